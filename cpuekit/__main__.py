@@ -1,0 +1,3 @@
+from cpuekit.run.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,48 @@
+"""The errors that cpuekit raises on purpose."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
+
+
+class CpuekitError(Exception):
+    """Something went wrong that has a message for the user."""
+
+    def _render_traceback_(self) -> list[str]:
+        # IPython's hook: a notebook shows the message and no stack.
+        return [str(self)]
+
+
+class InputError(CpuekitError):
+    """Bad parameters or data. Each argument is one problem with its cure."""
+
+    def __str__(self) -> str:
+        return "\n".join(self.args)
+
+
+class FitError(InputError):
+    """A model that these data cannot support."""
+
+
+class Problems(list[str]):
+    """Problems gathered so that the user sees all of them at once."""
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.extend(error.args)
+
+    def stop_if_any(self) -> None:
+        if self:
+            raise InputError(*dict.fromkeys(self))
+
+
+def optional_library(module: str, packages: str, purpose: str) -> ModuleType:
+    """Import a library of one of the extras, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(f"{purpose} needs a library that is not installed. Run: pip install {packages}") from None

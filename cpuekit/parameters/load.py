@@ -1,0 +1,102 @@
+"""A parameter file to the Parameters of each paper that it asks for."""
+
+import re
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cpuekit import limits
+from cpuekit.errors import InputError, Problems
+from cpuekit.parameters.rules import Place
+from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.validate import validate
+from cpuekit.parameters.yaml_file import Lines, parse_yaml, read_text
+from cpuekit.words import quoted, suggestion
+
+# A run replaces one factor, selector or group whole: half of one and half of another would mean neither.
+_REPLACED_WHOLE = ("factors", "keep", "groups")
+
+
+def load_parameters(file: str | PathLike[str], run: str | None = None) -> Parameters:
+    """Read and check a parameter file. `run` picks one of its `runs`; without it the overrides are not applied."""
+    path = Path(file)
+    given, runs, lines = _read(path)
+    if run is None:
+        return validate(given, path.parent, partial(_where, path, lines, None, ""))
+    names = [name for name, _ in runs]
+    if run not in names:
+        raise InputError(f"{path}: no run is named {quoted(run)}. {suggestion(run, names, 'runs')}")
+    return _validate_run(path, given, runs, lines, names.index(run))
+
+
+def load_runs(path: Path) -> list[tuple[str, Parameters | InputError]]:
+    """The output name of each paper in a file, with its parameters or what is wrong with them."""
+    try:
+        given, runs, lines = _read(path)
+        if not runs:
+            return [(path.stem, validate(given, path.parent, partial(_where, path, lines, None, "")))]
+    except InputError as error:
+        return [(path.stem, error)]
+    papers: list[tuple[str, Parameters | InputError]] = []
+    for number, (name, _) in enumerate(runs):
+        output = f"{path.stem}-{file_name(name)}"
+        try:
+            papers.append((output, _validate_run(path, given, runs, lines, number)))
+        except InputError as error:
+            papers.append((output, error))
+    return papers
+
+
+def file_name(text: str) -> str:
+    """A name that is safe on every file system."""
+    return re.sub(r"\W+", "-", text.casefold())[:60].strip("-") or "unnamed"
+
+
+def _read(path: Path) -> tuple[dict[str, Any], list[tuple[str, dict[str, Any]]], Lines]:
+    given, lines = parse_yaml(read_text(path), str(path))
+    runs = given.pop("runs", None) or []
+    if not isinstance(runs, list) or len(runs) > limits.RUNS:
+        raise InputError(
+            f"{_where(path, lines, None, '', ('runs',))}: runs: expected a list of at most {limits.RUNS:,} runs, "
+            "each starting with `- name:`."
+        )
+    problems = Problems()
+    for number, run in enumerate(runs):
+        if not isinstance(run, dict) or not isinstance(run.get("name"), str | int | float):
+            problems.append(f"{_where(path, lines, None, '', ('runs', number))}: runs: give each run a name.")
+    problems.stop_if_any()
+    return given, [(str(run["name"]), {k: v for k, v in run.items() if k != "name"}) for run in runs], lines
+
+
+def _validate_run(
+    path: Path, given: dict[str, Any], runs: list[tuple[str, dict[str, Any]]], lines: Lines, number: int
+) -> Parameters:
+    name, overrides = runs[number]
+    return validate(overridden(given, overrides), path.parent, partial(_where, path, lines, number, name))
+
+
+def overridden(base: dict[str, Any], overrides: dict[str, Any], parent: str = "") -> dict[str, Any]:
+    """Mappings merge, anything else replaces, and an empty value removes the key."""
+    merged = dict(base)
+    for key, value in overrides.items():
+        old = merged.get(key)
+        if parent == "data" and key == "sets" and isinstance(old, str):
+            old = {"file": old}
+        if value is None and key in merged:
+            del merged[key]
+        elif isinstance(value, dict) and isinstance(old, dict) and parent not in _REPLACED_WHOLE:
+            merged[key] = overridden(old, value, key)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _where(path: Path, lines: Lines, number: int | None, run: str, place: Place) -> str:
+    label = f"{path}" if number is None else f"{path}, run {quoted(run)}"
+    roots: list[Place] = [()] if number is None else [("runs", number), ()]
+    for depth in range(len(place), 0, -1):
+        for root in roots:
+            if line := lines.get((*root, *place[:depth])):
+                return f"{label}, line {line}"
+    return label

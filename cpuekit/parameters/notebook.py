@@ -1,0 +1,25 @@
+"""The Parameters of a running template, from the variables that papermill sets."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cpuekit.errors import InputError
+from cpuekit.parameters.load import load_parameters
+from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.validate import validate
+from cpuekit.shipped_files import EXAMPLES
+
+
+def notebook_parameters(variables: Mapping[str, Any], example: str | None = None) -> Parameters:
+    """Check the parameters in a notebook's `globals()`. If none is set, load the named example instead."""
+    # papermill only warns of an unknown parameter, so look in its injected cell for names to refuse.
+    injected = "\n".join(cell for cell in variables.get("In", []) if cell.startswith("# Parameters\n"))
+    names = [*Parameters.model_fields, *re.findall(r"^(\w+) = ", injected, flags=re.MULTILINE)]
+    given = {name: variables[name] for name in names if variables.get(name) is not None}
+    if "runs" in given:
+        raise InputError("runs: one notebook makes one paper. Use `cpuekit run` for a file with runs.")
+    if not given and example:
+        return load_parameters(EXAMPLES / example)
+    return validate(given, Path())

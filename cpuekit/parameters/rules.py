@@ -1,0 +1,97 @@
+"""Rules that span several keys. Each yields the place of a problem and its message."""
+
+from collections.abc import Iterator
+
+from cpuekit.parameters.data import SUN_PARTS, Factor
+from cpuekit.parameters.schema import INDEX_KEYS, Diel, Parameters
+from cpuekit.shipped_files import TEMPLATES
+from cpuekit.words import quoted, suggestion
+
+Place = tuple[str | int, ...]
+Broken = Iterator[tuple[Place, str]]
+
+
+def broken_rules(parameters: Parameters) -> Broken:
+    data = parameters.data
+    if data.strata and not data.columns.stratum:
+        yield ("data", "strata"), "stratum areas need the stratum of each set. Add data.columns.stratum."
+    if data.effort_unit.size != 1 and not data.columns.effort:
+        yield ("data", "effort_unit", "size"), "there is no effort to divide. Add data.columns.effort, or remove size."
+    if parameters.diel is None:
+        yield from _index_rules(parameters)
+    elif parameters.template in TEMPLATES and parameters.template != "diel":
+        yield ("diel",), f"the {parameters.template} template has no diel analysis. Remove it, or use template: diel."
+    else:
+        yield from _diel_rules(parameters, parameters.diel)
+
+
+def _index_rules(parameters: Parameters) -> Broken:
+    factors, model = parameters.factors, parameters.model
+    if not parameters.data.columns.catch:
+        yield ("data", "columns"), "name the catch column, as in catch: NUMBER."
+    for name, factor in factors.items():
+        if name.strip().casefold() == "year":
+            yield ("factors", name), "year is always a factor. Remove it here."
+        yield from _factor_rules(parameters, factor, ("factors", name))
+    for key in model.given("presence", "positive", "terms"):
+        for term in getattr(model, key):
+            yield from _declared(parameters, term, ("model", key))
+            if term in model.random:
+                yield ("model", key), f"{quoted(term)} is also random. Keep it in one of the two lists."
+    crossings = [frozenset(parameters.random_factors(term)) for term in model.random]
+    for term, crossing in zip(model.random, crossings, strict=True):
+        if crossing == {"year"}:
+            yield ("model", "random"), "year gives the index and stays fixed. Try an interaction such as year:region."
+        if crossings.count(crossing) > 1:
+            yield ("model", "random"), f"{quoted(term)} is named twice. Keep one."
+        for name in sorted(crossing):
+            yield from _declared(parameters, name, ("model", "random"), categorical=True)
+    for name in parameters.aggregate.by if parameters.aggregate else []:
+        yield from _declared(parameters, name, ("aggregate", "by"), categorical=True)
+
+
+def _declared(parameters: Parameters, name: str, place: Place, categorical: bool = False) -> Broken:
+    factors = parameters.factors
+    if name != "year" and name not in factors:
+        yield place, f"{quoted(name)} is not declared under factors. {suggestion(name, factors, 'factors')}"
+    elif categorical and name in factors and factors[name].numeric:
+        yield place, f"{quoted(name)} is a numeric covariate and has no levels. Give it breaks instead."
+
+
+def _factor_rules(parameters: Parameters, factor: Factor, place: Place) -> Broken:
+    if factor.part in SUN_PARTS:
+        yield from _sun_rules(parameters, place)
+    elif not factor.column and not parameters.data.columns.time:
+        yield place, f"part: {factor.part} needs a date. Give column, or data.columns.time."
+
+
+def _sun_rules(parameters: Parameters, place: Place) -> Broken:
+    data = parameters.data
+    if not data.columns.time:
+        yield place, "day and night need the time of each set. Add data.columns.time."
+    if not data.columns.latitude:
+        yield place, "day and night need the position of each set. Add data.columns.latitude and longitude."
+    if not data.time_zone:
+        yield place, "day and night need the time zone of the clock. Add data.time_zone, such as UTC-05:00."
+
+
+def _diel_rules(parameters: Parameters, diel: Diel) -> Broken:
+    data = parameters.data
+    yield from _sun_rules(parameters, ("diel",))
+    unused: list[Place] = [(key,) for key in INDEX_KEYS if key in parameters.model_fields_set]
+    for place in unused + [("data", key) for key in data.given("lengths", "strata")]:
+        yield place, "a diel paper does not use this key. Remove it."
+    for key in diel.given("season", "region"):
+        factor = getattr(diel, key)
+        if factor.numeric:
+            yield ("diel", key), f"a {key} needs levels. Use breaks or groups, not linear or smooth."
+        yield from _factor_rules(parameters, factor, ("diel", key))
+    for name in diel.covariates.keys() & {"zenith", "day_of_year"}:
+        yield ("diel", "covariates", name), f"{name} is always a covariate. Remove it here."
+    if not diel.groups and not data.columns.catch:
+        yield ("diel",), "there is no catch to analyse. Add diel.groups or data.columns.catch."
+    for name, group in diel.groups.items():
+        if not group.catch and not data.columns.catch:
+            yield ("diel", "groups", name), "name this group's catch column, here or in data.columns.catch."
+        if group.keep and not data.catches:
+            yield ("diel", "groups", name), "keep picks rows of a catch table. Add data.catches."

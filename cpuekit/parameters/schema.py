@@ -1,0 +1,177 @@
+"""The schema of a parameter file. docs/parameters.md describes every key."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PrivateAttr, field_validator, model_validator
+
+from cpuekit.parameters.base import AnyNumberOf, Number, OneOrMore, Selectors, Strict, Text, Whole
+from cpuekit.parameters.data import Calibration, Data, Factor, Source
+from cpuekit.shipped_files import NOTEBOOKS, TEMPLATES
+from cpuekit.words import suggestion
+
+FamilyName = Literal["delta-lognormal", "delta-poisson", "delta-gamma", "negative-binomial", "tweedie"]
+Variance = Literal["lo", "goodman", "bootstrap"]
+Switch = Literal["auto", True, False]
+
+
+class Paper(Strict):
+    species: Text
+    survey: Text
+    title: Text | None = None
+    scientific_name: Text | None = None
+    authors: AnyNumberOf[Text] = []
+    number: Text | None = None
+    date: Text | None = None
+    catch_unit: Text | None = None
+    data_note: Text | None = None
+    introduction: str | None = None
+    survey_design: str | None = None
+    discussion: str | None = None
+    references: AnyNumberOf[str] = []
+
+
+class Aggregate(Strict):
+    by: OneOrMore[Text]
+    cpue: Literal["mean", "total"] = "mean"
+
+
+class Model(Strict):
+    family: FamilyName = "delta-lognormal"
+    presence: AnyNumberOf[Text] | None = None
+    positive: AnyNumberOf[Text] | None = None
+    terms: AnyNumberOf[Text] | None = None
+    random: AnyNumberOf[Text] = []
+    min_gain: Annotated[Number, Field(ge=0)] = 1.0
+    alpha: Annotated[Number, Field(gt=0, le=1)] | Literal[False] = False
+    margins: Literal["observed", "equal"] = "observed"
+    variance: Variance = "lo"
+    resamples: Annotated[Whole, Field(ge=20, le=100_000)] = 1000
+    limits: Literal["lognormal", "normal"] = "lognormal"
+
+    @model_validator(mode="after")
+    def _terms_fit_family(self) -> Self:
+        if self.is_delta and self.terms is not None:
+            raise ValueError(f"{self.family} has two parts: name their terms with presence and positive, not terms")
+        if not self.is_delta and self.given("presence", "positive"):
+            raise ValueError(f"{self.family} has one part: name its terms with terms, not presence or positive")
+        return self
+
+    @property
+    def is_delta(self) -> bool:
+        return self.family.startswith("delta-")
+
+    @property
+    def named_terms(self) -> dict[str, list[str] | None]:
+        """Each part's terms as the user named them; None leaves them to selection."""
+        return {"presence": self.presence, "positive": self.positive} if self.is_delta else {"catch": self.terms}
+
+
+class Addendum(Strict):
+    first_year: Whole | None = None
+    last_year: Whole | None = None
+
+    @model_validator(mode="after")
+    def _some_year(self) -> Self:
+        if not self.given("first_year", "last_year"):
+            raise ValueError("give last_year, first_year or both")
+        return self
+
+
+class Appendix(Strict):
+    steps: Switch = "auto"
+    influence: Switch = "auto"
+    residuals: Switch = "auto"
+    retrospective: Switch = "auto"
+    sensitivity: Switch = "auto"
+    bootstrap: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _all_off(cls, given: Any) -> Any:
+        return dict.fromkeys(cls.model_fields, False) if given is False else given
+
+    @model_validator(mode="after")
+    def _bootstrap_has_a_table(self) -> Self:
+        if self.bootstrap and not self.sensitivity:
+            raise ValueError("bootstrap adds a row to the sensitivity table, which is switched off")
+        return self
+
+
+class Exports(Strict):
+    fleet: Annotated[Whole, Field(ge=1)] | None = None
+    month: Annotated[Number, Field(ge=1, lt=13)] | None = None
+    units: Literal["numbers", "biomass"] | None = None
+
+
+class Group(Strict):
+    catch: Text | None = None
+    keep: Selectors = {}
+    calibration: AnyNumberOf[Calibration] | None = None
+
+
+class Diel(Strict):
+    season: Factor | None = None
+    region: Factor | None = None
+    covariates: dict[Text, Text] = {}
+    groups: dict[Text, Group] = {}
+    day_zenith: Annotated[Number, Field(ge=60, le=120)] = 90.833
+    gam_offset: bool = True
+
+
+class Parameters(Strict):
+    template: Text
+    paper: Paper
+    data: Data
+    factors: dict[Text, Factor] = {}
+    aggregate: Aggregate | None = None
+    model: Model = Field(default_factory=Model)
+    addendum: Addendum | None = None
+    appendix: Appendix = Field(default_factory=Appendix)
+    exports: Exports = Field(default_factory=Exports)
+    diel: Diel | None = None
+    seed: Annotated[Whole, Field(ge=0)] = 1
+
+    _folder: Path = PrivateAttr(default_factory=Path)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _template_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        model = {} if given.get("model") is None else given["model"]
+        if given.get("template") == "exploratory_longline" and isinstance(model, dict):
+            chosen = {key: value for key, value in model.items() if value is not None}
+            return given | {"model": {"family": "delta-poisson", "alpha": 0.05} | chosen}
+        if given.get("template") == "diel" and given.get("diel") is None:
+            return given | {"diel": {}}
+        return given
+
+    @field_validator("template")
+    @classmethod
+    def _known_template(cls, name: str) -> str:
+        if name not in TEMPLATES and not name.endswith(".ipynb"):
+            raise ValueError(f"expected a template or the path of a notebook. {suggestion(name, TEMPLATES, 'templates')}")
+        return name
+
+    @property
+    def notebook(self) -> Path:
+        return NOTEBOOKS / f"{self.template}.ipynb" if self.template in TEMPLATES else self.locate(self.template)
+
+    def locate(self, file: str) -> Path:
+        """A path in the parameter file is relative to that file, and may have been written on Windows."""
+        return self._folder / file.replace("\\", "/")
+
+    def path(self, source: Source) -> Path:
+        return self.locate(source.file)
+
+    def random_factors(self, term: str) -> list[str]:
+        """The factors whose crossing gives the levels of a random term."""
+        return [term] if term in self.factors else [name.strip() for name in term.split(":")]
+
+    def filled(self) -> dict[str, Any]:
+        """As plain data with the defaults filled in, and valid as a parameter file."""
+        return self.model_dump(exclude_none=True, exclude=set(INDEX_KEYS) if self.diel else None)
+
+
+INDEX_KEYS = ("factors", "aggregate", "model", "addendum", "appendix", "exports")

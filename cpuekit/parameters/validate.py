@@ -1,0 +1,75 @@
+"""Plain data to checked Parameters, or to messages that name the line, the key and the cure."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from cpuekit.errors import InputError
+from cpuekit.parameters.base import RANGE_TAG, VALUE_TAG
+from cpuekit.parameters.rules import Place, broken_rules
+from cpuekit.parameters.schema import Parameters
+from cpuekit.words import quoted, suggestion
+
+_EXPECTED = {
+    "model_type": "expected keys with values, as in {key: value}",
+    "dict_type": "expected keys with values, as in {key: value}",
+    "string_type": "expected text; put it in quotes",
+    "string_too_short": "expected some text",
+    "too_short": "expected at least one entry",
+    "float_parsing": "expected a number",
+    "int_parsing": "expected a whole number",
+    "int_from_float": "expected a whole number",
+}
+
+
+def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], str] | None = None) -> Parameters:
+    """`where` says where a key stands, such as 'x.yml, line 4'."""
+    try:
+        parameters = Parameters.model_validate(dict(given))
+        problems = list(broken_rules(parameters))
+    except ValidationError as invalid:
+        # A value that fits no side of a union is reported for each side; the first says enough.
+        problems = list(dict(reversed([_explain(error) for error in invalid.errors(include_url=False)])).items())[::-1]
+    if problems:
+        raise InputError(*(_message(place, text, where) for place, text in problems))
+    parameters._folder = folder
+    return parameters
+
+
+def _message(place: Place, text: str, where: Callable[[Place], str] | None) -> str:
+    key = ".".join(quoted(step)[1:-1] for step in place if isinstance(step, str))
+    return ": ".join(filter(None, [where and where(place), key, text]))
+
+
+def _explain(error: Any) -> tuple[Place, str]:
+    tags = (RANGE_TAG, VALUE_TAG, "[key]")
+    place = tuple(step for step in error["loc"] if step not in tags)
+    if place[:2] == ("model", "alpha"):
+        return place[:2], f"{quoted(error['input'])} is not valid: expected a number above 0 and up to 1, or false."
+    if error["type"] == "extra_forbidden":
+        return place, f"unknown key. {suggestion(place[-1], keys_at(place[:-1]), 'keys here')}"
+    if error["type"] == "missing":
+        return place, "this key is required. Add it."
+    text = _EXPECTED.get(error["type"]) or error["msg"].removeprefix("Value error, ")
+    text = text.replace("Input should be", "expected")
+    text += "" if text.endswith((".", "?")) else "."
+    if isinstance(error["input"], str | int | float):
+        return place, f"{quoted(error['input'])} is not valid: {text}"
+    return place, text
+
+
+def section_of(annotation: Any) -> type[BaseModel] | None:
+    """The section of the schema that a field holds, inside whatever lists and mappings."""
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(section_of, get_args(annotation))), None)
+
+
+def keys_at(place: Place) -> list[str]:
+    section: type[BaseModel] = Parameters
+    for step in place:
+        if isinstance(step, str) and step in section.model_fields:
+            section = section_of(section.model_fields[step].annotation) or section
+    return [*section.model_fields, *([] if place else ["runs"])]

@@ -1,0 +1,39 @@
+"""Parameters back to a file."""
+
+import io
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from cpuekit.parameters.schema import Parameters
+from cpuekit.shipped_files import TEMPLATES
+
+
+def with_paths(parameters: Parameters, rewrite: Callable[[Path], str]) -> dict[str, Any]:
+    """The filled-in parameters, with each path in them rewritten."""
+    filled = parameters.filled()
+    for table, source in parameters.data.sources.items():
+        filled["data"][table]["file"] = rewrite(parameters.path(source)) if isinstance(source.file, str) else "DataFrame"
+    if parameters.template not in TEMPLATES:
+        filled["template"] = rewrite(parameters.notebook)
+    return filled
+
+
+def path_from(folder: Path, path: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # another drive, on Windows
+        return path.resolve().as_posix()
+
+
+def as_yaml(data: Any, inline: bool = False) -> str:
+    yaml = YAML(typ="safe", pure=True)
+    yaml.default_flow_style = True if inline else None
+    yaml.width = 10**6 if inline else 110
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    text = io.StringIO()
+    yaml.dump([data] if inline else data, text)
+    return text.getvalue().strip()[1:-1] if inline else text.getvalue()
