@@ -151,7 +151,9 @@ class Parameters(Strict):
     @classmethod
     def _known_template(cls, name: str) -> str:
         if name not in TEMPLATES and not name.endswith(".ipynb"):
-            raise ValueError(f"expected a template or the path of a notebook. {suggestion(name, TEMPLATES, 'templates')}")
+            raise ValueError(
+                f"expected a template or the path of a notebook. {suggestion(name, TEMPLATES, 'templates')}"
+            )
         return name
 
     @property

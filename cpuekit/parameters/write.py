@@ -16,7 +16,9 @@ def with_paths(parameters: Parameters, rewrite: Callable[[Path], str]) -> dict[s
     """The filled-in parameters, with each path in them rewritten."""
     filled = parameters.filled()
     for table, source in parameters.data.sources.items():
-        filled["data"][table]["file"] = rewrite(parameters.path(source)) if isinstance(source.file, str) else "DataFrame"
+        filled["data"][table]["file"] = (
+            rewrite(parameters.path(source)) if isinstance(source.file, str) else "DataFrame"
+        )
     if parameters.template not in TEMPLATES:
         filled["template"] = rewrite(parameters.notebook)
     return filled

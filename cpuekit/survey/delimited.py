@@ -1,0 +1,108 @@
+"""Text tables, in any of the usual encodings and separators, packed or not."""
+
+import codecs
+import csv
+import io
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from cpuekit import limits
+from cpuekit.encoding import likely_encodings
+from cpuekit.errors import InputError
+from cpuekit.parameters.data import Source
+from cpuekit.survey.grid import read_grid
+from cpuekit.survey.header import SEARCHED_ROWS, Wanted, find_header
+from cpuekit.survey.packing import open_unpacked, too_many_rows, unpacked_blocks
+from cpuekit.survey.table import Cells
+
+SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
+_ENCODING_NAMES = {"utf-8": "UTF-8", "utf-8-sig": "UTF-8 with BOM", "utf-16": "UTF-16"}
+
+
+def read_delimited(path: Path, source: Source, wanted: Wanted, label: str, header_only: bool) -> Cells:
+    encoding = _scan(path, source.encoding, label)
+    with io.TextIOWrapper(open_unpacked(path), encoding=encoding, newline="") as text:
+        # A spreadsheet hides a `sep=` line, so it does not count in the row numbers.
+        first = text.readline().strip("\r\n").strip('"')
+        declared = (
+            first[4] if first.lower().startswith("sep=") and len(first.rstrip(",;\t")) <= 5 <= len(first) else None
+        )
+
+        def rewind() -> io.TextIOWrapper:
+            text.seek(0)
+            if declared:
+                text.readline()
+            return text
+
+        head = list(islice(rewind(), SEARCHED_ROWS))
+        known = source.separator or declared
+        headers = {mark: find_header(_leniently(head, mark), wanted) for mark in ([known] if known else SEPARATORS)}
+        separator = max(headers, key=lambda mark: headers[mark][1])
+        header_at = headers[separator][0]
+        rows = _rows(rewind(), separator, label)
+        cells = read_grid(islice(rows, header_at + 1) if header_only else rows, header_at, wanted, label)
+    form = [f"encoding {_ENCODING_NAMES.get(encoding, encoding)}", f"separator {SEPARATORS.get(separator, separator)}"]
+    return replace(cells, recognised=form + cells.recognised, separator=separator)
+
+
+def _leniently(lines: list[str], separator: str) -> list[list[str]]:
+    try:
+        return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    except (csv.Error, ValueError):
+        return []
+
+
+def _rows(lines: Iterator[str], separator: str, label: str) -> Iterator[list[str]]:
+    """The rows, with none swallowed by a quotation mark that is never closed."""
+    if separator in '" \r\n':
+        raise InputError(f"{label}: the sep= line names no usable separator. Remove it.")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number, line = 0, 0
+    try:
+        for number, row in enumerate(reader, 1):
+            if reader.line_num > line + 1 and any(_holds_rows(cell, separator, len(row)) for cell in row):
+                number -= 1
+                raise csv.Error
+            line = reader.line_num
+            yield row
+    except csv.Error:
+        raise InputError(
+            f"{label}, row {number + 1}: a quotation mark opens a value that runs on over the following rows. "
+            "Close it or remove it."
+        ) from None
+
+
+def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    return any(line.count(separator) >= max(width - 1, 1) for line in cell.splitlines()[1:])
+
+
+def _scan(path: Path, declared: str | None, label: str) -> str:
+    """Settle the encoding and hold the file to the limits, in one streaming pass before anything is parsed."""
+    with open_unpacked(path) as file:
+        likely = likely_encodings(file.read(200))
+    if declared and likely != ["utf-8-sig"]:
+        likely = [declared]
+    for encoding in likely:
+        decoder = codecs.getincrementaldecoder(encoding)()
+        line_feeds = returns = open_line = 0
+        try:
+            for block in unpacked_blocks(path, limits.TEXT_BYTES, label):
+                text = decoder.decode(block)
+                if "\0" in text:
+                    raise InputError(f"{label}: this is not a text file. Expected a table such as CSV.")
+                line_feeds, returns = line_feeds + text.count("\n"), returns + text.count("\r")
+                last_end = max(text.rfind("\n"), text.rfind("\r"))
+                open_line = open_line + len(text) if last_end < 0 else len(text) - last_end
+                if open_line > limits.LINE_BYTES:
+                    raise InputError(f"{label}: a line is over the limit of 1 MB. Expected one row on each line.")
+                if max(line_feeds, returns) > limits.ROWS + 1:
+                    raise too_many_rows(label)
+            decoder.decode(b"", final=True)
+        except UnicodeError:
+            continue
+        return encoding
+    raise InputError(
+        f"{label}: cannot be read as {' or '.join(likely)}. Save it as UTF-8, or name its encoding with `encoding`."
+    )

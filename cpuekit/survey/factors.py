@@ -1,0 +1,100 @@
+"""A declared factor, in any of its forms, as one value for each set."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.parameters.base import Range
+from cpuekit.parameters.data import Data, Factor
+from cpuekit.survey.levels import MONTHS, read_levels
+from cpuekit.survey.numbers import read_numbers, round_significant
+from cpuekit.survey.roles import require_clock, year_guide
+from cpuekit.survey.selectors import has_values, in_range
+from cpuekit.survey.spelling import level_key, significant
+from cpuekit.survey.table import Table
+from cpuekit.survey.times import read_times
+from cpuekit.words import listed, quoted
+
+MOST_FRACTIONAL_LEVELS = 50
+
+
+def read_factor(table: Table, name: str, factor: Factor, sets: pd.DataFrame, data: Data) -> pd.Categorical | np.ndarray:
+    if factor.part == "day_night":
+        return pd.Categorical.from_codes(np.where(sets["zenith"].isna(), -1, ~sets["day"]), ["day", "night"])
+    column = factor.column or data.columns.time[0]
+    derived = _date_part(table, factor, sets, data) if factor.part else None
+    if factor.groups:
+        return _grouped(table, name, column, factor.groups, derived)
+    if factor.numeric or factor.breaks:
+        numbers = read_numbers(table, column) if derived is None else derived
+        return _banded(numbers, factor.breaks) if factor.breaks else numbers
+    if derived is None:
+        levels = read_levels(table, column)
+    else:
+        label = (lambda n: MONTHS[int(n) - 1][:3]) if factor.part == "month" else (lambda n: str(level_key(n)))
+        levels = pd.Categorical(round_significant(derived)).rename_categories(label)
+    if len(levels.categories) > MOST_FRACTIONAL_LEVELS and any(
+        isinstance(level_key(level), float) for level in levels.categories
+    ):
+        table.audit.problems.append(
+            f"{table.label}, column {quoted(column)}: the factor {quoted(name)} has {len(levels.categories):,} distinct "
+            "values with fractions, and each would be a level. Cut it into bands with `breaks`, or give it "
+            "`linear: true` or `smooth: 5`."
+        )
+    return levels
+
+
+def _date_part(table: Table, factor: Factor, sets: pd.DataFrame, data: Data) -> np.ndarray:
+    if factor.part == "zenith":
+        return sets["zenith"].to_numpy()
+    names = [factor.column] if factor.column else data.columns.time
+    if names == data.columns.time and factor.part != "hour":
+        return getattr(sets["time"].dt, str(factor.part)).to_numpy(float)
+    times = read_times(table, names, year_guide(sets, data), data.zone)
+    values = getattr(times.local, str(factor.part)).to_numpy(float)
+    if factor.part == "hour":
+        require_clock(table, names, times)
+        return np.where(times.clock | (len(names) == 1), values, np.nan)
+    return values
+
+
+def _banded(numbers: np.ndarray, breaks: list[float]) -> pd.Categorical:
+    edges = sorted({significant(edge) for edge in breaks})
+    labels = [
+        f"<{edges[0]:.12g}",
+        *(f"{a:.12g} to <{b:.12g}" for a, b in pairwise(edges)),
+        f"{edges[-1]:.12g} and over",
+    ]
+    codes = np.searchsorted(edges, round_significant(numbers), side="right")
+    return pd.Categorical.from_codes(np.where(np.isnan(numbers), -1, codes), labels, ordered=True)
+
+
+def _grouped(
+    table: Table, name: str, column: str, groups: dict[str, list[Any]], numbers: np.ndarray | None
+) -> pd.Categorical:
+    if numbers is None:
+        members = [has_values(table, column, selector) for selector in groups.values()]
+        numbers = np.full(len(table), np.nan)
+        if any(isinstance(item, Range) for selector in groups.values() for item in selector):
+            # Text that some group lists by value need not be a number.
+            numbers = read_numbers(table.quietly(), column)
+            read_numbers(table.take(~np.any(members, axis=0)), column)
+    else:
+        keys = [[level_key(item) for item in selector if not isinstance(item, Range)] for selector in groups.values()]
+        if words := [key for listed_keys in keys for key in listed_keys if isinstance(key, str)]:
+            table.audit.problems.append(f"{name}: the parts of a date are numbers, so {quoted(words[0])} cannot match.")
+        members = [np.isin(numbers, [key for key in some if not isinstance(key, str)]) for some in keys]
+    for member, selector in zip(members, groups.values(), strict=True):
+        for bounds in (item for item in selector if isinstance(item, Range)):
+            member |= in_range(numbers, bounds)
+
+    shared = np.sum(members, axis=0) > 1
+    if shared.any():
+        names = listed(quoted(group) for group, member in zip(groups, members, strict=True) if (member & shared).any())
+        table.refuse(column, shared, f"in more than one group of {quoted(name)}", f"Make {names} distinct.")
+    for group, member in zip(groups, members, strict=True):
+        if not member.any():
+            table.record("flag", f"{name}: no set falls in the group {quoted(group)}")
+    return pd.Categorical.from_codes(np.where(np.any(members, axis=0), np.argmax(members, axis=0), -1), list(groups))

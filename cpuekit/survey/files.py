@@ -1,0 +1,110 @@
+"""The one way in for every table: sets, catches, lengths and strata."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cpuekit.errors import InputError
+from cpuekit.parameters.data import Source
+from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.audit import Audit
+from cpuekit.survey.delimited import read_delimited
+from cpuekit.survey.frames import read_frame, read_parquet, read_r, read_sas
+from cpuekit.survey.header import Wanted
+from cpuekit.survey.packing import open_unpacked
+from cpuekit.survey.table import Cells, Table
+from cpuekit.survey.wanted import wanted_columns
+from cpuekit.survey.workbook import read_workbook
+from cpuekit.words import listed, suggestion
+
+TEXT, WORKBOOK, R, SAS, PARQUET = "a text table", "an Excel workbook", "an R data file", "a SAS data set", "Parquet"
+_SUFFIXES = {
+    **dict.fromkeys([".xlsx", ".xlsm", ".xls"], WORKBOOK),
+    **dict.fromkeys([".rds", ".rda", ".rdata"], R),
+    ".sas7bdat": SAS,
+    ".parquet": PARQUET,
+}
+_SIGNATURES = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): WORKBOOK,
+    (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"X\n\0\0", b"A\n2\n", b"A\n3\n"): R,
+    (bytes(12) + b"\xc2\xea\x81\x60",): SAS,
+    (b"PAR1\x15",): PARQUET,
+}
+_OPTIONS = {"sheet": [WORKBOOK], "object": [R], "separator": [TEXT], "encoding": [TEXT, R, SAS]}
+
+
+def open_tables(parameters: Parameters, audit: Audit) -> dict[str, Table]:
+    tables = {}
+    for name, source in parameters.data.sources.items():
+        with audit.problems.gathering():
+            label, cells = _read_source(parameters, name, header_only=False)
+            tables[name] = as_table(name, label, source, cells, tuple(parameters.data.missing), audit)
+    audit.problems.stop_if_any()
+    return tables
+
+
+def check_columns(parameters: Parameters) -> None:
+    """Find every file and named column, reading as little as each format allows."""
+    problems = Audit().problems
+    for name in parameters.data.sources:
+        with problems.gathering():
+            _read_source(parameters, name, header_only=True)
+    problems.stop_if_any()
+
+
+def as_table(name: str, label: str, source: Source, cells: Cells, missing: tuple[object, ...], audit: Audit) -> Table:
+    table = Table(name, label, source, cells, np.arange(len(cells.row_numbers)), missing, audit)
+    if not len(table):
+        raise InputError(f"{label}: there are no rows under the header. Expected one row for each record.")
+    for form in cells.recognised:
+        table.record("recognised", form)
+    table.record("read", "", np.ones(len(table), bool))
+    if cells.ragged is not None and cells.ragged.any():
+        rows = listed(cells.row_numbers[cells.ragged], most=5)
+        table.record(
+            "flag", f"more or fewer fields than expected in rows {rows}; check that they line up", cells.ragged
+        )
+    return table
+
+
+def _read_source(parameters: Parameters, name: str, header_only: bool) -> tuple[str, Cells]:
+    source, wanted = parameters.data.sources[name], wanted_columns(parameters)[name]
+    if not isinstance(source.file, str):
+        return f"the {name} DataFrame", read_frame(source.file, wanted, f"the {name} DataFrame", "DataFrame")
+    return source.file, read_file(parameters.path(source), source, wanted, header_only)
+
+
+def read_file(path: Path, source: Source, wanted: Wanted, header_only: bool = False) -> Cells:
+    label, form = source.file, _SUFFIXES.get(path.suffix.lower(), TEXT)
+    for option in source.given(*_OPTIONS):
+        if form not in _OPTIONS[option]:
+            raise InputError(f"{label}: `{option}` does not apply to {form}. Remove it.")
+    try:
+        _check_content(path, form, label)
+        if form == TEXT:
+            return read_delimited(path, source, wanted, label, header_only)
+        if form == WORKBOOK:
+            return read_workbook(path, source.sheet, wanted, label, header_only)
+        return {R: read_r, SAS: read_sas, PARQUET: read_parquet}[form](path, source, wanted, label)
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # each library fails on a damaged file in its own way, calamine with a panic
+        reason = getattr(error, "strerror", None) or str(error).partition("\n")[0][:200] or type(error).__name__
+        raise InputError(
+            f"{label}: cannot be read as {form} ({reason}). If it is damaged or truncated, copy or export it again."
+        ) from None
+
+
+def _check_content(path: Path, form: str, label: str) -> None:
+    if not path.is_file():
+        beside = [file.name for file in path.parent.iterdir() if file.is_file()] if path.parent.is_dir() else []
+        hint = suggestion(path.name, beside, "files in that folder")
+        raise InputError(f"{label}: no such file. Paths are relative to the parameter file. {hint}")
+    with open_unpacked(path) as file:
+        start = file.read(16)
+    if not start:
+        raise InputError(f"{label}: the file is empty. Expected {form} with a header and one row for each record.")
+    found = next((kind for signatures, kind in _SIGNATURES.items() if start.startswith(signatures)), TEXT)
+    if found != form:
+        looks = "text or something else" if found == TEXT else found
+        raise InputError(f"{label}: its name says {form}, but it holds {looks}. Give it the right ending.")

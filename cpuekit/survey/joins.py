@@ -1,0 +1,47 @@
+"""Matching the rows of a long table to their sets."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.parameters.data import Joined
+from cpuekit.survey.levels import level_keys
+from cpuekit.survey.selectors import apply_keep
+from cpuekit.survey.table import Table
+
+
+def join(long: Table, source: Joined, all_sets: Table, kept_sets: Table) -> tuple[Table, np.ndarray]:
+    """The rows that the long table keeps, and the position of each one's set in the sets file (-1 for none)."""
+    set_key = source.set_key or source.key
+    set_ids, long_ids = _identify(all_sets, set_key, long, source.key)
+    wanted = np.zeros(len(all_sets), bool)
+    wanted[kept_sets.positions] = True
+    cure = f"Every set needs a key of its own: correct the file, or add columns to data.{long.name}.key."
+    all_sets.refuse(set_key, wanted & (set_ids < 0), "the set key is blank", cure)
+    shared = pd.Index(set_ids).duplicated(keep=False) & (set_ids >= 0)
+    shared &= np.isin(set_ids, set_ids[shared & wanted])
+    order = np.argsort(set_ids, kind="stable")  # so that the message shows twins side by side
+    all_sets.take(order).refuse(set_key, shared[order], "the set key is not unique", cure)
+
+    owner_of = np.full(len(set_ids) + len(long_ids) + 1, -1)
+    owner_of[set_ids] = np.where(set_ids < 0, -1, np.arange(len(set_ids)))
+    owners = owner_of[long_ids]
+    long.audit.years[long.name] = np.where(owners < 0, np.nan, long.audit.years["sets"][owners])
+    kept = apply_keep(long, source.keep, f"data.{long.name}.keep")
+    return kept, owners[kept.positions]
+
+
+def _identify(sets: Table, set_key: list[str], long: Table, key: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """One whole number for each distinct key in the two tables; -1 where a part of it is blank."""
+    ids, blank = np.zeros(len(sets) + len(long), np.int64), np.zeros(len(sets) + len(long), bool)
+    for pair in zip(set_key, key, strict=True):
+        known: dict[Any, int] = {None: 0}
+        parts = []
+        for table, name in zip((sets, long), pair, strict=True):
+            numbered = np.array([known.setdefault(level, len(known)) for level in level_keys(table.quietly(), name)])
+            parts.append(numbered[table.column(name).codes])
+        part = np.concatenate(parts)
+        ids, blank = pd.factorize(ids * len(known) + part)[0], blank | (part == 0)
+    ids[blank] = -1
+    return ids[: len(sets)], ids[len(sets) :]

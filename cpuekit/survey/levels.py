@@ -1,0 +1,73 @@
+"""A column whose role makes it categorical."""
+
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.survey.spelling import is_blank, level_key, level_text, read_number
+from cpuekit.survey.table import Table
+from cpuekit.words import listed, quoted
+
+MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
+_CALENDAR = {name.lower()[:length]: month for month, name in enumerate(MONTHS) for length in (3, 4, 9)}
+
+
+def level_keys(table: Table, name: str) -> list[Any]:
+    """What each distinct value of a column is compared by; None for a blank."""
+    column = table.column(name)
+    keys = [level_key(value) for value in _without_separators(table, column.values)]
+    coded = np.array([key in table.missing_keys for key in keys], bool)
+    table.record("note", f"{name}: a declared missing code, read as blank", coded[column.codes])
+    words = [value for value, key, out in zip(column.values, keys, coded, strict=True) if isinstance(key, str) > out]
+    numeric = all(is_blank(word, among_numbers=True) for word in words)
+    numeric = numeric and any(not isinstance(key, str) for key in keys)
+    return [
+        None if out or (isinstance(key, str) and is_blank(value, numeric)) else key
+        for value, key, out in zip(column.values, keys, coded, strict=True)
+    ]
+
+
+def _without_separators(table: Table, values: list[Any]) -> list[Any]:
+    """Month `6,0` and stratum `1,010` as plain digits, in a file whose decimal mark is known."""
+    if not any(isinstance(value, str) and re.fullmatch(r" *-?[0-9]+[.,][0-9.,]+ *", value) for value in values):
+        return values
+    marks = {table.source.decimal} if table.source.decimal else table.cells.decimal_marks
+    if len(marks) != 1:
+        return values
+    (mark,) = marks
+    numbers = [
+        read_number(v, mark) if isinstance(v, str) and re.fullmatch(r"[-0-9.,\s]{1,16}", v) else None for v in values
+    ]
+    return [value if number is None else number for value, number in zip(values, numbers, strict=True)]
+
+
+def read_levels(table: Table, name: str) -> pd.Categorical:
+    """The column's levels in their natural order, with different spellings of one level merged."""
+    column, keys = table.column(name), level_keys(table, name)
+    counts = np.bincount(column.codes, minlength=len(keys))
+    spellings: dict[Any, list[int]] = defaultdict(list)
+    for position in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
+        if keys[position] is not None:
+            spellings[keys[position]].append(position)
+    calendar = spellings.keys() <= _CALENDAR.keys()
+    labels, recoded = [], np.full(len(keys), -1)
+    for code, key in enumerate(sorted(spellings, key=_CALENDAR.__getitem__ if calendar else _natural_order)):
+        written = [column.values[position] for position in spellings[key]]
+        labels.append(level_text(written[0]) if isinstance(key, str) else str(key))
+        recoded[spellings[key]] = code
+        if len(written) > 1:
+            detail = f"{name}: {listed(map(quoted, written))} merged as {quoted(labels[-1])}"
+            table.record("note", detail, np.isin(column.codes, spellings[key][1:]))
+        if key in ("na", "n/a"):
+            detail = f"{name}: {quoted(labels[-1])} was taken as a level; if it means unknown, list it in data.missing"
+            table.record("flag", detail, np.isin(column.codes, spellings[key]))
+    return pd.Categorical.from_codes(recoded[column.codes], pd.Index(labels, dtype=object))
+
+
+def _natural_order(key: Any) -> tuple[Any, ...]:
+    if not isinstance(key, str):
+        return 0, key
+    return 1, [int(part) if odd % 2 else part for odd, part in enumerate(re.split(r"([0-9]{1,30})", key))], key

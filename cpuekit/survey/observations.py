@@ -1,0 +1,72 @@
+"""Sets to the observations that the models see: the sets themselves, or cells of them."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.errors import InputError, Problems
+from cpuekit.survey.read import Survey, without_unused_levels
+from cpuekit.words import counted, listed, quoted
+
+
+@dataclass(frozen=True, repr=False)
+class Observations:
+    table: pd.DataFrame  # year, catch, effort, n_sets, and row: where its (first) set stands in the file
+    factors: pd.DataFrame  # year as a factor, then the declared ones
+    survey: Survey
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def cpue(self) -> pd.Series:
+        return self.table["catch"] / self.table["effort"]
+
+    def take(self, rows: np.ndarray) -> Self:
+        table, factors = (frame.iloc[rows].reset_index(drop=True) for frame in (self.table, self.factors))
+        return replace(self, table=table, factors=without_unused_levels(factors))
+
+    def __repr__(self) -> str:
+        return f"{counted(len(self), 'observation')} from {counted(self.table['n_sets'].sum(), 'set')}"
+
+    def _repr_html_(self) -> str:
+        shown = pd.concat([self.factors, self.table[["n_sets", "catch", "effort"]]], axis=1)
+        return f"<p>{self!r}</p>{shown.to_html(max_rows=8, index=False)}"
+
+
+def make_observations(survey: Survey) -> Observations:
+    """One observation for each set or, with `aggregate`, for each year and cell."""
+    if survey.parameters.diel:
+        raise InputError("diel: these parameters describe a diel analysis, not an index. Remove the diel key.")
+    sets, aggregate = survey.sets, survey.parameters.aggregate
+    table = sets[["year", "effort"]].assign(catch=survey.catch, n_sets=1).reset_index()
+    factors = survey.factors.reset_index(drop=True)
+    factors.insert(0, "year", pd.Categorical(table["year"]))
+    if aggregate is None:
+        return Observations(table, factors, survey)
+
+    by = list(dict.fromkeys(["year", *aggregate.by]))
+    cell = factors.groupby(by, observed=True).ngroup().to_numpy()
+    _require_constant(factors, by, cell, table["row"])
+    table = table.groupby(cell).agg({"row": "first", "year": "first", "effort": "sum", "catch": "sum", "n_sets": "sum"})
+    if aggregate.cpue == "total":
+        table["effort"] = 1.0
+    factors = factors.groupby(cell).agg({n: "mean" if factors[n].dtype == float else "first" for n in factors})
+    return Observations(table, factors, survey)
+
+
+def _require_constant(factors: pd.DataFrame, by: list[str], cell: np.ndarray, rows: pd.Series) -> None:
+    problems = Problems()
+    for name in factors.select_dtypes("category").columns.difference(by):
+        mixed = factors[name].cat.codes.groupby(cell).nunique() > 1
+        if mixed.any():
+            example = factors[cell == mixed.idxmax()].drop_duplicates(name)
+            where = ", ".join(f"{key} {example[key].iloc[0]}" for key in by)
+            values = listed(f"{quoted(level)} (row {rows[at]})" for at, level in example[name].items())
+            problems.append(
+                f"aggregate: the factor {quoted(name)} varies within {counted(mixed.sum(), 'cell')}; for example, "
+                f"{where} holds {values}. Add it to aggregate.by, or remove it from factors."
+            )
+    problems.stop_if_any()

@@ -1,0 +1,183 @@
+"""Parameters to a Survey: the one set of rows that every model uses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.errors import InputError
+from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.audit import Audit
+from cpuekit.survey.catches import calibrate, catches_from_columns, catches_from_rows
+from cpuekit.survey.factors import read_factor
+from cpuekit.survey.files import open_tables
+from cpuekit.survey.lengths import read_lengths
+from cpuekit.survey.numbers import read_numbers
+from cpuekit.survey.roles import read_roles
+from cpuekit.survey.selectors import apply_keep
+from cpuekit.survey.strata import read_areas
+from cpuekit.survey.summary import audit_summary
+from cpuekit.survey.table import Table
+from cpuekit.survey.times import read_years
+from cpuekit.survey.wanted import declared_factors
+from cpuekit.words import counted, listed, year_spans
+
+
+@dataclass(frozen=True, repr=False)
+class Survey:
+    """The first four frames have one row for each set used, indexed by its row in the file."""
+
+    sets: pd.DataFrame  # year, effort, and whichever of stratum, station, position and time are given
+    catches: pd.DataFrame  # calibrated; a column for each group, and just one for an index
+    factors: pd.DataFrame
+    covariates: pd.DataFrame  # of a diel analysis
+    stratified: pd.DataFrame | None  # year, stratum and CPUE of the sets of the design-based index
+    areas: pd.Series | None
+    lengths: pd.DataFrame | None
+    calibration: pd.DataFrame
+    audit: pd.DataFrame
+    parameters: Parameters
+
+    @property
+    def catch(self) -> pd.Series:
+        return self.catches.iloc[:, 0]
+
+    @property
+    def cpue(self) -> pd.Series:
+        return self.catch / self.sets["effort"]
+
+    def __repr__(self) -> str:
+        return f"Survey of {counted(len(self.sets), 'set')} in {year_spans(self.sets['year'].unique())}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self!r}</p>{audit_summary(self.audit).to_html(index=False, na_rep='')}"
+
+
+def read_survey(parameters: Parameters) -> Survey:
+    """Read, filter, join and calibrate the tables that the parameters name, accounting for every row."""
+    data, audit = parameters.data, Audit()
+    tables = open_tables(parameters, audit)
+    all_sets = tables["sets"]
+    audit.years["sets"] = read_years(all_sets.quietly(), data)
+    kept = apply_keep(all_sets, data.keep, "data.keep")
+
+    sets = read_roles(kept, parameters)
+    declared = declared_factors(parameters)
+    factors = pd.DataFrame({name: read_factor(kept, name, f, sets, data) for name, f in declared.items()}, sets.index)
+    measured = parameters.diel.covariates if parameters.diel else {}
+    covariates = pd.DataFrame({name: read_numbers(kept, column) for name, column in measured.items()}, sets.index)
+    if data.catches:
+        totals, catch_rows = catches_from_rows(tables["catches"], data.catches, all_sets, kept, parameters)
+    else:
+        totals, catch_rows = catches_from_columns(kept, parameters), None
+    calibrations = calibrate(totals, all_sets, kept, parameters)
+    catches = pd.DataFrame(totals, sets.index)
+
+    measurable = kept.account(_unmeasured(sets, catches))
+    used = measurable.copy()
+    used[measurable] = kept.take(measurable).account(_unclassified(sets[measurable], factors[measurable], parameters))
+    used_sets = kept.take(used)
+    _close_accounts(used_sets, catches[used], factors[used], covariates[used])
+    if catch_rows:
+        catch_rows.close_account(used_sets)
+
+    lengths = read_lengths(tables["lengths"], data.lengths, all_sets, used_sets) if data.lengths else None
+    stratified = areas = None
+    if data.strata:
+        stratified = _stratified(kept, sets, catches.iloc[:, 0], measurable, used)
+        areas = read_areas(tables["strata"], data.strata, list(stratified["stratum"].cat.categories), data)
+    audit.problems.stop_if_any()
+
+    for group, words, touched in calibrations:
+        kept.record("note", f"calibration: catch of {group} {words}", touched & used)
+    survey = Survey(
+        sets=without_unused_levels(sets[used].astype({"year": int})),
+        catches=catches[used],
+        factors=without_unused_levels(factors[used]),
+        covariates=covariates[used],
+        stratified=stratified,
+        areas=areas,
+        lengths=lengths,
+        calibration=pd.DataFrame(
+            [(group, words, (touched & used).sum()) for group, words, touched in calibrations],
+            columns=["group", "calibration", "n_sets"],
+        ),
+        audit=audit.frame(),
+        parameters=parameters,
+    )
+    _require_catch(survey, all_sets.label)
+    return survey
+
+
+def without_unused_levels(frame: pd.DataFrame) -> pd.DataFrame:
+    trimmed = frame.copy(deep=False)
+    for name in frame.select_dtypes("category"):
+        present = np.bincount(frame[name].cat.codes.to_numpy(int) + 1, minlength=len(frame[name].cat.categories) + 1)
+        trimmed[name] = frame[name].cat.set_categories(frame[name].cat.categories[present[1:] > 0])
+    return trimmed
+
+
+def _unmeasured(sets: pd.DataFrame, catches: pd.DataFrame) -> list[tuple[str, np.ndarray]]:
+    return [
+        ("year is blank", sets["year"].isna().to_numpy()),
+        ("catch is unknown", catches.isna().all(axis=1).to_numpy()),
+        ("effort is blank", sets["effort"].isna().to_numpy()),
+        ("effort is 0", (sets["effort"] == 0).to_numpy()),
+    ]
+
+
+def _unclassified(sets: pd.DataFrame, factors: pd.DataFrame, parameters: Parameters) -> list[tuple[str, np.ndarray]]:
+    reasons = []
+    if parameters.diel:
+        reasons.append(("position is blank", sets[["latitude", "longitude"]].isna().any(axis=1).to_numpy()))
+        reasons.append(("time is blank", sets["zenith"].isna().to_numpy()))
+        if "stratum" in sets:
+            reasons.append(("stratum is blank", sets["stratum"].isna().to_numpy()))
+    for name, factor in declared_factors(parameters).items():
+        if not (parameters.diel and name == "region"):  # a set in no region still counts in the whole area
+            reasons.append(
+                (f"{name} is blank{' or in no group' * bool(factor.groups)}", factors[name].isna().to_numpy())
+            )
+    return reasons
+
+
+def _close_accounts(used: Table, catches: pd.DataFrame, factors: pd.DataFrame, covariates: pd.DataFrame) -> None:
+    used.close_account()
+    used.record("note", "the same as an earlier row in every column; kept", used.cells.repeats[used.positions])
+    for frame, detail in [
+        (catches, "catch of {} is unknown: left out of that group"),
+        (factors, "in no {}: counted in the whole area only"),
+        (covariates, "{} is blank: skipped in the mean of its cell"),
+    ]:
+        for name, column in frame.items():
+            used.record("note", detail.format(name), column.isna().to_numpy())
+
+
+def _stratified(
+    kept: Table, sets: pd.DataFrame, catch: pd.Series, measurable: np.ndarray, used: np.ndarray
+) -> pd.DataFrame:
+    """The design-based index uses every set with catch, effort and stratum, whatever factors it lacks."""
+    rows = measurable & sets["stratum"].notna().to_numpy()
+    kept.record("note", "stratum is blank: not in the design-based index", measurable & ~rows)
+    kept.record("note", "left out of the models, but in the design-based index", rows & ~used)
+    frame = sets.loc[rows, ["year", "stratum"]].assign(cpue=catch[rows] / sets["effort"][rows])
+    return without_unused_levels(frame.astype({"year": int}))
+
+
+def _require_catch(survey: Survey, label: str) -> None:
+    if survey.sets.empty:
+        summary = audit_summary(survey.audit).query("table == 'sets' and action == 'left out'")
+        reasons = listed(
+            f"{detail} ({rows:,})" for detail, rows in zip(summary["detail"], summary["rows"], strict=True)
+        )
+        raise InputError(f"{label}: every set was left out: {reasons}. Check those columns, or remove the factor.")
+    years = survey.sets["year"]
+    with_catch = years[(survey.catches > 0).any(axis=1)].unique()
+    if len(with_catch) < (1 if survey.parameters.diel else 2):
+        found = (
+            f"only {with_catch[0]} has any catch" if len(with_catch) else "there is no catch at all (every value is 0)"
+        )
+        raise InputError(
+            f"{label}: {found} in the {counted(len(years), 'set')} used, from {year_spans(years.unique())}. An index "
+            "needs at least two years with catch. Check data.columns.catch, or widen keep."
+        )

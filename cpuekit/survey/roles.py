@@ -1,0 +1,82 @@
+"""The columns that have a role (year, effort, place, time), as one frame with a row for each set."""
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.parameters.data import SUN_PARTS, Data
+from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.levels import read_levels
+from cpuekit.survey.numbers import read_numbers
+from cpuekit.survey.sun import DAY_ZENITH, solar_zenith
+from cpuekit.survey.table import Table
+from cpuekit.survey.times import Times, read_times, read_years
+from cpuekit.words import listed, quoted
+
+
+def read_roles(table: Table, parameters: Parameters) -> pd.DataFrame:
+    data, roles = parameters.data, parameters.data.columns
+    needs_sun = bool(parameters.diel) or any(factor.part in SUN_PARTS for factor in parameters.factors.values())
+    sets = pd.DataFrame({"year": read_years(table, data)}, index=pd.Index(table.row_numbers, name="row"))
+    effort = np.ones(len(table))
+    for name in roles.effort:
+        effort *= read_numbers(table, name, negative=False)
+    sets["effort"] = effort / data.effort_unit.size
+    for role in roles.given("stratum", "station"):
+        sets[role] = read_levels(table, getattr(roles, role))
+    for role in roles.given("latitude", "longitude"):
+        sets[role] = _read_degrees(table, role, getattr(roles, role), strict=needs_sun)
+    if roles.time:
+        times = read_times(table, roles.time, year_guide(sets, data), data.zone)
+        sets["time"] = times.local
+        if needs_sun:
+            _add_sun(sets, table, roles.time, times, parameters.diel.day_zenith if parameters.diel else DAY_ZENITH)
+    return sets
+
+
+def year_guide(sets: pd.DataFrame, data: Data) -> np.ndarray | None:
+    """The years that dates are checked against: only those that came from a column of their own."""
+    years = sets["year"].to_numpy()
+    return years if data.columns.year and (years > 1000).any() else None
+
+
+def _read_degrees(table: Table, role: str, name: str, strict: bool) -> np.ndarray:
+    degrees = read_numbers(table, name)
+    low, high = (-90, 90) if role == "latitude" else (-180, 360)
+    outside = (degrees < low) | (degrees > high)
+    if strict:
+        cure = "Give decimal degrees, with south and west negative, or list a code for unknown under data.missing."
+        table.refuse(name, outside, f"a {role} out of the range {low} to {high}", cure)
+    table.record("flag", f"{name}: out of the range {low} to {high}, so left off the map", outside)
+    return np.where(outside, np.nan, degrees)
+
+
+def require_clock(table: Table, names: list[str], times: Times) -> None:
+    """One set at midnight is valid; a column in which every set is has no clock."""
+    dated = times.local.notna()
+    if dated.any() and (times.local == times.local.normalize())[dated].all():
+        table.audit.problems.append(
+            f"{table.label}, {listed(map(quoted, names))}: the dates have no clock time. Name a column that holds "
+            "both, or give data.columns.time as [date column, clock column]."
+        )
+    elif len(names) == 1:
+        table.record("flag", f"{names[0]}: a date with no clock time was read as midnight", dated & ~times.clock)
+
+
+def _add_sun(sets: pd.DataFrame, table: Table, names: list[str], times: Times, day_zenith: float) -> None:
+    assert times.utc is not None  # the parameter rules ask for a time zone
+    require_clock(table, names, times)
+    zenith = solar_zenith(times.utc, sets["latitude"].to_numpy(), sets["longitude"].to_numpy())
+    sets["zenith"], sets["day"] = zenith, zenith < day_zenith
+    # By any civil clock the sun is highest within some three hours of noon.
+    known = ~np.isnan(zenith)
+    angle = 2 * np.pi * (times.local.hour + times.local.minute / 60).to_numpy(float)[known] / 24
+    day = sets["day"].to_numpy()[known]
+    if day.any() and not day.all():
+        direction = np.exp(1j * angle[day]).mean() - np.exp(1j * angle[~day]).mean()
+        noon = np.angle(direction) % (2 * np.pi) * 24 / (2 * np.pi)
+        if abs(noon - 12) > 5:
+            table.record(
+                "flag",
+                f"the sets called day cluster around {noon:.0f}:00, nearer local midnight than they should be. Check "
+                "for a lost minus sign on west longitudes, and check data.time_zone",
+            )

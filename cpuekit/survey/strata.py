@@ -1,0 +1,45 @@
+"""The areas of the strata."""
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.parameters.data import Data, Strata
+from cpuekit.survey.audit import NOT_KEPT
+from cpuekit.survey.levels import read_levels
+from cpuekit.survey.numbers import read_numbers
+from cpuekit.survey.selectors import describe, selected
+from cpuekit.survey.spelling import level_key
+from cpuekit.survey.table import Table
+from cpuekit.words import listed, quoted
+
+
+def read_areas(table: Table, source: Strata, sampled: list[str], data: Data) -> pd.Series:
+    """The area of every stratum of the survey, named as the sets name it. `keep` on the stratum applies here too."""
+    reasons = [
+        (f"{NOT_KEPT} ({name}: {describe(selector)})", ~selected(table.quietly(), source.stratum, selector))
+        for name, selector in data.keep.items()
+        if level_key(name) == level_key(data.columns.stratum)
+    ]
+    table = table.take(table.account(reasons))
+    as_sampled = {level_key(name): name for name in sampled}
+    levels = read_levels(table, source.stratum)
+    names = pd.Series(levels.rename_categories(lambda name: as_sampled.get(level_key(name), name)))
+    rows = pd.DataFrame({"stratum": names, "area": read_numbers(table, source.area, negative=False)})
+    used = table.account(
+        [
+            ("stratum is blank", names.isna().to_numpy()),
+            ("area is blank or 0", ~(rows["area"] > 0).to_numpy()),
+            ("repeats an earlier row", rows.duplicated().to_numpy()),
+        ]
+    )
+    table, rows = table.take(used), rows[used]
+    twice = rows["stratum"].duplicated(keep=False).to_numpy()
+    table.refuse([source.stratum, source.area], twice, "a stratum has two areas", "Keep one row for each stratum.")
+    if absent := sorted(set(sampled) - set(rows["stratum"]), key=sampled.index):
+        table.audit.problems.append(
+            f"{table.label}: there is no area for the sampled strata {listed(map(quoted, absent), most=30)}. "
+            "Add them, or leave their sets out with data.keep."
+        )
+    table.record("note", "never sampled; counts only in the share of area sampled", ~np.isin(rows["stratum"], sampled))
+    table.close_account()
+    return pd.Series(rows["area"].to_numpy(), index=rows["stratum"].astype(object), name="area")

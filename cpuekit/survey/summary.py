@@ -1,0 +1,55 @@
+"""Tables that describe a survey before any model is fitted."""
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.survey.audit import NOT_KEPT
+from cpuekit.words import listed, year_spans
+
+
+def audit_summary(audit: pd.DataFrame) -> pd.DataFrame:
+    """The audit with one row for each thing that happened, and its years in words."""
+    lines = []
+    for (table, action, detail), entry in audit.groupby(["table", "action", "detail"], sort=False):
+        dated = entry.dropna(subset="year")
+        if action == "left out" and table == "sets" and not detail.startswith(NOT_KEPT):
+            years = listed((f"{year} ({rows:,})" for year, rows in zip(dated["year"], dated["rows"], strict=True)), 200)
+        else:
+            years = year_spans(dated["year"])
+        lines.append((table, action, detail, entry["rows"].sum(min_count=1), years))
+    return pd.DataFrame(lines, columns=["table", "action", "detail", "rows", "years"]).astype({"rows": "Int64"})
+
+
+def catch_by(levels: pd.Series | list[pd.Series], catch: pd.Series, effort: pd.Series) -> pd.DataFrame:
+    """Sets, positives, catch, effort and mean CPUE for each level, or each crossing of levels."""
+    sets = pd.DataFrame({"catch": catch, "positive": catch > 0, "effort": effort, "cpue": catch / effort})
+    return sets.groupby(levels, observed=True).agg(
+        n_sets=("catch", "size"),
+        n_pos=("positive", "sum"),
+        prop_pos=("positive", "mean"),
+        catch=("catch", "sum"),
+        effort=("effort", "sum"),
+        mean_cpue=("cpue", "mean"),
+    )
+
+
+def as_levels(values: pd.Series, bands: int = 8) -> pd.Series:
+    """A factor as it is; a covariate cut into bands of about equal size, each named by its median."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values
+    band = values if values.nunique() <= bands else pd.qcut(values, bands, labels=False, duplicates="drop")
+    medians = values.groupby(band).median()
+    digits = next(n for n in range(3, 18) if len({f"{median:.{n}g}" for median in medians}) == len(medians))
+    labels = [np.format_float_positional(median, digits, fractional=False, trim="-") for median in medians]
+    return pd.Series(pd.Categorical.from_codes(medians.index.get_indexer(band), labels), values.index, name=values.name)
+
+
+def lengths_by_year(lengths: pd.DataFrame) -> pd.DataFrame:
+    """Quantiles of length, each fish counting once however the table groups them."""
+    shares = {"min": 0, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "max": 1}
+    lines = []
+    for year, fish in lengths.groupby("year"):
+        length, count = fish["length"].to_numpy(), fish["count"].to_numpy()
+        quantiles = np.quantile(length, list(shares.values()), weights=count, method="inverted_cdf")
+        lines.append((year, count.sum(), np.average(length, weights=count), *quantiles))
+    return pd.DataFrame(lines, columns=["year", "n_fish", "mean", *shares])

@@ -1,0 +1,138 @@
+"""Columns of years, dates and clock times."""
+
+from dataclasses import dataclass
+from datetime import date, tzinfo
+
+import numpy as np
+import pandas as pd
+
+from cpuekit import limits
+from cpuekit.parameters.data import Data
+from cpuekit.survey.date_forms import EITHER_ORDER, Stamp, read_clock, read_stamp
+from cpuekit.survey.numbers import MISSING_CURE, read_numbers, round_significant
+from cpuekit.survey.spelling import is_blank, level_key
+from cpuekit.survey.table import Table
+from cpuekit.words import listed, quoted
+
+_NO_STAMP = Stamp(0, 0, 0, None, None, "")
+
+
+@dataclass(frozen=True)
+class Times:
+    local: pd.DatetimeIndex  # on the survey's clock; midnight where only the date is known
+    utc: pd.DatetimeIndex | None  # blank where the clock is; None with no time zone
+    clock: np.ndarray  # true where a clock time was written
+
+
+def read_years(table: Table, data: Data) -> np.ndarray:
+    name = data.columns.year
+    if not name:
+        name = data.columns.time[0]
+        years = read_times(table, data.columns.time, None, data.zone).local.year.to_numpy(float, copy=True)
+    else:
+        years = round_significant(read_numbers(table, name))
+        wrong = (years != np.round(years)) & ~np.isnan(years) | (years < 0) | (years > 9999)
+        table.refuse(name, wrong, "not a year", MISSING_CURE)
+        years[wrong] = np.nan
+    known = np.unique(years[~np.isnan(years)])
+    wrapped = len(known) > 1 and known[-1] < 100 and np.diff(known).max() > 50
+    if wrapped or (len(known) and np.ptp(known) > limits.YEAR_SPAN):
+        far = np.abs(years - np.nanmedian(years)) > (25 if wrapped else limits.YEAR_SPAN / 2)
+        table.refuse(name, far, "a year far from the others", f"Write every year with four digits. {MISSING_CURE}")
+    return years
+
+
+def read_times(table: Table, names: list[str], years: np.ndarray | None, zone: tzinfo | None) -> Times:
+    """`names` is one column of dates or date-times, or a date column and a clock column."""
+    days, seconds, offsets = _read_dates(table, names[0], years)
+    if len(names) == 2:
+        seconds = _read_clocks(table, names[1])
+    clock = ~np.isnan(seconds) & ~np.isnat(days)
+    local = pd.DatetimeIndex(days.astype("M8[s]") + np.nan_to_num(seconds).round().astype("m8[s]"))
+    if zone is None:
+        return Times(local, None, clock)
+    stamped = ~np.isnan(offsets)
+    utc = _to_utc(table, names[0], local.where(~stamped), zone)
+    if stamped.any():
+        utc = utc.where(~stamped, local - np.nan_to_num(offsets).astype("m8[s]"))
+        shifted = utc.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+        detail = f"{names[0]}: times that carry their own offset from UTC were moved to the clock of data.time_zone"
+        table.record("flag", detail, stamped & (shifted != local))
+        local = local.where(~stamped, shifted)
+    return Times(local, utc.where(clock) if len(names) == 2 else utc, clock)
+
+
+def _to_utc(table: Table, name: str, local: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
+    unclear = local.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna() & local.notna()
+    table.record("note", f"{name}: in the hour that daylight saving repeats or skips; read as standard time", unclear)
+    zoned = local.tz_localize(zone, ambiguous=np.zeros(len(local), bool), nonexistent=pd.Timedelta(hours=1))
+    return zoned.tz_convert("UTC").tz_localize(None)
+
+
+def _absent(table: Table, name: str) -> np.ndarray:
+    column = table.column(name)
+    coded = np.array([bool(table.missing) and level_key(value) in table.missing_keys for value in column.values], bool)
+    table.record("note", f"{name}: a declared missing code, read as blank", coded[column.codes])
+    return coded | np.array([is_blank(value, among_numbers=True) for value in column.values], bool)
+
+
+def _read_dates(table: Table, name: str, years: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    column, absent = table.column(name), _absent(table, name)
+    stamps = [
+        (not out and read_stamp(value, table.source.date_format)) or _NO_STAMP
+        for value, out in zip(column.values, absent, strict=True)
+    ]
+    fields = np.array([stamp[:5] for stamp in stamps], float)
+    forms = np.array([stamp.form for stamp in stamps], object)
+    cure = f"give its form under data.{table.name}, as in date_format: '%d/%m/%Y'"
+
+    either = forms == EITHER_ORDER
+    month_first, day_first = (fields[either, 2] > 12).any(), (fields[either, 1] > 12).any()
+    if month_first == day_first:
+        unclear = either & (fields[:, 1] != fields[:, 2]) & (~day_first | (fields[:, 1] > 12))
+        fault = "day and month come in both orders" if day_first else "day and month cannot be told apart"
+        table.refuse(name, unclear[column.codes], fault, f"Use one order throughout, and {cure}.")
+    if day_first and not month_first:
+        fields[either, 1:3] = fields[either, 2:0:-1]
+    forms[either] = "day/month/year" if day_first else "month/day/year"
+    if seen := sorted(set(forms[np.unique(column.codes)]) - {""}):
+        table.record("recognised", f"dates in {name}: {listed(seen)}")
+
+    year, month, day, seconds, offsets = fields[column.codes].T
+    parsed = (forms != "")[column.codes]
+    year = _full_years(table, name, year, parsed, years)
+    months = (12 * (year - 1970) + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    valid = parsed & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months) & (year > 1700) & (year < 2250)
+    if not (month_first and day_first):
+        table.refuse(
+            name, ~valid & ~absent[column.codes], "not a date", f"Correct it, list it in data.missing, or {cure}."
+        )
+    if years is not None:
+        astray = valid & (np.abs(year - years) > 1)
+        if astray.sum() > valid.sum() / 2:
+            table.refuse(name, astray, "the dates disagree with the year column", f"Check both columns, or {cure}.")
+        table.record("flag", f"{name}: the date is more than a year from the year column", astray)
+    return np.where(valid, days, np.datetime64("NaT")), seconds, offsets
+
+
+def _full_years(table: Table, name: str, year: np.ndarray, parsed: np.ndarray, years: np.ndarray | None) -> np.ndarray:
+    """A two-digit year takes the century nearest the year column, or else the latest that is not in the future."""
+    short, today = parsed & (year < 100), date.today().year
+    guide = np.full(len(year), np.nan) if years is None else np.where(years > 1000, years, np.nan)
+    if years is None:
+        table.record("flag", f"{name}: two-digit years were read as {today - 99} to {today}", short)
+    nearest = guide + (year - guide + 50) % 100 - 50
+    return np.where(short, np.where(np.isnan(guide), today - (today - year) % 100, nearest), year)
+
+
+def _read_clocks(table: Table, name: str) -> np.ndarray:
+    column, absent = table.column(name), _absent(table, name)
+    seconds = np.array([None if out else read_clock(v) for v, out in zip(column.values, absent, strict=True)], float)
+    cure = f"Write clock times as 09:30 or 930. {MISSING_CURE}"
+    table.refuse(name, (np.isnan(seconds) & ~absent)[column.codes], "not a clock time", cure)
+    keys = [level_key(value) for value, out in zip(column.values, absent, strict=True) if not out]
+    if all(isinstance(key, int) and key <= 24 for key in keys):
+        table.refuse(name, (seconds > 0)[column.codes], "these could be hours, or minutes past midnight", cure)
+    table.record("recognised", f"clock times in {quoted(name)[1:-1]}")
+    return seconds[column.codes]
