@@ -1,0 +1,1 @@
+"""Day and night catchability, after Sagarese et al. (2016)."""

@@ -1,0 +1,1 @@
+"""Yearly indices of abundance, model-based and design-based, and their diagnostics."""

@@ -1,0 +1,54 @@
+"""The appendix's analyses, each run unless it is switched off or the data are too large for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.index.influence import annual_influence, step_indices
+from cpuekit.index.residuals import quantile_residuals
+from cpuekit.index.result import Result
+from cpuekit.index.stability import Runs, retrospective, sensitivity
+
+MOST_OBSERVATIONS = 200_000
+MOST_COLUMNS = 1_000
+_REFITTING = ("steps", "retrospective", "sensitivity")
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnostics:
+    steps: pd.DataFrame | None
+    influence: pd.DataFrame | None
+    residuals: np.ndarray | None
+    retrospective: Runs | None
+    sensitivity: Runs | None
+    too_slow: list[str]
+
+    def __repr__(self) -> str:
+        done = [name for name, value in vars(self).items() if value is not None and name != "too_slow"]
+        return f"Diagnostics: {', '.join(done) or 'none'}"
+
+    def _repr_html_(self) -> str:
+        runs = filter(None, [self.sensitivity, self.retrospective])
+        return f"<p>{self!r}</p>" + "".join(r.summary.to_html(index=False, float_format="{:.3f}".format) for r in runs)
+
+
+def diagnose(result: Result) -> Diagnostics:
+    """Step indices, influence, quantile residuals, retrospective and sensitivity runs, as `appendix` asks."""
+    switches = result.parameters.appendix
+    columns = max(
+        part.design.width + sum(part.design.sample.levels[name] for name in part.fit.variances)
+        for part in result.parts.values()
+    )
+    large = len(result.observations) > MOST_OBSERVATIONS or columns > MOST_COLUMNS
+    asked = ["sensitivity"] if switches.bootstrap else []
+    too_slow = [name for name in _REFITTING if large and getattr(switches, name) == "auto" and name not in asked]
+    wanted = {name for name, switch in switches if switch and name not in too_slow}
+    return Diagnostics(
+        steps=step_indices(result) if "steps" in wanted else None,
+        influence=annual_influence(result) if "influence" in wanted else None,
+        residuals=quantile_residuals(result) if "residuals" in wanted else None,
+        retrospective=retrospective(result) if "retrospective" in wanted else None,
+        sensitivity=sensitivity(result, switches.bootstrap) if "sensitivity" in wanted else None,
+        too_slow=too_slow,
+    )

@@ -1,0 +1,114 @@
+"""An index with its tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.index.bootstrap import Bootstrap, bootstrap
+from cpuekit.index.health import model_checks
+from cpuekit.index.parts import Part
+from cpuekit.index.terms import Selection
+from cpuekit.index.yearly import index_table
+from cpuekit.models.margins import type3_tests
+from cpuekit.parameters.schema import Model, Parameters
+from cpuekit.survey.checks import check_table, data_checks
+from cpuekit.survey.observations import Observations
+from cpuekit.survey.read import Survey
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    index: pd.DataFrame
+    selection: pd.DataFrame
+    parts: Mapping[str, Part]
+    observations: Observations
+    bootstrap: Bootstrap | None
+
+    @property
+    def survey(self) -> Survey:
+        return self.observations.survey
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.survey.parameters
+
+    @property
+    def model(self) -> Model:
+        return self.parameters.model
+
+    @property
+    def terms(self) -> dict[str, list[str]]:
+        return {name: part.terms for name, part in self.parts.items()}
+
+    @property
+    def audit(self) -> pd.DataFrame:
+        return self.survey.audit
+
+    @cached_property
+    def type3(self) -> pd.DataFrame:
+        tables = {name: type3_tests(part.design, part.fit) for name, part in self.parts.items() if len(part.rows)}
+        return pd.concat(tables, names=["part"]).reset_index("part").reset_index(drop=True)
+
+    @cached_property
+    def fit(self) -> pd.DataFrame:
+        return pd.DataFrame([_fit_line(part) for part in self.parts.values()])
+
+    @cached_property
+    def variance_components(self) -> pd.DataFrame:
+        lines = []
+        for name, part in self.parts.items():
+            for term, variance in part.fit.variances.items():
+                lines.append((name, term, len(np.unique(part.design.sample.variables[term])), variance))
+            if part.fit.variances:
+                lines.append((name, "(residual)", None, part.fit.dispersion))
+        table = pd.DataFrame(lines, columns=["part", "term", "levels", "variance"]).astype({"levels": "Int64"})
+        return table.assign(sd=table["variance"] ** 0.5)
+
+    @cached_property
+    def health(self) -> pd.DataFrame:
+        """Every named check: whether it passed and, if not, the culprit and the next step."""
+        checks = model_checks(self.observations, self.parts, self.index, self.selection, self.bootstrap)
+        return check_table([*checks, *data_checks(self.survey)])
+
+    @property
+    def cautions(self) -> pd.DataFrame:
+        return self.health[~self.health["passed"]].drop(columns="passed").reset_index(drop=True)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"{self.model.family} index", *map(repr, self.parts.values()), self._brief().to_string()])
+
+    def _repr_html_(self) -> str:
+        tables = [self._brief().reset_index(), *([self.cautions] if len(self.cautions) else [])]
+        with pd.option_context("display.max_colwidth", None):
+            return "".join(table.to_html(index=False, na_rep="", float_format="{:.4g}".format) for table in tables)
+
+    def _brief(self) -> pd.DataFrame:
+        return self.index.set_index("year")[["n_obs", "n_pos", "nominal", "index", "lcl", "ucl", "cv", "note"]]
+
+
+def estimate_index(observations: Observations, selection: Selection, parts: Mapping[str, Part]) -> Result:
+    """Combine the parts' year means into the index, with its CV and limits."""
+    model = observations.survey.parameters.model
+    resampled = bootstrap(observations, parts, model) if model.variance == "bootstrap" else None
+    table = index_table(observations, parts, model, resampled.variance if resampled else None)
+    return Result(table, selection.table, parts, observations, resampled)
+
+
+def _fit_line(part: Part) -> dict[str, object]:
+    fit, family = part.fit, part.family
+    return {
+        "part": part.name,
+        "model": part.formula,
+        "distribution": "lognormal" if family.name == "normal" else family.name,
+        "n": len(part.rows),
+        "df": fit.df_residual,
+        "dispersion": fit.dispersion,
+        "neg2_res_loglik": fit.neg2_res_loglik,
+        "aic": fit.neg2_res_loglik + 2,
+        "bic": fit.neg2_res_loglik + np.log(max(fit.df_residual, 1)),
+        "theta": family.shape if family.name == "negative binomial" else np.nan,
+        "power": family.shape if family.name == "tweedie" else np.nan,
+    }

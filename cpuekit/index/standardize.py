@@ -1,0 +1,66 @@
+"""The whole standardization in one call, and its refit to fewer years."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cpuekit.errors import InputError
+from cpuekit.index.parts import fit_parts
+from cpuekit.index.result import Result, estimate_index
+from cpuekit.index.terms import Selection, select_terms
+from cpuekit.parameters.validate import validate
+from cpuekit.survey.observations import Observations, make_observations
+from cpuekit.survey.read import Survey, read_survey
+from cpuekit.words import year_spans
+
+
+def standardize(
+    sets: pd.DataFrame | str | PathLike[str],
+    columns: Mapping[str, Any],
+    *,
+    factors: Mapping[str, Any] | None = None,
+    aggregate: Mapping[str, Any] | None = None,
+    model: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    **data: Any,
+) -> Result:
+    """A table of sets to its index. The arguments are the keys of a parameter file; `data` takes those under `data`."""
+    given = {
+        "template": "stratified_trawl",
+        "paper": {"species": "the species", "survey": "survey"},
+        "data": {"sets": sets, "columns": columns, **data},
+        "factors": factors,
+        "aggregate": aggregate,
+        "model": model,
+        "seed": seed,
+    }
+    return index_of(read_survey(validate(given, Path())))
+
+
+def index_of(survey: Survey) -> Result:
+    observations = make_observations(survey)
+    selection = select_terms(observations)
+    return estimate_index(observations, selection, fit_parts(observations, selection.terms))
+
+
+def refit_years(result: Result, first_year: int | None = None, last_year: int | None = None) -> Result:
+    """The chosen terms, refitted to a shorter series."""
+    observations = within_years(result.observations, first_year, last_year)
+    selection = Selection(result.terms, result.selection.iloc[:0])
+    return estimate_index(observations, selection, fit_parts(observations, result.terms))
+
+
+def within_years(observations: Observations, first_year: int | None, last_year: int | None) -> Observations:
+    year = observations.table["year"]
+    rows = year.between(
+        year.min() if first_year is None else first_year, year.max() if last_year is None else last_year
+    )
+    if year[rows & (observations.table["catch"] > 0)].nunique() < 2:
+        raise InputError(
+            f"addendum: the shorter series has fewer than two years with catch; the data cover {year_spans(year.unique())}. "
+            "Widen it."
+        )
+    return observations.take(rows.to_numpy())

@@ -1,0 +1,1 @@
+"""Numerics with no fish in them: design matrices, fits, smooths, selection and marginal means."""

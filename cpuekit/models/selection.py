@@ -1,0 +1,170 @@
+"""Forward selection by the fall in deviance per degree of freedom."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from cpuekit.models.design import Design
+from cpuekit.models.families import Family
+from cpuekit.models.fit import without_rounding
+from cpuekit.models.likelihood import log_likelihood
+from cpuekit.models.margins import confounded, present_levels
+from cpuekit.models.sample import Sample
+from cpuekit.models.separation import Separation, fit_finite, pure_levels_removed
+from cpuekit.models.solver import LOOSE, effective_df
+
+NO_TERM = "(none)"
+COLUMNS = [
+    *["step", "term", "df", "deviance", "deviance_per_df", "pct_diff", "delta_pct"],
+    *["log_likelihood", "chi_square", "p_value", "chosen", "note"],
+]
+
+
+@dataclass(frozen=True)
+class _Score:
+    df: float
+    deviance: float
+    converged: bool
+    runaways: int
+    warm_start: Mapping[str | None, np.ndarray]
+
+    @property
+    def per_df(self) -> float:
+        return self.deviance / self.df if self.df > 0 else np.nan
+
+
+def forward_selection(
+    sample: Sample, family: Family, focus: str, candidates: Sequence[str], min_gain: float, alpha: float | None
+) -> tuple[list[str], pd.DataFrame]:
+    """The terms in order of entry, and the table of every step. `focus` is a candidate that must enter in the end."""
+    terms, lines, last = _search(sample, family, focus, candidates, min_gain, alpha, thorough=False)
+    # Separation by combinations of levels shows only in a fit. It is rare, so refusal first looks without fitting.
+    if last.runaways and _refusal(sample, family, focus, terms, thorough=True):
+        terms, lines, _ = _search(sample, family, focus, candidates, min_gain, alpha, thorough=True)
+    sample.forget()
+    table = pd.DataFrame(lines).reindex(columns=COLUMNS)
+    table["log_likelihood"] = log_likelihood(family, sample.y, table["deviance"].to_numpy())
+    return terms, table
+
+
+def _search(
+    sample: Sample,
+    family: Family,
+    focus: str,
+    candidates: Sequence[str],
+    min_gain: float,
+    alpha: float | None,
+    thorough: bool,
+) -> tuple[list[str], list[dict[str, Any]], _Score]:
+    now = null = _score(sample, family, [], None)
+    left, terms = [focus, *candidates], list[str]()
+    everything = Design(sample, left)
+    clear = not thorough and _nothing_to_refuse(everything, family)
+    lines: list[dict[str, Any]] = [{"step": 0, "term": NO_TERM, **_measures(null, null), "chosen": True, "note": ""}]
+    while left:
+        step, scores, refused = len(terms) + 1, {}, {}
+        for name in left:
+            reason = "" if clear or name == focus else _refusal(sample, family, focus, [*terms, name], thorough)
+            if not reason:
+                scores[name] = _score(sample, family, [*terms, name], now)
+                reason = "" if scores[name].converged or name == focus else "its fit did not converge"
+            if reason:
+                refused[name] = {"step": step, "term": name, "chosen": False, "note": f"refused: {reason}"}
+        left = [name for name in left if name not in refused]
+        tried = {name: _comparison(scores[name], now, null, family, len(sample)) for name in left}
+        qualified = [
+            name
+            for name, line in tried.items()
+            if scores[name].df < now.df - 1e-6
+            and line["delta_pct"] >= min_gain
+            and (not alpha or line["p_value"] < alpha)
+        ]
+        forced = focus if focus in left and not qualified else None
+        best = max(qualified, key=lambda name: round(tried[name]["delta_pct"], 8), default=forced)
+        for name, line in tried.items():
+            note = "kept for the index" if name == forced else "adds no rank" if scores[name].df == now.df else ""
+            lines.append({"step": step, "term": name, **line, "chosen": name == best, "note": note})
+        lines.extend(refused.values())
+        if best is not None:
+            terms.append(best)
+            left.remove(best)
+            now = scores[best]
+        if not qualified:
+            break
+    return terms, lines, now
+
+
+def _score(sample: Sample, family: Family, names: list[str], before: _Score | None) -> _Score:
+    cells = sample.collapsed(names)
+    fit = fit_finite(cells, names, family, warm_start=before and before.warm_start, tolerance=LOOSE)
+    rows = fit.design.sample
+    deviance = family.deviance(rows.y, fit.solution.eta, rows.weight) if len(rows) else 0.0
+    if cells is not sample:  # the scatter within cells, which no model of the cells can touch
+        deviance += _deviance_about_mean(sample, family) - _deviance_about_mean(cells, family)
+    rank = len((fit.design if rows is cells else Design(cells, names)).kept)
+    rank -= len(fit.design.kept) - effective_df(fit.design, family, fit.solution).sum()
+    deviance = 0.0 if not without_rounding(deviance / len(sample)) else deviance
+    return _Score(len(sample) - rank, deviance, fit.solution.converged, fit.separation.runaways, fit.warm_start)
+
+
+def _deviance_about_mean(sample: Sample, family: Family) -> float:
+    def deviance() -> float:
+        level = family.statsmodels.link(np.array([np.average(sample.y, weights=sample.weight)]))
+        return family.deviance(sample.y, np.full(len(sample), level[0]), sample.weight)
+
+    return sample.remember(("about the mean", family), deviance)
+
+
+def _measures(score: _Score, null: _Score) -> dict[str, float]:
+    pct_diff = 100 * (1 - score.per_df / null.per_df) if null.per_df > 1e-14 else np.nan
+    return {"df": score.df, "deviance": score.deviance, "deviance_per_df": score.per_df, "pct_diff": pct_diff}
+
+
+def _comparison(score: _Score, now: _Score, null: _Score, family: Family, n: int) -> dict[str, float]:
+    line = _measures(score, null)
+    statistic = max(now.deviance - score.deviance, 0)
+    if family.name == "normal":
+        statistic = max(n * np.log(now.deviance / score.deviance), 0) if score.deviance > 0 < now.deviance else np.nan
+    p_value = chdtrc(now.df - score.df, statistic) if now.df > score.df else np.nan
+    return line | {
+        "delta_pct": line["pct_diff"] - _measures(now, null)["pct_diff"],
+        "chi_square": statistic,
+        "p_value": p_value,
+    }
+
+
+def _nothing_to_refuse(everything: Design, family: Family) -> bool:
+    """If the model with every candidate has full rank and no pure level, so has every smaller one."""
+    sample, names = everything.sample, list(everything.spans)
+    full_rank = 1 + sum(len(present_levels(everything, name)) - (name in sample.levels) for name in names)
+    return (
+        len(everything.kept) == full_rank < len(sample)
+        and not any(map(sample.too_few_values, names))
+        and not pure_levels_removed(sample, names, family).levels
+    )
+
+
+def _refusal(sample: Sample, family: Family, focus: str, names: list[str], thorough: bool) -> str:
+    """Why these terms cannot be fitted together with the focus; empty if they can."""
+    names = list(dict.fromkeys([focus, *names]))
+    separation = (
+        fit_finite(sample, names, family).separation if thorough else pure_levels_removed(sample, names, family)
+    )
+    return why_not_estimable(Design(sample.take(separation.fitted), names), separation, focus)
+
+
+def why_not_estimable(design: Design, separation: Separation, focus: str) -> str:
+    certain = sum(name == focus and positive for (name, _), positive in separation.levels.items())
+    if len(present_levels(design, focus)) + certain < 2:
+        return f"separation leaves fewer than two levels of {focus}"
+    if any(map(design.sample.too_few_values, design.spans)):
+        return "too few distinct values for its knots"
+    if confounded(design, focus):
+        return f"confounded with {focus}"
+    if 0 < len(design.sample) <= len(design.kept):
+        return "no degrees of freedom are left"
+    return ""

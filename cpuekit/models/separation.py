@@ -1,0 +1,93 @@
+"""Rows whose mean is infinite on the link scale leave the fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from cpuekit.models.design import Design
+from cpuekit.models.families import Family
+from cpuekit.models.sample import Levels, Sample
+from cpuekit.models.smoothing import smooth_by_gcv
+from cpuekit.models.solver import TIGHT, Solution, solve
+
+
+@dataclass(frozen=True)
+class Separation:
+    fitted: np.ndarray  # true for the rows that stay
+    levels: Mapping[tuple[str, int], bool] = field(default_factory=dict)  # (factor, code): all positive, or all zero
+    runaways: int = 0  # rows separated by a combination of levels
+
+    def without_pure_levels(self, sample: Sample, names: Sequence[str], family: Family) -> Self:
+        """Taking one level out can leave another all zero or all positive, so repeat until none is left."""
+        fitted, levels = self.fitted, dict(self.levels)
+        while family.separates and fitted.any():
+            rest, out = sample.take(fitted), np.zeros(fitted.sum(), bool)
+            for name in (name for name in names if name in sample.levels):
+                zero, positive = rest.remember(("pure", name, family.name), partial(_pure_levels, rest, name, family))
+                if (pure := zero | positive).any():
+                    levels |= {(name, int(code)): bool(positive[code]) for code in np.flatnonzero(pure)}
+                    out |= pure[rest.variables[name]]
+            if not out.any():
+                break
+            fitted = _without(fitted, out)
+        return replace(self, fitted=fitted, levels=levels)
+
+
+def _pure_levels(sample: Sample, name: str, family: Family) -> tuple[np.ndarray, np.ndarray]:
+    codes, size = sample.variables[name], sample.levels[name]
+    rows, total = np.bincount(codes, minlength=size), np.bincount(codes, sample.y, size)
+    return (rows > 0) & (total == 0), (rows > 0) & (total == rows) & (family.name == "binomial")
+
+
+def _without(fitted: np.ndarray, out: np.ndarray) -> np.ndarray:
+    fitted = fitted.copy()
+    fitted[fitted] = ~out
+    return fitted
+
+
+def pure_levels_removed(sample: Sample, names: Sequence[str], family: Family) -> Separation:
+    return Separation(np.ones(len(sample), bool)).without_pure_levels(sample, names, family)
+
+
+@dataclass(frozen=True)
+class FiniteFit:
+    separation: Separation
+    design: Design
+    solution: Solution
+
+    @property
+    def warm_start(self) -> dict[str | None, np.ndarray]:
+        """The intercept (under None) and the factors' coefficients, which mean the same on any rows."""
+        spans = {term.name: self.design.spans[term.name] for term in self.design.terms if isinstance(term, Levels)}
+        return {name: self.solution.coefficients[span] for name, span in [(None, slice(1)), *spans.items()]}
+
+
+def fit_finite(
+    sample: Sample,
+    names: Sequence[str],
+    family: Family,
+    smoothing: Mapping[str, float] | None = None,
+    warm_start: Mapping[str | None, np.ndarray] | None = None,
+    tolerance: float = TIGHT,
+) -> FiniteFit:
+    """Fit the rows that separation leaves. Smoothing that is not given is chosen by GCV."""
+    separation = pure_levels_removed(sample, names, family)
+    while True:
+        design, start = Design(sample.take(separation.fitted), names), None
+        if warm_start:
+            known = [warm_start.get(term.name, np.zeros(term.width)) for term in design.terms]
+            start = np.concatenate([warm_start[None], *known])
+        if design.smooths and not smoothing:
+            solution = smooth_by_gcv(design, family, start)
+        else:
+            solution = solve(design, family, smoothing, start, tolerance)
+        runaway = family.runaway(design.sample.y, solution.eta)
+        if not runaway.any() or not solution.converged:
+            return FiniteFit(separation, design, solution)
+        separation = Separation(
+            _without(separation.fitted, runaway), separation.levels, separation.runaways + runaway.sum()
+        )
+        separation = separation.without_pure_levels(sample, names, family)

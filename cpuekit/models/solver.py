@@ -1,0 +1,122 @@
+"""The penalized solver: Newton's method on the deviance plus a quadratic penalty."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from cpuekit.models.design import Design
+from cpuekit.models.families import Family
+
+MOST_ITERATIONS = 200
+TIGHT, LOOSE = 1e-6, 3e-3  # on the last change in the linear predictor; the error left is about its square
+
+
+@dataclass(frozen=True)
+class Solution:
+    coefficients: np.ndarray  # one for each column of the design, 0 where it is not kept
+    eta: np.ndarray  # the linear predictor, offset included
+    converged: bool
+    smoothing: Mapping[str, float]
+
+
+def solve(
+    design: Design,
+    family: Family,
+    smoothing: Mapping[str, float] | None = None,
+    start: np.ndarray | None = None,
+    tolerance: float = TIGHT,
+) -> Solution:
+    smoothing = smoothing or {}
+    penalty = design.penalty(smoothing)
+    if not len(design.sample):
+        return Solution(np.zeros(design.width), np.zeros(0), True, smoothing)
+    if family.name == "normal":
+        beta = _cold_start(design, family, penalty)
+        return Solution(beta, design.times(beta), True, smoothing)
+    beta = _cold_start(design, family, penalty) if start is None else _onto_kept(design, start)
+    return Solution(*newton(design, family, design.kept, penalty, beta, tolerance), smoothing)
+
+
+def newton(
+    design: Design, family: Family, columns: np.ndarray, penalty: np.ndarray | None, beta: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Improve the coefficients of these columns. Returns them all, the linear predictor, and whether it settled."""
+    sample = design.sample
+    eta = design.times(beta) if sample.offset is None else design.times(beta) + sample.offset
+
+    def objective(beta: np.ndarray, eta: np.ndarray) -> float:
+        return sample.weighted(family.loss(sample.y, eta)).sum() + (0 if penalty is None else beta @ penalty @ beta / 2)
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(MOST_ITERATIONS):
+            score, information = family.derivatives(sample.y, eta)
+            if family.name == "binomial":  # p(1 - p) rounds to 0 under separation
+                np.maximum(information, 1e-13, out=information)
+            gradient, hessian = design.cross(sample.weighted(score)), design.gram(sample.weighted(information))
+            if penalty is not None:
+                gradient, hessian = gradient - penalty @ beta, hessian + penalty
+            step = np.zeros(design.width)
+            step[columns] = solve_symmetric(hessian[columns][:, columns], gradient[columns])
+            change = design.times(step)
+            size = max(change.max(), -change.min())
+            if not np.isfinite(size):
+                break
+            # Separated rows never settle. Stop when the rest have, and nothing is left to gain.
+            settled = size < tolerance or (
+                step @ gradient < 1e-8 and np.abs(change[~family.runaway(sample.y, eta)]).max(initial=0) < tolerance
+            )
+            if size > 0.5:  # a shorter step always goes downhill in these families
+                now = objective(beta, eta)
+                while size > 0.5 and not objective(beta + step, eta + change) <= now + 1e-12 * abs(now):
+                    step, change, size = step / 2, change / 2, size / 2
+            beta, eta = beta + step, eta + change
+            if settled:
+                return beta, eta, True
+    return beta, eta, False
+
+
+def solve_symmetric(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """By Cholesky. On the way to separation the matrix is all but singular, and is nudged until it factors."""
+    for nudge in (0, 1e-12, 1e-8):
+        _, solution, failed = lapack.dposv(matrix + np.diag(nudge * matrix.diagonal()) if nudge else matrix, right)
+        if not failed:
+            return solution
+    return np.full(right.shape, np.nan)
+
+
+def inverse(matrix: np.ndarray) -> np.ndarray:
+    return solve_symmetric(matrix, np.eye(len(matrix))) if len(matrix) else matrix
+
+
+def _cold_start(design: Design, family: Family, penalty: np.ndarray | None) -> np.ndarray:
+    """Least squares on the link of responses drawn towards their mean. For the normal family this is the answer."""
+    sample = design.sample
+    drawn = sample.y if family.name == "normal" else (sample.y + np.average(sample.y, weights=sample.weight)) / 2
+    if family.name == "binomial":
+        drawn = np.clip(drawn, 0.01, 0.99)
+    target = family.statsmodels.link(drawn) - (0 if sample.offset is None else sample.offset)
+    matrix = design.counts if penalty is None else design.counts + penalty
+    beta = np.zeros(design.width)
+    beta[design.kept] = solve_symmetric(design.on_kept(matrix), design.cross(sample.weighted(target))[design.kept])
+    return beta
+
+
+def _onto_kept(design: Design, start: np.ndarray) -> np.ndarray:
+    """The same linear predictor, from the kept columns alone."""
+    beta = np.zeros(design.width)
+    beta[design.kept] = start[design.kept]
+    if (beta != start).any():
+        beta[design.kept] = solve_symmetric(design.on_kept(design.counts), (design.counts @ start)[design.kept])
+    return beta
+
+
+def effective_df(design: Design, family: Family, solution: Solution) -> np.ndarray:
+    """What each column spends: 1 if it is kept and unpenalized, less within a smooth."""
+    spent = np.zeros(design.width)
+    spent[design.kept] = 1
+    if (penalty := design.penalty(solution.smoothing)) is not None and len(design.kept):
+        gram = design.gram(design.sample.weighted(family.weights(solution.eta)))
+        spent[design.kept] -= solve_symmetric(design.on_kept(gram + penalty), design.on_kept(penalty)).diagonal()
+    return spent
