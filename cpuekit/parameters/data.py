@@ -12,6 +12,7 @@ from cpuekit.parameters.base import (
     Number,
     OneOrMore,
     Positive,
+    Range,
     Selector,
     Selectors,
     Strict,
@@ -129,6 +130,7 @@ class Data(Strict):
     columns: Columns
     effort_unit: EffortUnit = Field(default_factory=EffortUnit)
     time_zone: Text | None = None
+    years: Range | None = None
     keep: Selectors = {}
     missing: AnyNumberOf[Value] = []
     calibration: AnyNumberOf[Calibration] = []

@@ -13,7 +13,7 @@ import pandas as pd
 from cpuekit import limits
 from cpuekit.errors import optional_library
 from cpuekit.parameters.data import Source
-from cpuekit.survey.header import Wanted, choose_table, header_score, locate_columns
+from cpuekit.survey.header import Wanted, choose_table, column_name, header_score, locate_columns
 from cpuekit.survey.packing import check_size, too_many_rows, unpacked_blocks
 from cpuekit.survey.table import Cells, Column
 from cpuekit.words import quoted
@@ -29,7 +29,7 @@ def read_frame(frame: pd.DataFrame, wanted: Wanted, label: str, form: str) -> Ce
     except (TypeError, NotImplementedError):  # a column of lists
         repeats = np.zeros(len(frame), bool)
     columns = {name: _column(frame.iloc[:, at]) for name, at in places.items()}
-    return Cells(columns, np.arange(1, len(frame) + 1), repeats, [form])
+    return Cells(list(map(column_name, frame.columns)), columns, np.arange(1, len(frame) + 1), repeats, [form])
 
 
 def _column(series: pd.Series) -> Column:

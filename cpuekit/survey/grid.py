@@ -53,6 +53,7 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
     if empty := next_number - header_at - 2 - len(numbers):
         recognised.append(f"empty rows skipped: {empty:,}")
     return Cells(
+        header=list(filter(None, map(column_name, header))),
         columns={name: Column(list(distinct[name]), np.asarray(codes[name])) for name in places},
         row_numbers=np.asarray(numbers),
         repeats=pd.Index(np.asarray(hashes)).duplicated(),

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
+from cpuekit.parameters.base import Range
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.audit import Audit
+from cpuekit.survey.audit import NOT_KEPT, Audit
 from cpuekit.survey.catches import calibrate, catches_from_columns, catches_from_rows
 from cpuekit.survey.factors import read_factor
 from cpuekit.survey.files import open_tables
 from cpuekit.survey.lengths import read_lengths
 from cpuekit.survey.numbers import read_numbers
 from cpuekit.survey.roles import read_roles
-from cpuekit.survey.selectors import apply_keep
+from cpuekit.survey.selectors import apply_keep, describe, in_range
 from cpuekit.survey.strata import read_areas
 from cpuekit.survey.summary import audit_summary
 from cpuekit.survey.table import Table
@@ -59,7 +60,7 @@ def read_survey(parameters: Parameters) -> Survey:
     tables = open_tables(parameters, audit)
     all_sets = tables["sets"]
     audit.years["sets"] = read_years(all_sets.quietly(), data)
-    kept = apply_keep(all_sets, data.keep, "data.keep")
+    kept = _within_years(apply_keep(all_sets, data.keep, "data.keep"), data.years)
 
     sets = read_roles(kept, parameters)
     declared = declared_factors(parameters)
@@ -107,6 +108,14 @@ def read_survey(parameters: Parameters) -> Survey:
     )
     _require_catch(survey, all_sets.label)
     return survey
+
+
+def _within_years(sets: Table, bounds: Range | None) -> Table:
+    if bounds is None:
+        return sets
+    years = sets.audit.years["sets"][sets.positions]
+    outside = ~in_range(years, bounds) & ~np.isnan(years)  # a blank or bad year is dealt with later, by name
+    return sets.take(sets.account([(f"{NOT_KEPT} (years: {describe([bounds])})", outside)]))
 
 
 def without_unused_levels(frame: pd.DataFrame) -> pd.DataFrame:

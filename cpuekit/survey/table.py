@@ -25,6 +25,7 @@ class Column:
 class Cells:
     """What a reader found in a file."""
 
+    header: list[str]
     columns: dict[str, Column]
     row_numbers: np.ndarray  # as a spreadsheet shows them
     repeats: np.ndarray  # true where a row is the same as an earlier one in every column

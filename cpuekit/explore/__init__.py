@@ -1,0 +1,1 @@
+"""The explorer: choices made with widgets, shown at once, and saved as a parameter file."""

@@ -1,0 +1,89 @@
+"""What the explorer lets one choose, and the edits to a parameter file that say the same."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cpuekit.errors import InputError
+from cpuekit.parameters.data import Factor
+from cpuekit.parameters.edit import Edits
+from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.spelling import level_key, read_number
+from cpuekit.words import quoted
+
+FORMS = ["levels", "breaks", "linear", "smooth"]
+_KNOTS = 5
+
+
+@dataclass(frozen=True)
+class FactorChoice:
+    form: str  # one of FORMS, or groups as the file gives them
+    breaks: str = ""
+
+
+@dataclass(frozen=True)
+class Choices:
+    years: tuple[int, int]
+    factors: Mapping[str, FactorChoice]  # those in use; one that the file lacks is named for its column
+    family: str
+    terms: Mapping[str, tuple[str, ...] | None]  # by key of `model`; None for forward selection
+    variance: str
+    margins: str
+
+
+def choices_of(parameters: Parameters, years: tuple[int, int]) -> Choices:
+    model = parameters.model
+    named = {key: getattr(model, key) for key in ("presence", "positive", "terms")}
+    terms = {key: None if own is None else tuple(name for name in own if name != "year") for key, own in named.items()}
+    factors = {name: _factor_choice(factor) for name, factor in parameters.factors.items()}
+    return Choices(years, factors, model.family, terms, model.variance, model.margins)
+
+
+def _factor_choice(factor: Factor) -> FactorChoice:
+    form = (factor.given("breaks", "groups", "linear", "smooth") or ["levels"])[0]
+    return FactorChoice(form, ", ".join(f"{edge:.12g}" for edge in factor.breaks or []))
+
+
+def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
+    """Only what differs from the file."""
+    edits: dict[tuple[str, ...], Any] = {}
+    if chosen.years != start.years:
+        edits["data", "years"] = {"min": chosen.years[0], "max": chosen.years[1]}
+    for name in {**start.factors, **chosen.factors}:
+        if name not in chosen.factors:
+            edits["factors", name] = None
+        elif chosen.factors[name] != start.factors.get(name):
+            edits["factors", name] = _factor_form(name, chosen.factors[name], parameters.factors.get(name))
+    for key in ("family", "variance", "margins"):
+        if getattr(chosen, key) != getattr(start, key):
+            edits["model", key] = getattr(chosen, key)
+    for key, named in chosen.terms.items():
+        applies = (key != "terms") == chosen.family.startswith("delta-")
+        terms = [name for name in named if name in chosen.factors] if applies and named is not None else None
+        before = start.terms[key]
+        if (terms is None) != (before is None) or set(terms or []) != set(before or []):
+            edits["model", key] = terms
+
+    # Keys that name a factor follow it out.
+    usable = {"year", *chosen.factors}
+    random = [term for term in parameters.model.random if usable.issuperset(parameters.random_factors(term))]
+    if random != parameters.model.random:
+        edits["model", "random"] = random or None
+    if parameters.aggregate and not usable.issuperset(parameters.aggregate.by):
+        edits["aggregate", "by"] = [name for name in parameters.aggregate.by if name in usable] or ["year"]
+    return edits
+
+
+def _factor_form(name: str, choice: FactorChoice, declared: Factor | None) -> str | dict[str, Any]:
+    source = declared.model_dump(include={"column", "part"}, exclude_none=True) if declared else {"column": name}
+    if choice.form == "breaks":
+        edges = [read_number(word, ".") for word in re.split(r"[,;\s]+", choice.breaks.strip(", ;"))]
+        if None in edges:
+            raise InputError(f"Give the breaks of {quoted(name)} as numbers with commas between, such as 20, 50, 100.")
+        return source | {"breaks": [level_key(edge) for edge in edges]}
+    if choice.form == "levels":
+        return source if "part" in source else source["column"]
+    return source | (
+        {"linear": True} if choice.form == "linear" else {"smooth": (declared and declared.smooth) or _KNOTS}
+    )

@@ -1,0 +1,120 @@
+"""The widgets that make a set of Choices."""
+
+from collections.abc import Callable
+from typing import Any, get_args
+
+import ipywidgets as widgets
+
+from cpuekit.explore.choices import FORMS, Choices, FactorChoice
+from cpuekit.parameters.schema import FamilyName, Variance
+
+_TERM_LABELS = {"presence": "presence", "positive": "positive", "terms": "model"}
+_ADD = "(add a column)"
+
+
+def _sized(pixels: int) -> dict[str, Any]:
+    return {"layout": {"width": f"{pixels}px"}}
+
+
+class Controls:
+    def __init__(self, start: Choices, columns: list[str], changed: Callable[[], None]) -> None:
+        self.changed, self.quiet = changed, False
+        first, last = start.years
+        self.years = widgets.IntRangeSlider(
+            value=start.years, min=first, max=last, description="Years", continuous_update=False, **_sized(350)
+        )
+        self.family = widgets.Dropdown(options=get_args(FamilyName), value=start.family, description="Family")
+        self.variance = widgets.Dropdown(options=get_args(Variance), value=start.variance, description="Variance")
+        self.margins = widgets.Dropdown(options=["observed", "equal"], value=start.margins, description="Margins")
+        self.add = widgets.Dropdown(options=[_ADD, *columns], **_sized(200))
+        self.factors: dict[str, widgets.HBox] = {}
+        self.factor_box = widgets.VBox()
+        for name, choice in start.factors.items():
+            self._add_factor(name, choice)
+        self.terms = {
+            key: widgets.VBox(
+                [
+                    widgets.Checkbox(
+                        named is None, description=f"Select the {_TERM_LABELS[key]} terms stepwise", indent=False
+                    ),
+                    widgets.SelectMultiple(
+                        options=list(start.factors), value=[n for n in named or () if n in start.factors], rows=4
+                    ),
+                ]
+            )
+            for key, named in start.terms.items()
+        }
+        for control in [
+            self.years,
+            self.family,
+            self.variance,
+            self.margins,
+            *(c for box in self.terms.values() for c in box.children),
+        ]:
+            control.observe(self._on_change, "value")
+        self.add.observe(self._on_add, "value")
+        self.box = widgets.VBox(
+            [
+                self.years,
+                self.family,
+                self.variance,
+                self.margins,
+                widgets.HTML("<b>Factors</b>"),
+                self.factor_box,
+                self.add,
+                widgets.HTML("<b>Terms</b>"),
+                *self.terms.values(),
+            ],
+            layout={"width": "370px", "flex": "none"},
+        )
+        self._show_what_applies()
+
+    @property
+    def choices(self) -> Choices:
+        rows = {name: row.children for name, row in self.factors.items()}
+        factors = {
+            name: FactorChoice(form.value, breaks.value if form.value == "breaks" else "")
+            for name, (used, form, breaks) in rows.items()
+            if used.value
+        }
+        terms = {
+            key: None if box.children[0].value else tuple(box.children[1].value) for key, box in self.terms.items()
+        }
+        return Choices(
+            tuple(self.years.value), factors, self.family.value, terms, self.variance.value, self.margins.value
+        )
+
+    def _add_factor(self, name: str, choice: FactorChoice) -> None:
+        row = [
+            widgets.Checkbox(True, description=name, indent=False, **_sized(120)),
+            widgets.Dropdown(options=list(dict.fromkeys([*FORMS, choice.form])), value=choice.form, **_sized(90)),
+            widgets.Text(choice.breaks, placeholder="20, 50, 100", continuous_update=False, **_sized(135)),
+        ]
+        for control in row:
+            control.observe(self._on_change, "value")
+        self.factors[name] = widgets.HBox(row)
+        self.factor_box.children = list(self.factors.values())
+
+    def _on_add(self, change: dict[str, Any]) -> None:
+        if (name := change["new"]) != _ADD:
+            self.add.value = _ADD
+            if name not in self.factors:
+                self._add_factor(name, FactorChoice("levels"))
+                self._on_change(change)
+
+    def _on_change(self, _: dict[str, Any]) -> None:
+        if not self.quiet:
+            self._show_what_applies()
+            self.changed()
+
+    def _show_what_applies(self) -> None:
+        self.quiet, chosen = True, self.choices  # changing a list of options fires its observers
+        for key, box in self.terms.items():
+            automatic, named = box.children
+            kept = [name for name in named.value if name in chosen.factors]
+            named.options, named.value = list(chosen.factors), kept
+            box.layout.display = None if (key != "terms") == chosen.family.startswith("delta-") else "none"
+            named.layout.display = "none" if automatic.value else None
+        for _, form, breaks in (row.children for row in self.factors.values()):
+            breaks.layout.visibility = "visible" if form.value == "breaks" else "hidden"
+        self.quiet = False

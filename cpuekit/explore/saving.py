@@ -1,0 +1,36 @@
+"""The explorer's choices, written as a parameter file."""
+
+from pathlib import Path
+from typing import Any
+
+from cpuekit.errors import InputError
+from cpuekit.parameters.edit import Edits, edited_text
+from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.write import path_from
+from cpuekit.parameters.yaml_file import parse_yaml
+from cpuekit.shipped_files import TEMPLATES
+
+
+def save(text: str, parameters: Parameters, edits: Edits, target: Path, overwrite: bool) -> None:
+    """`text` and `parameters` are those of the file that was opened."""
+    if target.suffix not in (".yml", ".yaml"):
+        raise InputError(f"{target}: a parameter file's name ends in .yml.")
+    if target.exists() and not overwrite:
+        raise InputError(f"{target} exists. Tick Overwrite, or choose another name.")
+    moved = target.parent.resolve() != parameters.locate(".").resolve()
+    paths = _paths_from(target.parent, parameters, parse_yaml(text, "")[0]) if moved else {}
+    draft = target.with_name(f".{target.name}.new")
+    draft.write_text(edited_text(text, {**edits, **paths}, target.name), encoding="utf-8")
+    draft.replace(target)
+
+
+def _paths_from(folder: Path, parameters: Parameters, given: dict[str, Any]) -> Edits:
+    if given.get("runs"):
+        raise InputError("A file with runs must be saved in its own folder, where the paths in its runs still hold.")
+    edits: dict[tuple[str, ...], str] = {}
+    for table, source in parameters.data.sources.items():
+        place = ("data", table, "file") if isinstance(given["data"][table], dict) else ("data", table)
+        edits[place] = path_from(folder, parameters.path(source))
+    if parameters.template not in TEMPLATES:
+        edits["template",] = path_from(folder, parameters.notebook)
+    return edits

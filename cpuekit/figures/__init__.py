@@ -1,0 +1,22 @@
+"""A result in, a matplotlib Figure out. Only these names are public."""
+
+from cpuekit.figures.fit import (
+    amount_fit,
+    amount_residuals,
+    partial_effects,
+    presence_residuals,
+    proportion_positive,
+)
+from cpuekit.figures.maps import set_map
+from cpuekit.figures.series import index, relative_indices
+
+__all__ = [
+    "amount_fit",
+    "amount_residuals",
+    "index",
+    "partial_effects",
+    "presence_residuals",
+    "proportion_positive",
+    "relative_indices",
+    "set_map",
+]

@@ -1,0 +1,187 @@
+"""The figures of the diel paper. Every group and season is laid out alike."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+from scipy.special import expit
+
+from cpuekit.diel.adjustment import FORMS, Adjustment
+from cpuekit.diel.catchability import SIGNIFICANT
+from cpuekit.diel.gam import Gams
+from cpuekit.diel.groups import ALL, GroupSets, aggregations
+from cpuekit.figures.canvas import BLUE, GREY, INK, frame, grid, legend, look, shortened, styled
+from cpuekit.figures.coast import draw_coast, shorelines
+from cpuekit.figures.maps import distinct_places, extent_of
+from cpuekit.figures.marks import cloud, effect_curve, few_ticks, inches_across, normal_qq, year_axis, year_line
+from cpuekit.words import sentence_case
+
+Key = tuple[str, str]
+FORM_NAMES = dict(zip(FORMS, ["As published", "Night-equivalent", "Day-equivalent"], strict=True))
+_REGION_TINTS = ["#d5e5f2", "#f7e3cf", "#d3ecdf", "#eeddea", "#f3eec9", "#dedede"]
+
+
+def _panels(
+    table: pd.DataFrame, keys: list[Key], height: float, columns: int = 0
+) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
+    """A titled panel for each group and season, with its rows of the table."""
+    seasons = len({season for _, season in keys})
+    columns = columns or (2 if len(keys) <= 6 else 4 if seasons in (2, 4) else 3)
+    figure, axes = grid(len(keys), columns, height * (1.25 if columns < 3 else 1) + 0.5 * (len(keys) <= columns))
+    for ax, (group, season) in zip(axes, keys, strict=True):
+        room = int(inches_across(ax) * 15) + 2
+        lines = [shortened(group, room), *([] if season == ALL else [shortened(season, room)])]
+        ax.set_title(("\n" if columns > 2 else ", ").join(lines), fontsize=7.5)
+        few_ticks(ax, 4 if columns < 3 else 3)
+    rows = (table[(table["group"] == group) & (table["season"] == season)] for group, season in keys)
+    return figure, zip(axes, rows, strict=True)
+
+
+def _label(figure: Figure, x: str, y: str) -> None:
+    figure.supxlabel(x, fontsize="medium", y=0.005)
+    figure.supylabel(shortened(sentence_case(y), int(figure.get_figheight() * 16)), fontsize="medium", x=0.005)
+
+
+@styled
+def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figure:
+    names, seasons = (list(dict.fromkeys(group.key[name] for group in groups)) for name in ("group", "season"))
+    extent = extent_of(everywhere)
+    columns = min(len(names), 2 if len(names) <= 4 else 3)
+    figure, axes = grid(len(names), columns, min(5.6 / columns * extent.shape, 4.6) + 0.55)
+    shores, entries = shorelines(extent), {}
+    regions = list(everywhere.groupby("region", observed=True)) if "region" in everywhere else []
+    for ax, name in zip(axes, names, strict=True):
+        draw_coast(ax, extent, shores, ticks=3)
+        ax.set_title(shortened(name, 30))
+        ax.tick_params(labelsize=6.5)
+        for number, (region, sets) in enumerate(regions or [("", everywhere)]):
+            x, y = distinct_places(sets, extent, 120)
+            tint = _REGION_TINTS[number % len(_REGION_TINTS)] if regions else "#dedede"
+            ax.plot(x, y, "s", markersize=6 / columns, color=tint, markeredgewidth=0, zorder=0.5)
+            halo = [withStroke(linewidth=2, foreground="white")]
+            ax.text(
+                np.median(x),
+                np.median(y),
+                shortened(region, 12),
+                ha="center",
+                va="center",
+                fontsize=7,
+                weight="bold",
+                path_effects=halo,
+                zorder=5,
+            )
+        for group in (group for group in groups if group.group == name):
+            style = look(seasons.index(group.season)) | {"linestyle": "none", "markeredgewidth": 0.5}
+            style["markerfacecolor"] = "none" if seasons.index(group.season) % 2 else style["color"]
+            ax.plot(
+                *distinct_places(aggregations(group)[1], extent), markersize=1.2 + 2.4 / columns, alpha=0.8, **style
+            )
+            entries["Aggregation" if group.season == ALL else group.season] = Line2D([], [], markersize=4, **style)
+    legend(
+        figure, entries | {"Sampled" + ", by region" * bool(regions): Patch(color=_REGION_TINTS[0 if regions else -1])}
+    )
+    return figure
+
+
+@styled
+def hourly(hours: pd.DataFrame, keys: list[Key], unit: str) -> Figure:
+    figure, panels = _panels(hours, keys, 1.38)
+    for ax, own in panels:
+        ax.plot(own["hour"], own["cpue"], "o", color=BLUE, markersize=2.6, markeredgewidth=0)
+        for number, segment in own.groupby("segment"):
+            ax.plot(segment["hour"], segment["fitted"], color=INK, linewidth=1)
+            if number < own["segment"].max():
+                ax.axvline(segment["hour"].max(), color=GREY, linewidth=0.7, linestyle=(0, (3, 2)), zorder=0)
+        ax.set(xlim=(-1, 24), xticks=range(0, 25, 6), ylim=(0, 1.1 * own["cpue"].max() if own["cpue"].any() else 1))
+    _label(figure, "Hour of the day", unit)
+    return figure
+
+
+@styled
+def day_probability(catchability: pd.DataFrame, keys: list[Key]) -> Figure:
+    regions = catchability["region"].nunique()
+    figure, panels = _panels(catchability, keys, 0.7 + 0.13 * min(regions, 12))
+    for ax, own in panels:
+        y, real = np.arange(len(own)), (own["p_value"] < SIGNIFICANT).to_numpy()
+        log_s, reach = own["log_s"].to_numpy(float), 1.96 * own["se"].to_numpy(float)
+        ax.axvline(0.5, color=GREY, linewidth=0.7, linestyle=(0, (3, 2)))
+        ax.hlines(y, expit(log_s - reach), expit(log_s + reach), color=BLUE, linewidth=0.7)
+        (filled,) = ax.plot(expit(log_s[real]), y[real], "o", color=BLUE, markersize=4.5, clip_on=False)
+        (hollow,) = ax.plot(
+            expit(log_s[~real]), y[~real], "o", color=BLUE, markerfacecolor="white", markersize=4.5, clip_on=False
+        )
+        ax.set_yticks(y, [shortened(region, 10) for region in own["region"]], fontsize=6.5)
+        ax.set(xlim=(0, 1), xticks=[0, 0.5, 1], ylim=(len(own) - 0.4, -0.6))
+    _label(figure, "Probability of daytime capture", "")
+    legend(figure, {"P < 0.05": filled, "P ≥ 0.05": hollow})
+    return figure
+
+
+@styled
+def adjusted(adjustment: Adjustment, keys: list[Key], unit: str) -> Figure:
+    figure, panels = _panels(adjustment.series, keys, 1.6, columns=2 if len(keys) <= 8 else 3)
+    changes = adjustment.summary.set_index(["group", "season"])["as_published_pct"]
+    for key, (ax, own) in zip(keys, panels, strict=True):
+        entries = {"Unadjusted": year_line(ax, own["year"], own["unadjusted"], color=INK, markersize=1.6)}
+        for number, (form, name) in enumerate(FORM_NAMES.items(), 1):
+            entries[name] = year_line(ax, own["year"], own[form], **look(number), markersize=1.2, linewidth=0.9)
+        year_axis(ax, own["year"], "")
+        ax.set_title(f"{ax.get_title('left')} ({changes[key]:+.0f}%)".replace("(-", "(−"), fontsize=7.5)
+        ax.set_ylim(bottom=0)
+    _label(figure, "Year", unit)
+    legend(figure, entries)
+    return figure
+
+
+@styled
+def gam_effects(gams: Gams, keys: list[Key]) -> Figure:
+    terms = list(dict.fromkeys(gams.terms["term"]))
+    figure, axes = frame([[1] * len(terms)] * len(keys), [1.3 if len(keys) > 2 else 1.8] * len(keys))
+    for number, ax in enumerate(axes):
+        (group, season), term = keys[number // len(terms)], terms[number % len(terms)]
+        curve, rug = (
+            t[(t["group"] == group) & (t["season"] == season) & (t["term"] == term)] for t in (gams.effects, gams.rugs)
+        )
+        if len(curve):
+            effect_curve(ax, curve, rug["value"].to_numpy(float))
+            ax.tick_params(labelsize=6.5)
+        else:
+            ax.text(
+                0.5, 0.5, "not in the model", ha="center", va="center", color=GREY, fontsize=7, transform=ax.transAxes
+            )
+            ax.set(xticks=[], yticks=[])
+            ax.spines[:].set_visible(False)
+        ax.set_xlabel(
+            shortened(term.replace("day_of_year", "day of year"), 22) if number >= len(axes) - len(terms) else ""
+        )
+        if term == terms[0]:
+            ax.set_title(shortened(group, 60), fontsize=7.5)
+    figure.supylabel("Effect (logit scale)", fontsize="medium", x=0.005)
+    return figure
+
+
+@styled
+def gam_residuals(cells: pd.DataFrame, keys: list[Key]) -> Figure:
+    """Two panels for each model: residuals against fitted shares, and their Q-Q plot."""
+    columns = 2 if len(keys) < 3 else 4
+    figure, panels = _panels(cells, [key for key in keys for _ in range(2)], 1.5, columns)
+    for number, (ax, own) in enumerate(panels):
+        residuals = own["residual"].to_numpy(float)
+        if number % 2:
+            normal_qq(ax, residuals)
+            ax.set_title("")
+        else:
+            cloud(ax, own["fitted"].to_numpy(float), residuals)
+            ax.set_xlabel("Fitted day share")
+        ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        if number // columns < math.ceil(2 * len(keys) / columns) - 1:
+            ax.set_xlabel("")
+    figure.supylabel("Scaled deviance residual", fontsize="medium", x=0.005)
+    return figure

@@ -1,0 +1,145 @@
+"""Marks and axes that several figures share."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri
+
+from cpuekit.figures.canvas import BLUE, GREY, INK, PALE, shortened
+
+MOST_POINTS = 6000
+
+
+def inches_across(ax: Axes) -> float:
+    return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+
+
+def year_axis(ax: Axes, years: Any, label: str = "Year") -> None:
+    first, last = np.min(years), np.max(years)
+    margin = 0.5 + (last - first) / 100
+    ax.set(xlim=(first - margin, last + margin), xlabel=label)
+    ax.xaxis.set_major_locator(
+        MaxNLocator(max(int(inches_across(ax) * 2), 2), integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    )
+
+
+def level_axis(ax: Axes, name: str, levels: Sequence[Any]) -> np.ndarray:
+    """Label a factor's axis, as densely as stays legible, and return where each level stands."""
+    if name == "year":
+        years = np.array([int(level) for level in levels])
+        year_axis(ax, years)
+        return years
+    labels = [shortened(level, 16) for level in levels]
+    room = inches_across(ax) / len(labels)
+    flat = max(map(len, labels)) * 0.062 + 0.03 < room
+    step = math.ceil(0.13 / room)
+    slant = (
+        {} if flat else {"rotation": 90} if room < 0.22 else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    )
+    ax.set_xticks(range(0, len(labels), step), labels[::step], **slant)
+    ax.set(xlim=(-0.6, len(labels) - 0.4), xlabel=shortened(name, 30))
+    return np.arange(len(labels))
+
+
+def few_ticks(ax: Axes, most: int = 4) -> None:
+    ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+
+
+def every_year(years: Any, values: Any) -> tuple[np.ndarray, np.ndarray]:
+    """With a blank in each year that was not sampled, so that no line crosses it."""
+    series = pd.Series(np.asarray(values, float), np.asarray(years, int))
+    series = series.reindex(range(series.index.min(), series.index.max() + 1))
+    return series.index.to_numpy(), series.to_numpy()
+
+
+def year_line(ax: Axes, years: Any, values: Any, **style: Any) -> Line2D:
+    return ax.plot(*every_year(years, values), **({"linewidth": 1.1, "marker": "o", "markersize": 2.5} | style))[0]
+
+
+def year_limits(ax: Axes, years: Any, lower: Any, upper: Any, colour: str = BLUE) -> Patch:
+    """A band, and a bar for each year that has no neighbour to form a band with."""
+    x, low = every_year(years, lower)
+    high = every_year(years, upper)[1]
+    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+    known = np.r_[False, ~np.isnan(low), False]
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    ax.bar(x[alone], (high - low)[alone], 0.5, low[alone], color=colour, alpha=0.2, linewidth=0)
+    return Patch(color=colour, alpha=0.2, linewidth=0)
+
+
+def boxes(ax: Axes, x: np.ndarray, quantiles: np.ndarray) -> None:
+    """Rows of 5th, 25th, 50th, 75th and 95th percentiles, as three artists however many boxes there are."""
+    thick = float(np.clip(72 * inches_across(ax) / (np.ptp(x) + 1) * 0.55, 1.2, 12))
+    ax.vlines(x, quantiles[:, 0], quantiles[:, 4], color=BLUE, linewidth=0.6)
+    ax.vlines(x, quantiles[:, 1], quantiles[:, 3], color="#93b4d3", linewidth=thick, capstyle="butt")
+    ax.plot(x, quantiles[:, 2], linestyle="none", marker="_", color=INK, markersize=thick, markeredgewidth=1.1)
+
+
+def residual_boxes(ax: Axes, name: str, levels: pd.Series, residuals: np.ndarray) -> None:
+    places, codes = level_axis(ax, name, list(levels.cat.categories)), levels.cat.codes.to_numpy()
+    order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes, minlength=len(places))
+    groups = np.split(residuals[order], np.cumsum(sizes)[:-1])
+    spread = np.array([np.percentile(g, [5, 25, 50, 75, 95, 0, 100]) if len(g) else np.full(7, np.nan) for g in groups])
+    zero_line(ax)
+    boxes(ax, places, spread)
+    ax.plot(
+        np.repeat(places, 2),
+        spread[:, 5:].ravel(),
+        linestyle="none",
+        marker="o",
+        markersize=1.5,
+        color=GREY,
+        markeredgewidth=0,
+    )
+    few_ticks(ax)
+
+
+def zero_line(ax: Axes, level: float = 0) -> None:
+    ax.axhline(level, color=PALE, linewidth=0.8, zorder=0)
+
+
+def cloud(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    """Points, or their density when there are too many to tell apart; with the running mean."""
+    zero_line(ax)
+    if len(x) <= MOST_POINTS:
+        sns.scatterplot(x=x, y=y, ax=ax, s=6, color=BLUE, alpha=float(np.clip(150 / len(x), 0.2, 0.7)), linewidth=0)
+    else:
+        ax.hexbin(x, y, gridsize=45, bins="log", mincnt=1, cmap=sns.light_palette(BLUE, as_cmap=True), linewidths=0)
+    bands = np.array_split(np.argsort(x), int(np.clip(len(x) // 25, 1, 12)))
+    ax.plot([x[band].mean() for band in bands], [y[band].mean() for band in bands], color=INK, linewidth=1.1)
+
+
+def normal_qq(ax: Axes, values: np.ndarray) -> None:
+    """Of many points, every one in the tails and an even selection between."""
+    n = len(values)
+    ranks = np.unique(np.r_[np.linspace(0, n - 1, min(n, 800)), : min(n, 100), max(n - 100, 0) : n].astype(int))
+    expected = ndtri((ranks + 0.5) / n)
+    ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    ax.plot(
+        expected, np.sort(values)[ranks], linestyle="none", marker="o", markersize=2.2, color=BLUE, markeredgewidth=0
+    )
+    ax.set(xlabel="Normal quantile")
+
+
+def effect_curve(ax: Axes, curve: pd.DataFrame, seen: np.ndarray) -> None:
+    """A partial effect with its 95% limits, over a rug of the data."""
+    zero_line(ax)
+    x, effect, reach = (
+        curve["value"].to_numpy(float),
+        curve["effect"].to_numpy(float),
+        1.96 * curve["se"].to_numpy(float),
+    )
+    ax.fill_between(x, effect - reach, effect + reach, color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(x, effect, color=BLUE, linewidth=1.2)
+    rug = np.quantile(seen, np.linspace(0, 1, min(len(seen), 200)), method="nearest")
+    sns.rugplot(x=rug, ax=ax, height=0.05, color=INK, linewidth=0.3, alpha=0.6)
+    few_ticks(ax)
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

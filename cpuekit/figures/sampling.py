@@ -1,0 +1,132 @@
+"""Where and when the survey fished, and what it measured."""
+
+import math
+import textwrap
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from cpuekit.figures.canvas import BLUE, PALE, factor_panels, frame, grid, legend, shortened, single, styled
+from cpuekit.figures.marks import boxes, few_ticks, level_axis, year_axis, year_line
+from cpuekit.survey.read import Survey
+from cpuekit.survey.summary import as_levels, catch_by
+from cpuekit.survey.units import cpue_unit, effort_unit, set_noun
+from cpuekit.words import sentence_case
+
+_ROWS_IN_A_BLOCK = 80
+_ZERO = "#e3e3e3"
+
+
+@styled
+def level_by_year(values: pd.Series, label: str, logarithmic: bool = False) -> Figure:
+    """A heat map of a series indexed by level and year. White was not sampled; on the log scale grey is zero."""
+    table = values.unstack().astype(float)
+    table = table.reindex(columns=range(table.columns.min(), table.columns.max() + 1))
+    blocks = np.array_split(np.arange(len(table)), min(math.ceil(len(table) / _ROWS_IN_A_BLOCK), 3))
+    tall = float(
+        np.clip(0.55 + 0.16 * len(blocks[0]), 1.4, 4.5) if len(blocks[0]) < 40 else 0.5 + 0.096 * len(blocks[0])
+    )
+    figure, (*axes, bar) = frame([[*[1.0] * len(blocks), 0.025 * len(blocks)]], [tall])
+    colours = LinearSegmentedColormap.from_list("depth", sns.color_palette("mako_r", 12)[1:]).with_extremes(under=_ZERO)
+    low, high = values[values > 0].min(), values.max()
+    norm = LogNorm(low, max(high, 2 * low)) if logarithmic else Normalize(0, high)
+    for ax, rows in zip(axes, blocks, strict=True):
+        block = table.iloc[rows]
+        extent = (table.columns[0] - 0.5, table.columns[-1] + 0.5, len(block) - 0.5, -0.5)
+        shown = block.replace(0, low / 10) if logarithmic else block
+        image = ax.imshow(shown, cmap=colours, norm=norm, aspect="auto", extent=extent, interpolation="nearest")
+        step = math.ceil(len(block) / _ROWS_IN_A_BLOCK)
+        labels = [shortened(level, 18) for level in block.index[::step]]
+        ax.set_yticks(range(0, len(block), step), labels, fontsize=6 if len(block) > 25 else None)
+        ax.tick_params(axis="y", length=0)
+        year_axis(ax, table.columns)
+    axes[0].set_ylabel(sentence_case(shortened(values.index.names[0], 30)))
+    figure.colorbar(
+        image, cax=bar, label=textwrap.fill(sentence_case(label), int(tall * 12), max_lines=3)
+    ).outline.set_visible(False)  # type: ignore[operator]
+    whole = bool((values % 1 == 0).all())
+    bar.yaxis.set_major_locator(
+        LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)) if logarithmic else MaxNLocator(5, integer=whole)
+    )
+    bar.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
+    bar.yaxis.set_minor_locator(NullLocator())
+    return figure
+
+
+@styled
+def station_trends(table: pd.DataFrame, label: str) -> Figure:
+    """`table` is `catch_by` station and year."""
+    stations = list(table.groupby(level=0, observed=True))
+    years = table.index.get_level_values("year")
+    overall = (table["mean_cpue"] * table["n_sets"]).groupby("year").sum() / table["n_sets"].groupby("year").sum()
+    columns = 2 if len(stations) <= 6 else 3 if len(stations) <= 12 else 4
+    figure, axes = grid(len(stations), columns, 2.3 if len(stations) <= 2 else 1.35)
+    for ax, (station, own) in zip(axes, stations, strict=True):
+        everywhere = year_line(ax, overall.index, overall, color=PALE, linewidth=1.6, markersize=1.5)
+        here = year_line(ax, own.index.get_level_values("year"), own["mean_cpue"], color=BLUE, markersize=2)
+        year_axis(ax, years, "")
+        ax.set(title=shortened(station, 20), ylim=(0, None))
+        few_ticks(ax, 3)
+    figure.supylabel(shortened(sentence_case(label), 40), fontsize="medium", x=0.005)
+    legend(figure, {"This station": here, "All stations": everywhere})
+    return figure
+
+
+@styled
+def sets_by_year(survey: Survey, with_effort: bool = False) -> Figure:
+    table = catch_by(survey.sets["year"], survey.catch, survey.sets["effort"])
+    figure, axes = frame([[1]] * (1 + with_effort), [2.2, 1.6][: 1 + with_effort])
+    for column, colour in [("n_sets", PALE), ("n_pos", BLUE)]:
+        sns.histplot(
+            x=table.index,
+            weights=table[column],
+            discrete=True,
+            shrink=0.8,
+            color=colour,
+            alpha=1,
+            linewidth=0,
+            ax=axes[0],
+        )
+    noun = set_noun(survey.parameters)
+    axes[0].set_ylabel(f"{noun.capitalize()}s")
+    if with_effort:
+        axes[1].bar(table.index, table["effort"], color=PALE)
+        axes[1].set_ylabel("Effort\n" + textwrap.fill(f"({effort_unit(survey.parameters)})", 22, max_lines=2))
+    for ax in axes:
+        year_axis(ax, table.index, "Year" if ax is axes[-1] else "")
+        few_ticks(ax)
+    legend(figure, {"No catch": axes[0].containers[0][0], "With catch": axes[0].containers[1][0]})
+    return figure
+
+
+@styled
+def lengths(table: pd.DataFrame, label: str) -> Figure:
+    figure, ax = single(2.9)
+    year_axis(ax, table["year"])
+    boxes(ax, table["year"].to_numpy(), table[["q05", "q25", "median", "q75", "q95"]].to_numpy())
+    extremes = table.melt("year", ["min", "max"])
+    sns.scatterplot(x=extremes["year"], y=extremes["value"], ax=ax, s=4, color="#6e6e6e", linewidth=0)
+    ax.set_ylabel(shortened(sentence_case(label), 40))
+    return figure
+
+
+@styled
+def raw_catch(survey: Survey, factor: str) -> Figure:
+    """Sets, proportion positive and mean CPUE at each level of a factor, before any model."""
+    levels = survey.sets["year"] if factor == "year" else as_levels(survey.factors[factor])
+    table = catch_by(levels, survey.catch, survey.sets["effort"])
+    labels = {
+        "n_sets": "Sets",
+        "prop_pos": "Proportion\npositive",
+        "mean_cpue": textwrap.fill(sentence_case(cpue_unit(survey.parameters, True)), 18),
+    }
+    figure, axes = factor_panels(dict.fromkeys(labels, 99), 1.5)
+    for column, ax in axes.items():
+        ax.bar(level_axis(ax, factor, list(table.index)), table[column], color=PALE if column == "n_sets" else BLUE)
+        ax.set(ylabel=labels[column], xlabel=ax.get_xlabel() if column == "mean_cpue" else "")
+        few_ticks(ax)
+    return figure

@@ -1,0 +1,145 @@
+"""Indices over the years."""
+
+import textwrap
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
+
+from cpuekit.figures.canvas import BLUE, GREY, ORANGE, PALE, frame, legend, look, single, styled
+from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, zero_line
+from cpuekit.index.result import Result
+from cpuekit.survey.units import cpue_unit
+from cpuekit.words import sentence_case
+
+_NOMINAL = {
+    "color": GREY,
+    "linestyle": (0, (3, 1.5)),
+    "marker": "o",
+    "markerfacecolor": "white",
+    "linewidth": 0.9,
+    "markersize": 3.5,
+}
+
+
+def nominal_scale(table: pd.DataFrame) -> float:
+    """The index's level is arbitrary. Where nominal CPUE is far from it, one of the two would be flattened."""
+    ratio = table["index"].mean() / table["nominal"][table["index"].notna()].mean()
+    return 1.0 if 0.5 <= ratio <= 2 else float(f"{ratio:.2g}")
+
+
+def axis_top(table: pd.DataFrame) -> float | None:
+    """Where to cut the axis when a few upper limits would dwarf the index; None to show them all."""
+    highest = max(table["index"].max(), table["nominal"].max() * nominal_scale(table))
+    return 3 * highest if table["ucl"].max() > 4 * highest else None
+
+
+@styled
+def index(result: Result, previous: Result | None = None) -> Figure:
+    """The standardized index with its 95% limits, and nominal CPUE. `previous` is drawn behind."""
+    table, scale = result.index, nominal_scale(result.index)
+    figure, ax = single(3.3)
+    entries = {
+        "Standardized": _index_line(ax, table, "index"),
+        "95% limits": year_limits(ax, table["year"], table["lcl"], table["ucl"]),
+    }
+    entries["Nominal" if scale == 1 else f"Nominal × {scale:g}"] = year_line(
+        ax, table["year"], scale * table["nominal"], **_NOMINAL
+    )
+    years = table["year"]
+    if previous is not None:
+        before = previous.index.set_index("year")["index"]
+        shared = pd.concat([table.set_index("year")["index"], before], axis=1).dropna().mean()
+        level = shared.iloc[0] / shared.iloc[1] if shared.notna().all() else 1
+        entries["Previous, rescaled"] = year_line(
+            ax, before.index, before * level, color=ORANGE, alpha=0.6, linewidth=2.5, zorder=1
+        )
+        years = np.r_[years, before.index]
+    year_axis(ax, years)
+    _floor_at_zero(ax, table["lcl"], axis_top(table))
+    ax.set_ylabel(textwrap.fill(sentence_case(cpue_unit(result.parameters)), 42, max_lines=2))
+    legend(figure, entries)
+    return figure
+
+
+def _index_line(ax: Axes, table: pd.DataFrame, column: str) -> Line2D:
+    sns.scatterplot(x=table["year"], y=table[column], ax=ax, color=BLUE, s=14, linewidth=0, zorder=4)
+    year_line(ax, table["year"], table[column], color=BLUE, linewidth=1.5, marker="", zorder=3)
+    return Line2D([], [], color=BLUE, linewidth=1.5, marker="o")
+
+
+def _floor_at_zero(ax: Axes, lower: pd.Series, top: float | None = None) -> None:
+    zero_line(ax)
+    ax.set_ylim(1.05 * lower.min() if lower.min() < 0 else 0, top)
+
+
+@styled
+def relative_indices(result: Result) -> Figure:
+    """The nominal and the standardized index, each over its own mean and with its own limits."""
+    table = result.index
+    figure, (top, bottom) = frame([[1], [1]], [2.3, 2.3])
+    year_line(top, table["year"], table["nominal_relative"], **_NOMINAL)
+    year_limits(top, table["year"], table["nominal_relative_lcl"], table["nominal_relative_ucl"], GREY)
+    _index_line(bottom, table, "relative")
+    year_limits(bottom, table["year"], table["relative_lcl"], table["relative_ucl"])
+    for ax, title, column in [(top, "(a) Nominal", "nominal_relative"), (bottom, "(b) Standardized", "relative")]:
+        year_axis(ax, table["year"], "Year" if ax is bottom else "")
+        _floor_at_zero(ax, table[f"{column}_lcl"])
+        ax.set(ylabel="Index over its mean", title=title)
+    return figure
+
+
+@styled
+def design_comparison(result: Result, design: pd.DataFrame) -> Figure:
+    table = result.index
+    shared = table[["year", "index"]].merge(design[["year", "mean"]]).dropna().mean()
+    figure, (ax, strip) = frame([[1], [1]], [3.1, 0.9])
+    entries = {"Standardized": _index_line(ax, table.assign(index=table["index"] / shared["index"]), "index")}
+    year_limits(ax, table["year"], table["lcl"] / shared["index"], table["ucl"] / shared["index"])
+    mean, lower, upper = (design[name] / shared["mean"] for name in ("mean", "lcl", "ucl"))
+    entries["Stratified mean"] = year_line(ax, design["year"], mean, **look(1), markersize=3)
+    ax.vlines(design["year"], lower, upper, color=ORANGE, linewidth=0.6)
+    ax.set(ylabel="Index over its mean", ylim=(0, None))
+    strip.bar(design["year"], design["area_sampled"], color=PALE)
+    strip.set(ylabel="Area\nsampled", ylim=(0, 1), yticks=[0, 0.5, 1])
+    strip.yaxis.set_major_formatter(PercentFormatter(1))
+    year_axis(ax, design["year"], "")
+    year_axis(strip, design["year"])
+    legend(figure, entries)
+    return figure
+
+
+def overlay(ax: Axes, series: Mapping[str, pd.Series], first_is_base: bool = True) -> dict[str, Line2D]:
+    """Several yearly series, indexed by year."""
+    entries = {}
+    for number, (label, values) in enumerate(series.items()):
+        weight = {"linewidth": 2, "zorder": 3} if first_is_base and not number else {"linewidth": 1, "zorder": 4}
+        entries[label] = year_line(ax, values.index, values, **look(number), **weight)
+    year_axis(ax, np.concatenate([values.index for values in series.values()]))
+    ax.set_ylim(bottom=0)
+    return entries
+
+
+@styled
+def compared(series: Mapping[str, pd.Series], first_is_base: bool = True) -> Figure:
+    figure, ax = single(3.2 + 0.08 * len(series))
+    legend(figure, overlay(ax, series, first_is_base), columns=6)
+    ax.set_ylabel("Index over its mean")
+    return figure
+
+
+@styled
+def thumbnail(result: Result) -> Figure:
+    table = result.index
+    figure, (ax,) = frame([[1]], [1.1], width=2.6)
+    year_line(ax, table["year"], table["relative"], color=BLUE, markersize=1.8)
+    year_limits(ax, table["year"], table["relative_lcl"], table["relative_ucl"])
+    year_axis(ax, table["year"], "")
+    ax.set_ylim(0, 1.6 * table["relative"].max())
+    few_ticks(ax, 3)
+    return figure

@@ -1,0 +1,95 @@
+"""Cautions, the data audit, references and provenance."""
+
+import hashlib
+import platform
+import re
+from importlib.metadata import version
+
+import pandas as pd
+
+from cpuekit import __version__
+from cpuekit.index.result import Result
+from cpuekit.paper.blocks import Section, counts, csv_file, text, typeset
+from cpuekit.paper.formats import whole
+from cpuekit.paper.inline import WORKS, anchor, bold, code, html, italic, plain, table_ref
+from cpuekit.paper.markdown import author_html
+from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.write import as_yaml, with_paths
+from cpuekit.survey.checks import check_table, data_checks
+from cpuekit.survey.read import Survey
+from cpuekit.survey.summary import audit_summary
+from cpuekit.words import counted, listed, sentence_case
+
+_LIBRARIES = ["numpy", "scipy", "pandas", "statsmodels", "matplotlib", "seaborn", "papermill", "nbconvert"]
+_PROSE = ["introduction", "survey_design", "discussion", "references"]
+_CHECK_TITLES = {"cvs_apart": "CVs apart", "model_suits_data": "Model and data", "near_confounding": "Near-confounding"}
+
+
+def cautions(subject: Result | Survey) -> Section:
+    """The health checks that did not pass, each with its culprit and the next step."""
+    health = subject.health if isinstance(subject, Result) else check_table(data_checks(subject))
+    raised = health[~health["passed"]]
+    items = "".join(
+        f"<li>{html(bold(_CHECK_TITLES.get(line.check, sentence_case(line.check.replace('_', ' '))) + '.'))} "
+        f"{html(line.finding)} {html(italic(line.next_step))}</li>\n"
+        for line in raised.itertuples()
+    )
+    opening = f"Of {len(health)} automatic checks on this analysis, {len(raised) or 'none'} raised a caution."
+    return text(opening) + Section(f'<ul class="cautions">{items}</ul>\n' if items else "") + csv_file("health", health)
+
+
+def audit(survey: Survey) -> Section:
+    """What became of every row of every table."""
+    summary = audit_summary(survey.audit)
+    forms = summary[summary["action"] == "recognised"].groupby("table", sort=False)["detail"].agg("; ".join)
+    rows = summary[summary["action"] != "recognised"].copy()
+    words = {"read": "Read", "used": "Used", "left out": "Left out: ", "note": "Note: ", "flag": "Caution: "}
+    rows["what"] = rows["action"].map(words) + rows["detail"]
+    rows["total"] = rows["action"].isin(["read", "used"])
+    sets = rows[rows["table"] == "sets"].groupby("action")["rows"].sum()
+    opening = text(
+        f"Of the {counted(sets['read'], 'row')} of the sets table, {whole(sets['used'])} were used and",
+        f"{whole(sets['left out']) if 'left out' in sets else 'none'} left out ({table_ref('audit')}).",
+    )
+    caption = (
+        "What became of the rows of each table. Rows read equal rows used plus rows left out, each counted under the "
+        "first reason that applies. Notes and cautions count rows again and are not part of that sum."
+    )
+    columns = {"what": "", **counts(rows="Rows"), "years": "Years"}
+    table = typeset(
+        "audit", rows, caption, columns, lambda row: f"{row['table'].capitalize()} ({forms[row['table']]})", "total"
+    )
+    return opening + table + csv_file("audit", survey.audit)
+
+
+def references(parameters: Parameters) -> Section:
+    """The author's references, among those of the methods. The exporter keeps only those of ours that are cited."""
+    entries = [(entry, f'<p id="{anchor("cite", work)}">{plain(entry)}</p>\n') for work, entry in WORKS.items()]
+    own = [entry.strip() for block in parameters.paper.references for entry in re.split(r"\n\s*\n", block)]
+    entries += [(entry, author_html(entry)) for entry in own if entry]
+    listing = "".join(entry for _, entry in sorted(entries, key=lambda entry: entry[0].casefold()))
+    return Section(f'<div class="references">{listing}</div>\n')
+
+
+def provenance(parameters: Parameters) -> Section:
+    """The hash of each input file, the versions of the software, and the parameters."""
+    files = []
+    for name, source in parameters.data.sources.items():
+        if isinstance(source.file, str):
+            with parameters.path(source).open("rb") as file:
+                files.append(
+                    (name, parameters.path(source).name, code(hashlib.file_digest(file, "sha256").hexdigest()))
+                )
+    settings = with_paths(parameters, lambda path: path.name)  # a paper is handed on, and its folders are private
+    settings["paper"] = {key: value for key, value in settings["paper"].items() if key not in _PROSE}
+    libraries = listed(f"{name} {version(name)}" for name in _LIBRARIES)
+    opening = text(
+        f"This paper was made by cpuekit {__version__} on Python {platform.python_version()}, with {libraries}.",
+        f"{table_ref('files')} identifies the input files." if files else "",
+        "The parameters follow, with their defaults filled in.",
+    )
+    columns = {"table": "Table", "file": "File", "hash": "SHA-256"}
+    table = (
+        typeset("files", pd.DataFrame(files, columns=list(columns)), "Input files.", columns) if files else Section()
+    )
+    return opening + table + Section(f"<pre>{plain(as_yaml(settings))}</pre>\n")

@@ -1,0 +1,103 @@
+"""The summary and methods of the diel paper."""
+
+from typing import Any
+
+import pandas as pd
+
+from cpuekit.diel.adjustment import Adjustment
+from cpuekit.diel.catchability import FEWEST_CELLS, SHUFFLES
+from cpuekit.diel.gam import KNOTS
+from cpuekit.diel.groups import ALL
+from cpuekit.paper.blocks import Section, equation, text, typeset
+from cpuekit.paper.formats import fixed
+from cpuekit.paper.front import species_name, survey_name
+from cpuekit.paper.inline import cite, italic, table_ref
+from cpuekit.survey.read import Survey
+from cpuekit.words import counted, listed
+
+S, P = italic("S"), italic("P")
+
+
+def shuffle_p(p: float) -> str:
+    return f"{p:.3f}"
+
+
+def key_columns(table: pd.DataFrame) -> dict[str, Any]:
+    return {"group": "Group"} | ({} if (table["season"] == ALL).all() else {"season": "Season"})
+
+
+def without_repeats(table: pd.DataFrame) -> pd.DataFrame:
+    """Each group and season named once, at its first row."""
+    return table.assign(
+        group=table["group"].mask(table.duplicated("group")),
+        season=table["season"].mask(table.duplicated(["group", "season"])),
+    )
+
+
+def named(table: pd.DataFrame) -> str:
+    """'butterfish (spring and autumn) and squid (autumn)'."""
+    seasons = table.groupby("group", sort=False)["season"].agg(listed)
+    return listed((group if own == ALL else f"{group} ({own})" for group, own in seasons.items()), most=100)
+
+
+def diel_summary(survey: Survey, adjustment: Adjustment) -> Section:
+    """Which groups need adjusting, and by how much."""
+    table, years = adjustment.summary, survey.sets["year"]
+    by_day, by_night = table[table["adjusted"] & (table["s"] > 1)], table[table["adjusted"] & (table["s"] < 1)]
+    alike, untested = table[~table["adjusted"] & table["s"].notna()], table[table["s"].isna()]
+    opening = text(
+        f"This paper tests whether the catchability of {species_name(survey.parameters)} differs between day and night, in",
+        f"{counted(len(years), 'set')} of {survey_name(survey.parameters)}, {years.min()}–{years.max()}.",
+        f"Catch rates were higher by day, and need adjusting, for {named(by_day)}." * bool(len(by_day)),
+        f"They were higher by night, and need adjusting, for {named(by_night)}." * bool(len(by_night)),
+        f"No difference was detected for {named(alike)}." * bool(len(alike)),
+        f"The data allow no estimate for {named(untested)}." * bool(len(untested)),
+        f"{table_ref('summary')} gives the ratios.",
+    )
+    shown = without_repeats(table).assign(
+        verdict=table["adjusted"].map({True: "yes", False: "no"}).mask(table["s"].isna())
+    )
+    columns = key_columns(table) | {
+        "s": (f"Day/night ratio, {S}", fixed(2)),
+        "p_value": (P, shuffle_p),
+        "verdict": ("Adjust?", str),
+        "note": "Note",
+    }
+    caption = f"Catchability by day relative to night, over the whole area. {P} is from the randomization test."
+    return opening + typeset("summary", shown, caption, columns)
+
+
+def diel_methods(survey: Survey) -> Section:
+    """The methods, as this run carried them out."""
+    diel, data = survey.parameters.diel, survey.parameters.data
+    assert diel is not None
+    cell = "a year and stratum" if "stratum" in survey.sets else "a year (no stratum was given)"
+    covariates = listed([*diel.covariates, "day of year", "solar zenith"])
+    return (
+        text(
+            f"The analysis follows {cite('Sagarese et al. 2016')}. A set was called day when the solar zenith at its time and position",
+            f"was below {diel.day_zenith:g}°, which holds for {survey.sets['day'].sum():,} of the {len(survey.sets):,} sets. Hours are on the clock of {data.time_zone}.",
+            "Mean CPUE in each hour was fitted with separate straight lines on consecutive segments of at least three hours,",
+            "the number of breakpoints being chosen by BIC. A breakpoint is named by the last hour of its segment.",
+        )
+        + text(
+            f"Day and night were compared within cells, each {cell}{' within a season' * bool(diel.season)}, that had day sets, night sets and",
+            f"some catch. The day share of a cell's catch, {italic('p')}, was modelled as quasibinomial, weighted by the cell's catch",
+            f"({cite('Casey and Myers 1998')}):",
+        )
+        + equation(r"\ln \frac{p}{1 - p} = \ln S + \ln \frac{n_{\text{day}}}{n_{\text{night}}}")
+        + text(
+            f"Here {italic('n')} counts the cell's sets and {S} is catchability by day relative to night; {S}/(1 + {S}) is the probability",
+            f"of daytime capture. It was estimated wherever there were at least {FEWEST_CELLS} cells.",
+            "Each set's catch was first divided by its effort." * bool(data.columns.effort),
+            f"Its {P} comes from {SHUFFLES:,} shuffles of the day and night labels within cells. The standard errors are too small for a",
+            f"test, and decide nothing. Yearly CPUE was adjusted where {P} < 0.05 over the whole area; no allowance was made for multiple tests.",
+        )
+        + text(
+            f"A generalized additive model (GAM; {cite('Wood 2006')}) added smooths of each cell's mean {covariates} to the same",
+            f"model{'' if diel.gam_offset else ', without its offset'}. Each was a cubic regression spline with {KNOTS} knots, smoothed by generalized cross-validation",
+            "(GCV) with each degree of freedom counted 1.4 times. Terms were dropped one at a time while GCV fell. A term's share",
+            "of deviance is the rise in deviance without it, over the null deviance. Each model was validated by Spearman's",
+            "correlation between fitted and observed shares, with limits from 1,000 bootstrap samples of the pairs.",
+        )
+    )

@@ -1,0 +1,37 @@
+"""The title block and the author's own text."""
+
+from typing import Literal
+
+from cpuekit.paper.blocks import Section
+from cpuekit.paper.inline import html, italic
+from cpuekit.paper.markdown import author_html
+from cpuekit.parameters.schema import Parameters
+from cpuekit.words import listed
+
+
+def species_name(parameters: Parameters) -> str:
+    paper = parameters.paper
+    return f"{paper.species} ({italic(paper.scientific_name)})" if paper.scientific_name else paper.species
+
+
+def survey_name(parameters: Parameters) -> str:
+    survey = parameters.paper.survey
+    return survey if survey.lower().startswith("the ") else f"the {survey}"
+
+
+def title(parameters: Parameters) -> Section:
+    """Title, authors, number and date, and the note on the nature of the data."""
+    paper = parameters.paper
+    subject = "Diel variation in the catchability of" if parameters.diel else "Standardized catch rates of"
+    heading = paper.title or f"{subject} {species_name(parameters)} in {survey_name(parameters)}"
+    lines = {"authors": listed(paper.authors, most=1000), "date": paper.date, "data-note": paper.data_note}
+    return Section(
+        f'<div class="title-block"><p class="number">{html(paper.number or "Working paper")}</p><h1>{html(heading)}</h1>'
+        + "".join(f'<p class="{kind}">{html(line)}</p>' for kind, line in lines.items() if line)
+        + "</div>\n"
+    )
+
+
+def author_text(parameters: Parameters, part: Literal["introduction", "survey_design", "discussion"]) -> Section:
+    """The author's Markdown for one section; nothing if there is none."""
+    return Section(author_html(getattr(parameters.paper, part) or ""))

@@ -1,0 +1,207 @@
+"""The methods, as this run carried them out."""
+
+from cpuekit.index.result import Result
+from cpuekit.paper.blocks import NOTHING, Section, csv_file, equation, text
+from cpuekit.paper.formats import number
+from cpuekit.paper.inline import cite, italic, table_ref
+from cpuekit.parameters.data import Factor
+from cpuekit.survey.read import Survey
+from cpuekit.survey.selectors import describe
+from cpuekit.survey.sun import DAY_ZENITH
+from cpuekit.survey.units import cpue_unit, set_noun
+from cpuekit.words import counted, listed, year_spans
+
+_I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])
+
+
+def data_methods(survey: Survey) -> Section:
+    """Which sets were used, what CPUE is, and any calibration."""
+    parameters = survey.parameters
+    data, noun = parameters.data, set_noun(parameters)
+    selectors = [*data.keep.items(), *([("year", [data.years])] if data.years else [])]
+    kept = listed(f"{name} {describe(selector)}" for name, selector in selectors)
+    effort = " × ".join(data.columns.effort) + (
+        f" / {data.effort_unit.size:,.12g}" if data.effort_unit.size != 1 else ""
+    )
+    return text(
+        f"The analysis used {counted(len(survey.sets), noun)} from {year_spans(survey.sets['year'].unique())}"
+        + (f", selected by {kept}." if kept else "."),
+        f"{table_ref('audit')} accounts for every row of the data.",
+        f"Catches were summed over the matching rows of a catch table. A {noun} with no such row caught nothing, and "
+        f"a blank count made its {noun}'s catch unknown." * bool(data.catches),
+        f"Catch per unit effort (CPUE) is {cpue_unit(parameters, of_sets=True)}",
+        f"(effort = {effort})." if effort else f"(every {noun} counts as one unit of effort).",
+        *_calibrations(survey),
+    ) + (csv_file("calibration", survey.calibration) if len(survey.calibration) else NOTHING)
+
+
+def _calibrations(survey: Survey) -> list[str]:
+    noun, sentences = set_noun(survey.parameters), []
+    for (words, n_sets), lines in survey.calibration.groupby(["calibration", "n_sets"], sort=False):
+        whose = "" if len(lines) == survey.catches.shape[1] else f" of {listed(lines['group'], most=100)}"
+        sentences.append(f"As a calibration, the catch{whose} was {words} ({counted(n_sets, noun)}), with no rounding.")
+    return sentences
+
+
+def model_methods(result: Result) -> Section:
+    """The observations, the model, the selection of its terms, and the index with its variance."""
+    return _observations(result) + _distributions(result) + _selection(result) + _year_means(result) + _variance(result)
+
+
+def _factor(result: Result, name: str, factor: Factor) -> str:
+    values = result.observations.factors[name]
+    if factor.numeric:
+        form = "linear" if factor.linear else f"a smooth with {factor.smooth} knots"
+        return f"{name} ({form}, {number(values.min())} to {number(values.max())})"
+    levels = [str(level) for level in values.cat.categories]
+    if factor.part == "day_night":
+        return f"{name} (day or night, day being a solar zenith below {DAY_ZENITH}°)"
+    short = len(levels) <= 12 and len("".join(levels)) < 90
+    return f"{name} ({', '.join(levels) if short else counted(len(levels), 'level')})"
+
+
+def _observations(result: Result) -> Section:
+    parameters, noun = result.parameters, set_noun(result.parameters)
+    factors = [_factor(result, name, factor) for name, factor in parameters.factors.items()]
+    cells = ""
+    if aggregate := parameters.aggregate:
+        by = " × ".join(dict.fromkeys(["year", *aggregate.by]))
+        cells = (
+            f"The {noun}s were pooled into {counted(len(result.observations), 'cell')} of {by}, each one observation. "
+            + (
+                f"A cell's CPUE is its total catch, so the unit of the index is {cpue_unit(parameters)}, not per {noun}, "
+                f"and a cell with more {noun}s tends to have a higher value."
+                if aggregate.cpue == "total"
+                else "A cell's CPUE is its total catch over its total effort."
+            )
+        )
+    return text(
+        f"The factors considered were {listed(['year', *factors], most=100)}."
+        if factors
+        else "Year was the only factor.",
+        f"Every model was fitted to the same {noun}s: those with catch, effort and every factor." * bool(factors),
+        cells or f"Each {noun} was one observation.",
+        "Nominal CPUE is the yearly mean over the observations.",
+    )
+
+
+def _distributions(result: Result) -> Section:
+    model = result.model
+    positive = {
+        "delta-lognormal": "the logarithm of positive CPUE as normal",
+        "delta-poisson": "the positive catches as Poisson, with a log link and log effort as an offset",
+        "delta-gamma": "positive CPUE as gamma, with a log link",
+    }
+    if model.family == "negative-binomial":
+        opening = (
+            "Catch was modelled in one part as negative binomial, with variance μ + μ²/θ, a log link and log effort as "
+            "an offset. θ was estimated by maximum likelihood."
+        )
+    elif model.family == "tweedie":
+        opening = (
+            "Catch was modelled in one part as Tweedie, a distribution with exact zeros whose variance is a dispersion "
+            "times a power of the mean, with a log link and log effort as an offset. The power, between 1 and 2, and "
+            "the dispersion were estimated by maximum likelihood."
+        )
+    elif "presence" in result.parts:
+        opening = (
+            f"CPUE was standardized with a {family_name(result)} model ({cite('Lo et al. 1992')}). Its presence part treats "
+            f"whether an observation had any catch as binomial with a logit link, and its positive part treats "
+            f"{positive[model.family]}. Each part estimates its dispersion from Pearson's chi-square."
+        )
+    else:
+        opening = (
+            f"Every observation had some catch, so only the positive part of the {family_name(result)} model "
+            f"({cite('Lo et al. 1992')}) was fitted. It treats {positive[model.family]}."
+        )
+    smooth = any(factor.smooth for factor in result.parameters.factors.values())
+    return text(
+        opening,
+        f"Smooths are natural cubic regression splines, penalized by generalized cross-validation ({cite('Wood 2006')}); "
+        "their effective degrees of freedom stand in for their rank." * smooth,
+        f"Random intercepts for {listed(model.random)} were added to the fixed terms and fitted by restricted "
+        "pseudo-likelihood, with the residual variance estimated"
+        f"{'' if model.is_delta else ' and θ or the power held at its value without them'}. The index is that of the "
+        "fixed terms, with the random intercepts at zero." * bool(model.random),
+        "Levels whose observations were all zero, or in a presence part all positive, have no finite effect and were "
+        "set aside from that fit." * any(not part.separation.fitted.all() for part in result.parts.values()),
+    )
+
+
+def family_name(result: Result) -> str:
+    names = {"delta-poisson": "delta-Poisson", "negative-binomial": "negative binomial", "tweedie": "Tweedie"}
+    return names.get(result.model.family, result.model.family)
+
+
+def _selection(result: Result) -> Section:
+    model = result.model
+    named = [part for part in result.parts if model.named_terms[part] is not None]
+    selected = [part for part in result.parts if part not in named]
+    if not selected:
+        return text("The terms were set in advance, with no selection.")
+    where = "" if len(result.parts) == 1 else " of each part" if not named else f" of the {selected[0]} part"
+    return text(
+        f"The terms{where} were chosen by forward selection from the null model. At each step, the factor that most",
+        f"reduced the deviance per degree of freedom entered if that reduction was at least {model.min_gain:g}% of the",
+        "null model's"
+        + (f" and its chi-square test gave {italic('P')} < {model.alpha:g}." if model.alpha else " value."),
+        "Year was kept whether or not it qualified, and a factor confounded with year was refused.",
+        f"During selection, {'the power' if model.family == 'tweedie' else 'θ'} was held at its value in the model "
+        "with every factor." * (not model.is_delta),
+        f"The terms of the {named[0]} part were set in advance." if named else "",
+    )
+
+
+def _year_means(result: Result) -> Section:
+    model = result.model
+    margins = (
+        "every other term at its mean over the observations, weighted by the model's working weights"
+        if model.margins == "observed"
+        else "equal weight on each level of every other factor"
+    )
+    if not model.is_delta:
+        product = f"The index {_I} is that mean, transformed back from the log scale."
+    else:
+        correction = ", with Finney's correction for the bias of back-transforming" * (
+            model.family == "delta-lognormal"
+        )
+        product = f"The index {_I} is the product of the probability of a catch, {_P}, and the mean positive CPUE, {_C}{correction}."
+    return text(
+        f"Each year's mean was estimated with {margins}.",
+        product,
+        "The index is relative: its level need not match nominal CPUE.",
+    )
+
+
+def _variance(result: Result) -> Section:
+    model = result.model
+    if result.bootstrap:
+        section = text(
+            f"The coefficient of variation (CV) is the standard deviation of the index over {model.resamples:,} bootstrap",
+            "resamples of the observations within each year, divided by the index. Each resample refitted the same terms;",
+            f"{result.bootstrap.failed or 'none'} failed. A year drawn with no catch counted as zero.",
+        )
+    elif not model.is_delta:
+        section = text("The coefficient of variation (CV) is the standard error of the year's mean on the log scale.")
+    elif model.variance == "lo":
+        section = (
+            text(f"Its variance follows {cite('Lo et al. 1992')},")
+            + equation(r"V(I) = c^2 V(p) + p^2 V(c) + 2 c p r \sqrt{V(c) V(p)}")
+            + text(
+                f"where {_R} is the correlation between the two parts across years. The coefficient of variation (CV) from",
+                f"the variance of a product of independent estimates ({cite('Goodman 1960')}) is given for comparison.",
+            )
+        )
+    else:
+        section = (
+            text(f"Its variance is that of a product of independent estimates ({cite('Goodman 1960')}),")
+            + equation(r"V(I) = c^2 V(p) + p^2 V(c) - V(c) V(p)")
+            + text(f"The coefficient of variation (CV) of {cite('Lo et al. 1992')} is given for comparison.")
+        )
+    if model.limits == "normal":
+        return section + text(f"The 95% confidence limits are {_I} (1 ± 1.96 CV), and can be negative.")
+    return (
+        section
+        + text(f"The approximate 95% confidence limits are {_I}/{italic('C')} and {_I} × {italic('C')}, with")
+        + equation(r"C = \exp \left( 2 \sqrt{\ln (1 + \mathrm{CV}^2)} \right)")
+    )

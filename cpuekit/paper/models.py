@@ -1,0 +1,224 @@
+"""The selection, the final fits and their diagnostics."""
+
+from typing import Any
+
+import pandas as pd
+
+from cpuekit.figures import fit
+from cpuekit.index.influence import term_effects
+from cpuekit.index.residuals import amount_part, proportions_positive
+from cpuekit.index.result import Result
+from cpuekit.models.selection import NO_TERM
+from cpuekit.paper.blocks import NOTHING, Section, counts, csv_file, figure, measures, text, typeset
+from cpuekit.paper.formats import alike, fixed, number, p_value
+from cpuekit.paper.inline import figure_ref, italic, table_ref
+from cpuekit.words import listed
+
+BOXES = "Boxes span the quartiles about the median, lines the 5th to 95th percentiles, and dots mark the extremes."
+
+
+def _part_title(result: Result, part: str) -> str:
+    distribution = (
+        result.fit.set_index("part")["distribution"][part].replace("poisson", "Poisson").replace("tweedie", "Tweedie")
+    )
+    return f"{part.capitalize()}{' part' * result.model.is_delta} ({distribution})"
+
+
+def _df_format(values: pd.Series) -> Any:
+    return fixed(2 if (values.dropna() % 1).any() else 0)
+
+
+def selection(result: Result) -> Section:
+    """The stepwise table."""
+    table, files = result.selection, csv_file("selection", result.selection)
+    if table.empty:
+        return files
+    order = {part: place for place, part in enumerate(result.parts)}
+    table = table.assign(place=table["part"].map(order)).sort_values(
+        ["place", "step", "delta_pct"], ascending=[True, True, False]
+    )
+    table["model"] = [
+        "Null" if line.term == NO_TERM else " + ".join([*result.terms[line.part][: line.step - 1], line.term])
+        for line in table.itertuples()
+    ]
+    if table["model"].str.len().max() > 34:  # the terms already in can be read off the rows above
+        table["model"] = ["Null" if term == NO_TERM else f"+ {term}" for term in table["term"]]
+    table["first"] = table["step"].where(~table.duplicated(["part", "step"]))
+    columns: dict[str, Any] = {
+        **counts(first="Step"),
+        "model": "Model",
+        "df": ("DF", _df_format(table["df"])),
+        "deviance": ("Deviance", fixed(2 if table["deviance"].min() > 1 else 4)),
+        "deviance_per_df": ("Deviance/DF", fixed(4)),
+        "pct_diff": ("%DIFF", fixed(2)),
+        "delta_pct": ("DELTA%", fixed(2)),
+    }
+    caption = (
+        "Forward selection. DF is the residual degrees of freedom, %DIFF the fall in deviance/DF from the null model, "
+        "and DELTA% the gain in %DIFF over the step before. The model taken at each step is in bold."
+    )
+    if result.model.alpha:
+        columns |= {
+            "log_likelihood": ("Log L", fixed(2)),
+            "chi_square": ("χ²", fixed(2)),
+            "p_value": (italic("P"), p_value),
+        }
+        caption += f" Log L is the log-likelihood; χ² and {italic('P')} test the added term on the unscaled deviance."
+    sentences = []
+    for part, lines in table.groupby("part", sort=False):
+        entered = lines[lines["chosen"] & (lines["step"] > 0)]
+        earned = list(entered["term"][entered["note"] == ""])
+        subject = f"the {part} part" if result.model.is_delta else "the model"
+        outcome = (
+            f"{listed(earned)} entered {subject}{', in that order' * (len(earned) > 1)}"
+            if earned
+            else f"no factor qualified for {subject}"
+        )
+        sentences.append(outcome + ("" if "year" in earned else " (year was then added, to give the index)"))
+    opening = text(f"In forward selection, {'; '.join(sentences)} ({table_ref('selection')}).")
+    columns["note"] = "Note"
+    return (
+        opening
+        + typeset("selection", table, caption, columns, lambda row: _part_title(result, row["part"]), "chosen")
+        + files
+    )
+
+
+def final_fits(result: Result) -> Section:
+    """Each part's fit statistics and Type 3 tests, with any variance components and covariate effects."""
+    fits, tests, delta = result.fit, result.type3, result.model.is_delta
+    models = listed(f"{part.formula}{f' for the {name} part' * delta}" for name, part in result.parts.items())
+    shape = [
+        f"The estimate of {name} was {number(fits[column].iloc[0], 4)}."
+        for column, name in [("theta", "θ"), ("power", "the power")]
+        if fits[column].notna().any()
+    ]
+    year = tests[tests["term"] == "year"].dropna(subset="p_chi_square")
+    year_tests = listed(
+        f"{italic('P')} {'< 0.0001' if line.p_chi_square < 0.0001 else '= ' + p_value(line.p_chi_square)}{f' in the {line.part} part' * delta}"
+        for line in year.itertuples()
+    )
+    opening = text(
+        f"The final model was {models} ({table_ref('fit')}).",
+        *shape,
+        f"{table_ref('type3')} tests each term given the others"
+        + (f"; for year, {year_tests}." if year_tests else "."),
+    )
+    columns = {
+        "title": "Part",
+        "model": "Model",
+        **counts(n=italic("n")),
+        "dispersion": ("Dispersion", fixed(4)),
+        **{
+            name: (heading, fixed(1))
+            for name, heading in [("neg2_res_loglik", "−2 Res Log L"), ("aic", "AIC"), ("bic", "BIC")]
+        },
+    }
+    caption = (
+        f"The final fit. {italic('n')} counts the observations fitted. Except for the lognormal, the residual "
+        "log-likelihood, AIC and BIC belong to the working response, and cannot be used to rank models."
+    )
+    section = opening + typeset(
+        "fit", fits.assign(title=[_part_title(result, part) for part in fits["part"]]), caption, columns
+    )
+    columns = {
+        "term": "Term",
+        "df": ("DF", _df_format(tests["df"])),
+        "chi_square": ("Wald χ²", fixed(2)),
+        "p_chi_square": (f"{italic('P')} (χ²)", p_value),
+        "p_f": (f"{italic('P')} ({italic('F')})", p_value),
+        "note": "Note",
+    }
+    section += typeset(
+        "type3", tests, "Type 3 tests of the fixed effects.", columns, lambda row: _part_title(result, row["part"])
+    )
+    return (
+        section + csv_file("fit", fits) + csv_file("type3", tests) + _variance_components(result) + _covariates(result)
+    )
+
+
+def _variance_components(result: Result) -> Section:
+    table = result.variance_components
+    if table.empty:
+        return NOTHING
+    zero = listed(f"{line.term} in the {line.part} part" for line in table[table["variance"] == 0].itertuples())
+    opening = text(
+        f"{table_ref('variance_components')} gives the variances of the random intercepts.",
+        f"The estimate is zero for {zero}: those levels differ no more than chance would make them." * bool(zero),
+    )
+    columns = {
+        "term": "Term",
+        **counts(levels="Levels"),
+        "variance": ("Variance", alike(table["variance"], 2)),
+        **measures(table, sd="SD"),
+    }
+    caption = "Variance components, on the scale of the linear predictor."
+    listing = typeset("variance_components", table, caption, columns, lambda row: _part_title(result, row["part"]))
+    return opening + listing + csv_file("variance_components", table)
+
+
+def _covariates(result: Result) -> Section:
+    effects = term_effects(result)
+    names = listed(effects.dropna(subset="value")["term"].unique())
+    if not names:
+        return csv_file("effects", effects)
+    caption = "Partial effects of the covariates, centred, with 95% confidence limits. The rug marks the observations."
+    drawn = figure(
+        "partial_effects",
+        fit.partial_effects(result),
+        caption,
+        f"Curves of the effect of {names}, with confidence bands.",
+    )
+    return text(f"{figure_ref('partial_effects')} shows the effect of {names}.") + drawn + csv_file("effects", effects)
+
+
+def model_fit(result: Result) -> Section:
+    """Proportions positive and the residuals of each part."""
+    factors, part = listed(result.observations.factors), amount_part(result)
+    sentences, section = [], NOTHING
+    if (result.index["prop_pos"] < 1).any():
+        table = proportions_positive(result)
+        worst = table.loc[(table["observed"] - table["predicted"]).abs().idxmax()]
+        sentences.append(f"{figure_ref('proportion_positive')} compares observed and predicted proportions positive.")
+        if abs(worst["observed"] - worst["predicted"]) >= 0.005:
+            sentences.append(
+                f"They differ most for {worst['factor']} {worst['level']} ({worst['observed']:.2f} against "
+                f"{worst['predicted']:.2f}, {italic('n')} = {worst['n_obs']:,})."
+            )
+        caption = f"Observed and predicted proportion of positive observations, by {factors}."
+        caption += (
+            " They agree by construction for a fixed factor that is in the presence part." * result.model.is_delta
+        )
+        alt = f"Points for the observed and predicted proportion positive at each level of {factors}."
+        section += figure("proportion_positive", fit.proportion_positive(result), caption, alt) + csv_file(
+            "proportion_positive", table
+        )
+    if "presence" in result.parts and len(result.parts["presence"].rows):
+        sentences.append(f"The binomial residuals are in {figure_ref('presence_residuals')}.")
+        caption = (
+            f"Pearson residuals of the presence part, by {factors}. Each residual is that of a group of observations "
+            f"alike in the model's terms and in the factor shown. {BOXES}"
+        )
+        section += figure(
+            "presence_residuals",
+            fit.presence_residuals(result),
+            caption,
+            f"Box plots of binomial residuals by {factors}.",
+        )
+    subject = f"the {part.name} part" if result.model.is_delta else "the model"
+    kind = "residuals" if part.family.name == "normal" else "deviance residuals"
+    sentences.append(
+        f"{figure_ref(f'{part.name}_fit')} and {figure_ref(f'{part.name}_residuals')} show the {kind} of {subject}."
+    )
+    caption = (
+        f"Fit of {subject}: (a) log CPUE of the positive observations; (b) {kind} against fitted values, with their "
+        "running mean; (c) their normal Q–Q plot."
+    )
+    caption += " Deviance residuals need not be normal in this family." * (part.family.name != "normal")
+    alt = f"Histogram of log CPUE, scatter of {len(part.rows):,} {kind} against fitted values, and their Q-Q plot."
+    section += figure(f"{part.name}_fit", fit.amount_fit(result), caption, alt)
+    caption = f"{kind.capitalize()} of {subject}, by {factors}. {BOXES}"
+    section += figure(
+        f"{part.name}_residuals", fit.amount_residuals(result), caption, f"Box plots of {kind} by {factors}."
+    )
+    return text(*sentences) + section

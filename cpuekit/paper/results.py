@@ -1,0 +1,256 @@
+"""The index: summary, tables and figures."""
+
+from typing import Any
+
+import pandas as pd
+
+from cpuekit.figures import series
+from cpuekit.index.health import are_counts
+from cpuekit.index.result import Result
+from cpuekit.index.standardize import refit_years
+from cpuekit.index.yearly import NO_CATCH
+from cpuekit.paper.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, measures, png_file, text, typeset
+from cpuekit.paper.exports import assessment_files, export_table
+from cpuekit.paper.formats import fixed, number, percent
+from cpuekit.paper.front import species_name, survey_name
+from cpuekit.paper.inline import figure_ref, table_ref
+from cpuekit.paper.methods import family_name
+from cpuekit.survey.units import cpue_unit, set_noun
+from cpuekit.words import counted, listed, year_spans
+
+_THREE = fixed(3)
+
+
+def _course(table: pd.DataFrame) -> str:
+    years = table.dropna(subset="index").set_index("year")
+    high, low, last = years["index"].idxmax(), years["index"].idxmin(), years.index[-1]
+    if years["index"].max() - years["index"].min() < 1e-6 * years["index"].max():
+        return "The index was the same in every year."
+    return (
+        f"The index was highest in {high} ({number(years['index'][high])}) and lowest in {low} ({number(years['index'][low])}). "
+        f"In {last}, the last year with an index, it stood at {percent(years['relative'][last])} of the series mean."
+    )
+
+
+def _precision(table: pd.DataFrame) -> str:
+    cv = table["cv"].dropna()
+    return (
+        f"The CV ranged from {cv.min():.2f} to {cv.max():.2f}, with a median of {cv.median():.2f}." if len(cv) else ""
+    )
+
+
+def _index_figure(name: str, result: Result, lead: str) -> Section:
+    table, scale = result.index, series.nominal_scale(result.index)
+    gaps = table["index"].isna().any() or (table["year"].diff() > 1).any()
+    caption = (
+        f"{lead} ({cpue_unit(result.parameters)}), with its 95% confidence limits, and nominal CPUE"
+        + (f", multiplied by {scale:g} to share the axis." if scale != 1 else ".")
+        + " The line is broken at years with no index." * bool(gaps)
+        + " Some upper limits run off the scale." * (series.axis_top(table) is not None)
+    )
+    return figure(
+        name,
+        series.index(result),
+        caption,
+        f"Line chart of the standardized and nominal index by year. {_course(table)}",
+    )
+
+
+def summary(result: Result) -> Section:
+    """What was done and found, with the main figure."""
+    parameters, table, survey = result.parameters, result.index, result.survey
+    missing, raised = table["index"].isna().sum(), len(result.cautions)
+    return text(
+        f"This paper gives an index of abundance for {species_name(parameters)} from {counted(len(survey.sets), set_noun(parameters))}",
+        f"of {survey_name(parameters)}, {table['year'].min()}–{table['year'].max()}, of which {percent((survey.catch > 0).mean())}",
+        f"had some catch. Catch rates were standardized with a {family_name(result)} model ({figure_ref('index')}).",
+        _course(table),
+        _precision(table),
+        f"There is no index for {missing} of the {len(table)} sampled years." * bool(missing),
+        f"The analysis raised {counted(raised, 'caution')}, listed after the results." * bool(raised),
+    ) + _index_figure("index", result, f"Standardized index of {parameters.paper.species}")
+
+
+def _index_table(name: str, result: Result, lead: str) -> Section:
+    table, model, noun = result.index.copy(), result.model, set_noun(result.parameters)
+    pooled = bool(result.parameters.aggregate)
+    marks = dict(zip(sorted({n for note in table["note"] for n in note.split("; ") if n}), "abcdefgh", strict=False))
+    table["note"] = [", ".join(marks[n] for n in note.split("; ") if n) for note in table["note"]]
+    columns: dict[str, Any] = {
+        **YEAR,
+        **counts(n_sets=f"{noun.capitalize()}s"),
+        **measures(table, 2, catch="Catch"),
+        **(counts(n_obs="Cells") if pooled else {}),
+        **counts(n_pos="Pos."),
+        "prop_pos": ("Prop. pos.", _THREE),
+        **measures(table, nominal="Nominal"),
+        **measures(table, index="Index", lcl="LCL", ucl="UCL"),
+        "cv": ("CV", _THREE),
+    }
+    others = (
+        {"cv_lo": "Lo", "cv_goodman": "Goodman"} if model.is_delta else {"cv_lo": "model"} if result.bootstrap else {}
+    )
+    columns |= {column: (f"CV, {who}", _THREE) for column, who in others.items() if column != f"cv_{model.variance}"}
+    caption = (
+        f"{lead} by year, in {cpue_unit(result.parameters)}. Pos. counts the {'cell' if pooled else noun}s with catch; LCL and UCL are "
+        f"the 95% confidence limits of the index{', from the first CV' * bool(others)}."
+        + (" Notes: " + "; ".join(f"({mark}) {note}" for note, mark in marks.items()) + "." if marks else "")
+    )
+    return typeset(name, table, caption, columns | {"note": "Note"}) + csv_file(name, result.index)
+
+
+def index(result: Result) -> Section:
+    """The index table, and the files for assessment models."""
+    table, parameters = result.index, result.parameters
+    both = table[["index", "nominal"]].dropna()
+    correlation = both.corr().iloc[0, 1]
+    empty = list(table["year"][table["n_pos"] == 0])
+    opening = text(
+        f"{table_ref('index')} gives the index, which is drawn in {figure_ref('index')}.",
+        _course(table),
+        f"Its correlation with nominal CPUE is {fixed(2)(correlation)}."
+        if len(both) > 2 and pd.notna(correlation)
+        else "",
+        f"There was no catch, and so there is no index, in {year_spans(empty)}." if empty else "",
+    )
+    months = result.survey.sets["time"].dt.month.dropna() if "time" in result.survey.sets else []
+    exported = export_table(
+        table,
+        fleet=parameters.exports.fleet,
+        month=parameters.exports.month or (float(months.quantile(0.5, "lower")) if len(months) else None),
+        units=parameters.exports.units or ("numbers" if are_counts(result.observations) else "biomass"),
+    )
+    files = {
+        f"exports/{name}": content for name, content in assessment_files({parameters.paper.survey: exported}).items()
+    }
+    extras = Section(files=files) + csv_file("export", exported) + png_file("thumbnail", series.thumbnail(result))
+    return opening + _index_table("index", result, "Nominal CPUE and the standardized index") + extras
+
+
+def relative_indices(result: Result) -> Section:
+    """The nominal and the standardized index over their means, each with its CV and limits."""
+    table = result.index
+    shown = table[table["n_pos"] > 0]
+    columns = {
+        **YEAR,
+        **counts(n_sets="Sets"),
+        **{
+            f"nominal_{name}": (heading, _THREE)
+            for name, heading in [
+                ("relative", "Nominal"),
+                ("relative_lcl", "LCL"),
+                ("relative_ucl", "UCL"),
+                ("cv", "CV"),
+            ]
+        },
+        **{
+            name: (heading, _THREE)
+            for name, heading in [
+                ("relative", "Standardized"),
+                ("relative_lcl", "LCL"),
+                ("relative_ucl", "UCL"),
+                ("cv", "CV"),
+            ]
+        },
+    }
+    caption = (
+        "Nominal and standardized indices over their means, in the years with catch, each followed by its 95% confidence "
+        "limits and CV. The nominal CV is the standard error of the yearly mean over that mean."
+    )
+    opening = text(
+        f"{table_ref('relative')} and {figure_ref('relative')} give both indices relative to their means.",
+        f"The nominal mean is over all {len(table)} sampled years, zeros included, and the standardized mean over the "
+        f"{table['index'].count()} years with an index, so the two scales differ." * bool(table["index"].isna().any()),
+    )
+    alt = f"Two charts by year, of the nominal and the standardized index over their means. {_course(table)}"
+    drawn = figure(
+        "relative", series.relative_indices(result), "Indices over their means, with 95% confidence limits.", alt
+    )
+    return opening + typeset("relative", shown, caption, columns) + drawn
+
+
+def years_without_index(result: Result) -> Section:
+    """Each year of the series that has no index, and why."""
+    table, audit = result.index, result.audit
+    blank = table[table["index"].isna()]
+    absent = set(range(table["year"].min(), table["year"].max())) - set(table["year"])
+    left_out = absent & set(audit.query("table == 'sets' and action == 'left out'")["year"].dropna())
+    reasons = {
+        "Sampled, but nothing was caught": blank["year"][blank["note"] == NO_CATCH],
+        "Some catch, but its observations were set aside as separated": blank["year"][blank["note"] != NO_CATCH],
+        "Every set was left out; see the data audit": left_out,
+        "Not sampled": absent - left_out,
+    }
+    lines = [
+        (reason, year_spans(years), len(years), table["n_sets"][table["year"].isin(years)].sum())
+        for reason, years in reasons.items()
+        if len(years)
+    ]
+    if not lines:
+        return NOTHING
+    opening = text(
+        f"The model gives an index for {table['index'].count()} of the {len(table) + len(absent)} years from {table['year'].min()} to",
+        f"{table['year'].max()} ({table_ref('no_index')}).",
+        "In a year with no catch there is no positive CPUE to estimate. Its index is unknown rather than zero: the "
+        "species may have been present and missed." * bool((table["n_pos"] == 0).any()),
+    )
+    listing = pd.DataFrame(lines, columns=["reason", "years", "n_years", "n_sets"])
+    columns = {"reason": "Reason", "years": "Years", **counts(n_years="Number of years", n_sets="Sets")}
+    return (
+        opening + typeset("no_index", listing, "Years with no index, and why.", columns) + csv_file("no_index", listing)
+    )
+
+
+def design_based(result: Result, design: pd.DataFrame | None) -> Section:
+    """The stratified mean beside the model's index; nothing without stratum areas."""
+    if design is None:
+        return NOTHING
+    noun = set_noun(result.parameters)
+    both = result.index[["year", "index"]].merge(design[["year", "mean"]]).dropna()[["index", "mean"]]
+    least = design.loc[design["area_sampled"].idxmin()]
+    opening = text(
+        f"{table_ref('design_index')} gives the stratified mean: each stratum's mean CPUE, weighted by its area among the strata",
+        f"sampled that year. It uses every {noun} with catch, effort and stratum, whatever other factors it lacks.",
+        f"Its correlation with the standardized index is {fixed(2)(both.corr().iloc[0, 1])} ({figure_ref('design_index')})."
+        if len(both) > 2
+        else f"{figure_ref('design_index')} sets it beside the standardized index.",
+        "The whole area was sampled in every year."
+        if least["area_sampled"] > 1 - 1e-9
+        else f"The share of the area sampled was lowest in {least['year']:.0f} ({percent(least['area_sampled'])}).",
+        f"A stratum with one {noun} adds nothing to the variance, which is then too low."
+        * bool(design["one_set_strata"].any()),
+    )
+    columns = {
+        **YEAR,
+        **counts(n_sets=f"{noun.capitalize()}s", n_strata="Strata", one_set_strata=f"Strata with one {noun}"),
+        "area_sampled": ("Area sampled (%)", lambda share: fixed(1)(100 * share)),
+        **measures(design, mean="Mean", se="SE"),
+        "cv": ("CV", _THREE),
+    }
+    caption = "The stratified mean and the standardized index, each over its mean in the years they share, with 95% confidence limits; below, the share of the area sampled."
+    alt = f"Line chart of the stratified mean and the standardized index, {design['year'].min()} to {design['year'].max()}."
+    return (
+        opening
+        + figure("design_index", series.design_comparison(result, design), caption, alt)
+        + typeset(
+            "design_index", design, f"The stratified mean, in {cpue_unit(result.parameters, of_sets=True)}.", columns
+        )
+        + csv_file("design_index", design)
+    )
+
+
+def addendum(result: Result) -> Section:
+    """The chosen terms refitted to the shorter series that `addendum` asks for."""
+    if (years := result.parameters.addendum) is None:
+        return NOTHING
+    shorter = refit_years(result, years.first_year, years.last_year)
+    span = f"{shorter.index['year'].min()}–{shorter.index['year'].max()}"
+    both = shorter.index[["year", "index"]].merge(result.index[["year", "index"]], on="year").dropna().set_index("year")
+    change = (both["index_x"] / both["index_x"].mean() / (both["index_y"] / both["index_y"].mean()) - 1).abs()
+    opening = text(
+        f"The final model was refitted to {span} with the same terms, {listed(dict.fromkeys(p.formula for p in shorter.parts.values()))},",
+        f"and no new selection ({table_ref('addendum_index')}, {figure_ref('addendum_index')}). With both series scaled to their means over",
+        f"those years, the largest change from the full series is {percent(change.max())}, in {change.idxmax()}.",
+    )
+    lead = f"The standardized index for {span}"
+    return opening + _index_table("addendum_index", shorter, lead) + _index_figure("addendum_index", shorter, lead)

@@ -1,0 +1,206 @@
+"""What the survey did and caught. Each section is left out when the role that it needs is absent."""
+
+import pandas as pd
+
+from cpuekit.figures import maps, sampling
+from cpuekit.paper.blocks import NOTHING, Section, counts, csv_file, figure, join, measures, text, typeset
+from cpuekit.paper.formats import fixed, number, percent
+from cpuekit.paper.inline import cite, figure_ref, table_ref
+from cpuekit.survey.read import Survey
+from cpuekit.survey.summary import catch_by, lengths_by_year
+from cpuekit.survey.units import cpue_unit, effort_unit, set_noun
+from cpuekit.words import counted, listed, year_spans
+
+_MOST_TABLE_ROWS = 40
+_STATIONS_IN_A_FIGURE = 24
+
+
+def _by(survey: Survey, levels: pd.Series, and_year: bool = False) -> pd.DataFrame:
+    return catch_by([levels, survey.sets["year"]] if and_year else levels, survey.catch, survey.sets["effort"])
+
+
+def _has(survey: Survey, role: str) -> bool:
+    return role in survey.sets and bool(survey.sets[role].notna().any())
+
+
+def _span(values: pd.Series) -> str:
+    return number(values.min()) if values.min() == values.max() else f"{number(values.min())} to {number(values.max())}"
+
+
+def catch(survey: Survey) -> Section:
+    """The total catch, the share of sets with any, and the years that were not sampled."""
+    years, noun, paper = _by(survey, survey.sets["year"]), set_noun(survey.parameters), survey.parameters.paper
+    gaps = set(range(years.index.min(), years.index.max())) - set(years.index)
+    total = f"{number(survey.catch.sum())} {paper.catch_unit or ''}".strip()
+    return text(
+        f"The total catch of {paper.species} was {total}{' after calibration' * bool(len(survey.calibration))}, in",
+        f"{counted(len(survey.sets), noun)} ({_span(years['n_sets'])} a year). Of these {noun}s,",
+        f"{years['n_pos'].sum():,} ({percent((survey.catch > 0).mean())}) had some catch.",
+        f"There are no data for {year_spans(gaps)}." if gaps else "",
+    )
+
+
+def _coverage(survey: Survey, role: str, plural: str) -> tuple[str, Section]:
+    table, noun = _by(survey, survey.sets[role], and_year=True), set_noun(survey.parameters)
+    years_of, per_year = table.groupby(role, observed=True).size(), table.groupby("year").size()
+    always = (years_of == len(per_year)).sum()
+    sentence = (
+        f"The data cover {counted(len(years_of), role, plural)}, {_span(per_year)} in a year; "
+        f"{always or 'none'} {'was' if always < 2 else 'were'} sampled in every year ({figure_ref(f'{role}_coverage')})."
+    )
+    drawing = sampling.level_by_year(table["n_sets"], f"{noun}s")
+    caption = f"Number of {noun}s by {role} and year. White means not sampled."
+    alt = f"Heat map of {noun}s in {len(years_of)} {plural} by year; {always} of them were sampled in every year."
+    return sentence, figure(f"{role}_coverage", drawing, caption, alt) + csv_file(
+        f"{role}_by_year", table.reset_index()
+    )
+
+
+def _concentration(survey: Survey, role: str, plural: str) -> str:
+    totals = _by(survey, survey.sets[role])["catch"].sort_values(ascending=False)
+    if len(totals) < 2 or not totals.any():
+        return ""
+    empty = (totals == 0).sum()
+    return (
+        f"{role.capitalize()} {totals.index[0]} gave the largest share of the catch ({percent(totals.iloc[0] / totals.sum())})"
+        + (f", and {counted(empty, role, plural)} never had any." if empty else ".")
+    )
+
+
+def _cpue_heat_map(survey: Survey, role: str) -> Section:
+    table, unit = _by(survey, survey.sets[role], and_year=True), cpue_unit(survey.parameters, of_sets=True)
+    caption = f"Mean {unit} by {role} and year, on a logarithmic scale. Grey means no catch, and white not sampled."
+    alt = f"Heat map of mean {unit} by {role} and year, from {_span(table['mean_cpue'])}."
+    return figure(f"{role}_cpue", sampling.level_by_year(table["mean_cpue"], unit, logarithmic=True), caption, alt)
+
+
+def _level_table(survey: Survey, name: str, factors: dict[str, pd.Series], caption: str) -> Section:
+    tables = {factor: _by(survey, levels).rename(index=str) for factor, levels in factors.items()}
+    table = pd.concat(tables, names=["factor", "level"]).reset_index()
+    noun = set_noun(survey.parameters).capitalize()
+    columns = {
+        "level": next(iter(factors)).capitalize() if len(factors) == 1 else "Level",
+        **counts(n_sets=f"{noun}s"),
+        **(measures(table, effort="Effort") if survey.parameters.data.columns.effort else {}),
+        **measures(table, 2, catch="Catch"),
+        "prop_pos": ("Proportion positive", fixed(3)),
+        **measures(table, mean_cpue="Mean CPUE"),
+    }
+    caption += f" CPUE is {cpue_unit(survey.parameters, of_sets=True)}."
+    return typeset(name, table, caption, columns, (lambda row: row["factor"]) if len(factors) > 1 else None) + csv_file(
+        name, table
+    )
+
+
+def strata(survey: Survey) -> Section:
+    """Sampling and catch by stratum and year."""
+    if not _has(survey, "stratum"):
+        return NOTHING
+    sentence, coverage = _coverage(survey, "stratum", "strata")
+    short = survey.sets["stratum"].nunique() <= _MOST_TABLE_ROWS
+    table = _level_table(
+        survey, "strata", {"stratum": survey.sets["stratum"]}, "Sampling and catch by stratum, over all years."
+    )
+    opening = text(
+        sentence,
+        _concentration(survey, "stratum", "strata"),
+        f"{figure_ref('stratum_cpue')} shows catch rates by stratum and year"
+        + f", and {table_ref('strata')} the totals" * short
+        + ".",
+    )
+    return opening + coverage + _cpue_heat_map(survey, "stratum") + (table if short else Section(files=table.files))
+
+
+def stations(survey: Survey) -> Section:
+    """Station coverage over time, and each station's trend."""
+    if not _has(survey, "station"):
+        return NOTHING
+    sentence, coverage = _coverage(survey, "station", "stations")
+    table, unit = _by(survey, survey.sets["station"], and_year=True), cpue_unit(survey.parameters, of_sets=True)
+    count = survey.sets["station"].nunique()
+    name = "station_trends" if count <= _STATIONS_IN_A_FIGURE else "station_cpue"
+    if count <= _STATIONS_IN_A_FIGURE:
+        caption = f"Mean {unit} at each station, and over all stations. The vertical scales differ."
+        alt = f"Line charts of yearly mean {unit}, one for each of {count} stations."
+        trends = figure(name, sampling.station_trends(table, unit), caption, alt)
+    else:
+        trends = _cpue_heat_map(survey, "station")
+    concentration = _concentration(survey, "station", "stations")
+    return text(sentence, concentration, f"{figure_ref(name)} shows each station's trend.") + coverage + trends
+
+
+def effort(survey: Survey) -> Section:
+    """Sets and effort by year and stratum, and catch by region and depth band."""
+    has_effort, unit = bool(survey.parameters.data.columns.effort), effort_unit(survey.parameters)
+    years, noun = _by(survey, survey.sets["year"]), set_noun(survey.parameters)
+    caption = f"Number of {noun}s with and without catch" + f", and total effort ({unit})," * has_effort + " by year."
+    alt = f"Bars of {noun}s by year, from {_span(years['n_sets'])}, split by whether they had any catch."
+    sentences = [
+        f"Effort totalled {number(years['effort'].sum())} units ({unit}), {_span(years['effort'])} a year ({figure_ref('effort')})."
+        if has_effort
+        else f"{figure_ref('effort')} shows the {noun}s of each year."
+    ]
+    sections = [
+        figure("effort", sampling.sets_by_year(survey, has_effort), caption, alt),
+        csv_file("effort", years.reset_index()),
+    ]
+
+    levels = survey.sets["stratum"] if _has(survey, "stratum") else maps.colouring(survey)
+    if levels is not None:
+        table, what = (
+            _by(survey, levels.rename("level"), and_year=True),
+            f"effort ({unit})" if has_effort else f"{noun}s",
+        )
+        drawing = sampling.level_by_year(table["effort"].rename_axis([levels.name, "year"]), what)
+        caption = f"Total {what} by {levels.name} and year. White means not sampled."
+        sections.append(figure("effort_by_stratum", drawing, caption, f"Heat map of {what} by {levels.name} and year."))
+        sections.append(csv_file("effort_by_stratum", table.reset_index()))
+        sentences.append(f"{figure_ref('effort_by_stratum')} shows how it was spread by {levels.name}.")
+    factors = {name: f for name, f in survey.factors.select_dtypes("category").items() if 1 < f.nunique() <= 12}
+    if factors:
+        sections.append(
+            _level_table(survey, "catch_by_factor", factors, "Sampling and catch by factor, over all years.")
+        )
+        sentences.append(f"{table_ref('catch_by_factor')} gives the catch by {listed(factors)}.")
+    return text(*sentences) + join(sections)
+
+
+def set_map(survey: Survey) -> Section:
+    """A map of the sets that have a position."""
+    sets, noun = maps.located(survey.sets), set_noun(survey.parameters)
+    if sets.empty:
+        return NOTHING
+    levels, lost = maps.colouring(survey), len(survey.sets) - len(sets)
+    coloured = "" if levels is None else f", by {levels.name}"
+    caption = f"Positions of the {noun}s{coloured}. Larger symbols had some catch. Coastline from {cite('Wessel and Smith 1996')}."
+    alt = f"Map of {counted(len(sets), noun)}{coloured}, between latitudes {_span(sets['latitude'])}."
+    opening = (
+        f"{figure_ref('map')} shows where the {noun}s were made"
+        + f", except for {lost:,} with no position" * bool(lost)
+    )
+    return text(opening + ".") + figure("map", maps.set_map(survey), caption, alt)
+
+
+def lengths(survey: Survey) -> Section:
+    """The range of lengths, and their distribution by year."""
+    source, fish = survey.parameters.data.lengths, survey.lengths
+    if source is None or fish is None:
+        return NOTHING
+    if fish.empty:
+        return text(f"No lengths were recorded for the {set_noun(survey.parameters)}s that were used.")
+    table, convert = lengths_by_year(fish), source.convert
+    label = convert.label if convert else source.label
+    low, high = fixed(0 if fish["length"].max() > 30 else 1)(fish["length"].min()), number(fish["length"].max())
+    opening = text(
+        f"The {counted(fish['count'].sum(), 'fish', 'fish')} measured ranged in {label} from {low} to {high}, and the",
+        f"yearly median from {_span(table['median'])} ({figure_ref('lengths')}).",
+        f"Lengths were converted by the relation measured length = {convert.intercept:.12g} + {convert.slope:.12g} × {label}."
+        if convert
+        else "",
+    )
+    caption = (
+        f"Distribution of {label} by year, weighted by the number of fish. Boxes span the quartiles about the median, "
+        "lines the 5th to 95th percentiles, and dots mark the extremes."
+    )
+    alt = f"Box plots of {label} by year; the yearly median runs from {_span(table['median'])}."
+    return opening + figure("lengths", sampling.lengths(table, label), caption, alt) + csv_file("lengths", table)

@@ -1,0 +1,1 @@
+"""Running notebooks, batches and the command line. Nothing here knows any statistics."""

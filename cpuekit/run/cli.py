@@ -1,0 +1,106 @@
+"""The `cpuekit` command. Each subcommand imports what it needs, so that help and refusals come at once."""
+
+import argparse
+import io
+import signal
+import sys
+from pathlib import Path
+
+from cpuekit import __version__
+from cpuekit.errors import CpuekitError, InputError
+from cpuekit.shipped_files import TEMPLATES
+
+FORMATS = ("html", "docx", "pdf")
+
+
+def _formats(text: str) -> tuple[str, ...]:
+    asked = {name.strip().lower() for name in text.split(",")}
+    if unknown := asked - set(FORMATS):
+        raise argparse.ArgumentTypeError(f"{min(unknown)!r} is not one of {', '.join(FORMATS)}")
+    return tuple(name for name in FORMATS if name in asked | {"html"})
+
+
+def _at_least_one(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cpuekit",
+        description="From survey catches to a standardized index of abundance and its working paper.",
+        epilog="Exit status: 0 done, 2 bad parameters or data, 1 anything else.",
+    )
+    parser.add_argument("--version", action="version", version=f"cpuekit {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    run = commands.add_parser("run", help="make the papers")
+    run.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE_OR_FOLDER", help="parameter files, or folders of them"
+    )
+    run.add_argument("--out", type=Path, default=Path("papers"), help="where the papers go (default: papers)")
+    run.add_argument("--jobs", type=_at_least_one, default=1, metavar="N", help="papers made at once (default: 1)")
+    run.add_argument("--format", type=_formats, default=("html",), metavar="html,docx,pdf", help="HTML is always made")
+    run.add_argument("--scheduler", metavar="ADDRESS", help="send the papers to a dask.distributed scheduler")
+    run.add_argument("--force", action="store_true", help="remake papers that are up to date")
+    run.add_argument(
+        "--timeout", type=_at_least_one, default=3600, metavar="SECONDS", help="for each cell (default: 3600)"
+    )
+
+    check = commands.add_parser("check", help="read parameters and data, print the audit, fit nothing")
+    check.add_argument("files", nargs="+", type=Path, metavar="FILE")
+
+    init = commands.add_parser("init", help="write a commented parameter file for a data file")
+    init.add_argument("data", type=Path, metavar="DATA_FILE")
+    init.add_argument("--template", choices=TEMPLATES, metavar="NAME", help=", ".join(TEMPLATES))
+    init.add_argument(
+        "--out", type=Path, metavar="FILE", help="default: the data file's name with .yml, in this folder"
+    )
+
+    explore = commands.add_parser("explore", help="open the explorer in JupyterLab")
+    explore.add_argument("file", nargs="?", type=Path, metavar="FILE", help="default: the URI example")
+    explore.add_argument("--port", type=_at_least_one)
+    explore.add_argument("--no-browser", action="store_true")
+
+    examples = commands.add_parser("examples", help="copy the example parameter files and the templates")
+    examples.add_argument("folder", nargs="?", type=Path, default=Path("cpuekit-examples"), metavar="FOLDER")
+    return parser
+
+
+def _dispatch(args: argparse.Namespace) -> int:
+    match args.command:
+        case "run":
+            from cpuekit.run.batch import run_batch
+
+            return run_batch(args.files, args.out, args.format, args.jobs, args.scheduler, args.force, args.timeout)
+        case "check":
+            from cpuekit.run.check import check
+
+            return check(args.files)
+        case "init":
+            from cpuekit.run.starters import init
+
+            return init(args.data, args.template, args.out)
+        case "explore":
+            from cpuekit.run.lab import explore
+
+            return explore(args.file, args.port, args.no_browser)
+    from cpuekit.run.starters import copy_examples
+
+    return copy_examples(args.folder)
+
+
+def main(argv: list[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a console in a legacy code page
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return _dispatch(args)
+    except (CpuekitError, OSError) as error:
+        print(error, file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("Stopped. Finished papers are whole; run the command again for the rest.", file=sys.stderr)
+        return 1

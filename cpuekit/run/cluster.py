@@ -1,0 +1,107 @@
+"""Jobs on a dask.distributed scheduler. Workers share no disk with us: inputs go out and papers come back."""
+
+import logging
+import tempfile
+import time
+import warnings
+from collections.abc import Generator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from cpuekit import __version__
+from cpuekit.errors import CpuekitError, optional_library
+from cpuekit.parameters.validate import validate
+from cpuekit.parameters.write import with_paths
+from cpuekit.run.execute import make_paper
+from cpuekit.run.jobs import Job, Outcome
+from cpuekit.run.kernels import stop_kernels
+from cpuekit.run.progress import Report
+
+CONNECT_SECONDS = 10
+
+
+def run_on_cluster(jobs: list[Job], address: str, report: Report) -> Generator[tuple[Job, Outcome], None, None]:
+    distributed = optional_library("distributed", "distributed", "--scheduler")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        reason = str(error).partition("\n")[0]
+        raise CpuekitError(
+            f"Cannot reach a scheduler at {address} ({reason}). Start one with `dask scheduler`, and give the address "
+            "that it prints."
+        ) from None
+    batch, pending = uuid4().hex, {}
+    try:
+        with warnings.catch_warnings():
+            # Inputs ride in the task. Scattered data would be lost with the worker that held it.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            for job in jobs:
+                pending[client.submit(work, _pack(job, batch), key=f"paper-{uuid4().hex}")] = job
+        yield from _collect(client, pending, report, jobs[0].timeout)
+    finally:
+        with suppress(Exception):  # the scheduler may be what has gone
+            if pending and client.status == "running":
+                client.cancel(list(pending))
+                client.run(stop_kernels, batch, on_error="ignore")
+            client.close(timeout=CONNECT_SECONDS)
+
+
+def _collect(
+    client: Any, pending: dict[Any, Job], report: Report, patience: int
+) -> Generator[tuple[Job, Outcome], None, None]:
+    staffed, told = time.monotonic(), False
+    while pending:
+        for future in [future for future in pending if future.done() or client.status != "running"]:
+            yield pending.pop(future), _outcome(client, future)
+        time.sleep(0.2)
+        with suppress(Exception):  # a lost scheduler shows in the client's status on the next round
+            if client.status == "running" and client.nthreads():
+                staffed, told = time.monotonic(), False
+        if (idle := time.monotonic() - staffed) > patience:
+            raise CpuekitError(
+                f"The scheduler has had no worker for {patience:,} seconds. Start one with `dask worker`."
+            )
+        if idle > 2 and not told:
+            report.step("scheduler", "waiting for a worker", None)
+            told = True
+
+
+def _outcome(client: Any, future: Any) -> Outcome:
+    if client.status != "running":
+        return Outcome("failed", "the connection to the scheduler was lost.")
+    try:
+        return future.result(timeout=600)
+    except Exception as error:
+        return Outcome("failed", f"the cluster could not make it ({type(error).__name__}: {error})")
+
+
+def _pack(job: Job, batch: str) -> "_Parcel":
+    places: dict[Path, str] = {}
+    given = with_paths(job.parameters, lambda path: places.setdefault(path, f"{len(places)}/{path.name}"))
+    inputs = {place: path.read_bytes() for path, place in places.items()}
+    return _Parcel(__version__, batch, job, given, inputs)
+
+
+class _Parcel:
+    """A plain class, so that dask does not search its contents for task keys."""
+
+    def __init__(self, version: str, batch: str, job: Job, given: dict[str, Any], inputs: dict[str, bytes]) -> None:
+        self.version, self.batch, self.given, self.inputs = version, batch, given, inputs
+        self.name, self.formats, self.timeout = job.name, job.formats, job.timeout
+
+
+def work(parcel: _Parcel) -> Outcome:
+    """What a worker does."""
+    if parcel.version != __version__:
+        return Outcome(
+            "failed", f"the worker has cpuekit {__version__}, and this is {parcel.version}. Install the same."
+        )
+    with tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
+        for place, content in parcel.inputs.items():
+            (Path(scratch) / place).parent.mkdir()
+            (Path(scratch) / place).write_bytes(content)
+        job = Job(parcel.name, Path(), validate(parcel.given, Path(scratch)), parcel.formats, parcel.timeout)
+        return make_paper(job, parcel.batch, lambda status, share: None)

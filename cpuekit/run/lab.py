@@ -1,0 +1,51 @@
+"""`cpuekit explore`: the explorer notebook, opened in JupyterLab."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+
+from cpuekit.errors import InputError
+from cpuekit.parameters.load import load_parameters
+from cpuekit.run.kernels import KERNEL_COMMAND
+from cpuekit.shipped_files import NOTEBOOKS
+
+
+def explore(file: Path | None, port: int | None, no_browser: bool) -> int:
+    if file and load_parameters(file).diel:
+        raise InputError(f"{file}: the explorer is for indices. Open the diel template in JupyterLab instead.")
+    notebook = _own_copy(file).resolve()
+    print(f"Opening {notebook}. In JupyterLab, choose Run > Run All Cells.", flush=True)
+    options = [*[f"--port={port}"] * bool(port), *["--no-browser"] * no_browser]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # in a container; the server still asks for its token
+        options.append("--allow-root")
+    with tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
+        # Found first, this kernelspec wins over a stray python3 of another environment.
+        spec = Path(scratch, "kernels", "python3", "kernel.json")
+        spec.parent.mkdir(parents=True)
+        spec.write_text(json.dumps({"argv": KERNEL_COMMAND, "display_name": "Python 3", "language": "python"}))
+        search = os.pathsep.join(filter(None, [scratch, os.environ.get("JUPYTER_PATH")]))
+        command = [sys.executable, "-m", "jupyterlab", *options, str(notebook)]
+        with subprocess.Popen(
+            command, cwd=notebook.parent, env=os.environ | {"JUPYTER_PATH": search}, stdin=subprocess.DEVNULL
+        ) as lab:
+            try:
+                return 1 if lab.wait() else 0
+            except KeyboardInterrupt:
+                lab.terminate()
+                return 0
+
+
+def _own_copy(file: Path | None) -> Path:
+    """The explorer beside the parameter file and pointed at it. A copy that is already there is the user's."""
+    path = file.with_name(f"explore-{file.stem}.ipynb") if file else Path("explore-example.ipynb")
+    if not path.exists():
+        notebook = nbformat.read(NOTEBOOKS / "explore.ipynb", as_version=4)
+        cell = next(cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", []))
+        cell.source = cell.source.replace("file = None", f"file = {file.name if file else None!r}")
+        nbformat.write(notebook, path)
+    return path
