@@ -25,6 +25,7 @@ _HOMES = {
     "day_catchability": "diel.catchability",
     "adjust_cpue": "diel.adjustment",
     "day_gams": "diel.gam",
+    "diel_health": "diel.health",
     "explorer": "explore.widgets",
 }
 __all__ = ["figures", "paper", *_HOMES]

@@ -45,3 +45,8 @@ def suggestion(name: object, valid: Iterable[str], what: str) -> str:
 
 def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def family_name(key: str) -> str:
+    """A family of the parameter file, as a sentence names it."""
+    return key.replace("poisson", "Poisson").replace("tweedie", "Tweedie").replace("negative-", "negative ")

@@ -17,7 +17,6 @@ paper:
 data:
   sets: data/uri_rebuilt_tows.csv
   columns: {year: year, catch: catch, station: station}
-  effort_unit: {label: tow}
 factors:
   month: month
   station: station

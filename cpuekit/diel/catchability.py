@@ -12,12 +12,11 @@ from cpuekit.models.families import Family
 from cpuekit.models.fit import fit_record
 from cpuekit.models.sample import Sample
 from cpuekit.models.solver import solve
-from cpuekit.words import counted
 
 FEWEST_CELLS = 5
 SHUFFLES = 1000
 SIGNIFICANT = 0.05
-COLUMNS = ["group", "season", "region", "n", "log_s", "se", "p_value", "day_probability", "note"]
+COLUMNS = ["group", "season", "region", "n", "log_s", "se", "p_value", "day_probability", "largest_cell", "note"]
 
 
 def day_catchability(groups: list[GroupSets]) -> pd.DataFrame:
@@ -36,13 +35,13 @@ def estimate(sets: pd.DataFrame, rng: np.random.Generator) -> dict[str, Any]:
     if len(cells) < FEWEST_CELLS:
         return {
             "n": len(cells),
-            "note": f"too few cells: {counted(len(cells), 'has', 'have')} day sets, night sets and catch",
+            "note": "too few cells",
         }
     share, total, offset = (cells[name].to_numpy(float) for name in ("share", "total", "offset"))
     if not share.any() or (share == 1).all():
         return {
             "n": len(cells),
-            "note": f"all the catch came by {'day' if share.any() else 'night'}, so ln S is infinite",
+            "note": f"all catch by {'day' if share.any() else 'night'}: no finite ln S",
         }
     design, family = Design(Sample(share, {}, {}, offset=offset, weight=total), []), Family("binomial")
     fit = fit_record(design, family, solve(design, family))
@@ -56,7 +55,15 @@ def estimate(sets: pd.DataFrame, rng: np.random.Generator) -> dict[str, Any]:
     shuffled = shuffled_day_catch(sets, cells, rng)
     p_value = (1 + ((shuffled <= low) | (shuffled >= high)).sum()) / (SHUFFLES + 1)
     se = np.sqrt(fit.covariance[0, 0])
-    return {"n": len(cells), "log_s": log_s, "se": se, "p_value": p_value, "day_probability": expit(log_s), "note": ""}
+    return {
+        "n": len(cells),
+        "log_s": log_s,
+        "se": se,
+        "p_value": p_value,
+        "day_probability": expit(log_s),
+        "largest_cell": total.max() / total.sum(),
+        "note": "",
+    }
 
 
 def shuffled_day_catch(sets: pd.DataFrame, cells: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:

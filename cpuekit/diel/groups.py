@@ -73,7 +73,7 @@ def mixed_cells(sets: pd.DataFrame) -> pd.DataFrame:
 
 
 def aggregations(group: GroupSets) -> tuple[float, pd.DataFrame]:
-    """The 95th percentile of CPUE, and the sets at or above it. For a rare group it is 0, and empty sets are left out."""
+    """The 95th percentile of CPUE, and the sets at or above it. Empty sets never count, even where it is 0."""
     cpue = group.sets["cpue"]
     threshold = cpue.quantile(0.95)
     return threshold, group.sets[(cpue >= threshold) & (cpue > 0)]

@@ -84,7 +84,10 @@ class Explorer:
             yield
         except Exception as error:
             message = str(error) if isinstance(error, CpuekitError) else f"{type(error).__name__}: {error}"
-            place.value = f'<div role="alert" style="color: #a33500; white-space: pre-wrap; line-height: 1.5">{plain(message)}</div>'
+            place.value = (
+                '<div role="alert" style="color: #a33500; white-space: pre-wrap; line-height: '
+                f'1.5">{plain(message)}</div>'
+            )
 
     def _update(self) -> None:
         self._previous, self.result, self._survey = self.result or self._previous, None, None

@@ -31,7 +31,7 @@ _OTHER_SCRIPTS = ["Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Yu
 
 
 @cache
-def _style() -> dict[str, Any]:
+def _style() -> dict[Any, Any]:
     installed = {font.name for font in fontManager.ttflist}
     return {
         **sns.axes_style("ticks"),

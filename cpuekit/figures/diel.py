@@ -53,7 +53,7 @@ def _label(figure: Figure, x: str, y: str) -> None:
 def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figure:
     names, seasons = (list(dict.fromkeys(group.key[name] for group in groups)) for name in ("group", "season"))
     extent = extent_of(everywhere)
-    columns = min(len(names), 2 if len(names) <= 4 else 3)
+    columns = min(len(names), 2)
     figure, axes = grid(len(names), columns, min(5.6 / columns * extent.shape, 4.6) + 0.55)
     shores, entries = shorelines(extent), {}
     regions = list(everywhere.groupby("region", observed=True)) if "region" in everywhere else []
@@ -78,10 +78,11 @@ def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figur
                 zorder=5,
             )
         for group in (group for group in groups if group.group == name):
-            style = look(seasons.index(group.season)) | {"linestyle": "none", "markeredgewidth": 0.5}
+            style = look(seasons.index(group.season))
+            style.update(linestyle="none", markeredgewidth=0.5)
             style["markerfacecolor"] = "none" if seasons.index(group.season) % 2 else style["color"]
             ax.plot(
-                *distinct_places(aggregations(group)[1], extent), markersize=1.2 + 2.4 / columns, alpha=0.8, **style
+                *distinct_places(aggregations(group)[1], extent), markersize=0.6 + 2.4 / columns, alpha=0.8, **style
             )
             entries["Aggregation" if group.season == ALL else group.season] = Line2D([], [], markersize=4, **style)
     legend(
@@ -126,7 +127,7 @@ def day_probability(catchability: pd.DataFrame, keys: list[Key]) -> Figure:
 
 @styled
 def adjusted(adjustment: Adjustment, keys: list[Key], unit: str) -> Figure:
-    figure, panels = _panels(adjustment.series, keys, 1.6, columns=2 if len(keys) <= 8 else 3)
+    figure, panels = _panels(adjustment.series, keys, 1.45, columns=2)
     changes = adjustment.summary.set_index(["group", "season"])["as_published_pct"]
     for key, (ax, own) in zip(keys, panels, strict=True):
         entries = {"Unadjusted": year_line(ax, own["year"], own["unadjusted"], color=INK, markersize=1.6)}

@@ -1,19 +1,24 @@
 """Why the index moved, and how far it moves with the analyst's choices."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cpuekit.figures.canvas import BLUE, GREY, frame, grid, legend, look, shortened, styled
+from cpuekit.figures.canvas import BLUE, GREY, PALE, frame, grid, legend, look, shortened, single, styled
 from cpuekit.figures.marks import few_ticks, inches_across, level_axis, year_axis, year_line, zero_line
 from cpuekit.figures.series import overlay
 from cpuekit.index.influence import yearly_shares
 from cpuekit.index.result import Result
 from cpuekit.survey.summary import as_levels
 
+SORTED_ABOVE = 16
 
-def _part_look(part: str) -> dict[str, object]:
+
+def _part_look(part: str) -> dict[str, Any]:
     return look(1 if part == "presence" else 0)
 
 
@@ -59,44 +64,37 @@ def influence(table: pd.DataFrame) -> Figure:
 def coefficient_distribution_influence(
     result: Result, term: str, effects: pd.DataFrame, annual: pd.DataFrame
 ) -> Figure:
-    shares = yearly_shares(result, term)
     effects, annual = effects[effects["term"] == term], annual[annual["term"] == term]
+    values, years = result.observations.factors[term], result.index["year"]
     if effects["value"].notna().any():
-        effects = _at_band_medians(effects, result.observations.factors[term])
-    elif shares.shape[1] > 16:  # among many levels, a drift towards the better ones shows only when they are sorted
-        mean = effects.groupby("level")["effect"].mean().reindex(shares.columns.astype(str))
-        shares = shares.iloc[:, np.argsort(mean.fillna(-np.inf).to_numpy(), kind="stable")]
-    levels, years = list(shares.columns.astype(str)), shares.index.to_numpy()
-    tall = float(np.clip(0.06 * (np.ptp(years) + 1) + 1, 2.2, 3.8))
-    figure, (top, spare, middle, side) = frame([[3, 1], [3, 1]], [1.2, tall])
+        effects = _at_band_medians(effects, values)
+    levels = [level for level in as_levels(values).cat.categories.astype(str) if level in set(effects["level"])]
+    if len(levels) > SORTED_ABOVE:  # among many levels, a drift towards the better ones shows only when they are sorted
+        levels = list(effects.groupby("level")["effect"].mean().sort_values().index)
+    span = np.arange(years.min(), years.max() + 1)
+    tall = float(np.clip(0.045 * len(span) + 0.8, 1.8, 3.0))
+    figure, (top, spare, middle, side) = frame([[3, 1], [3, 1]], [1.0, tall])
     spare.set_visible(False)
-    x, entries = level_axis(middle, term, levels), {}
+    x, entries, parts = level_axis(middle, term, levels), {}, list(effects.groupby("part", sort=False))
+    widest = 72 * min(4.6 / len(levels) / len(parts), 0.85 * tall / len(span), 0.15)
 
     zero_line(top)
-    side.axvline(1, color="#c9c9c9", linewidth=0.8)
-    for number, (part, own) in enumerate(effects.groupby("part", sort=False)):
+    side.axvline(1, color=PALE, linewidth=0.8)
+    for number, (part, own) in enumerate(parts):
         own, style = own.set_index("level").reindex(levels), _part_look(part)
-        shifted = x + 0.16 * (number - (effects["part"].nunique() - 1) / 2)
-        top.vlines(
-            shifted,
-            own["effect"] - 1.96 * own["se"],
-            own["effect"] + 1.96 * own["se"],
-            color=style["color"],
-            linewidth=0.6,
-        )
-        top.plot(shifted, own["effect"], **(style | {"linestyle": "none"}), markersize=3.5 if len(levels) < 40 else 2)
-        line = (
-            annual[annual["part"] == part].set_index("year")["influence"].reindex(range(years.min(), years.max() + 1))
-        )
-        (entries[f"{part.capitalize()} part"],) = side.plot(line, line.index, **style, markersize=2.2, linewidth=0.9)
+        at, reach = x + 0.3 * (number - (len(parts) - 1) / 2), 1.96 * own["se"]
+        top.vlines(at, own["effect"] - reach, own["effect"] + reach, color=style["color"], linewidth=0.6)
+        top.plot(at, own["effect"], style["marker"], color=style["color"], markersize=3.5 if len(levels) < 40 else 2)
+        shares = yearly_shares(result, term, part)[levels]
+        row, column = np.nonzero(shares.to_numpy())
+        share = shares.to_numpy()[row, column]
+        sizes = widest**2 * share / np.quantile(share, 0.95)
+        middle.scatter(at[column], shares.index[row], sizes, color=style["color"], marker=style["marker"], linewidths=0)
+        line = annual[annual["part"] == part].set_index("year")["influence"].reindex(span)
+        (entries[f"{part.capitalize()} part"],) = side.plot(line, span, **style, markersize=2.2, linewidth=0.9)
     top.set(xlim=middle.get_xlim(), xticks=[], ylabel="Effect")
-    few_ticks(top)
-
-    row, column = np.nonzero(shares.to_numpy())
-    widest = min(72 * 4.2 / len(levels), 72 * tall * 0.8 / (np.ptp(years) + 1), 12) * 1.25
-    sizes = widest**2 * shares.to_numpy()[row, column] / shares.to_numpy().max()
-    middle.scatter(x[column], years[row], s=sizes, color=GREY, linewidths=0)
-    middle.set(ylabel="Year", ylim=(years.min() - 0.8, years.max() + 0.8))
+    few_ticks(top, 4)
+    middle.set(ylabel="Year", ylim=(span[0] - 0.8, span[-1] + 0.8))
     middle.yaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     side.set(ylim=middle.get_ylim(), yticks=[], xlabel="Influence")
     side.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
@@ -113,6 +111,18 @@ def _at_band_medians(curves: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
         )
         for part, curve in curves.groupby("part", sort=False)
     )
+
+
+@styled
+def retrospective(series: Mapping[str, pd.Series]) -> Figure:
+    """The peels mostly lie on the full series, so only their last years are marked."""
+    figure, ax = single()
+    lines = overlay(ax, series)
+    for line in list(lines.values())[1:]:
+        line.set(markevery=[-1], markersize=6, markeredgecolor="white", markeredgewidth=0.5)
+    ax.set_ylabel("Index over its mean")
+    legend(figure, lines, columns=6)
+    return figure
 
 
 @styled

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cpuekit.errors import CpuekitError
-from cpuekit.figures.canvas import BLUE, COLOURS, GREY, INK, legend, look, single, styled
+from cpuekit.figures.canvas import BLUE, GREY, INK, legend, look, single, styled
 from cpuekit.figures.coast import Extent, draw_coast, shorelines
 from cpuekit.survey.read import Survey
 
@@ -34,7 +34,9 @@ def colouring(survey: Survey) -> pd.Series | None:
     options = [*survey.factors.select_dtypes("category").items(), *survey.sets.filter(["stratum"]).items()]
     for pattern in ("region|area|zone|basin", "depth", "strat"):
         for name, levels in options:
-            if re.search(pattern, name, re.IGNORECASE) and 1 < len(levels.cat.categories) <= len(COLOURS):
+            if re.search(pattern, name, re.IGNORECASE) and 1 < len(levels.cat.categories) <= (
+                9 if pattern == "strat" else 18
+            ):
                 return levels
     return None
 
@@ -49,15 +51,17 @@ def set_map(survey: Survey) -> Figure:
     figure, ax = single(float(np.clip(5.8 * extent.shape, 2.5, 5.4)) + 0.8)
     draw_coast(ax, extent, shorelines(extent))
     groups = [("", sets)] if levels is None else list(sets.groupby(levels, observed=True, dropna=False))
-    size, entries = (
-        float(np.clip(600 / np.sqrt(len(distinct_places(sets[survey.catch[sets.index] > 0], extent)[0]) + 1), 8, 24)),
-        {},
-    )
+    spots = len(distinct_places(sets[survey.catch[sets.index] > 0], extent)[0])
+    size, entries = float(np.clip(330 / np.sqrt(spots + 1), 4, 24)), {}
     for number, (level, own) in enumerate(groups):
         style = {key: look(number)[key] for key in ("color", "marker")}
         caught = survey.catch[own.index] > 0
-        ax.scatter(*distinct_places(own[~caught], extent), s=size / 4, alpha=0.55, linewidths=0, zorder=2, **style)
-        ax.scatter(*distinct_places(own[caught], extent), s=size, edgecolors=INK, linewidths=0.25, zorder=3, **style)
+        ax.scatter(
+            *distinct_places(own[~caught], extent), s=max(size / 4, 1.5), alpha=0.55, linewidths=0, zorder=2, **style
+        )
+        ax.scatter(
+            *distinct_places(own[caught], extent), s=size, edgecolors=INK, linewidths=size / 80, zorder=3, **style
+        )
         if levels is not None:
             entries[f"{levels.name} {'blank' if pd.isna(level) else level}"] = Line2D(
                 [], [], linestyle="none", markersize=5, **style

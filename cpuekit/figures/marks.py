@@ -19,7 +19,8 @@ MOST_POINTS = 6000
 
 
 def inches_across(ax: Axes) -> float:
-    return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    """About how wide the panel will be once its labels have taken their room."""
+    return max(ax.get_position().width / 0.8 * (ax.figure.bbox.width / ax.figure.dpi - 0.3) - 0.45, 0.5)
 
 
 def year_axis(ax: Axes, years: Any, label: str = "Year") -> None:
@@ -39,7 +40,7 @@ def level_axis(ax: Axes, name: str, levels: Sequence[Any]) -> np.ndarray:
         return years
     labels = [shortened(level, 16) for level in levels]
     room = inches_across(ax) / len(labels)
-    flat = max(map(len, labels)) * 0.062 + 0.03 < room
+    flat = max(map(len, labels)) * 0.068 + 0.03 < room
     step = math.ceil(0.13 / room)
     slant = (
         {} if flat else {"rotation": 90} if room < 0.22 else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
@@ -49,8 +50,8 @@ def level_axis(ax: Axes, name: str, levels: Sequence[Any]) -> np.ndarray:
     return np.arange(len(labels))
 
 
-def few_ticks(ax: Axes, most: int = 4) -> None:
-    ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+def few_ticks(ax: Axes, most: int = 5) -> None:
+    ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
 
 
 def every_year(years: Any, values: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -61,16 +62,20 @@ def every_year(years: Any, values: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def year_line(ax: Axes, years: Any, values: Any, **style: Any) -> Line2D:
-    return ax.plot(*every_year(years, values), **({"linewidth": 1.1, "marker": "o", "markersize": 2.5} | style))[0]
+    style = {"linewidth": 1.1, "marker": "o", "markersize": 2.5, **style}
+    return ax.plot(*every_year(years, values), **style)[0]
 
 
 def year_limits(ax: Axes, years: Any, lower: Any, upper: Any, colour: str = BLUE) -> Patch:
-    """A band, and a bar for each year that has no neighbour to form a band with."""
+    """A band, with a bar for a year that has no neighbour; bars alone when most years are gaps."""
     x, low = every_year(years, lower)
     high = every_year(years, upper)[1]
-    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
     known = np.r_[False, ~np.isnan(low), False]
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    if alone.sum() > known.sum() / 3:
+        alone = known[1:-1]
+    else:
+        ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
     ax.bar(x[alone], (high - low)[alone], 0.5, low[alone], color=colour, alpha=0.2, linewidth=0)
     return Patch(color=colour, alpha=0.2, linewidth=0)
 

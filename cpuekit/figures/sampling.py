@@ -31,7 +31,9 @@ def level_by_year(values: pd.Series, label: str, logarithmic: bool = False) -> F
         np.clip(0.55 + 0.16 * len(blocks[0]), 1.4, 4.5) if len(blocks[0]) < 40 else 0.5 + 0.096 * len(blocks[0])
     )
     figure, (*axes, bar) = frame([[*[1.0] * len(blocks), 0.025 * len(blocks)]], [tall])
-    colours = LinearSegmentedColormap.from_list("depth", sns.color_palette("mako_r", 12)[1:]).with_extremes(under=_ZERO)
+    colours = LinearSegmentedColormap.from_list("depth", sns.color_palette("mako_r", 14)[:10]).with_extremes(
+        under=_ZERO
+    )
     low, high = values[values > 0].min(), values.max()
     norm = LogNorm(low, max(high, 2 * low)) if logarithmic else Normalize(0, high)
     for ax, rows in zip(axes, blocks, strict=True):
@@ -47,7 +49,7 @@ def level_by_year(values: pd.Series, label: str, logarithmic: bool = False) -> F
     axes[0].set_ylabel(sentence_case(shortened(values.index.names[0], 30)))
     figure.colorbar(
         image, cax=bar, label=textwrap.fill(sentence_case(label), int(tall * 12), max_lines=3)
-    ).outline.set_visible(False)  # type: ignore[operator]
+    ).outline.set_visible(False)
     whole = bool((values % 1 == 0).all())
     bar.yaxis.set_major_locator(
         LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)) if logarithmic else MaxNLocator(5, integer=whole)

@@ -126,9 +126,9 @@ def overlay(ax: Axes, series: Mapping[str, pd.Series], first_is_base: bool = Tru
 
 
 @styled
-def compared(series: Mapping[str, pd.Series], first_is_base: bool = True) -> Figure:
+def compared(series: Mapping[str, pd.Series]) -> Figure:
     figure, ax = single(3.2 + 0.08 * len(series))
-    legend(figure, overlay(ax, series, first_is_base), columns=6)
+    legend(figure, overlay(ax, series, first_is_base=False), columns=6)
     ax.set_ylabel("Index over its mean")
     return figure
 

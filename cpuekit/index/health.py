@@ -13,12 +13,12 @@ from cpuekit.models.likelihood import POWER_RANGE, THETA_RANGE
 from cpuekit.models.margins import overlapping_terms, variance_inflation
 from cpuekit.survey.checks import Check
 from cpuekit.survey.observations import Observations
-from cpuekit.words import counted, listed, year_spans
+from cpuekit.words import counted, family_name, listed, year_spans
 
 FEWEST_POSITIVES = 3
 MOST_INFLATION = 4.0
 MOST_DISPERSION = 1.5
-MOST_PULL = 0.30
+MOST_PULL = 1.5  # a factor, up or down
 CV_AGREEMENT = 0.2
 
 Parts = Mapping[str, Part]
@@ -74,7 +74,10 @@ def _separation(observations: Observations, parts: Parts, index: pd.DataFrame) -
             findings.append(f"The {part.name} fit sets aside {out}: {'; '.join(reasons)}.")
     if lost := list(index["year"][index["note"].str.contains(SEPARATED)]):
         findings.append(f"This leaves {year_spans(lost)} without an index, despite some catch.")
-    step = "The index describes the remaining levels. If that is not the intent, merge sparse levels with groups or breaks."
+    step = (
+        "The index describes the remaining levels. If that is not the intent, merge sparse levels with "
+        "groups or breaks."
+    )
     return Check("separation", " ".join(findings), step)
 
 
@@ -124,7 +127,7 @@ def _overdispersion(parts: Parts) -> Check:
                 allowed = "do not allow" if part.family.dispersion and not part.fit.variances else "allow"
                 findings.append(
                     f"Pearson chi-square per degree of freedom is {ratio:.1f} in the {part.name} part, where the "
-                    f"{part.family.name} expects 1. The CVs {allowed} for this."
+                    f"{family_name(part.family.name)} expects 1. The CVs {allowed} for this."
                 )
     return Check(
         "overdispersion", " ".join(findings), "Look for a missing factor, and compare with the other families."
@@ -143,7 +146,7 @@ def _influential_set(observations: Observations, parts: Parts) -> Check:
     with np.errstate(all="ignore"):
         rest, whole = (total - weights * values) / (weight - weights), total / weight
         change = np.where(enough, np.exp(rest - whole) if part.family.name == "normal" else rest / whole, 1) - 1
-    pulls = pd.Series(change)[np.abs(change) > MOST_PULL]
+    pulls = pd.Series(change)[(1 + change > MOST_PULL) | (1 + change < 1 / MOST_PULL)]
     sizes = pulls[pulls.abs().groupby(year[pulls.index]).idxmax()]
     worst = observations.table.iloc[part.rows[sizes.index.to_numpy(int)]]
     what = "the cell of row" if observations.survey.parameters.aggregate else "row"
@@ -164,7 +167,10 @@ def _cvs_apart(index: pd.DataFrame) -> Check:
             if ratios.median() > 1
             else "apart, so Lo's limits are likely too narrow"
         )
-        finding = f"Lo's CV is {ratios.median():.2f} times Goodman's (median over years): presence and positive catch trend {way}."
+        finding = (
+            f"Lo's CV is {ratios.median():.2f} times Goodman's (median over years): presence and positive catch "
+            f"trend {way}."
+        )
     return Check("cvs_apart", finding, "Use Goodman's CV or the bootstrap to weight the index in an assessment.")
 
 
@@ -172,7 +178,9 @@ def _model_suits_data(observations: Observations, parts: Parts) -> Check:
     parameters, findings = observations.survey.parameters, []
     for part in parts.values():
         if part.family.name in ("poisson", "negative binomial") and not are_counts(observations):
-            findings.append(f"The catches are not whole numbers, and a {part.family.name} fit depends on their unit.")
+            findings.append(
+                f"The catches are not whole numbers, and a {family_name(part.family.name)} fit depends on their unit."
+            )
         if part.fit.dispersion == 0:
             findings.append(f"The {part.name} part fits every observation exactly, so it adds nothing to the CV.")
         if parameters.model.margins == "equal" and (nested := overlapping_terms(part.design)):

@@ -70,8 +70,12 @@ def term_effects(result: Result, points: int = 60) -> pd.DataFrame:
     return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(columns=columns)
 
 
-def yearly_shares(result: Result, term: str) -> pd.DataFrame:
-    """The share of each year's observations (rows) at each level of a term (columns)."""
-    levels = as_levels(result.observations.factors[term])
-    counts = levels.groupby([result.observations.table["year"], levels], observed=False).size().unstack()
+def yearly_shares(result: Result, term: str, part: str) -> pd.DataFrame:
+    """The share of each year's fitted observations (rows) at each level of a term (columns)."""
+    rows = result.parts[part].rows
+    levels, years = (
+        as_levels(result.observations.factors[term]).iloc[rows],
+        result.observations.table["year"].iloc[rows],
+    )
+    counts = levels.groupby([years, levels], observed=False).size().unstack().rename(columns=str)
     return counts.div(counts.sum(axis=1), axis=0)

@@ -137,7 +137,8 @@ def _require_estimable(part: str, finite: FiniteFit, random: list[str]) -> None:
             )
         blamed = [name for name in others if sample.too_few_values(name)] or list(design.spans)
         raise FitError(
-            f"The {part} part cannot be fitted with {listed(map(quoted, blamed))} on {counted(len(sample), 'observation')}: "
+            f"The {part} part cannot be fitted with {listed(map(quoted, blamed))} on "
+            f"{counted(len(sample), 'observation')}: "
             f"{reason}. Name fewer or simpler terms, or use more data."
         )
     for name in random if len(sample) else []:

@@ -58,7 +58,7 @@ class Result:
 
     @cached_property
     def variance_components(self) -> pd.DataFrame:
-        lines = []
+        lines: list[tuple[object, ...]] = []
         for name, part in self.parts.items():
             for term, variance in part.fit.variances.items():
                 lines.append((name, term, len(np.unique(part.design.sample.variables[term])), variance))

@@ -14,6 +14,7 @@ from cpuekit.index.parts import fit_model
 from cpuekit.index.result import Result
 from cpuekit.index.yearly import index_table
 from cpuekit.parameters.schema import FamilyName, Model
+from cpuekit.words import family_name
 
 PEELS = 5
 
@@ -64,11 +65,13 @@ def sensitivity(result: Result, with_bootstrap: bool) -> Runs:
     base = result.model
     formula = "lo" if base.variance == "bootstrap" else base.variance
     changes: dict[str, dict[str, str]] = {
-        family: {"family": family, "variance": formula} for family in get_args(FamilyName) if family != base.family
+        family_name(family): {"family": family, "variance": formula}
+        for family in get_args(FamilyName)
+        if family != base.family
     }
     margins = "equal" if base.margins == "observed" else "observed"
     changes[f"{margins} margins"] = {"margins": margins, "variance": formula}
-    variances = (
+    variances: dict[str, str] = (
         {"lo": "Lo's variance", "goodman": "Goodman's variance"} if base.is_delta else {formula: "model variance"}
     )
     if with_bootstrap:

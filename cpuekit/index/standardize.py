@@ -60,7 +60,8 @@ def within_years(observations: Observations, first_year: int | None, last_year: 
     )
     if year[rows & (observations.table["catch"] > 0)].nunique() < 2:
         raise InputError(
-            f"addendum: the shorter series has fewer than two years with catch; the data cover {year_spans(year.unique())}. "
+            "addendum: the shorter series has fewer than two years with catch; the data cover "
+            f"{year_spans(year.unique())}. "
             "Widen it."
         )
     return observations.take(rows.to_numpy())

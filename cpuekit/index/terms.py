@@ -32,7 +32,8 @@ def select_terms(observations: Observations) -> Selection:
     for name, factor in parameters.factors.items():
         if factor.smooth and (distinct := observations.factors[name].nunique()) < factor.smooth:
             raise InputError(
-                f"factors.{name}: a smooth with {factor.smooth} knots needs as many distinct values, and {quoted(name)} "
+                f"factors.{name}: a smooth with {factor.smooth} knots needs as many distinct values, and "
+                f"{quoted(name)} "
                 f"has {distinct}. Use fewer knots, `linear: true`, or a categorical factor."
             )
     candidates = [name for name in parameters.factors if name not in [*constant, *model.random]]

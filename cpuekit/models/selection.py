@@ -86,7 +86,7 @@ def _search(
         forced = focus if focus in left and not qualified else None
         best = max(qualified, key=lambda name: round(tried[name]["delta_pct"], 8), default=forced)
         for name, line in tried.items():
-            note = "kept for the index" if name == forced else "adds no rank" if scores[name].df == now.df else ""
+            note = "forced" if name == forced else "adds no rank" if scores[name].df == now.df else ""
             lines.append({"step": step, "term": name, **line, "chosen": name == best, "note": note})
         lines.extend(refused.values())
         if best is not None:
@@ -100,7 +100,7 @@ def _search(
 
 def _score(sample: Sample, family: Family, names: list[str], before: _Score | None) -> _Score:
     cells = sample.collapsed(names)
-    fit = fit_finite(cells, names, family, warm_start=before and before.warm_start, tolerance=LOOSE)
+    fit = fit_finite(cells, names, family, warm_start=before.warm_start if before else None, tolerance=LOOSE)
     rows = fit.design.sample
     deviance = family.deviance(rows.y, fit.solution.eta, rows.weight) if len(rows) else 0.0
     if cells is not sample:  # the scatter within cells, which no model of the cells can touch

@@ -1,8 +1,8 @@
 """What a review panel asks: why the index moved, how the model fits, and how stable the index is."""
 
-from cpuekit.figures import fit, influence, series
+from cpuekit.figures import fit, influence
 from cpuekit.index.diagnostics import MOST_COLUMNS, MOST_OBSERVATIONS, Diagnostics
-from cpuekit.index.influence import other_terms, term_effects, yearly_shares
+from cpuekit.index.influence import other_terms, term_effects
 from cpuekit.index.residuals import expected_zeros, residuals_by_level
 from cpuekit.index.result import Result
 from cpuekit.index.stability import Runs
@@ -29,7 +29,8 @@ def skipped(diagnostics: Diagnostics) -> Section:
     if not diagnostics.too_slow:
         return NOTHING
     return text(
-        f"The {listed(_ANALYSES[name] for name in diagnostics.too_slow)} refit the model many times, and were skipped because it has over",
+        f"The {listed(_ANALYSES[name] for name in diagnostics.too_slow)} refit the model many times, and were skipped "
+        "because it has over",
         f"{MOST_OBSERVATIONS:,} observations or {MOST_COLUMNS:,} columns. To run them, set",
         f"{listed(code(f'appendix.{name}') for name in diagnostics.too_slow)} to true.",
     )
@@ -70,7 +71,8 @@ def _influence(result: Result, diagnostics: Diagnostics) -> Section:
         for part, lines in overall.groupby("part", sort=False)
     ]
     opening = text(
-        f"A term's annual influence ({cite('Bentley et al. 2012')}) is above 1 in years when sampling favoured its high levels;",
+        f"A term's annual influence ({cite('Bentley et al. 2012')}) is above 1 in years when sampling favoured its "
+        "high levels;",
         f"standardization lowers the index in those years ({figure_ref('influence')}). Overall influence, the typical",
         f"size of that adjustment, was {'; and '.join(by_part)}.",
         "In the presence part it acts on the odds of a catch." * ("presence" in set(table["part"])),
@@ -87,12 +89,14 @@ def _influence(result: Result, diagnostics: Diagnostics) -> Section:
     ]
     for n, term in enumerate(terms, 1):
         caption = (
-            f"Coefficient–distribution–influence plot for {term}. Top: the centred effect of each level, on the link scale, with "
-            "95% confidence limits. Below: the share of each year's observations at each level, as area. Right: annual influence."
+            f"Coefficient–distribution–influence plot for {term}. Top: the centred effect of each level, on the link "
+            "scale, with "
+            "95% confidence limits. Below: the share of each year's fitted observations at each level, as symbol area. "
+            "Right: annual influence."
         )
         if result.parameters.factors[term].numeric:
             caption += " The covariate is cut into bands, each named by its median."
-        elif yearly_shares(result, term).shape[1] > 16:
+        elif effects["level"][effects["term"] == term].nunique() > influence.SORTED_ABOVE:
             caption += " Levels are sorted by their effect."
         alt = f"Effects of the levels of {term}, a bubble plot of their sampling by year, and the resulting influence."
         sections.append(
@@ -107,9 +111,12 @@ def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:
         return NOTHING
     zeros, factors = expected_zeros(result), listed(result.observations.factors)
     opening = text(
-        f"Randomized quantile residuals ({cite('Dunn and Smyth 1996')}) are standard normal if the whole model is right. Here their",
-        f"mean is {fixed(2)(residuals.mean())}, their standard deviation {residuals.std():.2f}, and {percent((abs(residuals) > 1.96).mean())} lie",
-        f"beyond ±1.96, where 5% are expected ({figure_ref('whole_fit')}, {figure_ref('quantile_residuals')}). The data hold",
+        f"Randomized quantile residuals ({cite('Dunn and Smyth 1996')}) are standard normal if the whole model is "
+        "right. Here their",
+        f"mean is {fixed(2)(residuals.mean())}, their standard deviation {residuals.std():.2f}, and "
+        f"{percent((abs(residuals) > 1.96).mean())} lie",
+        f"beyond ±1.96, where 5% are expected ({figure_ref('whole_fit')}, {figure_ref('quantile_residuals')}). "
+        "The data hold",
         f"{counted(zeros['observed'].sum(), 'zero')} and the model expects {whole(zeros['expected'].sum())}"
         + ("; a delta model matches each year's zeros by construction." if result.model.is_delta else "."),
     )
@@ -143,8 +150,10 @@ def retrospective(diagnostics: Diagnostics) -> Section:
     if not (done := table["difference"].count()):
         return text("No retrospective peel could be fitted: the series is too short or too sparse.") + files
     opening = text(
-        "The final terms were refitted without the last one to five years, and every run was rescaled over the years that all",
-        f"share ({figure_ref('retrospective')}, {table_ref('retrospective')}). Mohn's rho ({cite('Mohn 1999')}), the mean relative difference from the full",
+        "The final terms were refitted without the last one to five years, and every run was rescaled over the "
+        "years that all",
+        f"share ({figure_ref('retrospective')}, {table_ref('retrospective')}). Mohn's rho ({cite('Mohn 1999')}), the "
+        "mean relative difference from the full",
         f"series in each peel's last year, is {_THREE(table['mohns_rho'].iloc[0])} over {counted(done, 'peel')}.",
         _failures(runs, "peel"),
     )
@@ -152,7 +161,10 @@ def retrospective(diagnostics: Diagnostics) -> Section:
         ("All years" if not peel else f"−{counted(peel, 'year')}"): own.set_index("year")["relative"]
         for peel, own in runs.series.groupby("peel")
     }
-    alt = f"Line chart of the index from the full series and {counted(done, 'peel')}; Mohn's rho is {table['mohns_rho'].iloc[0]:.3f}."
+    alt = (
+        f"Line chart of the index from the full series and {counted(done, 'peel')}; Mohn's rho is "
+        f"{table['mohns_rho'].iloc[0]:.3f}."
+    )
     columns = {
         **counts(peel="Years dropped"),
         "last_year": ("Last year", str),
@@ -165,8 +177,8 @@ def retrospective(diagnostics: Diagnostics) -> Section:
         opening
         + figure(
             "retrospective",
-            series.compared(lines),
-            "Retrospective analysis: the index as the last years are dropped.",
+            influence.retrospective(lines),
+            "Retrospective analysis: the index as the last years are dropped. Large symbols mark the end of each peel.",
             alt,
         )
         + typeset("retrospective", table, "The relative index in the last year of each peel.", columns)
@@ -181,11 +193,13 @@ def sensitivity(diagnostics: Diagnostics) -> Section:
     table = runs.summary
     furthest = table.loc[table["median_difference"].idxmax()]
     opening = text(
-        f"Each run in {table_ref('sensitivity')} and {figure_ref('sensitivity')} changes one choice and keeps the base run's terms; a change in the",
-        "number of parts gives each part all of them. The runs are compared by their indices, since the AIC of different",
+        f"Each run in {table_ref('sensitivity')} and {figure_ref('sensitivity')} changes one choice and keeps the base "
+        "run's terms; a change in the",
+        "number of parts gives each part all of them. The runs are compared by their indices, since the AIC "
+        "of different",
         "responses cannot be compared.",
-        f"The {furthest['run']} run lies furthest from the base run, by a median of {percent(furthest['median_difference'])} a year."
-        * bool(furthest["median_difference"] > 1e-6),
+        f"The {furthest['run']} run lies furthest from the base run, by a median of "
+        f"{percent(furthest['median_difference'])} a year." * bool(furthest["median_difference"] > 1e-6),
         _failures(runs, "run"),
     )
     columns = {

@@ -4,30 +4,33 @@ import hashlib
 import platform
 import re
 from importlib.metadata import version
+from typing import Any
 
 import pandas as pd
 
 from cpuekit import __version__
-from cpuekit.index.result import Result
 from cpuekit.paper.blocks import Section, counts, csv_file, text, typeset
 from cpuekit.paper.formats import whole
 from cpuekit.paper.inline import WORKS, anchor, bold, code, html, italic, plain, table_ref
 from cpuekit.paper.markdown import author_html
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.write import as_yaml, with_paths
-from cpuekit.survey.checks import check_table, data_checks
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import audit_summary
 from cpuekit.words import counted, listed, sentence_case
 
 _LIBRARIES = ["numpy", "scipy", "pandas", "statsmodels", "matplotlib", "seaborn", "papermill", "nbconvert"]
 _PROSE = ["introduction", "survey_design", "discussion", "references"]
-_CHECK_TITLES = {"cvs_apart": "CVs apart", "model_suits_data": "Model and data", "near_confounding": "Near-confounding"}
+_CHECK_TITLES = {
+    "cvs_apart": "CVs apart",
+    "model_suits_data": "Model and data",
+    "near_confounding": "Near-confounding",
+    "gam_validation": "GAM validation",
+}
 
 
-def cautions(subject: Result | Survey) -> Section:
+def cautions(health: pd.DataFrame) -> Section:
     """The health checks that did not pass, each with its culprit and the next step."""
-    health = subject.health if isinstance(subject, Result) else check_table(data_checks(subject))
     raised = health[~health["passed"]]
     items = "".join(
         f"<li>{html(bold(_CHECK_TITLES.get(line.check, sentence_case(line.check.replace('_', ' '))) + '.'))} "
@@ -47,10 +50,12 @@ def audit(survey: Survey) -> Section:
     rows["what"] = rows["action"].map(words) + rows["detail"]
     rows["total"] = rows["action"].isin(["read", "used"])
     sets = rows[rows["table"] == "sets"].groupby("action")["rows"].sum()
-    opening = text(
-        f"Of the {counted(sets['read'], 'row')} of the sets table, {whole(sets['used'])} were used and",
-        f"{whole(sets['left out']) if 'left out' in sets else 'none'} left out ({table_ref('audit')}).",
+    fate = (
+        f"{whole(sets['used'])} were used and {whole(sets['left out'])} left out"
+        if "left out" in sets
+        else "all were used"
     )
+    opening = text(f"Of the {counted(sets['read'], 'row')} of the sets table, {fate} ({table_ref('audit')}).")
     caption = (
         "What became of the rows of each table. Rows read equal rows used plus rows left out, each counted under the "
         "first reason that applies. Notes and cautions count rows again and are not part of that sum."
@@ -92,4 +97,15 @@ def provenance(parameters: Parameters) -> Section:
     table = (
         typeset("files", pd.DataFrame(files, columns=list(columns)), "Input files.", columns) if files else Section()
     )
-    return opening + table + Section(f"<pre>{plain(as_yaml(settings))}</pre>\n")
+    return opening + table + Section(f"<pre>{plain(as_yaml(_in_brief(settings)))}</pre>\n")
+
+
+def _in_brief(settings: Any) -> Any:
+    """Without the keys that say nothing. An empty list of terms does say something: year alone."""
+    if not isinstance(settings, dict):
+        return settings
+    return {
+        key: _in_brief(value)
+        for key, value in settings.items()
+        if key in ("presence", "positive", "terms") or not (value in ([], {}) or (key, value) == ("linear", False))
+    }

@@ -10,6 +10,7 @@ from cpuekit.paper.inline import plain
 from cpuekit.words import counted
 
 GENERATOR = '<meta name="generator" content="cpuekit">'
+_NOTHING_REMOTE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TEMPLATES = Path(__file__).parent / "templates" / "cpuekit"
 _FORMS = {"paper.docx": "Word", "paper.pdf": "PDF", "tables/index.csv": "index.csv"}
 _EXPORTS = {
@@ -45,7 +46,7 @@ def batch_page(entries: list[Entry], species: list[Species]) -> str:
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">{GENERATOR}'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
+        f'<meta http-equiv="Content-Security-Policy" content="{_NOTHING_REMOTE}">'
         f"<title>Working papers</title><style>{style}</style></head><body><main>\n"
         f"<h1>Working papers</h1><p>{counted(len(entries), 'run')}. {verdict}</p>\n"
         + "".join(map(_run, entries))
@@ -78,7 +79,10 @@ def _run(entry: Entry) -> str:
     state = f'<span class="state">{plain(entry.state)}</span>'
     if entry.message:
         stale = "<p>The paper in its folder is from an earlier run.</p>" * (entry.folder / "paper.html").is_file()
-        return f'<div class="run failed"><div><h3>{plain(entry.name)} {state}</h3><pre>{plain(entry.message)}</pre>{stale}</div></div>\n'
+        return (
+            f'<div class="run failed"><div><h3>{plain(entry.name)} '
+            f"{state}</h3><pre>{plain(entry.message)}</pre>{stale}</div></div>\n"
+        )
     cautions = [
         (name.replace("_", " "), finding)
         for name, passed, finding, *_ in _rows(entry.folder / "tables" / "health.csv")
@@ -109,8 +113,12 @@ def _species(species: Species) -> str:
         f'<th align="right"><i>r</i></th></tr></thead><tbody>{pairs}</tbody></table>'
     )
     figure = _image(species.folder / "indices.png", f"Line chart of the relative indices of {species.name} by year")
-    caption = "<figcaption>Each index over its mean in the years that all share or, if they share fewer than three, over its own mean.</figcaption>"
+    caption = (
+        "<figcaption>Each index over its mean in the years that all share or, if they share fewer than three, over its "
+        "own mean.</figcaption>"
+    )
     return (
-        f"<h3>{plain(species.name)}</h3><p>Files for assessment models: {_links(species.link, species.folder, _EXPORTS)}</p>"
+        f"<h3>{plain(species.name)}</h3><p>Files for assessment models: "
+        f"{_links(species.link, species.folder, _EXPORTS)}</p>"
         + (f'<figure>{figure}{caption}</figure><div class="table">{table}</div>\n' if figure else "\n")
     )

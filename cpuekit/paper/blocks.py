@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 
 from cpuekit.errors import CpuekitError
 from cpuekit.figures.canvas import DPI, as_png
-from cpuekit.paper.formats import Format, alike, as_csv, whole
+from cpuekit.paper.formats import alike, as_csv, whole
 from cpuekit.paper.inline import anchor, html, label, plain
 
-Columns = Mapping[str, str | tuple[str, Format]]  # the heading of a text column, or a heading and a number format
+Columns = dict[str, Any]  # the heading of a text column, or a heading and a number format
 
 
 @dataclass(frozen=True)

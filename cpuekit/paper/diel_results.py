@@ -66,7 +66,7 @@ def aggregations(survey: Survey, groups: list[GroupSets]) -> Section:
         + " in each season" * ("season" in survey.factors)
         + ". Pale tints show where the survey fished"
         + ", by region" * ("region" in survey.factors)
-        + f". Coastline from {cite('Wessel and Smith 1996')}."
+        + f". Coastline from {cite('Wessel and Smith 1996', in_text=True)}."
     )
     refs, maps = _paged(
         "aggregations", list(survey.catches), 6,
@@ -95,7 +95,10 @@ def aggregations(survey: Survey, groups: list[GroupSets]) -> Section:
 def hourly(survey: Survey, found: Hourly) -> Section:
     """Hourly CPUE with its segmented lines."""
     breaks, unit = found.breakpoints, cpue_unit(survey.parameters)
-    caption = "Mean CPUE by hour over all years (dots), the segmented regression (lines) and its breakpoints (dashed). The vertical scales differ."
+    caption = (
+        "Mean CPUE by hour over all years (dots), the segmented regression (lines) and its breakpoints (dashed). The "
+        "vertical scales differ."
+    )
     refs, figures = _paged(
         "hourly",
         _keys(breaks),
@@ -106,7 +109,8 @@ def hourly(survey: Survey, found: Hourly) -> Section:
     )
     flat = breaks[breaks["breaks"] == "none"]
     opening = text(
-        f"Hourly CPUE had at least one breakpoint in {len(breaks) - len(flat)} of {counted(len(breaks), 'series', 'series')} ({refs}).",
+        f"Hourly CPUE had at least one breakpoint in {len(breaks) - len(flat)} of "
+        f"{counted(len(breaks), 'series', 'series')} ({refs}).",
         f"There was none for {named(flat)}." * (0 < len(flat) < len(breaks)),
     )
     return opening + figures + csv_file("breakpoints", breaks) + csv_file("hourly", found.hours)
@@ -117,7 +121,8 @@ def catchability(table: pd.DataFrame) -> Section:
     real = table["p_value"] < SIGNIFICANT
     whole_area, regional = table["region"] == ALL, (table["region"] != ALL) & table["p_value"].notna()
     caption = (
-        f"Probability of daytime capture, with limits of ±1.96 standard errors of ln {S}. Filled points differ from 0.5 by the "
+        f"Probability of daytime capture, with limits of ±1.96 standard errors of ln {S}. Filled points differ "
+        "from 0.5 by the "
         "randomization test, which is stricter than those limits. “all” is the whole area."
     )
     refs, figures = _paged(
@@ -130,7 +135,8 @@ def catchability(table: pd.DataFrame) -> Section:
     )
     chances = table["day_probability"][real & whole_area]
     opening = text(
-        f"Over the whole area, day and night differed in {len(chances)} of {counted(table['p_value'][whole_area].count(), 'test')} ({table_ref('catchability')}, {refs}).",
+        f"Over the whole area, day and night differed in {len(chances)} of "
+        f"{counted(table['p_value'][whole_area].count(), 'test')} ({table_ref('catchability')}, {refs}).",
         f"Where they did, the probability of daytime capture ran from {chances.min():.2f} to {chances.max():.2f}."
         * (len(chances) > 1),
         f"Within regions they differed in {(real & regional).sum()} of {counted(regional.sum(), 'test')}."
@@ -144,7 +150,10 @@ def catchability(table: pd.DataFrame) -> Section:
         "day_probability": ("Day probability", _TWO),
         "note": "Note",
     }
-    caption = f"Catchability by day relative to night. ln {S} above 0 means higher catches by day. Rows with a randomization {P} below 0.05 are in bold."
+    caption = (
+        f"Catchability by day relative to night. ln {S} above 0 means higher catches by day. Rows with a randomization "
+        f"{P} below 0.05 are in bold."
+    )
     shown = without_repeats(table).assign(
         real=real, region=table["region"].replace(ALL, "whole area"), title=table["group"] + ", " + table["season"]
     )
@@ -164,7 +173,10 @@ def adjustment(survey: Survey, found: Adjustment) -> Section:
     table, unit = found.summary[found.summary["adjusted"]], cpue_unit(survey.parameters)
     if table.empty:
         return text("No group differed between day and night over the whole area, so none was adjusted.") + files
-    caption = "Yearly mean CPUE before and after adjustment. Each title gives the change in the form as published. The vertical scales differ."
+    caption = (
+        "Yearly mean CPUE before and after adjustment. Each title gives the change in the form as published. The "
+        "vertical scales differ."
+    )
     refs, figures = _paged(
         "adjusted",
         _keys(table),
@@ -174,9 +186,12 @@ def adjustment(survey: Survey, found: Adjustment) -> Section:
         "Line charts of yearly CPUE, unadjusted and in three adjusted forms",
     )
     opening = text(
-        f"Adjusted CPUE is given in three forms ({table_ref('adjustment')}, {refs}). As published by {cite('Sagarese et al. 2016')}, every set is",
-        f"divided by {S}, which rescales night sets too and leaves the trend as it was; the night-equivalent form divides only day",
-        f"sets by {S}, and the day-equivalent form multiplies only night sets by {S}, so these two also correct for years with an",
+        f"Adjusted CPUE is given in three forms ({table_ref('adjustment')}, {refs}). As published by "
+        f"{cite('Sagarese et al. 2016', in_text=True)}, every set is",
+        f"divided by {S}, which rescales night sets too and leaves the trend as it was; the night-equivalent form "
+        "divides only day",
+        f"sets by {S}, and the day-equivalent form multiplies only night sets by {S}, so these two also correct for "
+        "years with an",
         "unusual share of day sets.",
     )
     columns = (
@@ -210,13 +225,15 @@ def gams(found: Gams) -> Section:
         dict.fromkeys(f"{_ONE(share)}%" for share in fitted["deviance_explained"].agg(["min", "max"]))
     ).replace(" and ", " to ")
     opening = text(
-        f"The chosen GAMs explained {explained} of the deviance ({table_ref('gam')}). The term with the largest share was",
+        f"The chosen GAMs explained {explained} of the deviance ({table_ref('gam')}). The term with the "
+        "largest share was",
         f"{leading} ({table_ref('gam_terms')}).",
-        f"Variance inflation factors reached {MOST_INFLATION:g} for {named(inflated.drop_duplicates(['group', 'season']))}, so those terms' effects are hard to separate."
+        f"Variance inflation factors reached {MOST_INFLATION:g} for "
+        f"{named(inflated.drop_duplicates(['group', 'season']))}, so those terms' effects are hard to separate."
         if len(inflated)
         else f"Every variance inflation factor was below {MOST_INFLATION:g}.",
-        f"Fitted and observed shares were positively correlated, with limits above zero, in {len(fitted) - len(poor)} of {counted(len(fitted), 'model')} ({table_ref('gam_validation')}).",
-        f"Treat the curves for {named(poor)} with care." * bool(len(poor)),
+        f"Fitted and observed shares were positively correlated, with limits above zero, in {len(fitted) - len(poor)} "
+        f"of {counted(len(fitted), 'model')} ({table_ref('gam_validation')}).",
     )
     return opening + listing + _term_table(terms) + _validation(fitted) + _gam_figures(found, fitted) + files
 
@@ -233,7 +250,8 @@ def _term_table(terms: pd.DataFrame) -> Section:
         key: (term.replace("day_of_year", "day of year").capitalize(), str) for term, key in names.items()
     }
     caption = (
-        "Terms of each GAM: percent of deviance explained, effective degrees of freedom in parentheses, and variance inflation "
+        "Terms of each GAM: percent of deviance explained, effective degrees of freedom in parentheses, and "
+        "variance inflation "
         f"factor in brackets, starred at {MOST_INFLATION:g} or more. A dash marks a term that is not in the model."
     )
     return typeset("gam_terms", without_repeats(wide), caption, columns)
@@ -254,7 +272,8 @@ def _gam_figures(found: Gams, fitted: pd.DataFrame) -> Section:
     refs, section = [], NOTHING
     for n, (season, own) in enumerate(fitted.groupby("season", sort=False), 1):
         caption = (
-            f"Partial effects on the logit of the day share{'' if season == ALL else f' in {season}'}, with 95% confidence limits. "
+            f"Partial effects on the logit of the day share{'' if season == ALL else f' in {season}'}, with 95% "
+            "confidence limits. "
             "The rug marks the cells. The vertical scales differ."
         )
         ref, figures = _paged(
@@ -267,7 +286,10 @@ def _gam_figures(found: Gams, fitted: pd.DataFrame) -> Section:
         )
         refs.append(ref)
         section += figures
-    caption = "Residuals of each GAM: against the fitted day share, with their running mean (left), and as a normal Q–Q plot (right)."
+    caption = (
+        "Residuals of each GAM: against the fitted day share, with their running mean (left), and as a normal Q–Q "
+        "plot (right)."
+    )
     ref, figures = _paged(
         "gam_residuals",
         _keys(fitted),
@@ -276,4 +298,4 @@ def _gam_figures(found: Gams, fitted: pd.DataFrame) -> Section:
         caption,
         "Scatter and Q-Q plots of residuals",
     )
-    return text(f"The partial effects are in {'; '.join(refs)}. The residuals are in {ref}.") + section + figures
+    return text(f"The partial effects are in {listed(refs)}. The residuals are in {ref}.") + section + figures

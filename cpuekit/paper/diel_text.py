@@ -35,9 +35,10 @@ def without_repeats(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def named(table: pd.DataFrame) -> str:
-    """'butterfish (spring and autumn) and squid (autumn)'."""
+    """'butterfish and squid in spring and autumn; herring in autumn'."""
     seasons = table.groupby("group", sort=False)["season"].agg(listed)
-    return listed((group if own == ALL else f"{group} ({own})" for group, own in seasons.items()), most=100)
+    alike = seasons.groupby(seasons, sort=False).groups
+    return "; ".join(listed(groups, most=100) + f" in {own}" * (own != ALL) for own, groups in alike.items())
 
 
 def diel_summary(survey: Survey, adjustment: Adjustment) -> Section:
@@ -46,7 +47,8 @@ def diel_summary(survey: Survey, adjustment: Adjustment) -> Section:
     by_day, by_night = table[table["adjusted"] & (table["s"] > 1)], table[table["adjusted"] & (table["s"] < 1)]
     alike, untested = table[~table["adjusted"] & table["s"].notna()], table[table["s"].isna()]
     opening = text(
-        f"This paper tests whether the catchability of {species_name(survey.parameters)} differs between day and night, in",
+        f"This paper tests whether the catchability of {species_name(survey.parameters)} differs between day "
+        "and night, in",
         f"{counted(len(years), 'set')} of {survey_name(survey.parameters)}, {years.min()}–{years.max()}.",
         f"Catch rates were higher by day, and need adjusting, for {named(by_day)}." * bool(len(by_day)),
         f"They were higher by night, and need adjusting, for {named(by_night)}." * bool(len(by_night)),
@@ -75,29 +77,43 @@ def diel_methods(survey: Survey) -> Section:
     covariates = listed([*diel.covariates, "day of year", "solar zenith"])
     return (
         text(
-            f"The analysis follows {cite('Sagarese et al. 2016')}. A set was called day when the solar zenith at its time and position",
-            f"was below {diel.day_zenith:g}°, which holds for {survey.sets['day'].sum():,} of the {len(survey.sets):,} sets. Hours are on the clock of {data.time_zone}.",
-            "Mean CPUE in each hour was fitted with separate straight lines on consecutive segments of at least three hours,",
+            f"The analysis follows {cite('Sagarese et al. 2016', in_text=True)}. A set was called day when the solar "
+            "zenith at its time and position",
+            f"was below {diel.day_zenith:g}°, which holds for {survey.sets['day'].sum():,} of the {len(survey.sets):,} "
+            f"sets. Hours are on the clock of {data.time_zone}.",
+            "Mean CPUE in each hour was fitted with separate straight lines on consecutive segments of at least "
+            "three hours,",
             "the number of breakpoints being chosen by BIC. A breakpoint is named by the last hour of its segment.",
         )
         + text(
-            f"Day and night were compared within cells, each {cell}{' within a season' * bool(diel.season)}, that had day sets, night sets and",
-            f"some catch. The day share of a cell's catch, {italic('p')}, was modelled as quasibinomial, weighted by the cell's catch",
+            f"Day and night were compared within cells, each {cell}{' within a season' * bool(diel.season)}, that had "
+            "day sets, night sets and",
+            f"some catch. The day share of a cell's catch, {italic('p')}, was modelled as quasibinomial, weighted by "
+            "the cell's catch",
             f"({cite('Casey and Myers 1998')}):",
         )
-        + equation(r"\ln \frac{p}{1 - p} = \ln S + \ln \frac{n_{\text{day}}}{n_{\text{night}}}")
-        + text(
-            f"Here {italic('n')} counts the cell's sets and {S} is catchability by day relative to night; {S}/(1 + {S}) is the probability",
-            f"of daytime capture. It was estimated wherever there were at least {FEWEST_CELLS} cells.",
-            "Each set's catch was first divided by its effort." * bool(data.columns.effort),
-            f"Its {P} comes from {SHUFFLES:,} shuffles of the day and night labels within cells. The standard errors are too small for a",
-            f"test, and decide nothing. Yearly CPUE was adjusted where {P} < 0.05 over the whole area; no allowance was made for multiple tests.",
+        + equation(
+            r"\ln \left( \frac{p}{1 - p} \right) = \ln (S) + \ln \left( \frac{n_{\text{day}}}{n_{\text{night}}} \right)"
         )
         + text(
-            f"A generalized additive model (GAM; {cite('Wood 2006')}) added smooths of each cell's mean {covariates} to the same",
-            f"model{'' if diel.gam_offset else ', without its offset'}. Each was a cubic regression spline with {KNOTS} knots, smoothed by generalized cross-validation",
-            "(GCV) with each degree of freedom counted 1.4 times. Terms were dropped one at a time while GCV fell. A term's share",
-            "of deviance is the rise in deviance without it, over the null deviance. Each model was validated by Spearman's",
+            f"Here {italic('n')} counts the cell's sets and {S} is catchability by day relative to night; {S}/(1 + "
+            f"{S}) is the probability",
+            f"of daytime capture. It was estimated wherever there were at least {FEWEST_CELLS} cells.",
+            "Each set's catch was first divided by its effort." * bool(data.columns.effort),
+            f"Its {P} comes from {SHUFFLES:,} shuffles of the day and night labels within cells. The standard errors "
+            "are too small for a",
+            f"test, and decide nothing. Yearly CPUE was adjusted where {P} < 0.05 over the whole area; no allowance "
+            "was made for multiple tests.",
+        )
+        + text(
+            f"A generalized additive model (GAM; {cite('Wood 2006')}) added smooths of each cell's mean "
+            f"{covariates} to the same",
+            f"model{'' if diel.gam_offset else ', without its offset'}. Each was a cubic regression spline with "
+            f"{KNOTS} knots, smoothed by generalized cross-validation",
+            "(GCV) with each degree of freedom counted 1.4 times. Terms were dropped one at a time while GCV fell. A "
+            "term's share",
+            "of deviance is the rise in deviance without it, over the null deviance. Each model was validated "
+            "by Spearman's",
             "correlation between fitted and observed shares, with limits from 1,000 bootstrap samples of the pairs.",
         )
     )

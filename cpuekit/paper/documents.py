@@ -52,7 +52,8 @@ def as_docx(body: str) -> bytes:
         f'<Relationship Id="rIdFooter" Type="{_OFFICE}/footer" Target="footer.xml"/>',
     )
     page = (
-        '<w:sectPr><w:footerReference w:type="default" r:id="rIdFooter"/><w:pgSz w:w="12240" w:h="15840"/><w:pgMar w:top="1300" '
+        '<w:sectPr><w:footerReference w:type="default" r:id="rIdFooter"/><w:pgSz w:w="12240" w:h="15840"/><w:pgMar '
+        'w:top="1300" '
         'w:right="1440" w:bottom="1300" w:left="1440" w:header="720" w:footer="620" w:gutter="0"/></w:sectPr>'
     )
     substitute("word/document.xml", r"<w:sectPr\s*/>|<w:sectPr>.*?</w:sectPr>", page)

@@ -37,7 +37,7 @@ class PaperExporter(TemplateExporter):
     def _default_extra_template_basedirs(self) -> list[str]:
         return [str(TEMPLATES)]
 
-    def from_notebook_node(self, nb: NotebookNode, resources: Any = None, **kw: Any) -> tuple[str, dict[str, Any]]:
+    def from_notebook_node(self, nb: NotebookNode, resources: Any = None, **kw: Any) -> tuple[Any, dict[str, Any]]:
         if any(output.output_type == "error" for cell in nb.cells for output in cell.get("outputs", [])):
             raise CpuekitError("A cell of this notebook failed, so it makes no paper. Correct it and run it again.")
         cells = [cell for cell in nb.cells if HIDDEN not in cell.metadata.get("tags", [])]

@@ -26,7 +26,8 @@ def title(parameters: Parameters) -> Section:
     heading = paper.title or f"{subject} {species_name(parameters)} in {survey_name(parameters)}"
     lines = {"authors": listed(paper.authors, most=1000), "date": paper.date, "data-note": paper.data_note}
     return Section(
-        f'<div class="title-block"><p class="number">{html(paper.number or "Working paper")}</p><h1>{html(heading)}</h1>'
+        '<div class="title-block"><p '
+        f'class="number">{html(paper.number or "Working paper")}</p><h1>{html(heading)}</h1>'
         + "".join(f'<p class="{kind}">{html(line)}</p>' for kind, line in lines.items() if line)
         + "</div>\n"
     )

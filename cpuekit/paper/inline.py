@@ -44,8 +44,9 @@ def figure_ref(name: str) -> str:
     return _run("figure", name)
 
 
-def cite(work: str) -> str:
-    return _run("cite", work)
+def cite(work: str, in_text: bool = False) -> str:
+    """'Lo et al. 1992' for use in parentheses, or 'Lo et al. (1992)' in the run of a sentence."""
+    return _run("cite", f"{work[:-4]}({work[-4:]})" if in_text else work)
 
 
 def italic(text: str) -> str:

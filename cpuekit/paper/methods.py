@@ -3,13 +3,13 @@
 from cpuekit.index.result import Result
 from cpuekit.paper.blocks import NOTHING, Section, csv_file, equation, text
 from cpuekit.paper.formats import number
-from cpuekit.paper.inline import cite, italic, table_ref
+from cpuekit.paper.inline import cite, italic
 from cpuekit.parameters.data import Factor
 from cpuekit.survey.read import Survey
 from cpuekit.survey.selectors import describe
 from cpuekit.survey.sun import DAY_ZENITH
 from cpuekit.survey.units import cpue_unit, set_noun
-from cpuekit.words import counted, listed, year_spans
+from cpuekit.words import counted, family_name, listed, year_spans
 
 _I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])
 
@@ -26,11 +26,12 @@ def data_methods(survey: Survey) -> Section:
     return text(
         f"The analysis used {counted(len(survey.sets), noun)} from {year_spans(survey.sets['year'].unique())}"
         + (f", selected by {kept}." if kept else "."),
-        f"{table_ref('audit')} accounts for every row of the data.",
+        "The data audit accounts for every row.",
         f"Catches were summed over the matching rows of a catch table. A {noun} with no such row caught nothing, and "
         f"a blank count made its {noun}'s catch unknown." * bool(data.catches),
-        f"Catch per unit effort (CPUE) is {cpue_unit(parameters, of_sets=True)}",
-        f"(effort = {effort})." if effort else f"(every {noun} counts as one unit of effort).",
+        f"Catch per unit effort (CPUE) is {cpue_unit(parameters, of_sets=True)}"
+        + f", with effort = {effort}" * bool(effort)
+        + ".",
         *_calibrations(survey),
     ) + (csv_file("calibration", survey.calibration) if len(survey.calibration) else NOTHING)
 
@@ -69,7 +70,8 @@ def _observations(result: Result) -> Section:
         cells = (
             f"The {noun}s were pooled into {counted(len(result.observations), 'cell')} of {by}, each one observation. "
             + (
-                f"A cell's CPUE is its total catch, so the unit of the index is {cpue_unit(parameters)}, not per {noun}, "
+                f"A cell's CPUE is its total catch, so the unit of the index is {cpue_unit(parameters)}, not "
+                f"per {noun}, "
                 f"and a cell with more {noun}s tends to have a higher value."
                 if aggregate.cpue == "total"
                 else "A cell's CPUE is its total catch over its total effort."
@@ -105,19 +107,21 @@ def _distributions(result: Result) -> Section:
         )
     elif "presence" in result.parts:
         opening = (
-            f"CPUE was standardized with a {family_name(result)} model ({cite('Lo et al. 1992')}). Its presence part treats "
+            f"CPUE was standardized with a {family_name(model.family)} model ({cite('Lo et al. 1992')}). Its presence "
+            "part treats "
             f"whether an observation had any catch as binomial with a logit link, and its positive part treats "
             f"{positive[model.family]}. Each part estimates its dispersion from Pearson's chi-square."
         )
     else:
         opening = (
-            f"Every observation had some catch, so only the positive part of the {family_name(result)} model "
+            f"Every observation had some catch, so only the positive part of the {family_name(model.family)} model "
             f"({cite('Lo et al. 1992')}) was fitted. It treats {positive[model.family]}."
         )
     smooth = any(factor.smooth for factor in result.parameters.factors.values())
     return text(
         opening,
-        f"Smooths are natural cubic regression splines, penalized by generalized cross-validation ({cite('Wood 2006')}); "
+        "Smooths are natural cubic regression splines, penalized by generalized cross-validation "
+        f"({cite('Wood 2006')}); "
         "their effective degrees of freedom stand in for their rank." * smooth,
         f"Random intercepts for {listed(model.random)} were added to the fixed terms and fitted by restricted "
         "pseudo-likelihood, with the residual variance estimated"
@@ -126,11 +130,6 @@ def _distributions(result: Result) -> Section:
         "Levels whose observations were all zero, or in a presence part all positive, have no finite effect and were "
         "set aside from that fit." * any(not part.separation.fitted.all() for part in result.parts.values()),
     )
-
-
-def family_name(result: Result) -> str:
-    names = {"delta-poisson": "delta-Poisson", "negative-binomial": "negative binomial", "tweedie": "Tweedie"}
-    return names.get(result.model.family, result.model.family)
 
 
 def _selection(result: Result) -> Section:
@@ -165,7 +164,10 @@ def _year_means(result: Result) -> Section:
         correction = ", with Finney's correction for the bias of back-transforming" * (
             model.family == "delta-lognormal"
         )
-        product = f"The index {_I} is the product of the probability of a catch, {_P}, and the mean positive CPUE, {_C}{correction}."
+        product = (
+            f"The index {_I} is the product of the probability of a catch, {_P}, and the mean positive CPUE, "
+            f"{_C}{correction}."
+        )
     return text(
         f"Each year's mean was estimated with {margins}.",
         product,
@@ -177,18 +179,21 @@ def _variance(result: Result) -> Section:
     model = result.model
     if result.bootstrap:
         section = text(
-            f"The coefficient of variation (CV) is the standard deviation of the index over {model.resamples:,} bootstrap",
-            "resamples of the observations within each year, divided by the index. Each resample refitted the same terms;",
+            "The coefficient of variation (CV) is the standard deviation of the index over "
+            f"{model.resamples:,} bootstrap",
+            "resamples of the observations within each year, divided by the index. Each resample refitted "
+            "the same terms;",
             f"{result.bootstrap.failed or 'none'} failed. A year drawn with no catch counted as zero.",
         )
     elif not model.is_delta:
         section = text("The coefficient of variation (CV) is the standard error of the year's mean on the log scale.")
     elif model.variance == "lo":
         section = (
-            text(f"Its variance follows {cite('Lo et al. 1992')},")
+            text(f"Its variance follows {cite('Lo et al. 1992', in_text=True)},")
             + equation(r"V(I) = c^2 V(p) + p^2 V(c) + 2 c p r \sqrt{V(c) V(p)}")
             + text(
-                f"where {_R} is the correlation between the two parts across years. The coefficient of variation (CV) from",
+                f"where {_R} is the correlation between the two parts across years. The coefficient of "
+                "variation (CV) from",
                 f"the variance of a product of independent estimates ({cite('Goodman 1960')}) is given for comparison.",
             )
         )
@@ -196,7 +201,9 @@ def _variance(result: Result) -> Section:
         section = (
             text(f"Its variance is that of a product of independent estimates ({cite('Goodman 1960')}),")
             + equation(r"V(I) = c^2 V(p) + p^2 V(c) - V(c) V(p)")
-            + text(f"The coefficient of variation (CV) of {cite('Lo et al. 1992')} is given for comparison.")
+            + text(
+                f"The coefficient of variation (CV) of {cite('Lo et al. 1992', in_text=True)} is given for comparison."
+            )
         )
     if model.limits == "normal":
         return section + text(f"The 95% confidence limits are {_I} (1 ± 1.96 CV), and can be negative.")

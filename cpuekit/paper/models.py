@@ -12,15 +12,13 @@ from cpuekit.models.selection import NO_TERM
 from cpuekit.paper.blocks import NOTHING, Section, counts, csv_file, figure, measures, text, typeset
 from cpuekit.paper.formats import alike, fixed, number, p_value
 from cpuekit.paper.inline import figure_ref, italic, table_ref
-from cpuekit.words import listed
+from cpuekit.words import family_name, listed
 
 BOXES = "Boxes span the quartiles about the median, lines the 5th to 95th percentiles, and dots mark the extremes."
 
 
 def _part_title(result: Result, part: str) -> str:
-    distribution = (
-        result.fit.set_index("part")["distribution"][part].replace("poisson", "Poisson").replace("tweedie", "Tweedie")
-    )
+    distribution = family_name(result.fit.set_index("part")["distribution"][part])
     return f"{part.capitalize()}{' part' * result.model.is_delta} ({distribution})"
 
 
@@ -35,13 +33,15 @@ def selection(result: Result) -> Section:
         return files
     order = {part: place for place, part in enumerate(result.parts)}
     table = table.assign(place=table["part"].map(order)).sort_values(
-        ["place", "step", "delta_pct"], ascending=[True, True, False]
+        ["place", "step", "chosen", "delta_pct"], ascending=[True, True, False, False]
     )
     table["model"] = [
         "Null" if line.term == NO_TERM else " + ".join([*result.terms[line.part][: line.step - 1], line.term])
         for line in table.itertuples()
     ]
-    if table["model"].str.len().max() > 34:  # the terms already in can be read off the rows above
+    if table["model"].str.len().max() > (
+        18 if result.model.alpha else 34
+    ):  # the terms already in can be read off the rows above
         table["model"] = ["Null" if term == NO_TERM else f"+ {term}" for term in table["term"]]
     table["first"] = table["step"].where(~table.duplicated(["part", "step"]))
     columns: dict[str, Any] = {
@@ -74,7 +74,7 @@ def selection(result: Result) -> Section:
             if earned
             else f"no factor qualified for {subject}"
         )
-        sentences.append(outcome + ("" if "year" in earned else " (year was then added, to give the index)"))
+        sentences.append(outcome + ("" if "year" in earned else ", and year was then added to give the index"))
     opening = text(f"In forward selection, {'; '.join(sentences)} ({table_ref('selection')}).")
     columns["note"] = "Note"
     return (
@@ -95,8 +95,8 @@ def final_fits(result: Result) -> Section:
     ]
     year = tests[tests["term"] == "year"].dropna(subset="p_chi_square")
     year_tests = listed(
-        f"{italic('P')} {'< 0.0001' if line.p_chi_square < 0.0001 else '= ' + p_value(line.p_chi_square)}{f' in the {line.part} part' * delta}"
-        for line in year.itertuples()
+        f"{italic('P')} {'' if p < 0.0001 else '= '}{p_value(p).replace('<', '< ')}" + f" in the {part} part" * delta
+        for part, p in zip(year["part"], year["p_chi_square"], strict=True)
     )
     opening = text(
         f"The final model was {models} ({table_ref('fit')}).",

@@ -14,9 +14,8 @@ from cpuekit.paper.exports import assessment_files, export_table
 from cpuekit.paper.formats import fixed, number, percent
 from cpuekit.paper.front import species_name, survey_name
 from cpuekit.paper.inline import figure_ref, table_ref
-from cpuekit.paper.methods import family_name
 from cpuekit.survey.units import cpue_unit, set_noun
-from cpuekit.words import counted, listed, year_spans
+from cpuekit.words import counted, family_name, listed, year_spans
 
 _THREE = fixed(3)
 
@@ -27,7 +26,8 @@ def _course(table: pd.DataFrame) -> str:
     if years["index"].max() - years["index"].min() < 1e-6 * years["index"].max():
         return "The index was the same in every year."
     return (
-        f"The index was highest in {high} ({number(years['index'][high])}) and lowest in {low} ({number(years['index'][low])}). "
+        f"The index was highest in {high} ({number(years['index'][high])}) and lowest in {low} "
+        f"({number(years['index'][low])}). "
         f"In {last}, the last year with an index, it stood at {percent(years['relative'][last])} of the series mean."
     )
 
@@ -61,9 +61,12 @@ def summary(result: Result) -> Section:
     parameters, table, survey = result.parameters, result.index, result.survey
     missing, raised = table["index"].isna().sum(), len(result.cautions)
     return text(
-        f"This paper gives an index of abundance for {species_name(parameters)} from {counted(len(survey.sets), set_noun(parameters))}",
-        f"of {survey_name(parameters)}, {table['year'].min()}–{table['year'].max()}, of which {percent((survey.catch > 0).mean())}",
-        f"had some catch. Catch rates were standardized with a {family_name(result)} model ({figure_ref('index')}).",
+        f"This paper gives an index of abundance for {species_name(parameters)} from "
+        f"{counted(len(survey.sets), set_noun(parameters))}",
+        f"of {survey_name(parameters)}, {table['year'].min()}–{table['year'].max()}, of which "
+        f"{percent((survey.catch > 0).mean())}",
+        f"had some catch. Catch rates were standardized with a {family_name(result.model.family)} model "
+        f"({figure_ref('index')}).",
         _course(table),
         _precision(table),
         f"There is no index for {missing} of the {len(table)} sampled years." * bool(missing),
@@ -92,7 +95,8 @@ def _index_table(name: str, result: Result, lead: str) -> Section:
     )
     columns |= {column: (f"CV, {who}", _THREE) for column, who in others.items() if column != f"cv_{model.variance}"}
     caption = (
-        f"{lead} by year, in {cpue_unit(result.parameters)}. Pos. counts the {'cell' if pooled else noun}s with catch; LCL and UCL are "
+        f"{lead} by year, in {cpue_unit(result.parameters)}. Pos. counts the {'cell' if pooled else noun}s with catch; "
+        "LCL and UCL are "
         f"the 95% confidence limits of the index{', from the first CV' * bool(others)}."
         + (" Notes: " + "; ".join(f"({mark}) {note}" for note, mark in marks.items()) + "." if marks else "")
     )
@@ -113,7 +117,7 @@ def index(result: Result) -> Section:
         else "",
         f"There was no catch, and so there is no index, in {year_spans(empty)}." if empty else "",
     )
-    months = result.survey.sets["time"].dt.month.dropna() if "time" in result.survey.sets else []
+    months = result.survey.sets["time"].dt.month.dropna() if "time" in result.survey.sets else pd.Series()
     exported = export_table(
         table,
         fleet=parameters.exports.fleet,
@@ -154,7 +158,8 @@ def relative_indices(result: Result) -> Section:
         },
     }
     caption = (
-        "Nominal and standardized indices over their means, in the years with catch, each followed by its 95% confidence "
+        "Nominal and standardized indices over their means, in the years with catch, each followed by its "
+        "95% confidence "
         "limits and CV. The nominal CV is the standard error of the yearly mean over that mean."
     )
     opening = text(
@@ -189,7 +194,8 @@ def years_without_index(result: Result) -> Section:
     if not lines:
         return NOTHING
     opening = text(
-        f"The model gives an index for {table['index'].count()} of the {len(table) + len(absent)} years from {table['year'].min()} to",
+        f"The model gives an index for {table['index'].count()} of the {len(table) + len(absent)} years from "
+        f"{table['year'].min()} to",
         f"{table['year'].max()} ({table_ref('no_index')}).",
         "In a year with no catch there is no positive CPUE to estimate. Its index is unknown rather than zero: the "
         "species may have been present and missed." * bool((table["n_pos"] == 0).any()),
@@ -209,9 +215,11 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
     both = result.index[["year", "index"]].merge(design[["year", "mean"]]).dropna()[["index", "mean"]]
     least = design.loc[design["area_sampled"].idxmin()]
     opening = text(
-        f"{table_ref('design_index')} gives the stratified mean: each stratum's mean CPUE, weighted by its area among the strata",
+        f"{table_ref('design_index')} gives the stratified mean: each stratum's mean CPUE, weighted by its area "
+        "among the strata",
         f"sampled that year. It uses every {noun} with catch, effort and stratum, whatever other factors it lacks.",
-        f"Its correlation with the standardized index is {fixed(2)(both.corr().iloc[0, 1])} ({figure_ref('design_index')})."
+        f"Its correlation with the standardized index is {fixed(2)(both.corr().iloc[0, 1])} "
+        f"({figure_ref('design_index')})."
         if len(both) > 2
         else f"{figure_ref('design_index')} sets it beside the standardized index.",
         "The whole area was sampled in every year."
@@ -227,8 +235,14 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
         **measures(design, mean="Mean", se="SE"),
         "cv": ("CV", _THREE),
     }
-    caption = "The stratified mean and the standardized index, each over its mean in the years they share, with 95% confidence limits; below, the share of the area sampled."
-    alt = f"Line chart of the stratified mean and the standardized index, {design['year'].min()} to {design['year'].max()}."
+    caption = (
+        "The stratified mean and the standardized index, each over its mean in the years they share, with 95% "
+        "confidence limits; below, the share of the area sampled."
+    )
+    alt = (
+        f"Line chart of the stratified mean and the standardized index, {design['year'].min()} to "
+        f"{design['year'].max()}."
+    )
     return (
         opening
         + figure("design_index", series.design_comparison(result, design), caption, alt)
@@ -248,8 +262,10 @@ def addendum(result: Result) -> Section:
     both = shorter.index[["year", "index"]].merge(result.index[["year", "index"]], on="year").dropna().set_index("year")
     change = (both["index_x"] / both["index_x"].mean() / (both["index_y"] / both["index_y"].mean()) - 1).abs()
     opening = text(
-        f"The final model was refitted to {span} with the same terms, {listed(dict.fromkeys(p.formula for p in shorter.parts.values()))},",
-        f"and no new selection ({table_ref('addendum_index')}, {figure_ref('addendum_index')}). With both series scaled to their means over",
+        f"The final model was refitted to {span} with the same terms, "
+        f"{listed(dict.fromkeys(p.formula for p in shorter.parts.values()))},",
+        f"and no new selection ({table_ref('addendum_index')}, {figure_ref('addendum_index')}). With both series "
+        "scaled to their means over",
         f"those years, the largest change from the full series is {percent(change.max())}, in {change.idxmax()}.",
     )
     lead = f"The standardized index for {span}"

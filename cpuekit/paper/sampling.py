@@ -44,10 +44,12 @@ def _coverage(survey: Survey, role: str, plural: str) -> tuple[str, Section]:
     table, noun = _by(survey, survey.sets[role], and_year=True), set_noun(survey.parameters)
     years_of, per_year = table.groupby(role, observed=True).size(), table.groupby("year").size()
     always = (years_of == len(per_year)).sum()
-    sentence = (
-        f"The data cover {counted(len(years_of), role, plural)}, {_span(per_year)} in a year; "
-        f"{always or 'none'} {'was' if always < 2 else 'were'} sampled in every year ({figure_ref(f'{role}_coverage')})."
-    )
+    cover = "each sampled in every year"
+    if always < len(years_of):
+        cover = (
+            f"{_span(per_year)} in a year; {always or 'none'} {'was' if always < 2 else 'were'} sampled in every year"
+        )
+    sentence = f"The data cover {counted(len(years_of), role, plural)}, {cover} ({figure_ref(f'{role}_coverage')})."
     drawing = sampling.level_by_year(table["n_sets"], f"{noun}s")
     caption = f"Number of {noun}s by {role} and year. White means not sampled."
     alt = f"Heat map of {noun}s in {len(years_of)} {plural} by year; {always} of them were sampled in every year."
@@ -62,7 +64,8 @@ def _concentration(survey: Survey, role: str, plural: str) -> str:
         return ""
     empty = (totals == 0).sum()
     return (
-        f"{role.capitalize()} {totals.index[0]} gave the largest share of the catch ({percent(totals.iloc[0] / totals.sum())})"
+        f"{role.capitalize()} {totals.index[0]} gave the largest share of the catch "
+        f"({percent(totals.iloc[0] / totals.sum())})"
         + (f", and {counted(empty, role, plural)} never had any." if empty else ".")
     )
 
@@ -136,7 +139,8 @@ def effort(survey: Survey) -> Section:
     caption = f"Number of {noun}s with and without catch" + f", and total effort ({unit})," * has_effort + " by year."
     alt = f"Bars of {noun}s by year, from {_span(years['n_sets'])}, split by whether they had any catch."
     sentences = [
-        f"Effort totalled {number(years['effort'].sum())} units ({unit}), {_span(years['effort'])} a year ({figure_ref('effort')})."
+        f"Effort totalled {number(years['effort'].sum())} units ({unit}), {_span(years['effort'])} a year "
+        f"({figure_ref('effort')})."
         if has_effort
         else f"{figure_ref('effort')} shows the {noun}s of each year."
     ]
@@ -172,7 +176,10 @@ def set_map(survey: Survey) -> Section:
         return NOTHING
     levels, lost = maps.colouring(survey), len(survey.sets) - len(sets)
     coloured = "" if levels is None else f", by {levels.name}"
-    caption = f"Positions of the {noun}s{coloured}. Larger symbols had some catch. Coastline from {cite('Wessel and Smith 1996')}."
+    caption = (
+        f"Positions of the {noun}s{coloured}. Larger symbols had some catch. Coastline from "
+        f"{cite('Wessel and Smith 1996', in_text=True)}."
+    )
     alt = f"Map of {counted(len(sets), noun)}{coloured}, between latitudes {_span(sets['latitude'])}."
     opening = (
         f"{figure_ref('map')} shows where the {noun}s were made"
@@ -194,7 +201,8 @@ def lengths(survey: Survey) -> Section:
     opening = text(
         f"The {counted(fish['count'].sum(), 'fish', 'fish')} measured ranged in {label} from {low} to {high}, and the",
         f"yearly median from {_span(table['median'])} ({figure_ref('lengths')}).",
-        f"Lengths were converted by the relation measured length = {convert.intercept:.12g} + {convert.slope:.12g} × {label}."
+        f"Lengths were converted with the formula: measured length = {convert.intercept:.12g} + "
+        f"{convert.slope:.12g} × {label}."
         if convert
         else "",
     )

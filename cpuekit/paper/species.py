@@ -29,5 +29,5 @@ def species_files(tables: Mapping[str, Path]) -> dict[str, bytes]:
         correlation = indices.corr(min_periods=FEWEST_SHARED_YEARS)
         pairs = [(a, b, len(indices[[a, b]].dropna()), correlation.loc[a, b]) for a, b in combinations(indices, 2)]
         files["correlations.csv"] = as_csv(pd.DataFrame(pairs, columns=["a", "b", "n_years", "correlation"])).encode()
-        files["indices.png"] = as_png(compared(dict(relative.items()), first_is_base=False))
+        files["indices.png"] = as_png(compared(dict(relative.items())))
     return files

@@ -173,7 +173,16 @@ class Parameters(Strict):
 
     def filled(self) -> dict[str, Any]:
         """As plain data with the defaults filled in, and valid as a parameter file."""
-        return self.model_dump(exclude_none=True, exclude=set(INDEX_KEYS) if self.diel else None)
+        return _whole_numbers(self.model_dump(exclude_none=True, exclude=set(INDEX_KEYS) if self.diel else None))
+
+
+def _whole_numbers(value: Any) -> Any:
+    """2009 as it was written, not 2009.0."""
+    if isinstance(value, dict):
+        return {key: _whole_numbers(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_whole_numbers, value))
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
 
 
 INDEX_KEYS = ("factors", "aggregate", "model", "addendum", "appendix", "exports")

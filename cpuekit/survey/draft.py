@@ -101,7 +101,10 @@ def _filters(guess: Guess) -> list[str]:
     if guess.missing:
         lines.append(_line(1, "missing", guess.missing, "guess: codes for unknown"))
     if found["species"]:
-        remark = f"{found['species'][0]} suggests a row for each species. If so, give this file as catches, and a file of all sets as sets"
+        remark = (
+            f"{found['species'][0]} suggests a row for each species. If so, give this file as catches, and a file of "
+            "all sets as sets"
+        )
         lines.append(f"  {_comment(f'{ASK}: {remark}')}")
     if len(guess.seasons) > 1 and guess.template != "diel":
         keep = as_yaml({found["season"][0]: guess.seasons[:1]}, inline=True)

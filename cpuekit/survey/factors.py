@@ -39,7 +39,8 @@ def read_factor(table: Table, name: str, factor: Factor, sets: pd.DataFrame, dat
         isinstance(level_key(level), float) for level in levels.categories
     ):
         table.audit.problems.append(
-            f"{table.label}, column {quoted(column)}: the factor {quoted(name)} has {len(levels.categories):,} distinct "
+            f"{table.label}, column {quoted(column)}: the factor {quoted(name)} has "
+            f"{len(levels.categories):,} distinct "
             "values with fractions, and each would be a level. Cut it into bands with `breaks`, or give it "
             "`linear: true` or `smooth: 5`."
         )

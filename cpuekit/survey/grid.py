@@ -23,7 +23,7 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
     width, named = len(header), max((at + 1 for at, cell in enumerate(header) if column_name(cell)), default=0)
     distinct: dict[str, dict[Any, int]] = {name: defaultdict(count().__next__) for name in places}
     codes = {name: array("i") for name in places}
-    numbers, fields, hashes, sample = array("i"), array("i"), array("q"), set()
+    numbers, fields, hashes, sample = array("i"), array("i"), array("q"), set[Any]()
 
     next_number = header_at + 2
     while batch := list(islice(rows, _BATCH)):
@@ -39,8 +39,8 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
         for name, at in places.items():
             codes[name].extend(map(distinct[name].__getitem__, map(itemgetter(at), batch)))
         hashes.extend(map(hash, map(tuple, batch)))
-        if len(sample) < 20_000:
-            sample.update(*batch if len(numbers) < 50_000 else ())
+        if len(sample) < 20_000 and len(numbers) < 50_000:
+            sample.update(*batch)
 
     lengths = np.asarray(fields)
     usual = np.bincount(lengths).argmax() if len(lengths) else width

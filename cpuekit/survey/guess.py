@@ -1,7 +1,6 @@
 """Guesses at a data file's columns, from the names that agencies use and from their values."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from cpuekit.survey.audit import Audit
 from cpuekit.survey.files import as_table, read_file
 from cpuekit.survey.levels import read_levels
 from cpuekit.survey.numbers import read_numbers
+from cpuekit.survey.spelling import level_key
 from cpuekit.survey.table import Table
 from cpuekit.survey.times import read_times
 
@@ -57,93 +57,89 @@ class Guess:
 def guess(path: Path, template: str | None) -> Guess:
     source = Source(file=str(path))
     table = as_table("sets", path.name, source, read_file(path, source, {}), _CODES, Audit())
-    names = list(table.cells.columns)
-    read = {name: _attempt(table, lambda t, name=name: read_numbers(t, name)) for name in names}  # type: ignore[misc]
-    unsure = [name for name, (_, problems) in read.items() if problems and all("thousands" in p for p in problems)]
-    numbers = {
-        n: values for n, (values, bad) in read.items() if (not bad or n in unsure) and not np.isnan(values).all()
-    }
+    named = {kind: _named(kind, list(table.cells.columns)) for kind in _NAMES}
+    numbers, unsure = _numeric_columns(table)
+    by_name, unnamed = _catch_columns(numbers)
+    choices = _role_columns(table, named, numbers) | {"catch": by_name or unnamed}
+    if not template:
+        fixed = choices["station"] and not choices["stratum"]
+        template = "longline" if choices["hooks"] else "fixed_station" if fixed else "stratified_trawl"
 
-    def named(kind: str) -> list[str]:
-        return sorted((name for name in names if _match(kind, name)), key=lambda name: -_match(kind, name))
-
-    def within(kind: str, low: float, high: float) -> list[str]:
-        return [
-            n for n in named(kind) if n in numbers and low <= np.nanmin(numbers[n]) and np.nanmax(numbers[n]) <= high
-        ]
-
-    def fullest(found: list[str]) -> list[str]:
-        return sorted(found, key=lambda name: round(float(np.mean(read_levels(table.quietly(), name).isna())), 1))
-
-    dated = {name: _attempt(table, lambda t, name=name: read_times(t, [name], None, None)) for name in named("date")}  # type: ignore[misc]
-    dates = fullest([name for name, (times, bad) in dated.items() if not bad and times.local.notna().any()])
-    choices = {
-        "year": within("year", 1800, 2200),
-        "hooks": fullest(within("hooks", 0, np.inf)),
-        "duration": fullest(within("duration", 0, np.inf)),
-        "stratum": named("stratum"),
-        "station": [name for name in fullest(named("station")) if _levels(table, name) <= len(table) / 3],
-        "latitude": within("latitude", -90, 90),
-        "longitude": within("longitude", -180, 360),
-        "date": dates,
-        "clock": [
-            n
-            for n in named("clock")
-            if dates
-            and n not in dates
-            and not _match("duration", n)
-            and not _attempt(table, lambda t, n=n: read_times(t, [dates[0], n], None, None))[1]
-        ],  # type: ignore[misc]
-        "species": named("species"),
-        "season": named("season"),
-    }
-    amounts = [name for name in numbers if np.nanmin(numbers[name]) >= 0 and np.nanmax(numbers[name]) > 0]
-    taken = [kind for kind in _NAMES if kind not in ("catch", "other", "species")]
-    free = [name for name in amounts if not any(_match(kind, name) for kind in taken)]
-    by_name = [
-        name for name in named("catch") if name in free and (not _match("other", name) or (numbers[name] == 0).any())
-    ]
-    # A column of one species is named for it, and mostly gives itself away by its zeros.
-    unnamed = sorted((n for n in free if not _match("other", n)), key=lambda name: not (numbers[name] == 0).any())
-    choices["catch"] = by_name or unnamed
-    template = template or (
-        "longline"
-        if choices["hooks"]
-        else "fixed_station"
-        if choices["station"] and not choices["stratum"]
-        else "stratified_trawl"
-    )
-
-    factors = _factors(table, {kind: named(kind) for kind in _NAMES} | choices, numbers, template)
-    used = [found[0] for found in choices.values() if found] + named("depth")[:1]
-    raw = {
-        name: read_numbers(as_table("sets", "", source, table.cells, (), Audit()), name)
-        for name in used
-        if name in numbers
-    }
-    signed = [*choices["latitude"], *choices["longitude"]]
+    used = [found[0] for found in choices.values() if found] + named["depth"][:1]
     doubts = [
         f"{name}: is the mark in values such as 1,234 a decimal mark? Set decimal" for name in unsure if name in used
     ]
-    doubts += [
-        f"{name}: its dates could not be read. To use them, set date_format"
-        for name, (_, bad) in dated.items()
-        if bad and not dates and name not in numbers
-    ]
+    if unread := [name for name in named["date"] if name not in numbers and not choices["date"]]:
+        doubts.append(f"{unread[0]}: its dates could not be read. To use them, set date_format")
     return Guess(
         template=template,
-        columns=names,
+        columns=list(table.cells.columns),
         choices=choices,
         named_catch=bool(by_name),
-        factors=factors,
+        factors=_factors(table, named | choices, numbers, template),
         seasons=list(read_levels(table.quietly(), choices["season"][0]).categories) if choices["season"] else [],
-        missing=[
-            code
-            for code in _CODES
-            if any((v == code).any() for name, v in raw.items() if name not in signed or code < -180)
-        ],
+        missing=_missing_codes(table, used, signed=[*choices["latitude"], *choices["longitude"]]),
         doubts=doubts,
     )
+
+
+def _named(kind: str, names: list[str]) -> list[str]:
+    return sorted((name for name in names if _match(kind, name)), key=lambda name: -_match(kind, name))
+
+
+def _numeric_columns(table: Table) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The columns that read as numbers, and those of them whose decimal mark is in doubt."""
+    numbers, unsure = {}, []
+    for name in table.cells.columns:
+        values = read_numbers(trial := table.quietly(), name)
+        if all("thousands" in problem for problem in trial.audit.problems) and not np.isnan(values).all():
+            numbers[name] = values
+            unsure += [name] * bool(trial.audit.problems)
+    return numbers, unsure
+
+
+def _catch_columns(numbers: dict[str, np.ndarray]) -> tuple[list[str], list[str]]:
+    """Those named like a catch; and those named like nothing else, as a column for one species is."""
+    taken = [kind for kind in _NAMES if kind not in ("catch", "other", "species")]
+    amounts = [name for name, values in numbers.items() if np.nanmin(values) >= 0 < np.nanmax(values)]
+    free = [name for name in amounts if not any(_match(kind, name) for kind in taken)]
+    zeros = {name: (numbers[name] == 0).any() for name in free}  # a catch has zeros, where a tow number has none
+    by_name = [name for name in _named("catch", free) if zeros[name] or not _match("other", name)]
+    return by_name, sorted((name for name in free if not _match("other", name)), key=lambda name: not zeros[name])
+
+
+def _role_columns(table: Table, named: dict[str, list[str]], numbers: dict[str, np.ndarray]) -> dict[str, list[str]]:
+    def within(kind: str, low: float, high: float) -> list[str]:
+        return [
+            n for n in named[kind] if n in numbers and low <= np.nanmin(numbers[n]) <= np.nanmax(numbers[n]) <= high
+        ]
+
+    def fullest(names: list[str]) -> list[str]:
+        return sorted(names, key=lambda name: round(read_levels(table.quietly(), name).isna().mean(), 1))
+
+    def is_time(*names: str) -> bool:
+        times = read_times(trial := table.quietly(), list(names), None, None)
+        return not trial.audit.problems and bool(times.local.notna().any())
+
+    dates = fullest([name for name in named["date"] if is_time(name)])
+    clocks = [name for name in named["clock"] if name not in [*dates, *named["duration"]]]
+    return {
+        "year": within("year", 1800, 2200),
+        "hooks": fullest(within("hooks", 0, np.inf)),
+        "duration": fullest(within("duration", 0, np.inf)),
+        "station": [name for name in fullest(named["station"]) if _levels(table, name) <= len(table) / 3],
+        "latitude": within("latitude", -90, 90),
+        "longitude": within("longitude", -180, 360),
+        "date": dates,
+        "clock": [name for name in clocks if dates and is_time(dates[0], name)],
+        **{kind: named[kind] for kind in ("stratum", "species", "season")},
+    }
+
+
+def _missing_codes(table: Table, used: list[str], signed: list[str]) -> list[int]:
+    """A longitude of -9 is a place, not a code."""
+    keys = {name: set(map(level_key, table.cells.columns[name].values)) for name in used}
+    return [code for code in _CODES if any(code in keys[name] and (name not in signed or code < -180) for name in used)]
 
 
 def _match(kind: str, name: str) -> int:
@@ -154,11 +150,6 @@ def _match(kind: str, name: str) -> int:
         if re.fullmatch(pattern, words) or re.fullmatch(pattern, name.lower())
         else int(bool(re.search(f"(^|_){pattern}(_|$)", words)))
     )
-
-
-def _attempt(table: Table, read: Callable[[Table], Any]) -> tuple[Any, list[str]]:
-    quiet = table.quietly()
-    return read(quiet), quiet.audit.problems
 
 
 def _levels(table: Table, name: str) -> int:

@@ -53,7 +53,8 @@ def check_occurrence(table: Table, selectors: Mapping[str, list[Any]], key: str)
             shown = levels if len(levels) <= 40 else [*levels[:20], "...", *levels[-10:]]
             table.audit.problems.append(
                 f"{table.label}, column {quoted(name)}: {key} asks for {describe(absent, quotes=True)}, which matches "
-                f"no row. The values that occur are {', '.join(map(quoted, shown)) or 'all blank'}. Correct or remove it."
+                f"no row. The values that occur are {', '.join(map(quoted, shown)) or 'all blank'}. Correct "
+                "or remove it."
             )
 
 

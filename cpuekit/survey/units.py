@@ -4,7 +4,8 @@ from cpuekit.parameters.schema import Parameters
 
 
 def set_noun(parameters: Parameters) -> str:
-    return "tow" if parameters.template == "stratified_trawl" else "set"
+    trawl = parameters.template == "stratified_trawl" or "trawl" in parameters.paper.survey.lower()
+    return "tow" if trawl and not parameters.diel else "set"
 
 
 def effort_unit(parameters: Parameters) -> str:

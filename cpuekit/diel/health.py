@@ -1,0 +1,56 @@
+"""Health checks of a diel analysis. docs/health-checks.md gives each rule."""
+
+import pandas as pd
+
+from cpuekit.diel.gam import Gams
+from cpuekit.diel.groups import ALL
+from cpuekit.diel.validation import MOST_INFLATION
+from cpuekit.survey.checks import Check, check_table, data_checks
+from cpuekit.survey.read import Survey
+from cpuekit.words import listed
+
+MOST_FROM_ONE_CELL = 0.5
+
+
+def diel_health(survey: Survey, catchability: pd.DataFrame, gams: Gams) -> pd.DataFrame:
+    """Every named check: whether it passed and, if not, the culprits and the next step."""
+    dominated = catchability[catchability["largest_cell"] > MOST_FROM_ONE_CELL]
+    unsound = gams.fits[~(gams.fits["spearman_lcl"] > 0)]
+    collinear = gams.terms[gams.terms["vif"] >= MOST_INFLATION].drop_duplicates(["group", "season"])
+    checks = [
+        (
+            "no_estimate",
+            "There is no estimate of ln S for {}.",
+            catchability[catchability["log_s"].isna()],
+            "Merge regions or seasons, or use larger strata.",
+        ),
+        (
+            "dominant_cell",
+            "One cell holds over half the catch, and so decides ln S, for {}.",
+            dominated,
+            "Read these estimates as rough, and check those sets.",
+        ),
+        (
+            "gam_validation",
+            "There is no GAM, or its fitted shares do not clearly follow the observed ones, for {}.",
+            unsound,
+            "Do not interpret those curves.",
+        ),
+        (
+            "collinearity",
+            f"A variance inflation factor reaches {MOST_INFLATION:g} for {{}}.",
+            collinear,
+            "Remove one of the related covariates.",
+        ),
+    ]
+    found = [
+        Check(name, words.format(_culprits(rows)) if len(rows) else "", step) for name, words, rows, step in checks
+    ]
+    return check_table([*found, *data_checks(survey)])
+
+
+def _culprits(rows: pd.DataFrame) -> str:
+    places = (", ".join(name for name in own if name != ALL) for own in rows.filter(["season", "region"]).to_numpy())
+    return listed(
+        (f"{group} ({place})" if place else group for group, place in zip(rows["group"], places, strict=True)), 20
+    )
