@@ -1,0 +1,191 @@
+"""cpuekit beside its peers, in one run: python benchmarks/speed.py [REFERENCE_FOLDER] [--only NAME ...]
+
+REFERENCE_FOLDER holds the R side: logbook.R and time.R, with the diel survey in ../cases beside it.
+Without it, the rows that need it are skipped. Every comparison first checks that both sides agree.
+"""
+
+import argparse
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pandas as pd
+from peers import glum_score, pyfixest_score, select_with
+from timing import best_of, call, time_and_memory
+
+import cpuekit
+from cpuekit.shipped_files import EXAMPLES
+
+PYTHON = [sys.executable, "-m"]
+CPUEKIT = Path(sys.executable).with_name("cpuekit")
+LOGBOOK = """\
+template: longline
+paper: {species: simulated fish, survey: simulated logbook}
+data: {sets: %s, columns: {year: year, catch: catch, effort: hooks}}
+factors: {month: month, area: area, depth: depth, target: target, vessel: vessel}
+"""
+Row = tuple[str, str, str, bool]  # the work, what was measured, the target, and whether it was met
+
+
+@dataclass(frozen=True)
+class Bench:
+    scratch: Path
+    reference: Path
+
+
+@cache
+def logbook(bench: Bench, rows: int) -> Path:
+    call("Rscript", bench.reference / "logbook.R", rows, bench.scratch / f"{rows}.csv")
+    (file := bench.scratch / f"logbook-{rows}.yml").write_text(LOGBOOK % f"{rows}.csv")
+    return file
+
+
+@cache
+def our_selection(bench: Bench, rows: int) -> tuple[float, pd.DataFrame]:
+    observations = cpuekit.make_observations(cpuekit.read_survey(cpuekit.load_parameters(logbook(bench, rows))))
+    return best_of(5, lambda: cpuekit.select_terms(observations).table)
+
+
+def require_same_selection(ours: pd.DataFrame, theirs: pd.DataFrame) -> None:
+    both = ours.query("step > 0").merge(theirs, how="outer", on=["part", "step", "term"])
+    np.testing.assert_allclose(both["deviance_x"], both["deviance_y"], rtol=1e-6)
+
+
+def selection_r(bench: Bench) -> Iterator[Row]:
+    ours, table = our_selection(bench, 100_000)
+    theirs = float(call("Rscript", bench.reference / "time.R", "selection", bench.scratch / "r", bench.scratch / "100000.csv"))
+    require_same_selection(table, pd.read_csv(bench.scratch / "r" / "selection.csv"))
+    yield "Selection, 100,000 sets, against R's glm", f"{ours:.2f} s against {theirs:.0f} s: {theirs / ours:.0f}x faster", "200x", theirs / ours >= 200
+
+
+def selection_peers(bench: Bench) -> Iterator[Row]:
+    ours, table = our_selection(bench, 100_000)
+    data = pd.read_csv(bench.scratch / "100000.csv")
+    for name, scorer in {"glum": glum_score, "pyfixest": pyfixest_score}.items():
+        if not find_spec(name):
+            print(f"Skipped {name}: it is not installed.", file=sys.stderr)
+            continue
+        theirs, found = best_of(3, lambda scorer=scorer: select_with(scorer, data))
+        require_same_selection(table, found)
+        yield f"The same, against {name}", f"{ours:.2f} s against {theirs:.2f} s: {theirs / ours:.1f}x faster", "2x", theirs / ours >= 2
+
+
+def selection_scale(bench: Bench) -> Iterator[Row]:
+    small, large = (our_selection(bench, rows)[0] for rows in (100_000, 1_000_000))
+    yield "Selection, 1,000,000 sets", f"{large:.2f} s: {large / small:.1f}x as long", "at most 12x", large / small <= 12
+
+
+def reading(bench: Bench) -> Iterator[Row]:
+    files = [cpuekit.load_parameters(logbook(bench, rows)) for rows in (100_000, 1_000_000)]
+    small, large = (best_of(3, lambda file=file: cpuekit.read_survey(file))[0] for file in files)
+    yield "Reading 1,000,000 rows, against 100,000", f"{large:.2f} s: {large / small:.1f}x as long", "at most 12x", large / small <= 12
+
+
+@cache
+def uri_seconds(bench: Bench) -> float:
+    return best_of(3, lambda: call(CPUEKIT, "run", EXAMPLES / "uri.yml", "--out", bench.scratch / "uri", "--force"))[0]
+
+
+def large_paper(bench: Bench) -> Iterator[Row]:
+    file, out = logbook(bench, 1_000_000), bench.scratch / "large"
+    seconds, peak = time_and_memory([CPUEKIT, "run", file, "--out", out])
+    size, ratio = (out / file.stem / "paper.html").stat().st_size, seconds / uri_seconds(bench)
+    measured = f"{seconds:.1f} s: {ratio:.1f}x the URI paper; {peak / 1e9:.2f} GB; HTML {size / 1e6:.1f} MB"
+    yield "A paper on 1,000,000 sets", measured, "6x; 2 GB; 10 MB", ratio <= 6 and peak < 2e9 and size < 1e7
+
+
+def uri_paper(bench: Bench) -> Iterator[Row]:
+    ours = uri_seconds(bench)
+    figures = (bench.scratch / "uri" / "uri" / "paper.html").read_text(encoding="utf-8").count("<figure")
+    cells = ["import matplotlib.pyplot as plt, pandas, seaborn, statsmodels.genmod.generalized_linear_model"]
+    cells += ["plt.plot(range(50));"] * figures
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    plain, executed = bench.scratch / "floor.ipynb", bench.scratch / "floor-run.ipynb"
+    nbformat.write(nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)), metadata=kernel), plain)
+    floor, _ = best_of(3, lambda: (call(*PYTHON, "papermill", plain, executed), call(*PYTHON, "nbconvert", "--to", "html", executed)))
+    measured = f"{ours:.1f} s against {floor:.1f} s: {ours / floor:.2f}x as long"
+    yield f"The URI paper, against stock papermill and nbconvert on {figures} plain figures", measured, "at most 1.5x", ours / floor <= 1.5
+
+
+def diel(bench: Bench) -> Iterator[Row]:
+    survey = cpuekit.read_survey(cpuekit.load_parameters(bench.reference.parent / "cases" / "diel-nefsc.yml"))
+
+    def numbers() -> tuple[pd.DataFrame, ...]:
+        groups = cpuekit.diel_groups(survey)
+        return cpuekit.day_catchability(groups), cpuekit.hourly_catch(groups).breakpoints, cpuekit.day_gams(groups).fits
+
+    ours, tables = best_of(3, numbers)
+    theirs = float(call("Rscript", bench.reference / "time.R", "diel", bench.scratch / "r"))
+    for table, name, column, slack in zip(tables, ["catchability", "breakpoints", "gam"], ["log_s", "breaks", "gcv"], [0.01, 0, 0.005], strict=True):
+        both = pd.read_csv(bench.scratch / "r" / f"{name}.csv").merge(table, "left", list(table.filter(["group", "season", "region"])))
+        want, got = both[f"{column}_x"], both[f"{column}_y"]
+        np.testing.assert_allclose(got, want, rtol=slack) if slack else np.testing.assert_array_equal(got, want)
+    yield "The diel numbers of the NEFSC survey, against R", f"{ours:.1f} s against {theirs:.0f} s: {theirs / ours:.0f}x faster", "10x", theirs / ours >= 10
+
+
+def batch(bench: Bench) -> Iterator[Row]:
+    folder = shutil.copytree(EXAMPLES / "data", bench.scratch / "batch" / "data").parent
+    for name in ("uri", "new_jersey", "delaware_bay", "sandy_hook"):
+        (folder / f"{name}.yml").write_text((EXAMPLES / f"{name}.yml").read_text() + "runs: [{name: a}, {name: b, seed: 2}]\n")
+    seconds = {}
+    for jobs in (1, 2):
+        out = folder / f"out-{jobs}"
+        seconds[jobs], _ = best_of(2, lambda jobs=jobs, out=out: (shutil.rmtree(out, ignore_errors=True), call(CPUEKIT, "run", folder, "--out", out, "--jobs", jobs)))
+    for table in (folder / "out-1").glob("*/tables/*.csv"):
+        assert table.read_bytes() == (folder / "out-2" / table.relative_to(folder / "out-1")).read_bytes()
+    gain = seconds[1] / seconds[2]
+    yield "Eight papers, `--jobs 2` against 1", f"{seconds[2]:.1f} s against {seconds[1]:.1f} s: {gain:.2f}x faster", "1.7x", gain >= 1.7
+    again, _ = best_of(3, lambda: call(CPUEKIT, "run", folder, "--out", folder / "out-2"))
+    yield "The same batch again, unchanged", f"{again:.2f} s", "2 s", again <= 2
+
+
+def start_up(bench: Bench) -> Iterator[Row]:
+    (misspelt := bench.scratch / "misspelt.yml").write_text((EXAMPLES / "uri.yml").read_text() + "modle: {}\n")
+    pandas, _ = best_of(7, lambda: call(sys.executable, "-c", "import pandas"))
+    for work, arguments, status in [("`cpuekit --help`", ["--help"], 0), ("Refusing a misspelt key", ["run", misspelt, "--out", bench.scratch / "none"], 2)]:
+        ours, _ = best_of(7, lambda arguments=arguments, status=status: call(CPUEKIT, *arguments, status=status))
+        yield f"{work}, against importing pandas", f"{ours:.2f} s against {pandas:.2f} s", "faster", ours < pandas
+
+
+def explorer(bench: Bench) -> Iterator[Row]:
+    """From the change of a control to the new figure, in the kernel. The slowest family is reported."""
+    family = cpuekit.explorer()._controls.family
+    times = {name: [] for name in family.options}
+    for name in [*family.options[::-1]] * 3:
+        times[name].append(best_of(1, lambda name=name: setattr(family, "value", name))[0])
+    share = (slowest := max(map(min, times.values()))) / uri_seconds(bench)
+    yield "A change of family in the explorer", f"{slowest:.2f} s: {share:.3f} of the URI paper's time", "at most 0.1", share <= 0.1
+
+
+WITH_REFERENCE = [selection_r, selection_peers, selection_scale, reading, large_paper, diel]
+ALONE = [uri_paper, batch, start_up, explorer]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("reference", nargs="?", type=Path)
+    parser.add_argument("--only", nargs="+", choices=[row.__name__ for row in WITH_REFERENCE + ALONE])
+    args = parser.parse_args()
+    missed = 0
+    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(Path(scratch), (args.reference or Path()).resolve())
+        for comparison in (row for row in WITH_REFERENCE + ALONE if row.__name__ in (args.only or [row.__name__])):
+            if comparison in WITH_REFERENCE and not args.reference:
+                print(f"Skipped {comparison.__name__}: it needs the reference folder.", file=sys.stderr)
+                continue
+            for *cells, met in comparison(bench):
+                print(f"| {' | '.join(cells)} | {'yes' if met else 'no'} |", flush=True)
+                missed += not met
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
