@@ -60,9 +60,16 @@ def require_same_selection(ours: pd.DataFrame, theirs: pd.DataFrame) -> None:
 
 def selection_r(bench: Bench) -> Iterator[Row]:
     ours, table = our_selection(bench, 100_000)
-    theirs = float(call("Rscript", bench.reference / "time.R", "selection", bench.scratch / "r", bench.scratch / "100000.csv"))
+    theirs = float(
+        call("Rscript", bench.reference / "time.R", "selection", bench.scratch / "r", bench.scratch / "100000.csv")
+    )
     require_same_selection(table, pd.read_csv(bench.scratch / "r" / "selection.csv"))
-    yield "Selection, 100,000 sets, against R's glm", f"{ours:.2f} s against {theirs:.0f} s: {theirs / ours:.0f}x faster", "200x", theirs / ours >= 200
+    yield (
+        "Selection, 100,000 sets, against R's glm",
+        f"{ours:.2f} s against {theirs:.0f} s: {theirs / ours:.0f}x faster",
+        "200x",
+        theirs / ours >= 200,
+    )
 
 
 def selection_peers(bench: Bench) -> Iterator[Row]:
@@ -74,18 +81,33 @@ def selection_peers(bench: Bench) -> Iterator[Row]:
             continue
         theirs, found = best_of(3, lambda scorer=scorer: select_with(scorer, data))
         require_same_selection(table, found)
-        yield f"The same, against {name}", f"{ours:.2f} s against {theirs:.2f} s: {theirs / ours:.1f}x faster", "2x", theirs / ours >= 2
+        yield (
+            f"The same, against {name}",
+            f"{ours:.2f} s against {theirs:.2f} s: {theirs / ours:.1f}x faster",
+            "2x",
+            theirs / ours >= 2,
+        )
 
 
 def selection_scale(bench: Bench) -> Iterator[Row]:
     small, large = (our_selection(bench, rows)[0] for rows in (100_000, 1_000_000))
-    yield "Selection, 1,000,000 sets", f"{large:.2f} s: {large / small:.1f}x as long", "at most 12x", large / small <= 12
+    yield (
+        "Selection, 1,000,000 sets",
+        f"{large:.2f} s: {large / small:.1f}x as long",
+        "at most 12x",
+        large / small <= 12,
+    )
 
 
 def reading(bench: Bench) -> Iterator[Row]:
     files = [cpuekit.load_parameters(logbook(bench, rows)) for rows in (100_000, 1_000_000)]
     small, large = (best_of(3, lambda file=file: cpuekit.read_survey(file))[0] for file in files)
-    yield "Reading 1,000,000 rows, against 100,000", f"{large:.2f} s: {large / small:.1f}x as long", "at most 12x", large / small <= 12
+    yield (
+        "Reading 1,000,000 rows, against 100,000",
+        f"{large:.2f} s: {large / small:.1f}x as long",
+        "at most 12x",
+        large / small <= 12,
+    )
 
 
 @cache
@@ -109,9 +131,16 @@ def uri_paper(bench: Bench) -> Iterator[Row]:
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
     plain, executed = bench.scratch / "floor.ipynb", bench.scratch / "floor-run.ipynb"
     nbformat.write(nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)), metadata=kernel), plain)
-    floor, _ = best_of(3, lambda: (call(*PYTHON, "papermill", plain, executed), call(*PYTHON, "nbconvert", "--to", "html", executed)))
+    floor, _ = best_of(
+        3, lambda: (call(*PYTHON, "papermill", plain, executed), call(*PYTHON, "nbconvert", "--to", "html", executed))
+    )
     measured = f"{ours:.1f} s against {floor:.1f} s: {ours / floor:.2f}x as long"
-    yield f"The URI paper, against stock papermill and nbconvert on {figures} plain figures", measured, "at most 1.5x", ours / floor <= 1.5
+    yield (
+        f"The URI paper, against stock papermill and nbconvert on {figures} plain figures",
+        measured,
+        "at most 1.5x",
+        ours / floor <= 1.5,
+    )
 
 
 def diel(bench: Bench) -> Iterator[Row]:
@@ -123,25 +152,47 @@ def diel(bench: Bench) -> Iterator[Row]:
 
     ours, tables = best_of(3, numbers)
     theirs = float(call("Rscript", bench.reference / "time.R", "diel", bench.scratch / "r"))
-    for table, name, column, slack in zip(tables, ["catchability", "breakpoints", "gam"], ["log_s", "breaks", "gcv"], [0.01, 0, 0.005], strict=True):
-        both = pd.read_csv(bench.scratch / "r" / f"{name}.csv").merge(table, "left", list(table.filter(["group", "season", "region"])))
+    for table, name, column, slack in zip(
+        tables, ["catchability", "breakpoints", "gam"], ["log_s", "breaks", "gcv"], [0.01, 0, 0.005], strict=True
+    ):
+        both = pd.read_csv(bench.scratch / "r" / f"{name}.csv").merge(
+            table, "left", list(table.filter(["group", "season", "region"]))
+        )
         want, got = both[f"{column}_x"], both[f"{column}_y"]
         np.testing.assert_allclose(got, want, rtol=slack) if slack else np.testing.assert_array_equal(got, want)
-    yield "The diel numbers of the NEFSC survey, against R", f"{ours:.1f} s against {theirs:.0f} s: {theirs / ours:.0f}x faster", "10x", theirs / ours >= 10
+    yield (
+        "The diel numbers of the NEFSC survey, against R",
+        f"{ours:.1f} s against {theirs:.0f} s: {theirs / ours:.0f}x faster",
+        "10x",
+        theirs / ours >= 10,
+    )
 
 
 def batch(bench: Bench) -> Iterator[Row]:
     folder = shutil.copytree(EXAMPLES / "data", bench.scratch / "batch" / "data").parent
     for name in ("uri", "new_jersey", "delaware_bay", "sandy_hook"):
-        (folder / f"{name}.yml").write_text((EXAMPLES / f"{name}.yml").read_text() + "runs: [{name: a}, {name: b, seed: 2}]\n")
+        (folder / f"{name}.yml").write_text(
+            (EXAMPLES / f"{name}.yml").read_text() + "runs: [{name: a}, {name: b, seed: 2}]\n"
+        )
     seconds = {}
     for jobs in (1, 2):
         out = folder / f"out-{jobs}"
-        seconds[jobs], _ = best_of(2, lambda jobs=jobs, out=out: (shutil.rmtree(out, ignore_errors=True), call(CPUEKIT, "run", folder, "--out", out, "--jobs", jobs)))
+        seconds[jobs], _ = best_of(
+            2,
+            lambda jobs=jobs, out=out: (
+                shutil.rmtree(out, ignore_errors=True),
+                call(CPUEKIT, "run", folder, "--out", out, "--jobs", jobs),
+            ),
+        )
     for table in (folder / "out-1").glob("*/tables/*.csv"):
         assert table.read_bytes() == (folder / "out-2" / table.relative_to(folder / "out-1")).read_bytes()
     gain = seconds[1] / seconds[2]
-    yield "Eight papers, `--jobs 2` against 1", f"{seconds[2]:.1f} s against {seconds[1]:.1f} s: {gain:.2f}x faster", "1.7x", gain >= 1.7
+    yield (
+        "Eight papers, `--jobs 2` against 1",
+        f"{seconds[2]:.1f} s against {seconds[1]:.1f} s: {gain:.2f}x faster",
+        "1.7x",
+        gain >= 1.7,
+    )
     again, _ = best_of(3, lambda: call(CPUEKIT, "run", folder, "--out", folder / "out-2"))
     yield "The same batch again, unchanged", f"{again:.2f} s", "2 s", again <= 2
 
@@ -149,7 +200,10 @@ def batch(bench: Bench) -> Iterator[Row]:
 def start_up(bench: Bench) -> Iterator[Row]:
     (misspelt := bench.scratch / "misspelt.yml").write_text((EXAMPLES / "uri.yml").read_text() + "modle: {}\n")
     pandas, _ = best_of(7, lambda: call(sys.executable, "-c", "import pandas"))
-    for work, arguments, status in [("`cpuekit --help`", ["--help"], 0), ("Refusing a misspelt key", ["run", misspelt, "--out", bench.scratch / "none"], 2)]:
+    for work, arguments, status in [
+        ("`cpuekit --help`", ["--help"], 0),
+        ("Refusing a misspelt key", ["run", misspelt, "--out", bench.scratch / "none"], 2),
+    ]:
         ours, _ = best_of(7, lambda arguments=arguments, status=status: call(CPUEKIT, *arguments, status=status))
         yield f"{work}, against importing pandas", f"{ours:.2f} s against {pandas:.2f} s", "faster", ours < pandas
 
@@ -161,7 +215,12 @@ def explorer(bench: Bench) -> Iterator[Row]:
     for name in [*family.options[::-1]] * 3:
         times[name].append(best_of(1, lambda name=name: setattr(family, "value", name))[0])
     share = (slowest := max(map(min, times.values()))) / uri_seconds(bench)
-    yield "A change of family in the explorer", f"{slowest:.2f} s: {share:.3f} of the URI paper's time", "at most 0.1", share <= 0.1
+    yield (
+        "A change of family in the explorer",
+        f"{slowest:.2f} s: {share:.3f} of the URI paper's time",
+        "at most 0.1",
+        share <= 0.1,
+    )
 
 
 WITH_REFERENCE = [selection_r, selection_peers, selection_scale, reading, large_paper, diel]

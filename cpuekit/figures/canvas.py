@@ -120,7 +120,7 @@ def factor_panels(sizes: Mapping[str, int], height: float = 1.75) -> tuple[Figur
     narrow = [name for name in sizes if [name] not in wide]
     across = 3 if len(narrow) in (3, 5, 6) or len(narrow) > 8 else 2
     rows = [*wide, *(narrow[start : start + across] for start in range(0, len(narrow), across))]
-    figure, axes = frame([[max(sizes[name], 5) for name in row] for row in rows], [height] * len(rows))
+    figure, axes = frame([[max(sizes[name], 8) for name in row] for row in rows], [height] * len(rows))
     return figure, dict(zip((name for row in rows for name in row), axes, strict=True))
 
 

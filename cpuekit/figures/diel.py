@@ -53,7 +53,7 @@ def _label(figure: Figure, x: str, y: str) -> None:
 def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figure:
     names, seasons = (list(dict.fromkeys(group.key[name] for group in groups)) for name in ("group", "season"))
     extent = extent_of(everywhere)
-    columns = min(len(names), 2)
+    columns = min(len(names), 3 if extent.shape > 1.3 else 2)
     figure, axes = grid(len(names), columns, min(5.6 / columns * extent.shape, 4.6) + 0.55)
     shores, entries = shorelines(extent), {}
     regions = list(everywhere.groupby("region", observed=True)) if "region" in everywhere else []

@@ -1,5 +1,6 @@
 """Health checks of a fitted index. docs/health-checks.md gives each rule."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,6 +20,7 @@ FEWEST_POSITIVES = 3
 MOST_INFLATION = 4.0
 MOST_DISPERSION = 1.5
 MOST_PULL = 1.5  # a factor, up or down
+MOST_DISTORTION = 1.5
 CV_AGREEMENT = 0.2
 
 Parts = Mapping[str, Part]
@@ -30,6 +32,7 @@ def model_checks(
     return [
         _convergence(parts, selection, bootstrap),
         _separation(observations, parts, index),
+        _distorted_years(parts, index),
         _thin_years(index),
         _unused_factors(observations, selection),
         _near_confounding(observations, parts),
@@ -59,26 +62,62 @@ def _convergence(parts: Parts, selection: pd.DataFrame, bootstrap: Bootstrap | N
 def _separation(observations: Observations, parts: Parts, index: pd.DataFrame) -> Check:
     findings = []
     for part in parts.values():
-        pure: dict[tuple[str, bool], list[object]] = {}
-        for (name, code), positive in sorted(part.separation.levels.items()):
-            pure.setdefault((name, positive), []).append(observations.factors[name].cat.categories[code])
-        reasons = [
-            f"{name} {year_spans(levels) if name == 'year' else listed(levels, most=1000)} "  # type: ignore[arg-type]
-            f"({'all positive' if positive else 'all zero'})"
-            for (name, positive), levels in pure.items()
-        ]
+        reasons = _pure_levels(observations, part)
         if part.separation.runaways:
-            reasons.append(f"{part.separation.runaways:,} whose combination of terms predicts the outcome exactly")
+            reasons.append(f"{part.separation.runaways:,} whose outcome the other terms make all but certain")
         if reasons:
             out = counted((~part.separation.fitted).sum(), "observation")
             findings.append(f"The {part.name} fit sets aside {out}: {'; '.join(reasons)}.")
     if lost := list(index["year"][index["note"].str.contains(SEPARATED)]):
         findings.append(f"This leaves {year_spans(lost)} without an index, despite some catch.")
     step = (
-        "The index describes the remaining levels. If that is not the intent, merge sparse levels with "
+        "They carry no information on that part's effects. To keep them in the fit, merge sparse levels with "
         "groups or breaks."
     )
     return Check("separation", " ".join(findings), step)
+
+
+def _pure_levels(observations: Observations, part: Part) -> list[str]:
+    caught, pure = observations.table["catch"] > 0, defaultdict(list)
+    shares = {
+        name: caught.groupby(observations.factors[name], observed=False).mean()
+        for name in {n for n, _ in part.separation.levels}
+    }
+    for (name, code), positive in sorted(part.separation.levels.items()):
+        state = "all positive" if positive else "all zero"
+        state += " once others are set aside" * bool(shares[name].iloc[code] != positive)
+        pure[name, state].append(shares[name].index[code])
+    return [
+        f"{name} {year_spans(levels) if name == 'year' else listed(levels, most=1000)} ({state})"
+        for (name, state), levels in pure.items()
+    ]
+
+
+def _distorted_years(parts: Parts, index: pd.DataFrame) -> Check:
+    """A fitted year's p describes the levels that separation leaves, while an all-positive year's is 1 everywhere.
+
+    Where the two differ much, the index jumps between them with no change in abundance.
+    """
+    finding, part = "", parts.get("presence")
+    names = [] if part is None else list(dict.fromkeys(name for name, _ in part.separation.levels if name != "year"))
+    if part and (names or part.separation.runaways):
+        years = index.dropna(subset="index")
+        ratio = years["presence"] / years["prop_pos"]
+        usual = ratio[years["presence"] == 1].min() if part.certain_years else ratio.median()
+        bound = (
+            MOST_DISTORTION if part.certain_years else 2 * MOST_DISTORTION
+        )  # standardizing is meant to move p somewhat
+        astray = years[np.abs(np.log(ratio / np.nan_to_num(usual, nan=ratio.median()))) > np.log(bound)]
+        if len(astray):
+            worst = years.loc[np.log(ratio[astray.index]).abs().idxmax()]
+            finding = (
+                f"With levels of {listed(names or part.terms)} set aside, the probability of a catch is out of "
+                "step with the "
+                f"other years in {year_spans(astray['year'])}; in {worst['year']} it is {worst['presence']:.2f}, where "
+                f"{worst['prop_pos']:.2f} of the observations were positive. The index may jump for this reason alone."
+            )
+    step = "Before using the index, compare it with that factor left out of model.presence, or with a one-part family."
+    return Check("distorted_years", finding, step)
 
 
 def _thin_years(index: pd.DataFrame) -> Check:

@@ -9,6 +9,7 @@ from scipy.special import expit
 from statsmodels.genmod import families
 
 FamilyName = Literal["binomial", "normal", "poisson", "gamma", "negative binomial", "tweedie"]
+_FLOOR = -300.0  # under a log link, a mean this small is as good as zero and still safe to divide by
 RUNAWAY = 15.0  # a linear predictor past this is on its way to infinity
 
 
@@ -47,7 +48,7 @@ class Family:
         return self.name in ("binomial", "negative binomial", "tweedie")
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
-        return eta if self.name == "normal" else expit(eta) if self.name == "binomial" else np.exp(eta)
+        return eta if self.name == "normal" else expit(eta) if self.name == "binomial" else np.exp(eta.clip(_FLOOR))
 
     def weights(self, eta: np.ndarray) -> np.ndarray:
         """The working weights: the expected information of each row."""
@@ -58,7 +59,7 @@ class Family:
                 return expit(eta) * expit(-eta)
             case "negative binomial":
                 return self.shape * expit(eta - np.log(self.shape))
-        return np.exp((2 - self.power) * eta)
+        return np.exp((2 - self.power) * eta.clip(_FLOOR))
 
     def derivatives(self, y: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The score and the observed information of each row. Scoring would creep where the link is not canonical."""
@@ -71,6 +72,7 @@ class Family:
             case "negative binomial":
                 share = expit(eta - np.log(self.shape))
                 return y - (y + self.shape) * share, (y + self.shape) * share * (1 - share)
+        eta = eta.clip(_FLOOR)
         observed, expected = y * np.exp((1 - self.power) * eta), np.exp((2 - self.power) * eta)
         return observed - expected, (self.power - 1) * observed + (2 - self.power) * expected
 
@@ -88,7 +90,7 @@ class Family:
             case "gamma":
                 return y * np.exp(-eta) + eta
         below, above = 1 - self.power, 2 - self.power
-        return np.exp(above * eta) / above - y * np.exp(below * eta) / below
+        return np.exp(above * eta) / above - y * np.exp(below * eta.clip(_FLOOR)) / below
 
     def deviance(self, y: np.ndarray, eta: np.ndarray, weight: np.ndarray | None = None) -> float:
         if self.name == "binomial" and weight is None:  # unweighted rows are 0 or 1, so the saturated loss is 0

@@ -22,11 +22,12 @@ def fit_with_shape(sample: Sample, names: Sequence[str], family: Family) -> tupl
     fit = fit_finite(sample, names, family)
     if family.name not in ("negative binomial", "tweedie") or not fit.solution.converged:
         return family, fit
-    for _ in range(_MOST_ROUNDS):
+    for done in range(_MOST_ROUNDS):
         before = family.shape
         best = _best_power if family.name == "tweedie" else _best_theta
         family = best(fit.design.sample.y, fit.solution.eta, family)
-        fit = fit_finite(sample, names, family, warm_start=fit.warm_start)
+        # GCV can hop between two minima as the shape moves, so the smoothing is held once it has had time to settle.
+        fit = fit_finite(sample, names, family, fit.solution.smoothing if done >= 5 else None, fit.warm_start)
         # Near the Poisson limit theta is barely determined, and it no longer matters.
         if abs(family.shape - before) < 1e-4 * before * max(1, before / 100):
             return family, fit

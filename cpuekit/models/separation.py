@@ -81,7 +81,7 @@ def fit_finite(
             known = [warm_start.get(term.name, np.zeros(term.width)) for term in design.terms]
             start = np.concatenate([warm_start[None], *known])
         if design.smooths and not smoothing:
-            solution = smooth_by_gcv(design, family, start)
+            solution = smooth_by_gcv(design, family, start, thorough=True)
         else:
             solution = solve(design, family, smoothing, start, tolerance)
         runaway = family.runaway(design.sample.y, solution.eta)

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from cpuekit.models.design import Design
 from cpuekit.models.families import Family
-from cpuekit.models.solver import Solution, inverse, solve, solve_symmetric
+from cpuekit.models.solver import TIGHT, Solution, inverse, solve, solve_symmetric
 
 GAMMA = 1.4  # each degree of freedom counts this much, against GCV's taste for wiggles
 _REACH = (-14.0, 16.0)  # of a log smoothing parameter about its start: from no penalty to a straight line
@@ -17,24 +17,43 @@ def gcv_score(n: int, deviance: float, edf: float) -> float:
     return n * deviance / (n - GAMMA * edf) ** 2 if n > GAMMA * edf else np.inf
 
 
-def smooth_by_gcv(design: Design, family: Family, start: np.ndarray | None = None) -> Solution:
-    """GCV has local minima. The search starts where penalty and data weigh about the same, as mgcv's does."""
+def smooth_by_gcv(design: Design, family: Family, start: np.ndarray | None = None, thorough: bool = False) -> Solution:
+    """GCV has local minima. The search starts where penalty and data weigh about the same, as mgcv's does.
+
+    `thorough` adds a second search from little smoothing, and takes the lower of the two.
+    """
     sample, names = design.sample, [term.name for term in design.smooths]
     level = family.statsmodels.link(np.array([np.average(sample.y, weights=sample.weight)]))
     information = design.counts.diagonal() * family.weights(level)
     centre = np.log([information[design.spans[t.name]].sum() / np.trace(np.asarray(t.penalty)) for t in design.smooths])
-    latest = solve(design, family, dict(zip(names, np.exp(centre), strict=True)), start)
+
+    def fit(shift: np.ndarray, start: np.ndarray | None, tolerance: float) -> Solution:
+        return solve(design, family, dict(zip(names, np.exp(centre + shift), strict=True)), start, tolerance)
 
     def criterion(shift: np.ndarray) -> tuple[float, np.ndarray]:
-        nonlocal latest
-        latest = solve(design, family, dict(zip(names, np.exp(centre + shift), strict=True)), latest.coefficients, 1e-4)
-        return _log_gcv(design, family, latest)
+        nonlocal start
+        trial = fit(shift, start, 1e-4)
+        with np.errstate(all="ignore"):
+            value, slopes = _log_gcv(design, family, trial)
+        if not trial.converged or not np.isfinite([value, *slopes]).all():
+            return 1e10, np.zeros(len(names))  # the search steps back
+        start = trial.coefficients
+        return value, slopes
 
     options = {"ftol": 1e-13, "gtol": 2e-4, "maxiter": 200}
-    best = minimize(
-        criterion, np.zeros(len(names)), jac=True, method="L-BFGS-B", bounds=[_REACH] * len(names), options=options
-    )
-    final = solve(design, family, dict(zip(names, np.exp(centre + best.x), strict=True)), latest.coefficients)
+    searches = [
+        minimize(
+            criterion,
+            np.full(len(names), shift),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[_REACH] * len(names),
+            options=options,
+        )
+        for shift in ([0.0, -5.0] if thorough else [0.0])
+    ]
+    best = min(searches, key=lambda search: search.fun)
+    final = fit(best.x, start, TIGHT)
     return replace(final, converged=final.converged and best.status != 1)  # 1: out of iterations
 
 

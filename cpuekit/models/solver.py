@@ -35,8 +35,13 @@ def solve(
     if family.name == "normal":
         beta = _cold_start(design, family, penalty)
         return Solution(beta, design.times(beta), True, smoothing)
-    beta = _cold_start(design, family, penalty) if start is None else _onto_kept(design, start)
-    return Solution(*newton(design, family, design.kept, penalty, beta, tolerance), smoothing)
+    if start is not None:
+        warm = Solution(*newton(design, family, design.kept, penalty, _onto_kept(design, start), tolerance), smoothing)
+        if warm.converged:  # a start from another model can be far off
+            return warm
+    return Solution(
+        *newton(design, family, design.kept, penalty, _cold_start(design, family, penalty), tolerance), smoothing
+    )
 
 
 def newton(
@@ -52,7 +57,7 @@ def newton(
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(MOST_ITERATIONS):
             score, information = family.derivatives(sample.y, eta)
-            if family.name == "binomial":  # p(1 - p) rounds to 0 under separation
+            if family.separates:  # the information of a separated row rounds to 0
                 np.maximum(information, 1e-13, out=information)
             gradient, hessian = design.cross(sample.weighted(score)), design.gram(sample.weighted(information))
             if penalty is not None:

@@ -6,6 +6,7 @@ import re
 import subprocess
 import tempfile
 import zipfile
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 
@@ -39,7 +40,7 @@ def as_docx(body: str) -> bytes:
         parts = {name: plain.read(name) for name in plain.namelist()}
     parts |= {f"word/{name}": (_TEMPLATES / name).read_bytes() for name in ("styles.xml", "footer.xml")}
 
-    def substitute(part: str, pattern: str, new: str) -> None:
+    def substitute(part: str, pattern: str, new: str | Callable[[re.Match[str]], str]) -> None:
         parts[part] = re.sub(pattern, new, parts[part].decode(), flags=re.DOTALL).encode()
 
     footer_type = "application/vnd.openxmlformats-officedocument.wordprocessingml.footer+xml"
@@ -57,11 +58,20 @@ def as_docx(body: str) -> bytes:
         'w:right="1440" w:bottom="1300" w:left="1440" w:header="720" w:footer="620" w:gutter="0"/></w:sectPr>'
     )
     substitute("word/document.xml", r"<w:sectPr\s*/>|<w:sectPr>.*?</w:sectPr>", page)
+    substitute("word/document.xml", "<w:tbl>.*?</w:tbl>", _kept_together)
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as styled:
         for name, content in parts.items():
             styled.writestr(name, content)
     return file.getvalue()
+
+
+def _kept_together(table: re.Match[str]) -> str:
+    """A short table stays on one page, and a long one keeps its first rows with its heading."""
+    rows = table[0].split("</w:tr>")
+    held = len(rows) - 2 if len(rows) < 30 else 3
+    together = [re.sub(r'<w:pStyle w:val="Compact"\s*/>', r"\g<0><w:keepNext/>", row) for row in rows[:held]]
+    return "</w:tr>".join(together + rows[held:])
 
 
 def as_pdf(body: str) -> bytes:

@@ -13,7 +13,7 @@ from cpuekit.paper.blocks import NOTHING, YEAR, Section, counts, csv_file, figur
 from cpuekit.paper.exports import assessment_files, export_table
 from cpuekit.paper.formats import fixed, number, percent
 from cpuekit.paper.front import species_name, survey_name
-from cpuekit.paper.inline import figure_ref, table_ref
+from cpuekit.paper.inline import bold, figure_ref, table_ref
 from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import counted, family_name, listed, year_spans
 
@@ -71,6 +71,8 @@ def summary(result: Result) -> Section:
         _precision(table),
         f"There is no index for {missing} of the {len(table)} sampled years." * bool(missing),
         f"The analysis raised {counted(raised, 'caution')}, listed after the results." * bool(raised),
+        bold("One warns that the presence part may distort some years.")
+        * ("distorted_years" in set(result.cautions["check"])),
     ) + _index_figure("index", result, f"Standardized index of {parameters.paper.species}")
 
 

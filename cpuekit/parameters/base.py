@@ -27,7 +27,8 @@ class Strict(BaseModel):
 
 
 def _as_list(value: Any) -> Any:
-    return list(value) if isinstance(value, list | tuple | range) else [value]
+    value = value.tolist() if hasattr(value, "tolist") else value  # an array or a Series, from the Python interface
+    return list(value) if isinstance(value, list | tuple | range | set) else [value]
 
 
 def _no_boolean(value: Any) -> Any:

@@ -96,12 +96,19 @@ class Columns(Strict):
     station: Text | None = None
     latitude: Text | None = None
     longitude: Text | None = None
-    time: Annotated[AnyNumberOf[Text], Field(max_length=2)] = []
+    time: AnyNumberOf[Text] = []
 
     @model_validator(mode="after")
     def _roles_complete(self) -> Self:
         if not self.year and not self.time:
             raise ValueError("name the year column, or a time column to take the year from")
+        if len(self.time) > 2:
+            raise ValueError(
+                "time takes one column, or two: [date, clock]. Give a year column to year, and a month "
+                "column to a factor"
+            )
+        if len({name.strip().casefold() for name in self.effort}) < len(self.effort):
+            raise ValueError("effort names one column twice, which would square it")
         if len(self.given("latitude", "longitude")) == 1:
             raise ValueError("give both latitude and longitude, or neither")
         return self

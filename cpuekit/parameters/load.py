@@ -77,13 +77,15 @@ def _validate_run(
 
 
 def overridden(base: dict[str, Any], overrides: dict[str, Any], parent: str = "") -> dict[str, Any]:
-    """Mappings merge, anything else replaces, and an empty value removes the key."""
+    """Mappings merge, anything else replaces, and an empty value or mapping removes the key."""
     merged = dict(base)
     for key, value in overrides.items():
+        if parent == "keep":  # these are column names, which ignore case
+            key = next((have for have in merged if have.strip().casefold() == key.strip().casefold()), key)
         old = merged.get(key)
-        if parent == "data" and key == "sets" and isinstance(old, str):
-            old = {"file": old}
-        if value is None and key in merged:
+        if parent == "data" and key in ("sets", "catches", "lengths", "strata"):
+            old, value = ({"file": table} if isinstance(table, str) else table for table in (old, value))
+        if value in (None, {}) and key in merged:
             del merged[key]
         elif isinstance(value, dict) and isinstance(old, dict) and parent not in _REPLACED_WHOLE:
             merged[key] = overridden(old, value, key)

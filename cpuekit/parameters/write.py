@@ -34,7 +34,7 @@ def path_from(folder: Path, path: Path) -> str:
 def as_yaml(data: Any, inline: bool = False) -> str:
     yaml = YAML(typ="safe", pure=True)
     yaml.default_flow_style = True if inline else None
-    yaml.width = 10**6 if inline else 110
+    yaml.width = 10**6 if inline else 84
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     text = io.StringIO()
     yaml.dump([data] if inline else data, text)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from cpuekit.survey.levels import MONTHS
 from cpuekit.survey.spelling import tidy
 
-EITHER_ORDER = "day and month as numbers"
+EITHER_ORDER, SERIAL, STORED = "day and month as numbers", "Excel serial numbers", "stored as dates"
 _MONTH_NUMBERS = {name.lower()[:n]: number for number, name in enumerate(MONTHS, 1) for n in (3, 4, 9)}
 _YEAR, _TWO, _NAME = r"(?P<y>[0-9]{4}|[0-9]{2})", "[0-9]{1,2}", r"(?P<m>[a-z]{3,9})\.?"
 _FORMS = {
@@ -34,15 +34,15 @@ class Stamp(NamedTuple):
 
 def read_stamp(value: Any, date_format: str | None = None) -> Stamp | None:
     if isinstance(value, datetime):
-        return _from_datetime(value, "stored as dates")
+        return _from_datetime(value, STORED)
     if isinstance(value, date):
-        return Stamp(value.year, value.month, value.day, None, None, "stored as dates")
+        return Stamp(value.year, value.month, value.day, None, None, STORED)
     text = tidy(f"{value:.15g}" if isinstance(value, float) else str(value)).lower()[:100]
     if date_format and (stamp := _by_format(text, date_format)):
         return stamp
     # From 1910: a smaller number is more likely a year or a day of the year.
     if re.fullmatch(r"[0-9]{4,5}(?:[.,][0-9]+)?", text) and 3654 <= (days := float(text.replace(",", "."))) < 80_000:
-        return _from_datetime(_EXCEL_EPOCH + timedelta(seconds=round(days * 86400)), "Excel serial numbers")
+        return _from_datetime(_EXCEL_EPOCH + timedelta(seconds=round(days * 86400)), SERIAL)
     for form, pattern in _DATES.items():
         if (match := pattern.match(text)) and not (date_format and form == EITHER_ORDER):
             month = int(match["m"]) if match["m"].isdigit() else _MONTH_NUMBERS.get(match["m"])

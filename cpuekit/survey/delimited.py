@@ -4,8 +4,9 @@ import codecs
 import csv
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from cpuekit import limits
@@ -18,6 +19,7 @@ from cpuekit.survey.packing import open_unpacked, too_many_rows, unpacked_blocks
 from cpuekit.survey.table import Cells
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
+_END = ["\ufdd0"]  # a line fed in after the last: it comes back as a row unless a quotation is still open
 _ENCODING_NAMES = {"utf-8": "UTF-8", "utf-8-sig": "UTF-8 with BOM", "utf-16": "UTF-16"}
 
 
@@ -58,24 +60,26 @@ def _rows(lines: Iterator[str], separator: str, label: str) -> Iterator[list[str
     """The rows, with none swallowed by a quotation mark that is never closed."""
     if separator in '" \r\n':
         raise InputError(f"{label}: the sep= line names no usable separator. Remove it.")
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    number, line = 0, 0
-    try:
-        for number, row in enumerate(reader, 1):
-            if reader.line_num > line + 1 and any(_holds_rows(cell, separator, len(row)) for cell in row):
-                number -= 1
-                raise csv.Error
-            line = reader.line_num
+    reader = csv.reader(chain(lines, _END), delimiter=separator, skipinitialspace=True)
+    number = line = width = 0
+    with suppress(csv.Error):
+        for row in reader:
+            if row == _END:
+                return
+            if reader.line_num > line + 1 and _holds_rows(row, separator, max(len(row), width)):
+                break
+            number, line, width = number + 1, reader.line_num, len(row) or width
             yield row
-    except csv.Error:
-        raise InputError(
-            f"{label}, row {number + 1}: a quotation mark opens a value that runs on over the following rows. "
-            "Close it or remove it."
-        ) from None
+    raise InputError(
+        f"{label}, row {number + 1}: a quotation mark opens a value that runs on past the end of its row. Close it or "
+        "remove it; if it is a ditto mark, write the value out. If this is the last row, the file may be truncated."
+    )
 
 
-def _holds_rows(cell: str, separator: str, width: int) -> bool:
-    return any(line.count(separator) >= max(width - 1, 1) for line in cell.splitlines()[1:])
+def _holds_rows(row: list[str], separator: str, width: int) -> bool:
+    """A note may hold line breaks, but its later lines do not each look like a row."""
+    later = separator.join(row).splitlines()[1:]
+    return _END[0] in row[-1] or any(line.count(separator) >= max(width - 1, 1) for line in later)
 
 
 def _scan(path: Path, declared: str | None, label: str) -> str:

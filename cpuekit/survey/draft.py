@@ -56,6 +56,8 @@ def _source(guess: Guess, data_path: str) -> list[str]:
 def _role(role: str, options: list[str], needed: bool = False, ask: bool = False) -> list[str]:
     if not options:
         return [_line(2, role, _UNKNOWN, f"{ASK}: which column holds the {role}?")] * needed
+    if ask and role == "catch" and len(options) == 1:
+        return [_line(2, role, options[0], f"{ASK}: {options[0]} is a guess at the catch; is it right?")]
     if ask and len(options) > 1:
         return [
             _line(
@@ -73,10 +75,14 @@ def _columns(guess: Guess) -> list[str]:
     lines = _role("year", found["year"], needed=not found["date"], ask=True) + _role(
         "catch", found["catch"], needed=True, ask=True
     )
-    if effort := found["hooks"][:1] + found["duration"][:1]:
-        lines.append(_line(2, "effort", effort, "guess; several columns are multiplied"))
+    is_rate = "cpue" in "".join(found["catch"][:1]).lower()
+    if effort := [] if is_rate else found["hooks"][:1] + found["duration"][:1]:
+        others = ", ".join(found["hooks"][1:4] + found["duration"][1:4])
+        lines.append(
+            _line(2, "effort", effort, "guess; several columns are multiplied" + f"; or {others}" * bool(others))
+        )
     else:
-        lines.append("    # effort: COLUMN                   # none found, so every row counts as one unit of effort")
+        lines.append("    # effort: COLUMN                   # without it, every row counts as one unit of effort")
     lines += _role("stratum", found["stratum"])
     lines += _role("station", found["station"]) if guess.template == "fixed_station" else []
     if diel or (found["latitude"] and found["longitude"]):

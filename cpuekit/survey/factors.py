@@ -9,7 +9,7 @@ import pandas as pd
 from cpuekit.parameters.base import Range
 from cpuekit.parameters.data import Data, Factor
 from cpuekit.survey.levels import MONTHS, read_levels
-from cpuekit.survey.numbers import read_numbers, round_significant
+from cpuekit.survey.numbers import read_measure, read_numbers, round_significant
 from cpuekit.survey.roles import require_clock, year_guide
 from cpuekit.survey.selectors import has_values, in_range
 from cpuekit.survey.spelling import level_key, significant
@@ -28,7 +28,7 @@ def read_factor(table: Table, name: str, factor: Factor, sets: pd.DataFrame, dat
     if factor.groups:
         return _grouped(table, name, column, factor.groups, derived)
     if factor.numeric or factor.breaks:
-        numbers = read_numbers(table, column) if derived is None else derived
+        numbers = read_measure(table, column) if derived is None else derived
         return _banded(numbers, factor.breaks) if factor.breaks else numbers
     if derived is None:
         levels = read_levels(table, column)

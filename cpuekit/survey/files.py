@@ -9,9 +9,10 @@ from cpuekit.parameters.data import Source
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.audit import Audit
 from cpuekit.survey.delimited import read_delimited
-from cpuekit.survey.frames import read_frame, read_parquet, read_r, read_sas
+from cpuekit.survey.frames import read_frame, read_parquet, read_sas
 from cpuekit.survey.header import Wanted
 from cpuekit.survey.packing import open_unpacked
+from cpuekit.survey.r_data import read_r
 from cpuekit.survey.table import Cells, Table
 from cpuekit.survey.wanted import wanted_columns
 from cpuekit.survey.workbook import read_workbook
@@ -58,6 +59,8 @@ def as_table(name: str, label: str, source: Source, cells: Cells, missing: tuple
         raise InputError(f"{label}: there are no rows under the header. Expected one row for each record.")
     for form in cells.recognised:
         table.record("recognised", form)
+    for flag in cells.flags:
+        table.record("flag", flag)
     table.record("read", "", np.ones(len(table), bool))
     if cells.ragged is not None and cells.ragged.any():
         rows = listed(cells.row_numbers[cells.ragged], most=5)

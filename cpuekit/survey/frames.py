@@ -1,8 +1,5 @@
 """Formats that already hold a data frame: R, SAS and Parquet files, and a DataFrame itself."""
 
-import warnings
-from collections import deque
-from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -13,10 +10,9 @@ import pandas as pd
 from cpuekit import limits
 from cpuekit.errors import optional_library
 from cpuekit.parameters.data import Source
-from cpuekit.survey.header import Wanted, choose_table, column_name, header_score, locate_columns
-from cpuekit.survey.packing import check_size, too_many_rows, unpacked_blocks
+from cpuekit.survey.header import Wanted, column_name, locate_columns
+from cpuekit.survey.packing import check_size, too_many_rows
 from cpuekit.survey.table import Cells, Column
-from cpuekit.words import quoted
 
 
 def read_frame(frame: pd.DataFrame, wanted: Wanted, label: str, form: str) -> Cells:
@@ -51,41 +47,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Decimal):
         return float(value)
     return value.item() if isinstance(value, np.number | np.str_) else value
-
-
-def read_r(path: Path, source: Source, wanted: Wanted, label: str) -> Cells:
-    import rdata  # slow to import, and rarely needed
-
-    deque(unpacked_blocks(path, limits.UNPACKED_BYTES, label), maxlen=0)
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _r_date, "POSIXct": _r_time, "difftime": _r_duration}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # it warns of every class that it falls back from, such as tbl_df
-        parsed = rdata.parser.parse_file(path, expand_altrep=True)
-        content = rdata.conversion.convert(parsed, classes, default_encoding=source.encoding or "utf-8")
-    objects = content if isinstance(content, dict) else {path.stem: content}
-    frames = {str(name): value for name, value in objects.items() if isinstance(value, pd.DataFrame)}
-    name = choose_table(list(frames), source.object, lambda n: header_score(frames[n], wanted), wanted, "object", label)
-    return read_frame(frames[name], wanted, label, f"R data, object {quoted(name)}")
-
-
-def _r_numbers(vector: Any) -> np.ndarray:
-    return np.ma.filled(np.ma.asarray(vector).astype(float), np.nan)
-
-
-def _r_date(days: Any, attributes: Mapping[str, Any]) -> Any:
-    return pd.to_datetime(_r_numbers(days), unit="D")
-
-
-def _r_time(seconds: Any, attributes: Mapping[str, Any]) -> Any:
-    instants = pd.to_datetime(_r_numbers(seconds), unit="s", utc=True)
-    zone = str(np.ravel(attributes.get("tzone", ""))[0])
-    return instants.tz_convert(zone) if zone else instants
-
-
-def _r_duration(amounts: Any, attributes: Mapping[str, Any]) -> Any:
-    """A clock time is stored in seconds; any other duration, such as a soak, keeps its own unit."""
-    is_clock = "hms" in list(np.ravel(attributes.get("class", [])))
-    return pd.to_timedelta(_r_numbers(amounts), unit="s") if is_clock else _r_numbers(amounts)
 
 
 def read_sas(path: Path, source: Source, wanted: Wanted, label: str) -> Cells:

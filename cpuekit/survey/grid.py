@@ -11,16 +11,23 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.survey.header import Wanted, column_name, locate_columns
+from cpuekit.survey.header import Wanted, column_name, header_score, locate_columns
+from cpuekit.survey.spelling import read_number
 from cpuekit.survey.table import Cells, Column
+from cpuekit.words import listed
 
+_UNNAMED = ""
+_ONE_TABLE = "Keep one table, under one header row, in each file or sheet."
 _BATCH = 500  # small enough that the garbage collector has little to walk
 
 
 def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: str) -> Cells:
-    header = next(islice(rows, header_at, None), [])
+    *above, header = list(islice(rows, header_at + 1)) or [[]]
     places = locate_columns(header, wanted, label)
     width, named = len(header), max((at + 1 for at, cell in enumerate(header) if column_name(cell)), default=0)
+    flags = _check_above(above, named, wanted, label)
+    if width > named:  # under a trailing separator, a shifted row would pass for a whole one
+        places[_UNNAMED] = named
     distinct: dict[str, dict[Any, int]] = {name: defaultdict(count().__next__) for name in places}
     codes = {name: array("i") for name in places}
     numbers, fields, hashes, sample = array("i"), array("i"), array("q"), set[Any]()
@@ -52,15 +59,49 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
     recognised = [f"header in row {header_at + 1}"] if header_at else []
     if empty := next_number - header_at - 2 - len(numbers):
         recognised.append(f"empty rows skipped: {empty:,}")
+    columns = {name: Column(list(distinct[name]), np.asarray(codes[name])) for name in places}
+    ragged = (lengths != usual) | (lengths < named)
+    if spill := columns.pop(_UNNAMED, None):
+        ragged |= np.array(list(map(_is_number, spill.values)), bool)[spill.codes]
+    if wanted:
+        _refuse_second_header(columns, header, np.asarray(numbers), label)
     return Cells(
         header=list(filter(None, map(column_name, header))),
-        columns={name: Column(list(distinct[name]), np.asarray(codes[name])) for name in places},
+        columns=columns,
         row_numbers=np.asarray(numbers),
         repeats=pd.Index(np.asarray(hashes)).duplicated(),
         recognised=recognised,
         sample=list(sample),
-        ragged=(lengths != usual) | (lengths < named),
+        ragged=ragged,
+        flags=flags,
     )
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float) or (
+        isinstance(cell, str) and any(read_number(cell, m) is not None for m in ".,")
+    )
+
+
+def _check_above(rows: list[list[Any]], width: int, wanted: Wanted, label: str) -> list[str]:
+    """Titles above the header are skipped. Records must not be."""
+    records = [at for at, row in enumerate(rows) if sum(map(_is_number, row)) >= max(width / 2, 2)]
+    if records and any(header_score(row, wanted)[0] >= 2 for row in rows[: records[-1]]):
+        raise InputError(f"{label}, row {len(rows) + 1}: a second header, with records above it. {_ONE_TABLE}")
+    return [f"rows {listed((at + 1 for at in records), 5)} look like records, but stand above the header"] * bool(
+        records
+    )
+
+
+def _refuse_second_header(columns: dict[str, Column], header: list[Any], numbers: np.ndarray, label: str) -> None:
+    """The columns under it may be in another order."""
+    names = {name.casefold() for name in map(column_name, header) if name and not _is_number(name)}
+    repeated = np.zeros(len(numbers), int)
+    for column in columns.values():
+        is_name = [isinstance(value, str) and value.strip().casefold() in names for value in column.values]
+        repeated += np.array(is_name, bool)[column.codes]
+    if len(found := numbers[repeated >= max(0.75 * len(columns), 2)]):
+        raise InputError(f"{label}, row {found[0]}: a second header. {_ONE_TABLE}")
 
 
 def _has_content(cells: list[Any]) -> bool:

@@ -37,8 +37,11 @@ _NAMES = {
     "depth": "depth|avgdepth|botdepth",
     "temperature": "temp|temperature|bottemp|surftemp|sst|bottomtemp",
     "species": "species|svspp|speccode|taxon|spp|sciname|comname",
-    "other": "id|key|cruise|cruise6|tow|haul|haulno|set|trip|day|hour|salinity|sal|do|oxygen|sex|length|speed|code|row",
+    "other": "id|key|cruise|cruise6|tow|haul|haulno|set|trip|day|hour|"
+    "salinity|sal|do|oxygen|sex|length|speed|code|row|sample|net|station",
 }
+# A name with one of these words describes the gear or the place, whatever else it holds.
+_NOT_A_MEASURE = re.compile("size|type|shore|secchi|air|mesh", re.IGNORECASE)
 _CODES = (-1, -9, -99, -999, -9999)
 
 
@@ -57,7 +60,8 @@ class Guess:
 def guess(path: Path, template: str | None) -> Guess:
     source = Source(file=str(path))
     table = as_table("sets", path.name, source, read_file(path, source, {}), _CODES, Audit())
-    named = {kind: _named(kind, list(table.cells.columns)) for kind in _NAMES}
+    filled = [name for name in table.cells.columns if _levels(table, name) and not _NOT_A_MEASURE.search(name)]
+    named = {kind: _named(kind, filled) for kind in _NAMES}
     numbers, unsure = _numeric_columns(table)
     by_name, unnamed = _catch_columns(numbers)
     choices = _role_columns(table, named, numbers) | {"catch": by_name or unnamed}
@@ -88,20 +92,20 @@ def _named(kind: str, names: list[str]) -> list[str]:
 
 
 def _numeric_columns(table: Table) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The columns that read as numbers, and those of them whose decimal mark is in doubt."""
+    """The columns that mostly hold numbers, and those of them whose decimal mark is in doubt."""
     numbers, unsure = {}, []
     for name in table.cells.columns:
         values = read_numbers(trial := table.quietly(), name)
-        if all("thousands" in problem for problem in trial.audit.problems) and not np.isnan(values).all():
+        if np.isfinite(values).sum() > read_levels(table.quietly(), name).notna().sum() / 2:
             numbers[name] = values
-            unsure += [name] * bool(trial.audit.problems)
+            unsure += [name] * any("thousands" in problem for problem in trial.audit.problems)
     return numbers, unsure
 
 
 def _catch_columns(numbers: dict[str, np.ndarray]) -> tuple[list[str], list[str]]:
     """Those named like a catch; and those named like nothing else, as a column for one species is."""
     taken = [kind for kind in _NAMES if kind not in ("catch", "other", "species")]
-    amounts = [name for name, values in numbers.items() if np.nanmin(values) >= 0 < np.nanmax(values)]
+    amounts = [name for name, values in numbers.items() if np.nanmedian(values) >= 0 < np.nanmax(values)]
     free = [name for name in amounts if not any(_match(kind, name) for kind in taken)]
     zeros = {name: (numbers[name] == 0).any() for name in free}  # a catch has zeros, where a tow number has none
     by_name = [name for name in _named("catch", free) if zeros[name] or not _match("other", name)]

@@ -24,9 +24,11 @@ def header_score(row: Iterable[Any], wanted: Wanted) -> tuple[int, int]:
 
 
 def find_header(rows: Sequence[Sequence[Any]], wanted: Wanted) -> tuple[int, tuple[int, int]]:
-    """The position of the best row, the first among equals, with its score."""
+    """The position of the first row with every wanted column, or else of the likeliest; with its score."""
     scores = [header_score(row, wanted) for row in rows[:SEARCHED_ROWS]] or [(0, 0)]
-    return scores.index(max(scores)), max(scores)
+    complete = [at for at, (found, _) in enumerate(scores) if wanted and found == len(wanted)]
+    best = complete[0] if complete else scores.index(max(scores))
+    return best, scores[best]
 
 
 def locate_columns(header: Sequence[Any], wanted: Wanted, label: str) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """Matching the rows of a long table to their sets."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 
 from cpuekit.parameters.data import Joined
 from cpuekit.survey.levels import level_keys
-from cpuekit.survey.selectors import apply_keep
+from cpuekit.survey.selectors import apply_keep, blank
+from cpuekit.survey.spelling import level_key
 from cpuekit.survey.table import Table
+from cpuekit.words import quoted
 
 
 def join(long: Table, source: Joined, all_sets: Table, kept_sets: Table) -> tuple[Table, np.ndarray]:
@@ -29,19 +32,37 @@ def join(long: Table, source: Joined, all_sets: Table, kept_sets: Table) -> tupl
     owners = owner_of[long_ids]
     long.audit.years[long.name] = np.where(owners < 0, np.nan, long.audit.years["sets"][owners])
     kept = apply_keep(long, source.keep, f"data.{long.name}.keep")
+    for name in source.keep:
+        detail = f"{name} is blank, so these rows were not counted; if a blank means 'as above', fill it in"
+        long.record("flag", detail, blank(long.quietly(), name) & np.isin(owners, kept_sets.positions))
     return kept, owners[kept.positions]
 
 
 def _identify(sets: Table, set_key: list[str], long: Table, key: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """One whole number for each distinct key in the two tables; -1 where a part of it is blank."""
-    ids, blank = np.zeros(len(sets) + len(long), np.int64), np.zeros(len(sets) + len(long), bool)
+    ids, absent = np.zeros(len(sets) + len(long), np.int64), np.zeros(len(sets) + len(long), bool)
     for pair in zip(set_key, key, strict=True):
         known: dict[Any, int] = {None: 0}
         parts = []
         for table, name in zip((sets, long), pair, strict=True):
-            numbered = np.array([known.setdefault(level, len(known)) for level in level_keys(table.quietly(), name)])
+            levels = level_keys(
+                replace(table.quietly(), missing=()), name
+            )  # tow 99 is a tow, whatever 99 means elsewhere
+            numbered = np.array([known.setdefault(level, len(known)) for level in levels])
             parts.append(numbered[table.column(name).codes])
+        _note_other_spellings(sets, pair[0], long, pair[1], np.isin(parts[1], parts[0]) & (parts[1] > 0))
         part = np.concatenate(parts)
-        ids, blank = pd.factorize(ids * len(known) + part)[0], blank | (part == 0)
-    ids[blank] = -1
+        ids, absent = pd.factorize(ids * len(known) + part)[0], absent | (part == 0)
+    ids[absent] = -1
     return ids[: len(sets)], ids[len(sets) :]
+
+
+def _note_other_spellings(sets: Table, set_name: str, long: Table, name: str, matched: np.ndarray) -> None:
+    def spelling(value: Any) -> str:
+        return value if isinstance(value, str) else str(level_key(value))
+
+    written, column = set(map(spelling, sets.column(set_name).values)), long.column(name)
+    rows = np.array([spelling(value) not in written for value in column.values], bool)[column.codes] & matched
+    if rows.any():
+        example = quoted(column.values[column.codes[rows][0]])
+        long.record("note", f"{name}: keys such as {example} were matched to another spelling in the sets file", rows)

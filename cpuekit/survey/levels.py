@@ -12,6 +12,7 @@ from cpuekit.survey.table import Table
 from cpuekit.words import listed, quoted
 
 MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
+_LOOKS_UNKNOWN = re.compile(r"n/?a|<na>|null|#(n/a|value!|ref!|div/0!|name\?|num!|null!)")
 _CALENDAR = {name.lower()[:length]: month for month, name in enumerate(MONTHS) for length in (3, 4, 9)}
 
 
@@ -19,7 +20,8 @@ def level_keys(table: Table, name: str) -> list[Any]:
     """What each distinct value of a column is compared by; None for a blank."""
     column = table.column(name)
     keys = [level_key(value) for value in _without_separators(table, column.values)]
-    coded = np.array([key in table.missing_keys for key in keys], bool)
+    codes = set(map(level_key, _without_separators(table, list(table.missing)))) | table.missing_keys
+    coded = np.array([key in codes for key in keys], bool)
     table.record("note", f"{name}: a declared missing code, read as blank", coded[column.codes])
     words = [value for value, key, out in zip(column.values, keys, coded, strict=True) if isinstance(key, str) > out]
     numeric = all(is_blank(word, among_numbers=True) for word in words)
@@ -61,7 +63,7 @@ def read_levels(table: Table, name: str) -> pd.Categorical:
         if len(written) > 1:
             detail = f"{name}: {listed(map(quoted, written))} merged as {quoted(labels[-1])}"
             table.record("note", detail, np.isin(column.codes, spellings[key][1:]))
-        if key in ("na", "n/a"):
+        if isinstance(key, str) and _LOOKS_UNKNOWN.fullmatch(key):
             detail = f"{name}: {quoted(labels[-1])} was taken as a level; if it means unknown, list it in data.missing"
             table.record("flag", detail, np.isin(column.codes, spellings[key]))
     return pd.Categorical.from_codes(recoded[column.codes], pd.Index(labels, dtype=object))

@@ -1,14 +1,14 @@
 """A column whose role makes it numeric."""
 
 import math
-from collections import Counter
+import re
 from typing import Any
 
 import numpy as np
 
-from cpuekit.survey.spelling import decimal_marks, is_blank, level_key, read_number
+from cpuekit.survey.decimal_mark import decimal_mark, is_ambiguous
+from cpuekit.survey.spelling import is_blank, level_key, read_number
 from cpuekit.survey.table import Table
-from cpuekit.words import quoted
 
 MISSING_CURE = "Correct the file or, if the value stands for unknown, list it under data.missing."
 
@@ -24,53 +24,33 @@ def read_numbers(table: Table, name: str, negative: bool = True) -> np.ndarray:
         value = column.values[position]
         if not is_blank(value, among_numbers=True):
             (coded if level_key(value) in table.missing_keys else text)[position] = True
-    # Single precision stores a code such as -9.9 inexactly.
-    for code in (key for key in table.missing_keys if not isinstance(key, str)):
-        coded |= np.isclose(parsed, float(code), rtol=1e-7, atol=0)
+    for code in table.missing:  # single precision stores a code such as -9.9 inexactly
+        coded |= np.isclose(parsed, _number(code, mark or "."), rtol=1e-7, atol=0)
+        coded |= np.isclose(parsed, _number(code, "."), rtol=1e-7, atol=0)
     parsed[coded] = np.nan
     table.record("note", f"{name}: a declared missing code, read as blank", coded[column.codes])
 
     if mark is None:
-        unsure = np.array([_ambiguous(value) for value in column.values], bool) & ~coded
+        unsure = np.array([is_ambiguous(value) for value in column.values], bool) & ~coded
         cure = f"Say which is the decimal mark: under data.{table.name}, add decimal: '.' or decimal: ','."
         table.refuse(name, unsure[column.codes], "the separator could mark thousands or decimals", cure)
-    table.refuse(name, text[column.codes], "text where a number is expected", MISSING_CURE)
+    clocked = any(re.fullmatch(r"[0-9]+:[0-9:]+", str(column.values[at])) for at in np.flatnonzero(text)[:5])
+    cure = "Give a duration as a plain number, such as minutes." if clocked else MISSING_CURE
+    table.refuse(name, text[column.codes], "text where a number is expected", cure)
     numbers = parsed[column.codes]
     if not negative:
         table.refuse(name, numbers < 0, "a negative number", MISSING_CURE)
     return numbers
 
 
-def decimal_mark(table: Table, name: str) -> str | None:
-    """Declared, or proved by the column, or by the rest of the file. None if it matters and nothing settles it."""
-    if table.source.decimal:
-        return table.source.decimal
-    values = table.cells.columns[name].values
-    own = decimal_marks(values)
-    if len(own) == 2:  # the rarer form is then refused as text
-        table.record("flag", f"{name}: holds both decimal points and decimal commas")
-        return Counter(mark for value in values for mark in decimal_marks([value])).most_common(1)[0][0]
-    if not own and not any(map(_ambiguous, values)):
-        return "."
-    marks = own or table.cells.decimal_marks
-    if len(marks) == 1:
-        (mark,) = marks
-        if mark == "," or any(isinstance(value, str) and "," in value for value in values):
-            table.record("recognised", f"decimal mark {quoted(mark)}")
-        if mark == "," and "." in table.cells.decimal_marks:
-            table.record("flag", f"{name}: read with a decimal comma, though other columns have decimal points")
-        return mark
-    # Where commas separate the fields, or nothing does, a lone point is a decimal point.
-    if table.cells.separator in (",", None) and not any(isinstance(v, str) and "," in v for v in values):
-        return "."
-    return None
-
-
-def _ambiguous(value: Any) -> bool:
-    if not isinstance(value, str) or not ("." in value or "," in value):
-        return False
-    point, comma = read_number(value, "."), read_number(value, ",")
-    return point is not None and comma is not None and point != comma
+def read_measure(table: Table, name: str) -> np.ndarray:
+    """A depth, a temperature or the like, which may be negative and so could hide a code for unknown."""
+    numbers = read_numbers(table, name)
+    for code in (-9, -99, -999, -9999):
+        if not ((numbers < code / 3) & ~np.isin(numbers, (-9, -99, -999, -9999))).any():
+            detail = f"{name}: {code} was taken as a value; if it means unknown, list it in data.missing"
+            table.record("flag", detail, numbers == code)
+    return numbers
 
 
 def _number(value: Any, mark: str) -> float:

@@ -13,7 +13,7 @@ from cpuekit.survey.catches import calibrate, catches_from_columns, catches_from
 from cpuekit.survey.factors import read_factor
 from cpuekit.survey.files import open_tables
 from cpuekit.survey.lengths import read_lengths
-from cpuekit.survey.numbers import read_numbers
+from cpuekit.survey.numbers import read_measure
 from cpuekit.survey.roles import read_roles
 from cpuekit.survey.selectors import apply_keep, describe, in_range
 from cpuekit.survey.strata import read_areas
@@ -66,7 +66,7 @@ def read_survey(parameters: Parameters) -> Survey:
     declared = declared_factors(parameters)
     factors = pd.DataFrame({name: read_factor(kept, name, f, sets, data) for name, f in declared.items()}, sets.index)
     measured = parameters.diel.covariates if parameters.diel else {}
-    covariates = pd.DataFrame({name: read_numbers(kept, column) for name, column in measured.items()}, sets.index)
+    covariates = pd.DataFrame({name: read_measure(kept, column) for name, column in measured.items()}, sets.index)
     if data.catches:
         totals, catch_rows = catches_from_rows(tables["catches"], data.catches, all_sets, kept, parameters)
     else:

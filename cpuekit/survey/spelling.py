@@ -10,6 +10,7 @@ from typing import Any
 _ALWAYS_BLANK = {"", ".", "NaN", "nan", "NULL", "null", "#N/A"}
 _BLANK_AMONG_NUMBERS = {"", ".", "nan", "null", "#n/a", "na", "n/a"}
 _PLAIN = re.compile(r"[+-]?(?:[0-9]{1,40}(?:\.[0-9]{0,40})?|\.[0-9]{1,40})")
+_R_EXPONENT = re.compile(r"[1-9](?:\.[0-9]{1,9})?e\+[01][0-9]")  # how R writes 100000; the code 10E1 is not this
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u00ad\u200e\u200f"))
 
 
@@ -64,6 +65,8 @@ def significant(number: float) -> float:
 
 def level_key(value: Any) -> int | float | str:
     """What a level is compared by: plain digits as a number, anything else as text without case or stray spaces."""
+    if isinstance(value, str) and _R_EXPONENT.fullmatch(value):
+        value = float(value)
     if isinstance(value, str) and _PLAIN.fullmatch(text := tidy(value)):
         whole, _, fraction = text.partition(".")
         if not fraction.strip("0"):

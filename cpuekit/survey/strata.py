@@ -12,6 +12,8 @@ from cpuekit.survey.spelling import level_key
 from cpuekit.survey.table import Table
 from cpuekit.words import listed, quoted
 
+_TOTALS = ("total", "totals", "grand total", "sum", "all")
+
 
 def read_areas(table: Table, source: Strata, sampled: list[str], data: Data) -> pd.Series:
     """The area of every stratum of the survey, named as the sets name it. `keep` on the stratum applies here too."""
@@ -28,6 +30,10 @@ def read_areas(table: Table, source: Strata, sampled: list[str], data: Data) -> 
     used = table.account(
         [
             ("stratum is blank", names.isna().to_numpy()),
+            (
+                "a total, not a stratum",
+                np.array([name not in sampled and str(name).casefold() in _TOTALS for name in names], bool),
+            ),
             ("area is blank or 0", ~(rows["area"] > 0).to_numpy()),
             ("repeats an earlier row", rows.duplicated().to_numpy()),
         ]

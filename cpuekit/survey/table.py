@@ -33,6 +33,7 @@ class Cells:
     separator: str | None = None
     sample: list[Any] = field(default_factory=list)  # values from the first rows of all columns
     ragged: np.ndarray | None = None  # true where a row has an unusual number of fields
+    flags: list[str] = field(default_factory=list)
 
     @cached_property
     def decimal_marks(self) -> set[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpuekit import limits
 from cpuekit.parameters.data import Data
-from cpuekit.survey.date_forms import EITHER_ORDER, Stamp, read_clock, read_stamp
+from cpuekit.survey.date_forms import EITHER_ORDER, SERIAL, STORED, Stamp, read_clock, read_stamp
 from cpuekit.survey.numbers import MISSING_CURE, read_numbers, round_significant
 from cpuekit.survey.spelling import is_blank, level_key
 from cpuekit.survey.table import Table
@@ -39,12 +39,18 @@ def read_years(table: Table, data: Data) -> np.ndarray:
     if wrapped or (len(known) and np.ptp(known) > limits.YEAR_SPAN):
         far = np.abs(years - np.nanmedian(years)) > (25 if wrapped else limits.YEAR_SPAN / 2)
         table.refuse(name, far, "a year far from the others", f"Write every year with four digits. {MISSING_CURE}")
+    elif len(known) > 1 and np.diff(known).max() > 30:
+        table.record(
+            "flag", f"{name}: the years jump from {known[np.diff(known).argmax()]:.0f} by over 30; check for a slip"
+        )
     return years
 
 
 def read_times(table: Table, names: list[str], years: np.ndarray | None, zone: tzinfo | None) -> Times:
     """`names` is one column of dates or date-times, or a date column and a clock column."""
     days, seconds, offsets = _read_dates(table, names[0], years)
+    if len(names) == 2 or not np.nansum(seconds):  # a bare date belongs to no zone, though R gives it one
+        offsets = np.full(len(days), np.nan)
     if len(names) == 2:
         seconds = _read_clocks(table, names[1])
     clock = ~np.isnan(seconds) & ~np.isnat(days)
@@ -92,6 +98,7 @@ def _read_dates(table: Table, name: str, years: np.ndarray | None) -> tuple[np.n
         unclear = either & (fields[:, 1] != fields[:, 2]) & (~day_first | (fields[:, 1] > 12))
         fault = "day and month come in both orders" if day_first else "day and month cannot be told apart"
         table.refuse(name, unclear[column.codes], fault, f"Use one order throughout, and {cure}.")
+    _check_order(table, name, fields, forms, either)
     if day_first and not month_first:
         fields[either, 1:3] = fields[either, 2:0:-1]
     forms[either] = "day/month/year" if day_first else "month/day/year"
@@ -108,12 +115,34 @@ def _read_dates(table: Table, name: str, years: np.ndarray | None) -> tuple[np.n
         table.refuse(
             name, ~valid & ~absent[column.codes], "not a date", f"Correct it, list it in data.missing, or {cure}."
         )
-    if years is not None:
+    serial = valid & (forms == SERIAL)[column.codes]
+    future = serial & (year > date.today().year)
+    table.refuse(name, future, "as Excel serial numbers these are dates in the future", f"If they are not, {cure}.")
+    if years is None:
+        detail = f"{name}: numbers were read as Excel dates, with no year column to check them against"
+        table.record("flag", detail, serial)
+    else:
         astray = valid & (np.abs(year - years) > 1)
         if astray.sum() > valid.sum() / 2:
             table.refuse(name, astray, "the dates disagree with the year column", f"Check both columns, or {cure}.")
         table.record("flag", f"{name}: the date is more than a year from the year column", astray)
     return np.where(valid, days, np.datetime64("NaT")), seconds, offsets
+
+
+def _check_order(table: Table, name: str, fields: np.ndarray, forms: np.ndarray, either: np.ndarray) -> None:
+    """Two ways in which the order of day and month seems settled and is not."""
+    telling, stored = either & (fields[:, 1:3] > 12).any(axis=1), forms == STORED
+    codes = table.column(name).codes
+    if telling.any() and stored.any() and (fields[stored, 2] <= 12).all() and not (either & ~telling).any():
+        fault = (
+            "stored dates, none past the 12th, stand among text dates that all are, so a spreadsheet has swapped "
+            "day and month"
+        )
+        table.refuse(name, stored[codes], fault, "Import the original file again, with this column as text.")
+    if telling.sum() == 1 and either.sum() > 10:
+        table.record(
+            "flag", f"{name}: one date alone settled the order of day and month; set date_format", telling[codes]
+        )
 
 
 def _full_years(table: Table, name: str, year: np.ndarray, parsed: np.ndarray, years: np.ndarray | None) -> np.ndarray:

@@ -155,7 +155,7 @@ def sandy_hook() -> dict[str, pd.DataFrame]:
 
 def diel() -> dict[str, pd.DataFrame]:
     """A trawl survey that fishes around the clock in two seasons, and three invented fish with known day effects."""
-    rng = np.random.default_rng(2016)
+    rng = np.random.default_rng(2000)
     rows = product(range(2000, 2016), ["spring", "autumn"], range(1, 13), range(6))
     tows = pd.DataFrame([row[:3] for row in rows], columns=["year", "season", "stratum"])
     n, spring, zone, band = len(tows), tows["season"] == "spring", (tows["stratum"] - 1) % 3, (tows["stratum"] - 1) // 3

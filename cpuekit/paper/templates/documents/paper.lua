@@ -50,6 +50,7 @@ local function div(element)
     element.attributes["custom-style"] = "Bibliography"
     return element
   end
+  if element.classes:includes("equation") then return element.content end
   if FORMAT ~= "typst" then return nil end
   local setting = element.classes:includes("long") and "#show figure: set block(breakable: true)"
     or element.classes:includes("references") and "#set par(hanging-indent: 1.5em, justify: false)"
@@ -60,6 +61,7 @@ end
 return {{
   Div = div,
   Table = with_widths,
+  BulletList = function(list) return list:walk({Plain = function(item) return pandoc.Para(item.content) end}) end,
   Image = function(image)
     image.attributes = {width = "6.5in", alt = FORMAT == "typst" and pandoc.utils.stringify(image.caption) or nil}
     return image

@@ -21,6 +21,7 @@ $endif$
 #set table(inset: (x: 3pt, y: 2.6pt), stroke: (_, y) => if y == 0 { (top: 0.9pt) })
 #set table.hline(stroke: 0.5pt)
 #show table: set text(size: 9pt, number-type: "lining", number-width: "tabular", hyphenate: false)
+#show table: it => { show raw: set text(size: 6.5pt); it }
 #show table: set par(justify: false)
 #show table.cell.where(y: 0): strong
 #show table: it => block(stroke: (bottom: 0.9pt), it)

@@ -1,0 +1,31 @@
+import os
+import signal
+from dataclasses import dataclass
+
+import pytest
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in several processes already
+
+
+@dataclass
+class Done:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs `cpuekit ...` in this process, from a scratch folder."""
+    from cpuekit.run.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    handler = signal.getsignal(signal.SIGTERM)
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main(list(map(str, arguments)))
+        return Done(status, *capsys.readouterr())
+
+    yield run
+    signal.signal(signal.SIGTERM, handler)

@@ -1,0 +1,113 @@
+"""Small simulated surveys, and ways to hand them to cpuekit."""
+
+import json
+import re
+from functools import cache
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import cpuekit
+from cpuekit.index.standardize import index_of
+from cpuekit.parameters.validate import validate
+from cpuekit.parameters.write import as_yaml
+
+ROOT = Path(__file__).resolve().parent.parent
+EXAMPLES, FROZEN = ROOT / "parameters", ROOT / "tests" / "frozen"
+COLUMNS = {"year": "year", "catch": "catch"}
+PAPER = {"species": "test fish", "survey": "simulated survey"}
+
+
+def simulated(seed=0, years=6, per_year=80, trend=0.1):
+    """Area and depth matter; noise does not."""
+    rng = np.random.default_rng(seed)
+    n = years * per_year
+    sets = pd.DataFrame(
+        {
+            "year": np.repeat(2000 + np.arange(years), per_year),
+            "area": rng.choice(["north", "middle", "south"], n, p=[0.5, 0.3, 0.2]),
+            "depth": rng.integers(10, 100, n),
+            "noise": rng.choice(["a", "b"], n),
+            "hours": rng.choice([0.5, 1.0, 2.0], n),
+        }
+    )
+    level = trend * (sets["year"] - sets["year"].mean()) + sets["area"].map(
+        {"north": -0.7, "middle": 0.2, "south": 1.0}
+    )
+    level += (sets["depth"] - 55) / 80
+    amount = np.ceil(sets["hours"] * rng.lognormal(2.5 + 0.6 * level, 0.5))
+    return sets.assign(catch=(rng.random(n) < expit(level + 0.4)) * amount)
+
+
+def standardize(sets, factors=("area",), effort=None, **options):
+    factors = factors if isinstance(factors, dict) else {name: name for name in factors}
+    return cpuekit.standardize(sets, COLUMNS | {"effort": effort}, factors=factors, **options)
+
+
+def named(*terms, **model):
+    """A model whose parts all hold these terms."""
+    delta = model.get("family", "delta-").startswith("delta-")
+    return dict.fromkeys(["presence", "positive"] if delta else ["terms"], list(terms)) | model
+
+
+def settings(sets, columns=None, data=None, **top):
+    data = {"sets": sets, "columns": COLUMNS | (columns or {}), **(data or {})}
+    return {"template": "stratified_trawl", "paper": PAPER, "data": data, **top}
+
+
+def read(sets, columns=None, data=None, **top):
+    return cpuekit.read_survey(validate(settings(sets, columns, data, **top), Path()))
+
+
+def fitted(sets, columns=None, data=None, **top):
+    return index_of(read(sets, columns, data, **top))
+
+
+@cache
+def example(name):
+    return cpuekit.read_survey(cpuekit.load_parameters(EXAMPLES / f"{name}.yml"))
+
+
+def write(path, content, encoding="utf-8"):
+    """Text, a table as CSV, or settings as YAML."""
+    if isinstance(content, pd.DataFrame):
+        content = content.to_csv(index=False)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes((as_yaml(content) if isinstance(content, dict) else content).encode(encoding))
+    return path
+
+
+def refusal(work, *args, **kwargs):
+    with pytest.raises(cpuekit.InputError) as caught:
+        work(*args, **kwargs)
+    return str(caught.value)
+
+
+def assert_holds(text, *pieces):
+    assert [piece for piece in pieces if piece not in text] == [], text
+
+
+def audited(survey, action, words="", table="sets"):
+    """Rows of the audit's matching entries, by year."""
+    audit = survey.audit
+    found = audit[
+        (audit["table"] == table) & (audit["action"] == action) & audit["detail"].str.contains(re.escape(words))
+    ]
+    return {
+        None if pd.isna(year) else year: rows
+        for year, rows in found.groupby("year", dropna=False)["rows"].sum().items()
+    }
+
+
+def own_template(path, *sources):
+    """A short notebook, which runs in a fraction of a whole paper's time."""
+    first = nbformat.v4.new_code_cell("paper = data = seed = None", metadata={"tags": ["parameters"]})
+    return write(path, json.dumps(nbformat.v4.new_notebook(cells=[first, *map(nbformat.v4.new_code_cell, sources)])))
+
+
+def tables_of(folder):
+    return {path.name: path.read_bytes() for path in (folder / "tables").iterdir()}

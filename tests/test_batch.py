@@ -1,0 +1,196 @@
+"""`cpuekit run`: what is made, skipped and kept when things go wrong. Short notebooks stand in for the templates."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import nbformat
+import psutil
+import pytest
+from helpers import assert_holds, own_template, settings, simulated, write
+
+from cpuekit.run import folders, local
+
+SHOW = "from IPython.display import HTML; HTML(f'<p>seed {seed}</p>')"
+
+
+@pytest.fixture
+def job(tmp_path):
+    write(tmp_path / "a.csv", "year,catch\n1,1\n2,2\n")
+
+    def make(name, *cells, **top):
+        own_template(tmp_path / f"{name}.ipynb", *(cells or [SHOW]))
+        return write(tmp_path / f"{name}.yml", settings("a.csv", **top) | {"template": f"{name}.ipynb"})
+
+    return make
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_paper_is_skipped_until_its_content_changes(command, job, tmp_path):
+    def state(*options):
+        return command("run", "a.yml", *options).err.strip().partition("a: ")[2]
+
+    job("a")
+    assert state() == "made"
+    write(tmp_path / "a.yml", (tmp_path / "a.yml").read_text() + "# a comment\nseed: 1\n")
+    os.utime(tmp_path / "a.csv", (0, 0))
+    assert state() == "up to date"
+    assert state("--force") == "made"
+    changes = [
+        lambda: write(tmp_path / "a.csv", "year,catch\n1,1\n2,3\n"),
+        lambda: own_template(tmp_path / "a.ipynb", "1", SHOW),
+        lambda: write(tmp_path / "a.yml", (tmp_path / "a.yml").read_text().replace("seed: 1", "seed: 5")),
+        lambda: (tmp_path / "papers/a/paper.html").unlink(),
+    ]
+    for change in changes:
+        change()
+        assert state() == "made"
+    assert "<p>seed 5</p>" in (tmp_path / "papers/a/paper.html").read_text(encoding="utf-8")
+    assert state("--format", "docx") == "made"
+
+
+def test_a_new_version_remakes_a_paper(job, monkeypatch):
+    from cpuekit.run import jobs
+
+    planned = jobs.plan([job("a")], ("html",), 60)["a"]
+    before = jobs.fingerprint(planned, {})
+    monkeypatch.setattr(jobs, "__version__", "99")
+    assert jobs.fingerprint(planned, {}) != before
+
+
+def test_each_failure_costs_only_its_own_paper(command, job, tmp_path):
+    job("good", runs=[{"name": "one"}, {"name": "two", "seed": 2}])
+    job("raises", SHOW, "1 / 0")
+    job("dies", "import os; os._exit(1)")
+    job("hangs", "while True: pass")
+    job("exits", "raise SystemExit(0)")
+    write(tmp_path / "misspelt.yml", "templte: x")
+    done = command("run", ".", "--jobs", 3, "--timeout", 8)
+    assert done.status == 1
+    pieces = [
+        "raises.yml: cell 4 ('1 / 0') failed with ZeroDivisionError",
+        "dies.yml: the kernel died in cell 3",
+        "still running after 8 seconds",
+        "stopped the notebook early",
+        "templte",
+    ]
+    assert_holds(done.err, *pieces)
+    assert "Traceback" not in done.err
+    assert sorted(path.parent.name for path in tmp_path.glob("papers/*/paper.html")) == ["good-one", "good-two"]
+    assert_holds(
+        (tmp_path / "papers/index.html").read_text(encoding="utf-8"),
+        "No paper was made for dies, exits, hangs, misspelt, raises",
+        "ZeroDivisionError",
+    )
+    partial = nbformat.read(tmp_path / "papers/raises.failed.ipynb", 4)
+    assert "seed 1" in str(partial.cells)
+    assert all("ipykernel" not in " ".join(p.cmdline()) for p in psutil.Process().children())
+
+
+def test_bad_data_exits_with_2_and_leaves_the_previous_paper_whole(command, job, tmp_path):
+    job("a", "import cpuekit; cpuekit.read_survey(cpuekit.notebook_parameters(globals()))")
+    assert command("run", "a.yml").status == 0
+    before = snapshot(tmp_path / "papers/a")
+    write(tmp_path / "a.csv", "year,catch\n1,1\n2,-2\n")
+    done = command("run", "a.yml")
+    assert done.status == 2
+    assert_holds(done.err, "a.yml: a.csv, column 'catch': a negative number (row 3 has '-2')")
+    assert snapshot(tmp_path / "papers/a") == before
+
+
+def test_mistakes_that_need_no_kernel_start_none(command, job, tmp_path, monkeypatch):
+    monkeypatch.setattr(local, "run_locally", None)
+    write(tmp_path / "column.yml", settings("a.csv", {"effort": "catchs"}))
+    assert_holds(
+        (done := command("run", "column.yml")).err,
+        "column.yml: a.csv: there is no column 'catchs'",
+        "Did you mean 'catch'?",
+    )
+    assert done.status == 2
+    job("a", runs=[{"name": "b"}])
+    job("A-b")
+    assert_holds(
+        (done := command("run", "a.yml", "A-b.yml")).err, "a.yml and A-b.yml would share the output name 'a-b'"
+    )
+    assert done.status == 2
+    assert not (tmp_path / "papers").exists()
+
+
+def test_a_folder_that_is_not_ours_is_left_alone(command, job, tmp_path):
+    job("a")
+    write(tmp_path / "papers/a/thesis.txt", "mine")
+    assert_holds(command("run", "a.yml").err, "was not made by cpuekit")
+    assert list(snapshot(tmp_path / "papers/a").values()) == [b"mine"]
+
+
+def test_the_users_files_and_edits_survive_a_new_paper(tmp_path):
+    folder = tmp_path / "a"
+    folders.publish(folder, {"paper.docx": b"one", "old.csv": b""}, {})
+    write(folder / "notes/todo.txt", "mine")
+    write(folder / "paper.docx", "edited")
+    folders.publish(folder, {"paper.docx": b"two"}, {})
+    found = {path.name: content for path, content in snapshot(folder).items() if path.name != "run.json"}
+    assert found == {"paper.docx": b"two", "paper.edited-1.docx": b"edited", "todo.txt": b"mine"}
+
+
+def test_a_replacement_killed_half_way_is_undone(tmp_path):
+    folders.publish(tmp_path / "a", {"paper.html": b"one"}, {"fingerprint": "x"})
+    (tmp_path / "a").rename(tmp_path / ".a.old")
+    folders.prepare(tmp_path / "a")
+    assert folders.is_current(tmp_path / "a", "x")
+
+
+def test_a_stray_python3_kernelspec_is_not_used(command, job, tmp_path, monkeypatch):
+    write(
+        tmp_path / "jupyter/kernels/python3/kernel.json",
+        '{"argv": ["false"], "display_name": "x", "language": "python"}',
+    )
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    job("a")
+    assert command("run", "a.yml").status == 0
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+def test_after_a_stop_finished_papers_are_whole_no_kernel_is_left_and_a_rerun_does_the_rest(
+    command, job, tmp_path, stop
+):
+    job("a")
+    job(
+        "b",
+        "import os, pathlib, time",
+        "pathlib.Path('pid').write_text(str(os.getpid()))\nwhile not os.path.exists('go'): time.sleep(0.1)",
+    )
+    process = subprocess.Popen(
+        [sys.executable, "-m", "cpuekit", "run", "."], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+    )
+    wait_until(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text())
+    kernel = psutil.Process(int((tmp_path / "pid").read_text()))
+    process.send_signal(getattr(signal, stop))
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode != 0
+    wait_until(lambda: not kernel.is_running() or kernel.status() == psutil.STATUS_ZOMBIE)
+    (tmp_path / "go").touch()
+    assert_holds(command("run", ".").err, "a: up to date", "b: made")
+
+
+def test_the_bootstrap_shows_its_progress(command, tmp_path):
+    write(tmp_path / "a.csv", simulated(years=2))
+    own_template(tmp_path / "a.ipynb", "import cpuekit\ncpuekit.standardize('a.csv', data['columns'], model=model)")
+    write(
+        tmp_path / "a.yml",
+        settings("a.csv", model={"variance": "bootstrap", "resamples": 20}) | {"template": "a.ipynb"},
+    )
+    assert_holds(command("run", "a.yml").err, "a: bootstrap 20 of 20", "a: made")

@@ -1,0 +1,115 @@
+"""`cpuekit check`, `init` and `examples`."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import EXAMPLES, assert_holds, settings, simulated, write
+
+import cpuekit
+
+
+def test_check_prints_the_audit_and_the_counts(command):
+    done = command("check", EXAMPLES / "uri.yml")
+    assert done.status == 0
+    assert_holds(
+        " ".join(done.out.split()),
+        "sets read 3061",
+        "1980 50 0",
+        "station sets positive",
+        "766 observations from 3,061 sets",
+    )
+
+
+def test_check_reports_every_problem_of_every_file(command, tmp_path):
+    write(tmp_path / "a.csv", "year,catch,hours\n1,x,1\n2,1,-1\n")
+    write(tmp_path / "a.yml", settings("a.csv", {"effort": "hours"}))
+    write(tmp_path / "b.yml", settings("a.csv") | {"sed": 1})
+    done = command("check", "a.yml", "b.yml")
+    assert done.status == 2
+    assert_holds(done.err, "row 2 has 'x'", "row 3 has '-1'", "Did you mean 'seed'?")
+
+
+def agency_file(tmp_path, **extra):
+    sets = simulated().rename(
+        columns={"year": "EST_YEAR", "area": "STRATUM", "depth": "AvgDepth", "hours": "TOWDUR", "catch": "EXPCATCHNUM"}
+    )
+    sets = sets.assign(
+        TOW=range(480),
+        DECDEG_BEGLAT=40.5,
+        DECDEG_BEGLON=-9,
+        TowDate=sets["EST_YEAR"].astype(str) + np.tile(["-04-20", "-09-20"], 240),
+    )
+    return write(tmp_path / "data: 1/my tows.csv", sets.assign(**extra))
+
+
+def test_init_writes_a_file_that_runs_with_its_guesses_marked(command, tmp_path):
+    file = agency_file(tmp_path, **{"Hook size": 12, "Secchi depth": 3, "AvgDepth": [-999, *range(479)]})
+    assert command("init", file).status == 0
+    parameters = cpuekit.load_parameters(tmp_path / "my tows.yml")
+    assert parameters.data.columns.model_dump(exclude_none=True) == {
+        "year": "EST_YEAR",
+        "catch": "EXPCATCHNUM",
+        "effort": ["TOWDUR"],
+        "stratum": "STRATUM",
+        "latitude": "DECDEG_BEGLAT",
+        "longitude": "DECDEG_BEGLON",
+        "time": ["TowDate"],
+    }
+    assert (parameters.template, list(parameters.factors), parameters.data.missing) == (
+        "stratified_trawl",
+        ["month", "stratum", "depth"],
+        [-999],
+    )
+    assert len(cpuekit.read_survey(parameters).sets) == 479
+    text = (tmp_path / "my tows.yml").read_text(encoding="utf-8")
+    assert all("guess" in line for line in text.splitlines() if re.match(r"    \w", line))
+
+
+def test_init_asks_for_what_it_cannot_tell(command, tmp_path):
+    write(tmp_path / "wide.csv", "year,season,cod,haddock\n" + "2001,spring,0,1\n2002,fall,2,0\n" * 5)
+    assert_holds(
+        command("init", "wide.csv").out, "cod is a guess at the catch; or is it haddock?", "fall and spring are pooled"
+    )
+    write(tmp_path / "odd.csv", "a,b\nx,y\n")
+    assert_holds(
+        command("init", "odd.csv", "--template", "diel").out, "which column holds the year?", "the clock of the times"
+    )
+    assert command("check", "odd.yml").status == 2
+
+
+def test_init_keeps_a_catch_column_that_holds_a_slip(command, tmp_path):
+    write(tmp_path / "a.csv", "year,count,wind\n2001,T,0\n2001,0,3\n2002,4,5\n")
+    command("init", "a.csv")
+    assert_holds(command("check", "a.yml").err, "'count'", "row 2 has 'T'")
+
+
+@pytest.mark.parametrize(
+    "data",
+    sorted(EXAMPLES.glob("data/*_tows.csv")) + [EXAMPLES / "data/sandy_hook_simulated_sets.csv"],
+    ids=lambda path: path.stem,
+)
+def test_init_then_check_on_the_example_data(command, data):
+    assert command("init", data, "--out", "deep/er.yml").status == 0
+    assert command("check", "deep/er.yml").status == 0
+
+
+def test_nothing_is_overwritten(command, tmp_path):
+    write(tmp_path / "my tows.yml", "mine")
+    assert command("init", agency_file(tmp_path)).status == 2
+    assert (tmp_path / "my tows.yml").read_text() == "mine"
+    assert command("examples", "x").status == 0
+    assert command("check", "x/parameters").status == 0
+    assert command("examples", "x").status == 2
+
+
+def test_help_and_a_misspelt_key_do_not_import_pandas(tmp_path):
+    file = write(tmp_path / "a.yml", settings("a.csv") | {"modle": {}})
+    program = (
+        f"import sys; from cpuekit.run.cli import main; print(main(['run', {str(file)!r}]), 'pandas' in sys.modules)"
+    )
+    assert subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, cwd=tmp_path
+    ).stdout.split() == ["2", "False"]

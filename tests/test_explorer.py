@@ -1,0 +1,96 @@
+"""The explorer's widgets, driven from Python. system/test_jupyter.py drives them in a browser."""
+
+import pandas as pd
+import pytest
+from helpers import assert_holds, simulated, write
+
+import cpuekit
+from cpuekit.index.standardize import index_of
+
+FILE = """\
+# My survey
+template: longline
+paper: {species: cod, survey: "simulated"}   # keep me
+data:
+  sets: a.csv
+  columns: {year: year, catch: catch}
+  missing: [01010, 1.10]
+factors:
+  noise: noise
+  # about depth
+  depth: {column: depth, breaks: [50]}  # metres
+model:
+  positive: [noise, depth]
+"""
+
+
+@pytest.fixture
+def explorer(tmp_path):
+    write(tmp_path / "a.csv", simulated())
+    return cpuekit.explorer(write(tmp_path / "a.yml", FILE))
+
+
+def saved(explorer, path):
+    explorer._target.value = str(path)
+    explorer._button.click()
+    return explorer._saved.value
+
+
+def test_a_saved_file_gives_the_same_index_and_keeps_what_was_not_touched(explorer, tmp_path):
+    controls, first = explorer._controls, explorer.result
+    controls.years.value = (2001, 2004)
+    controls.factors["noise"].children[0].value = False
+    controls.factors["depth"].children[2].value = "30, 60.5"
+    controls.add.value = "area"
+    controls.variance.value = "goodman"
+    assert list(explorer.result.index["year"]) == [2001, 2002, 2003, 2004]
+    assert explorer.result.terms["positive"] == ["year", "depth"]
+    assert explorer._previous is not first
+    (tmp_path / "other").mkdir()
+    for target in (tmp_path / "b.yml", tmp_path / "other" / "b.yml"):
+        assert_holds(saved(explorer, target), "Saved")
+        pd.testing.assert_frame_equal(
+            index_of(cpuekit.read_survey(cpuekit.load_parameters(target))).index, explorer.result.index
+        )
+    kept = ["# My survey", 'survey: "simulated"}   # keep me', "[01010, 1.10]", "# about depth", "# metres"]
+    assert_holds((tmp_path / "b.yml").read_text(), *kept, "breaks: [30, 60.5]", "area: area")
+
+
+def test_with_no_change_the_file_is_saved_as_it_was(explorer, tmp_path):
+    saved(explorer, tmp_path / "b.yml")
+    assert (tmp_path / "b.yml").read_text() == FILE
+
+
+def test_a_change_of_family_takes_the_named_terms_with_it(explorer, tmp_path):
+    explorer._controls.family.value = "tweedie"
+    automatic, named = explorer._controls.terms["terms"].children
+    automatic.value, named.value = False, ["depth"]
+    saved(explorer, tmp_path / "b.yml")
+    assert cpuekit.load_parameters(tmp_path / "b.yml").model.named_terms == {"catch": ["depth"]}
+    assert explorer.result.terms == {"catch": ["year", "depth"]}
+
+
+def test_an_error_shows_in_the_page_and_nothing_stale_is_left(explorer):
+    breaks = explorer._controls.factors["depth"].children[2]
+    breaks.value = "<b>deep</b>"
+    assert_holds(explorer._status.value, 'role="alert"', "as numbers")
+    assert (explorer.result, explorer._button.disabled, explorer._pages["Index"].value) == (None, True, "")
+    breaks.value = "40"
+    assert "<img" in explorer._pages["Index"].value
+
+
+def test_every_tab_draws(explorer):
+    for number, expected in enumerate(["<img", "delta_pct", "<img", "<li>", "<img"]):
+        explorer._tabs.selected_index = number
+        assert expected in list(explorer._pages.values())[number].value
+    explorer._by.value = "depth"
+    assert "mean CPUE by depth" in explorer._pages["Raw catches"].value
+
+
+def test_a_file_is_overwritten_only_when_asked(explorer, tmp_path):
+    explorer._controls.margins.value = "equal"
+    assert_holds(saved(explorer, tmp_path / "a.yml"), "exists")
+    assert (tmp_path / "a.yml").read_text() == FILE
+    explorer._overwrite.value = True
+    saved(explorer, tmp_path / "a.yml")
+    assert (tmp_path / "a.yml").read_text() == FILE + "  margins: equal\n"

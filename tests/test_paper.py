@@ -1,0 +1,235 @@
+"""Whole papers, made by the command from the examples, and read back."""
+
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from html import unescape
+
+import nbformat
+import pandas as pd
+import pytest
+from helpers import EXAMPLES, assert_holds, settings, simulated, tables_of, write
+from pypdf import PdfReader
+
+pytestmark = pytest.mark.xdist_group("papers")  # one worker makes them, once
+NAMES = ["uri", "new_jersey", "delaware_bay", "sandy_hook", "diel"]
+TRAPS = ["<script>alert(1)</script>", "$x$ *a* _b_", "{{ 7*7 }} #box[c]", "=1+1", r"$\frac{$"]
+
+
+def make(*arguments):
+    done = subprocess.run(
+        [sys.executable, "-m", "cpuekit", "run", *map(str, arguments)], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def words_of(page):
+    return " ".join(unescape(re.sub(r"<style>.*?</style>|<[^>]+>", "", page, flags=re.DOTALL)).split())
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    make(EXAMPLES, "--out", folder := tmp_path_factory.mktemp("papers"), "--jobs", 2)
+    return folder
+
+
+def page_of(out, name):
+    return (out / name / "paper.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_paper_is_one_offline_page_with_no_code(out, name):
+    page = page_of(out, name)
+    assert not re.search(r"<script|<link|@import|url\(|(?:src|href)=\"(?!data:|#)", page)
+    assert not re.search(
+        r"\b(nan|None|Warning|In \[)|write\.|not shown|[\ufdd0\ufdd1]", words_of(page.partition("<h2>Provenance")[0])
+    )
+    assert "<math" in page
+    assert "<h2>Discussion</h2>" not in page  # the examples have no such text
+    assert re.search("rebuilt|simulated", re.search("<h1>(.*?)</h1>", page)[1])
+    assert str(EXAMPLES) not in page
+    notebook = nbformat.read(out / name / "paper.ipynb", 4)
+    assert [
+        output for cell in notebook.cells for output in cell.get("outputs", []) if output.output_type == "stream"
+    ] == []
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_table_and_figure_is_numbered_in_order_and_referred_to(out, name):
+    page = page_of(out, name)
+    assert set(re.findall(r'href="#([^"]+)"', page)) == set(re.findall(r' id="([^"]+)"', page))
+    for kind in ("Table", "Figure"):
+        numbers = re.findall(rf"<b>{kind}&nbsp;(\d+)\.</b>", page)
+        assert numbers == [str(n + 1) for n in range(len(numbers))]
+    images = re.findall(r'<img data-file="([^"]+)" src="[^"]+" alt="([^"]*)"', page)
+    assert len(images) == page.count("<img") >= 7
+    assert all((out / name / file).is_file() and len(alt) > 25 for file, alt in images)
+
+
+@pytest.mark.parametrize(
+    ("name", "sentences"),
+    [
+        (
+            "uri",
+            [
+                "1,342 sharks, in 3,061 tows",
+                "sharks per cell, not per tow",
+                "no index, in 1980 and 1994",
+                "each station's trend",
+            ],
+        ),
+        (
+            "new_jersey",
+            [
+                "15 strata, each sampled in every year",
+                "Table A1. The standardized index for 1988–2012",
+                "Figure B1. Step plot",
+                "The stratified mean",
+            ],
+        ),
+        (
+            "delaware_bay",
+            [
+                "sharks per 50-hook hour, with effort = hooks × soak_min / 3,000",
+                "ranged in fork length (cm) from 20 to 125",
+                "sets, by region",
+            ],
+        ),
+        (
+            "sandy_hook",
+            [
+                "delta-Poisson",
+                "P < 0.05",
+                "Log L",
+                "Sampled, but nothing was caught",
+                "Not sampled1974",
+                "indices over their means",
+            ],
+        ),
+        (
+            "diel",
+            [
+                "higher by day, and need adjusting, for day fish in autumn and spring",
+                "No difference was detected for steady fish",
+            ],
+        ),
+    ],
+)
+def test_each_template_tells_its_own_story(out, name, sentences):
+    assert_holds(words_of(page_of(out, name)), *sentences)
+
+
+def test_the_tables_have_the_promised_columns(out):
+    promised = {
+        "new_jersey/tables/index": "year n_sets catch n_obs n_pos prop_pos nominal index lcl ucl cv cv_lo cv_goodman "
+        "se_log relative note",
+        "new_jersey/tables/selection": "part step term df deviance deviance_per_df pct_diff delta_pct chi_square "
+        "p_value chosen note",
+        "new_jersey/tables/type3": "part term df chi_square p_chi_square p_f",
+        "new_jersey/tables/fit": "part model n dispersion neg2_res_loglik aic bic",
+        "new_jersey/tables/design_index": "year mean se cv area_sampled",
+        "new_jersey/tables/audit": "table action detail year rows",
+        "diel/tables/catchability": "group season region n log_s se p_value day_probability",
+        "diel/tables/breakpoints": "group season breaks",
+        "diel/tables/gam": "group season n gcv r_squared deviance_explained intercept se spearman spearman_lcl "
+        "spearman_ucl spearman_p",
+        "diel/tables/gam_terms": "group season term edf deviance_explained vif",
+    }
+    for table, columns in promised.items():
+        assert set(columns.split()) <= set(pd.read_csv(out / f"{table}.csv"))
+
+
+def test_the_stored_parameters_make_the_same_tables_again(out, tmp_path):
+    make(out / "diel" / "parameters.yml", "--out", tmp_path)
+    assert tables_of(tmp_path / "parameters") == tables_of(out / "diel")
+
+
+def test_the_batch_page_lists_each_run_and_joins_the_surveys_of_a_species(out):
+    page = (out / "index.html").read_text(encoding="utf-8")
+    assert all((out / link).is_file() for link in re.findall(r'href="([^"]+)"', page))
+    assert_holds(page, *(f"./{name}/paper.html" for name in NAMES), "cvs apart")
+    folder = out / "by-species" / "smooth-dogfish"
+    indices = [
+        pd.read_csv(out / name / "tables" / "index.csv", index_col="year")["index"]
+        for name in ("delaware_bay", "new_jersey")
+    ]
+    assert pd.read_csv(folder / "correlations.csv").loc[0, ["n_years", "correlation"]].tolist() == [
+        13,
+        pytest.approx(indices[0].corr(indices[1])),
+    ]
+    assert pd.read_csv(folder / "jabba_cpue.csv").shape == (55, 4)
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """Markup in every place that holds text, years with gaps, and a path with spaces, accents and braces."""
+    folder = tmp_path_factory.mktemp("awkward") / "Süd {year} survey"
+    sets = simulated(years=5).replace({"year": {2002: 2007}}).rename(columns={"depth": TRAPS[2]})
+    sets["area"] = (
+        sets["area"].map({"north": TRAPS[0], "middle": TRAPS[1], "south": TRAPS[3]}).mask(sets.index % 9 == 0, TRAPS[4])
+    )
+    write(folder / "data {0}.csv", sets)
+    factors = {TRAPS[1]: "area", TRAPS[3]: {"column": TRAPS[2], "smooth": 4}, TRAPS[0]: "noise"}
+    paper = {
+        "species": TRAPS[0],
+        "survey": TRAPS[3],
+        "title": " ".join(TRAPS),
+        "authors": [TRAPS[1]],
+        "catch_unit": TRAPS[4],
+    }
+    paper["discussion"] = (
+        "# Own heading\n\nSome **bold** text <script>alert(2)</script> [x](javascript:alert(3)) "
+        "![y](http://localhost/y.png)"
+    )
+    model = {"family": "tweedie", "random": [TRAPS[0]]}
+    write(
+        folder / "a {b}.yml",
+        settings("data {0}.csv", {"stratum": "area"}, factors=factors, model=model) | {"paper": paper},
+    )
+    shutil.copy(folder / "a {b}.yml", folder / "second.yml")
+    make(folder, "--out", folder / "out", "--format", "docx,pdf", "--jobs", 2)
+    return folder / "out" / "a {b}"
+
+
+def test_text_stays_text_in_html_and_csv(awkward):
+    page = (awkward / "paper.html").read_text(encoding="utf-8")
+    for html in (page, (awkward.parent / "index.html").read_text(encoding="utf-8")):
+        assert not re.search(r'<script|href="javascript|src="http', html)
+        assert TRAPS[0] in words_of(html)
+    assert_holds(words_of(page), " ".join(TRAPS))
+    assert_holds(page, "<strong>bold</strong>", "<h4>Own heading</h4>")
+    for table in awkward.parent.rglob("*.csv"):
+        assert not re.search(r'(^|,)"?=', table.read_text(encoding="utf-8"), re.MULTILINE), table
+    assert "'=1+1" in set(pd.read_csv(awkward / "tables" / "strata.csv")["level"])
+
+
+def test_word_and_pdf_hold_the_same_text_tables_and_numbers(awkward):
+    page = (awkward / "paper.html").read_text(encoding="utf-8")
+    word = zipfile.ZipFile(awkward / "paper.docx").read("word/document.xml").decode()
+    pdf = PdfReader(awkward / "paper.pdf")
+    pdf_text = "".join("".join(page.extract_text() for page in pdf.pages).split())
+    assert (word.count("<w:tbl>"), word.count("<m:oMath>")) == (page.count("<table>"), page.count("<math"))
+    captions = [
+        " ".join(words_of(caption).split()[:4]) for caption in re.findall(r"caption>(<b>.*?)</(?:fig)?caption>", page)
+    ]
+    assert_holds(words_of(word), " ".join(TRAPS), *captions)
+    assert_holds(pdf_text, *("".join(text.split()) for text in [*TRAPS, *captions]))
+    assert pdf_text.count("Figure1:") == 0
+    alt = "Line chart of the standardized and nominal index"
+    assert f'descr="{alt}' in word
+    assert alt.encode() in (awkward / "paper.pdf").read_bytes()
+
+
+def test_unsampled_years_are_gaps_in_the_table_and_every_export(awkward):
+    sampled = [2000, 2001, 2003, 2004, 2007]
+    assert list(pd.read_csv(awkward / "tables" / "index.csv")["year"]) == sampled
+    assert "no data for 2002, 2005 and 2006" in words_of((awkward / "paper.html").read_text(encoding="utf-8"))
+    for folder in (awkward / "exports", next((awkward.parent / "by-species").iterdir())):
+        assert list(pd.read_csv(folder / "jabba_cpue.csv").dropna()["year"]) == sampled
+        assert sorted(set(pd.read_csv(folder / "wham_asap.csv").query("use == 1")["year"])) == sampled
+        assert (
+            sorted(set(map(int, re.findall(r"^(\d{4}) ", (folder / "ss3_index.txt").read_text(), re.MULTILINE))))
+            == sampled
+        )

@@ -1,0 +1,124 @@
+"""The templates' cells, run in this process on surveys of awkward shapes."""
+
+import nbformat
+import pandas as pd
+import pytest
+from helpers import ROOT, assert_holds, settings, simulated, write
+from IPython.core.interactiveshell import InteractiveShell
+from test_diel import PLACES, ROLES
+from test_paper import words_of
+
+import cpuekit
+from cpuekit.paper.blocks import Section
+from cpuekit.paper.formats import as_csv, fixed, percent
+from cpuekit.paper.markdown import notebook_html
+from cpuekit.paper.numbering import assemble
+
+SETS = simulated(years=4, per_year=40)
+
+
+def paper_of(template, given):
+    shell, body = InteractiveShell.instance(), ""
+    for cell in nbformat.read(ROOT / "notebooks" / f"{template}.ipynb", 4).cells:
+        shown = "remove-cell" not in cell.metadata.get("tags", [])
+        if cell.cell_type == "markdown":
+            body += notebook_html(cell.source) * shown
+            continue
+        done = shell.run_cell(cell.source)
+        done.raise_error()
+        if "parameters" in cell.metadata.get("tags", []):
+            shell.user_ns.update(given | {"template": template})
+        body += done.result.html if shown and isinstance(done.result, Section) else ""
+    words = words_of(assemble(body).partition("<h2>Provenance")[0])
+    assert not any(word in words for word in ("not shown", " nan", "None")), words
+    return words
+
+
+@pytest.fixture
+def paper(tmp_path):
+    return lambda template, sets, *args, **top: paper_of(
+        template, settings(str(write(tmp_path / "a.csv", sets)), *args, **top)
+    )
+
+
+@pytest.mark.parametrize("template", ["stratified_trawl", "fixed_station", "longline", "exploratory_longline"])
+def test_every_index_template_runs_with_only_a_year_and_a_catch(paper, template):
+    words = paper(template, SETS, appendix=False)
+    assert_holds(words, "Year was the only factor.", "Index of abundance")
+    assert not any(
+        heading in words for heading in ("Lengths", "Stations", "by stratum", "Design-based", "Addendum", "Appendix")
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "sentences"),
+    [
+        (
+            {"family": "delta-gamma", "variance": "goodman"},
+            ["positive CPUE as gamma", "product of independent estimates"],
+        ),
+        (
+            {"family": "negative-binomial", "limits": "normal", "alpha": 0.05},
+            ["The estimate of θ was", "can be negative"],
+        ),
+        (
+            {"variance": "bootstrap", "resamples": 20, "presence": [], "margins": "equal"},
+            ["20 bootstrap", "presence part were set in advance", "equal weight"],
+        ),
+    ],
+)
+def test_the_methods_describe_what_the_run_did(paper, model, sentences):
+    assert_holds(paper("longline", SETS, factors={"area": "area"}, model=model, appendix=False), *sentences)
+
+
+def test_the_smallest_survey_makes_a_paper(paper):
+    sets = pd.DataFrame({"year": [2001, 2001, 2002, 2002], "catch": [1, 2, 3, 9], "station": "a"})
+    words = paper("fixed_station", sets, {"station": "station"}, factors={"station": "station"})
+    assert_holds(words, "Every observation had some catch", "No retrospective peel", "has one level")
+
+
+def test_a_survey_whose_years_are_all_empty_or_all_positive_makes_a_paper(paper):
+    sets = SETS.assign(catch=(SETS["year"] != 2001) * 1)
+    assert_holds(
+        paper("exploratory_longline", sets, factors={"area": "area"}),
+        "fits every observation exactly",
+        "nothing was caught2001",
+    )
+
+
+def test_a_calibration_is_printed_with_the_sets_that_it_touched(paper):
+    data = {"calibration": [{"where": {"area": ["north"]}, "divide": 1.202}]}
+    touched = (SETS["area"] == "north").sum()
+    assert_holds(
+        paper("longline", SETS, data=data, appendix=False), f"divided by 1.202 where area is north ({touched} sets)"
+    )
+
+
+def test_a_diel_paper_goes_on_when_nothing_can_be_estimated(paper):
+    sets = PLACES.assign(none=0)
+    words = paper(
+        "diel",
+        sets,
+        ROLES,
+        {"time_zone": "UTC-05:00"},
+        diel={"groups": {"a": {"catch": "catch"}, "b": {"catch": "none"}}},
+    )
+    assert_holds(words, "no estimate for a and b", "too few cells", "No GAM could be fitted")
+
+
+def test_numbering_and_empty_sections():
+    table = cpuekit.paper.table("mine", pd.DataFrame({"year": [2001], "n": [1234.5]}), "Mine.")
+    body = f"<h2>Empty</h2><h3>Also</h3>\n<h2>Kept</h2><h3>Gone</h3><h3>Here</h3>{table.html}<h2>Appendix</h2>{table.html.replace('mine', 'b')}"
+    assert words_of(assemble(body)) == "KeptHereTable 1. Mine.yearn 20011,234 AppendixTable A1. Mine.yearn 20011,234"
+    assert table.files == {"tables/mine.csv": "year,n\r\n2001,1234.5\r\n"}
+
+
+def test_numbers_in_print_and_in_csv():
+    assert [fixed(2)(-0.001), fixed(1)(-1234.56), percent(0.9981), percent(0.034)] == [
+        "0.00",
+        "−1,234.6",
+        "99.8%",
+        "3.4%",
+    ]
+    table = pd.DataFrame({"a": [0.1 + 0.2, None], "b": [True, False], "c": ["@x", "-5"]})
+    assert as_csv(table) == "a,b,c\r\n0.30000000000000004,true,'@x\r\n,false,-5\r\n"
