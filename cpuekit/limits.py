@@ -1,7 +1,7 @@
 """Sizes past which input is refused at once. They stand well above real use; docs/inputs.md lists them."""
 
 ROWS = 20_000_000
-TEXT_BYTES = 4 * 2**30  # a text table after unpacking; it is read as a stream
+TEXT_BYTES = 2 * 2**30  # a text table after unpacking; it is read as a stream
 UNPACKED_BYTES = 2**30  # a workbook, R, SAS or Parquet file; it is held in memory
 LINE_BYTES = 2**20
 SHEET_CELLS = 50_000_000

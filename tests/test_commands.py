@@ -39,7 +39,7 @@ def agency_file(tmp_path, **extra):
     sets = sets.assign(
         TOW=range(480),
         DECDEG_BEGLAT=40.5,
-        DECDEG_BEGLON=-9,
+        DECDEG_BEGLON=np.tile([-9, -8.5], 240),
         TowDate=sets["EST_YEAR"].astype(str) + np.tile(["-04-20", "-09-20"], 240),
     )
     return write(tmp_path / "data: 1/my tows.csv", sets.assign(**extra))

@@ -1,8 +1,10 @@
 """The explorer's widgets, driven from Python. system/test_jupyter.py drives them in a browser."""
 
+import re
+
 import pandas as pd
 import pytest
-from helpers import assert_holds, simulated, write
+from helpers import EXAMPLES, assert_holds, simulated, write
 
 import cpuekit
 from cpuekit.index.standardize import index_of
@@ -94,3 +96,15 @@ def test_a_file_is_overwritten_only_when_asked(explorer, tmp_path):
     explorer._overwrite.value = True
     saved(explorer, tmp_path / "a.yml")
     assert (tmp_path / "a.yml").read_text() == FILE + "  margins: equal\n"
+
+
+@pytest.mark.parametrize("name", ["uri", "new_jersey", "delaware_bay", "sandy_hook"])
+def test_every_example_can_be_changed_and_saved_with_all_its_comments(tmp_path, name):
+    explorer = cpuekit.explorer(EXAMPLES / f"{name}.yml")
+    explorer._controls.family.value = "delta-gamma"
+    [*explorer._controls.factors.values()][-1].children[0].value = False
+    assert_holds(saved(explorer, tmp_path / "b.yml"), "Saved")
+    again = index_of(cpuekit.read_survey(cpuekit.load_parameters(tmp_path / "b.yml")))
+    pd.testing.assert_frame_equal(again.index, explorer.result.index)
+    comments = re.findall("# .*", (EXAMPLES / f"{name}.yml").read_text(encoding="utf-8"))
+    assert_holds((tmp_path / "b.yml").read_text(encoding="utf-8"), *comments)

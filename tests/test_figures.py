@@ -19,7 +19,11 @@ def visible_text(figure):
         tick for ax in figure.axes if ax.get_visible() for axis in (ax.xaxis, ax.yaxis) for tick in axis._update_ticks()
     ]
     labels = [label for ax in figure.axes if ax.get_visible() for label in (ax.xaxis.label, ax.yaxis.label)]
-    return [text for text in [*(tick.label1 for tick in ticks), *labels, *figure.texts] if text.get_text()]
+    return [
+        text
+        for text in [*(tick.label1 for tick in ticks), *labels, *figure.texts]
+        if text.get_text() and text.get_visible()
+    ]
 
 
 def test_no_line_crosses_a_year_with_no_index():

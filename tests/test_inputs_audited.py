@@ -147,3 +147,8 @@ def test_a_bad_value_in_a_row_that_is_not_kept_does_no_harm():
 )
 def test_a_doubtful_reading_is_flagged(tmp_path, text, options, flag):
     assert audited(read(write(tmp_path / "a.csv", text), **options), "flag", flag)
+
+
+def test_a_file_that_mixes_encodings_is_flagged(tmp_path):
+    (tmp_path / "a.csv").write_bytes("year,catch,area\n1,1,Süd\n".encode() + "2,1,Süd\n".encode("cp1252"))
+    assert audited(read(tmp_path / "a.csv", factors={"area": "area"}), "flag", "'SÃ¼d' looks like UTF-8")

@@ -108,7 +108,8 @@ def test_a_diel_paper_goes_on_when_nothing_can_be_estimated(paper):
 
 def test_numbering_and_empty_sections():
     table = cpuekit.paper.table("mine", pd.DataFrame({"year": [2001], "n": [1234.5]}), "Mine.")
-    body = f"<h2>Empty</h2><h3>Also</h3>\n<h2>Kept</h2><h3>Gone</h3><h3>Here</h3>{table.html}<h2>Appendix</h2>{table.html.replace('mine', 'b')}"
+    body = f"<h2>Empty</h2><h3>Also</h3>\n<h2>Kept</h2><h3>Gone</h3><h3>Here</h3>{table.html}"
+    body += f"<h2>Appendix</h2>{table.html.replace('mine', 'b')}"
     assert words_of(assemble(body)) == "KeptHereTable 1. Mine.yearn 20011,234 AppendixTable A1. Mine.yearn 20011,234"
     assert table.files == {"tables/mine.csv": "year,n\r\n2001,1234.5\r\n"}
 

@@ -50,9 +50,9 @@ def edited_text(text: str, edits: Edits, label: str) -> str:
 def _edit(node: Any, place: tuple[str, ...], value: Any) -> None:
     key = next((have for have in node if str(have) == place[0]), place[0])
     if len(place) > 1:
-        if value is not None and not node.get(key):
+        if value is not None and node.get(key) is None:
             node[key] = CommentedMap()
-        if node.get(key):
+        if node.get(key) is not None:
             _edit(node[key], place[1:], value)
     elif value is not None:
         node[key] = _inline(value)

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -17,9 +18,11 @@ from cpuekit.survey.grid import read_grid
 from cpuekit.survey.header import SEARCHED_ROWS, Wanted, find_header
 from cpuekit.survey.packing import open_unpacked, too_many_rows, unpacked_blocks
 from cpuekit.survey.table import Cells
+from cpuekit.words import quoted
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
 _END = ["\ufdd0"]  # a line fed in after the last: it comes back as a row unless a quotation is still open
+_GARBLED = re.compile("[ÂÃÅ][\xa0-\xbf\u2013-\u2122]|â€")
 _ENCODING_NAMES = {"utf-8": "UTF-8", "utf-8-sig": "UTF-8 with BOM", "utf-16": "UTF-16"}
 
 
@@ -46,7 +49,12 @@ def read_delimited(path: Path, source: Source, wanted: Wanted, label: str, heade
         rows = _rows(rewind(), separator, label)
         cells = read_grid(islice(rows, header_at + 1) if header_only else rows, header_at, wanted, label)
     form = [f"encoding {_ENCODING_NAMES.get(encoding, encoding)}", f"separator {SEPARATORS.get(separator, separator)}"]
-    return replace(cells, recognised=form + cells.recognised, separator=separator)
+    flags = [
+        f"{name}: {quoted(garbled)} looks like UTF-8 in a file that is not; its level may be split in two"
+        for name, column in (cells.columns.items() if encoding == "cp1252" else ())
+        if (garbled := next(filter(_GARBLED.search, column.values), None))
+    ]
+    return replace(cells, recognised=form + cells.recognised, separator=separator, flags=cells.flags + flags)
 
 
 def _leniently(lines: list[str], separator: str) -> list[list[str]]:

@@ -58,14 +58,20 @@ local function div(element)
   return element
 end
 
+-- pandoc's Typst writer drops the alt text of a figure's image.
+local function image(element)
+  element.attributes = {width = "6.5in"}
+  if FORMAT ~= "typst" then return element end
+  local function literal(text) return '"' .. text:gsub('[\\"]', "\\%0") .. '"' end
+  local source, alt = literal(element.src), literal(pandoc.utils.stringify(element.caption))
+  return pandoc.RawInline("typst", "#image(" .. source .. ", width: 100%, alt: " .. alt .. ")")
+end
+
 return {{
   Div = div,
   Table = with_widths,
   BulletList = function(list) return list:walk({Plain = function(item) return pandoc.Para(item.content) end}) end,
-  Image = function(image)
-    image.attributes = {width = "6.5in", alt = FORMAT == "typst" and pandoc.utils.stringify(image.caption) or nil}
-    return image
-  end,
+  Image = image,
   Pandoc = function(document)
     for key, value in pairs(front) do document.meta[key] = value end
     return document:walk({Header = function(header)

@@ -1,0 +1,77 @@
+"""Imports run one way, and the project's files agree with each other."""
+
+import ast
+import re
+import runpy
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+
+import nbformat
+import pandas as pd
+import pytest
+from helpers import EXAMPLES, ROOT
+
+from cpuekit.parameters.yaml_file import parse_yaml
+
+MAY_IMPORT = {
+    "parameters": [],
+    "models": [],
+    "survey": ["parameters"],
+    "index": ["parameters", "survey", "models"],
+    "diel": ["parameters", "survey", "models"],
+    "figures": ["parameters", "survey", "index", "diel"],
+    "paper": ["parameters", "survey", "models", "index", "diel", "figures"],
+    "explore": ["parameters", "survey", "index", "figures", "paper"],
+    "run": ["parameters", "survey", "paper"],
+}
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def imports(folder):
+    for path in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                yield from (
+                    f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split(".") for alias in node.names
+                )
+
+
+def canonical(requirement):
+    return re.sub(r"[_.](?=[a-z])", "-", requirement.lower())
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_run_one_way(package):
+    found = list(imports(ROOT / "cpuekit" / package))
+    assert {name[1] for name in found if name[0] == "cpuekit"} & MAY_IMPORT.keys() <= {package, *MAY_IMPORT[package]}
+    if package not in ("figures", "paper", "explore"):
+        assert not {name[0] for name in found} & {"matplotlib", "seaborn", "IPython", "ipywidgets"}
+
+
+def test_the_dependencies_are_what_the_code_uses():
+    owners = packages_distributions()
+    modules = {name[0] for name in imports(ROOT / "cpuekit")} - sys.stdlib_module_names - {"cpuekit"}
+    used = {canonical(owners[module][0]) for module in modules}
+    without_import = {"basemap-data", "ipykernel", "jupyterlab", "tzdata"}  # data, and programs that we start
+    assert used | without_import == {canonical(line).partition(">=")[0] for line in PROJECT["dependencies"]}
+
+
+def test_conda_users_get_the_same():
+    *conda, pip = parse_yaml((ROOT / "environment.yml").read_text(), "")[0]["dependencies"]
+    expected = {*PROJECT["dependencies"], f"python{PROJECT['requires-python']}", "pip", "."}
+    assert set(map(canonical, conda + pip["pip"])) == set(map(canonical, expected))
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_has_no_outputs_and_no_logic(path):
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert not any(cell.outputs for cell in cells)
+    assert not any(re.search(r"^\s*(def|for|if|while) ", cell.source, re.MULTILINE) for cell in cells)
+
+
+def test_the_simulated_examples_are_what_their_script_writes():
+    for name, table in runpy.run_path(str(EXAMPLES / "data" / "simulate.py"))["surveys"]().items():
+        pd.testing.assert_frame_equal(
+            table.reset_index(drop=True), pd.read_csv(EXAMPLES / "data" / f"{name}.csv"), check_dtype=False
+        )
