@@ -113,3 +113,13 @@ def test_help_and_a_misspelt_key_do_not_import_pandas(tmp_path):
     assert subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, cwd=tmp_path
     ).stdout.split() == ["2", "False"]
+
+
+def test_the_edits_that_init_asks_for_give_a_valid_file(command, tmp_path):
+    command("init", EXAMPLES / "data/diel_simulated_tows.csv", "--out", "a.yml")
+    write(tmp_path / "a.yml", (tmp_path / "a.yml").read_text(encoding="utf-8").replace("# keep:", "keep:"))
+    assert cpuekit.load_parameters(tmp_path / "a.yml").data.keep == {"season": ["autumn"]}
+    command("init", EXAMPLES / "data/diel_simulated_tows.csv", "--out", "b.yml", "--template", "diel")
+    write(tmp_path / "b.yml", (tmp_path / "b.yml").read_text(encoding="utf-8").replace("FILL_IN", "UTC-05:00"))
+    assert cpuekit.load_parameters(tmp_path / "b.yml").diel.covariates == {"depth": "depth"}
+    assert command("check", "b.yml").status == 0

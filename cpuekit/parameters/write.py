@@ -37,5 +37,7 @@ def as_yaml(data: Any, inline: bool = False) -> str:
     yaml.width = 10**6 if inline else 84
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     text = io.StringIO()
-    yaml.dump([data] if inline else data, text)
-    return text.getvalue().strip()[1:-1] if inline else text.getvalue()
+    if inline and not isinstance(data, dict | list):  # alone, a scalar would be followed by an end-of-document mark
+        return as_yaml([data], inline=True)[1:-1]
+    yaml.dump(data, text)
+    return text.getvalue().strip() if inline else text.getvalue()

@@ -59,5 +59,7 @@ def _print(console: Console, frame: pd.DataFrame, left_out: int = 0) -> None:
         )
     for row in frame.itertuples(index=False):
         table.add_row(*(Text("" if pd.isna(value) else str(value).replace("\x1b", "")) for value in row))
-    console.print(table)
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
     console.print(f"... and {left_out:,} more levels\n" if left_out > 0 else "")
