@@ -112,6 +112,8 @@ def test_mistakes_that_need_no_kernel_start_none(command, job, tmp_path, monkeyp
         "Did you mean 'catch'?",
     )
     assert done.status == 2
+    write(tmp_path / "lost.yml", settings("a.csv") | {"template": "lost.ipynb"})
+    assert_holds(command("run", "lost.yml").err, "there is no file lost.ipynb")
     job("a", runs=[{"name": "b"}])
     job("A-b")
     assert_holds(
@@ -124,8 +126,9 @@ def test_mistakes_that_need_no_kernel_start_none(command, job, tmp_path, monkeyp
 def test_a_folder_that_is_not_ours_is_left_alone(command, job, tmp_path):
     job("a")
     write(tmp_path / "papers/a/thesis.txt", "mine")
-    assert_holds(command("run", "a.yml").err, "was not made by cpuekit")
-    assert list(snapshot(tmp_path / "papers/a").values()) == [b"mine"]
+    write(tmp_path / "papers/index.html", "mine")
+    assert command("run", "a.yml").err.count("was not made by cpuekit") == 2
+    assert list(snapshot(tmp_path / "papers").values()) == [b"mine", b"mine"]
 
 
 def test_the_users_files_and_edits_survive_a_new_paper(tmp_path):

@@ -94,7 +94,7 @@ def test_keys_that_do_not_identify_a_set():
 
 def test_selectors_that_match_nothing():
     assert_holds(refusal(read, SETS, data={"keep": {"stratum": ["a", "z"]}}), "asks for 'z'", "'a', 'b', 'c'")
-    assert_holds(refusal(read, SETS, data={"keep": {"year": {"min": 5}}}), "from 5", "'1', '2'")
+    assert_holds(refusal(read, SETS, data={"keep": {"year": {"min": 5}}}), "at least 5", "'1', '2'")
     assert_holds(refusal(read, SETS, data={"keep": {"year": [2], "stratum": ["a"]}}), "no row meets all")
     assert_holds(
         refusal(read, SETS, data={"calibration": {"where": {"stratum": "z"}, "divide": 2}}), "calibration asks for 'z'"

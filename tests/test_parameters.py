@@ -139,5 +139,5 @@ def test_a_notebook_takes_its_example_only_when_given_nothing(load):
     assert cpuekit.notebook_parameters({"model": None}, "uri.yml").aggregate.cpue == "total"
     given = load(BASE).filled()
     assert cpuekit.notebook_parameters(given, "uri.yml").aggregate is None
-    injected = given | {"modle": {}, "In": ["", "# Parameters\nmodle = {}\n"]}
+    injected = given | {"modle": {}, "In": ["", '# Parameters\ntemplate = "longline"\nmodle = {}\n']}
     assert_holds(refusal(cpuekit.notebook_parameters, injected), "Did you mean 'model'?")

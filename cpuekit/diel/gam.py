@@ -71,7 +71,7 @@ def _tables(group: GroupSets) -> dict[str, pd.DataFrame]:
     means = group.covariates.groupby(group.sets["cell"]).mean().loc[cells.index].dropna()
     cells, names = cells.loc[means.index], [name for name in means if means[name].nunique() >= KNOTS]
     if len(cells) < CELLS_PER_TERM * means.shape[1] or not names:
-        note = f"too few cells: {len(cells)} with every covariate, and {CELLS_PER_TERM * means.shape[1]} are needed"
+        note = f"too few cells: needs {CELLS_PER_TERM * means.shape[1]}"
         return {"fits": pd.DataFrame([{"n": len(cells), "note": note}])}
     sample = Sample(
         y=cells["share"].to_numpy(float),

@@ -50,7 +50,9 @@ def diel_health(survey: Survey, catchability: pd.DataFrame, gams: Gams) -> pd.Da
 
 
 def _culprits(rows: pd.DataFrame) -> str:
-    places = (", ".join(name for name in own if name != ALL) for own in rows.filter(["season", "region"]).to_numpy())
-    return listed(
-        (f"{group} ({place})" if place else group for group, place in zip(rows["group"], places, strict=True)), 20
-    )
+    """'herring in autumn (north and south); squid in spring'."""
+    names = []
+    for (group, season), own in rows.groupby(["group", "season"], sort=False):
+        regions = ["whole area" if region == ALL else region for region in own.get("region", [])]
+        names.append(group + f" in {season}" * (season != ALL) + f" ({listed(regions)})" * bool(regions))
+    return "; ".join(names)

@@ -1,7 +1,8 @@
 """The figures of the diel paper. Every group and season is laid out alike."""
 
 import math
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -29,16 +30,16 @@ _REGION_TINTS = ["#d5e5f2", "#f7e3cf", "#d3ecdf", "#eeddea", "#f3eec9", "#dedede
 
 
 def _panels(
-    table: pd.DataFrame, keys: list[Key], height: float, columns: int = 0
+    table: pd.DataFrame, keys: list[Key], height: float, columns: int = 0, remarks: Mapping[Key, str] | None = None
 ) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
     """A titled panel for each group and season, with its rows of the table."""
     seasons = len({season for _, season in keys})
     columns = columns or (2 if len(keys) <= 6 else 4 if seasons in (2, 4) else 3)
     figure, axes = grid(len(keys), columns, height * (1.25 if columns < 3 else 1) + 0.5 * (len(keys) <= columns))
     for ax, (group, season) in zip(axes, keys, strict=True):
-        room = int(inches_across(ax) * 15) + 2
-        lines = [shortened(group, room), *([] if season == ALL else [shortened(season, room)])]
-        ax.set_title(("\n" if columns > 2 else ", ").join(lines), fontsize=7.5)
+        title = ", ".join([shortened(group, 44), *[shortened(season, 16)] * (season != ALL)])
+        title += (remarks or {}).get((group, season), "")
+        ax.set_title(textwrap.fill(title, int(inches_across(ax) * 16) + 3), fontsize=7.5)
         few_ticks(ax, 4 if columns < 3 else 3)
     rows = (table[(table["group"] == group) & (table["season"] == season)] for group, season in keys)
     return figure, zip(axes, rows, strict=True)
@@ -59,7 +60,7 @@ def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figur
     regions = list(everywhere.groupby("region", observed=True)) if "region" in everywhere else []
     for ax, name in zip(axes, names, strict=True):
         draw_coast(ax, extent, shores, ticks=3)
-        ax.set_title(shortened(name, 30))
+        ax.set_title(shortened(name, 44 if columns < 3 else 28))
         ax.tick_params(labelsize=6.5)
         for number, (region, sets) in enumerate(regions or [("", everywhere)]):
             x, y = distinct_places(sets, extent, 120)
@@ -127,14 +128,14 @@ def day_probability(catchability: pd.DataFrame, keys: list[Key]) -> Figure:
 
 @styled
 def adjusted(adjustment: Adjustment, keys: list[Key], unit: str) -> Figure:
-    figure, panels = _panels(adjustment.series, keys, 1.45, columns=2)
     changes = adjustment.summary.set_index(["group", "season"])["as_published_pct"]
-    for key, (ax, own) in zip(keys, panels, strict=True):
+    remarks = {key: f" ({changes[key]:+.0f}%)".replace("-", "−") for key in keys}
+    figure, panels = _panels(adjustment.series, keys, 1.45, columns=2, remarks=remarks)
+    for ax, own in panels:
         entries = {"Unadjusted": year_line(ax, own["year"], own["unadjusted"], color=INK, markersize=1.6)}
         for number, (form, name) in enumerate(FORM_NAMES.items(), 1):
             entries[name] = year_line(ax, own["year"], own[form], **look(number), markersize=1.2, linewidth=0.9)
         year_axis(ax, own["year"], "")
-        ax.set_title(f"{ax.get_title('left')} ({changes[key]:+.0f}%)".replace("(-", "(−"), fontsize=7.5)
         ax.set_ylim(bottom=0)
     _label(figure, "Year", unit)
     legend(figure, entries)

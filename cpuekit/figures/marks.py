@@ -1,6 +1,7 @@
 """Marks and axes that several figures share."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,7 +29,7 @@ def year_axis(ax: Axes, years: Any, label: str = "Year") -> None:
     margin = 0.5 + (last - first) / 100
     ax.set(xlim=(first - margin, last + margin), xlabel=label)
     ax.xaxis.set_major_locator(
-        MaxNLocator(max(int(inches_across(ax) * 2), 2), integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        MaxNLocator(max(round(inches_across(ax) * 2.2), 3), integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
     )
 
 
@@ -40,7 +41,11 @@ def level_axis(ax: Axes, name: str, levels: Sequence[Any]) -> np.ndarray:
         return years
     labels = [shortened(level, 16) for level in levels]
     room = inches_across(ax) / len(labels)
-    flat = max(map(len, labels)) * 0.068 + 0.03 < room
+    fits = int((room - 0.03) / 0.068)  # characters
+    flat = max(map(len, labels)) <= fits
+    wrapped = [textwrap.wrap(label, max(fits, 1), break_long_words=False) for label in labels]
+    if not flat and all(len(lines) <= 2 and max(map(len, lines)) <= fits for lines in wrapped):
+        labels, flat = ["\n".join(lines) for lines in wrapped], True
     step = math.ceil(0.13 / room)
     slant = (
         {} if flat else {"rotation": 90} if room < 0.22 else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}

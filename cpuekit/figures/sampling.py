@@ -69,7 +69,9 @@ def station_trends(table: pd.DataFrame, label: str) -> Figure:
     figure, axes = grid(len(stations), columns, 2.3 if len(stations) <= 2 else 1.35)
     for ax, (station, own) in zip(axes, stations, strict=True):
         everywhere = year_line(ax, overall.index, overall, color=PALE, linewidth=1.6, markersize=1.5)
-        here = year_line(ax, own.index.get_level_values("year"), own["mean_cpue"], color=BLUE, markersize=2)
+        here = year_line(
+            ax, own.index.get_level_values("year"), own["mean_cpue"], color=BLUE, markersize=2, clip_on=False
+        )
         year_axis(ax, years, "")
         ax.set(title=shortened(station, 20), ylim=(0, None))
         few_ticks(ax, 3)

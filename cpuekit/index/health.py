@@ -140,6 +140,8 @@ def _unused_factors(observations: Observations, selection: pd.DataFrame) -> Chec
         where = f"{listed(lines['part'])} part{'s' * (len(lines) > 1)}"
         findings.append(f"The factor {term} was refused in the {where}: {note.removeprefix('refused: ')}.")
     step = "Its effect is not removed from the index. A change of vessel or gear between years needs a calibration."
+    if observations.survey.parameters.data.calibration:
+        step = "The model does not remove its effect. If it is the vessel or gear, the index relies on the calibration."
     return Check("unused_factors", " ".join(findings), step)
 
 

@@ -33,7 +33,7 @@ def _keys(table: pd.DataFrame) -> list[draw.Key]:
 
 def _paged(
     name: str, items: Sequence[T], most: int, drawing: Callable[[list[T]], Figure], caption: str, alt: str
-) -> tuple[str, Section]:
+) -> tuple[list[str], Section]:
     """One figure, or as many of about equal size as keep the panels legible; and the words that refer to them."""
     pages = math.ceil(len(items) / most)
     size = 2 * math.ceil(len(items) / pages / 2)  # even, so that a group's two seasons stay together
@@ -42,9 +42,9 @@ def _paged(
         own = list(items[start : start + size])
         names.append(name if pages == 1 else f"{name}_{page}")
         subjects = listed(dict.fromkeys(item[0] if isinstance(item, tuple) else item for item in own))
-        words = caption if page == 1 else f"As {figure_ref(names[0])}, for further groups."
+        words = caption if page == 1 else f"{figure_ref(names[0])}, continued. {caption}"
         section += figure(names[-1], drawing(own), words, f"{alt}, for {subjects}.")
-    return listed(map(figure_ref, names)), section
+    return list(map(figure_ref, names)), section
 
 
 def aggregations(survey: Survey, groups: list[GroupSets]) -> Section:
@@ -74,7 +74,8 @@ def aggregations(survey: Survey, groups: list[GroupSets]) -> Section:
         caption, "Maps of the largest catches",
     )  # fmt: skip
     opening = text(
-        f"{table_ref('aggregations')} counts the sets of each group, and the largest catches are mapped in {refs}.",
+        f"{table_ref('aggregations')} counts the sets of each group, and the largest catches are mapped in "
+        f"{listed(refs)}.",
         "Where over 95% of sets were empty, every set with catch is shown." * bool((table["threshold"] == 0).any()),
     )
     columns = (
@@ -110,7 +111,7 @@ def hourly(survey: Survey, found: Hourly) -> Section:
     flat = breaks[breaks["breaks"] == "none"]
     opening = text(
         f"Hourly CPUE had at least one breakpoint in {len(breaks) - len(flat)} of "
-        f"{counted(len(breaks), 'series', 'series')} ({refs}).",
+        f"{counted(len(breaks), 'series', 'series')} ({listed(refs)}).",
         f"There was none for {named(flat)}." * (0 < len(flat) < len(breaks)),
     )
     return opening + figures + csv_file("breakpoints", breaks) + csv_file("hourly", found.hours)
@@ -136,7 +137,7 @@ def catchability(table: pd.DataFrame) -> Section:
     chances = table["day_probability"][real & whole_area]
     opening = text(
         f"Over the whole area, day and night differed in {len(chances)} of "
-        f"{counted(table['p_value'][whole_area].count(), 'test')} ({table_ref('catchability')}, {refs}).",
+        f"{counted(table['p_value'][whole_area].count(), 'test')} ({table_ref('catchability')}, {listed(refs)}).",
         f"Where they did, the probability of daytime capture ran from {chances.min():.2f} to {chances.max():.2f}."
         * (len(chances) > 1),
         f"Within regions they differed in {(real & regional).sum()} of {counted(regional.sum(), 'test')}."
@@ -186,7 +187,7 @@ def adjustment(survey: Survey, found: Adjustment) -> Section:
         "Line charts of yearly CPUE, unadjusted and in three adjusted forms",
     )
     opening = text(
-        f"Adjusted CPUE is given in three forms ({table_ref('adjustment')}, {refs}). As published by "
+        f"Adjusted CPUE is given in three forms ({table_ref('adjustment')}, {listed(refs)}). As published by "
         f"{cite('Sagarese et al. 2016', in_text=True)}, every set is",
         f"divided by {S}, which rescales night sets too and leaves the trend as it was; the night-equivalent form "
         "divides only day",
@@ -284,7 +285,7 @@ def _gam_figures(found: Gams, fitted: pd.DataFrame) -> Section:
             caption,
             "Curves of each covariate's effect, with confidence bands",
         )
-        refs.append(ref)
+        refs += ref
         section += figures
     caption = (
         "Residuals of each GAM: against the fitted day share, with their running mean (left), and as a normal Q–Q "
@@ -298,4 +299,4 @@ def _gam_figures(found: Gams, fitted: pd.DataFrame) -> Section:
         caption,
         "Scatter and Q-Q plots of residuals",
     )
-    return text(f"The partial effects are in {listed(refs)}. The residuals are in {ref}.") + section + figures
+    return text(f"The partial effects are in {listed(refs)}. The residuals are in {listed(ref)}.") + section + figures

@@ -19,13 +19,13 @@ def data_methods(survey: Survey) -> Section:
     parameters = survey.parameters
     data, noun = parameters.data, set_noun(parameters)
     selectors = [*data.keep.items(), *([("year", [data.years])] if data.years else [])]
-    kept = listed(f"{name} {describe(selector)}" for name, selector in selectors)
+    kept = listed(f"{name} is {describe(selector)}" for name, selector in selectors)
     effort = " × ".join(data.columns.effort) + (
         f" / {data.effort_unit.size:,.12g}" if data.effort_unit.size != 1 else ""
     )
     return text(
         f"The analysis used {counted(len(survey.sets), noun)} from {year_spans(survey.sets['year'].unique())}"
-        + (f", selected by {kept}." if kept else "."),
+        + (f", taken from the rows where {kept}." if kept else "."),
         "The data audit accounts for every row.",
         f"Catches were summed over the matching rows of a catch table. A {noun} with no such row caught nothing, and "
         f"a blank count made its {noun}'s catch unknown." * bool(data.catches),

@@ -22,6 +22,15 @@ def _part_title(result: Result, part: str) -> str:
     return f"{part.capitalize()}{' part' * result.model.is_delta} ({distribution})"
 
 
+def _by_part(result: Result, words: dict[str, str], preposition: str) -> str:
+    """What holds in each part, said once if it holds in both."""
+    if not result.model.is_delta or not words:
+        return "".join(words.values())
+    if len(words) == 2 and len(set(words.values())) == 1:
+        return f"{words['presence']} {preposition} both parts"
+    return ", and ".join(f"{own} {preposition} the {part} part" for part, own in words.items())
+
+
 def _df_format(values: pd.Series) -> Any:
     return fixed(2 if (values.dropna() % 1).any() else 0)
 
@@ -64,18 +73,13 @@ def selection(result: Result) -> Section:
             "p_value": (italic("P"), p_value),
         }
         caption += f" Log L is the log-likelihood; χ² and {italic('P')} test the added term on the unscaled deviance."
-    sentences = []
+    outcomes = {}
     for part, lines in table.groupby("part", sort=False):
         entered = lines[lines["chosen"] & (lines["step"] > 0)]
         earned = list(entered["term"][entered["note"] == ""])
-        subject = f"the {part} part" if result.model.is_delta else "the model"
-        outcome = (
-            f"{listed(earned)} entered {subject}{', in that order' * (len(earned) > 1)}"
-            if earned
-            else f"no factor qualified for {subject}"
-        )
-        sentences.append(outcome + ("" if "year" in earned else ", and year was then added to give the index"))
-    opening = text(f"In forward selection, {'; '.join(sentences)} ({table_ref('selection')}).")
+        outcome = ", then ".join(earned) or "no factor"
+        outcomes[part] = outcome + " (year was then forced in)" * ("year" not in earned)
+    opening = text(f"Forward selection ({table_ref('selection')}) chose {_by_part(result, outcomes, 'for')}.")
     columns["note"] = "Note"
     return (
         opening
@@ -86,18 +90,18 @@ def selection(result: Result) -> Section:
 
 def final_fits(result: Result) -> Section:
     """Each part's fit statistics and Type 3 tests, with any variance components and covariate effects."""
-    fits, tests, delta = result.fit, result.type3, result.model.is_delta
-    models = listed(f"{part.formula}{f' for the {name} part' * delta}" for name, part in result.parts.items())
+    fits, tests = result.fit, result.type3
+    models = _by_part(result, {name: part.formula for name, part in result.parts.items()}, "for")
     shape = [
         f"The estimate of {name} was {number(fits[column].iloc[0], 4)}."
         for column, name in [("theta", "θ"), ("power", "the power")]
         if fits[column].notna().any()
     ]
     year = tests[tests["term"] == "year"].dropna(subset="p_chi_square")
-    year_tests = listed(
-        f"{italic('P')} {'' if p < 0.0001 else '= '}{p_value(p).replace('<', '< ')}" + f" in the {part} part" * delta
-        for part, p in zip(year["part"], year["p_chi_square"], strict=True)
-    )
+    sizes = {
+        line.part: f"{italic('P')} = {p_value(line.p_chi_square)}".replace("= <", "< ") for line in year.itertuples()
+    }
+    year_tests = _by_part(result, sizes, "in")
     opening = text(
         f"The final model was {models} ({table_ref('fit')}).",
         *shape,

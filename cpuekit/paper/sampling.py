@@ -199,7 +199,8 @@ def lengths(survey: Survey) -> Section:
     label = convert.label if convert else source.label
     low, high = fixed(0 if fish["length"].max() > 30 else 1)(fish["length"].min()), number(fish["length"].max())
     opening = text(
-        f"The {counted(fish['count'].sum(), 'fish', 'fish')} measured ranged in {label} from {low} to {high}, and the",
+        f"The {counted(fish['count'].sum(), 'fish', 'fish')} in the length records ranged in {label} from {low} to "
+        f"{high}, and the",
         f"yearly median from {_span(table['median'])} ({figure_ref('lengths')}).",
         f"Lengths were converted with the formula: measured length = {convert.intercept:.12g} + "
         f"{convert.slope:.12g} × {label}."

@@ -15,7 +15,9 @@ from cpuekit.shipped_files import EXAMPLES
 def notebook_parameters(variables: Mapping[str, Any], example: str | None = None) -> Parameters:
     """Check the parameters in a notebook's `globals()`. If none is set, load the named example instead."""
     # papermill only warns of an unknown parameter, so look in its injected cell for names to refuse.
-    injected = "\n".join(cell for cell in variables.get("In", []) if cell.startswith("# Parameters\n"))
+    injected = "\n".join(
+        cell for cell in variables.get("In", []) if re.match(r'# Parameters\n(.*\n)*template = "', cell)
+    )
     names = [*Parameters.model_fields, *re.findall(r"^(\w+) = ", injected, flags=re.MULTILINE)]
     given = {name: variables[name] for name in names if variables.get(name) is not None}
     if "runs" in given:

@@ -63,11 +63,17 @@ def _settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
         folders.prepare(folder)
         if current and folders.is_current(folder, current):
             return Outcome("up to date")
+        if not job.parameters.notebook.is_file():
+            raise InputError(
+                f"template: there is no file {job.parameters.template}. Paths are relative to the parameter file."
+            )
         from cpuekit.survey.files import check_columns
 
         check_columns(job.parameters)
     except InputError as error:
         return Outcome("bad input", _about(job, str(error)))
+    except OSError as error:
+        return Outcome("failed", _about(job, str(error)))
     return None
 
 

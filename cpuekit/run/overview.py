@@ -2,12 +2,12 @@
 
 import hashlib
 import json
+import sys
 from collections import Counter, defaultdict
 from itertools import count
 from pathlib import Path
 
 from cpuekit import __version__
-from cpuekit.errors import InputError
 from cpuekit.paper.batch_page import GENERATOR, Entry, Species, batch_page
 from cpuekit.parameters.load import file_name
 from cpuekit.run import folders
@@ -32,9 +32,8 @@ def write_overview(out: Path, outcomes: dict[str, Outcome]) -> None:
 
     page = out / BATCH_PAGE
     if page.exists() and GENERATOR.encode() not in page.read_bytes():
-        raise InputError(
-            f"{page} was not made by cpuekit, so it is left as it is. Choose another --out for the batch page."
-        )
+        print(f"{page} was not made by cpuekit, so it is left as it is and there is no batch page.", file=sys.stderr)
+        return
     entries += [_entry(out, name, "from an earlier run", "") for name in earlier]
     folders.write_whole(page, batch_page(entries, species).encode())
 

@@ -86,10 +86,13 @@ def matching(table: Table, selectors: Mapping[str, list[Any]], purpose: str) -> 
 
 
 def describe(selector: list[Any], quotes: bool = False) -> str:
-    words = {"min": "from", "above": "above", "max": "up to", "below": "below"}
     return " or ".join(
-        " ".join(f"{words[end]} {getattr(item, end):.12g}" for end in item.given(*words))
-        if isinstance(item, Range)
-        else (quoted if quotes else str)(item)
-        for item in selector
+        _range_words(item) if isinstance(item, Range) else (quoted if quotes else str)(item) for item in selector
     )
+
+
+def _range_words(bounds: Range) -> str:
+    if bounds.min is not None and bounds.max is not None:
+        return f"{bounds.min:.12g} to {bounds.max:.12g}"
+    words = {"min": "at least", "above": "above", "max": "at most", "below": "below"}
+    return " and ".join(f"{words[end]} {getattr(bounds, end):.12g}" for end in bounds.given(*words))
