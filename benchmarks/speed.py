@@ -10,7 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -18,7 +18,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 from peers import glum_score, pyfixest_score, select_with
-from timing import best_of, call, time_and_memory
+from timing import best_of, call, in_turns, time_and_memory
 
 import cpuekit
 from cpuekit.shipped_files import EXAMPLES
@@ -101,13 +101,9 @@ def selection_scale(bench: Bench) -> Iterator[Row]:
 
 def reading(bench: Bench) -> Iterator[Row]:
     files = [cpuekit.load_parameters(logbook(bench, rows)) for rows in (100_000, 1_000_000)]
-    small, large = (best_of(3, lambda file=file: cpuekit.read_survey(file))[0] for file in files)
-    yield (
-        "Reading 1,000,000 rows, against 100,000",
-        f"{large:.2f} s: {large / small:.1f}x as long",
-        "at most 12x",
-        large / small <= 12,
-    )
+    small, large = in_turns(5, *(partial(cpuekit.read_survey, file) for file in files))
+    measured = f"{large:.2f} s: {large / small:.1f}x as long"
+    yield "Reading 1,000,000 rows, against 100,000", measured, "at most 12x", large / small <= 12
 
 
 @cache
@@ -174,16 +170,12 @@ def batch(bench: Bench) -> Iterator[Row]:
         (folder / f"{name}.yml").write_text(
             (EXAMPLES / f"{name}.yml").read_text() + "runs: [{name: a}, {name: b, seed: 2}]\n"
         )
-    seconds = {}
-    for jobs in (1, 2):
-        out = folder / f"out-{jobs}"
-        seconds[jobs], _ = best_of(
-            2,
-            lambda jobs=jobs, out=out: (
-                shutil.rmtree(out, ignore_errors=True),
-                call(CPUEKIT, "run", folder, "--out", out, "--jobs", jobs),
-            ),
-        )
+
+    def afresh(jobs: int) -> None:
+        shutil.rmtree(out := folder / f"out-{jobs}", ignore_errors=True)
+        call(CPUEKIT, "run", folder, "--out", out, "--jobs", jobs)
+
+    seconds = dict(zip((1, 2), in_turns(3, partial(afresh, 1), partial(afresh, 2)), strict=True))
     for table in (folder / "out-1").glob("*/tables/*.csv"):
         assert table.read_bytes() == (folder / "out-2" / table.relative_to(folder / "out-1")).read_bytes()
     gain = seconds[1] / seconds[2]

@@ -21,6 +21,12 @@ def best_of(repeats: int, work: Callable[[], T]) -> tuple[float, T]:
     return min(times), result
 
 
+def in_turns(repeats: int, *works: Callable[[], object]) -> list[float]:
+    """The shortest time of each. They take turns, so that a slow spell of the machine falls on all alike."""
+    rounds = [[best_of(1, work)[0] for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def call(*command: object, status: int = 0) -> str:
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
     if done.returncode != status:

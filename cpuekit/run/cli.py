@@ -71,6 +71,9 @@ def _parser() -> argparse.ArgumentParser:
 def _dispatch(args: argparse.Namespace) -> int:
     match args.command:
         case "run":
+            # Where JupyterLab has installed this optional checker of IRIs, importing nbformat spends over a second
+            # building its grammar. No notebook format uses it, and this process is ours alone.
+            sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
             from cpuekit.run.batch import run_batch
 
             return run_batch(args.files, args.out, args.format, args.jobs, args.scheduler, args.force, args.timeout)
