@@ -8,7 +8,7 @@ import argparse
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.util import find_spec
@@ -18,7 +18,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 from peers import glum_score, pyfixest_score, select_with
-from timing import best_of, call, in_turns, time_and_memory
+from timing import best_of, call, in_turns, tenfold, time_and_memory
 
 import cpuekit
 from cpuekit.shipped_files import EXAMPLES
@@ -48,9 +48,9 @@ def logbook(bench: Bench, rows: int) -> Path:
 
 
 @cache
-def our_selection(bench: Bench, rows: int) -> tuple[float, pd.DataFrame]:
+def selecting(bench: Bench, rows: int) -> Callable[[], pd.DataFrame]:
     observations = cpuekit.make_observations(cpuekit.read_survey(cpuekit.load_parameters(logbook(bench, rows))))
-    return best_of(5, lambda: cpuekit.select_terms(observations).table)
+    return lambda: cpuekit.select_terms(observations).table
 
 
 def require_same_selection(ours: pd.DataFrame, theirs: pd.DataFrame) -> None:
@@ -59,7 +59,7 @@ def require_same_selection(ours: pd.DataFrame, theirs: pd.DataFrame) -> None:
 
 
 def selection_r(bench: Bench) -> Iterator[Row]:
-    ours, table = our_selection(bench, 100_000)
+    ours, table = best_of(5, selecting(bench, 100_000))
     theirs = float(
         call("Rscript", bench.reference / "time.R", "selection", bench.scratch / "r", bench.scratch / "100000.csv")
     )
@@ -73,7 +73,7 @@ def selection_r(bench: Bench) -> Iterator[Row]:
 
 
 def selection_peers(bench: Bench) -> Iterator[Row]:
-    ours, table = our_selection(bench, 100_000)
+    ours, table = best_of(5, selecting(bench, 100_000))
     data = pd.read_csv(bench.scratch / "100000.csv")
     for name, scorer in {"glum": glum_score, "pyfixest": pyfixest_score}.items():
         if not find_spec(name):
@@ -90,7 +90,7 @@ def selection_peers(bench: Bench) -> Iterator[Row]:
 
 
 def selection_scale(bench: Bench) -> Iterator[Row]:
-    small, large = (our_selection(bench, rows)[0] for rows in (100_000, 1_000_000))
+    small, large = tenfold(selecting(bench, 100_000), selecting(bench, 1_000_000))
     yield (
         "Selection, 1,000,000 sets",
         f"{large:.2f} s: {large / small:.1f}x as long",
@@ -101,7 +101,7 @@ def selection_scale(bench: Bench) -> Iterator[Row]:
 
 def reading(bench: Bench) -> Iterator[Row]:
     files = [cpuekit.load_parameters(logbook(bench, rows)) for rows in (100_000, 1_000_000)]
-    small, large = in_turns(5, *(partial(cpuekit.read_survey, file) for file in files))
+    small, large = tenfold(*(partial(cpuekit.read_survey, file) for file in files))
     measured = f"{large:.2f} s: {large / small:.1f}x as long"
     yield "Reading 1,000,000 rows, against 100,000", measured, "at most 12x", large / small <= 12
 

@@ -27,6 +27,12 @@ def in_turns(repeats: int, *works: Callable[[], object]) -> list[float]:
     return [min(times) for times in zip(*rounds, strict=True)]
 
 
+def tenfold(small: Callable[[], object], large: Callable[[], object]) -> tuple[float, float]:
+    """The time of each, where one is ten times the work. Timed alone, the small one could fit between slow spells."""
+    ten, one = in_turns(5, lambda: [small() for _ in range(10)], large)
+    return ten / 10, one
+
+
 def call(*command: object, status: int = 0) -> str:
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
     if done.returncode != status:

@@ -1,6 +1,8 @@
 """The `cpuekit` command. Each subcommand imports what it needs, so that help and refusals come at once."""
 
 import argparse
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -68,12 +70,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _start_and_stop_sooner() -> None:
+    """Settings of the whole process, which is ours alone. This time is not shared out by --jobs."""
+    # Where JupyterLab has installed this optional checker of IRIs, importing nbformat spends over a second
+    # building its grammar. No notebook format uses it.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    # The garbage collector would walk the imported libraries again and again, and once more at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
 def _dispatch(args: argparse.Namespace) -> int:
     match args.command:
         case "run":
-            # Where JupyterLab has installed this optional checker of IRIs, importing nbformat spends over a second
-            # building its grammar. No notebook format uses it, and this process is ours alone.
-            sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
             from cpuekit.run.batch import run_batch
 
             return run_batch(args.files, args.out, args.format, args.jobs, args.scheduler, args.force, args.timeout)
@@ -99,6 +108,7 @@ def main(argv: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a console in a legacy code page
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _start_and_stop_sooner()
     try:
         return _dispatch(args)
     except (CpuekitError, OSError) as error:

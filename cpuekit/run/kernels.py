@@ -10,7 +10,9 @@ from typing import Any
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 
-KERNEL_COMMAND = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+# At its default pace the garbage collector takes a tenth of a paper's time, mostly while libraries are imported.
+_COLLECT_LESS = "--IPKernelApp.exec_lines=__import__('gc').set_threshold(50_000)"
+KERNEL_COMMAND = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", _COLLECT_LESS]
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _running: dict[AsyncKernelManager, str] = {}
 _stopped: set[str] = set()
