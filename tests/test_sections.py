@@ -106,6 +106,22 @@ def test_a_diel_paper_goes_on_when_nothing_can_be_estimated(paper):
     assert_holds(words, "no estimate for a and b", "too few cells", "No GAM could be fitted")
 
 
+@pytest.mark.parametrize("offset", [True, False])
+def test_the_diel_methods_say_what_was_counted_and_what_the_validation_shows(paper, tmp_path, offset):
+    fish = pd.DataFrame({"tow": [0, 1], "code": 15, "sex": [1, 2], "length": [70, 90], "catch": [4, 8]})
+    catches = {"file": str(write(tmp_path / "fish.csv", fish)), "key": "tow", "keep": {"code": [15]}}
+    stages = {"mature male": {"keep": {"sex": [1], "length": {"min": 60}}}, "female": {"keep": {"sex": [2]}}}
+    sets, data = PLACES.assign(tow=range(24)).drop(columns="catch"), {"time_zone": "UTC-05:00", "catches": catches}
+    words = paper("diel", sets, ROLES, data, diel={"groups": stages, "gam_offset": offset})
+    assert_holds(
+        words,
+        "a catch table where code is 15.",
+        "The rows where sex is 1 and length is at least 60 were counted as mature male.",
+        "The rows where sex is 2 were counted as female.",
+    )
+    assert ("The fitted shares include the offset" in words) == offset
+
+
 def test_numbering_and_empty_sections():
     table = cpuekit.paper.table("mine", pd.DataFrame({"year": [2001], "n": [1234.5]}), "Mine.")
     body = f"<h2>Empty</h2><h3>Also</h3>\n<h2>Kept</h2><h3>Gone</h3><h3>Here</h3>{table.html}"

@@ -115,5 +115,7 @@ def diel_methods(survey: Survey) -> Section:
             "of deviance is the rise in deviance without it, over the null deviance. Each model was validated "
             "by Spearman's",
             "correlation between fitted and observed shares, with limits from 1,000 bootstrap samples of the pairs.",
+            "The fitted shares include the offset, and a cell with more day sets has a larger day share, so a positive "
+            "correlation does not by itself show that the covariates matter." * diel.gam_offset,
         )
     )

@@ -1,5 +1,8 @@
 """The methods, as this run carried them out."""
 
+from collections.abc import Iterable
+from typing import Any
+
 from cpuekit.index.result import Result
 from cpuekit.paper.blocks import NOTHING, Section, csv_file, equation, text
 from cpuekit.paper.formats import number
@@ -9,6 +12,7 @@ from cpuekit.survey.read import Survey
 from cpuekit.survey.selectors import describe
 from cpuekit.survey.sun import DAY_ZENITH
 from cpuekit.survey.units import cpue_unit, set_noun
+from cpuekit.survey.wanted import declared_groups
 from cpuekit.words import counted, family_name, listed, year_spans
 
 _I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])
@@ -19,7 +23,7 @@ def data_methods(survey: Survey) -> Section:
     parameters = survey.parameters
     data, noun = parameters.data, set_noun(parameters)
     selectors = [*data.keep.items(), *([("year", [data.years])] if data.years else [])]
-    kept = listed(f"{name} is {describe(selector)}" for name, selector in selectors)
+    kept, catch_rows = _conditions(selectors), _conditions(data.catches.keep.items() if data.catches else [])
     effort = " × ".join(data.columns.effort) + (
         f" / {data.effort_unit.size:,.12g}" if data.effort_unit.size != 1 else ""
     )
@@ -27,13 +31,26 @@ def data_methods(survey: Survey) -> Section:
         f"The analysis used {counted(len(survey.sets), noun)} from {year_spans(survey.sets['year'].unique())}"
         + (f", taken from the rows where {kept}." if kept else "."),
         "The data audit accounts for every row.",
-        f"Catches were summed over the matching rows of a catch table. A {noun} with no such row caught nothing, and "
-        f"a blank count made its {noun}'s catch unknown." * bool(data.catches),
+        f"Catches were summed over the rows of a catch table{f' where {catch_rows}' * bool(catch_rows)}. A {noun} with "
+        f"no such row caught nothing, and a blank count made its {noun}'s catch unknown." * bool(data.catches),
+        *_life_stages(survey),
         f"Catch per unit effort (CPUE) is {cpue_unit(parameters, of_sets=True)}"
         + f", with effort = {effort}" * bool(effort)
         + ".",
         *_calibrations(survey),
     ) + (csv_file("calibration", survey.calibration) if len(survey.calibration) else NOTHING)
+
+
+def _conditions(selectors: Iterable[tuple[str, list[Any]]]) -> str:
+    return listed((f"{name} is {describe(selector)}" for name, selector in selectors), most=100)
+
+
+def _life_stages(survey: Survey) -> list[str]:
+    return [
+        f"The rows where {_conditions(group.keep.items())} were counted as {name}."
+        for name, group in declared_groups(survey.parameters).items()
+        if group.keep
+    ]
 
 
 def _calibrations(survey: Survey) -> list[str]:
