@@ -94,6 +94,13 @@ def test_a_calibration_is_printed_with_the_sets_that_it_touched(paper):
     )
 
 
+@pytest.mark.parametrize(("ends", "printed"), [([0.456, 1.62], "0.456 to 1.620"), ([41, 161], "41 to 161")])
+def test_the_range_of_lengths_keeps_its_digits_in_any_unit(paper, tmp_path, ends, printed):
+    fish = write(tmp_path / "fish.csv", pd.DataFrame({"tow": [0, 1], "size": ends}))
+    data = {"lengths": {"file": str(fish), "key": "tow", "length": "size"}}
+    assert_holds(paper("longline", SETS.assign(tow=range(len(SETS))), data=data, appendix=False), f"from {printed},")
+
+
 def test_a_diel_paper_goes_on_when_nothing_can_be_estimated(paper):
     sets = PLACES.assign(none=0)
     words = paper(

@@ -4,7 +4,7 @@ import pandas as pd
 
 from cpuekit.figures import maps, sampling
 from cpuekit.paper.blocks import NOTHING, Section, counts, csv_file, figure, join, measures, text, typeset
-from cpuekit.paper.formats import fixed, number, percent
+from cpuekit.paper.formats import alike, fixed, number, percent
 from cpuekit.paper.inline import cite, figure_ref, table_ref
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import catch_by, lengths_by_year
@@ -197,7 +197,7 @@ def lengths(survey: Survey) -> Section:
         return text(f"No lengths were recorded for the {set_noun(survey.parameters)}s that were used.")
     table, convert = lengths_by_year(fish), source.convert
     label = convert.label if convert else source.label
-    low, high = fixed(0 if fish["length"].max() > 30 else 1)(fish["length"].min()), number(fish["length"].max())
+    low, high = map(alike(ends := fish["length"].agg(["min", "max"])), ends)
     opening = text(
         f"The {counted(fish['count'].sum(), 'fish', 'fish')} in the length records ranged in {label} from {low} to "
         f"{high}, and the",
