@@ -106,9 +106,13 @@ def reading(bench: Bench) -> Iterator[Row]:
     yield "Reading 1,000,000 rows, against 100,000", measured, "at most 12x", large / small <= 12
 
 
+def make_uri(bench: Bench) -> None:
+    call(CPUEKIT, "run", EXAMPLES / "uri.yml", "--out", bench.scratch / "uri", "--force")
+
+
 @cache
 def uri_seconds(bench: Bench) -> float:
-    return best_of(3, lambda: call(CPUEKIT, "run", EXAMPLES / "uri.yml", "--out", bench.scratch / "uri", "--force"))[0]
+    return best_of(3, partial(make_uri, bench))[0]
 
 
 def large_paper(bench: Bench) -> Iterator[Row]:
@@ -120,16 +124,19 @@ def large_paper(bench: Bench) -> Iterator[Row]:
 
 
 def uri_paper(bench: Bench) -> Iterator[Row]:
-    ours = uri_seconds(bench)
+    make_uri(bench)
     figures = (bench.scratch / "uri" / "uri" / "paper.html").read_text(encoding="utf-8").count("<figure")
     cells = ["import matplotlib.pyplot as plt, pandas, seaborn, statsmodels.genmod.generalized_linear_model"]
     cells += ["plt.plot(range(50));"] * figures
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
     plain, executed = bench.scratch / "floor.ipynb", bench.scratch / "floor-run.ipynb"
     nbformat.write(nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)), metadata=kernel), plain)
-    floor, _ = best_of(
-        3, lambda: (call(*PYTHON, "papermill", plain, executed), call(*PYTHON, "nbconvert", "--to", "html", executed))
-    )
+
+    def stock() -> None:
+        call(*PYTHON, "papermill", plain, executed)
+        call(*PYTHON, "nbconvert", "--to", "html", executed)
+
+    ours, floor = in_turns(5, partial(make_uri, bench), stock)
     measured = f"{ours:.1f} s against {floor:.1f} s: {ours / floor:.2f}x as long"
     yield (
         f"The URI paper, against stock papermill and nbconvert on {figures} plain figures",
@@ -175,7 +182,7 @@ def batch(bench: Bench) -> Iterator[Row]:
         shutil.rmtree(out := folder / f"out-{jobs}", ignore_errors=True)
         call(CPUEKIT, "run", folder, "--out", out, "--jobs", jobs)
 
-    seconds = dict(zip((1, 2), in_turns(3, partial(afresh, 1), partial(afresh, 2)), strict=True))
+    seconds = dict(zip((1, 2), in_turns(5, partial(afresh, 1), partial(afresh, 2)), strict=True))
     for table in (folder / "out-1").glob("*/tables/*.csv"):
         assert table.read_bytes() == (folder / "out-2" / table.relative_to(folder / "out-1")).read_bytes()
     gain = seconds[1] / seconds[2]

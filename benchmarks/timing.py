@@ -22,13 +22,13 @@ def best_of(repeats: int, work: Callable[[], T]) -> tuple[float, T]:
 
 
 def in_turns(repeats: int, *works: Callable[[], object]) -> list[float]:
-    """The shortest time of each. They take turns, so that a slow spell of the machine falls on all alike."""
+    """The mean time of each. They take turns, so that slow spells of the machine fall on all alike."""
     rounds = [[best_of(1, work)[0] for work in works] for _ in range(repeats)]
-    return [min(times) for times in zip(*rounds, strict=True)]
+    return [sum(times) / repeats for times in zip(*rounds, strict=True)]
 
 
 def tenfold(small: Callable[[], object], large: Callable[[], object]) -> tuple[float, float]:
-    """The time of each, where one is ten times the work. Timed alone, the small one could fit between slow spells."""
+    """The time of each, where one is ten times the work. The small one runs ten times in each turn."""
     ten, one = in_turns(5, lambda: [small() for _ in range(10)], large)
     return ten / 10, one
 
