@@ -93,7 +93,7 @@ def test_every_table_and_figure_is_numbered_in_order_and_referred_to(out, name):
             "delaware_bay",
             [
                 "sharks per 50-hook hour, with effort = hooks × soak_min / 3,000",
-                "ranged in fork length (cm) from 20 to 125",
+                "ranged in fork length (cm) from 19.7 to 124.7",
                 "sets, by region",
             ],
         ),
