@@ -183,6 +183,20 @@ def test_day_and_month_that_cannot_be_told_apart_need_a_format(tmp_path):
     assert list(times.astype(str)) == ["1963-02-01 10:00:00", "2024-04-03 11:00:00"]
 
 
+@pytest.mark.parametrize(
+    ("form", "written", "meant"),
+    [
+        ("%Y%j", "1999181", "1999-06-30"),
+        ("%m/%Y", "06/1999", "1999-06-01"),
+        ("%d %m %y %I.%M%p", "30 06 99 12.30PM", "1999-06-30 12:30"),
+        ("%d/%m/%Y %Hh%M %z", "30/06/1999 21h05 +0000", "1999-06-30 21:05"),
+    ],
+)
+def test_a_date_format_reads_unusual_dates(form, written, meant):
+    sets = pd.DataFrame({"year": [1999, 2000], "date": written, "catch": 1})
+    assert read({"file": sets, "date_format": form}, {"time": "date"}).sets["time"].iloc[0] == pd.Timestamp(meant)
+
+
 def test_the_year_can_come_from_the_time():
     sets = pd.DataFrame({"date": ["1999-12-31", "2000-01-01", "2001-01-01"], "catch": 1})
     assert list(read(sets, {"year": None, "time": "date"}, {"years": {"max": 2000}}).sets["year"]) == [1999, 2000]

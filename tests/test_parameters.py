@@ -58,6 +58,14 @@ def test_a_mistake_is_named_with_its_place_and_cure(load, extra, pieces):
     assert_holds(refusal(load, BASE + extra + "\n"), *pieces)
 
 
+@pytest.mark.parametrize(
+    "form", ["%d/%M/%Y", "%d/%m", "%Y", "dd/mm/yyyy", "%d/%m/%Y %H:%m", "%d/%m/%Y %I:%M", "%d/%m/%Y %H:%S", "%Q"]
+)
+def test_a_date_format_that_would_lose_part_of_the_date_is_refused(load, form):
+    text = BASE.replace("a.csv", f"{{file: a.csv, date_format: '{form}'}}")
+    assert_holds(refusal(load, text), "line 4: data.sets.date_format", "The month is %m")
+
+
 def test_all_mistakes_come_at_once(load):
     message = refusal(load, BASE.replace("longline", "long_line").replace("species: cod, ", "") + "seed: x\n")
     assert_holds(message, "Did you mean 'longline'?", "paper.species: this key is required", "seed: 'x' is not valid")

@@ -1,7 +1,9 @@
 """The `data` and `factors` parts of the schema: which files, which columns, which rows."""
 
 import io
-from datetime import tzinfo
+import re
+from contextlib import suppress
+from datetime import UTC, datetime, time, tzinfo
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
@@ -54,6 +56,21 @@ class Source(Strict):
         except (LookupError, ValueError):
             raise ValueError("expected an encoding such as utf-8, cp1252 or shift_jis") from None
         return name
+
+    @field_validator("date_format")
+    @classmethod
+    def _whole_date(cls, form: str) -> str:
+        """strptime fills in what a format lacks: with %M for the month, every date would fall in January."""
+        trial = datetime(1987, 11, 23, 17, 45, 38, tzinfo=UTC)
+        clocks = time(), time(17), time(17, 45), time(17, 45, 38)
+        with suppress(ValueError, re.error):
+            back = datetime.strptime(trial.strftime(form), form)
+            if (back.year, back.month) == (trial.year, trial.month) and back.time() in clocks:
+                return form
+        raise ValueError(
+            "expected codes that give the year, the month and any clock, as in '%d/%m/%Y %H:%M'. "
+            "The month is %m and minutes are %M; a 12-hour clock needs %I and %p"
+        )
 
 
 class Joined(Source):
