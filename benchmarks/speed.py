@@ -89,21 +89,19 @@ def selection_peers(bench: Bench) -> Iterator[Row]:
         )
 
 
+def ten_times_the_rows(work: str, small: Callable[[], object], large: Callable[[], object]) -> Row:
+    short, long = tenfold(small, large)
+    return work, f"{long:.2f} s: {long / short:.1f}x as long", "at most 12x", long / short <= 12
+
+
 def selection_scale(bench: Bench) -> Iterator[Row]:
-    small, large = tenfold(selecting(bench, 100_000), selecting(bench, 1_000_000))
-    yield (
-        "Selection, 1,000,000 sets",
-        f"{large:.2f} s: {large / small:.1f}x as long",
-        "at most 12x",
-        large / small <= 12,
-    )
+    yield ten_times_the_rows("Selection, 1,000,000 sets", selecting(bench, 100_000), selecting(bench, 1_000_000))
 
 
 def reading(bench: Bench) -> Iterator[Row]:
     files = [cpuekit.load_parameters(logbook(bench, rows)) for rows in (100_000, 1_000_000)]
-    small, large = tenfold(*(partial(cpuekit.read_survey, file) for file in files))
-    measured = f"{large:.2f} s: {large / small:.1f}x as long"
-    yield "Reading 1,000,000 rows, against 100,000", measured, "at most 12x", large / small <= 12
+    readers = [partial(cpuekit.read_survey, file) for file in files]
+    yield ten_times_the_rows("Reading 1,000,000 rows, against 100,000", *readers)
 
 
 def make_uri(bench: Bench) -> None:

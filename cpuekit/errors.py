@@ -40,6 +40,11 @@ class Problems(list[str]):
             raise InputError(*dict.fromkeys(self))
 
 
+def message_of(error: Exception) -> str:
+    """Ours speak for themselves; any other needs its type."""
+    return str(error) if isinstance(error, CpuekitError) else f"{type(error).__name__}: {error}"
+
+
 def optional_library(module: str, packages: str, purpose: str) -> ModuleType:
     """Import a library of one of the extras, or say how to install it."""
     try:

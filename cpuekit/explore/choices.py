@@ -31,6 +31,10 @@ class Choices:
     variance: str
     margins: str
 
+    def applies(self, key: str) -> bool:
+        """Whether the chosen family takes this key of `terms`."""
+        return (key != "terms") == self.family.startswith("delta-")
+
 
 def choices_of(parameters: Parameters, years: tuple[int, int]) -> Choices:
     model = parameters.model
@@ -59,8 +63,9 @@ def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
         if getattr(chosen, key) != getattr(start, key):
             edits["model", key] = getattr(chosen, key)
     for key, named in chosen.terms.items():
-        applies = (key != "terms") == chosen.family.startswith("delta-")
-        terms = [name for name in named if name in chosen.factors] if applies and named is not None else None
+        terms = (
+            [name for name in named if name in chosen.factors] if chosen.applies(key) and named is not None else None
+        )
         before = start.terms[key]
         if (terms is None) != (before is None) or set(terms or []) != set(before or []):
             edits["model", key] = terms

@@ -113,7 +113,7 @@ class Controls:
             automatic, named = box.children
             kept = [name for name in named.value if name in chosen.factors]
             named.options, named.value = list(chosen.factors), kept
-            box.layout.display = None if (key != "terms") == chosen.family.startswith("delta-") else "none"
+            box.layout.display = None if chosen.applies(key) else "none"
             named.layout.display = "none" if automatic.value else None
         for _, form, breaks in (row.children for row in self.factors.values()):
             breaks.layout.visibility = "visible" if form.value == "breaks" else "hidden"

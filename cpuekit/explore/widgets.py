@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets as widgets
 from IPython.display import display
 
-from cpuekit.errors import CpuekitError
+from cpuekit.errors import message_of
 from cpuekit.explore import views
 from cpuekit.explore.choices import choices_of, edits_for
 from cpuekit.explore.controls import Controls
@@ -83,10 +83,9 @@ class Explorer:
         try:
             yield
         except Exception as error:
-            message = str(error) if isinstance(error, CpuekitError) else f"{type(error).__name__}: {error}"
             place.value = (
                 '<div role="alert" style="color: #a33500; white-space: pre-wrap; line-height: '
-                f'1.5">{plain(message)}</div>'
+                f'1.5">{plain(message_of(error))}</div>'
             )
 
     def _update(self) -> None:

@@ -141,6 +141,11 @@ def legend(figure: Figure, entries: Mapping[str, Any], columns: int = 4) -> None
         text.set_text(label)
 
 
+def side_label(figure: Figure, text: str) -> None:
+    """One y label for all the panels."""
+    figure.supylabel(text, fontsize="medium", x=0.005)
+
+
 def shortened(text: object, most: int) -> str:
     text = " ".join(str(text).split())
     return text if len(text) <= most else f"{text[: most * 2 // 3]}…{text[-(most // 3 - 1) :]}"

@@ -18,7 +18,7 @@ from cpuekit.diel.adjustment import FORMS, Adjustment
 from cpuekit.diel.catchability import SIGNIFICANT
 from cpuekit.diel.gam import Gams
 from cpuekit.diel.groups import ALL, GroupSets, aggregations
-from cpuekit.figures.canvas import BLUE, GREY, INK, frame, grid, legend, look, shortened, styled
+from cpuekit.figures.canvas import BLUE, GREY, INK, frame, grid, legend, look, shortened, side_label, styled
 from cpuekit.figures.coast import draw_coast, shorelines
 from cpuekit.figures.maps import distinct_places, extent_of
 from cpuekit.figures.marks import cloud, effect_curve, few_ticks, inches_across, normal_qq, year_axis, year_line
@@ -47,7 +47,7 @@ def _panels(
 
 def _label(figure: Figure, x: str, y: str) -> None:
     figure.supxlabel(x, fontsize="medium", y=0.005)
-    figure.supylabel(shortened(sentence_case(y), int(figure.get_figheight() * 16)), fontsize="medium", x=0.005)
+    side_label(figure, shortened(sentence_case(y), int(figure.get_figheight() * 16)))
 
 
 @styled
@@ -165,7 +165,7 @@ def gam_effects(gams: Gams, keys: list[Key]) -> Figure:
         )
         if term == terms[0]:
             ax.set_title(shortened(group, 60), fontsize=7.5)
-    figure.supylabel("Effect (logit scale)", fontsize="medium", x=0.005)
+    side_label(figure, "Effect (logit scale)")
     return figure
 
 
@@ -185,5 +185,5 @@ def gam_residuals(cells: pd.DataFrame, keys: list[Key]) -> Figure:
         ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         if number // columns < math.ceil(2 * len(keys) / columns) - 1:
             ax.set_xlabel("")
-    figure.supylabel("Scaled deviance residual", fontsize="medium", x=0.005)
+    side_label(figure, "Scaled deviance residual")
     return figure

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpuekit.errors import CpuekitError
-from cpuekit.figures.canvas import BLUE, INK, ORANGE, factor_panels, frame, grid, legend, shortened, styled
+from cpuekit.figures.canvas import BLUE, INK, ORANGE, factor_panels, frame, grid, legend, shortened, side_label, styled
 from cpuekit.figures.marks import (
     cloud,
     effect_curve,
@@ -22,7 +22,8 @@ from cpuekit.figures.marks import (
     year_line,
 )
 from cpuekit.index.influence import term_effects
-from cpuekit.index.residuals import amount_part, grouped_residuals, part_residuals, proportions_positive
+from cpuekit.index.parts import amount_part
+from cpuekit.index.residuals import grouped_residuals, part_residuals, proportions_positive
 from cpuekit.index.result import Result
 from cpuekit.survey.summary import as_levels
 
@@ -43,7 +44,7 @@ def proportion_positive(result: Result) -> Figure:
         (predicted,) = ax.plot(x, table["predicted"], "+", color=ORANGE, markersize=size, clip_on=False)
         ax.set_ylim(0, min(1.12 * table[["observed", "predicted"]].max().max(), 1.02))
         few_ticks(ax)
-    figure.supylabel("Proportion positive", fontsize="medium", x=0.005)
+    side_label(figure, "Proportion positive")
     legend(figure, {"Observed": seen, "Predicted": predicted})
     return figure
 
@@ -56,7 +57,7 @@ def _by_factor(
     for name, ax in axes.items():
         shown, values = residuals(name, levels[name])
         residual_boxes(ax, name, shown if name == "year" else shown.cat.remove_unused_categories(), values)
-    figure.supylabel(label, fontsize="medium", x=0.005)
+    side_label(figure, label)
     return figure
 
 
@@ -69,13 +70,13 @@ def presence_residuals(result: Result) -> Figure:
 
 
 def _residual_name(result: Result) -> str:
-    return "Residual" if amount_part(result).family.name == "normal" else "Deviance residual"
+    return "Residual" if amount_part(result.parts).family.name == "normal" else "Deviance residual"
 
 
 @styled
 def amount_residuals(result: Result) -> Figure:
     """Residuals of the positive part, or of a one-part model, by year and by each factor."""
-    part = amount_part(result)
+    part = amount_part(result.parts)
     residuals = part_residuals(part)
     return _by_factor(result, _residual_name(result), lambda _, levels: (levels.iloc[part.rows], residuals))
 
@@ -83,7 +84,7 @@ def amount_residuals(result: Result) -> Figure:
 @styled
 def amount_fit(result: Result) -> Figure:
     """A histogram of log CPUE, residuals against fitted values, and their Q-Q plot."""
-    part, cpue = amount_part(result), result.observations.cpue.to_numpy()
+    part, cpue = amount_part(result.parts), result.observations.cpue.to_numpy()
     residuals, logs = part_residuals(part), np.log(cpue[cpue > 0])
     figure, (histogram, fitted, quantiles) = frame([[1, 1, 1]], [2.3])
     counts, edges = np.histogram(logs, int(np.clip(np.sqrt(len(logs)) * 0.8, 5, 30)))

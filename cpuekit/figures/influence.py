@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cpuekit.figures.canvas import BLUE, GREY, PALE, frame, grid, legend, look, shortened, single, styled
+from cpuekit.figures.canvas import BLUE, GREY, PALE, frame, grid, legend, look, shortened, side_label, single, styled
 from cpuekit.figures.marks import few_ticks, inches_across, level_axis, year_axis, year_line, zero_line
 from cpuekit.figures.series import overlay
 from cpuekit.index.influence import yearly_shares
@@ -39,7 +39,7 @@ def steps(result: Result, table: pd.DataFrame) -> Figure:
         ax.set(title=title, ylim=(0, top))
         few_ticks(ax)
         before = step["relative"]
-    figure.supylabel("Index over its mean", fontsize="medium", x=0.005)
+    side_label(figure, "Index over its mean")
     legend(figure, {"This step": current, "The step before": earlier})
     return figure
 

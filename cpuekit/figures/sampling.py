@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from cpuekit.figures.canvas import BLUE, PALE, factor_panels, frame, grid, legend, shortened, single, styled
+from cpuekit.figures.canvas import BLUE, PALE, factor_panels, frame, grid, legend, shortened, side_label, single, styled
 from cpuekit.figures.marks import boxes, few_ticks, level_axis, year_axis, year_line
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import as_levels, catch_by
@@ -75,7 +75,7 @@ def station_trends(table: pd.DataFrame, label: str) -> Figure:
         year_axis(ax, years, "")
         ax.set(title=shortened(station, 20), ylim=(0, None))
         few_ticks(ax, 3)
-    figure.supylabel(shortened(sentence_case(label), 40), fontsize="medium", x=0.005)
+    side_label(figure, shortened(sentence_case(label), 40))
     legend(figure, {"This station": here, "All stations": everywhere})
     return figure
 

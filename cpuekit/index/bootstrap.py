@@ -22,7 +22,7 @@ class Bootstrap:
     failed: int
 
 
-def bootstrap(observations: Observations, parts: Mapping[str, Part], model: Model, progress: bool = True) -> Bootstrap:
+def bootstrap(observations: Observations, parts: Mapping[str, Part], model: Model) -> Bootstrap:
     rng = np.random.default_rng(observations.survey.parameters.seed)
     year, catch = observations.factors["year"].cat.codes.to_numpy(int), observations.table["catch"].to_numpy()
     # Sorted by content, so that the order of the file's rows does not change the draws.
@@ -44,7 +44,7 @@ def bootstrap(observations: Observations, parts: Mapping[str, Part], model: Mode
         except FitError:
             continue
         finally:
-            if progress and (done % max(model.resamples // 20, 1) == 0 or done == model.resamples):
+            if done % max(model.resamples // 20, 1) == 0 or done == model.resamples:
                 ending = "\n" if done == model.resamples else ""
                 print(f"\rbootstrap {done:,} of {model.resamples:,}", end=ending, file=sys.stderr, flush=True)
         index = combine_parts(refitted, model.margins)["index"].reindex(range(len(sizes))).to_numpy()

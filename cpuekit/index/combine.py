@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from cpuekit.index.parts import Part
+from cpuekit.index.parts import Part, amount_part
 
 
 def finney(m: float, z: np.ndarray) -> np.ndarray:
@@ -22,7 +22,7 @@ def finney(m: float, z: np.ndarray) -> np.ndarray:
 
 def combine_parts(parts: Mapping[str, Part], margins: str) -> pd.DataFrame:
     """Index, p, c and both variances, by year code, for the years that have an index."""
-    amount = parts["catch"] if "catch" in parts else parts["positive"]
+    amount = amount_part(parts)
     means = amount.year_means(margins)
     p, var_p = _presence(parts.get("presence"), means.index, margins)
     mean, v = means["mean"].to_numpy(), means["variance"].to_numpy()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.index.bootstrap import Bootstrap
-from cpuekit.index.parts import Part
+from cpuekit.index.parts import Part, amount_part
 from cpuekit.index.samples import constant_factors
 from cpuekit.index.yearly import SEPARATED
 from cpuekit.models.likelihood import POWER_RANGE, THETA_RANGE
@@ -177,7 +177,7 @@ def _overdispersion(parts: Parts) -> Check:
 
 def _influential_set(observations: Observations, parts: Parts) -> Check:
     """With the other terms held, a year's effect without one observation is a weighted mean without it."""
-    part = parts.get("catch") or parts["positive"]
+    part = amount_part(parts)
     y, eta, weights = part.design.sample.y, part.fit.eta, part.fit.weights
     year = part.design.sample.variables["year"]
     values = y - eta if part.family.name == "normal" else y / part.family.mean(eta)

@@ -63,6 +63,11 @@ class Part:
         return f"<{self.family.name}: {self.formula}, n = {len(self.rows):,}, dispersion = {self.fit.dispersion:.4g}>"
 
 
+def amount_part(parts: Mapping[str, Part]) -> Part:
+    """The part that models how much was caught."""
+    return parts["catch"] if "catch" in parts else parts["positive"]
+
+
 def fit_parts(observations: Observations, terms: Mapping[str, Sequence[str]]) -> dict[str, Part]:
     """Fit each part with these terms; year is implied. statsmodels makes the fits wherever it can."""
     return fit_model(observations, terms, observations.survey.parameters.model, reported=True)

@@ -4,15 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpuekit.index.parts import Part
+from cpuekit.index.parts import Part, amount_part
 from cpuekit.index.result import Result
 from cpuekit.models import tweedie
 from cpuekit.survey.summary import as_levels
-
-
-def amount_part(result: Result) -> Part:
-    """The part that models how much was caught."""
-    return result.parts["positive" if result.model.is_delta else "catch"]
 
 
 def presence_probability(result: Result) -> np.ndarray:
@@ -63,7 +58,7 @@ def grouped_residuals(result: Result, factor: str) -> tuple[pd.Series, np.ndarra
 
 def quantile_residuals(result: Result) -> np.ndarray:
     """One for each observation; standard normal if the model is right."""
-    part, chance = amount_part(result), presence_probability(result)
+    part, chance = amount_part(result.parts), presence_probability(result)
     below, at = np.zeros(len(chance)), 1 - chance
     lower, upper = _distribution(part)
     if result.model.is_delta:

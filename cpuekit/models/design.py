@@ -32,6 +32,9 @@ class Design:
     def smooths(self) -> list[Curve]:
         return [term for term in self.terms if isinstance(term, Curve) and term.penalty is not None]
 
+    def without(self, name: str) -> "Design":
+        return Design(self.sample, [other for other in self.spans if other != name])
+
     def times(self, coefficients: np.ndarray) -> np.ndarray:
         """X b."""
         total = np.full(len(self.sample), coefficients[0])

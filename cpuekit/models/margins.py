@@ -16,7 +16,7 @@ def present_levels(design: Design, name: str) -> np.ndarray:
 
 def confounded(design: Design, focus: str) -> bool:
     """The means of `focus` can be estimated only if it adds all its contrasts to the other terms."""
-    others = Design(design.sample, [name for name in design.spans if name != focus])
+    others = design.without(focus)
     return len(design.kept) - len(others.kept) < len(present_levels(design, focus)) - 1
 
 
@@ -46,10 +46,14 @@ def centred_effect(design: Design, fit: Fit, name: str, at: np.ndarray) -> tuple
 
 def overlapping_terms(design: Design) -> list[str]:
     """The terms that share columns with others, as a pond does with its stations."""
-    if len(design.kept) == 1 + sum(_own_width(design, name) for name in design.spans):
+    if has_full_rank(design):
         return []
-    others = {name: Design(design.sample, [other for other in design.spans if other != name]) for name in design.spans}
-    return [name for name, rest in others.items() if len(design.kept) - len(rest.kept) < _own_width(design, name)]
+    rank = len(design.kept)
+    return [name for name in design.spans if rank - len(design.without(name).kept) < _own_width(design, name)]
+
+
+def has_full_rank(design: Design) -> bool:
+    return len(design.kept) == 1 + sum(_own_width(design, name) for name in design.spans)
 
 
 def _own_width(design: Design, name: str) -> int:
@@ -76,7 +80,7 @@ def variance_inflation(design: Design, weights: np.ndarray, focus: str, term: st
     """By how much `term` multiplies the variance of each level's contrast with the mean level of `focus`."""
     levels = present_levels(design, focus)
     variances = []
-    for model in (design, Design(design.sample, [name for name in design.spans if name != term])):
+    for model in (design, design.without(term)):
         columns = model.spans[focus].start + levels
         covariance = spread(model, inverse(model.on_kept(model.gram(weights))))[np.ix_(columns, columns)]
         variances.append(covariance.diagonal() - 2 * covariance.mean(axis=0) + covariance.mean())

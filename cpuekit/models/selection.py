@@ -12,7 +12,7 @@ from cpuekit.models.design import Design
 from cpuekit.models.families import Family
 from cpuekit.models.fit import without_rounding
 from cpuekit.models.likelihood import log_likelihood
-from cpuekit.models.margins import confounded, present_levels
+from cpuekit.models.margins import confounded, has_full_rank, present_levels
 from cpuekit.models.sample import Sample
 from cpuekit.models.separation import Separation, fit_finite, pure_levels_removed
 from cpuekit.models.solver import LOOSE, effective_df
@@ -140,9 +140,9 @@ def _comparison(score: _Score, now: _Score, null: _Score, family: Family, n: int
 def _nothing_to_refuse(everything: Design, family: Family) -> bool:
     """If the model with every candidate has full rank and no pure level, so has every smaller one."""
     sample, names = everything.sample, list(everything.spans)
-    full_rank = 1 + sum(len(present_levels(everything, name)) - (name in sample.levels) for name in names)
     return (
-        len(everything.kept) == full_rank < len(sample)
+        has_full_rank(everything)
+        and len(everything.kept) < len(sample)
         and not any(map(sample.too_few_values, names))
         and not pure_levels_removed(sample, names, family).levels
     )

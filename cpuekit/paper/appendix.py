@@ -6,10 +6,9 @@ from cpuekit.index.influence import other_terms, term_effects
 from cpuekit.index.residuals import expected_zeros, residuals_by_level
 from cpuekit.index.result import Result
 from cpuekit.index.stability import Runs
-from cpuekit.paper.blocks import NOTHING, Section, counts, csv_file, figure, join, text, typeset
+from cpuekit.paper.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, text, typeset
 from cpuekit.paper.formats import fixed, percent, whole
 from cpuekit.paper.inline import cite, code, figure_ref, table_ref
-from cpuekit.paper.models import BOXES
 from cpuekit.words import counted, listed, sentence_case
 
 _THREE = fixed(3)

@@ -17,6 +17,11 @@ _EXTRA = ("pypandoc-binary typst", "--format docx or pdf")
 _OFFICE = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 
 
+def require_libraries(formats: tuple[str, ...]) -> None:
+    for module in ["pypandoc", *["typst"] * ("pdf" in formats)]:
+        optional_library(module, *_EXTRA)
+
+
 def _pandoc(body: str, *options: str) -> bytes:
     program = optional_library("pypandoc", *_EXTRA).get_pandoc_path()
     # pandoc keeps the class of a div, but not that of a paragraph.

@@ -39,9 +39,9 @@ def number(value: float, digits: int = 3) -> str:
     return alike([value], digits)(value)
 
 
-def percent(share: float, signed: bool = False) -> str:
+def percent(share: float) -> str:
     near_an_end = 0 < abs(share) < 0.095 or 0.995 <= share < 1
-    return fixed(1 if near_an_end else 0, "+" * signed)(100 * share) + "%"
+    return fixed(1 if near_an_end else 0)(100 * share) + "%"
 
 
 def p_value(p: float) -> str:

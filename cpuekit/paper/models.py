@@ -6,15 +6,14 @@ import pandas as pd
 
 from cpuekit.figures import fit
 from cpuekit.index.influence import term_effects
-from cpuekit.index.residuals import amount_part, proportions_positive
+from cpuekit.index.parts import amount_part
+from cpuekit.index.residuals import proportions_positive
 from cpuekit.index.result import Result
 from cpuekit.models.selection import NO_TERM
-from cpuekit.paper.blocks import NOTHING, Section, counts, csv_file, figure, measures, text, typeset
+from cpuekit.paper.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, measures, text, typeset
 from cpuekit.paper.formats import alike, fixed, number, p_value
 from cpuekit.paper.inline import figure_ref, italic, table_ref
 from cpuekit.words import family_name, listed
-
-BOXES = "Boxes span the quartiles about the median, lines the 5th to 95th percentiles, and dots mark the extremes."
 
 
 def _part_title(result: Result, part: str) -> str:
@@ -178,7 +177,7 @@ def _covariates(result: Result) -> Section:
 
 def model_fit(result: Result) -> Section:
     """Proportions positive and the residuals of each part."""
-    factors, part = listed(result.observations.factors), amount_part(result)
+    factors, part = listed(result.observations.factors), amount_part(result.parts)
     sentences, section = [], NOTHING
     if (result.index["prop_pos"] < 1).any():
         table = proportions_positive(result)

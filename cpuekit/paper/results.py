@@ -137,28 +137,10 @@ def relative_indices(result: Result) -> Section:
     """The nominal and the standardized index over their means, each with its CV and limits."""
     table = result.index
     shown = table[table["n_pos"] > 0]
-    columns = {
-        **YEAR,
-        **counts(n_sets="Sets"),
-        **{
-            f"nominal_{name}": (heading, _THREE)
-            for name, heading in [
-                ("relative", "Nominal"),
-                ("relative_lcl", "LCL"),
-                ("relative_ucl", "UCL"),
-                ("cv", "CV"),
-            ]
-        },
-        **{
-            name: (heading, _THREE)
-            for name, heading in [
-                ("relative", "Standardized"),
-                ("relative_lcl", "LCL"),
-                ("relative_ucl", "UCL"),
-                ("cv", "CV"),
-            ]
-        },
-    }
+    columns = YEAR | counts(n_sets="Sets")
+    for prefix, title in [("nominal_", "Nominal"), ("", "Standardized")]:
+        headings = {"relative": title, "relative_lcl": "LCL", "relative_ucl": "UCL", "cv": "CV"}
+        columns |= {prefix + name: (heading, _THREE) for name, heading in headings.items()}
     caption = (
         "Nominal and standardized indices over their means, in the years with catch, each followed by its "
         "95% confidence "

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from cpuekit.figures import maps, sampling
-from cpuekit.paper.blocks import NOTHING, Section, counts, csv_file, figure, join, measures, text, typeset
+from cpuekit.paper.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, measures, text, typeset
 from cpuekit.paper.formats import alike, fixed, number, percent
 from cpuekit.paper.inline import cite, figure_ref, table_ref
 from cpuekit.survey.read import Survey
@@ -207,9 +207,6 @@ def lengths(survey: Survey) -> Section:
         if convert
         else "",
     )
-    caption = (
-        f"Distribution of {label} by year, weighted by the number of fish. Boxes span the quartiles about the median, "
-        "lines the 5th to 95th percentiles, and dots mark the extremes."
-    )
+    caption = f"Distribution of {label} by year, weighted by the number of fish. {BOXES}"
     alt = f"Box plots of {label} by year; the yearly median runs from {_span(table['median'])}."
     return opening + figure("lengths", sampling.lengths(table, label), caption, alt) + csv_file("lengths", table)

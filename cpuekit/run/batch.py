@@ -9,10 +9,10 @@ from functools import partial
 from pathlib import Path
 
 from cpuekit import __version__
-from cpuekit.errors import InputError, optional_library
+from cpuekit.errors import InputError
 from cpuekit.parameters.write import as_yaml, path_from, with_paths
 from cpuekit.run import folders
-from cpuekit.run.jobs import BATCH_PAGE, Job, Outcome, fingerprint, plan
+from cpuekit.run.jobs import BATCH_PAGE, Job, Outcome, fingerprint, paper_label, plan
 from cpuekit.run.progress import Report
 
 
@@ -29,8 +29,9 @@ def run_batch(
     if out.exists() and not out.is_dir():
         raise InputError(f"--out: {out} is a file. Name a folder.")
     if formats != ("html",) and not scheduler:
-        for module in ["pypandoc", *["typst"] * ("pdf" in formats)]:
-            optional_library(module, "pypandoc-binary typst", "--format docx or pdf")
+        from cpuekit.paper.documents import require_libraries
+
+        require_libraries(formats)
 
     outcomes: dict[str, Outcome] = {}
     prints, hashes, due = {}, dict[Path, str](), []
@@ -78,8 +79,7 @@ def _settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
 
 
 def _about(job: Job, message: str) -> str:
-    where = job.file if job.name == job.file.stem else f"{job.file} ({job.name})"
-    return "\n".join(f"{where}: {line}" for line in message.splitlines())
+    return "\n".join(f"{paper_label(job.file, job.name)}: {line}" for line in message.splitlines())
 
 
 def _run(

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from cpuekit.errors import InputError
 from cpuekit.parameters.load import load_runs
-from cpuekit.run.jobs import parameter_files
+from cpuekit.run.jobs import paper_label, parameter_files
 from cpuekit.survey.checks import data_checks
 from cpuekit.survey.observations import make_observations
 from cpuekit.survey.read import Survey, read_survey
@@ -30,7 +30,7 @@ def check(paths: list[Path]) -> int:
                 survey = read_survey(parameters)
                 summary = f"{survey}" if parameters.diel else f"{survey}; {make_observations(survey)}"
             except InputError as error:
-                where = "" if error is parameters else f"{file}: " if name == file.stem else f"{file} ({name}): "
+                where = "" if error is parameters else f"{paper_label(file, name)}: "
                 print("\n".join(where + problem for problem in error.args), file=sys.stderr)
                 status = 2
                 continue

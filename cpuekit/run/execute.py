@@ -13,7 +13,7 @@ import nbformat
 import papermill
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
-from cpuekit.errors import CpuekitError, InputError
+from cpuekit.errors import CpuekitError, InputError, message_of
 from cpuekit.parameters.schema import Parameters
 from cpuekit.run import kernels
 from cpuekit.run.jobs import Job, Outcome
@@ -124,6 +124,4 @@ def _explain(error: Exception, watcher: _Watcher, job: Job) -> tuple[bool, str]:
         return False, f"{watcher.cell} was still running after {job.timeout:,} seconds. Allow more with --timeout."
     if isinstance(error, DeadKernelError):
         return False, f"the kernel died in {watcher.cell}. It may have run out of memory; try fewer --jobs."
-    return isinstance(error, InputError), str(error) if isinstance(
-        error, CpuekitError
-    ) else f"{type(error).__name__}: {error}"
+    return isinstance(error, InputError), message_of(error)

@@ -37,6 +37,11 @@ class Outcome:
         return self.state in ("made", "up to date")
 
 
+def paper_label(file: Path, name: str) -> str:
+    """How a message names a paper: by its file, and by its own name too if it is one of several runs."""
+    return str(file) if name == file.stem else f"{file} ({name})"
+
+
 def parameter_files(paths: list[Path]) -> list[Path]:
     files: dict[Path, Path] = {}
     for path in paths:

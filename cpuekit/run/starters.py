@@ -14,9 +14,8 @@ def init(data: Path, template: str | None, out: Path | None) -> int:
     from cpuekit.survey.guess import guess
 
     out = out or Path(Path(data.name.removesuffix(".gz")).stem + ".yml")
-    refusal = InputError(f"{out} exists and is left as it is. Name another file with --out.")
     if out.exists() or out.is_symlink():
-        raise refusal
+        raise InputError(f"{out} exists and is left as it is. Name another file with --out.")
     text = draft_parameters(guess(data, template), path_from(out.parent, data))
     out.parent.mkdir(parents=True, exist_ok=True)
     with out.open("x", encoding="utf-8") as file:

@@ -1,7 +1,7 @@
 """The account of every row: read, used or left out, and whatever was changed on the way."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from cpuekit.errors import Problems
 
 # For each table, read = used + left out. A note counts rows that may be either; a flag is a note to act on.
 Action = Literal["recognised", "read", "left out", "used", "note", "flag"]
-ORDER = ["recognised", "read", "left out", "used", "note", "flag"]
+ORDER = get_args(Action)
 NOT_KEPT = "outside keep"
 
 

@@ -4,11 +4,10 @@ import re
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
-from cpuekit.survey.levels import MONTHS
+from cpuekit.survey.levels import MONTH_NUMBERS
 from cpuekit.survey.spelling import tidy
 
 EITHER_ORDER, SERIAL, STORED = "day and month as numbers", "Excel serial numbers", "stored as dates"
-_MONTH_NUMBERS = {name.lower()[:n]: number for number, name in enumerate(MONTHS, 1) for n in (3, 4, 9)}
 _YEAR, _TWO, _NAME = r"(?P<y>[0-9]{4}|[0-9]{2})", "[0-9]{1,2}", r"(?P<m>[a-z]{3,9})\.?"
 _FORMS = {
     "year-month-day": rf"(?P<y>[0-9]{{4}})[-/.](?P<m>{_TWO})[-/.](?P<d>{_TWO})",
@@ -45,7 +44,7 @@ def read_stamp(value: Any, date_format: str | None = None) -> Stamp | None:
         return _from_datetime(_EXCEL_EPOCH + timedelta(seconds=round(days * 86400)), SERIAL)
     for form, pattern in _DATES.items():
         if (match := pattern.match(text)) and not (date_format and form == EITHER_ORDER):
-            month = int(match["m"]) if match["m"].isdigit() else _MONTH_NUMBERS.get(match["m"])
+            month = int(match["m"]) if match["m"].isdigit() else MONTH_NUMBERS.get(match["m"])
             if month is not None and (clock := _tail(text[match.end() :])):
                 return Stamp(int(match["y"]), month, int(match["d"]), *clock, form)
     return None

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cpuekit.errors import InputError
+from cpuekit.errors import InputError, Problems
 from cpuekit.parameters.data import Source
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.audit import Audit
@@ -46,7 +46,7 @@ def open_tables(parameters: Parameters, audit: Audit) -> dict[str, Table]:
 
 def check_columns(parameters: Parameters) -> None:
     """Find every file and named column, reading as little as each format allows."""
-    problems = Audit().problems
+    problems = Problems()
     for name in parameters.data.sources:
         with problems.gathering():
             _read_source(parameters, name, header_only=True)

@@ -13,7 +13,7 @@ from cpuekit.words import listed, quoted
 
 MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 _LOOKS_UNKNOWN = re.compile(r"n/?a|<na>|null|#(n/a|value!|ref!|div/0!|name\?|num!|null!)")
-_CALENDAR = {name.lower()[:length]: month for month, name in enumerate(MONTHS) for length in (3, 4, 9)}
+MONTH_NUMBERS = {name.lower()[:length]: month for month, name in enumerate(MONTHS, 1) for length in (3, 4, 9)}
 
 
 def level_keys(table: Table, name: str) -> list[Any]:
@@ -22,7 +22,7 @@ def level_keys(table: Table, name: str) -> list[Any]:
     keys = [level_key(value) for value in _without_separators(table, column.values)]
     codes = set(map(level_key, _without_separators(table, list(table.missing)))) | table.missing_keys
     coded = np.array([key in codes for key in keys], bool)
-    table.record("note", f"{name}: a declared missing code, read as blank", coded[column.codes])
+    table.record_missing_codes(name, coded[column.codes])
     words = [value for value, key, out in zip(column.values, keys, coded, strict=True) if isinstance(key, str) > out]
     numeric = all(is_blank(word, among_numbers=True) for word in words)
     numeric = numeric and any(not isinstance(key, str) for key in keys)
@@ -54,9 +54,9 @@ def read_levels(table: Table, name: str) -> pd.Categorical:
     for position in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
         if keys[position] is not None:
             spellings[keys[position]].append(position)
-    calendar = spellings.keys() <= _CALENDAR.keys()
+    calendar = spellings.keys() <= MONTH_NUMBERS.keys()
     labels, recoded = [], np.full(len(keys), -1)
-    for code, key in enumerate(sorted(spellings, key=_CALENDAR.__getitem__ if calendar else _natural_order)):
+    for code, key in enumerate(sorted(spellings, key=MONTH_NUMBERS.__getitem__ if calendar else _natural_order)):
         written = [column.values[position] for position in spellings[key]]
         labels.append(level_text(written[0]) if isinstance(key, str) else str(key))
         recoded[spellings[key]] = code

@@ -28,7 +28,7 @@ def read_numbers(table: Table, name: str, negative: bool = True) -> np.ndarray:
         coded |= np.isclose(parsed, _number(code, mark or "."), rtol=1e-7, atol=0)
         coded |= np.isclose(parsed, _number(code, "."), rtol=1e-7, atol=0)
     parsed[coded] = np.nan
-    table.record("note", f"{name}: a declared missing code, read as blank", coded[column.codes])
+    table.record_missing_codes(name, coded[column.codes])
 
     if mark is None:
         unsure = np.array([is_ambiguous(value) for value in column.values], bool) & ~coded

@@ -43,10 +43,6 @@ class Survey:
     def catch(self) -> pd.Series:
         return self.catches.iloc[:, 0]
 
-    @property
-    def cpue(self) -> pd.Series:
-        return self.catch / self.sets["effort"]
-
     def __repr__(self) -> str:
         return f"Survey of {counted(len(self.sets), 'set')} in {year_spans(self.sets['year'].unique())}"
 

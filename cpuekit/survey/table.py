@@ -78,6 +78,9 @@ class Table:
         if rows is None or rows.any():
             self.audit.record(self.name, action, detail, None if rows is None else self.positions[rows])
 
+    def record_missing_codes(self, name: str, rows: np.ndarray) -> None:
+        self.record("note", f"{name}: a declared missing code, read as blank", rows)
+
     def account(self, reasons: Iterable[tuple[str, np.ndarray]]) -> np.ndarray:
         """Count each row under the first reason that applies to it, and return which rows are left."""
         left = np.ones(len(self), bool)

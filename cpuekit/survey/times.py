@@ -78,7 +78,7 @@ def _to_utc(table: Table, name: str, local: pd.DatetimeIndex, zone: tzinfo) -> p
 def _absent(table: Table, name: str) -> np.ndarray:
     column = table.column(name)
     coded = np.array([bool(table.missing) and level_key(value) in table.missing_keys for value in column.values], bool)
-    table.record("note", f"{name}: a declared missing code, read as blank", coded[column.codes])
+    table.record_missing_codes(name, coded[column.codes])
     return coded | np.array([is_blank(value, among_numbers=True) for value in column.values], bool)
 
 
