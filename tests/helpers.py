@@ -2,7 +2,10 @@
 
 import json
 import re
+import subprocess
+import sys
 from functools import cache
+from html import unescape
 from pathlib import Path
 
 import nbformat
@@ -111,3 +114,14 @@ def own_template(path, *sources):
 
 def tables_of(folder):
     return {path.name: path.read_bytes() for path in (folder / "tables").iterdir()}
+
+
+def make(*arguments):
+    done = subprocess.run(
+        [sys.executable, "-m", "cpuekit", "run", *map(str, arguments)], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def words_of(page):
+    return " ".join(unescape(re.sub(r"<style>.*?</style>|<[^>]+>", "", page, flags=re.DOTALL)).split())

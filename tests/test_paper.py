@@ -2,31 +2,17 @@
 
 import re
 import shutil
-import subprocess
-import sys
 import zipfile
-from html import unescape
 
 import nbformat
 import pandas as pd
 import pytest
-from helpers import EXAMPLES, assert_holds, settings, simulated, tables_of, write
+from helpers import EXAMPLES, assert_holds, make, settings, simulated, tables_of, words_of, write
 from pypdf import PdfReader
 
 pytestmark = pytest.mark.xdist_group("papers")  # one worker makes them, once
 NAMES = ["uri", "new_jersey", "delaware_bay", "sandy_hook", "diel"]
 TRAPS = ["<script>alert(1)</script>", "$x$ *a* _b_", "{{ 7*7 }} #box[c]", "=1+1", r"$\frac{$"]
-
-
-def make(*arguments):
-    done = subprocess.run(
-        [sys.executable, "-m", "cpuekit", "run", *map(str, arguments)], capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-
-
-def words_of(page):
-    return " ".join(unescape(re.sub(r"<style>.*?</style>|<[^>]+>", "", page, flags=re.DOTALL)).split())
 
 
 @pytest.fixture(scope="module")

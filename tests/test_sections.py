@@ -3,10 +3,9 @@
 import nbformat
 import pandas as pd
 import pytest
-from helpers import ROOT, assert_holds, settings, simulated, write
+from helpers import ROOT, assert_holds, settings, simulated, words_of, write
 from IPython.core.interactiveshell import InteractiveShell
 from test_diel import PLACES, ROLES
-from test_paper import words_of
 
 import cpuekit
 from cpuekit.paper.blocks import Section
