@@ -17,13 +17,15 @@ from cpuekit.parameters.yaml_file import parse_yaml
 MAY_IMPORT = {
     "parameters": [],
     "models": [],
-    "survey": ["parameters"],
+    "tables": ["parameters"],
+    "survey": ["parameters", "tables"],
+    "starter": ["parameters", "tables", "survey"],
     "index": ["parameters", "survey", "models"],
     "diel": ["parameters", "survey", "models"],
     "figures": ["parameters", "survey", "index", "diel"],
-    "paper": ["parameters", "survey", "models", "index", "diel", "figures"],
-    "explore": ["parameters", "survey", "index", "figures", "paper"],
-    "run": ["parameters", "survey", "paper"],
+    "paper": ["parameters", "tables", "survey", "models", "index", "diel", "figures"],
+    "explore": ["parameters", "tables", "survey", "index", "figures", "paper"],
+    "run": ["parameters", "tables", "survey", "starter", "paper"],
 }
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 

@@ -9,7 +9,7 @@ from cpuekit.errors import InputError
 from cpuekit.parameters.data import Factor
 from cpuekit.parameters.edit import Edits
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.spelling import level_key, read_number
+from cpuekit.tables.spelling import level_key, read_number
 from cpuekit.words import quoted
 
 FORMS = ["levels", "breaks", "linear", "smooth"]

@@ -22,9 +22,9 @@ from cpuekit.parameters.load import load_parameters
 from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import parse_yaml, read_text
 from cpuekit.shipped_files import EXAMPLES
-from cpuekit.survey.files import read_file
 from cpuekit.survey.read import Survey, read_survey
 from cpuekit.survey.wanted import wanted_columns
+from cpuekit.tables.files import read_file
 from cpuekit.words import counted
 
 _TABS = ["Index", "Selection", "Residuals", "Cautions", "Raw catches"]

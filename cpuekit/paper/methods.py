@@ -9,10 +9,10 @@ from cpuekit.paper.formats import number
 from cpuekit.paper.inline import cite, italic
 from cpuekit.parameters.data import Factor
 from cpuekit.survey.read import Survey
-from cpuekit.survey.selectors import describe
 from cpuekit.survey.sun import DAY_ZENITH
 from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.survey.wanted import declared_groups
+from cpuekit.tables.selectors import describe
 from cpuekit.words import counted, family_name, listed, year_spans
 
 _I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])

@@ -68,7 +68,7 @@ def _settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
             raise InputError(
                 f"template: there is no file {job.parameters.template}. Paths are relative to the parameter file."
             )
-        from cpuekit.survey.files import check_columns
+        from cpuekit.survey.sources import check_columns
 
         check_columns(job.parameters)
     except InputError as error:

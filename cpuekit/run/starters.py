@@ -10,8 +10,8 @@ from cpuekit.words import counted
 
 
 def init(data: Path, template: str | None, out: Path | None) -> int:
-    from cpuekit.survey.draft import ASK, draft_parameters
-    from cpuekit.survey.guess import guess
+    from cpuekit.starter.draft import ASK, draft_parameters
+    from cpuekit.starter.guess import guess
 
     out = out or Path(Path(data.name.removesuffix(".gz")).stem + ".yml")
     if out.exists() or out.is_symlink():

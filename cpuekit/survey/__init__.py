@@ -1,1 +1,1 @@
-"""Files to one tidy table of sets, and the audit of what was left out."""
+"""Tables to one tidy table of sets, and the audit of what was left out."""

@@ -7,10 +7,10 @@ import numpy as np
 from cpuekit.parameters.data import Calibration, Joined
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.joins import join
-from cpuekit.survey.numbers import read_numbers
-from cpuekit.survey.selectors import check_occurrence, describe, matching
-from cpuekit.survey.table import Table
 from cpuekit.survey.wanted import declared_groups
+from cpuekit.tables.numbers import read_numbers
+from cpuekit.tables.selectors import check_occurrence, describe, matching
+from cpuekit.tables.table import Table
 from cpuekit.words import quoted
 
 

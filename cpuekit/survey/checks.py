@@ -4,9 +4,9 @@ from dataclasses import astuple, dataclass
 
 import pandas as pd
 
-from cpuekit.survey.audit import NOT_KEPT
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import audit_summary
+from cpuekit.tables.audit import NOT_KEPT
 from cpuekit.words import listed, year_spans
 
 MOST_LEFT_OUT = 0.10

@@ -8,13 +8,13 @@ import pandas as pd
 
 from cpuekit.parameters.base import Range
 from cpuekit.parameters.data import Data, Factor
-from cpuekit.survey.levels import MONTHS, read_levels
-from cpuekit.survey.numbers import read_measure, read_numbers, round_significant
 from cpuekit.survey.roles import require_clock, year_guide
-from cpuekit.survey.selectors import has_values, in_range
-from cpuekit.survey.spelling import level_key, significant
-from cpuekit.survey.table import Table
-from cpuekit.survey.times import read_times
+from cpuekit.tables.levels import MONTHS, read_levels
+from cpuekit.tables.numbers import read_measure, read_numbers, round_significant
+from cpuekit.tables.selectors import has_values, in_range
+from cpuekit.tables.spelling import level_key, significant
+from cpuekit.tables.table import Table
+from cpuekit.tables.times import read_times
 from cpuekit.words import listed, quoted
 
 MOST_FRACTIONAL_LEVELS = 50

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.parameters.data import Joined
-from cpuekit.survey.levels import level_keys
-from cpuekit.survey.selectors import apply_keep, blank
-from cpuekit.survey.spelling import level_key
-from cpuekit.survey.table import Table
+from cpuekit.tables.levels import level_keys
+from cpuekit.tables.selectors import apply_keep, blank
+from cpuekit.tables.spelling import level_key
+from cpuekit.tables.table import Table
 from cpuekit.words import quoted
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from cpuekit.parameters.data import Lengths
 from cpuekit.survey.joins import join
-from cpuekit.survey.numbers import read_numbers
-from cpuekit.survey.table import Table
+from cpuekit.tables.numbers import read_numbers
+from cpuekit.tables.table import Table
 
 
 def read_lengths(long: Table, source: Lengths, all_sets: Table, used_sets: Table) -> pd.DataFrame:

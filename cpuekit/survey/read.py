@@ -8,19 +8,18 @@ import pandas as pd
 from cpuekit.errors import InputError
 from cpuekit.parameters.base import Range
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.audit import NOT_KEPT, Audit
 from cpuekit.survey.catches import calibrate, catches_from_columns, catches_from_rows
 from cpuekit.survey.factors import read_factor
-from cpuekit.survey.files import open_tables
 from cpuekit.survey.lengths import read_lengths
-from cpuekit.survey.numbers import read_measure
-from cpuekit.survey.roles import read_roles
-from cpuekit.survey.selectors import apply_keep, describe, in_range
+from cpuekit.survey.roles import read_roles, read_years
+from cpuekit.survey.sources import open_tables
 from cpuekit.survey.strata import read_areas
 from cpuekit.survey.summary import audit_summary
-from cpuekit.survey.table import Table
-from cpuekit.survey.times import read_years
 from cpuekit.survey.wanted import declared_factors
+from cpuekit.tables.audit import NOT_KEPT, Audit
+from cpuekit.tables.numbers import read_measure
+from cpuekit.tables.selectors import apply_keep, describe, in_range
+from cpuekit.tables.table import Table
 from cpuekit.words import counted, listed, year_spans
 
 

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from cpuekit import limits
 from cpuekit.parameters.data import SUN_PARTS, Data
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.levels import read_levels
-from cpuekit.survey.numbers import read_numbers
 from cpuekit.survey.sun import DAY_ZENITH, solar_zenith
-from cpuekit.survey.table import Table
-from cpuekit.survey.times import Times, read_times, read_years
+from cpuekit.tables.levels import read_levels
+from cpuekit.tables.numbers import MISSING_CURE, read_numbers, round_significant
+from cpuekit.tables.table import Table
+from cpuekit.tables.times import Times, read_times
 from cpuekit.words import listed, quoted
 
 
@@ -80,3 +81,25 @@ def _add_sun(sets: pd.DataFrame, table: Table, names: list[str], times: Times, d
                 f"the sets called day cluster around {noon:.0f}:00, nearer local midnight than they should be. Check "
                 "for a lost minus sign on west longitudes, and check data.time_zone",
             )
+
+
+def read_years(table: Table, data: Data) -> np.ndarray:
+    name = data.columns.year
+    if not name:
+        name = data.columns.time[0]
+        years = read_times(table, data.columns.time, None, data.zone).local.year.to_numpy(float, copy=True)
+    else:
+        years = round_significant(read_numbers(table, name))
+        wrong = (years != np.round(years)) & ~np.isnan(years) | (years < 0) | (years > 9999)
+        table.refuse(name, wrong, "not a year", MISSING_CURE)
+        years[wrong] = np.nan
+    known = np.unique(years[~np.isnan(years)])
+    wrapped = len(known) > 1 and known[-1] < 100 and np.diff(known).max() > 50
+    if wrapped or (len(known) and np.ptp(known) > limits.YEAR_SPAN):
+        far = np.abs(years - np.nanmedian(years)) > (25 if wrapped else limits.YEAR_SPAN / 2)
+        table.refuse(name, far, "a year far from the others", f"Write every year with four digits. {MISSING_CURE}")
+    elif len(known) > 1 and np.diff(known).max() > 30:
+        table.record(
+            "flag", f"{name}: the years jump from {known[np.diff(known).argmax()]:.0f} by over 30; check for a slip"
+        )
+    return years

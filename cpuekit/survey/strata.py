@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.parameters.data import Data, Strata
-from cpuekit.survey.audit import NOT_KEPT
-from cpuekit.survey.levels import read_levels
-from cpuekit.survey.numbers import read_numbers
-from cpuekit.survey.selectors import describe, selected
-from cpuekit.survey.spelling import level_key
-from cpuekit.survey.table import Table
+from cpuekit.tables.audit import NOT_KEPT
+from cpuekit.tables.levels import read_levels
+from cpuekit.tables.numbers import read_numbers
+from cpuekit.tables.selectors import describe, selected
+from cpuekit.tables.spelling import level_key
+from cpuekit.tables.table import Table
 from cpuekit.words import listed, quoted
 
 _TOTALS = ("total", "totals", "grand total", "sum", "all")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cpuekit.survey.audit import NOT_KEPT
+from cpuekit.tables.audit import NOT_KEPT
 from cpuekit.words import listed, year_spans
 
 

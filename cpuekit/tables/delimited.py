@@ -14,10 +14,10 @@ from cpuekit import limits
 from cpuekit.encoding import likely_encodings
 from cpuekit.errors import InputError
 from cpuekit.parameters.data import Source
-from cpuekit.survey.grid import read_grid
-from cpuekit.survey.header import SEARCHED_ROWS, Wanted, find_header
-from cpuekit.survey.packing import open_unpacked, too_many_rows, unpacked_blocks
-from cpuekit.survey.table import Cells
+from cpuekit.tables.grid import read_grid
+from cpuekit.tables.header import SEARCHED_ROWS, Wanted, find_header
+from cpuekit.tables.packing import open_unpacked, too_many_rows, unpacked_blocks
+from cpuekit.tables.table import Cells
 from cpuekit.words import quoted
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpuekit.survey.spelling import is_blank, level_key, level_text, read_number
-from cpuekit.survey.table import Table
+from cpuekit.tables.spelling import is_blank, level_key, level_text, read_number
+from cpuekit.tables.table import Table
 from cpuekit.words import listed, quoted
 
 MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905

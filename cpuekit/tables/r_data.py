@@ -13,10 +13,10 @@ import pandas as pd
 from cpuekit import limits
 from cpuekit.errors import InputError
 from cpuekit.parameters.data import Source
-from cpuekit.survey.frames import read_frame
-from cpuekit.survey.header import Wanted, choose_table, header_score, locate_columns
-from cpuekit.survey.packing import unpacked_blocks
-from cpuekit.survey.table import Cells
+from cpuekit.tables.frames import read_frame
+from cpuekit.tables.header import Wanted, choose_table, header_score, locate_columns
+from cpuekit.tables.packing import unpacked_blocks
+from cpuekit.tables.table import Cells
 from cpuekit.words import quoted
 
 Attributes = Mapping[str, Any]

@@ -10,10 +10,10 @@ from python_calamine import CalamineWorkbook
 
 from cpuekit import limits
 from cpuekit.errors import InputError
-from cpuekit.survey.grid import read_grid
-from cpuekit.survey.header import SEARCHED_ROWS, Wanted, choose_table, find_header
-from cpuekit.survey.packing import BLOCK, check_size
-from cpuekit.survey.table import Cells
+from cpuekit.tables.grid import read_grid
+from cpuekit.tables.header import SEARCHED_ROWS, Wanted, choose_table, find_header
+from cpuekit.tables.packing import BLOCK, check_size
+from cpuekit.tables.table import Cells
 from cpuekit.words import quoted
 
 # A cell that holds something; one that only carries a format closes itself and takes no room.

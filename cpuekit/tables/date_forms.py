@@ -4,8 +4,8 @@ import re
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
-from cpuekit.survey.levels import MONTH_NUMBERS
-from cpuekit.survey.spelling import tidy
+from cpuekit.tables.levels import MONTH_NUMBERS
+from cpuekit.tables.spelling import tidy
 
 EITHER_ORDER, SERIAL, STORED = "day and month as numbers", "Excel serial numbers", "stored as dates"
 _YEAR, _TWO, _NAME = r"(?P<y>[0-9]{4}|[0-9]{2})", "[0-9]{1,2}", r"(?P<m>[a-z]{3,9})\.?"

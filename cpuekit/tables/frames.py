@@ -10,9 +10,9 @@ import pandas as pd
 from cpuekit import limits
 from cpuekit.errors import optional_library
 from cpuekit.parameters.data import Source
-from cpuekit.survey.header import Wanted, column_name, locate_columns
-from cpuekit.survey.packing import check_size, too_many_rows
-from cpuekit.survey.table import Cells, Column
+from cpuekit.tables.header import Wanted, column_name, locate_columns
+from cpuekit.tables.packing import check_size, too_many_rows
+from cpuekit.tables.table import Cells, Column
 
 
 def read_frame(frame: pd.DataFrame, wanted: Wanted, label: str, form: str) -> Cells:

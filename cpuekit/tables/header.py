@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from cpuekit.errors import InputError
-from cpuekit.survey.spelling import is_blank, level_key, read_number, tidy
+from cpuekit.tables.spelling import is_blank, level_key, read_number, tidy
 from cpuekit.words import listed, quoted, suggestion
 
 SEARCHED_ROWS = 100

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from cpuekit.parameters.base import Range
-from cpuekit.survey.audit import NOT_KEPT
-from cpuekit.survey.levels import level_keys, read_levels
-from cpuekit.survey.numbers import read_numbers, round_significant
-from cpuekit.survey.spelling import level_key, significant
-from cpuekit.survey.table import Table
+from cpuekit.tables.audit import NOT_KEPT
+from cpuekit.tables.levels import level_keys, read_levels
+from cpuekit.tables.numbers import read_numbers, round_significant
+from cpuekit.tables.spelling import level_key, significant
+from cpuekit.tables.table import Table
 from cpuekit.words import listed, quoted
 
 

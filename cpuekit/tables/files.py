@@ -1,21 +1,19 @@
-"""The one way in for every table: sets, catches, lengths and strata."""
+"""The one way in for every file, whatever its format."""
 
 from pathlib import Path
 
 import numpy as np
 
-from cpuekit.errors import InputError, Problems
+from cpuekit.errors import InputError
 from cpuekit.parameters.data import Source
-from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.audit import Audit
-from cpuekit.survey.delimited import read_delimited
-from cpuekit.survey.frames import read_frame, read_parquet, read_sas
-from cpuekit.survey.header import Wanted
-from cpuekit.survey.packing import open_unpacked
-from cpuekit.survey.r_data import read_r
-from cpuekit.survey.table import Cells, Table
-from cpuekit.survey.wanted import wanted_columns
-from cpuekit.survey.workbook import read_workbook
+from cpuekit.tables.audit import Audit
+from cpuekit.tables.delimited import read_delimited
+from cpuekit.tables.frames import read_parquet, read_sas
+from cpuekit.tables.header import Wanted
+from cpuekit.tables.packing import open_unpacked
+from cpuekit.tables.r_data import read_r
+from cpuekit.tables.table import Cells, Table
+from cpuekit.tables.workbook import read_workbook
 from cpuekit.words import listed, suggestion
 
 TEXT, WORKBOOK, R, SAS, PARQUET = "a text table", "an Excel workbook", "an R data file", "a SAS data set", "Parquet"
@@ -34,25 +32,6 @@ _SIGNATURES = {
 _OPTIONS = {"sheet": [WORKBOOK], "object": [R], "separator": [TEXT], "encoding": [TEXT, R, SAS]}
 
 
-def open_tables(parameters: Parameters, audit: Audit) -> dict[str, Table]:
-    tables = {}
-    for name, source in parameters.data.sources.items():
-        with audit.problems.gathering():
-            label, cells = _read_source(parameters, name, header_only=False)
-            tables[name] = as_table(name, label, source, cells, tuple(parameters.data.missing), audit)
-    audit.problems.stop_if_any()
-    return tables
-
-
-def check_columns(parameters: Parameters) -> None:
-    """Find every file and named column, reading as little as each format allows."""
-    problems = Problems()
-    for name in parameters.data.sources:
-        with problems.gathering():
-            _read_source(parameters, name, header_only=True)
-    problems.stop_if_any()
-
-
 def as_table(name: str, label: str, source: Source, cells: Cells, missing: tuple[object, ...], audit: Audit) -> Table:
     table = Table(name, label, source, cells, np.arange(len(cells.row_numbers)), missing, audit)
     if not len(table):
@@ -68,13 +47,6 @@ def as_table(name: str, label: str, source: Source, cells: Cells, missing: tuple
             "flag", f"more or fewer fields than expected in rows {rows}; check that they line up", cells.ragged
         )
     return table
-
-
-def _read_source(parameters: Parameters, name: str, header_only: bool) -> tuple[str, Cells]:
-    source, wanted = parameters.data.sources[name], wanted_columns(parameters)[name]
-    if not isinstance(source.file, str):
-        return f"the {name} DataFrame", read_frame(source.file, wanted, f"the {name} DataFrame", "DataFrame")
-    return source.file, read_file(parameters.path(source), source, wanted, header_only)
 
 
 def read_file(path: Path, source: Source, wanted: Wanted, header_only: bool = False) -> Cells:

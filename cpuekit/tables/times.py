@@ -6,12 +6,10 @@ from datetime import date, tzinfo
 import numpy as np
 import pandas as pd
 
-from cpuekit import limits
-from cpuekit.parameters.data import Data
-from cpuekit.survey.date_forms import EITHER_ORDER, SERIAL, STORED, Stamp, read_clock, read_stamp
-from cpuekit.survey.numbers import MISSING_CURE, read_numbers, round_significant
-from cpuekit.survey.spelling import is_blank, level_key
-from cpuekit.survey.table import Table
+from cpuekit.tables.date_forms import EITHER_ORDER, SERIAL, STORED, Stamp, read_clock, read_stamp
+from cpuekit.tables.numbers import MISSING_CURE
+from cpuekit.tables.spelling import is_blank, level_key
+from cpuekit.tables.table import Table
 from cpuekit.words import listed, quoted
 
 _NO_STAMP = Stamp(0, 0, 0, None, None, "")
@@ -22,28 +20,6 @@ class Times:
     local: pd.DatetimeIndex  # on the survey's clock; midnight where only the date is known
     utc: pd.DatetimeIndex | None  # blank where the clock is; None with no time zone
     clock: np.ndarray  # true where a clock time was written
-
-
-def read_years(table: Table, data: Data) -> np.ndarray:
-    name = data.columns.year
-    if not name:
-        name = data.columns.time[0]
-        years = read_times(table, data.columns.time, None, data.zone).local.year.to_numpy(float, copy=True)
-    else:
-        years = round_significant(read_numbers(table, name))
-        wrong = (years != np.round(years)) & ~np.isnan(years) | (years < 0) | (years > 9999)
-        table.refuse(name, wrong, "not a year", MISSING_CURE)
-        years[wrong] = np.nan
-    known = np.unique(years[~np.isnan(years)])
-    wrapped = len(known) > 1 and known[-1] < 100 and np.diff(known).max() > 50
-    if wrapped or (len(known) and np.ptp(known) > limits.YEAR_SPAN):
-        far = np.abs(years - np.nanmedian(years)) > (25 if wrapped else limits.YEAR_SPAN / 2)
-        table.refuse(name, far, "a year far from the others", f"Write every year with four digits. {MISSING_CURE}")
-    elif len(known) > 1 and np.diff(known).max() > 30:
-        table.record(
-            "flag", f"{name}: the years jump from {known[np.diff(known).argmax()]:.0f} by over 30; check for a slip"
-        )
-    return years
 
 
 def read_times(table: Table, names: list[str], years: np.ndarray | None, zone: tzinfo | None) -> Times:

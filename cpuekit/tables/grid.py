@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.survey.header import Wanted, column_name, header_score, locate_columns
-from cpuekit.survey.spelling import read_number
-from cpuekit.survey.table import Cells, Column
+from cpuekit.tables.header import Wanted, column_name, header_score, locate_columns
+from cpuekit.tables.spelling import read_number
+from cpuekit.tables.table import Cells, Column
 from cpuekit.words import listed
 
 _UNNAMED = ""

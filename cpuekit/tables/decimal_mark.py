@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from cpuekit.survey.spelling import decimal_marks, read_number
-from cpuekit.survey.table import Table
+from cpuekit.tables.spelling import decimal_marks, read_number
+from cpuekit.tables.table import Table
 from cpuekit.words import quoted
 
 _FIRM_PROOF = 3  # distinct values; fewer could be a slip of the finger, or a label such as 3.1

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from cpuekit.parameters.data import Source
-from cpuekit.survey.audit import Action, Audit
-from cpuekit.survey.spelling import decimal_marks, level_key
+from cpuekit.tables.audit import Action, Audit
+from cpuekit.tables.spelling import decimal_marks, level_key
 from cpuekit.words import counted, listed, quoted
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cpuekit.survey.decimal_mark import decimal_mark, is_ambiguous
-from cpuekit.survey.spelling import is_blank, level_key, read_number
-from cpuekit.survey.table import Table
+from cpuekit.tables.decimal_mark import decimal_mark, is_ambiguous
+from cpuekit.tables.spelling import is_blank, level_key, read_number
+from cpuekit.tables.table import Table
 
 MISSING_CURE = "Correct the file or, if the value stands for unknown, list it under data.missing."
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cpuekit.parameters.write import as_yaml
-from cpuekit.survey.guess import Guess
+from cpuekit.starter.guess import Guess
 from cpuekit.words import listed
 
 ASK = "ASK"

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from cpuekit.parameters.data import Source
-from cpuekit.survey.audit import Audit
-from cpuekit.survey.files import as_table, read_file
-from cpuekit.survey.levels import read_levels
-from cpuekit.survey.numbers import read_numbers
-from cpuekit.survey.spelling import level_key
-from cpuekit.survey.table import Table
-from cpuekit.survey.times import read_times
+from cpuekit.tables.audit import Audit
+from cpuekit.tables.files import as_table, read_file
+from cpuekit.tables.levels import read_levels
+from cpuekit.tables.numbers import read_numbers
+from cpuekit.tables.spelling import level_key
+from cpuekit.tables.table import Table
+from cpuekit.tables.times import read_times
 
 # Matched against a name in lower case with _ between its words. A name that matches whole beats one that holds a match.
 _NAMES = {

@@ -1,0 +1,1 @@
+"""`cpuekit init`: guesses at data files, and the draft of a parameter file."""
