@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from helpers import EXAMPLES, ROOT, settings, write
-from test_health import TRIPS
+from index.test_health import TRIPS
 
 import cpuekit
 from cpuekit.parameters.load import overridden

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 from helpers import EXAMPLES, make, simulated, standardize, write
 from numpy.testing import assert_allclose
-from released.record import flags, outputs, public_names, signature
 
 import cpuekit
 from cpuekit.index.standardize import index_of
@@ -16,6 +15,7 @@ from cpuekit.parameters.load import load_runs
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.yaml_file import parse_yaml
 from cpuekit.run.folders import is_current, read_manifest
+from released.record import flags, outputs, public_names, signature
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/promises.json"))
 EXAMPLE_FILES = [file for release in RELEASES for file in sorted(release.glob("parameters/*.yml"))]

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 from helpers import EXAMPLES, assert_holds, tables_of
-from test_batch import wait_until
+from run.test_batch import wait_until
 
 pytestmark = pytest.mark.system
 FILES = ["uri.yml", "delaware_bay.yml", "diel.yml"]

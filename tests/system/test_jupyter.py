@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from helpers import EXAMPLES, ROOT, assert_holds, settings, simulated, standardize, write
 from numpy.testing import assert_allclose
-from test_batch import wait_until
+from run.test_batch import wait_until
 
 pytestmark = pytest.mark.system
 TOKEN = "only-for-this-test"

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import FROZEN, assert_holds, example, read, refusal
+from models.test_peers import peer
 from numpy.testing import assert_allclose
 from pvlib.solarposition import spa_python
 from scipy import stats
-from test_peers import peer
 
 import cpuekit
 from cpuekit.diel.breakpoints import segment_ends

@@ -3,9 +3,9 @@
 import nbformat
 import pandas as pd
 import pytest
+from diel.test_diel import PLACES, ROLES
 from helpers import ROOT, assert_holds, settings, simulated, words_of, write
 from IPython.core.interactiveshell import InteractiveShell
-from test_diel import PLACES, ROLES
 
 import cpuekit
 from cpuekit.paper.blocks import Section

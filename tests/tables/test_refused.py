@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_holds, read, refusal, simulated, standardize, write
-from test_inputs_same import TEXT, workbook
 
 from cpuekit import limits
+from tables.test_same import TEXT, workbook
 
 SETS = pd.DataFrame({"year": [1, 1, 2], "tow": [1, 2, 3], "catch": [1, 0, 2], "stratum": ["a", "b", "c"]})
 
