@@ -1,9 +1,9 @@
 """Each health check: data that trip it, and data that do not."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import assert_holds, named, simulated, standardize
+from survey.test_checks import TRIPS as DATA_TRIPS
 
 from cpuekit.errors import FitError
 from cpuekit.index import bootstrap
@@ -39,8 +39,6 @@ TRIPS = {
         {"model": {"family": "delta-poisson"}},
         "not whole numbers",
     ),
-    "sets_left_out": (SETS.assign(area=SETS["area"].mask(SETS.index % 8 == 0)), {}, "area is blank (60)"),
-    "data_flags": (SETS.replace({"north": "NA"}), {}, "'NA' was taken as a level"),
 }
 
 
@@ -54,13 +52,8 @@ def test_a_check_names_its_culprit_and_the_next_step(check):
 
 def test_no_check_trips_on_a_sound_survey():
     health = standardize(SETS, effort="hours").health
-    assert list(health["check"]) == list(TRIPS)
+    assert list(health["check"]) == [*TRIPS, *DATA_TRIPS]
     assert health["passed"].all(), health
-
-
-def test_a_year_whose_sets_were_all_left_out_is_named():
-    sets = pd.concat([SETS, SETS[:3].assign(year=2006, area=None)])
-    assert_holds(standardize(sets).cautions.set_index("check")["finding"]["sets_left_out"], "Every set of 2006")
 
 
 def test_failed_resamples_are_counted(monkeypatch):
