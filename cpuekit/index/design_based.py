@@ -28,8 +28,9 @@ def design_index(survey: Survey) -> pd.DataFrame | None:
         mean=("mean", "sum"),
         se=("var", "sum"),
     )
-    years["area_sampled"] /= survey.areas.sum()
     years["se"] = np.sqrt(years["se"])
+    years["total"], years["total_se"] = years["area_sampled"] * years["mean"], years["area_sampled"] * years["se"]
+    years["area_sampled"] /= survey.areas.sum()
     # With one set in every stratum the variance is unknown, and a CV of zero would pass for certainty.
     years["cv"] = (years["se"] / years["mean"].where(years["mean"] > 0)).where(
         years["one_set_strata"] < years["n_strata"]

@@ -217,11 +217,16 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
         **counts(n_sets=f"{noun.capitalize()}s", n_strata="Strata", one_set_strata=f"Strata with one {noun}"),
         "area_sampled": ("Area sampled (%)", lambda share: fixed(1)(100 * share)),
         **measures(design, mean="Mean", se="SE"),
+        **measures(design, total="Total", total_se="SE of total"),
         "cv": ("CV", _THREE),
     }
     caption = (
         "The stratified mean and the standardized index, each over its mean in the years they share, with 95% "
         "confidence limits; below, the share of the area sampled."
+    )
+    table_caption = (
+        f"The stratified mean, in {cpue_unit(result.parameters, of_sets=True)}. The total is the sum of area × mean "
+        "over the strata sampled; it is a swept-area estimate only if effort is an area in the unit of the strata."
     )
     alt = (
         f"Line chart of the stratified mean and the standardized index, {design['year'].min()} to "
@@ -230,9 +235,7 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
     return (
         opening
         + figure("design_index", series.design_comparison(result, design), caption, alt)
-        + typeset(
-            "design_index", design, f"The stratified mean, in {cpue_unit(result.parameters, of_sets=True)}.", columns
-        )
+        + typeset("design_index", design, table_caption, columns)
         + csv_file("design_index", design)
     )
 

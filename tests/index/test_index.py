@@ -250,6 +250,8 @@ def test_the_stratified_mean_by_hand():
     table = cpuekit.design_index(read(sets, {"stratum": "stratum"}, {"strata": strata}, factors={"depth": "depth"}))
     assert_allclose(table["mean"], [0.75 * 3 + 0.25 * 15, 0.75 * 6 + 0.25, 2])
     assert_allclose(table["se"], [np.sqrt(0.75**2 * 1 + 0.25**2 * 25), 0, 1])
+    assert_allclose(table["total"], [30 * 3 + 10 * 15, 30 * 6 + 10, 10 * 2])
+    assert_allclose(table["total_se"], [np.sqrt(30**2 * 1 + 10**2 * 25), 0, 10])
     assert list(table["area_sampled"]) == [1, 1, 0.25]
     assert list(table["one_set_strata"]) == [0, 2, 0]
     assert list(table["cv"].isna()) == [False, True, False]
