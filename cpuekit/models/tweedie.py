@@ -10,19 +10,29 @@ _MOST_VALUES = 400
 
 
 def log_likelihood(y: np.ndarray) -> Callable[[np.ndarray, float, float], float]:
-    """The log-likelihood of y as a function of log mean, power and dispersion.
+    """The log-likelihood of y as a function of log mean, power and dispersion."""
+    series = series_sum(y)
 
-    The costly factor of the density does not hold the mean, so it is summed over the distinct values of y,
-    or interpolated in log y where there are many.
+    def evaluate(eta: np.ndarray, power: float, dispersion: float) -> float:
+        kernel = y @ np.exp((1 - power) * eta) / (1 - power) - np.exp((2 - power) * eta).sum() / (2 - power)
+        return float(series(power, dispersion) + kernel / dispersion)
+
+    return evaluate
+
+
+def series_sum(y: np.ndarray) -> Callable[[float, float], float]:
+    """The costly part of the log-likelihood, as a function of power and dispersion.
+
+    It does not hold the mean, so it is summed over the distinct values of y, or interpolated in log y where there are
+    many.
     """
     log_y, repeats = np.unique(np.log(y[y > 0]), return_counts=True)
     nodes = log_y if len(log_y) <= _MOST_VALUES else np.linspace(log_y[0], log_y[-1], _MOST_VALUES)
 
-    def evaluate(eta: np.ndarray, power: float, dispersion: float) -> float:
+    def evaluate(power: float, dispersion: float) -> float:
         series = _log_series(nodes, power, dispersion)
         series = series if nodes is log_y else CubicSpline(nodes, series)(log_y)
-        kernel = y @ np.exp((1 - power) * eta) / (1 - power) - np.exp((2 - power) * eta).sum() / (2 - power)
-        return float(repeats @ (series - log_y) + kernel / dispersion)
+        return float(repeats @ (series - log_y))
 
     return evaluate
 
