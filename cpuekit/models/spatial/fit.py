@@ -1,0 +1,84 @@
+"""The maximum of the likelihood, and the uncertainty about it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpuekit.models.spatial.laplace import Laplace, average_information, laplace
+from cpuekit.models.spatial.problem import Problem, Theta
+from cpuekit.models.spatial.search import free_parameters, minimize_loss
+
+COLLAPSED = 0.01  # a field with a smaller SD moves no prediction by more than a few percent, and counts as absent
+_NUDGE = 1e-4  # for the Hessian, in standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class FieldFit:
+    problem: Problem
+    theta: Theta
+    loss: float  # minus the log-likelihood, with any smooths' penalty
+    estimated: np.ndarray  # false for a parameter at its bound, and for the range if both fields are absent
+    covariance: np.ndarray  # of the packed parameters
+    definite: bool  # whether the Hessian was positive definite; if not, `covariance` is from the average information
+    distance: float  # from the maximum, by the gradient, in standard errors
+    # Years by vertices, for the shared and the yearly field together:
+    fields: np.ndarray  # the mode
+    shift: np.ndarray  # from the mode to the mean
+    drawn: np.ndarray  # one draw, given the data
+    field_covariances: np.ndarray  # by vertices again; given the data and the parameters
+    field_slopes: np.ndarray  # by parameters; how the mode moves with each
+
+    @property
+    def errors(self) -> Theta:
+        return self.problem.unpack(np.sqrt(np.where(self.estimated, self.covariance.diagonal(), np.nan)))
+
+
+def fit_fields(problem: Problem, beta: np.ndarray, shape: np.ndarray, extent: float, seed: int) -> FieldFit:
+    """`beta` and `shape` are starting values, as from a fit without fields. `extent` is how wide the area is."""
+    lower, upper = _bounds(problem, extent)
+    start = np.clip(Theta(beta, np.log(extent / 5), 1.0, 0.6, shape).packed(), lower, upper)
+    with np.errstate(over="ignore", under="ignore", invalid="ignore", divide="ignore"):  # on steps that are taken back
+        best = minimize_loss(problem, start, lower, upper)
+    theta, estimated = best.theta, free_parameters(best, lower, upper)
+    if max(abs(theta.sd_spatial), abs(theta.sd_yearly)) < COLLAPSED:
+        estimated[problem.width] = False
+
+    guide, chosen = average_information(problem, best), np.ix_(estimated, estimated)
+    hessian, slopes = _differences(problem, best, estimated * _NUDGE / np.sqrt(guide.diagonal()))
+    scale = np.sqrt(np.outer(guide.diagonal(), guide.diagonal()))[chosen]
+    definite = bool(np.linalg.eigvalsh(hessian[chosen] / scale)[0] > 0)
+    covariance = np.zeros_like(hessian)
+    covariance[chosen] = np.linalg.inv((hessian if definite else guide)[chosen] / scale) / scale
+    return FieldFit(
+        problem=problem,
+        theta=theta,
+        loss=best.loss,
+        estimated=estimated,
+        covariance=covariance,
+        definite=definite,
+        distance=float(np.sqrt(best.gradient @ covariance @ best.gradient)),
+        fields=best.fields,
+        shift=theta.combined(best.shift),
+        drawn=theta.combined(best.mode.z + best.shift + best.curvature.draw(np.random.default_rng(seed))),
+        field_covariances=best.curvature.covariances(),
+        field_slopes=slopes,
+    )
+
+
+def _bounds(problem: Problem, extent: float) -> tuple[np.ndarray, np.ndarray]:
+    """Far below the mesh's spacing, or far beyond the area, the range can no longer be told from the SDs."""
+    shortest = min(np.median(problem.mesh.lengths), extent) / 10
+    free = (-np.inf, np.inf)
+    bounds = [*[free] * problem.width, np.log([shortest, 20 * extent]), free, free, *problem.density.bounds]
+    lower, upper = np.array(bounds).T
+    return lower, upper
+
+
+def _differences(problem: Problem, best: Laplace, nudges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The Hessian of the loss and the slopes of the mode, from a nudge to each parameter in turn."""
+    hessian, slopes = np.zeros((len(nudges), len(nudges))), np.zeros((*best.fields.shape, len(nudges)))
+    for number in np.flatnonzero(nudges):
+        moved = laplace(problem, best.x + nudges * (np.arange(len(nudges)) == number), best)
+        hessian[number] = (moved.gradient - best.gradient) / nudges[number]
+        slopes[..., number] = (moved.fields - best.fields) / nudges[number]
+    return (hessian + hessian.T) / 2, slopes

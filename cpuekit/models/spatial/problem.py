@@ -1,0 +1,84 @@
+"""What is fitted, and the vector of its parameters.
+
+The fields are held as one array z: the shared field in row 0, then a row for each year, with a column for each vertex.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cpuekit.models.spatial.densities import Density
+from cpuekit.models.spatial.mesh import Mesh
+from cpuekit.models.spatial.years import Rows
+
+
+class Theta(NamedTuple):
+    """The likelihood is smooth and even in each SD, so a field that is absent is an ordinary maximum at 0."""
+
+    beta: np.ndarray
+    log_range: float
+    sd_spatial: float
+    sd_yearly: float
+    shape: np.ndarray
+
+    def packed(self) -> np.ndarray:
+        return np.hstack(self)
+
+    def combined(self, z: np.ndarray) -> np.ndarray:
+        """Each year's whole field, at the vertices."""
+        return self.sd_spatial * z[0] + self.sd_yearly * z[1:]
+
+    def to_fields(self, by_year: np.ndarray) -> np.ndarray:
+        """The transpose of `combined`: from slopes in each year's whole field to slopes in z."""
+        return np.concatenate([self.sd_spatial * by_year.sum(axis=0, keepdims=True), self.sd_yearly * by_year])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    density: Density  # which holds the response
+    X: sparse.csr_array
+    offset: np.ndarray | float
+    penalty: np.ndarray  # on beta, from any smooths: half of beta' penalty beta comes off the log-likelihood
+    year: np.ndarray  # of each row, in rising order, counted from 0 with none missing
+    mesh: Mesh
+    A: sparse.csr_array
+
+    @property
+    def width(self) -> int:
+        return self.X.shape[1]
+
+    def unpack(self, x: np.ndarray) -> Theta:
+        log_range, sd_spatial, sd_yearly = x[self.width : self.width + 3]
+        return Theta(x[: self.width], log_range, sd_spatial, sd_yearly, x[self.width + 3 :])
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """The rows of each year."""
+        return [slice(*ends) for ends in pairwise(np.searchsorted(self.year, np.arange(self.year[-1] + 2)))]
+
+    @cached_property
+    def years(self) -> list[Rows]:
+        return [Rows(self.A[span]) for span in self.spans]
+
+    @cached_property
+    def Z(self) -> sparse.csr_array:
+        """A, with each row moved to the columns of its own year."""
+        return sparse.block_diag([rows.A for rows in self.years], format="csr")
+
+    @cached_property
+    def Zt(self) -> sparse.csc_array:
+        return self.Z.T
+
+    def at_rows(self, by_year: np.ndarray) -> np.ndarray:
+        """From years by vertices, and perhaps by columns, to rows."""
+        return self.Z @ by_year.reshape(-1, *by_year.shape[2:])
+
+    def at_vertices(self, by_row: np.ndarray | sparse.csr_array) -> np.ndarray:
+        """The transpose of `at_rows`."""
+        sums = self.Zt @ by_row
+        sums = sums.toarray() if sparse.issparse(sums) else sums
+        return sums.reshape(len(self.years), len(self.mesh), *by_row.shape[1:])
