@@ -9,6 +9,7 @@ from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 
 from cpuekit.models.design import Design
 from cpuekit.models.families import Family
+from cpuekit.models.sample import Sample
 from cpuekit.models.solver import Solution, effective_df, inverse
 
 DENSE_CELLS = 12_000_000  # statsmodels holds several copies of the design matrix
@@ -39,7 +40,7 @@ def fit_record(design: Design, family: Family, solution: Solution) -> Fit:
     information, penalty = design.gram(weights), design.penalty(solution.smoothing)
     information = design.on_kept(information if penalty is None else information + penalty)
     df = len(sample) - spent.sum()
-    pearson = sample.weighted(family.pearson_residuals(sample.y, solution.eta) ** 2).sum()
+    pearson = pearson_squares(sample, family, solution.eta).sum()
     dispersion = family.dispersion or (without_rounding(pearson / df) if df > 0 else np.nan)
     return Fit(
         coefficients=solution.coefficients,
@@ -79,6 +80,11 @@ def statsmodels_record(design: Design, family: Family, solution: Solution, colum
         converged=solution.converged and bool(results.converged),
         results=results,
     )
+
+
+def pearson_squares(sample: Sample, family: Family, eta: np.ndarray) -> np.ndarray:
+    """Each row's share of Pearson's chi-square."""
+    return sample.weighted(family.pearson_residuals(sample.y, eta) ** 2)
 
 
 def without_rounding(dispersion: float) -> float:

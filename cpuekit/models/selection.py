@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.special import chdtrc
 
 from cpuekit.models.design import Design
 from cpuekit.models.families import Family
-from cpuekit.models.fit import without_rounding
+from cpuekit.models.fit import pearson_squares, without_rounding
 from cpuekit.models.likelihood import log_likelihood
 from cpuekit.models.margins import confounded, has_full_rank, present_levels
 from cpuekit.models.sample import Sample
@@ -41,14 +42,31 @@ def forward_selection(
     sample: Sample, family: Family, focus: str, candidates: Sequence[str], min_gain: float, alpha: float | None
 ) -> tuple[list[str], pd.DataFrame]:
     """The terms in order of entry, and the table of every step. `focus` is a candidate that must enter in the end."""
-    terms, lines, last = _search(sample, family, focus, candidates, min_gain, alpha, thorough=False)
+    search = partial(_search, sample, family, focus, candidates, min_gain, alpha)
+    scale = _test_scale(sample, family, focus, candidates)
+    terms, lines, last = search(scale, thorough=False)
     # Separation by combinations of levels shows only in a fit. It is rare, so refusal first looks without fitting.
     if last.runaways and _refusal(sample, family, focus, terms, thorough=True):
-        terms, lines, _ = _search(sample, family, focus, candidates, min_gain, alpha, thorough=True)
+        terms, lines, _ = search(scale, thorough=True)
     sample.forget()
     table = pd.DataFrame(lines).reindex(columns=COLUMNS)
     table["log_likelihood"] = log_likelihood(family, sample.y, table["deviance"].to_numpy())
     return terms, table
+
+
+def _test_scale(sample: Sample, family: Family, focus: str, candidates: Sequence[str]) -> float:
+    """What a fall in deviance is divided by to be a chi-square: the dispersion of the model with every candidate.
+
+    The Poisson stays unscaled, as published. A Tweedie family comes with that model's dispersion.
+    """
+    if family.name != "gamma":
+        return family.dispersion or 1.0
+    for names in ([focus, *candidates], [focus]):  # the second where the first leaves nothing to estimate it from
+        fit = fit_finite(sample, names, family, tolerance=LOOSE)
+        df = len(sample) - effective_df(fit.design, family, fit.solution).sum()
+        if fit.solution.converged and df > 0:
+            return without_rounding(pearson_squares(sample, family, fit.solution.eta).sum() / df) or np.nan
+    return np.nan
 
 
 def _search(
@@ -58,6 +76,7 @@ def _search(
     candidates: Sequence[str],
     min_gain: float,
     alpha: float | None,
+    scale: float,
     thorough: bool,
 ) -> tuple[list[str], list[dict[str, Any]], _Score]:
     now = null = _score(sample, family, [], None)
@@ -75,7 +94,7 @@ def _search(
             if reason:
                 refused[name] = {"step": step, "term": name, "chosen": False, "note": f"refused: {reason}"}
         left = [name for name in left if name not in refused]
-        tried = {name: _comparison(scores[name], now, null, family, len(sample)) for name in left}
+        tried = {name: _comparison(scores[name], now, null, family, len(sample), scale) for name in left}
         qualified = [
             name
             for name, line in tried.items()
@@ -124,9 +143,9 @@ def _measures(score: _Score, null: _Score) -> dict[str, float]:
     return {"df": score.df, "deviance": score.deviance, "deviance_per_df": score.per_df, "pct_diff": pct_diff}
 
 
-def _comparison(score: _Score, now: _Score, null: _Score, family: Family, n: int) -> dict[str, float]:
+def _comparison(score: _Score, now: _Score, null: _Score, family: Family, n: int, scale: float) -> dict[str, float]:
     line = _measures(score, null)
-    statistic = max(now.deviance - score.deviance, 0)
+    statistic = max(now.deviance - score.deviance, 0) / scale
     if family.name == "normal":
         statistic = max(n * np.log(now.deviance / score.deviance), 0) if score.deviance > 0 < now.deviance else np.nan
     p_value = chdtrc(now.df - score.df, statistic) if now.df > score.df else np.nan

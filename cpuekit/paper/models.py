@@ -34,6 +34,13 @@ def _df_format(values: pd.Series) -> Any:
     return fixed(2 if (values.dropna() % 1).any() else 0)
 
 
+def _test_basis(result: Result) -> str:
+    name = amount_part(result.parts).family.name
+    if name in ("gamma", "tweedie"):
+        return f", the fall in the {family_name(name)} deviance being divided by the dispersion with every factor"
+    return " on the unscaled deviance"
+
+
 def selection(result: Result) -> Section:
     """The stepwise table."""
     table, files = result.selection, csv_file("selection", result.selection)
@@ -71,7 +78,7 @@ def selection(result: Result) -> Section:
             "chi_square": ("χ²", fixed(2)),
             "p_value": (italic("P"), p_value),
         }
-        caption += f" Log L is the log-likelihood; χ² and {italic('P')} test the added term on the unscaled deviance."
+        caption += f" Log L is the log-likelihood; χ² and {italic('P')} test the added term{_test_basis(result)}."
     outcomes = {}
     for part, lines in table.groupby("part", sort=False):
         entered = lines[lines["chosen"] & (lines["step"] > 0)]
