@@ -99,6 +99,7 @@ def estimate_index(observations: Observations, selection: Selection, parts: Mapp
 
 def _fit_line(part: Part) -> dict[str, object]:
     fit, family = part.fit, part.family
+    variances = 1 + len(fit.variances)  # the residual one, and each random term's
     return {
         "part": part.name,
         "model": part.formula,
@@ -107,8 +108,8 @@ def _fit_line(part: Part) -> dict[str, object]:
         "df": fit.df_residual,
         "dispersion": fit.dispersion,
         "neg2_res_loglik": fit.neg2_res_loglik,
-        "aic": fit.neg2_res_loglik + 2,
-        "bic": fit.neg2_res_loglik + np.log(max(fit.df_residual, 1)),
+        "aic": fit.neg2_res_loglik + 2 * variances,
+        "bic": fit.neg2_res_loglik + variances * np.log(max(fit.df_residual, 1)),
         "theta": family.shape if family.name == "negative binomial" else np.nan,
         "power": family.shape if family.name == "tweedie" else np.nan,
     }
