@@ -9,8 +9,15 @@ from scipy.linalg import null_space
 
 @dataclass(frozen=True)
 class Spline:
-    basis: CubicSpline  # gives one column for each coefficient
+    pieces: CubicSpline
     penalty: np.ndarray
+
+    def basis(self, values: np.ndarray) -> np.ndarray:
+        """One column for each coefficient. Beyond the end knots a natural spline goes on in a straight line."""
+        within = np.clip(values, self.pieces.x[0], self.pieces.x[-1])
+        columns, beyond = self.pieces(within), within != values
+        columns[beyond] += (values - within)[beyond, None] * self.pieces(within[beyond], 1)
+        return columns
 
 
 def cubic_spline(values: np.ndarray, knots: int) -> Spline:
