@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 from cpuekit.errors import InputError
@@ -13,6 +14,7 @@ from cpuekit.tables.spelling import level_key, read_number
 from cpuekit.words import quoted
 
 FORMS = ["levels", "breaks", "linear", "smooth"]
+UNSET = "automatic"  # margins that the file leaves to the fit
 _KNOTS = 5
 
 
@@ -35,13 +37,23 @@ class Choices:
         """Whether the chosen family takes this key of `terms`."""
         return (key != "terms") == self.family.startswith("delta-")
 
+    def offered_terms(self) -> list[str]:
+        """The factors in use, then their crossings: those already named, as they are spelt, and every other pair."""
+        levelled = [name for name, choice in self.factors.items() if choice.form not in ("linear", "smooth")]
+        named = [term for terms in self.terms.values() for term in terms or () if term not in self.factors]
+        crossings = {term: {name.strip() for name in term.split(":")} for term in named}
+        crossings = {term: names for term, names in crossings.items() if names <= set(levelled)}
+        pairs = combinations([name for name in levelled if ":" not in name], 2)
+        return [*self.factors, *crossings, *(":".join(pair) for pair in pairs if set(pair) not in crossings.values())]
+
 
 def choices_of(parameters: Parameters, years: tuple[int, int]) -> Choices:
     model = parameters.model
     named = {key: getattr(model, key) for key in ("presence", "positive", "terms")}
     terms = {key: None if own is None else tuple(name for name in own if name != "year") for key, own in named.items()}
     factors = {name: _factor_choice(factor) for name, factor in parameters.factors.items()}
-    return Choices(years, factors, model.family, terms, model.variance, model.margins)
+    margins = model.margins if model.margins_written else UNSET
+    return Choices(years, factors, model.family, terms, model.variance, margins)
 
 
 def _factor_choice(factor: Factor) -> FactorChoice:
@@ -61,18 +73,17 @@ def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
             edits["factors", name] = _factor_form(name, chosen.factors[name], parameters.factors.get(name))
     for key in ("family", "variance", "margins"):
         if getattr(chosen, key) != getattr(start, key):
-            edits["model", key] = getattr(chosen, key)
+            edits["model", key] = None if getattr(chosen, key) == UNSET else getattr(chosen, key)
+    offered = chosen.offered_terms()
     for key, named in chosen.terms.items():
-        terms = (
-            [name for name in named if name in chosen.factors] if chosen.applies(key) and named is not None else None
-        )
+        terms = [name for name in named if name in offered] if chosen.applies(key) and named is not None else None
         before = start.terms[key]
         if (terms is None) != (before is None) or set(terms or []) != set(before or []):
             edits["model", key] = terms
 
     # Keys that name a factor follow it out.
     usable = {"year", *chosen.factors}
-    random = [term for term in parameters.model.random if usable.issuperset(parameters.random_factors(term))]
+    random = [term for term in parameters.model.random if usable.issuperset(parameters.factors_of(term))]
     if random != parameters.model.random:
         edits["model", "random"] = random or None
     if parameters.aggregate and not usable.issuperset(parameters.aggregate.by):

@@ -5,8 +5,8 @@ from typing import Any, get_args
 
 import ipywidgets as widgets
 
-from cpuekit.explore.choices import FORMS, Choices, FactorChoice
-from cpuekit.parameters.schema import FamilyName, Variance
+from cpuekit.explore.choices import FORMS, UNSET, Choices, FactorChoice
+from cpuekit.parameters.schema import FamilyName, Margins, Variance
 
 _TERM_LABELS = {"presence": "presence", "positive": "positive", "terms": "model"}
 _ADD = "(add a column)"
@@ -25,7 +25,7 @@ class Controls:
         )
         self.family = widgets.Dropdown(options=get_args(FamilyName), value=start.family, description="Family")
         self.variance = widgets.Dropdown(options=get_args(Variance), value=start.variance, description="Variance")
-        self.margins = widgets.Dropdown(options=["observed", "equal"], value=start.margins, description="Margins")
+        self.margins = widgets.Dropdown(options=[UNSET, *get_args(Margins)], value=start.margins, description="Margins")
         self.add = widgets.Dropdown(options=[_ADD, *columns], **_sized(200))
         self.factors: dict[str, widgets.HBox] = {}
         self.factor_box = widgets.VBox()
@@ -37,9 +37,7 @@ class Controls:
                     widgets.Checkbox(
                         named is None, description=f"Select the {_TERM_LABELS[key]} terms stepwise", indent=False
                     ),
-                    widgets.SelectMultiple(
-                        options=list(start.factors), value=[n for n in named or () if n in start.factors], rows=4
-                    ),
+                    widgets.SelectMultiple(options=start.offered_terms(), value=named or (), rows=4),
                 ]
             )
             for key, named in start.terms.items()
@@ -109,10 +107,11 @@ class Controls:
 
     def _show_what_applies(self) -> None:
         self.quiet, chosen = True, self.choices  # changing a list of options fires its observers
+        offered = chosen.offered_terms()
         for key, box in self.terms.items():
             automatic, named = box.children
-            kept = [name for name in named.value if name in chosen.factors]
-            named.options, named.value = list(chosen.factors), kept
+            kept = [name for name in named.value if name in offered]
+            named.options, named.value = offered, kept
             box.layout.display = None if chosen.applies(key) else "none"
             named.layout.display = "none" if automatic.value else None
         for _, form, breaks in (row.children for row in self.factors.values()):

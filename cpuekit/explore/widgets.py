@@ -97,7 +97,8 @@ class Explorer:
             self.result = index_of(self._survey)
             models = "; ".join(f"{name}: {part.formula}" for name, part in self.result.parts.items())
             self._status.value = plain(
-                f"{self.result.model.family}; {models}. {counted(len(self.result.cautions), 'caution')}."
+                f"{self.result.model.family}; {models}; margins: {self.result.model.margins}. "
+                f"{counted(len(self.result.cautions), 'caution')}. {self.result.why_averaged}".strip()
             )
         self._button.disabled = self.result is None
         for page in self._pages.values():

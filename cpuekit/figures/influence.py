@@ -13,6 +13,7 @@ from cpuekit.figures.marks import few_ticks, inches_across, level_axis, year_axi
 from cpuekit.figures.series import overlay
 from cpuekit.index.influence import yearly_shares
 from cpuekit.index.result import Result
+from cpuekit.index.samples import term_values
 from cpuekit.survey.summary import as_levels
 
 SORTED_ABOVE = 16
@@ -65,7 +66,7 @@ def coefficient_distribution_influence(
     result: Result, term: str, effects: pd.DataFrame, annual: pd.DataFrame
 ) -> Figure:
     effects, annual = effects[effects["term"] == term], annual[annual["term"] == term]
-    values, years = result.observations.factors[term], result.index["year"]
+    values, years = term_values(result.observations, term), result.index["year"]
     if effects["value"].notna().any():
         effects = _at_band_medians(effects, values)
     levels = [level for level in as_levels(values).cat.categories.astype(str) if level in set(effects["level"])]
@@ -122,6 +123,25 @@ def retrospective(series: Mapping[str, pd.Series]) -> Figure:
         line.set(markevery=[-1], markersize=6, markeredgecolor="white", markeredgewidth=0.5)
     ax.set_ylabel("Index over its mean")
     legend(figure, lines, columns=6)
+    return figure
+
+
+@styled
+def margins(table: pd.DataFrame, bound: float) -> Figure:
+    figure, (top, bottom) = frame([[1], [1]], [2.8, 1.5])
+    series = table.set_index("year")
+    legend(figure, overlay(top, {"Averaged predictions": series["average"], "SAS margins": series["sas"]}, False))
+    top.set(ylabel="Index over its mean", xlabel="", title="(a)")
+    zero_line(bottom, 0)
+    for edge in (-np.log(bound), np.log(bound)):
+        bottom.axhline(edge, color=GREY, linewidth=0.7, linestyle=(0, (3, 1.5)))
+    logs = np.log(table["ratio"])
+    year_line(bottom, table["year"], logs, **look(1))
+    year_axis(bottom, table["year"])
+    edge = np.round(np.exp(np.fmax(logs.abs().max(), np.log(bound))), 1)
+    ticks = np.array([1 / edge, 1, edge])
+    bottom.set_yticks(np.log(ticks), [f"1/{edge:g}", "1", f"{edge:g}"])
+    bottom.set(ylabel="Ratio", title="(b)", ylim=1.25 * np.log(ticks[[0, 2]]))
     return figure
 
 

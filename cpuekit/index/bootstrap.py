@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import FitError
-from cpuekit.index.combine import combine_parts
+from cpuekit.index.margins import estimator
 from cpuekit.index.parts import Part, refit_part
 from cpuekit.index.samples import part_sample
 from cpuekit.parameters.schema import Model
@@ -30,8 +30,9 @@ def bootstrap(observations: Observations, parts: Mapping[str, Part], model: Mode
     order = np.lexsort([observations.cpue, catch, *codes[::-1]])
     sizes = np.bincount(year)
     starts, counts = np.repeat(np.cumsum(sizes) - sizes, sizes), np.repeat(sizes, sizes)
-    samples = {name: part_sample(observations, name, model) for name in parts}
+    samples = {name: part_sample(observations, name, model, part.terms) for name, part in parts.items()}
     places = {name: np.cumsum(covered) - 1 for name, (covered, _) in samples.items()}
+    estimate = estimator(observations, parts, model.margins)
 
     indices = []
     for done in range(1, model.resamples + 1):
@@ -47,7 +48,9 @@ def bootstrap(observations: Observations, parts: Mapping[str, Part], model: Mode
             if done % max(model.resamples // 20, 1) == 0 or done == model.resamples:
                 ending = "\n" if done == model.resamples else ""
                 print(f"\rbootstrap {done:,} of {model.resamples:,}", end=ending, file=sys.stderr, flush=True)
-        index = combine_parts(refitted, model.margins)["index"].reindex(range(len(sizes))).to_numpy()
+        index = estimate(refitted).table["index"].reindex(range(len(sizes)))
+        if index.count() < 2:
+            continue
         # A year drawn with no catch has an index of zero; leaving it out would understate the variance.
         indices.append(np.where(np.bincount(year[drawn], catch[drawn]) == 0, 0.0, index))
 

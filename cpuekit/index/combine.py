@@ -1,12 +1,22 @@
 """The parts' year means to one index with its variances (Lo et al. 1992; Goodman 1960)."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from cpuekit.index.parts import Part, amount_part
+from cpuekit.models.margins import marginal_contrasts
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """By year code, for the years that have an index."""
+
+    table: pd.DataFrame  # index, p, c, var_lo and var_goodman
+    slopes: Mapping[str, np.ndarray]  # by part: those of each year's log index in the part's coefficients
 
 
 def finney(m: float, z: np.ndarray) -> np.ndarray:
@@ -20,8 +30,8 @@ def finney(m: float, z: np.ndarray) -> np.ndarray:
     return total
 
 
-def combine_parts(parts: Mapping[str, Part], margins: str) -> pd.DataFrame:
-    """Index, p, c and both variances, by year code, for the years that have an index."""
+def combine_parts(parts: Mapping[str, Part], margins: str) -> Estimates:
+    """The SAS method: each part's year mean at observed or equal margins, and the product of the two."""
     amount = amount_part(parts)
     means = amount.year_means(margins)
     p, var_p = _presence(parts.get("presence"), means.index, margins)
@@ -38,7 +48,13 @@ def combine_parts(parts: Mapping[str, Part], margins: str) -> pd.DataFrame:
     with np.errstate(invalid="ignore"):
         lo = shared + 2 * c * p * _correlation(p[known], rough[known]) * np.sqrt(var_c * var_p)
     table = {"index": c * p, "p": p, "c": c, "var_lo": lo, "var_goodman": shared - var_c * var_p}
-    return pd.DataFrame(table, means.index)[known]
+    slopes = {}
+    for name, part in parts.items():
+        contrasts = marginal_contrasts(part.design, part.fit, "year", equal=margins == "equal")
+        slopes[name] = contrasts.reindex(means.index[known], fill_value=0.0).to_numpy()
+    if "presence" in slopes:
+        slopes["presence"] = slopes["presence"] * (1 - p[known, None])
+    return Estimates(pd.DataFrame(table, means.index)[known], slopes)
 
 
 def _presence(part: Part | None, years: pd.Index, margins: str) -> tuple[np.ndarray, np.ndarray]:

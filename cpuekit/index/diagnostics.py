@@ -23,6 +23,7 @@ class Diagnostics:
     retrospective: Runs | None
     sensitivity: Runs | None
     too_slow: list[str]
+    margins: pd.DataFrame | None
 
     def __repr__(self) -> str:
         done = [name for name, value in vars(self).items() if value is not None and name != "too_slow"]
@@ -51,4 +52,5 @@ def diagnose(result: Result) -> Diagnostics:
         retrospective=retrospective(result) if "retrospective" in wanted else None,
         sensitivity=sensitivity(result, switches.bootstrap) if "sensitivity" in wanted else None,
         too_slow=too_slow,
+        margins=result.both_margins if switches.sensitivity else None,  # it needs no refit, so it is never too slow
     )

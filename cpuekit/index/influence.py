@@ -8,6 +8,7 @@ import pandas as pd
 from cpuekit.errors import FitError
 from cpuekit.index.parts import fit_model
 from cpuekit.index.result import Result
+from cpuekit.index.samples import term_values
 from cpuekit.index.yearly import index_table
 from cpuekit.models.margins import centred_effect, present_levels
 from cpuekit.survey.summary import as_levels
@@ -24,15 +25,15 @@ def step_indices(result: Result) -> pd.DataFrame:
     fixed = result.model.model_copy(update={"random": [], "variance": "lo"})
     added = other_terms(result)
     steps = [(" + ".join(["year", *added[:k]]), added[:k]) for k in range(len(added) + 1)]
-    tables = []
-    for label, names in steps if result.model.random else steps[:-1]:
+    tables, random = [], any(part.fit.variances for part in result.parts.values())
+    for label, names in steps if random else steps[:-1]:
         terms = {part: [name for name in own if name in names] for part, own in result.terms.items()}
         try:
             table = index_table(result.observations, fit_model(result.observations, terms, fixed), fixed)
             tables.append(table[["year", "relative"]].assign(model=label, note=""))
         except FitError as error:
             tables.append(result.index[["year"]].assign(relative=np.nan, model=label, note=f"failed: {error}"))
-    last = f"{steps[-1][0]} + random terms" if result.model.random else steps[-1][0]
+    last = f"{steps[-1][0]} + random terms" if random else steps[-1][0]
     tables.append(result.index[["year", "relative"]].assign(model=last, note=""))
     return pd.concat(dict(enumerate(tables, 1)), names=["step"]).reset_index("step")[
         ["step", "model", "year", "relative", "note"]
@@ -59,12 +60,12 @@ def term_effects(result: Result, points: int = 60) -> pd.DataFrame:
         for name in (name for name in part.terms if name != "year"):
             if name in part.design.sample.levels:
                 at = present_levels(part.design, name)
-                where = {"level": result.observations.factors[name].cat.categories[at].astype(str)}
+                where = {"level": term_values(result.observations, name).cat.categories[at].astype(str)}
             else:
                 values = part.design.sample.variables[name]
                 at = np.linspace(values.min(), values.max(), points)
                 where = {"value": at}
-            effect, se = centred_effect(part.design, part.fit, name, at)
+            effect, se = centred_effect(part.design, part.fit_under(result.model.margins), name, at)
             tables.append(pd.DataFrame({"part": part.name, "term": name, **where, "effect": effect, "se": se}))
     columns = ["part", "term", "level", "value", "effect", "se"]
     return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(columns=columns)
@@ -74,7 +75,7 @@ def yearly_shares(result: Result, term: str, part: str) -> pd.DataFrame:
     """The share of each year's fitted observations (rows) at each level of a term (columns)."""
     rows = result.parts[part].rows
     levels, years = (
-        as_levels(result.observations.factors[term]).iloc[rows],
+        as_levels(term_values(result.observations, term)).iloc[rows],
         result.observations.table["year"].iloc[rows],
     )
     counts = levels.groupby([years, levels], observed=False).size().unstack().rename(columns=str)

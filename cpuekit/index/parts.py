@@ -2,22 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from statsmodels.genmod.generalized_linear_model import GLMResults
 
-from cpuekit.errors import FitError
-from cpuekit.index.samples import part_family, part_names, part_sample
+from cpuekit.errors import FitError, InputError
+from cpuekit.index.samples import distinct_terms, part_family, part_names, part_sample, term_values
 from cpuekit.models.design import Design
 from cpuekit.models.families import Family
 from cpuekit.models.fit import Fit, fit_record, statsmodels_record
 from cpuekit.models.likelihood import fit_with_shape
 from cpuekit.models.margins import confounded, marginal_means
-from cpuekit.models.mixed import add_random
+from cpuekit.models.mixed import add_random, adds_rank
 from cpuekit.models.sample import Sample
 from cpuekit.models.selection import why_not_estimable
 from cpuekit.models.separation import FiniteFit, Separation, fit_finite
+from cpuekit.parameters.rules import fixed_term_rules
 from cpuekit.parameters.schema import Model
 from cpuekit.survey.observations import Observations
 from cpuekit.words import counted, listed, quoted
@@ -28,9 +30,15 @@ class Part:
     name: str  # presence, positive or catch
     family: Family
     terms: list[str]
-    rows: np.ndarray  # the observations that were fitted
+    covered: np.ndarray  # the observations that the part was given
     finite: FiniteFit
     fit: Fit
+    left_out: Sequence[str] = ()  # random terms with no estimable variance
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The observations that were fitted."""
+        return self.covered[self.separation.fitted]
 
     @property
     def design(self) -> Design:
@@ -56,6 +64,11 @@ class Part:
         """The codes of the years that left the fit as all positive."""
         return [code for (name, code), positive in self.separation.levels.items() if name == "year" and positive]
 
+    def fit_under(self, margins: str) -> Fit:
+        """The SAS method scales the binomial's covariance. The averaged index does not: 0/1 data cannot be
+        overdispersed, and one stray catch can multiply Pearson's scale a hundredfold."""
+        return self.fit.unscaled() if margins == "average" and self.family.name == "binomial" else self.fit
+
     def year_means(self, margins: str) -> pd.DataFrame:
         return marginal_means(self.design, self.fit, "year", equal=margins == "equal")
 
@@ -70,7 +83,11 @@ def amount_part(parts: Mapping[str, Part]) -> Part:
 
 def fit_parts(observations: Observations, terms: Mapping[str, Sequence[str]]) -> dict[str, Part]:
     """Fit each part with these terms; year is implied. statsmodels makes the fits wherever it can."""
-    return fit_model(observations, terms, observations.survey.parameters.model, reported=True)
+    parameters = observations.survey.parameters
+    named = [(part, term) for part, own in terms.items() for term in own]
+    if broken := [f"{part}: {text}" for part, term in named for _, text in fixed_term_rules(parameters, term, ())]:
+        raise InputError(*broken)
+    return fit_model(observations, terms, parameters.model, reported=True)
 
 
 def fit_model(
@@ -78,9 +95,9 @@ def fit_model(
 ) -> dict[str, Part]:
     parts = {}
     for name in part_names(observations, model):
-        covered, sample = part_sample(observations, name, model)
-        named = list(terms.get(name, []))
+        named = distinct_terms(observations.survey.parameters, terms.get(name, []))
         named = named if "year" in named else ["year", *named]
+        covered, sample = part_sample(observations, name, model, named)
         family, finite = fit_with_shape(sample, _year_first(named), part_family(name, model))
         labels = _column_names(observations, finite.design) if reported else None
         parts[name] = _finish(name, family, named, np.flatnonzero(covered), finite, model.random, labels)
@@ -114,31 +131,34 @@ def _finish(
             f"The {name} part ({' + '.join(terms)}) did not converge. Merge sparse levels with `groups` or `breaks`, "
             "name fewer terms, or try another family."
         )
-    _require_estimable(name, finite, random)
+    left_out = [term for term in random if len(design.sample) and not adds_rank(design, term)]
+    random = [term for term in random if len(design.sample) and term not in left_out]
+    _require_estimable(name, design, random)
     if labels and not random:
         fit = statsmodels_record(design, family, solution, labels)
     else:
         fit = fit_record(design, family, solution)
-    if random and len(design.sample):
+    if random:
         fit = add_random(design, family, solution, fit, random)
     if not fit.converged:
         raise FitError(
             f"The {name} part did not converge with {listed(map(quoted, random or terms))}. This happens when most "
             "levels hold few observations, or only zeros. Remove a term, or group its levels."
         )
-    return Part(name, family, terms, rows[finite.separation.fitted], finite, fit)
+    return Part(name, family, terms, rows, finite, fit, left_out)
 
 
-def _require_estimable(part: str, finite: FiniteFit, random: list[str]) -> None:
-    design, sample = finite.design, finite.design.sample
+def _require_estimable(part: str, design: Design, random: list[str]) -> None:
+    sample = design.sample
     others = [name for name in design.spans if name != "year"]
-    if reason := why_not_estimable(design, finite.separation, "year"):
+    if reason := why_not_estimable(design, "year"):
         if reason.startswith("confounded"):
             alone = [name for name in others if confounded(Design(sample, ["year", name]), "year")]
             raise FitError(
                 f"In the {part} part, {listed(map(quoted, alone or others))} cannot be told apart from year: it is "
                 "confounded with year, so the year means cannot be estimated. Remove it from the named terms; for a "
-                "change of vessel or gear, use data.calibration."
+                "change of vessel or gear, use data.calibration. If the species is seldom caught, group the levels or "
+                "move the factor to model.random."
             )
         blamed = [name for name in others if sample.too_few_values(name)] or list(design.spans)
         raise FitError(
@@ -146,20 +166,18 @@ def _require_estimable(part: str, finite: FiniteFit, random: list[str]) -> None:
             f"{counted(len(sample), 'observation')}: "
             f"{reason}. Name fewer or simpler terms, or use more data."
         )
-    for name in random if len(sample) else []:
-        levels = len(np.unique(sample.variables[name]))
-        if levels in (1, len(sample)):
-            found = "one level" if levels == 1 else "a level for every observation"
+    for name in random:
+        if len(np.unique(sample.variables[name])) == len(sample):
             raise FitError(
-                f"model.random: {quoted(name)} has {found} in the {part} part, so its variance cannot be estimated. "
-                "Remove it from the list."
+                f"model.random: {quoted(name)} has a level for every observation in the {part} part, so its variance "
+                "cannot be told from the residual one. Remove it from the list."
             )
 
 
 def _column_names(observations: Observations, design: Design) -> list[str]:
     names = ["intercept"]
     for term in design.terms:
-        values = observations.factors[term.name]
+        values = term_values(observations, term.name)
         levels = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else None
         names += [term.name] * term.width if levels is None else [f"{term.name}[{level}]" for level in levels]
     return names

@@ -6,6 +6,7 @@ from scipy import special
 
 from cpuekit.index.parts import Part, amount_part
 from cpuekit.index.result import Result
+from cpuekit.index.samples import term_values
 from cpuekit.models import tweedie
 from cpuekit.survey.summary import as_levels
 
@@ -46,7 +47,7 @@ def grouped_residuals(result: Result, factor: str) -> tuple[pd.Series, np.ndarra
     """
     part = result.parts["presence"]
     p = part.family.mean(part.fit.eta)
-    levels = {name: as_levels(result.observations.factors[name]).iloc[part.rows] for name in [*part.terms, factor]}
+    levels = {name: as_levels(term_values(result.observations, name)).iloc[part.rows] for name in [*part.terms, factor]}
     group = np.zeros(len(p), np.int64)
     for values in levels.values():
         group = pd.factorize(group * len(values.cat.categories) + values.cat.codes.to_numpy())[0]

@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.index.bootstrap import Bootstrap, bootstrap
+from cpuekit.index.combine import Estimates
+from cpuekit.index.coverage import partial_years
 from cpuekit.index.health import model_checks
+from cpuekit.index.margins import both_margins, estimator, why_sas_margins_fail
 from cpuekit.index.parts import Part
 from cpuekit.index.terms import Selection
-from cpuekit.index.yearly import index_table
+from cpuekit.index.yearly import PARTLY_SAMPLED, index_table
 from cpuekit.models.margins import type3_tests
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.survey.checks import check_table, data_checks
@@ -26,14 +29,14 @@ class Result:
     parts: Mapping[str, Part]
     observations: Observations
     bootstrap: Bootstrap | None
+    parameters: Parameters  # with the margins that were used
+    estimates: Estimates
+    partial_years: pd.DataFrame
+    why_averaged: str  # where the parameters left the margins open and the default would not do
 
     @property
     def survey(self) -> Survey:
         return self.observations.survey
-
-    @property
-    def parameters(self) -> Parameters:
-        return self.survey.parameters
 
     @property
     def model(self) -> Model:
@@ -49,7 +52,11 @@ class Result:
 
     @cached_property
     def type3(self) -> pd.DataFrame:
-        tables = {name: type3_tests(part.design, part.fit) for name, part in self.parts.items() if len(part.rows)}
+        tables = {
+            name: type3_tests(part.design, part.fit_under(self.model.margins))
+            for name, part in self.parts.items()
+            if len(part.rows)
+        }
         return pd.concat(tables, names=["part"]).reset_index("part").reset_index(drop=True)
 
     @cached_property
@@ -68,17 +75,21 @@ class Result:
         return table.assign(sd=table["variance"] ** 0.5)
 
     @cached_property
+    def both_margins(self) -> pd.DataFrame:
+        return both_margins(self.observations, self.parts, self.model.margins, self.estimates)
+
+    @cached_property
     def health(self) -> pd.DataFrame:
         """Every named check: whether it passed and, if not, the culprit and the next step."""
-        checks = model_checks(self.observations, self.parts, self.index, self.selection, self.bootstrap)
-        return check_table([*checks, *data_checks(self.survey)])
+        return check_table([*model_checks(self), *data_checks(self.survey)])
 
     @property
     def cautions(self) -> pd.DataFrame:
         return self.health[~self.health["passed"]].drop(columns="passed").reset_index(drop=True)
 
     def __repr__(self) -> str:
-        return "\n".join([f"{self.model.family} index", *map(repr, self.parts.values()), self._brief().to_string()])
+        title = f"{self.model.family} index, margins: {self.model.margins}. {self.why_averaged}".strip()
+        return "\n".join([title, *map(repr, self.parts.values()), self._brief().to_string()])
 
     def _repr_html_(self) -> str:
         tables = [self._brief().reset_index(), *([self.cautions] if len(self.cautions) else [])]
@@ -90,11 +101,23 @@ class Result:
 
 
 def estimate_index(observations: Observations, selection: Selection, parts: Mapping[str, Part]) -> Result:
-    """Combine the parts' year means into the index, with its CV and limits."""
+    """Combine the parts into the index, with its CV and limits."""
     model = observations.survey.parameters.model
+    reason = "" if model.margins_written else why_sas_margins_fail(observations, parts)
+    return result_at("average" if reason else model.margins, observations, selection.table, parts, reason)
+
+
+def result_at(
+    margins: str, observations: Observations, selection: pd.DataFrame, parts: Mapping[str, Part], why_averaged: str = ""
+) -> Result:
+    parameters = observations.survey.parameters.with_model(margins=margins)
+    model, estimates = parameters.model, estimator(observations, parts, margins)(parts)
     resampled = bootstrap(observations, parts, model) if model.variance == "bootstrap" else None
-    table = index_table(observations, parts, model, resampled.variance if resampled else None)
-    return Result(table, selection.table, parts, observations, resampled)
+    table = index_table(observations, parts, model, resampled.variance if resampled else None, estimates)
+    partial = partial_years(observations, parts)
+    marked = table["year"].isin(partial["year"]) & table["index"].notna()
+    table["note"] = table["note"].mask(marked, (table["note"] + f"; {PARTLY_SAMPLED}").str.removeprefix("; "))
+    return Result(table, selection, parts, observations, resampled, parameters, estimates, partial, why_averaged)
 
 
 def _fit_line(part: Part) -> dict[str, object]:

@@ -1,5 +1,6 @@
 """What each part of an index model is fitted to."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from cpuekit.models.families import Family
 from cpuekit.models.sample import Sample
-from cpuekit.parameters.schema import Model
+from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.survey.observations import Observations
 
 _FAMILIES = {
@@ -28,24 +29,53 @@ def part_family(part: str, model: Model) -> Family:
     return Family("binomial") if part == "presence" else _FAMILIES[model.family]
 
 
-def part_sample(observations: Observations, part: str, model: Model) -> tuple[np.ndarray, Sample]:
-    """Which observations the part covers, and their response, offset and variables."""
-    catch, effort = (observations.table[name].to_numpy(float) for name in ("catch", "effort"))
-    parameters, factors = observations.survey.parameters, observations.factors
-    variables, levels = {}, {}
-    for name, values in factors.items():
+def distinct_terms(parameters: Parameters, terms: Iterable[str]) -> list[str]:
+    """Each term once. A crossing replaces the factors that it crosses."""
+    named: dict[frozenset[str], str] = {}
+    for term in terms:
+        named.setdefault(frozenset(parameters.factors_of(term)), term)
+    return [term for own, term in named.items() if not any(own < other for other in named)]
+
+
+def crossing_codes(observations: Observations, names: Sequence[str]) -> np.ndarray:
+    """Numbers the combinations of these factors' levels that occur, in the order of the levels."""
+    return observations.factors.groupby(list(names), observed=True).ngroup().to_numpy(np.intp)
+
+
+def term_values(observations: Observations, term: str) -> pd.Series:
+    """Each observation's value of a factor or covariate, or its level of a crossing."""
+    if term in observations.factors:
+        return observations.factors[term]
+    names = observations.survey.parameters.factors_of(term)
+    codes = crossing_codes(observations, names)
+    examples = observations.factors[names].iloc[np.unique(codes, return_index=True)[1]]
+    labels = [" × ".join(map(str, levels)) for levels in examples.itertuples(index=False)]
+    return pd.Series(pd.Categorical.from_codes(codes, labels), observations.factors.index, name=term)
+
+
+def whole_sample(observations: Observations, terms: Iterable[str]) -> Sample:
+    """The catch of every observation, with every factor and the crossings among `terms`."""
+    parameters, variables, levels = observations.survey.parameters, {}, {}
+    for name, values in observations.factors.items():
         if isinstance(values.dtype, pd.CategoricalDtype):
             variables[name], levels[name] = values.cat.codes.to_numpy(np.intp), len(values.cat.categories)
         else:
             variables[name] = values.to_numpy(float)
-    for term in model.random:
+    for term in terms:
         if term not in variables:
-            variables[term] = factors.groupby(parameters.random_factors(term), observed=True).ngroup().to_numpy(np.intp)
+            variables[term] = crossing_codes(observations, parameters.factors_of(term))
             levels[term] = variables[term].max() + 1
     knots = {name: factor.smooth for name, factor in parameters.factors.items() if factor.smooth}
+    return Sample(observations.table["catch"].to_numpy(float), variables, levels, knots)
 
-    rows = catch > 0 if part == "positive" else np.ones(len(catch), bool)
-    sample, effort = Sample(catch, variables, levels, knots).take(rows), effort[rows]
+
+def part_sample(
+    observations: Observations, part: str, model: Model, terms: Sequence[str] = ()
+) -> tuple[np.ndarray, Sample]:
+    """Which observations the part covers, and their response, offset and variables."""
+    whole, effort = whole_sample(observations, [*terms, *model.random]), observations.table["effort"].to_numpy(float)
+    rows = whole.y > 0 if part == "positive" else np.ones(len(whole), bool)
+    sample, effort = whole.take(rows), effort[rows]
     match part_family(part, model).name:
         case "binomial":
             return rows, replace(sample, y=(sample.y > 0) * 1.0)
@@ -58,3 +88,8 @@ def part_sample(observations: Observations, part: str, model: Model) -> tuple[np
 
 def constant_factors(observations: Observations) -> list[str]:
     return [name for name, values in observations.factors.items() if values.nunique() < 2]
+
+
+def are_counts(observations: Observations) -> bool:
+    """Calibrated counts are fractional, but still counts."""
+    return bool(observations.survey.parameters.data.calibration) or bool((observations.table["catch"] % 1 == 0).all())

@@ -8,12 +8,12 @@ import pandas as pd
 
 from cpuekit.errors import InputError
 from cpuekit.index.bootstrap import bootstrap
-from cpuekit.index.health import are_counts
 from cpuekit.index.influence import other_terms
 from cpuekit.index.parts import fit_model
 from cpuekit.index.result import Result
+from cpuekit.index.samples import are_counts
 from cpuekit.index.yearly import index_table
-from cpuekit.parameters.schema import FamilyName, Model
+from cpuekit.parameters.schema import FamilyName, Margins, Model
 from cpuekit.words import family_name
 
 PEELS = 5
@@ -69,10 +69,12 @@ def sensitivity(result: Result, with_bootstrap: bool) -> Runs:
         for family in get_args(FamilyName)
         if family != base.family
     }
-    margins = "equal" if base.margins == "observed" else "observed"
-    changes[f"{margins} margins"] = {"margins": margins, "variance": formula}
+    for margins in (margins for margins in get_args(Margins) if margins != base.margins):
+        changes[f"{margins} margins"] = {"margins": margins, "variance": formula}
     variances: dict[str, str] = (
-        {"lo": "Lo's variance", "goodman": "Goodman's variance"} if base.is_delta else {formula: "model variance"}
+        {"lo": "Lo's variance", "goodman": "Goodman's variance"}
+        if base.has_two_variances
+        else {formula: "model variance"}
     )
     if with_bootstrap:
         variances["bootstrap"] = "bootstrap variance"

@@ -9,8 +9,8 @@ import pandas as pd
 
 from cpuekit.errors import InputError
 from cpuekit.index.parts import fit_parts
-from cpuekit.index.result import Result, estimate_index
-from cpuekit.index.terms import Selection, select_terms
+from cpuekit.index.result import Result, estimate_index, result_at
+from cpuekit.index.terms import select_terms
 from cpuekit.parameters.validate import validate
 from cpuekit.survey.observations import Observations, make_observations
 from cpuekit.survey.read import Survey, read_survey
@@ -47,10 +47,11 @@ def index_of(survey: Survey) -> Result:
 
 
 def refit_years(result: Result, first_year: int | None = None, last_year: int | None = None) -> Result:
-    """The chosen terms, refitted to a shorter series."""
+    """The chosen terms, refitted to a shorter series, at the same margins."""
     observations = within_years(result.observations, first_year, last_year)
-    selection = Selection(result.terms, result.selection.iloc[:0])
-    return estimate_index(observations, selection, fit_parts(observations, result.terms))
+    return result_at(
+        result.model.margins, observations, result.selection.iloc[:0], fit_parts(observations, result.terms)
+    )
 
 
 def within_years(observations: Observations, first_year: int | None, last_year: int | None) -> Observations:

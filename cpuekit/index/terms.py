@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from cpuekit.errors import FitError, InputError
-from cpuekit.index.samples import constant_factors, part_family, part_names, part_sample
+from cpuekit.index.samples import constant_factors, distinct_terms, part_family, part_names, part_sample
 from cpuekit.models.likelihood import fit_with_shape
 from cpuekit.models.selection import COLUMNS, forward_selection
 from cpuekit.parameters.schema import Model
@@ -44,7 +44,7 @@ def select_terms(observations: Observations) -> Selection:
             terms[part], table = _select(observations, part, model, candidates)
             tables.append(table.assign(part=part))
         else:
-            terms[part] = list(dict.fromkeys(["year", *(name for name in named if name not in constant)]))
+            terms[part] = distinct_terms(parameters, ["year", *(name for name in named if name not in constant)])
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
     return Selection(terms, table.reindex(columns=["part", *COLUMNS]))
 

@@ -6,20 +6,26 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import FitError
-from cpuekit.index.combine import combine_parts, confidence_limits, log_scale_se
+from cpuekit.index.combine import Estimates, confidence_limits, log_scale_se
+from cpuekit.index.margins import estimator
 from cpuekit.index.parts import Part
 from cpuekit.parameters.schema import Model
 from cpuekit.survey.observations import Observations
 
 NO_CATCH, SEPARATED = "no catch", "no index: its observations were separated by other factors"
+PARTLY_SAMPLED = "under half of the survey was covered"
 
 
 def index_table(
-    observations: Observations, parts: Mapping[str, Part], model: Model, resampled: pd.Series | None = None
+    observations: Observations,
+    parts: Mapping[str, Part],
+    model: Model,
+    resampled: pd.Series | None = None,
+    known: Estimates | None = None,
 ) -> pd.DataFrame:
-    """One row for each sampled year. `resampled` is the bootstrap's variance."""
+    """One row for each sampled year. `resampled` is the bootstrap's variance; `known` saves estimating again."""
     table = _observed(observations)
-    estimates = combine_parts(parts, model.margins).reindex(table.index)
+    estimates = (known or estimator(observations, parts, model.margins)(parts)).table.reindex(table.index)
     index = estimates["index"]
     if index.count() < 2:
         raise FitError(
@@ -42,11 +48,12 @@ def index_table(
         table = table.assign(presence=estimates["p"], positive=estimates["c"])
 
     certain = table.index.isin(parts["presence"].certain_years if "presence" in parts else [])
+    where = " wherever the species occurs" if (estimates["p"][certain] < 1 - 1e-9).any() else ""
     notes = {
         NO_CATCH: table["n_pos"] == 0,
         SEPARATED: index.isna() & (table["n_pos"] > 0),
-        "all positive, so p = 1": certain & (table["prop_pos"] == 1),
-        "all positive once levels with no catch are set aside, so p = 1": certain & (table["prop_pos"] < 1),
+        f"all positive, so p = 1{where}": certain & (table["prop_pos"] == 1),
+        f"all positive once levels with no catch are set aside, so p = 1{where}": certain & (table["prop_pos"] < 1),
         "one positive observation": index.notna() & (table["n_pos"] == 1),
         "no CV: the variance is negative": index.notna() & cv.isna(),
     }

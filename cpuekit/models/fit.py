@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
@@ -13,6 +14,18 @@ from cpuekit.models.sample import Sample
 from cpuekit.models.solver import Solution, effective_df, inverse
 
 DENSE_CELLS = 12_000_000  # statsmodels holds several copies of the design matrix
+
+
+@dataclass(frozen=True)
+class Effects:
+    """All that enters a linear predictor: the fixed coefficients, then the predicted effects of any random terms."""
+
+    design: Design
+    coefficients: np.ndarray
+    covariance: np.ndarray  # joint; zero for a level that was not fitted
+
+    def variances(self, contrasts: np.ndarray) -> np.ndarray:
+        return ((contrasts @ self.covariance) * contrasts).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -27,10 +40,21 @@ class Fit:
     converged: bool
     variances: Mapping[str, float] = field(default_factory=dict)  # of random intercepts
     results: GLMResults | None = None
+    joint: Effects | None = None  # with random terms
 
     @property
     def df_residual(self) -> float:
         return len(self.eta) - float(self.spent.sum())
+
+    def effects(self, design: Design) -> Effects:
+        return self.joint or Effects(design, self.coefficients, self.covariance)
+
+    def unscaled(self) -> Self:
+        """With the covariance that a dispersion of 1 gives."""
+        if not self.dispersion > 0:
+            return self
+        joint = self.joint and replace(self.joint, covariance=self.joint.covariance / self.dispersion)
+        return replace(self, covariance=self.covariance / self.dispersion, dispersion=1.0, joint=joint)
 
 
 def fit_record(design: Design, family: Family, solution: Solution) -> Fit:

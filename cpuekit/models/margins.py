@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from cpuekit.models.design import Design
-from cpuekit.models.fit import Fit, spread
+from cpuekit.models.fit import Effects, Fit, spread
 from cpuekit.models.sample import Levels
 from cpuekit.models.solver import inverse, solve_symmetric
 
@@ -20,8 +20,8 @@ def confounded(design: Design, focus: str) -> bool:
     return len(design.kept) - len(others.kept) < len(present_levels(design, focus)) - 1
 
 
-def marginal_means(design: Design, fit: Fit, focus: str, equal: bool = False) -> pd.DataFrame:
-    """Mean and variance on the link scale, by level code, with every other column at its working-weighted mean."""
+def marginal_contrasts(design: Design, fit: Fit, focus: str, equal: bool = False) -> pd.DataFrame:
+    """A row of X for each level code of `focus`, with every other column at its working-weighted mean."""
     centre = design.cross(fit.weights) / (fit.weights.sum() or 1)
     for term in design.terms:
         if equal and isinstance(term, Levels):
@@ -31,8 +31,15 @@ def marginal_means(design: Design, fit: Fit, focus: str, equal: bool = False) ->
     levels = present_levels(design, focus)
     contrasts = np.tile(centre, (len(levels), 1))
     contrasts[np.arange(len(levels)), design.spans[focus].start + levels] = 1
-    variance = ((contrasts @ fit.covariance) * contrasts).sum(axis=1)
-    return pd.DataFrame({"mean": contrasts @ fit.coefficients, "variance": variance}, index=levels)
+    return pd.DataFrame(contrasts, index=levels)
+
+
+def marginal_means(design: Design, fit: Fit, focus: str, equal: bool = False) -> pd.DataFrame:
+    """Mean and variance on the link scale, by level code."""
+    rows = marginal_contrasts(design, fit, focus, equal)
+    contrasts = rows.to_numpy()
+    variance = Effects(design, fit.coefficients, fit.covariance).variances(contrasts)
+    return pd.DataFrame({"mean": contrasts @ fit.coefficients, "variance": variance}, index=rows.index)
 
 
 def centred_effect(design: Design, fit: Fit, name: str, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

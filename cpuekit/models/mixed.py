@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from cpuekit.models.design import Design
 from cpuekit.models.families import Family
-from cpuekit.models.fit import Fit, neg2_res_loglik, spread
+from cpuekit.models.fit import Effects, Fit, neg2_res_loglik
 from cpuekit.models.solver import LOOSE, Solution, newton
 
 MOST_ROUNDS = 100
@@ -41,6 +41,13 @@ class _Working:
         left = (self.cross - self.gram @ effects)[random]
         slopes = self.gram.diagonal()[random] - (explained**2).sum(axis=0) - self.df * left**2 / squares
         return 2 * np.log(root.diagonal()).sum() + self.df * np.log(squares), np.bincount(self.owner[random], slopes)
+
+
+def adds_rank(design: Design, name: str) -> bool:
+    """The likelihood is flat in the variance of a random term whose levels the fixed terms already tell apart."""
+    if np.count_nonzero(np.bincount(design.sample.variables[name])) > len(design.kept):
+        return True
+    return len(Design(design.sample, [*design.spans, name]).kept) > len(design.kept)
 
 
 def add_random(design: Design, family: Family, solution: Solution, fixed: Fit, random: Sequence[str]) -> Fit:
@@ -79,16 +86,18 @@ def add_random(design: Design, family: Family, solution: Solution, fixed: Fit, r
             break
         if family.name == "normal" or np.abs(eta - before).max() < 1e-6:
             dispersion = squares / working.df
-            covariance = dispersion * cho_solve((root, True), np.eye(len(columns), size))[:size]
+            covariance = np.zeros((both.width, both.width))
+            covariance[np.ix_(columns, columns)] = dispersion * scale[:, None] * cho_solve((root, True), np.diag(scale))
             return replace(
                 fixed,
                 coefficients=coefficients[: design.width],
-                covariance=spread(design, covariance),
+                covariance=covariance[: design.width, : design.width],
                 eta=eta,
                 weights=weights,
                 dispersion=dispersion,
                 neg2_res_loglik=neg2_res_loglik(working.df, dispersion, 2 * np.log(root.diagonal()).sum(), weights),
                 variances=dict(zip(random, dispersion * relative / unit, strict=True)),
+                joint=Effects(both, coefficients, covariance),
             )
     return replace(fixed, converged=False)
 

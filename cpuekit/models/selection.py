@@ -15,7 +15,7 @@ from cpuekit.models.fit import pearson_squares, without_rounding
 from cpuekit.models.likelihood import log_likelihood
 from cpuekit.models.margins import confounded, has_full_rank, present_levels
 from cpuekit.models.sample import Sample
-from cpuekit.models.separation import Separation, fit_finite, pure_levels_removed
+from cpuekit.models.separation import fit_finite, pure_levels_removed
 from cpuekit.models.solver import LOOSE, effective_df
 
 NO_TERM = "(none)"
@@ -173,13 +173,14 @@ def _refusal(sample: Sample, family: Family, focus: str, names: list[str], thoro
     separation = (
         fit_finite(sample, names, family).separation if thorough else pure_levels_removed(sample, names, family)
     )
-    return why_not_estimable(Design(sample.take(separation.fitted), names), separation, focus)
-
-
-def why_not_estimable(design: Design, separation: Separation, focus: str) -> str:
+    design = Design(sample.take(separation.fitted), names)
     certain = sum(name == focus and positive for (name, _), positive in separation.levels.items())
     if len(present_levels(design, focus)) + certain < 2:
         return f"separation leaves fewer than two levels of {focus}"
+    return why_not_estimable(design, focus)
+
+
+def why_not_estimable(design: Design, focus: str) -> str:
     if any(map(design.sample.too_few_values, design.spans)):
         return "too few distinct values for its knots"
     if confounded(design, focus):

@@ -18,11 +18,16 @@ from cpuekit.models.solver import TIGHT, Solution, solve
 class Separation:
     fitted: np.ndarray  # true for the rows that stay
     levels: Mapping[tuple[str, int], bool] = field(default_factory=dict)  # (factor, code): all positive, or all zero
-    runaways: int = 0  # rows separated by a combination of levels
+    rounds: Mapping[tuple[str, int], int] = field(default_factory=dict)  # when each of those levels left, from 1
+    runaway_rows: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # separated by a combination of levels
+
+    @property
+    def runaways(self) -> int:
+        return len(self.runaway_rows)
 
     def without_pure_levels(self, sample: Sample, names: Sequence[str], family: Family) -> Self:
         """Taking one level out can leave another all zero or all positive, so repeat until none is left."""
-        fitted, levels = self.fitted, dict(self.levels)
+        fitted, levels, rounds = self.fitted, dict(self.levels), dict(self.rounds)
         while family.separates and fitted.any():
             rest, out = sample.take(fitted), np.zeros(fitted.sum(), bool)
             for name in (name for name in names if name in sample.levels):
@@ -32,8 +37,9 @@ class Separation:
                     out |= pure[rest.variables[name]]
             if not out.any():
                 break
+            rounds = dict.fromkeys(levels, max(rounds.values(), default=0) + 1) | rounds
             fitted = _without(fitted, out)
-        return replace(self, fitted=fitted, levels=levels)
+        return replace(self, fitted=fitted, levels=levels, rounds=rounds)
 
 
 def _pure_levels(sample: Sample, name: str, family: Family) -> tuple[np.ndarray, np.ndarray]:
@@ -87,7 +93,6 @@ def fit_finite(
         runaway = family.runaway(design.sample.y, solution.eta)
         if not runaway.any() or not solution.converged:
             return FiniteFit(separation, design, solution)
-        separation = Separation(
-            _without(separation.fitted, runaway), separation.levels, separation.runaways + runaway.sum()
-        )
+        gone = np.r_[separation.runaway_rows, np.flatnonzero(separation.fitted)[runaway]]
+        separation = replace(separation, fitted=_without(separation.fitted, runaway), runaway_rows=gone)
         separation = separation.without_pure_levels(sample, names, family)

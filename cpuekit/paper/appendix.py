@@ -1,7 +1,10 @@
 """What a review panel asks: why the index moved, how the model fits, and how stable the index is."""
 
+import numpy as np
+
 from cpuekit.figures import fit, influence
 from cpuekit.index.diagnostics import MOST_COLUMNS, MOST_OBSERVATIONS, Diagnostics
+from cpuekit.index.health.years import MOST_DISTORTION, distorted
 from cpuekit.index.influence import other_terms, term_effects
 from cpuekit.index.residuals import expected_zeros, residuals_by_level
 from cpuekit.index.result import Result
@@ -9,7 +12,7 @@ from cpuekit.index.stability import Runs
 from cpuekit.paper.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, text, typeset
 from cpuekit.paper.formats import fixed, percent, whole
 from cpuekit.paper.inline import cite, code, figure_ref, table_ref
-from cpuekit.words import counted, listed, sentence_case
+from cpuekit.words import counted, listed, sentence_case, year_spans
 
 _THREE = fixed(3)
 _ANALYSES = {"steps": "step plot", "retrospective": "retrospective analysis", "sensitivity": "sensitivity runs"}
@@ -93,7 +96,7 @@ def _influence(result: Result, diagnostics: Diagnostics) -> Section:
             "95% confidence limits. Below: the share of each year's fitted observations at each level, as symbol area. "
             "Right: annual influence."
         )
-        if result.parameters.factors[term].numeric:
+        if term in result.parameters.factors and result.parameters.factors[term].numeric:
             caption += " The covariate is cut into bands, each named by its median."
         elif effects["level"][effects["term"] == term].nunique() > influence.SORTED_ABOVE:
             caption += " Levels are sorted by their effect."
@@ -186,7 +189,40 @@ def retrospective(diagnostics: Diagnostics) -> Section:
 
 
 def sensitivity(diagnostics: Diagnostics) -> Section:
-    """The base run beside the other families, margins and variances."""
+    """The two kinds of margin together, then the base run beside the other families, margins and variances."""
+    return _margins(diagnostics) + _sensitivity_runs(diagnostics)
+
+
+def _margins(diagnostics: Diagnostics) -> Section:
+    if (table := diagnostics.margins) is None:
+        return NOTHING
+    files, factor = csv_file("margins", table), np.exp(np.abs(np.log(table["ratio"]))).dropna()
+    lost = table["year"][table["sas"].isna() & table["average"].notna()]
+    if len(factor) > 1 and factor.max() < 1.005 and lost.empty:
+        same = "In this model, SAS margins and averaged predictions give the same relative index."
+        return text(same) + files
+    if len(factor) < 2:
+        apart = "They share too few years to be compared."
+    else:
+        apart = f"They differ most in {table['year'][factor.idxmax()]}, by a factor of {factor.max():.2f}"
+        astray = len(distorted(table))
+        apart += f", and by over {MOST_DISTORTION} in {counted(astray, 'year')}." if astray else "."
+    opening = text(
+        f"{figure_ref('margins')} gives two indices from the same fit. The SAS method takes each part's year mean with",
+        "the other terms at their margins, which suits a scarce species. The average of the predictions over all the",
+        "observations suits a common or patchy one too.",
+        apart,
+        f"The SAS method gives no index for {year_spans(lost)}." if len(lost) else "",
+    )
+    caption = (
+        "The two kinds of margin: (a) each index over its mean in the years that they share; (b) the SAS index over "
+        f"the averaged one, scaled by its geometric mean. Dashed lines mark a factor of {MOST_DISTORTION} either way."
+    )
+    alt = f"Line charts of the index at SAS margins, the averaged index, and their ratio. {apart}"
+    return opening + figure("margins", influence.margins(table, MOST_DISTORTION), caption, alt) + files
+
+
+def _sensitivity_runs(diagnostics: Diagnostics) -> Section:
     if (runs := diagnostics.sensitivity) is None:
         return NOTHING
     table = runs.summary

@@ -23,12 +23,15 @@ BOXES = "Boxes span the quartiles about the median, lines the 5th to 95th percen
 class Section:
     html: str = ""
     files: Mapping[str, str] = field(default_factory=dict)  # by path in the output folder; a PNG in base64
+    settled: Mapping[str, str] = field(default_factory=dict)  # keys of `model` that were left open, as the run set them
 
     def __add__(self, other: "Section") -> "Section":
-        return Section(self.html + other.html, {**self.files, **other.files})
+        return Section(self.html + other.html, {**self.files, **other.files}, {**self.settled, **other.settled})
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
-        return {"text/html": self.html, "text/plain": ""}, {"cpuekit": {"files": dict(self.files)}}
+        return {"text/html": self.html, "text/plain": ""}, {
+            "cpuekit": {"files": dict(self.files), "settled": dict(self.settled)}
+        }
 
     def __repr__(self) -> str:
         return ""

@@ -14,7 +14,8 @@ _I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])
 
 def model_methods(result: Result) -> Section:
     """The observations, the model, the selection of its terms, and the index with its variance."""
-    return _observations(result) + _distributions(result) + _selection(result) + _year_means(result) + _variance(result)
+    index = _average(result) if result.model.margins == "average" else _year_means(result)
+    return _observations(result) + _distributions(result) + _selection(result) + index + _variance(result)
 
 
 def _factor(result: Result, name: str, factor: Factor) -> str:
@@ -78,8 +79,12 @@ def _distributions(result: Result) -> Section:
             f"CPUE was standardized with a {family_name(model.family)} model ({cite('Lo et al. 1992')}). Its presence "
             "part treats "
             f"whether an observation had any catch as binomial with a logit link, and its positive part treats "
-            f"{positive[model.family]}. Each part estimates its dispersion from Pearson's chi-square."
+            f"{positive[model.family]}. "
         )
+        if model.margins == "average":
+            opening += "The positive part alone scales its errors by a dispersion, from Pearson's chi-square."
+        else:
+            opening += "Each part estimates its dispersion from Pearson's chi-square."
     else:
         opening = (
             f"Every observation had some catch, so only the positive part of the {family_name(model.family)} model "
@@ -91,13 +96,37 @@ def _distributions(result: Result) -> Section:
         "Smooths are natural cubic regression splines, penalized by generalized cross-validation "
         f"({cite('Wood 2006')}); "
         "their effective degrees of freedom stand in for their rank." * smooth,
-        f"Random intercepts for {listed(model.random)} were added to the fixed terms and fitted by restricted "
-        "pseudo-likelihood, with the residual variance estimated"
-        f"{'' if model.is_delta else ' and θ or the power held at its value without them'}. The index is that of the "
-        "fixed terms, with the random intercepts at zero." * bool(model.random),
+        _crossings(result),
+        *_random_terms(result),
         "Levels whose observations were all zero, or in a presence part all positive, have no finite effect and were "
         "set aside from that fit." * any(not part.separation.fitted.all() for part in result.parts.values()),
     )
+
+
+def _crossings(result: Result) -> str:
+    terms = dict.fromkeys(term for terms in result.terms.values() for term in terms)
+    crossings = [term for term in terms if len(result.parameters.factors_of(term)) > 1]
+    if not crossings:
+        return ""
+    subject = f"The interaction {crossings[0]} was" if len(crossings) == 1 else f"Each of {listed(crossings)} was"
+    return f"{subject} fitted as one factor, with a level for each combination that occurs."
+
+
+def _random_terms(result: Result) -> list[str]:
+    model, parts, sentences = result.model, result.parts.values(), []
+    if fitted := [term for term in model.random if any(term in part.fit.variances for part in parts)]:
+        held = "" if model.is_delta else " and θ or the power held at its value without them"
+        sentences.append(
+            f"Random intercepts for {listed(fitted)} were added to the fixed terms and fitted by restricted "
+            f"pseudo-likelihood, with the residual variance estimated{held}."
+        )
+        if model.margins != "average":
+            sentences.append("The index is that of the fixed terms, with the random intercepts at zero.")
+    for term in model.random:
+        if without := [part.name for part in parts if term in part.left_out]:
+            where = "" if len(without) == len(parts) else f" of the {without[0]} part"
+            sentences.append(f"The random term {term} was left out{where}, as its variance cannot be estimated.")
+    return sentences
 
 
 def _selection(result: Result) -> Section:
@@ -143,6 +172,71 @@ def _year_means(result: Result) -> Section:
     )
 
 
+def _average(result: Result) -> Section:
+    parts, lognormal = result.parts, result.model.family == "delta-lognormal"
+    weight, fitted = italic("w"), "presence" in parts
+    if result.survey.areas is None:
+        weights = f"The weights {weight} are equal and add to 1, so each place counts as often as it was sampled."
+    else:
+        weights = (
+            f"The weight {weight} is the area of the observation's stratum over that stratum's observations in all "
+            "years, scaled to add to 1."
+        )
+    product = r"\sum_i w_i p_{iy} c_{iy}" if fitted else r"\sum_i w_i c_{iy}"
+    if fitted:
+        symbols = f"{_P} is the predicted probability of a catch and {_C} the predicted positive CPUE"
+    else:
+        symbols = f"{_C} is the predicted CPUE"
+    if lognormal:
+        symbols += (
+            f", back-transformed from its logarithm; {italic('G')} is Finney's correction for the bias of doing so"
+        )
+    notes = []
+    if any(len(part.design.terms) > len(set(part.terms) & set(part.design.sample.levels)) for part in parts.values()):
+        notes.append("Covariates keep each observation's values.")
+    if any(part.fit.variances for part in parts.values()):
+        notes.append("Random terms keep their predicted effects, and a level with no data has an effect of zero.")
+    if any(not part.separation.fitted.all() for part in parts.values()):
+        notes.append(
+            f"In levels that were set aside, {_P} is 0 or 1, as observed."
+            if fitted
+            else f"In levels that were set aside, {_C} is 0."
+        )
+    if result.why_averaged:
+        notes.append(f"This average takes the place of the default year means. {result.why_averaged}")
+    opening = text(
+        f"The index {_I} of year {italic('y')} is the mean predicted CPUE under the conditions of all",
+        f"{counted(len(result.observations), 'observation')} {italic('i')}, each with its year set to {italic('y')},",
+    )
+    return (
+        opening + equation(f"I_y = {'G_y ' if lognormal else ''}{product}") + text(f"where {symbols}.", weights, *notes)
+    )
+
+
+def _average_variance(result: Result) -> Section:
+    lognormal, parts = result.model.family == "delta-lognormal", result.parts
+    terms, symbols = [r"k^{T} V_c k"], f"{italic('k')} is the slope of ln {_I} in the coefficients"
+    if "presence" in parts:
+        terms.insert(0, r"g^{T} V_p g")
+        symbols = (
+            f"{italic('g')} and {italic('k')} are the slopes of ln {_I} in the coefficients of the presence and "
+            "positive parts"
+        )
+    symbols += f", and {italic('V')} is their covariance"
+    if any(part.fit.variances for part in parts.values()):
+        symbols += ", fixed and random effects together"
+    if lognormal:
+        terms.append(r"\frac{s^4}{2m}")
+        symbols += (
+            f". The last term is the error in the residual variance {italic('s')}², on {italic('m')} degrees of freedom"
+        )
+    return (
+        text("The coefficient of variation (CV) of the index follows from the delta method,")
+        + equation(r"\mathrm{CV}^2 = " + " + ".join(terms))
+        + text(f"where {symbols}.")
+    )
+
+
 def _variance(result: Result) -> Section:
     model = result.model
     if result.bootstrap:
@@ -153,6 +247,8 @@ def _variance(result: Result) -> Section:
             "the same terms;",
             f"{result.bootstrap.failed or 'none'} failed. A year drawn with no catch counted as zero.",
         )
+    elif model.margins == "average":
+        section = _average_variance(result)
     elif not model.is_delta:
         section = text("The coefficient of variation (CV) is the standard error of the year's mean on the log scale.")
     elif model.variance == "lo":

@@ -128,6 +128,8 @@ def final_fits(result: Result) -> Section:
         f"The final fit. {italic('n')} counts the observations fitted. Except for the lognormal, the residual "
         "log-likelihood, AIC and BIC belong to the working response, and cannot be used to rank models."
     )
+    if result.model.margins == "average" and "presence" in result.parts:
+        caption += " The binomial's dispersion is shown as a check: the tests and the CVs take it as 1."
     section = opening + typeset(
         "fit", fits.assign(title=[_part_title(result, part) for part in fits["part"]]), caption, columns
     )

@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 from cpuekit.figures import series
-from cpuekit.index.health import are_counts
+from cpuekit.index.health.years import MOST_DISTORTION, distorted
 from cpuekit.index.result import Result
+from cpuekit.index.samples import are_counts
 from cpuekit.index.standardize import refit_years
 from cpuekit.index.yearly import NO_CATCH
 from cpuekit.paper.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, measures, png_file, text, typeset
@@ -20,15 +21,44 @@ from cpuekit.words import counted, family_name, listed, year_spans
 _THREE = fixed(3)
 
 
-def _course(table: pd.DataFrame) -> str:
-    years = table.dropna(subset="index").set_index("year")
+def _course(result: Result) -> str:
+    years = result.index.dropna(subset="index").set_index("year")
     high, low, last = years["index"].idxmax(), years["index"].idxmin(), years.index[-1]
     if years["index"].max() - years["index"].min() < 1e-6 * years["index"].max():
         return "The index was the same in every year."
-    return (
+    course = (
         f"The index was highest in {high} ({number(years['index'][high])}) and lowest in {low} "
         f"({number(years['index'][low])}). "
         f"In {last}, the last year with an index, it stood at {percent(years['relative'][last])} of the series mean."
+    )
+    partial = result.partial_years[result.partial_years["year"].isin([high, low, last])]
+    shortfalls = [
+        f"{year_spans(lines['year'])} covered under half of {f'the levels of {term}' if term else 'the area'}"
+        for term, lines in partial.drop_duplicates("year").groupby("term", sort=False)
+    ]
+    if shortfalls:
+        course += f" Sampling in {', and in '.join(shortfalls)}, so the index there rests on a partial survey."
+    return course
+
+
+def _settled(result: Result) -> Section:
+    """Tells `cpuekit run` what to record in the saved parameters."""
+    return (
+        NOTHING
+        if result.survey.parameters.model.margins_written
+        else Section(settled={"margins": result.model.margins})
+    )
+
+
+def _margins_warning(result: Result) -> str:
+    if result.why_averaged:
+        return f"{result.why_averaged} {bold('The index is therefore an average of predictions, not the SAS index.')}"
+    if result.model.margins == "average" or (astray := distorted(result.both_margins)).empty:
+        return ""
+    return bold(
+        f"The {result.model.margins} margins of the SAS method distort this index: in {counted(len(astray), 'year')} "
+        f"it departs from the average of the model's predictions by over a factor of {MOST_DISTORTION}, and in "
+        f"{astray['year'].iloc[0]} by {astray['factor'].iloc[0]:.2f}."
     )
 
 
@@ -52,7 +82,7 @@ def _index_figure(name: str, result: Result, lead: str) -> Section:
         name,
         series.index(result),
         caption,
-        f"Line chart of the standardized and nominal index by year. {_course(table)}",
+        f"Line chart of the standardized and nominal index by year. {_course(result)}",
     )
 
 
@@ -60,20 +90,22 @@ def summary(result: Result) -> Section:
     """What was done and found, with the main figure."""
     parameters, table, survey = result.parameters, result.index, result.survey
     missing, raised = table["index"].isna().sum(), len(result.cautions)
-    return text(
+    averaged = ", averaging its predictions for each year" if result.model.margins == "average" else ""
+    opening = text(
         f"This paper gives an index of abundance for {species_name(parameters)} from "
         f"{counted(len(survey.sets), set_noun(parameters))}",
         f"of {survey_name(parameters)}, {table['year'].min()}–{table['year'].max()}, of which "
         f"{percent((survey.catch > 0).mean())}",
-        f"had some catch. Catch rates were standardized with a {family_name(result.model.family)} model "
+        f"had some catch. Catch rates were standardized with a {family_name(result.model.family)} model{averaged} "
         f"({figure_ref('index')}).",
-        _course(table),
+        _course(result),
         _precision(table),
-        f"There is no index for {missing} of the {len(table)} sampled years." * bool(missing),
-        f"The analysis raised {counted(raised, 'caution')}, listed after the results." * bool(raised),
-        bold("One warns that the presence part may distort some years.")
-        * ("distorted_years" in set(result.cautions["check"])),
-    ) + _index_figure("index", result, f"Standardized index of {parameters.paper.species}")
+        f"There is no index for {missing} of the {len(table)} sampled years." if missing else "",
+        _margins_warning(result),
+        f"The analysis raised {counted(raised, 'caution')}, listed after the results." if raised else "",
+    )
+    drawn = _index_figure("index", result, f"Standardized index of {parameters.paper.species}")
+    return opening + drawn + _settled(result)
 
 
 def _index_table(name: str, result: Result, lead: str) -> Section:
@@ -93,7 +125,11 @@ def _index_table(name: str, result: Result, lead: str) -> Section:
         "cv": ("CV", _THREE),
     }
     others = (
-        {"cv_lo": "Lo", "cv_goodman": "Goodman"} if model.is_delta else {"cv_lo": "model"} if result.bootstrap else {}
+        {"cv_lo": "Lo", "cv_goodman": "Goodman"}
+        if model.has_two_variances
+        else {"cv_lo": "model"}
+        if result.bootstrap
+        else {}
     )
     columns |= {column: (f"CV, {who}", _THREE) for column, who in others.items() if column != f"cv_{model.variance}"}
     caption = (
@@ -113,7 +149,7 @@ def index(result: Result) -> Section:
     empty = list(table["year"][table["n_pos"] == 0])
     opening = text(
         f"{table_ref('index')} gives the index, which is drawn in {figure_ref('index')}.",
-        _course(table),
+        _course(result),
         f"Its correlation with nominal CPUE is {fixed(2)(correlation)}."
         if len(both) > 2 and pd.notna(correlation)
         else "",
@@ -130,7 +166,9 @@ def index(result: Result) -> Section:
         f"exports/{name}": content for name, content in assessment_files({parameters.paper.survey: exported}).items()
     }
     extras = Section(files=files) + csv_file("export", exported) + png_file("thumbnail", series.thumbnail(result))
-    return opening + _index_table("index", result, "Nominal CPUE and the standardized index") + extras
+    return (
+        opening + _index_table("index", result, "Nominal CPUE and the standardized index") + extras + _settled(result)
+    )
 
 
 def relative_indices(result: Result) -> Section:
@@ -151,7 +189,7 @@ def relative_indices(result: Result) -> Section:
         f"The nominal mean is over all {len(table)} sampled years, zeros included, and the standardized mean over the "
         f"{table['index'].count()} years with an index, so the two scales differ." * bool(table["index"].isna().any()),
     )
-    alt = f"Two charts by year, of the nominal and the standardized index over their means. {_course(table)}"
+    alt = f"Two charts by year, of the nominal and the standardized index over their means. {_course(result)}"
     drawn = figure(
         "relative", series.relative_indices(result), "Indices over their means, with 95% confidence limits.", alt
     )

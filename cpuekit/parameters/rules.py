@@ -33,12 +33,10 @@ def _index_rules(parameters: Parameters) -> Broken:
         if name.strip().casefold() == "year":
             yield ("factors", name), "year is always a factor. Remove it here."
         yield from _factor_rules(parameters, factor, ("factors", name))
+    crossings = [frozenset(parameters.factors_of(term)) for term in model.random]
     for key in model.given("presence", "positive", "terms"):
         for term in getattr(model, key):
-            yield from _declared(parameters, term, ("model", key))
-            if term in model.random:
-                yield ("model", key), f"{quoted(term)} is also random. Keep it in one of the two lists."
-    crossings = [frozenset(parameters.random_factors(term)) for term in model.random]
+            yield from fixed_term_rules(parameters, term, ("model", key))
     for term, crossing in zip(model.random, crossings, strict=True):
         if crossing == {"year"}:
             yield ("model", "random"), "year gives the index and stays fixed. Try an interaction such as year:region."
@@ -48,6 +46,18 @@ def _index_rules(parameters: Parameters) -> Broken:
             yield from _declared(parameters, name, ("model", "random"), categorical=True)
     for name in parameters.aggregate.by if parameters.aggregate else []:
         yield from _declared(parameters, name, ("aggregate", "by"), categorical=True)
+
+
+def fixed_term_rules(parameters: Parameters, term: str, place: Place) -> Broken:
+    names = parameters.factors_of(term)
+    if len(names) > 1 and "year" in names:
+        yield place, f"{quoted(term)} would give each level its own index. Move it to model.random."
+    elif len(set(names)) < len(names):
+        yield place, f"{quoted(term)} crosses a factor with itself. Name different factors."
+    elif set(names) in [set(parameters.factors_of(other)) for other in parameters.model.random]:
+        yield place, f"{quoted(term)} is also random. Keep it in one of the two lists."
+    for name in names:
+        yield from _declared(parameters, name, place, categorical=len(names) > 1)
 
 
 def _declared(parameters: Parameters, name: str, place: Place, categorical: bool = False) -> Broken:

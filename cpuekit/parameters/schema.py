@@ -12,6 +12,7 @@ from cpuekit.words import suggestion
 
 FamilyName = Literal["delta-lognormal", "delta-poisson", "delta-gamma", "negative-binomial", "tweedie"]
 Variance = Literal["lo", "goodman", "bootstrap"]
+Margins = Literal["observed", "equal", "average"]
 Switch = Literal["auto", True, False]
 
 
@@ -44,7 +45,7 @@ class Model(Strict):
     random: AnyNumberOf[Text] = []
     min_gain: Annotated[Number, Field(ge=0)] = 1.0
     alpha: Annotated[Number, Field(gt=0, le=1)] | Literal[False] = False
-    margins: Literal["observed", "equal"] = "observed"
+    margins: Margins = "observed"  # unless written, the fit may overrule it
     variance: Variance = "lo"
     resamples: Annotated[Whole, Field(ge=20, le=100_000)] = 1000
     limits: Literal["lognormal", "normal"] = "lognormal"
@@ -60,6 +61,15 @@ class Model(Strict):
     @property
     def is_delta(self) -> bool:
         return self.family.startswith("delta-")
+
+    @property
+    def margins_written(self) -> bool:
+        return "margins" in self.model_fields_set
+
+    @property
+    def has_two_variances(self) -> bool:
+        """Whether Lo's and Goodman's formulas are two things. Both are for a product of two year means."""
+        return self.is_delta and self.margins != "average"
 
     @property
     def named_terms(self) -> dict[str, list[str] | None]:
@@ -167,13 +177,19 @@ class Parameters(Strict):
     def path(self, source: Source) -> Path:
         return self.locate(source.file)
 
-    def random_factors(self, term: str) -> list[str]:
-        """The factors whose crossing gives the levels of a random term."""
+    def factors_of(self, term: str) -> list[str]:
+        """The factor that a term names, or those that it crosses."""
         return [term] if term in self.factors else [name.strip() for name in term.split(":")]
 
     def filled(self) -> dict[str, Any]:
-        """As plain data with the defaults filled in, and valid as a parameter file."""
-        return _whole_numbers(self.model_dump(exclude_none=True, exclude=set(INDEX_KEYS) if self.diel else None))
+        """As plain data with the defaults filled in, and valid as a parameter file that means the same."""
+        filled = self.model_dump(exclude_none=True, exclude=set(INDEX_KEYS) if self.diel else None)
+        if not self.diel and not self.model.margins_written:  # written out, the default would have to be obeyed
+            del filled["model"]["margins"]
+        return _whole_numbers(filled)
+
+    def with_model(self, **keys: Any) -> Self:
+        return self.model_copy(update={"model": self.model.model_copy(update=keys)})
 
 
 def _whole_numbers(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """`cpuekit run`: plan, skip what is up to date, make the rest, and say how it went."""
 
+import json
 import sys
 from collections import Counter
 from collections.abc import Generator
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from cpuekit import __version__
 from cpuekit.errors import InputError
+from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.write import as_yaml, path_from, with_paths
 from cpuekit.run import folders
 from cpuekit.run.jobs import BATCH_PAGE, Job, Outcome, fingerprint, paper_label, plan
@@ -104,7 +106,7 @@ def _store(job: Job, outcome: Outcome, out: Path, current: str) -> Outcome:
                 folders.write_whole(partial_notebook, outcome.files["paper.ipynb"])
                 message += f"\nThe notebook up to that cell is in {partial_notebook}." * (outcome.state == "failed")
             return replace(outcome, message=message, files={})
-        settings = as_yaml(with_paths(job.parameters, partial(path_from, folder))).encode()
+        settings = as_yaml(with_paths(_as_run(job, outcome), partial(path_from, folder))).encode()
         paper = job.parameters.paper
         about = {
             "cpuekit": __version__,
@@ -116,6 +118,19 @@ def _store(job: Job, outcome: Outcome, out: Path, current: str) -> Outcome:
     except (OSError, InputError) as error:
         return Outcome("failed", _about(job, f"cannot write {folder}: {error}"))
     return Outcome("made")
+
+
+def _as_run(job: Job, outcome: Outcome) -> Parameters:
+    """With the keys that only the fit could settle, as the notebook's sections report them."""
+    outputs = (
+        output for cell in json.loads(outcome.files["paper.ipynb"])["cells"] for output in cell.get("outputs", [])
+    )
+    settled = {
+        pair for output in outputs for pair in output.get("metadata", {}).get("cpuekit", {}).get("settled", {}).items()
+    }
+    # A user's notebook may report several indices. Where they disagree, leaving the key open repeats the run.
+    answers = Counter(key for key, _ in settled)
+    return job.parameters.with_model(**{key: value for key, value in settled if answers[key] == 1})
 
 
 def _summarise(outcomes: dict[str, Outcome], out: Path) -> int:

@@ -98,6 +98,27 @@ def test_a_file_is_overwritten_only_when_asked(explorer, tmp_path):
     assert (tmp_path / "a.yml").read_text() == FILE + "  margins: equal\n"
 
 
+def test_margins_can_be_chosen_and_left_open_again(tmp_path):
+    write(tmp_path / "a.csv", simulated())
+    explorer = cpuekit.explorer(write(tmp_path / "a.yml", FILE + "  margins: average\n"))
+    assert_holds(explorer._status.value, "margins: average")
+    explorer._controls.margins.value = "automatic"
+    assert explorer.result.model.margins == "observed"
+    saved(explorer, tmp_path / "b.yml")
+    assert (tmp_path / "b.yml").read_text() == FILE
+
+
+def test_an_interaction_is_kept_offered_and_leaves_with_its_factor(tmp_path):
+    write(tmp_path / "a.csv", simulated())
+    explorer = cpuekit.explorer(write(tmp_path / "a.yml", FILE.replace("[noise, depth]", '["depth:noise"]')))
+    assert explorer.result.terms["positive"] == ["year", "depth:noise"]
+    explorer._controls.add.value = "area"
+    named = explorer._controls.terms["positive"].children[1]
+    assert named.options == ("noise", "depth", "area", "depth:noise", "noise:area", "depth:area")
+    explorer._controls.factors["noise"].children[0].value = False
+    assert explorer.result.terms["positive"] == ["year"]
+
+
 @pytest.mark.parametrize("name", ["uri", "new_jersey", "delaware_bay", "sandy_hook"])
 def test_every_example_can_be_changed_and_saved_with_all_its_comments(tmp_path, name):
     explorer = cpuekit.explorer(EXAMPLES / f"{name}.yml")

@@ -106,6 +106,7 @@ def test_each_sensitivity_run_is_that_model_run_alone():
         "negative binomial": {"family": "negative-binomial"},
         "Tweedie": {"family": "tweedie"},
         "equal margins": {"margins": "equal"},
+        "average margins": {"margins": "average"},
         "Goodman's variance": {"variance": "goodman"},
     }
     assert list(series["run"].unique()) == list(changes)
@@ -122,7 +123,8 @@ def test_the_bootstrap_joins_the_sensitivity_runs_when_asked():
 @pytest.mark.parametrize("part", ["steps", "influence", "residuals", "retrospective", "sensitivity"])
 def test_each_part_of_the_appendix_can_be_switched_off(part):
     found = cpuekit.diagnose(fitted(SETS, appendix={part: False}))
-    assert [name for name, value in vars(found).items() if value is None] == [part]
+    assert [name for name, value in vars(found).items() if value is None and name != "margins"] == [part]
+    assert (found.margins is None) == (part == "sensitivity")
 
 
 def test_refits_are_skipped_on_large_data_unless_asked_for(monkeypatch):
@@ -130,4 +132,5 @@ def test_refits_are_skipped_on_large_data_unless_asked_for(monkeypatch):
     found = cpuekit.diagnose(fitted(SETS, appendix={"steps": True}))
     assert found.too_slow == ["retrospective", "sensitivity"]
     assert found.steps is not None
+    assert found.margins is not None
     assert "retrospective analysis and sensitivity runs" in cpuekit.paper.skipped(found).html

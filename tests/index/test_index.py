@@ -215,8 +215,54 @@ def test_a_real_random_term_changes_the_index_and_is_no_candidate():
     assert "area" not in set(result.selection["term"])
     assert differs(result, standardize(SETS, []))
     assert_holds(
-        refusal(standardize, SETS.assign(boat="a"), ["boat"], model={"random": ["boat"]}), "'boat' has one level"
+        refusal(standardize, SETS.assign(tow=SETS.index), ["tow"], model={"random": ["tow"]}), "every observation"
     )
+
+
+@pytest.mark.parametrize("cruise", [SETS["year"] - 1990, SETS["year"] // 2, SETS["area"] == "north", "only"])
+def test_a_random_term_that_the_fixed_terms_hold_is_left_out(cruise):
+    result = standardize(SETS.assign(cruise=cruise), ["area", "cruise"], model=named("area", random=["cruise"]))
+    assert_allclose(result.index[["index", "cv"]], standardize(SETS, model=named("area")).index[["index", "cv"]])
+    assert result.variance_components.empty
+    assert_holds(" ".join(result.cautions["finding"]), "cruise was left out of the presence and positive parts")
+
+
+def test_aic_and_bic_charge_for_each_variance():
+    fit = standardize(SETS, ["area", "noise"], model=named(random=["area", "year:noise"])).fit
+    assert_allclose(fit["aic"] - fit["neg2_res_loglik"], 6)
+    assert_allclose(fit["bic"] - fit["neg2_res_loglik"], 3 * np.log(fit["n"] - 6))
+
+
+@pytest.mark.parametrize("margins", ["observed", "equal", "average"])
+def test_an_interaction_is_one_factor_and_replaces_its_own(margins):
+    sets = SETS[(SETS["area"] != "south") | (SETS["noise"] == "a")]
+    crossed = standardize(sets, ["area", "noise"], model=named("area", "area:noise", "noise : area", margins=margins))
+    pasted = standardize(sets.assign(pair=sets["area"] + sets["noise"]), ["pair"], model=named("pair", margins=margins))
+    assert crossed.terms == {"presence": ["year", "area:noise"], "positive": ["year", "area:noise"]}
+    assert list(crossed.type3["df"]) == [5, 4, 5, 4]
+    assert_allclose(crossed.index[["index", "cv"]], pasted.index[["index", "cv"]])
+    assert "area:noise[north × b]" in crossed.parts["positive"].results.model.exog_names
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (named("year:area"), "Move it to model.random"),
+        (named("area:depth"), "'depth' is a numeric covariate"),
+        (named("area:nois"), "Did you mean 'noise'?"),
+        (named("area:area"), "with itself"),
+        (named("area:noise", random=["noise:area"]), "is also random"),
+    ],
+)
+def test_an_interaction_that_cannot_be_fixed_is_refused(model, words):
+    factors = {"area": "area", "noise": "noise", "depth": {"column": "depth", "linear": True}}
+    assert_holds(refusal(standardize, SETS, factors, model=model), words)
+
+
+def test_terms_given_in_python_are_checked_and_may_be_interactions():
+    observations = cpuekit.make_observations(read(SETS, factors={"area": "area", "noise": "noise"}))
+    assert cpuekit.fit_parts(observations, {"positive": ["area:noise"]})["positive"].formula == "year + area:noise"
+    assert_holds(refusal(cpuekit.fit_parts, observations, {"positive": ["aera"]}), "positive:", "'area'")
 
 
 @pytest.mark.parametrize(

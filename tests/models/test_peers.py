@@ -1,4 +1,4 @@
-"""Agreement with R's glm, MASS, mgcv and lme4, frozen by frozen/recipe.R."""
+"""Agreement with R's glm, MASS, mgcv and lme4, frozen by frozen/recipe.R and frozen/average.R."""
 
 import numpy as np
 import pandas as pd
@@ -92,3 +92,30 @@ def test_random_intercepts_agree_with_lme4(sets, part):
     assert_allclose(list(own.fit.variances.values()), peer(f"random {part}", "variance"), rtol=1e-3, atol=1e-8)
     assert_allclose(own.fit.dispersion, peer(f"random {part}", "dispersion"), rtol=1e-4)
     assert_allclose(own.fit.neg2_res_loglik, peer(f"random {part}", "neg2_res_loglik"), rtol=1e-5)
+
+
+def assert_averaged(result, model, rtol):
+    expected = pd.read_csv(FROZEN / "average.csv").query("model == @model")
+    assert_allclose(result.index[["index", "cv"]], expected[["index", "cv"]], rtol=rtol)
+
+
+@pytest.mark.parametrize("family", ["delta-lognormal", "delta-poisson", "delta-gamma", "negative-binomial"])
+def test_the_averaged_index_agrees_with_rs_predictions(sets, family):
+    model = named("region", "line", family=family, margins="average")
+    assert_averaged(standardize(sets, FACTORS, "effort", model=model), family, 1e-5)
+
+
+def test_the_averaged_index_carries_a_smooth_beyond_its_knots_as_mgcv_does(sets):
+    shallow = sets.assign(catch=sets["catch"] * (sets["depth_m"] < sets["depth_m"].quantile(0.85)))
+    model = {"presence": [], "positive": ["curve"], "margins": "average"}
+    assert_averaged(standardize(shallow, FACTORS, "effort", model=model), "smooth", 1e-3)
+
+
+def test_the_averaged_index_with_random_terms_agrees_with_lme4(sets):
+    model = {"random": ["region", "year:region"], "margins": "average"}
+    year, region = (sets[name].rank(method="dense") for name in ("year", "region"))
+    result = standardize(
+        sets.assign(catch=sets["catch"] * ((year + 2 * region) % 5) ** 2), ["region"], "effort", model=model
+    )
+    assert (result.variance_components.query("term == 'year:region'")["variance"] > 0.1).all()
+    assert_averaged(result, "random", 1e-4)

@@ -98,3 +98,16 @@ def test_a_factor_that_confounds_year_once_combinations_separate_is_refused():
     result = standardize(pd.DataFrame(rows, columns=["year", "area", "catch"]))
     assert result.terms["presence"] == ["year"]
     assert_allclose(result.index["presence"], [0.25, 0.7])
+
+
+@pytest.mark.parametrize("family", ["delta-gamma", "tweedie"])
+def test_the_chi_square_is_scaled_by_the_full_models_dispersion_and_free_of_the_unit(family):
+    sets = simulated()
+    tests, in_grams = (
+        standardize(own, ["area", "noise"], model={"family": family}).selection.query("part != 'presence'")
+        for own in (sets, sets.assign(catch=1000 * sets["catch"]))
+    )
+    full = standardize(sets, ["area", "noise"], model=named("area", "noise", family=family)).fit["dispersion"].iloc[-1]
+    first = tests.query("step == 1")
+    assert_allclose(first["chi_square"], (tests["deviance"].iloc[0] - first["deviance"]) / full, rtol=1e-3)
+    assert_allclose(in_grams["chi_square"], tests["chi_square"], rtol=1e-3)

@@ -4,7 +4,8 @@ import nbformat
 import pandas as pd
 import pytest
 from diel.test_diel import PLACES, ROLES
-from helpers import ROOT, assert_holds, settings, simulated, words_of, write
+from helpers import ROOT, assert_holds, named, settings, simulated, standardize, words_of, write
+from index.test_health import COMMON, PARTIAL
 from IPython.core.interactiveshell import InteractiveShell
 
 import cpuekit
@@ -64,10 +65,39 @@ def test_every_index_template_runs_with_only_a_year_and_a_catch(paper, template)
             {"variance": "bootstrap", "resamples": 20, "presence": [], "margins": "equal"},
             ["20 bootstrap", "presence part were set in advance", "equal weight"],
         ),
+        (
+            {"margins": "average", "random": ["year:area"]},
+            ["mean predicted CPUE", "Finney's", "keep their predicted effects", "fixed and random effects together"],
+        ),
+        ({"margins": "average", "family": "tweedie"}, ["c is the predicted CPUE", "k is the slope"]),
     ],
 )
 def test_the_methods_describe_what_the_run_did(paper, model, sentences):
     assert_holds(paper("longline", SETS, factors={"area": "area"}, model=model, appendix=False), *sentences)
+
+
+def test_an_interaction_goes_through_the_whole_paper_and_both_margins_are_shown(paper):
+    model = {"presence": ["area", "noise"], "positive": ["area:noise"], "margins": "average"}
+    words = paper(
+        "longline", SETS, factors={"area": "area", "noise": "noise"}, model=model, addendum={"last_year": 2002}
+    )
+    assert_holds(words, "area:noise was fitted as one factor", "plot for area:noise", "The two kinds of margin")
+    assert "Goodman" not in words
+
+
+def test_the_summary_says_when_the_margins_distort_or_were_replaced(paper):
+    def summary(**model):
+        words = paper("longline", COMMON, factors={"area": "area"}, model=named("area", **model), appendix=False)
+        return words.partition("Methods")[0]
+
+    assert_holds(summary(margins="observed"), "margins of the SAS method distort this index")
+    assert_holds(summary(), "area north as all positive", "80% of the observations", "therefore an average")
+    assert "SAS" not in summary(margins="average")
+
+
+def test_the_summary_does_not_headline_a_partial_year_without_saying_so():
+    words = cpuekit.paper.summary(standardize(PARTIAL, model=named("area"))).html
+    assert_holds(words, "Sampling in 2005 covered under half of the levels of area")
 
 
 def test_the_smallest_survey_makes_a_paper(paper):

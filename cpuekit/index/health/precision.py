@@ -1,0 +1,119 @@
+"""Checks on the CVs."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cpuekit.index.health.findings import Findings, record_of
+from cpuekit.index.parts import Part
+from cpuekit.models.fit import pearson_squares
+from cpuekit.models.sandwich import sandwich_variances
+from cpuekit.words import family_name
+
+if TYPE_CHECKING:
+    from cpuekit.index.result import Result
+
+MOST_DISPERSION = 1.5
+CV_AGREEMENT = 0.2
+MOST_SANDWICH = 1.3
+_BOOTSTRAP = "Set model.variance to bootstrap."
+
+
+def _scale_shares(part: Part) -> np.ndarray:
+    """Each observation's share of the Pearson scale. A Tweedie's is over its dispersion, to free it of the unit."""
+    squares = pearson_squares(part.design.sample, part.family, part.fit.eta)
+    return squares / (part.family.dispersion or 1) / part.fit.df_residual if part.fit.df_residual > 0 else squares[:0]
+
+
+def _has_outlier(shares: np.ndarray) -> bool:
+    return bool(shares.sum() > MOST_DISPERSION and shares.max() > shares.sum() / 2)
+
+
+def _cvs_use_scale(result: "Result", part: Part) -> bool:
+    if result.bootstrap or (part.name == "presence" and result.model.margins == "average"):
+        return False
+    return not part.family.dispersion or bool(part.fit.variances)
+
+
+def overdispersion(result: "Result") -> Findings:
+    """Spread that one observation makes is the business of dispersion_outlier."""
+    for part in result.parts.values():
+        if part.family.name not in ("binomial", "poisson", "negative binomial"):
+            continue
+        if (shares := _scale_shares(part)).sum() <= MOST_DISPERSION or _has_outlier(shares):
+            continue
+        finding = (
+            f"Pearson chi-square per degree of freedom is {shares.sum():.1f} in the {part.name} part, where the "
+            f"{family_name(part.family.name)} expects 1."
+        )
+        if part.family.name == "binomial":  # 0/1 data cannot be overdispersed
+            finding += " Some outcomes are ones that the model makes very unlikely."
+            cure = "Look for a missing factor, or a covariate that needs a smooth or breaks."
+            if _cvs_use_scale(result, part):
+                finding += " That widens the CVs."
+                cure += " Under model.margins: average the CVs do not use this scale."
+        elif result.bootstrap or _cvs_use_scale(result, part):
+            finding += " The CVs allow for this."
+            cure = "Look for a missing factor, and compare with the delta-gamma family."
+        else:
+            finding += " The CVs do not allow for this."
+            cure = f"{_BOOTSTRAP} Look also for a missing factor."
+        yield finding, cure
+
+
+def dispersion_outlier(result: "Result") -> Findings:
+    for part in result.parts.values():
+        if not _has_outlier(shares := _scale_shares(part)):
+            continue
+        at, scale, rest = part.rows[shares.argmax()], shares.sum(), shares.sum() - shares.max()
+        finding = (
+            f"One observation of {result.observations.table['year'].iloc[at]} ({record_of(result.observations, at)}) "
+            f"gives {shares.max() / scale:.0%} of the {part.name} part's Pearson scale, which is {scale:,.1f} with it "
+            f"and {rest:.2f} without."
+        )
+        cure = "Check that record's catch, effort and factors, and correct it or leave it out if it is wrong."
+        if _cvs_use_scale(result, part):
+            finding += (
+                f" It makes that part's standard errors {np.sqrt(scale / rest):.1f} times as large, in every year."
+            )
+            other = "model.margins to average" if part.name == "presence" else "model.variance to bootstrap"
+            cure += f" If it is right, set {other}, whose CVs do not use this scale."
+        elif part.name == "presence" or result.bootstrap:
+            finding += " The CVs do not use this scale."
+        yield finding, cure
+
+
+def cvs_apart(result: "Result") -> Findings:
+    index = result.index
+    ratios = (index["cv_lo"] / index["cv_goodman"].where(index["cv_goodman"] > 0)).dropna()
+    if len(ratios) and abs((ratio := ratios.median()) - 1) > CV_AGREEMENT:
+        trend, limits = ("together", "wide") if ratio > 1 else ("apart", "narrow")
+        yield (
+            f"Lo's CV is {ratio:.2f} times Goodman's (median over years): presence and positive catch trend {trend}, "
+            f"so Lo's limits are likely too {limits}.",
+            "Set model.variance to goodman or bootstrap to weight the index in an assessment."
+            if result.model.variance == "lo"
+            else "The limits given here are not Lo's, and need no change. Do not use the cv_lo column.",
+        )
+
+
+def cv_too_small(result: "Result") -> Findings:
+    if result.bootstrap:
+        return
+    variances = {
+        name: np.array(sandwich_variances(part.design, part.family, fit, result.estimates.slopes[name]))
+        for name, part in result.parts.items()
+        if len(part.rows) and (fit := part.fit_under(result.model.margins)).dispersion > 0
+    }
+    if not variances:
+        return
+    model, sandwich = np.sum(list(variances.values()), axis=0)
+    ratios = np.sqrt(sandwich[model > 0].clip(0) / model[model > 0])
+    if len(ratios) and (ratio := np.median(ratios)) > MOST_SANDWICH:
+        part = result.parts[max(variances, key=lambda name: np.median(variances[name][1] - variances[name][0]))]
+        family = "lognormal" if part.family.name == "normal" else family_name(part.family.name)
+        yield (
+            f"Yearly errors taken from the residuals (a sandwich estimate) are {ratio:.2f} times the model's, at the "
+            f"median over years: the catches vary more than the {family} allows, so the CVs are too small.",
+            _BOOTSTRAP,
+        )

@@ -1,0 +1,192 @@
+"""Checks on the model's terms and its family."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cpuekit.index.coverage import area_weights
+from cpuekit.index.health.findings import Findings
+from cpuekit.index.parts import Part
+from cpuekit.index.samples import are_counts, constant_factors, term_values
+from cpuekit.index.yearly import SEPARATED
+from cpuekit.models.likelihood import POWER_RANGE, THETA_RANGE
+from cpuekit.models.margins import overlapping_terms, variance_inflation
+from cpuekit.survey.observations import Observations
+from cpuekit.words import counted, family_name, listed, year_spans
+
+if TYPE_CHECKING:
+    from cpuekit.index.result import Result
+
+MOST_INFLATION = 4.0
+MOST_EXCESS = 3.0  # of the averaged index over the catch rate that was seen
+
+
+def convergence(result: "Result") -> Findings:
+    """A base model that does not converge stops the run, so this covers the fits around it."""
+    selection, bootstrap = result.selection, result.bootstrap
+    for line in selection[selection["note"].astype(str).str.endswith("did not converge")].itertuples():
+        yield f"The {line.part} part did not converge with {line.term}.", _simplify(result, line.term)
+    if bootstrap and bootstrap.failed:
+        yield (
+            f"{bootstrap.failed:,} of {bootstrap.resamples:,} bootstrap resamples failed and were left out.",
+            "The rest may vary too little. Name fewer terms, or merge sparse levels.",
+        )
+    for family in (part.family for part in result.parts.values()):
+        if family.name == "tweedie" and np.isclose(family.shape, POWER_RANGE, atol=1e-3).any():
+            other = "negative-binomial" if family.shape < 1.5 and are_counts(result.observations) else "delta-gamma"
+            yield f"The Tweedie power stopped at its bound, {family.shape:.2f}.", f"Use the {other} family."
+        if family.name == "negative binomial" and family.shape > THETA_RANGE[1] / 100:
+            yield (
+                "Theta ran towards infinity: the counts vary no more than Poisson counts.",
+                "The fit is then a Poisson one, and its index stands. Check that the catch is not capped or averaged.",
+            )
+
+
+def _simplify(result: "Result", name: str) -> str:
+    if result.parameters.factors[name].numeric:
+        return f"Give {name} fewer knots, or cut it with breaks."
+    return f"Merge the sparse levels of {name} with groups or breaks."
+
+
+def separation(result: "Result") -> Findings:
+    for part in result.parts.values():
+        reasons = _pure_levels(result.observations, part)
+        if part.separation.runaways:
+            reasons.append(f"{part.separation.runaways:,} whose outcome the other terms make all but certain")
+        out = counted((~part.separation.fitted).sum(), "observation")
+        for cure in _separation_cures(result, part):
+            yield f"The {part.name} fit sets aside {out}: {'; '.join(reasons)}.", cure
+    if lost := list(result.index["year"][result.index["note"].str.contains(SEPARATED)]):
+        if result.both_margins.set_index("year")["average"][lost].notna().any():
+            cure = "Set model.margins to average to give such a year an index."
+        else:
+            cure = "Such a year was sampled only in those levels: merge them with others, or leave their factor out."
+        yield f"This leaves {year_spans(lost)} without an index, despite some catch.", cure
+
+
+def _separation_cures(result: "Result", part: Part) -> list[str]:
+    """A year cannot be merged with another, and a level that never holds the species does no harm."""
+    levels, index = part.separation.levels, result.index
+    years = {positive for (name, _), positive in levels.items() if name == "year"}
+    others = {positive for (name, _), positive in levels.items() if name != "year"}
+    cures = []
+    if False in years and (index["n_pos"] == 0).any():
+        cures.append("A year with no catch has no index: give it to an assessment as missing, not as zero.")
+    if True in years:
+        cures.append("A year that is all positive needs no change, but its CV holds no error for presence.")
+    if result.model.margins == "average" and others:
+        cures.append("A factor's levels count in the index as they were seen: never, or always, with a catch.")
+    elif True in others:
+        cures.append(
+            "The probability of a catch leaves out the levels that always catch; model.margins: average counts them."
+        )
+    elif others:
+        cures.append("Levels with no catch say nothing of the trend, and need no change.")
+    if others:
+        cures.append("If a level is so only because it was seldom sampled, merge it with groups or breaks.")
+    if part.separation.runaways:
+        cures.append("Outcomes that are all but certain need no change, unless the terms are too many for the data.")
+    return cures or (["The other years need no change."] if levels else [])
+
+
+def _pure_levels(observations: Observations, part: Part) -> list[str]:
+    caught, pure = observations.table["catch"] > 0, defaultdict(list)
+    shares = {
+        name: caught.groupby(term_values(observations, name), observed=False).mean()
+        for name in {n for n, _ in part.separation.levels}
+    }
+    for (name, code), positive in sorted(part.separation.levels.items()):
+        state = "all positive" if positive else "all zero"
+        if shares[name].iloc[code] != positive:
+            state += " once others are set aside"
+        pure[name, state].append(shares[name].index[code])
+    return [
+        f"{name} {year_spans(levels) if name == 'year' else listed(levels, most=1000)} ({state})"
+        for (name, state), levels in pure.items()
+    ]
+
+
+def unused_factors(result: "Result") -> Findings:
+    for name in constant_factors(result.observations):
+        yield f"The factor {name} has one level and was not a candidate.", f"Remove {name}, or check its column."
+    refused = result.selection[result.selection["note"].astype(str).str.startswith("refused")]
+    for (term, note), lines in refused.groupby(["term", "note"], sort=False):
+        reason = note.removeprefix("refused: ")
+        yield f"The factor {term} was refused in {_parts(list(lines['part']))}: {reason}.", _cure(result, term, reason)
+    for term in result.model.random:
+        if parts := [name for name, part in result.parts.items() if term in part.left_out]:
+            yield (
+                f"The random term {term} was left out of {_parts(parts)}: the fixed terms already tell its levels "
+                "apart, so its variance cannot be estimated.",
+                "The fixed terms hold its effects; where that is year, they pass for changes in abundance. "
+                + (
+                    f"Remove {term} from model.random."
+                    if len(parts) == len(result.parts)
+                    else "The other part keeps it."
+                ),
+            )
+
+
+def _parts(names: list[str]) -> str:
+    return f"the {listed(names)} {'part' if len(names) == 1 else 'parts'}"
+
+
+def _cure(result: "Result", term: str, reason: str) -> str:
+    if not reason.startswith("confounded"):
+        return f"Its effect is not removed from the index. {_simplify(result, term)}"
+    if result.parameters.data.calibration:
+        return "The model does not remove its effect. If it is the vessel or gear, the index relies on the calibration."
+    return (
+        "Its effect is not removed from the index. A change of vessel or gear between years needs a calibration; for "
+        "any other factor, merge the levels that some years have to themselves."
+    )
+
+
+def near_confounding(result: "Result") -> Findings:
+    years = result.observations.factors["year"].cat.categories
+    for part in (part for part in result.parts.values() if len(part.rows)):
+        for term in (term for term in part.terms if term != "year"):
+            inflation = variance_inflation(part.design, part.fit.weights, "year", term)
+            if (high := inflation[inflation > MOST_INFLATION]).size:
+                yield (
+                    f"In the {part.name} part, {term} is nearly confounded with year: it multiplies the variance of "
+                    f"the year effects of {year_spans(years[high.index])} by up to {high.max():.1f}.",
+                    "Compare the index with and without the term; few observations separate its effect from that of "
+                    "year.",
+                )
+
+
+def model_suits_data(result: "Result") -> Findings:
+    for part in result.parts.values():
+        if part.family.name in ("poisson", "negative binomial") and not are_counts(result.observations):
+            yield (
+                f"The catches are not whole numbers, and a {family_name(part.family.name)} fit depends on their unit.",
+                "Use the delta-gamma or tweedie family.",
+            )
+        if part.fit.dispersion == 0:
+            yield (
+                f"The {part.name} part fits every observation exactly, so it adds nothing to the CV.",
+                "If every catch is one fish, this is an index of presence. If not, check the catch column.",
+            )
+        if result.model.margins == "equal" and (nested := overlapping_terms(part.design)):
+            yield (
+                f"In the {part.name} part, equal margins cannot hold for {listed(nested)} at once: they are nested.",
+                "Keep one of these terms, or set model.margins to average.",
+            )
+    if result.model.margins == "average" and (excess := _excess(result)) > MOST_EXCESS:
+        covariates = [name for name, factor in result.parameters.factors.items() if factor.numeric]
+        fitted = [name for name in covariates if any(name in terms for terms in result.terms.values())]
+        yield (
+            f"The model predicts {excess:,.1f} times the mean catch rate that was observed.",
+            f"The curve of {listed(fitted)} may run wild where nothing was caught: use breaks instead."
+            if fitted
+            else "Compare with the other families, and check the years that were sampled in few levels.",
+        )
+
+
+def _excess(result: "Result") -> float:
+    """An average of predictions over the observations should be near the average of the observations themselves."""
+    observations = result.observations
+    weights, year = area_weights(observations), observations.factors["year"].cat.codes.to_numpy()
+    return weights @ result.index["index"].fillna(0).to_numpy()[year] / (weights @ observations.cpue or np.nan)

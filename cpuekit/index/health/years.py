@@ -1,0 +1,120 @@
+"""Checks on single years of the index."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.index.health.findings import Findings, record_of
+from cpuekit.index.parts import amount_part
+from cpuekit.words import listed, year_spans
+
+if TYPE_CHECKING:
+    from cpuekit.index.result import Result
+
+MOST_DISTORTION = 1.4  # a factor, up or down
+MOST_PULL = 1.5  # likewise
+FEWEST_POSITIVES = 3
+
+
+def distorted(both_margins: pd.DataFrame) -> pd.DataFrame:
+    """The years in which the two kinds of margin part, with the factor between them; the furthest first."""
+    table = both_margins.assign(factor=np.exp(np.abs(np.log(both_margins["ratio"]))))
+    return table[table["factor"] > MOST_DISTORTION].sort_values("factor", ascending=False)
+
+
+def distorted_years(result: "Result") -> Findings:
+    if result.model.margins == "average" or (astray := distorted(result.both_margins)).empty:
+        return
+    worst = astray.iloc[0]
+    finding = (
+        f"The index at {result.model.margins} margins departs from the average of the same model's predictions by "
+        f"over a factor of {MOST_DISTORTION} in {year_spans(astray['year'])}; in {worst['year']:.0f} it is "
+        f"{worst['factor']:.2f} times too {'high' if worst['ratio'] > 1 else 'low'}. {_cause(result)}"
+    )
+    yield finding, "Set model.margins to average. Keep these margins only to continue a series that used them."
+
+
+def _cause(result: "Result") -> str:
+    """The two agree unless presence varies among the observations, or a random term varies with year."""
+    causes = []
+    if presence := result.parts.get("presence"):
+        names = [term for term in [*presence.terms, *presence.fit.variances] if term != "year"]
+        if names:
+            causes.append(
+                f"take the probability of a catch at one value of {listed(names)}, which stands poorly for where the "
+                "catch is made"
+            )
+    random = [term for part in result.parts.values() for term, variance in part.fit.variances.items() if variance > 0]
+    if crossed := [term for term in dict.fromkeys(random) if "year" in result.parameters.factors_of(term)]:
+        causes.append(f"leave out the effects of {listed(crossed)}")
+    return f"These margins {', and '.join(causes)}." if causes else ""
+
+
+def partial_year(result: "Result") -> Findings:
+    for term, lines in result.partial_years.groupby("term", sort=False):
+        least = lines.loc[lines["covered"].idxmin()]
+        whole = f"the levels of {term}, counting each by its observations" if term else "the area of the strata"
+        example = "It" if len(lines) == 1 else f"The least complete, {least['year']},"
+        finding = (
+            f"Sampling in {year_spans(lines['year'])} covered under half of {whole}. {example} covered "
+            f"{least['covered']:.0%}, and missed {term or 'strata'} {listed(least['missed'], most=6)}."
+        )
+        if len(lines) > len(result.index) / 2:
+            cure = "As most years are partial, the index rests on the model to link them: check the step plot."
+            if term:
+                cure += f" If the levels of {term} come and go by design, group them or make it a random term."
+        else:
+            cure = "The index assumes that what was missed changed as the rest did."
+            if not term and not _models_strata(result):
+                cure = "No term of the model holds the strata, so the index does not allow for those that were missed."
+            cure += " Leave such a year out with data.keep, or give it little weight in an assessment."
+        yield finding, cure
+
+
+def _models_strata(result: "Result") -> bool:
+    parameters = result.parameters
+    terms = {term for part in result.parts.values() for term in [*part.terms, *part.fit.variances]}
+    names = {name for term in terms for name in parameters.factors_of(term)} - {"year"}
+    columns = {str(parameters.factors[name].column).casefold() for name in names}
+    return str(parameters.data.columns.stratum).casefold() in columns
+
+
+def thin_years(result: "Result") -> Findings:
+    estimated = result.index.dropna(subset="index")
+    if thin := list(estimated["year"][estimated["n_pos"] < FEWEST_POSITIVES]):
+        yield (
+            f"The index rests on fewer than {FEWEST_POSITIVES} positive observations in {year_spans(thin)}.",
+            "Give these years little weight in an assessment; leaving them out would hide the low years.",
+        )
+    if blank := list(estimated["year"][estimated["cv"].isna()]):
+        yield (
+            f"The variance is negative, so there is no CV, in {year_spans(blank)}.",
+            "The variance under model.margins: average is never negative.",
+        )
+
+
+def influential_set(result: "Result") -> Findings:
+    """With the other terms held, a year's effect without one observation is a weighted mean without it."""
+    observations, part = result.observations, amount_part(result.parts)
+    y, eta, weights = part.design.sample.y, part.fit.eta, part.fit.weights
+    year = part.design.sample.variables["year"]
+    values = y - eta if part.family.name == "normal" else y / part.family.mean(eta)
+    total, weight = np.bincount(year, weights * values)[year], np.bincount(year, weights)[year]
+    # In a year with a handful of positives each of them matters, which is the business of thin_years.
+    enough = np.bincount(year, observations.table["catch"].to_numpy()[part.rows] > 0)[year] >= 5
+    with np.errstate(all="ignore"):
+        rest, whole = (total - weights * values) / (weight - weights), total / weight
+        change = np.where(enough, np.exp(rest - whole) if part.family.name == "normal" else rest / whole, 1) - 1
+    pulls = pd.Series(change)[(1 + change > MOST_PULL) | (1 + change < 1 / MOST_PULL)]
+    sizes = pulls[pulls.abs().groupby(year[pulls.index]).idxmax()]
+    found = [
+        f"{observations.table['year'].iloc[at]} by {size:+.0%} ({record_of(observations, at)})".replace("by -", "by −")
+        for at, size in zip(part.rows[sizes.index.to_numpy(int)], sizes, strict=True)
+    ]
+    if found:
+        yield (
+            f"Leaving out one observation would move the index for {listed(found, most=8)}.",
+            "Check these records against the field logs. If they are right, keep them: large catches are part of the "
+            "stock.",
+        )
