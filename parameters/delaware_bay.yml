@@ -27,3 +27,4 @@ factors:
   month: {column: date, part: month}
   depth: {column: depth_m, breaks: [2, 5, 10]}
   region: region
+# model: {family: delta-gamma, margins: average}  # for a new series; the defaults continue a SAS one

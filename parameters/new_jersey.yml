@@ -26,3 +26,4 @@ factors:
   vessel: vessel
 aggregate: {by: [month, stratum], cpue: mean}  # the published series used cpue: total
 addendum: {last_year: 2012}
+# model: {family: delta-gamma, margins: average}  # for a new series; the defaults continue a SAS one

@@ -1,5 +1,6 @@
 """Why the index moved, and how far it moves with the analyst's choices."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -76,7 +77,11 @@ def coefficient_distribution_influence(
     tall = float(np.clip(0.045 * len(span) + 0.8, 1.8, 3.0))
     figure, (top, spare, middle, side) = frame([[3, 1], [3, 1]], [1.0, tall])
     spare.set_visible(False)
-    x, entries, parts = level_axis(middle, term, levels), {}, list(effects.groupby("part", sort=False))
+    x, entries, parts = (
+        level_axis(middle, term, list(map(_brief, levels))),
+        {},
+        list(effects.groupby("part", sort=False)),
+    )
     widest = 72 * min(4.6 / len(levels) / len(parts), 0.85 * tall / len(span), 0.15)
 
     zero_line(top)
@@ -101,6 +106,13 @@ def coefficient_distribution_influence(
     side.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     legend(figure, entries)
     return figure
+
+
+def _brief(level: str) -> str:
+    """Two bands of a crossing fit under an axis only in short."""
+    if " × " not in level:
+        return level
+    return re.sub(r"(\S+) and over", r"≥\1", level).replace(" to <", "–")
 
 
 def _at_band_medians(curves: pd.DataFrame, values: pd.Series) -> pd.DataFrame:

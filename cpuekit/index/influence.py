@@ -15,9 +15,10 @@ from cpuekit.survey.summary import as_levels
 
 
 def other_terms(result: Result) -> list[str]:
-    """The terms besides year, in order of entry, taking the parts in turn."""
+    """The terms besides year, in order of entry, taking the parts in turn; interactions come last."""
     names = chain.from_iterable(zip_longest(*result.terms.values()))
-    return [name for name in dict.fromkeys(names) if name not in (None, "year")]
+    terms = [name for name in dict.fromkeys(names) if name not in (None, "year")]
+    return sorted(terms, key=lambda term: len(result.parameters.factors_of(term)))
 
 
 def step_indices(result: Result) -> pd.DataFrame:

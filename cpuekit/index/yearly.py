@@ -31,6 +31,7 @@ def index_table(
         raise FitError(
             "Fewer than two years have an index once the levels that are all zero or all positive are set aside. "
             "Name fewer terms, or merge sparse levels with `groups` or `breaks`."
+            + ("" if model.margins == "average" else " Where some level always has a catch, use `margins: average`.")
         )
     variances = {"lo": estimates["var_lo"], "goodman": estimates["var_goodman"], "bootstrap": resampled}
     cvs = {name: np.sqrt(v.where(v >= 0)) / index for name, v in variances.items() if v is not None}

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from cpuekit.figures import series
-from cpuekit.index.health.years import MOST_DISTORTION, distorted
+from cpuekit.index.health.years import MOST_DISTORTION, distorted, shortfall
 from cpuekit.index.result import Result
 from cpuekit.index.samples import are_counts
 from cpuekit.index.standardize import refit_years
@@ -33,7 +33,7 @@ def _course(result: Result) -> str:
     )
     partial = result.partial_years[result.partial_years["year"].isin([high, low, last])]
     shortfalls = [
-        f"{year_spans(lines['year'])} covered under half of {f'the levels of {term}' if term else 'the area'}"
+        f"{year_spans(lines['year'])} {shortfall(term)}"
         for term, lines in partial.drop_duplicates("year").groupby("term", sort=False)
     ]
     if shortfalls:
@@ -64,6 +64,8 @@ def _margins_warning(result: Result) -> str:
 
 def _precision(table: pd.DataFrame) -> str:
     cv = table["cv"].dropna()
+    if len(cv) and f"{cv.min():.2f}" == f"{cv.max():.2f}":
+        return f"The CV was {cv.min():.2f} throughout."
     return (
         f"The CV ranged from {cv.min():.2f} to {cv.max():.2f}, with a median of {cv.median():.2f}." if len(cv) else ""
     )

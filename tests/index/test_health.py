@@ -34,7 +34,7 @@ TRIPS = {
     "convergence": (POISSON, {"model": {"family": "negative-binomial"}}, "Theta ran towards infinity"),
     "separation": (SETS.assign(catch=SETS["catch"] * (SETS["area"] != "north")), {}, "area north (all zero)"),
     "distorted_years": (COMMON, {"model": named("area", margins="observed")}, "in 2002 it is 1.94 times too low"),
-    "partial_year": (PARTIAL, {"model": named("area")}, "in 2005 covered under half of the levels of area"),
+    "partial_year": (PARTIAL, {"model": named("area")}, "in 2005 missed levels of area that hold over half"),
     "thin_years": (SETS.assign(catch=SETS["catch"] * ((YEAR != 2002) | (SETS.index == FIRST_CATCH))), {}, "in 2002"),
     "unused_factors": (SETS.assign(boat=YEAR < 2003), {"factors": ["boat"]}, "boat was refused"),
     "near_confounding": (SETS.assign(boat=OVERLAP), {"factors": ["boat"], "model": named("boat")}, "boat is nearly"),
@@ -107,7 +107,7 @@ def test_a_year_is_partial_by_the_area_of_the_strata_that_were_ever_sampled(area
     if partial:
         line = result.cautions.set_index("check").loc["partial_year"]
         assert_holds(
-            line["finding"] + line["next_step"], "covered 40%", "strata middle and north", "No term of the model"
+            line["finding"] + line["next_step"], "60% of the whole", "strata middle and north", "No term of the model"
         )
 
 

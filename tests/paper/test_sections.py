@@ -97,7 +97,7 @@ def test_the_summary_says_when_the_margins_distort_or_were_replaced(paper):
 
 def test_the_summary_does_not_headline_a_partial_year_without_saying_so():
     words = cpuekit.paper.summary(standardize(PARTIAL, model=named("area"))).html
-    assert_holds(words, "Sampling in 2005 covered under half of the levels of area")
+    assert_holds(words, "Sampling in 2005 missed levels of area")
 
 
 def test_the_smallest_survey_makes_a_paper(paper):

@@ -51,25 +51,33 @@ def _cause(result: "Result") -> str:
     return f"These margins {', and '.join(causes)}." if causes else ""
 
 
+def shortfall(term: str) -> str:
+    """What a partial year's sampling did; a blank term stands for the area."""
+    if term:
+        return f"missed levels of {term} that hold over half of all observations"
+    return "covered under half of the area of the strata"
+
+
 def partial_year(result: "Result") -> Findings:
+    usual = result.partial_years["year"].nunique() > len(result.index) / 2
     for term, lines in result.partial_years.groupby("term", sort=False):
         least = lines.loc[lines["covered"].idxmin()]
-        whole = f"the levels of {term}, counting each by its observations" if term else "the area of the strata"
-        example = "It" if len(lines) == 1 else f"The least complete, {least['year']},"
         finding = (
-            f"Sampling in {year_spans(lines['year'])} covered under half of {whole}. {example} covered "
-            f"{least['covered']:.0%}, and missed {term or 'strata'} {listed(least['missed'], most=6)}."
+            f"Sampling in {year_spans(lines['year'])} {shortfall(term)}. "
+            f"{'It' if len(lines) == 1 else f'In {least.year} it'} missed {term or 'strata'} "
+            f"{listed(least['missed'], most=6)}, or {1 - least['covered']:.0%} of the whole."
         )
-        if len(lines) > len(result.index) / 2:
-            cure = "As most years are partial, the index rests on the model to link them: check the step plot."
-            if term:
-                cure += f" If the levels of {term} come and go by design, group them or make it a random term."
+        if term or _models_strata(result):
+            yield finding, "The index assumes that what was missed changed as the rest did."
         else:
-            cure = "The index assumes that what was missed changed as the rest did."
-            if not term and not _models_strata(result):
-                cure = "No term of the model holds the strata, so the index does not allow for those that were missed."
-            cure += " Leave such a year out with data.keep, or give it little weight in an assessment."
-        yield finding, cure
+            yield (
+                finding,
+                "No term of the model is the stratum, so the index may not allow for this: add it as a factor.",
+            )
+        if usual:
+            yield finding, "As most years are partial, compare with the index of the part that was always sampled."
+        else:
+            yield finding, "Leave such a year out with data.keep, or give it little weight in an assessment."
 
 
 def _models_strata(result: "Result") -> bool:
