@@ -30,7 +30,7 @@ dependencies:
   - pip:
       - basemap-data>=2.0
       - latex2mathml>=3.77
-      - python-calamine>=0.3
-      - rdata>=0.11.2
+      - python-calamine>=0.4
+      - rdata>=1.1,<2
       - tzdata>=2024.1
       - .

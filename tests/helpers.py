@@ -46,6 +46,24 @@ def simulated(seed=0, years=6, per_year=80, trend=0.1):
     return sets.assign(catch=(rng.random(n) < expit(level + 0.4)) * amount)
 
 
+def hauls():
+    """240 simulated sets, each with a number, a time and a position."""
+    sets, rng = simulated(seed=3, per_year=40, trend=0), np.random.default_rng(1)
+    start = pd.to_datetime(sets["year"].astype(str) + "-06-01 06:00") + pd.to_timedelta(sets.index % 40 * 13, unit="h")
+    position = {"lat": rng.uniform(43, 44, 240).round(3), "lon": rng.uniform(-62, -61, 240).round(3)}
+    return sets.drop(columns="noise").assign(haul=sets.index + 1, time=start.dt.strftime("%Y-%m-%d %H:%M"), **position)
+
+
+def long_table():
+    """Those sets with a row for each species caught. Every set has cod; the ray's rows hold their catches."""
+    sets = hauls()
+    rows = [
+        sets[sets["catch"] > 0].assign(species="Raja alba"),
+        sets.assign(species="Gadus morhua", catch=sets["depth"] // 9),
+    ]
+    return pd.concat(rows).sort_values("haul", kind="stable").reset_index(drop=True)
+
+
 def standardize(sets, factors=("area",), effort=None, **options):
     factors = factors if isinstance(factors, dict) else {name: name for name in factors}
     return cpuekit.standardize(sets, COLUMNS | {"effort": effort}, factors=factors, **options)

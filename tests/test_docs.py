@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from helpers import EXAMPLES, ROOT, settings, write
 from index.test_health import TRIPS
+from survey.test_checks import TRIPS as DATA_TRIPS
 
 import cpuekit
 from cpuekit.parameters.load import overridden
@@ -116,6 +117,7 @@ def test_every_public_name_and_health_check_is_documented():
     ]:
         assert [name for name in names if not re.search(rf"[`.]{name}[`(]", text_of(DOCS / page))] == []
     assert set(TRIPS) <= first_columns(text_of(DOCS / "health-checks.md"))
+    assert set(DATA_TRIPS) == first_columns(text_of(DOCS / "data-checks.md"))
 
 
 def test_every_message_in_troubleshooting_is_one_that_the_code_gives():

@@ -27,10 +27,13 @@ def save(text: str, parameters: Parameters, edits: Edits, target: Path, overwrit
 def _paths_from(folder: Path, parameters: Parameters, given: dict[str, Any]) -> Edits:
     if given.get("runs"):
         raise InputError("A file with runs must be saved in its own folder, where the paths in its runs still hold.")
-    edits: dict[tuple[str, ...], str] = {}
+    edits: dict[tuple[str, ...], Any] = {}
     for table, source in parameters.data.sources.items():
-        place = ("data", table, "file") if isinstance(given["data"][table], dict) else ("data", table)
-        edits[place] = path_from(folder, parameters.path(source))
+        written = given["data"][table]
+        paths = [path_from(folder, parameters.locate(path)) for path in source.paths]
+        if not isinstance(written, dict) or "file" in written:  # with no file of its own, it follows the sets
+            place = ("data", table, "file") if isinstance(written, dict) else ("data", table)
+            edits[place] = paths if isinstance(source.file, list) else paths[0]
     if parameters.template not in TEMPLATES:
         edits["template",] = path_from(folder, parameters.notebook)
     return edits

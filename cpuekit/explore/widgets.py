@@ -23,8 +23,7 @@ from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import parse_yaml, read_text
 from cpuekit.shipped_files import EXAMPLES
 from cpuekit.survey.read import Survey, read_survey
-from cpuekit.survey.wanted import wanted_columns
-from cpuekit.tables.files import read_file
+from cpuekit.survey.sources import set_columns
 from cpuekit.words import counted
 
 _TABS = ["Index", "Selection", "Residuals", "Cautions", "Raw catches"]
@@ -73,8 +72,7 @@ class Explorer:
         display(self._box)
 
     def _spare_columns(self) -> list[str]:
-        source, wanted = self._parameters.data.sets, wanted_columns(self._parameters)["sets"]
-        names = read_file(self._parameters.path(source), source, wanted, header_only=True).header
+        names = set_columns(self._parameters)
         return [name for name in names if name not in self._parameters.factors and name.casefold() != "year"]
 
     @contextmanager

@@ -20,7 +20,7 @@ from cpuekit.diel.gam import Gams
 from cpuekit.diel.groups import ALL, GroupSets, aggregations
 from cpuekit.figures.canvas import BLUE, GREY, INK, frame, grid, legend, look, shortened, side_label, styled
 from cpuekit.figures.coast import draw_coast, shorelines
-from cpuekit.figures.maps import distinct_places, extent_of
+from cpuekit.figures.maps import distinct_places, extent_of, located
 from cpuekit.figures.marks import cloud, effect_curve, few_ticks, inches_across, normal_qq, year_axis, year_line
 from cpuekit.words import sentence_case
 
@@ -53,6 +53,7 @@ def _label(figure: Figure, x: str, y: str) -> None:
 @styled
 def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figure:
     names, seasons = (list(dict.fromkeys(group.key[name] for group in groups)) for name in ("group", "season"))
+    everywhere = located(everywhere)
     extent = extent_of(everywhere)
     columns = min(len(names), 3 if extent.shape > 1.3 else 2)
     figure, axes = grid(len(names), columns, min(5.6 / columns * extent.shape, 4.6) + 0.55)

@@ -10,11 +10,13 @@ from matplotlib.lines import Line2D
 from cpuekit.errors import CpuekitError
 from cpuekit.figures.canvas import BLUE, GREY, INK, legend, look, single, styled
 from cpuekit.figures.coast import Extent, draw_coast, shorelines
+from cpuekit.survey.positions import astray
 from cpuekit.survey.read import Survey
 
 
 def located(sets: pd.DataFrame) -> pd.DataFrame:
-    return sets.dropna(subset=["latitude", "longitude"]) if "latitude" in sets else sets.iloc[:0]
+    """The sets whose position is known and believable."""
+    return sets[~astray(sets)].dropna(subset=["latitude", "longitude"]) if "latitude" in sets else sets.iloc[:0]
 
 
 def extent_of(sets: pd.DataFrame) -> Extent:

@@ -88,8 +88,3 @@ def part_sample(
 
 def constant_factors(observations: Observations) -> list[str]:
     return [name for name, values in observations.factors.items() if values.nunique() < 2]
-
-
-def are_counts(observations: Observations) -> bool:
-    """Calibrated counts are fractional, but still counts."""
-    return bool(observations.survey.parameters.data.calibration) or bool((observations.table["catch"] % 1 == 0).all())

@@ -11,7 +11,6 @@ from cpuekit.index.bootstrap import bootstrap
 from cpuekit.index.influence import other_terms
 from cpuekit.index.parts import fit_model
 from cpuekit.index.result import Result
-from cpuekit.index.samples import are_counts
 from cpuekit.index.yearly import index_table
 from cpuekit.parameters.schema import FamilyName, Margins, Model
 from cpuekit.words import family_name
@@ -82,7 +81,7 @@ def sensitivity(result: Result, with_bootstrap: bool) -> Runs:
 
     tables, notes = {"base": result.index}, {}
     for label, change in changes.items():
-        if change.get("family") in ("delta-poisson", "negative-binomial") and not are_counts(result.observations):
+        if change.get("family") in ("delta-poisson", "negative-binomial") and not result.survey.counted:
             notes[label] = "not run: the catches are not counts"
             continue
         try:

@@ -1,8 +1,8 @@
 """Cautions, the data audit, references and provenance."""
 
-import hashlib
 import platform
 import re
+from collections import defaultdict
 from importlib.metadata import version
 from typing import Any
 
@@ -13,16 +13,19 @@ from cpuekit.paper.blocks import Section, counts, csv_file, text, typeset
 from cpuekit.paper.formats import whole
 from cpuekit.paper.inline import WORKS, anchor, bold, code, html, italic, plain, table_ref
 from cpuekit.paper.markdown import author_html
+from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.write import as_yaml, with_paths
 from cpuekit.survey.read import Survey
-from cpuekit.survey.summary import audit_summary
+from cpuekit.survey.summary import audit_summary, set_tally
 from cpuekit.words import counted, listed, sentence_case
 
 _LIBRARIES = ["numpy", "scipy", "pandas", "statsmodels", "matplotlib", "seaborn", "papermill", "nbconvert"]
 _PROSE = ["introduction", "survey_design", "discussion", "references"]
 _CHECK_TITLES = {
     "cvs_apart": "CVs apart",
+    "cv_too_small": "CVs too small",
+    "no_zeros": "Empty sets lost",
     "model_suits_data": "Model and data",
     "near_confounding": "Near-confounding",
     "gam_validation": "GAM validation",
@@ -49,13 +52,16 @@ def audit(survey: Survey) -> Section:
     words = {"read": "Read", "used": "Used", "left out": "Left out: ", "note": "Note: ", "flag": "Caution: "}
     rows["what"] = rows["action"].map(words) + rows["detail"]
     rows["total"] = rows["action"].isin(["read", "used"])
-    sets = rows[rows["table"] == "sets"].groupby("action")["rows"].sum()
-    fate = (
-        f"{whole(sets['used'])} were used and {whole(sets['left out'])} left out"
-        if "left out" in sets
-        else "all were used"
-    )
-    opening = text(f"Of the {counted(sets['read'], 'row')} of the sets table, {fate} ({table_ref('audit')}).")
+    tally = set_tally(survey.audit)
+    left_out = tally.sets - tally.used
+    fate = f"{whole(tally.used)} were used and {whole(left_out)} left out" if left_out else "all were used"
+    if tally.rows == tally.sets:
+        opening = text(f"Of the {counted(tally.rows, 'row')} of the sets table, {fate} ({table_ref('audit')}).")
+    else:
+        opening = text(
+            f"The {counted(tally.rows, 'row')} of the sets table make {counted(tally.sets, 'set')}, of which {fate}",
+            f"({table_ref('audit')}). There, each set stands as its first row.",
+        )
     caption = (
         "What became of the rows of each table. Rows read equal rows used plus rows left out, each counted under the "
         "first reason that applies. Notes and cautions count rows again and are not part of that sum."
@@ -78,13 +84,11 @@ def references(parameters: Parameters) -> Section:
 
 def provenance(parameters: Parameters) -> Section:
     """The hash of each input file, the versions of the software, and the parameters."""
-    files = []
+    tables_in = defaultdict(list)
     for name, source in parameters.data.sources.items():
-        if isinstance(source.file, str):
-            with parameters.path(source).open("rb") as file:
-                files.append(
-                    (name, parameters.path(source).name, code(hashlib.file_digest(file, "sha256").hexdigest()))
-                )
+        for path in data_files(parameters, source).values():
+            tables_in[path].append(name)
+    files = [(listed(names), path.name, code(file_hash(path))) for path, names in tables_in.items()]
     settings = with_paths(parameters, lambda path: path.name)  # a paper is handed on, and its folders are private
     settings["paper"] = {key: value for key, value in settings["paper"].items() if key not in _PROSE}
     libraries = listed(f"{name} {version(name)}" for name in _LIBRARIES)

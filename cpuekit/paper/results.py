@@ -7,7 +7,6 @@ import pandas as pd
 from cpuekit.figures import series
 from cpuekit.index.health.years import MOST_DISTORTION, distorted, shortfall
 from cpuekit.index.result import Result
-from cpuekit.index.samples import are_counts
 from cpuekit.index.standardize import refit_years
 from cpuekit.index.yearly import NO_CATCH
 from cpuekit.paper.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, measures, png_file, text, typeset
@@ -162,7 +161,7 @@ def index(result: Result) -> Section:
         table,
         fleet=parameters.exports.fleet,
         month=parameters.exports.month or (float(months.quantile(0.5, "lower")) if len(months) else None),
-        units=parameters.exports.units or ("numbers" if are_counts(result.observations) else "biomass"),
+        units=parameters.exports.units or ("numbers" if result.survey.counted else "biomass"),
     )
     files = {
         f"exports/{name}": content for name, content in assessment_files({parameters.paper.survey: exported}).items()

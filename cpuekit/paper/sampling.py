@@ -183,7 +183,7 @@ def set_map(survey: Survey) -> Section:
     alt = f"Map of {counted(len(sets), noun)}{coloured}, between latitudes {_span(sets['latitude'])}."
     opening = (
         f"{figure_ref('map')} shows where the {noun}s were made"
-        + f", except for {lost:,} with no position" * bool(lost)
+        + f", except for {lost:,} with no position or one far from the rest" * bool(lost)
     )
     return text(opening + ".") + figure("map", maps.set_map(survey), caption, alt)
 

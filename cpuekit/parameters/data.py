@@ -7,7 +7,7 @@ from datetime import UTC, datetime, time, tzinfo
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from cpuekit.parameters.base import (
     AnyNumberOf,
@@ -23,16 +23,19 @@ from cpuekit.parameters.base import (
     Whole,
     parse_time_zone,
 )
+from cpuekit.parameters.formula import formula_columns, parse_formula
+from cpuekit.words import quoted
 
 
 class Source(Strict):
-    file: Any  # a path, or a DataFrame from the Python interface
+    file: Any  # a path or pattern, a list of them, or a DataFrame from the Python interface
     sheet: Text | None = None
     object: Text | None = None
     encoding: Text | None = None
     separator: Literal[",", ";", "\t", "|"] | None = None
     decimal: Literal[".", ","] | None = None
     date_format: Text | None = None
+    absent: Annotated[Number, Field(ge=0)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -44,9 +47,18 @@ class Source(Strict):
     def _path_or_frame(cls, file: Any) -> Any:
         if hasattr(file, "columns"):
             return file
-        if not isinstance(file, str | PathLike) or not file or "\0" in fspath(file):
-            raise ValueError("expected the path of a file")
-        return fspath(file)
+        several = isinstance(file, list | tuple)
+        paths = file if several else [file]
+        if not paths or not all(
+            isinstance(path, str | PathLike) and path and "\0" not in fspath(path) for path in paths
+        ):
+            raise ValueError("expected the path of a file, or a list of paths")
+        return list(map(fspath, paths)) if several else fspath(file)
+
+    @property
+    def paths(self) -> list[str]:
+        """As written; none for a DataFrame."""
+        return self.file if isinstance(self.file, list) else [self.file] if isinstance(self.file, str) else []
 
     @field_validator("encoding")
     @classmethod
@@ -71,6 +83,10 @@ class Source(Strict):
             "expected codes that give the year, the month and any clock, as in '%d/%m/%Y %H:%M'. "
             "The month is %m and minutes are %M; a 12-hour clock needs %I and %p"
         )
+
+
+class Sets(Source):
+    key: OneOrMore[Text] | None = None  # rows that share it are one set
 
 
 class Joined(Source):
@@ -108,6 +124,7 @@ class Strata(Source):
 class Columns(Strict):
     year: Text | None = None
     catch: Text | None = None
+    other_catch: Text | None = None
     effort: AnyNumberOf[Text] = []
     stratum: Text | None = None
     station: Text | None = None
@@ -119,10 +136,11 @@ class Columns(Strict):
     def _roles_complete(self) -> Self:
         if not self.year and not self.time:
             raise ValueError("name the year column, or a time column to take the year from")
-        if len(self.time) > 2:
+        if len(self.time) > 4:
+            raise ValueError("time takes one column, [date, clock], [year, month, day] or [year, month, day, clock]")
+        if self.other_catch and (self.catch or self.other_catch).casefold() == self.other_catch.casefold():
             raise ValueError(
-                "time takes one column, or two: [date, clock]. Give a year column to year, and a month "
-                "column to a factor"
+                "other_catch is the count beside a weight, or the weight beside a count; name both columns"
             )
         if len({name.strip().casefold() for name in self.effort}) < len(self.effort):
             raise ValueError("effort names one column twice, which would square it")
@@ -148,9 +166,23 @@ class Calibration(Strict):
         return self
 
 
+def _as_mapping(source: Any) -> dict[str, Any]:
+    given = source if isinstance(source, dict) else {"file": source}
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def _parses(formula: str) -> str:
+    parse_formula(formula)
+    return formula
+
+
+Formula = Annotated[Text, AfterValidator(_parses)]
+
+
 class Data(Strict):
-    sets: Source
+    sets: Sets
     catches: Joined | None = None
+    derive: dict[Text, Formula] = {}
     columns: Columns
     effort_unit: EffortUnit = Field(default_factory=EffortUnit)
     time_zone: Text | None = None
@@ -160,6 +192,33 @@ class Data(Strict):
     calibration: AnyNumberOf[Calibration] = []
     strata: Strata | None = None
     lengths: Lengths | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _long_tables_follow_the_sets(cls, given: Any) -> Any:
+        """With no file of its own, a long table is the sets file, read in the same way. So too for its key."""
+        if not isinstance(given, dict):
+            return given
+        sets, completed = _as_mapping(given.get("sets")), dict(given)
+        for name in ("catches", "lengths"):
+            if own := _as_mapping(given.get(name)):
+                completed[name] = {key: sets[key] for key in sets if key == "key" or "file" not in own} | own
+        return completed
+
+    @field_validator("derive")
+    @classmethod
+    def _derived_in_order(cls, formulas: dict[str, str]) -> dict[str, str]:
+        names = [name.strip().casefold() for name in formulas]
+        for place, (name, formula) in enumerate(formulas.items()):
+            if names.count(names[place]) > 1:
+                raise ValueError(f"{quoted(name)} is derived twice, since names ignore case. Keep one")
+            for column in formula_columns(parse_formula(formula)):
+                if column.strip().casefold() in names[place:]:
+                    raise ValueError(
+                        f"{quoted(name)} uses {quoted(column)}, which is not derived before it. Give each derived "
+                        "column a new name, and put it after those that it uses"
+                    )
+        return formulas
 
     @field_validator("time_zone")
     @classmethod

@@ -84,7 +84,7 @@ def overridden(base: dict[str, Any], overrides: dict[str, Any], parent: str = ""
             key = next((have for have in merged if have.strip().casefold() == key.strip().casefold()), key)
         old = merged.get(key)
         if parent == "data" and key in ("sets", "catches", "lengths", "strata"):
-            old, value = ({"file": table} if isinstance(table, str) else table for table in (old, value))
+            old, value = ({"file": table} if isinstance(table, str | list) else table for table in (old, value))
         if value in (None, {}) and key in merged:
             del merged[key]
         elif isinstance(value, dict) and isinstance(old, dict) and parent not in _REPLACED_WHOLE:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from cpuekit.parameters.base import AnyNumberOf, Number, OneOrMore, Selectors, Strict, Text, Whole
-from cpuekit.parameters.data import Calibration, Data, Factor, Source
+from cpuekit.parameters.data import Calibration, Data, Factor
 from cpuekit.shipped_files import NOTEBOOKS, TEMPLATES
 from cpuekit.words import suggestion
 
@@ -173,9 +173,6 @@ class Parameters(Strict):
     def locate(self, file: str) -> Path:
         """A path in the parameter file is relative to that file, and may have been written on Windows."""
         return self._folder / file.replace("\\", "/")
-
-    def path(self, source: Source) -> Path:
-        return self.locate(source.file)
 
     def factors_of(self, term: str) -> list[str]:
         """The factor that a term names, or those that it crosses."""

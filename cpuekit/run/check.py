@@ -1,6 +1,7 @@
 """`cpuekit check`: the reading and audit of a run, with nothing fitted."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +15,10 @@ from cpuekit.run.jobs import paper_label, parameter_files
 from cpuekit.survey.checks import data_checks
 from cpuekit.survey.observations import make_observations
 from cpuekit.survey.read import Survey, read_survey
-from cpuekit.survey.summary import as_levels, audit_summary, catch_by
+from cpuekit.survey.sources import parse_shared
+from cpuekit.survey.summary import as_levels, audit_summary, catch_by, set_tally
+from cpuekit.survey.units import effort_unit
+from cpuekit.words import counted, listed
 
 _MOST_LEVELS = 70
 
@@ -22,21 +26,47 @@ _MOST_LEVELS = 70
 def check(paths: list[Path]) -> int:
     status = 0
     console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
-    for file in parameter_files(paths):
-        for name, parameters in load_runs(file):
-            try:
-                if isinstance(parameters, InputError):
-                    raise parameters
-                survey = read_survey(parameters)
-                summary = f"{survey}" if parameters.diel else f"{survey}; {make_observations(survey)}"
-            except InputError as error:
-                where = "" if error is parameters else f"{paper_label(file, name)}: "
-                print("\n".join(where + problem for problem in error.args), file=sys.stderr)
-                status = 2
-                continue
-            _describe(console, survey)
-            console.print(f"{name}: no problems. {summary}.", soft_wrap=True)
+    papers = [(file, name, found) for file in parameter_files(paths) for name, found in load_runs(file)]
+    parse_shared([found for _, _, found in papers if not isinstance(found, InputError)] if len(papers) > 1 else [])
+    for file, name, parameters in papers:
+        try:
+            if isinstance(parameters, InputError):
+                raise parameters
+            survey = read_survey(parameters)
+            summary = f"{survey}" if parameters.diel else f"{survey}; {make_observations(survey)}"
+        except InputError as error:
+            where = "" if error is parameters else f"{paper_label(file, name)}: "
+            print("\n".join(where + problem for problem in error.args), file=sys.stderr)
+            status = 2
+            continue
+        _describe(console, survey)
+        console.print("\n".join(_overview(survey)), soft_wrap=True)
+        checks = data_checks(survey)
+        cautions = [check for check in checks if check.finding]
+        console.print(f"Checks passed: {listed(c.name for c in checks if not c.finding) or 'none'}.", soft_wrap=True)
+        for caution in cautions:
+            console.print(f"Caution ({caution.name}): {caution.finding} {caution.next_step}", soft_wrap=True)
+        verdict = counted(len(cautions), "caution") if cautions else "no problems"
+        console.print(f"{name}: {verdict}. {summary}.", soft_wrap=True)
     return status
+
+
+def _overview(survey: Survey) -> Iterator[str]:
+    """The few numbers that someone who knows the survey can tell at once to be right or wrong."""
+    tally, effort = set_tally(survey.audit), survey.sets["effort"]
+    yield (
+        f"The {counted(tally.rows, 'row')} make {counted(tally.sets, 'set')} before keep and {tally.kept:,} after it; "
+        f"{tally.used:,} can be used."
+    )
+    for name, catch in survey.catches.items():
+        some = catch[catch > 0]
+        amounts = f", from {some.min():,.6g} to {some.max():,.6g} (median {some.median():,.6g})" if len(some) else ""
+        yield f"Catch of {name}: in {len(some) / max(catch.count(), 1):.1%} of those sets{amounts}."
+    if survey.parameters.data.columns.effort:
+        unit = effort_unit(survey.parameters)
+        yield f"Effort ({unit}): from {effort.min():,.6g} to {effort.max():,.6g} (median {effort.median():,.6g})."
+    else:
+        yield "Effort: none is named, so every set counts as 1."
 
 
 def _describe(console: Console, survey: Survey) -> None:
@@ -47,8 +77,6 @@ def _describe(console: Console, survey: Survey) -> None:
         table = pd.DataFrame({"sets": next(iter(counts.values()))["n_sets"], **positives}).rename(index=str)
         most = len(table) if name == "year" else _MOST_LEVELS
         _print(console, table.head(most).rename_axis(name).reset_index(allow_duplicates=True), len(table) - most)
-    for caution in (check for check in data_checks(survey) if check.finding):
-        console.print(f"Caution: {caution.finding} {caution.next_step}", soft_wrap=True)
 
 
 def _print(console: Console, frame: pd.DataFrame, left_out: int = 0) -> None:

@@ -6,11 +6,13 @@ import gc
 import io
 import signal
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 from cpuekit import __version__
 from cpuekit.errors import CpuekitError, InputError
 from cpuekit.shipped_files import TEMPLATES
+from cpuekit.tables.store import shared_with_kernels
 
 FORMATS = ("html", "docx", "pdf")
 
@@ -53,11 +55,11 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="read parameters and data, print the audit, fit nothing")
     check.add_argument("files", nargs="+", type=Path, metavar="FILE")
 
-    init = commands.add_parser("init", help="write a commented parameter file for a data file")
-    init.add_argument("data", type=Path, metavar="DATA_FILE")
+    init = commands.add_parser("init", help="write a commented parameter file for some data files")
+    init.add_argument("data", type=Path, metavar="DATA_FILE", help="of sets, catches, lengths and strata")
     init.add_argument("--template", choices=TEMPLATES, metavar="NAME", help=", ".join(TEMPLATES))
     init.add_argument(
-        "--out", type=Path, metavar="FILE", help="default: the data file's name with .yml, in this folder"
+        "--out", type=Path, metavar="FILE", help="default: the first data file's name with .yml, in this folder"
     )
 
     explore = commands.add_parser("explore", help="open the explorer in JupyterLab")
@@ -110,7 +112,8 @@ def main(argv: list[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     _start_and_stop_sooner()
     try:
-        return _dispatch(args)
+        with shared_with_kernels() if args.command in ("run", "check") else nullcontext():
+            return _dispatch(args)
     except (CpuekitError, OSError) as error:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cpuekit.errors import InputError
-from cpuekit.run.jobs import file_hash
+from cpuekit.parameters.files import file_hash
 
 MANIFEST = "run.json"
 FORMAT = 1

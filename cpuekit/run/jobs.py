@@ -3,13 +3,13 @@
 import hashlib
 import json
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 from cpuekit import __version__
 from cpuekit.errors import InputError, Problems
+from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.load import load_runs
 from cpuekit.parameters.schema import Parameters
 from cpuekit.words import listed, quoted
@@ -78,7 +78,8 @@ def plan(paths: list[Path], formats: tuple[str, ...], timeout: int) -> dict[str,
 
 
 def input_files(parameters: Parameters) -> list[Path]:
-    return [parameters.notebook, *map(parameters.path, parameters.data.sources.values())]
+    sources = parameters.data.sources.values()
+    return [parameters.notebook, *(path for source in sources for path in data_files(parameters, source).values())]
 
 
 def fingerprint(job: Job, hashes: dict[Path, str]) -> str:
@@ -86,14 +87,5 @@ def fingerprint(job: Job, hashes: dict[Path, str]) -> str:
     for path in input_files(job.parameters):
         if path not in hashes:
             hashes[path] = file_hash(path)
-    inputs = [hashes[path] for path in input_files(job.parameters)]
+    inputs = [[path.name, hashes[path]] for path in input_files(job.parameters)]
     return hashlib.sha256(json.dumps([__version__, job.formats, job.parameters.filled(), inputs]).encode()).hexdigest()
-
-
-def file_hash(path: Path) -> str:
-    """Empty for a file that cannot be read; whatever needs it will say why."""
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
-    return ""

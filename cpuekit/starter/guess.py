@@ -1,15 +1,15 @@
 """Guesses at a data file's columns, from the names that agencies use and from their values."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cpuekit.parameters.data import Source
-from cpuekit.tables.audit import Audit
-from cpuekit.tables.files import as_table, read_file
+from cpuekit.tables.files import bare_table, read_file
+from cpuekit.tables.header import EVERY_COLUMN
 from cpuekit.tables.levels import read_levels
 from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.spelling import level_key
@@ -59,7 +59,7 @@ class Guess:
 
 def guess(path: Path, template: str | None) -> Guess:
     source = Source(file=str(path))
-    table = as_table("sets", path.name, source, read_file(path, source, {}), _CODES, Audit())
+    table = replace(bare_table(read_file(path, source, EVERY_COLUMN, path.name), source, path.name), missing=_CODES)
     filled = [name for name in table.cells.columns if _levels(table, name) and not _NOT_A_MEASURE.search(name)]
     named = {kind: _named(kind, filled) for kind in _NAMES}
     numbers, unsure = _numeric_columns(table)

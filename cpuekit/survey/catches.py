@@ -1,80 +1,116 @@
-"""The catch of each group in each set: from a column or a long table, then calibrated."""
+"""The catch of each group in each set: the sum of its rows, in the sets file or in a long table."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from cpuekit.parameters.data import Calibration, Joined
+from cpuekit.parameters.data import Joined
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.joins import join
+from cpuekit.survey.sets import RowsOfSets
+from cpuekit.survey.vocabulary import named_like
 from cpuekit.survey.wanted import declared_groups
+from cpuekit.tables.derived import report_derived
+from cpuekit.tables.levels import level_numbers, read_levels, varies_within
 from cpuekit.tables.numbers import read_numbers
-from cpuekit.tables.selectors import check_occurrence, describe, matching
+from cpuekit.tables.selectors import check_occurrence, matching
 from cpuekit.tables.table import Table
-from cpuekit.words import quoted
+from cpuekit.words import listed, quoted
+
+_CODES = (999, 9999, 99999, 999999)
 
 
 @dataclass(frozen=True)
-class CatchRows:
-    """The kept rows of a catch table."""
+class Caught:
+    """Each array but the last has a value for each kept set."""
 
-    table: Table
-    owners: np.ndarray  # the position of each row's set in the sets file
-    grouped: np.ndarray  # true where some group counts the row
+    totals: dict[str, np.ndarray]  # by group
+    others: dict[str, np.ndarray]  # the sums of `other_catch`, for the groups that have one
+    present: np.ndarray  # true where the species is known to have been caught, even if not how much of it
+    grouped: np.ndarray  # for each row: false if it is of a kept set, and no group counts it
 
-    def close_account(self, used_sets: Table) -> None:
-        reasons = [("in no group", ~self.grouped), ("its set was left out", ~np.isin(self.owners, used_sets.positions))]
-        used = self.table.take(self.table.account(reasons))
-        detail = "the same as an earlier row in every column, and summed; remove any that were entered twice"
-        used.record("flag", detail, used.cells.repeats[used.positions])
+    def close_account(self, rows: RowsOfSets, used_sets: Table) -> None:
+        reasons = [("in no group", ~self.grouped), ("its set was left out", ~np.isin(rows.owners, used_sets.positions))]
+        used = rows.table.take(rows.table.account(reasons))
+        _flag_repeats(used)
         used.close_account()
 
 
-def catches_from_columns(sets: Table, parameters: Parameters) -> dict[str, np.ndarray]:
-    return {
-        name: read_numbers(sets, str(group.catch or parameters.data.columns.catch), negative=False)
-        for name, group in declared_groups(parameters).items()
-    }
-
-
-def catches_from_rows(
-    long: Table, source: Joined, all_sets: Table, sets: Table, parameters: Parameters
-) -> tuple[dict[str, np.ndarray], CatchRows]:
-    """No row means zero. A blank count means unknown, and makes its set's sum unknown."""
+def join_catches(long: Table, source: Joined, all_sets: Table, sets: Table) -> RowsOfSets:
     rows, owners = join(long, source, all_sets, sets)
     cure = f"Add the set to {all_sets.label}, correct the key, or leave the row out with data.catches.keep."
     rows.refuse(source.key, owners < 0, "a catch row whose set is in no row of the sets file", cure)
-    in_kept_set = np.isin(owners, sets.positions)
-    catches, grouped = {}, ~in_kept_set
+    return RowsOfSets(rows, owners)
+
+
+def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught:
+    """No row means zero. A blank count means unknown, and makes its set's sum unknown."""
+    data, roles = parameters.data, parameters.data.columns
+    in_kept_set = np.isin(rows.owners, sets.positions)
+    totals, others, present, grouped = {}, {}, np.zeros(len(sets), bool), ~in_kept_set
+
+    def by_set(counted: RowsOfSets, values: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(counted.owners, values, len(sets.cells.row_numbers))[sets.positions].astype(float)
+
     for name, group in declared_groups(parameters).items():
-        check_occurrence(long, group.keep, f"diel.groups.{name}.keep")
-        counted = in_kept_set.copy()
-        counted[in_kept_set] = matching(rows.take(in_kept_set), group.keep, f"the selector of {quoted(name)}")
-        counts = read_numbers(rows.take(counted), str(group.catch or parameters.data.columns.catch), negative=False)
-        catches[name] = np.bincount(owners[counted], counts, len(all_sets))[sets.positions].astype(float)
-        lines = np.bincount(owners[counted], minlength=len(all_sets))[sets.positions]
+        check_occurrence(rows.table.whole(), group.keep, f"diel.groups.{name}.keep")
+        picked = in_kept_set.copy()
+        picked[in_kept_set] = matching(rows.table.take(in_kept_set), group.keep, f"the selector of {quoted(name)}")
+        counted, column = rows.take(picked), str(group.catch or roles.catch)
+        amounts = _amounts(counted.table, column)
+        totals[name], lines = by_set(counted, amounts), by_set(counted)
+        if roles.other_catch and column == roles.catch:
+            others[name] = by_set(counted, _amounts(counted.table, roles.other_catch))
+        # A long table has a row only for what was caught, unless it writes its zeros out.
+        blank_counts = np.isnan(amounts) & bool(data.catches) & (lines.min(initial=1) == 0)
+        present |= (by_set(counted, (amounts > 0) | blank_counts) > 0) | (others.get(name, 0) > 0)
         sets.record("note", f"no catch row for {name}: catch taken as zero", lines == 0)
         sets.record("note", f"several catch rows for {name}: summed", lines > 1)
-        grouped |= counted
-    return catches, CatchRows(rows, owners, grouped)
+        if (lines > 1).any():
+            _flag_sums(counted, column, amounts, [*group.keep, *(data.catches.keep if data.catches else [])])
+        grouped |= picked
+    if data.sets.key and not data.catches:
+        _flag_repeats(rows.table)
+    return Caught(totals, others, present, grouped)
 
 
-def calibrate(
-    catches: dict[str, np.ndarray], all_sets: Table, sets: Table, parameters: Parameters
-) -> list[tuple[str, str, np.ndarray]]:
-    """Scale the catches in place. Returns each group's calibrations in words, with the sets that they touched."""
-    applied = []
-    for name, group in declared_groups(parameters).items():
-        for calibration in parameters.data.calibration if group.calibration is None else group.calibration:
-            check_occurrence(all_sets, calibration.where, "calibration")
-            touched = matching(sets, calibration.where, "its calibration")
-            catches[name][touched] *= calibration.multiply or 1
-            catches[name][touched] /= calibration.divide or 1
-            applied.append((name, _in_words(calibration), touched))
-    return applied
+def _amounts(rows: Table, column: str) -> np.ndarray:
+    report_derived(rows, [column])
+    amounts = read_numbers(rows, column, negative=False)
+    real = amounts[(amounts > 0) & ~np.isin(amounts, _CODES)]
+    for code in _CODES if len(real) else ():
+        if (coded := amounts == code).sum() > max((real > code / 2).sum(), 1):
+            detail = (
+                f"{column}: {code} is repeated far above the other catches ({rows.name_rows(coded)}); if it means "
+                "unknown, list it in data.missing"
+            )
+            rows.record("flag", detail, coded)
+    if rows.cells.columns[column].merged:
+        rows.record("flag", f"{column}: the catch in a merged cell was counted once for each of its rows; unmerge it")
+    return amounts
 
 
-def _in_words(calibration: Calibration) -> str:
-    where = " and ".join(f"{name} is {describe(selector)}" for name, selector in calibration.where.items())
-    by = f"divided by {calibration.divide:.12g}" if calibration.divide else f"multiplied by {calibration.multiply:.12g}"
-    return f"{by} where {where}"
+def _flag_repeats(rows: Table) -> None:
+    detail = "the same as an earlier row in every column, and summed; remove any that were entered twice"
+    rows.record("flag", detail, rows.cells.repeats[rows.positions])
+
+
+def _flag_sums(rows: RowsOfSets, column: str, amounts: np.ndarray, selected_by: list[str]) -> None:
+    """Two ways in which a set's rows are not parts of its catch."""
+    table, species = rows.table, named_like("species", rows.table.cells.columns)
+    if species and not selected_by:
+        mixed = varies_within(rows.owners, level_numbers(table, species[0]))
+        names = listed(map(quoted, read_levels(table.take(mixed).quietly(), species[0]).categories), 3)
+        table.record(
+            "flag", f"{species[0]}: the catches of {names} were summed; pick one with data.catches.keep", mixed
+        )
+
+    by_set = pd.Series(amounts).groupby(rows.owners).agg(["size", "nunique", "max"]).query("size >= 4 and max > 2")
+    alike = by_set.index[by_set["nunique"] <= 2]  # one total, or one for each sex
+    if len(alike) >= max(0.9 * len(by_set), 5):
+        detail = (
+            f"{column}: the rows of a set repeat one value, as if it were the set's total, and they were summed; name "
+            "the column that holds each row's own catch"
+        )
+        table.record("flag", detail, np.isin(rows.owners, alike))

@@ -1,15 +1,18 @@
-"""Named health checks, and those of them that concern the data alone."""
+"""Named health checks, and those of them that concern the data alone. docs/data-checks.md gives each rule."""
 
 from dataclasses import astuple, dataclass
 
 import pandas as pd
 
-from cpuekit.survey.read import Survey
+from cpuekit.survey.positions import astray
+from cpuekit.survey.precision import change_of_precision
+from cpuekit.survey.read import HELD_SPECIES, Survey
 from cpuekit.survey.summary import audit_summary
-from cpuekit.tables.audit import NOT_KEPT
-from cpuekit.words import listed, year_spans
+from cpuekit.tables.audit import is_loss
+from cpuekit.words import counted, listed, year_spans
 
-MOST_LEFT_OUT = 0.10
+MOST_LEFT_OUT, MOST_LEFT_OUT_IN_A_YEAR = 0.10, 0.25
+EFFORT_SPREAD = 20  # times the median, up or down
 
 
 @dataclass(frozen=True)
@@ -26,20 +29,121 @@ def check_table(checks: list[Check]) -> pd.DataFrame:
 
 
 def data_checks(survey: Survey) -> list[Check]:
-    return [_sets_left_out(survey), _data_flags(survey)]
+    return [
+        _no_zeros(survey),
+        _repeated_sets(survey),
+        _effort_range(survey),
+        _near_spelling(survey),
+        _positions(survey),
+        _precision(survey),
+        _sets_left_out(survey),
+        _data_flags(survey),
+    ]
+
+
+def _no_zeros(survey: Survey) -> Check:
+    step = (
+        "Name the columns that identify a set as data.sets.key, and pick the species with data.catches.keep. "
+        "Do not use this index until then."
+    )
+    return Check("no_zeros", survey.suspicions["no_zeros"], step)
+
+
+def _near_spelling(survey: Survey) -> Check:
+    step = "If they mean the same, list both in the selector, or correct the file."
+    return Check("near_spelling", survey.suspicions["near_spelling"], step)
+
+
+def _repeated_sets(survey: Survey) -> Check:
+    data, finding = survey.parameters.data, ""
+    # A catch table's key is unique among the sets, or the run has stopped.
+    if not (data.sets.key or data.catches) and {"time", "latitude"} <= set(survey.sets):
+        sets = survey.sets[["time", "latitude", "longitude"]].dropna()
+        sets = sets[sets["time"] != sets["time"].dt.normalize()]  # a bare date is read as midnight
+        if len(twins := sets[sets.duplicated(keep=False)].sort_values(list(sets), kind="stable")):
+            finding = (
+                f"{counted(len(twins), 'set')} in {year_spans(survey.sets['year'][twins.index].unique())} share their "
+                f"clock time and position with another ({survey.row_names.names(twins.index, 6)}), and each was "
+                "counted as a set."
+            )
+    step = "If a set is written on several rows, give data.sets.key, and they are summed. Remove any entered twice."
+    return Check("repeated_sets", finding, step)
+
+
+def _effort_range(survey: Survey) -> Check:
+    effort, findings = survey.sets["effort"], []
+    sides = {
+        f"over {EFFORT_SPREAD} times": effort[effort > EFFORT_SPREAD * effort.median()].sort_values(ascending=False),
+        f"under 1/{EFFORT_SPREAD} of": effort[effort < effort.median() / EFFORT_SPREAD].sort_values(),
+    }
+    for side, far in sides.items():
+        if len(far):
+            findings.append(
+                f"The effort of {counted(len(far), 'set')} is {side} the median of {effort.median():,.4g}, reaching "
+                f"{far.iloc[0]:,.4g} ({survey.row_names.names(far.index)})."
+            )
+    step = "Look for a change of unit, or a code for unknown. Correct the rows, or leave them out with data.keep."
+    return Check("effort_range", " ".join(findings), step)
+
+
+def _positions(survey: Survey) -> Check:
+    far, finding = survey.sets[astray(survey.sets)], ""
+    if len(far):
+        latitude, longitude = (f"{far[role].iloc[0]:g}".replace("-", "−") for role in ("latitude", "longitude"))
+        finding = (
+            f"Far from the rest of the survey, and left off the maps: {counted(len(far), 'set')} "
+            f"({survey.row_names.names(far.index)}), the first at latitude {latitude}, longitude {longitude}."
+        )
+    step = "Look for a lost minus sign, or 0 for unknown. Correct the position or blank it; the catch is still used."
+    return Check("positions", finding, step)
+
+
+def _precision(survey: Survey) -> Check:
+    catch, finding = survey.recorded.iloc[:, 0], ""
+    if not survey.raised and (change := change_of_precision(catch, survey.sets["year"])):
+        (coarse, coarse_years), (fine, fine_years) = change
+        finding = (
+            f"Catches were recorded in steps of {coarse:g} in {year_spans(coarse_years)}, but of {fine:g} or less in "
+            f"{year_spans(fine_years)}. The smallest catches then differ between these years, which bends the trend "
+            "of a lognormal."
+        )
+    step = (
+        "Use counts, or a family such as delta-gamma that small catches hardly move. If a small catch was written as "
+        "0, give data.columns.other_catch."
+    )
+    return Check("precision", finding, step)
 
 
 def _sets_left_out(survey: Survey) -> Check:
-    audit = survey.audit.query("table == 'sets' and action == 'left out'")
-    lost = audit[[not detail.startswith(NOT_KEPT) for detail in audit["detail"]]] if len(audit) else audit
-    share = lost["rows"].sum() / (lost["rows"].sum() + len(survey.sets))
-    findings = []
+    audit = survey.audit[survey.audit["table"] == "sets"]
+    lost = audit[(audit["action"] == "left out") & audit["detail"].map(is_loss)]
+    by_year, used = lost.groupby("year")["rows"].sum(), survey.sets["year"].value_counts()
+    shares = by_year / (by_year + used.reindex(by_year.index, fill_value=0))
+    share, findings = lost["rows"].sum() / (lost["rows"].sum() + len(survey.sets)), []
     if share > MOST_LEFT_OUT:
-        reasons = listed(f"{detail} ({rows:,})" for detail, rows in lost.groupby("detail")["rows"].sum().items())
-        findings.append(f"{share:.0%} of the selected sets were left out: {reasons}.")
-    if gone := set(lost["year"].dropna()) - set(survey.sets["year"].unique()):
+        findings.append(f"{share:.0%} of the selected sets were left out.")
+    if gone := list(shares.index[shares == 1]):
         findings.append(f"Every set of {year_spans(gone)} was left out.")
-    step = "Check in the data audit whether these sets differ from the rest; remove a factor that is often blank."
+    if len(thinned := shares[(shares > MOST_LEFT_OUT_IN_A_YEAR) & (shares < 1)]):
+        years = listed((f"{year} ({own:.0%})" for year, own in thinned.items()), 8)
+        findings.append(f"Over a quarter of the sets were left out in {years}.")
+    held = audit["rows"][audit["detail"] == HELD_SPECIES].sum()
+    of_positives = held / (held + (survey.catches > 0).any(axis=1).sum())
+    if of_positives > max(2 * share, MOST_LEFT_OUT) or (findings and held > 0.9 * lost["rows"].sum()):
+        findings.append(
+            f"Of the sets left out, {held:,} are known to hold the species, which is {of_positives:.0%} of those "
+            "that do: the index is too low where they are missing."
+        )
+    reasons = lost.groupby("detail")["rows"].sum()
+    if findings:
+        findings.append(f"The reasons: {listed(f'{detail} ({rows:,})' for detail, rows in reasons.items())}.")
+    cures = {
+        "catch": "Where a weight or a count is blank beside the other, give data.columns.other_catch.",
+        "effort": "A missing effort can be filled under data.derive, with coalesce.",
+    }
+    cures |= dict.fromkeys(survey.factors, "Remove a factor that is often blank.")
+    steps = [cure for start, cure in cures.items() if any(reason.startswith(f"{start} is") for reason in reasons.index)]
+    step = " ".join(["Check in the data audit whether these sets differ from the rest.", *dict.fromkeys(steps)])
     return Check("sets_left_out", " ".join(findings), step)
 
 

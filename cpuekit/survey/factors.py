@@ -10,7 +10,7 @@ from cpuekit.parameters.base import Range
 from cpuekit.parameters.data import Data, Factor
 from cpuekit.survey.roles import require_clock, year_guide
 from cpuekit.tables.levels import MONTHS, read_levels
-from cpuekit.tables.numbers import read_measure, read_numbers, round_significant
+from cpuekit.tables.numbers import read_for_range, read_measure, read_numbers, round_significant
 from cpuekit.tables.selectors import has_values, in_range
 from cpuekit.tables.spelling import level_key, significant
 from cpuekit.tables.table import Table
@@ -81,7 +81,7 @@ def _grouped(
         if any(isinstance(item, Range) for selector in groups.values() for item in selector):
             # Text that some group lists by value need not be a number.
             numbers = read_numbers(table.quietly(), column)
-            read_numbers(table.take(~np.any(members, axis=0)), column)
+            read_for_range(table.take(~np.any(members, axis=0)), column)
     else:
         keys = [[level_key(item) for item in selector if not isinstance(item, Range)] for selector in groups.values()]
         if words := [key for listed_keys in keys for key in listed_keys if isinstance(key, str)]:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from cpuekit.parameters.data import Lengths
 from cpuekit.survey.joins import join
+from cpuekit.tables.derived import report_derived
 from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.table import Table
 
@@ -18,6 +19,7 @@ def read_lengths(long: Table, source: Lengths, all_sets: Table, used_sets: Table
         ("its set was left out", ~np.isin(owners, used_sets.positions)),
     ]
     rows = rows.take(rows.account(reasons))
+    report_derived(rows, [source.length, *filter(None, [source.count])])
     length = read_numbers(rows, source.length, negative=False)
     count = read_numbers(rows, source.count, negative=False) if source.count else np.ones(len(rows))
     if source.convert:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpuekit.errors import InputError, Problems
 from cpuekit.survey.read import Survey, without_unused_levels
+from cpuekit.tables.table import RowNames
 from cpuekit.words import counted, listed, quoted
 
 
@@ -49,7 +50,7 @@ def make_observations(survey: Survey) -> Observations:
 
     by = list(dict.fromkeys(["year", *aggregate.by]))
     cell = factors.groupby(by, observed=True).ngroup().to_numpy()
-    _require_constant(factors, by, cell, table["row"])
+    _require_constant(factors, by, cell, table["row"], survey.row_names)
     table = table.groupby(cell).agg({"row": "first", "year": "first", "effort": "sum", "catch": "sum", "n_sets": "sum"})
     if aggregate.cpue == "total":
         table["effort"] = 1.0
@@ -57,14 +58,14 @@ def make_observations(survey: Survey) -> Observations:
     return Observations(table, factors, survey)
 
 
-def _require_constant(factors: pd.DataFrame, by: list[str], cell: np.ndarray, rows: pd.Series) -> None:
+def _require_constant(factors: pd.DataFrame, by: list[str], cell: np.ndarray, rows: pd.Series, names: RowNames) -> None:
     problems = Problems()
     for name in factors.select_dtypes("category").columns.difference(by):
         mixed = factors[name].cat.codes.groupby(cell).nunique() > 1
         if mixed.any():
             example = factors[cell == mixed.idxmax()].drop_duplicates(name)
             where = ", ".join(f"{key} {example[key].iloc[0]}" for key in by)
-            values = listed(f"{quoted(level)} (row {rows[at]})" for at, level in example[name].items())
+            values = listed(f"{quoted(level)} ({names.name(rows[at])})" for at, level in example[name].items())
             problems.append(
                 f"aggregate: the factor {quoted(name)} varies within {counted(mixed.sum(), 'cell')}; for example, "
                 f"{where} holds {values}. Add it to aggregate.by, or remove it from factors."

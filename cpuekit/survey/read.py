@@ -1,26 +1,33 @@
 """Parameters to a Survey: the one set of rows that every model uses."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.parameters.base import Range
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.catches import calibrate, catches_from_columns, catches_from_rows
+from cpuekit.survey.calibration import calibrate
+from cpuekit.survey.catches import join_catches, sum_catches
+from cpuekit.survey.datras import flag_datras, is_raised
 from cpuekit.survey.factors import read_factor
 from cpuekit.survey.lengths import read_lengths
+from cpuekit.survey.long_tables import lost_empty_sets
+from cpuekit.survey.near_spelling import near_spellings
+from cpuekit.survey.other_catch import fill_from_other_catch
 from cpuekit.survey.roles import read_roles, read_years
+from cpuekit.survey.sets import find_sets
 from cpuekit.survey.sources import open_tables
 from cpuekit.survey.strata import read_areas
 from cpuekit.survey.summary import audit_summary
 from cpuekit.survey.wanted import declared_factors
-from cpuekit.tables.audit import NOT_KEPT, Audit
+from cpuekit.tables.audit import SAME_SET, Audit
 from cpuekit.tables.numbers import read_measure
-from cpuekit.tables.selectors import apply_keep, describe, in_range
-from cpuekit.tables.table import Table
+from cpuekit.tables.table import RowNames, Table
 from cpuekit.words import counted, listed, year_spans
+
+HELD_SPECIES = "left out, though known to hold the species"
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,10 +44,19 @@ class Survey:
     calibration: pd.DataFrame
     audit: pd.DataFrame
     parameters: Parameters
+    recorded: pd.DataFrame  # the catches as the file has them, before any filling or calibration
+    raised: bool  # whether they are counts that the reader raised, as DATRAS's are
+    row_names: RowNames
+    suspicions: Mapping[str, str]  # by health check, what was found in rows that are not kept
 
     @property
     def catch(self) -> pd.Series:
         return self.catches.iloc[:, 0]
+
+    @property
+    def counted(self) -> bool:
+        """Whether the catches are numbers of animals. Raising, filling and calibration leave counts fractional."""
+        return self.raised or bool((self.recorded.fillna(0) % 1 == 0).all(axis=None))
 
     def __repr__(self) -> str:
         return f"Survey of {counted(len(self.sets), 'set')} in {year_spans(self.sets['year'].unique())}"
@@ -53,29 +69,31 @@ def read_survey(parameters: Parameters) -> Survey:
     """Read, filter, join and calibrate the tables that the parameters name, accounting for every row."""
     data, audit = parameters.data, Audit()
     tables = open_tables(parameters, audit)
-    all_sets = tables["sets"]
-    audit.years["sets"] = read_years(all_sets.quietly(), data)
-    kept = _within_years(apply_keep(all_sets, data.keep, "data.keep"), data.years)
+    audit.years["sets"] = read_years(tables["sets"].quietly(), data)
+    all_sets, kept, set_rows = find_sets(tables["sets"], parameters)
 
     sets = read_roles(kept, parameters)
     declared = declared_factors(parameters)
     factors = pd.DataFrame({name: read_factor(kept, name, f, sets, data) for name, f in declared.items()}, sets.index)
     measured = parameters.diel.covariates if parameters.diel else {}
     covariates = pd.DataFrame({name: read_measure(kept, column) for name, column in measured.items()}, sets.index)
-    if data.catches:
-        totals, catch_rows = catches_from_rows(tables["catches"], data.catches, all_sets, kept, parameters)
-    else:
-        totals, catch_rows = catches_from_columns(kept, parameters), None
+    catch_rows = join_catches(tables["catches"], data.catches, all_sets, kept) if data.catches else set_rows
+    caught = sum_catches(catch_rows, kept, parameters)
+    recorded = pd.DataFrame(caught.totals, sets.index)
+
+    unclassified = _unclassified(sets, factors, parameters)
+    usable = ~np.any([rows for _, rows in [*_unmeasured(sets, recorded.fillna(0)), *unclassified]], axis=0)
+    totals = fill_from_other_catch(caught, kept, sets["year"].to_numpy(), usable, data.columns)
     calibrations = calibrate(totals, all_sets, kept, parameters)
     catches = pd.DataFrame(totals, sets.index)
 
     measurable = kept.account(_unmeasured(sets, catches))
-    used = measurable.copy()
-    used[measurable] = kept.take(measurable).account(_unclassified(sets[measurable], factors[measurable], parameters))
+    used = kept.account((reason, rows & measurable) for reason, rows in unclassified) & measurable
     used_sets = kept.take(used)
     _close_accounts(used_sets, catches[used], factors[used], covariates[used])
-    if catch_rows:
-        catch_rows.close_account(used_sets)
+    kept.record("note", HELD_SPECIES, caught.present & ~used & sets["year"].isin(sets["year"][used]).to_numpy())
+    if data.catches:
+        caught.close_account(catch_rows, used_sets)
 
     lengths = read_lengths(tables["lengths"], data.lengths, all_sets, used_sets) if data.lengths else None
     stratified = areas = None
@@ -84,6 +102,7 @@ def read_survey(parameters: Parameters) -> Survey:
         areas = read_areas(tables["strata"], data.strata, list(stratified["stratum"].cat.categories), data)
     audit.problems.stop_if_any()
 
+    flag_datras(used_sets, catch_rows.table, parameters)
     for group, words, touched in calibrations:
         kept.record("note", f"calibration: catch of {group} {words}", touched & used)
     survey = Survey(
@@ -100,17 +119,16 @@ def read_survey(parameters: Parameters) -> Survey:
         ),
         audit=audit.frame(),
         parameters=parameters,
+        recorded=recorded[used],
+        raised=is_raised(catch_rows.table, parameters),
+        row_names=all_sets.cells.row_names,
+        suspicions={
+            "no_zeros": lost_empty_sets(all_sets, kept, recorded.iloc[:, 0].to_numpy(), data),
+            "near_spelling": near_spellings(tables, parameters),
+        },
     )
     _require_catch(survey, all_sets.label)
     return survey
-
-
-def _within_years(sets: Table, bounds: Range | None) -> Table:
-    if bounds is None:
-        return sets
-    years = sets.audit.years["sets"][sets.positions]
-    outside = ~in_range(years, bounds) & ~np.isnan(years)  # a blank or bad year is dealt with later, by name
-    return sets.take(sets.account([(f"{NOT_KEPT} (years: {describe([bounds])})", outside)]))
 
 
 def without_unused_levels(frame: pd.DataFrame) -> pd.DataFrame:
@@ -171,6 +189,7 @@ def _stratified(
 def _require_catch(survey: Survey, label: str) -> None:
     if survey.sets.empty:
         summary = audit_summary(survey.audit).query("table == 'sets' and action == 'left out'")
+        summary = summary[summary["detail"] != SAME_SET]
         reasons = listed(
             f"{detail} ({rows:,})" for detail, rows in zip(summary["detail"], summary["rows"], strict=True)
         )

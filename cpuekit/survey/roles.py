@@ -10,8 +10,10 @@ from cpuekit.survey.sun import DAY_ZENITH, solar_zenith
 from cpuekit.tables.levels import read_levels
 from cpuekit.tables.numbers import MISSING_CURE, read_numbers, round_significant
 from cpuekit.tables.table import Table
-from cpuekit.tables.times import Times, read_times
+from cpuekit.tables.times import NO_ZONE, Times, read_times
 from cpuekit.words import listed, quoted
+
+OFF_SEASON_DAYS = 60
 
 
 def read_roles(table: Table, parameters: Parameters) -> pd.DataFrame:
@@ -29,6 +31,8 @@ def read_roles(table: Table, parameters: Parameters) -> pd.DataFrame:
     if roles.time:
         times = read_times(table, roles.time, year_guide(sets, data), data.zone)
         sets["time"] = times.local
+        if not roles.year:
+            _flag_split_season(table, roles.time[0], times.local)
         if needs_sun:
             _add_sun(sets, table, roles.time, times, parameters.diel.day_zenith if parameters.diel else DAY_ZENITH)
     return sets
@@ -38,6 +42,22 @@ def year_guide(sets: pd.DataFrame, data: Data) -> np.ndarray | None:
     """The years that dates are checked against: only those that came from a column of their own."""
     years = sets["year"].to_numpy()
     return years if data.columns.year and (years > 1000).any() else None
+
+
+def _flag_split_season(table: Table, name: str, local: pd.DatetimeIndex) -> None:
+    """A survey with an off season, whose fishing runs on from December into January."""
+    days = np.unique(local.dropna().normalize())
+    day_of_year = np.unique(pd.DatetimeIndex(days).day_of_year)
+    if len(days) < 2 or len(day_of_year) < 2 or np.diff(day_of_year).max() < OFF_SEASON_DAYS:
+        return
+    years = pd.DatetimeIndex(days).year.to_numpy()
+    continued = years[1:][(np.diff(years) == 1) & (np.diff(days) <= np.timedelta64(31, "D"))]
+    season_ends = day_of_year[np.argmax(np.diff(day_of_year) >= OFF_SEASON_DAYS)]
+    detail = (
+        f"{name}: a season runs across New Year, and the year of the date splits it between two years of the index; "
+        "name a column with each season's year as data.columns.year"
+    )
+    table.record("flag", detail, np.isin(local.year, continued) & (local.day_of_year <= season_ends))
 
 
 def _read_degrees(table: Table, role: str, name: str, strict: bool) -> np.ndarray:
@@ -54,10 +74,12 @@ def _read_degrees(table: Table, role: str, name: str, strict: bool) -> np.ndarra
 def require_clock(table: Table, names: list[str], times: Times) -> None:
     """One set at midnight is valid; a column in which every set is has no clock."""
     dated = times.local.notna()
+    if table.cells.columns[names[0]].zoneless and times.utc is None:
+        table.record("flag", f"{names[0]}: {NO_ZONE}")
     if dated.any() and (times.local == times.local.normalize())[dated].all():
         table.audit.problems.append(
             f"{table.label}, {listed(map(quoted, names))}: the dates have no clock time. Name a column that holds "
-            "both, or give data.columns.time as [date column, clock column]."
+            "both, or add the clock column at the end of data.columns.time."
         )
     elif len(names) == 1:
         table.record("flag", f"{names[0]}: a date with no clock time was read as midnight", dated & ~times.clock)

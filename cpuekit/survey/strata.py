@@ -5,7 +5,8 @@ import pandas as pd
 
 from cpuekit.parameters.data import Data, Strata
 from cpuekit.tables.audit import NOT_KEPT
-from cpuekit.tables.levels import read_levels
+from cpuekit.tables.derived import report_derived
+from cpuekit.tables.levels import level_keys, read_levels
 from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.selectors import describe, selected
 from cpuekit.tables.spelling import level_key
@@ -16,13 +17,9 @@ _TOTALS = ("total", "totals", "grand total", "sum", "all")
 
 
 def read_areas(table: Table, source: Strata, sampled: list[str], data: Data) -> pd.Series:
-    """The area of every stratum of the survey, named as the sets name it. `keep` on the stratum applies here too."""
-    reasons = [
-        (f"{NOT_KEPT} ({name}: {describe(selector)})", ~selected(table.quietly(), source.stratum, selector))
-        for name, selector in data.keep.items()
-        if level_key(name) == level_key(data.columns.stratum)
-    ]
-    table = table.take(table.account(reasons))
+    """The area of every stratum of the survey, named as the sets name it."""
+    table = _within_keep(table, source, sampled, data)
+    report_derived(table, [source.area])
     as_sampled = {level_key(name): name for name in sampled}
     levels = read_levels(table, source.stratum)
     names = pd.Series(levels.rename_categories(lambda name: as_sampled.get(level_key(name), name)))
@@ -49,3 +46,20 @@ def read_areas(table: Table, source: Strata, sampled: list[str], data: Data) -> 
     table.record("note", "never sampled; counts only in the share of area sampled", ~np.isin(rows["stratum"], sampled))
     table.close_account()
     return pd.Series(rows["area"].to_numpy(), index=rows["stratum"].astype(object), name="area")
+
+
+def _within_keep(table: Table, source: Strata, sampled: list[str], data: Data) -> Table:
+    """One table may serve several surveys. But a column of one name may mean something else here, as depth does."""
+    strata = np.array(level_keys(table.quietly(), source.stratum), object)[table.column(source.stratum).codes]
+    needed, left = set(map(level_key, sampled)) & set(strata), np.ones(len(table), bool)
+    for name, selector in data.keep.items():
+        column = source.stratum if level_key(name) == level_key(data.columns.stratum) else name
+        if column not in table.cells.columns:
+            continue
+        rows = selected(table.quietly(), column, selector)
+        if needed <= set(strata[left & rows]):
+            table.record("left out", f"{NOT_KEPT} ({name}: {describe(selector)})", left & ~rows)
+            left &= rows
+        else:
+            table.record("note", f"keep on {name} was not applied here, since it would drop a sampled stratum")
+    return table.take(left)

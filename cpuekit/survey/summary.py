@@ -1,9 +1,11 @@
 """Tables that describe a survey before any model is fitted."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from cpuekit.tables.audit import NOT_KEPT
+from cpuekit.tables.audit import NOT_KEPT, SAME_SET, is_loss
 from cpuekit.words import listed, year_spans
 
 
@@ -12,12 +14,27 @@ def audit_summary(audit: pd.DataFrame) -> pd.DataFrame:
     lines = []
     for (table, action, detail), entry in audit.groupby(["table", "action", "detail"], sort=False):
         dated = entry.dropna(subset="year")
-        if action == "left out" and table == "sets" and not detail.startswith(NOT_KEPT):
+        if action == "left out" and table == "sets" and is_loss(detail):
             years = listed((f"{year} ({rows:,})" for year, rows in zip(dated["year"], dated["rows"], strict=True)), 200)
         else:
             years = year_spans(dated["year"])
         lines.append((table, action, detail, entry["rows"].sum(min_count=1), years))
     return pd.DataFrame(lines, columns=["table", "action", "detail", "rows", "years"]).astype({"rows": "Int64"})
+
+
+class Tally(NamedTuple):
+    rows: int  # of the sets file
+    sets: int  # that those rows make
+    kept: int
+    used: int
+
+
+def set_tally(audit: pd.DataFrame) -> Tally:
+    own = audit[audit["table"] == "sets"]
+    read, used = (own["rows"][own["action"] == action].sum() for action in ("read", "used"))
+    out = own[own["action"] == "left out"]
+    further, unkept = (out["rows"][out["detail"].str.startswith(reason)].sum() for reason in (SAME_SET, NOT_KEPT))
+    return Tally(read, read - further, read - further - unkept, used)
 
 
 def catch_by(levels: pd.Series | list[pd.Series], catch: pd.Series, effort: pd.Series) -> pd.DataFrame:

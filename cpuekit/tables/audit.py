@@ -11,7 +11,12 @@ from cpuekit.errors import Problems
 # For each table, read = used + left out. A note counts rows that may be either; a flag is a note to act on.
 Action = Literal["recognised", "read", "left out", "used", "note", "flag"]
 ORDER = get_args(Action)
-NOT_KEPT = "outside keep"
+NOT_KEPT, SAME_SET = "outside keep", "a further row of a set that its key names"
+
+
+def is_loss(reason: str) -> bool:
+    """Whether rows left out for this reason are sets that the user meant to use."""
+    return not reason.startswith((NOT_KEPT, SAME_SET))
 
 
 @dataclass

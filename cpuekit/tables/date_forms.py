@@ -8,6 +8,7 @@ from cpuekit.tables.levels import MONTH_NUMBERS
 from cpuekit.tables.spelling import tidy
 
 EITHER_ORDER, SERIAL, STORED = "day and month as numbers", "Excel serial numbers", "stored as dates"
+SAS_NUMBER = "SAS numbers, counted from 1960"
 _YEAR, _TWO, _NAME = r"(?P<y>[0-9]{4}|[0-9]{2})", "[0-9]{1,2}", r"(?P<m>[a-z]{3,9})\.?"
 _FORMS = {
     "year-month-day": rf"(?P<y>[0-9]{{4}})[-/.](?P<m>{_TWO})[-/.](?P<d>{_TWO})",
@@ -17,9 +18,9 @@ _FORMS = {
     "month name, day, year": rf"{_NAME}[-/ ](?P<d>{_TWO})(?:, ?|[-/ ]){_YEAR}",
 }
 _CLOCK = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]{1,9})?))? ?(?:([ap])\.?m\.?)?"
-_TAIL = re.compile(rf"(?:t|:|,? ){_CLOCK} ?(z|utc|gmt|[+-](?:0[0-9]|1[0-4])(?::?[0-5][0-9])?)?")
+_TAIL = re.compile(rf"(?:[t:_-]|,? | - ){_CLOCK} ?(z|utc|gmt|[+-](?:0[0-9]|1[0-4])(?::?[0-5][0-9])?)?")
 _DATES = {form: re.compile(pattern + r"(?![0-9])") for form, pattern in _FORMS.items()}
-_EXCEL_EPOCH = datetime(1899, 12, 30)
+_EXCEL_EPOCH, _SAS_EPOCH = datetime(1899, 12, 30), datetime(1960, 1, 1)
 
 
 class Stamp(NamedTuple):
@@ -31,7 +32,7 @@ class Stamp(NamedTuple):
     form: str
 
 
-def read_stamp(value: Any, date_format: str | None = None) -> Stamp | None:
+def read_stamp(value: Any, date_format: str | None = None, from_sas: bool = False) -> Stamp | None:
     if isinstance(value, datetime):
         return _from_datetime(value, STORED)
     if isinstance(value, date):
@@ -39,6 +40,11 @@ def read_stamp(value: Any, date_format: str | None = None) -> Stamp | None:
     text = tidy(f"{value:.15g}" if isinstance(value, float) else str(value)).lower()[:100]
     if date_format and (stamp := _by_format(text, date_format)):
         return stamp
+    if from_sas and isinstance(value, int | float) and not 18_000_101 <= value <= 22_001_231:  # not YYYYMMDD
+        seconds = value * 86400 if abs(value) < 100_000 else value  # a date counts days, and a date-time seconds
+        return (
+            _from_datetime(_SAS_EPOCH + timedelta(seconds=round(seconds)), SAS_NUMBER) if abs(seconds) < 9e9 else None
+        )
     # From 1910: a smaller number is more likely a year or a day of the year.
     if re.fullmatch(r"[0-9]{4,5}(?:[.,][0-9]+)?", text) and 3654 <= (days := float(text.replace(",", "."))) < 80_000:
         return _from_datetime(_EXCEL_EPOCH + timedelta(seconds=round(days * 86400)), SERIAL)

@@ -14,10 +14,11 @@ from cpuekit import limits
 from cpuekit.encoding import likely_encodings
 from cpuekit.errors import InputError
 from cpuekit.parameters.data import Source
+from cpuekit.tables.datras import choose_block
 from cpuekit.tables.grid import read_grid
-from cpuekit.tables.header import SEARCHED_ROWS, Wanted, find_header
+from cpuekit.tables.header import SEARCHED_ROWS, Wanted, find_header, is_datras
 from cpuekit.tables.packing import open_unpacked, too_many_rows, unpacked_blocks
-from cpuekit.tables.table import Cells
+from cpuekit.tables.table import Cells, Column
 from cpuekit.words import quoted
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
@@ -46,15 +47,25 @@ def read_delimited(path: Path, source: Source, wanted: Wanted, label: str, heade
         headers = {mark: find_header(_leniently(head, mark), wanted) for mark in ([known] if known else SEPARATORS)}
         separator = max(headers, key=lambda mark: headers[mark][1])
         header_at = headers[separator][0]
-        rows = _rows(rewind(), separator, label)
-        cells = read_grid(islice(rows, header_at + 1) if header_only else rows, header_at, wanted, label)
+        start, end, alone, peek = 0, None, True, 0
+        if any(map(is_datras, _leniently(head[:1], separator))):
+            header_at, peek = 0, 1  # its first record says which columns it will gain
+            start, end, alone = choose_block(rewind(), separator, source.object, wanted, label)
+        elif source.object:
+            raise InputError(f"{label}: `object` does not apply to a text table, unless it is from DATRAS. Remove it.")
+        rows = _rows(islice(rewind(), start, end), separator, label, start)
+        cells = read_grid(islice(rows, header_at + 1 + peek) if header_only else rows, header_at, wanted, label, start)
     form = [f"encoding {_ENCODING_NAMES.get(encoding, encoding)}", f"separator {SEPARATORS.get(separator, separator)}"]
-    flags = [
-        f"{name}: {quoted(garbled)} looks like UTF-8 in a file that is not; its level may be split in two"
-        for name, column in (cells.columns.items() if encoding == "cp1252" else ())
-        if (garbled := next(filter(_GARBLED.search, column.values), None))
-    ]
-    return replace(cells, recognised=form + cells.recognised, separator=separator, flags=cells.flags + flags)
+    columns = {name: _with_garbling(own) if encoding == "cp1252" else own for name, own in cells.columns.items()}
+    return replace(cells, columns=columns, recognised=form + cells.recognised, separator=separator, alone=alone)
+
+
+def _with_garbling(column: Column) -> Column:
+    if not (garbled := next(filter(_GARBLED.search, column.values), None)):
+        return column
+    return replace(
+        column, flag=f"{quoted(garbled)} looks like UTF-8 in a file that is not; its level may be split in two"
+    )
 
 
 def _leniently(lines: list[str], separator: str) -> list[list[str]]:
@@ -64,12 +75,12 @@ def _leniently(lines: list[str], separator: str) -> list[list[str]]:
         return []
 
 
-def _rows(lines: Iterator[str], separator: str, label: str) -> Iterator[list[str]]:
+def _rows(lines: Iterator[str], separator: str, label: str, number: int) -> Iterator[list[str]]:
     """The rows, with none swallowed by a quotation mark that is never closed."""
     if separator in '" \r\n':
         raise InputError(f"{label}: the sep= line names no usable separator. Remove it.")
     reader = csv.reader(chain(lines, _END), delimiter=separator, skipinitialspace=True)
-    number = line = width = 0
+    line = width = 0
     with suppress(csv.Error):
         for row in reader:
             if row == _END:

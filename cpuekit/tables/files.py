@@ -1,66 +1,83 @@
 """The one way in for every file, whatever its format."""
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from zipfile import BadZipFile
 
 import numpy as np
 
 from cpuekit.errors import InputError
 from cpuekit.parameters.data import Source
+from cpuekit.parameters.files import file_hash, is_pattern
+from cpuekit.tables.archive import is_workbook, read_zip
 from cpuekit.tables.audit import Audit
+from cpuekit.tables.datras import as_datras
 from cpuekit.tables.delimited import read_delimited
 from cpuekit.tables.frames import read_parquet, read_sas
-from cpuekit.tables.header import Wanted
+from cpuekit.tables.header import Wanted, is_datras, locate_columns
 from cpuekit.tables.packing import open_unpacked
-from cpuekit.tables.r_data import read_r
+from cpuekit.tables.store import Store
 from cpuekit.tables.table import Cells, Table
 from cpuekit.tables.workbook import read_workbook
-from cpuekit.words import listed, suggestion
+from cpuekit.words import suggestion
 
 TEXT, WORKBOOK, R, SAS, PARQUET = "a text table", "an Excel workbook", "an R data file", "a SAS data set", "Parquet"
+ZIP = "a zip"
 _SUFFIXES = {
     **dict.fromkeys([".xlsx", ".xlsm", ".xls"], WORKBOOK),
     **dict.fromkeys([".rds", ".rda", ".rdata"], R),
     ".sas7bdat": SAS,
     ".parquet": PARQUET,
+    ".zip": ZIP,
 }
 _SIGNATURES = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): WORKBOOK,
+    (b"PK\x03\x04", b"PK\x05\x06"): ZIP,
+    (b"\xd0\xcf\x11\xe0",): WORKBOOK,
     (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"X\n\0\0", b"A\n2\n", b"A\n3\n"): R,
     (bytes(12) + b"\xc2\xea\x81\x60",): SAS,
     (b"PAR1\x15",): PARQUET,
 }
-_OPTIONS = {"sheet": [WORKBOOK], "object": [R], "separator": [TEXT], "encoding": [TEXT, R, SAS]}
+_OPTIONS = {"sheet": [WORKBOOK], "object": [R, TEXT], "separator": [TEXT], "encoding": [TEXT, R, SAS]}
 
 
-def as_table(name: str, label: str, source: Source, cells: Cells, missing: tuple[object, ...], audit: Audit) -> Table:
-    table = Table(name, label, source, cells, np.arange(len(cells.row_numbers)), missing, audit)
-    if not len(table):
-        raise InputError(f"{label}: there are no rows under the header. Expected one row for each record.")
-    for form in cells.recognised:
-        table.record("recognised", form)
-    for flag in cells.flags:
-        table.record("flag", flag)
-    table.record("read", "", np.ones(len(table), bool))
-    if cells.ragged is not None and cells.ragged.any():
-        rows = listed(cells.row_numbers[cells.ragged], most=5)
-        table.record(
-            "flag", f"more or fewer fields than expected in rows {rows}; check that they line up", cells.ragged
-        )
-    return table
+def form_of(path: Path) -> str:
+    return _SUFFIXES.get(path.suffix.lower(), TEXT)
 
 
-def read_file(path: Path, source: Source, wanted: Wanted, header_only: bool = False) -> Cells:
-    label, form = source.file, _SUFFIXES.get(path.suffix.lower(), TEXT)
-    for option in source.given(*_OPTIONS):
-        if form not in _OPTIONS[option]:
-            raise InputError(f"{label}: `{option}` does not apply to {form}. Remove it.")
+def foreign_options(path: Path, source: Source) -> list[str]:
+    """Those of the source's options that mean nothing in this file's format."""
+    return [option for option in source.given(*_OPTIONS) if form_of(path) not in (ZIP, *_OPTIONS[option])]
+
+
+def read_stored(path: Path, source: Source, wanted: Wanted, label: str, store: Store, again: bool) -> Cells:
+    """Parse a file unless the store has it. One that will serve `again` is parsed whole, and stored."""
+    if not (again or store.folder):
+        return read_file(path, source, wanted, label)
+    options = source.model_dump(include=set(_OPTIONS))
+    # Where a file holds several tables and none is named, the wanted columns decide which is meant.
+    general = f"{file_hash(path)} {form_of(path)} {options}"
+    special = f"{general} {sorted(wanted.needed)}"
+    for cells in filter(None, map(store.get, (general, special))):
+        with suppress(InputError):
+            locate_columns(cells.header, wanted, label)
+            return cells
+    cells = read_file(path, source, replace(wanted, optional=list) if again else wanted, label)
+    if again:
+        store.put(general if cells.alone or source.given("sheet", "object") else special, cells)
+    return cells
+
+
+def read_file(path: Path, source: Source, wanted: Wanted, label: str, header_only: bool = False) -> Cells:
+    """The columns are keyed as the header names them. Only a text file can stop at its header."""
+    form = form_of(path)
+    if foreign := foreign_options(path, source):
+        raise InputError(f"{label}: `{foreign[0]}` does not apply to {form}. Remove it.")
     try:
         _check_content(path, form, label)
-        if form == TEXT:
-            return read_delimited(path, source, wanted, label, header_only)
-        if form == WORKBOOK:
-            return read_workbook(path, source.sheet, wanted, label, header_only)
-        return {R: read_r, SAS: read_sas, PARQUET: read_parquet}[form](path, source, wanted, label)
+        if form == ZIP:
+            return read_zip(path, source, wanted, label, header_only, read_file)
+        return completed(_parse(path, form, source, wanted, label, header_only), source, label)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # each library fails on a damaged file in its own way, calamine with a panic
@@ -70,16 +87,43 @@ def read_file(path: Path, source: Source, wanted: Wanted, header_only: bool = Fa
         ) from None
 
 
+def completed(cells: Cells, source: Source, label: str) -> Cells:
+    return as_datras(bare_table(cells, source, label)) if is_datras(cells.header) else cells
+
+
+def bare_table(cells: Cells, source: Source, label: str) -> Table:
+    """Every row of a file, outside any survey's audit."""
+    return Table("sets", label, source, cells, np.arange(len(cells.row_numbers)), (), Audit())
+
+
+def _parse(path: Path, form: str, source: Source, wanted: Wanted, label: str, header_only: bool) -> Cells:
+    if form == TEXT:
+        return read_delimited(path, source, wanted, label, header_only)
+    if form == WORKBOOK:
+        return read_workbook(path, source.sheet, wanted, label)
+    if form == R:
+        from cpuekit.tables.r_data import read_r  # rdata is slow to import, and seldom needed
+
+        return read_r(path, source, wanted, label)
+    return {SAS: read_sas, PARQUET: read_parquet}[form](path, source, wanted, label)
+
+
 def _check_content(path: Path, form: str, label: str) -> None:
     if not path.is_file():
         beside = [file.name for file in path.parent.iterdir() if file.is_file()] if path.parent.is_dir() else []
         hint = suggestion(path.name, beside, "files in that folder")
-        raise InputError(f"{label}: no such file. Paths are relative to the parameter file. {hint}")
+        fault = "no file matches this pattern" if is_pattern(label) else "no such file"
+        raise InputError(f"{label}: {fault}. Paths are relative to the parameter file. {hint}")
     with open_unpacked(path) as file:
         start = file.read(16)
     if not start:
         raise InputError(f"{label}: the file is empty. Expected {form} with a header and one row for each record.")
     found = next((kind for signatures, kind in _SIGNATURES.items() if start.startswith(signatures)), TEXT)
+    try:
+        found = WORKBOOK if found == ZIP and is_workbook(path) else found
+    except BadZipFile:
+        if form in (ZIP, WORKBOOK):
+            raise
     if found != form:
         looks = "text or something else" if found == TEXT else found
         raise InputError(f"{label}: its name says {form}, but it holds {looks}. Give it the right ending.")

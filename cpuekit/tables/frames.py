@@ -1,5 +1,6 @@
 """Formats that already hold a data frame: R, SAS and Parquet files, and a DataFrame itself."""
 
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from cpuekit import limits
 from cpuekit.errors import optional_library
 from cpuekit.parameters.data import Source
-from cpuekit.tables.header import Wanted, column_name, locate_columns
+from cpuekit.tables.header import Wanted, column_name, columns_to_read
 from cpuekit.tables.packing import check_size, too_many_rows
 from cpuekit.tables.table import Cells, Column
 
@@ -19,13 +20,14 @@ def read_frame(frame: pd.DataFrame, wanted: Wanted, label: str, form: str) -> Ce
     """Rows are numbered from 1, as R and SAS number them."""
     if len(frame) > limits.ROWS:
         raise too_many_rows(label)
-    places = locate_columns(list(frame.columns), wanted, label)
+    places = columns_to_read(list(frame.columns), wanted, label)
     try:
-        repeats = frame.set_axis(range(frame.shape[1]), axis=1).duplicated().to_numpy()
+        hashes = pd.util.hash_pandas_object(frame, index=False).to_numpy().view(np.int64)
     except (TypeError, NotImplementedError):  # a column of lists
-        repeats = np.zeros(len(frame), bool)
+        hashes = np.arange(len(frame)) + id(frame)
     columns = {name: _column(frame.iloc[:, at]) for name, at in places.items()}
-    return Cells(list(map(column_name, frame.columns)), columns, np.arange(1, len(frame) + 1), repeats, [form])
+    header = list(filter(None, map(column_name, frame.columns)))
+    return Cells(header, columns, np.arange(1, len(frame) + 1), hashes, [form])
 
 
 def _column(series: pd.Series) -> Column:
@@ -53,7 +55,8 @@ def read_sas(path: Path, source: Source, wanted: Wanted, label: str) -> Cells:
     pyreadstat = optional_library("pyreadstat", "pyreadstat", f"{label}: a SAS file")
     _, about = pyreadstat.read_sas7bdat(str(path), metadataonly=True, encoding=source.encoding)
     _check_shape(about.number_rows or 0, about.number_columns, 0, label)
-    return read_frame(pyreadstat.read_sas7bdat(str(path), encoding=source.encoding)[0], wanted, label, "SAS data set")
+    frame = pyreadstat.read_sas7bdat(str(path), encoding=source.encoding)[0]
+    return replace(read_frame(frame, wanted, label, "SAS data set"), from_sas=True)
 
 
 def read_parquet(path: Path, source: Source, wanted: Wanted, label: str) -> Cells:

@@ -8,10 +8,9 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.tables.header import Wanted, column_name, header_score, locate_columns
+from cpuekit.tables.header import Wanted, column_name, columns_to_read, header_score
 from cpuekit.tables.spelling import read_number
 from cpuekit.tables.table import Cells, Column
 from cpuekit.words import listed
@@ -21,9 +20,10 @@ _ONE_TABLE = "Keep one table, under one header row, in each file or sheet."
 _BATCH = 500  # small enough that the garbage collector has little to walk
 
 
-def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: str) -> Cells:
+def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: str, skipped: int = 0) -> Cells:
+    """`skipped` counts the rows of the file that come before these."""
     *above, header = list(islice(rows, header_at + 1)) or [[]]
-    places = locate_columns(header, wanted, label)
+    places = columns_to_read(header, wanted, label)
     width, named = len(header), max((at + 1 for at, cell in enumerate(header) if column_name(cell)), default=0)
     flags = _check_above(above, named, wanted, label)
     if width > named:  # under a trailing separator, a shifted row would pass for a whole one
@@ -32,7 +32,7 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
     codes = {name: array("i") for name in places}
     numbers, fields, hashes, sample = array("i"), array("i"), array("q"), set[Any]()
 
-    next_number = header_at + 2
+    next_number = first_number = skipped + header_at + 2
     while batch := list(islice(rows, _BATCH)):
         numbered = range(next_number, next_number := next_number + len(batch))
         if set(map(len, batch)) == {width} and [""] * width not in batch:
@@ -57,19 +57,19 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
             "The file looks truncated: copy or export it again. If that row is a footnote, remove it."
         )
     recognised = [f"header in row {header_at + 1}"] if header_at else []
-    if empty := next_number - header_at - 2 - len(numbers):
+    if empty := next_number - first_number - len(numbers):
         recognised.append(f"empty rows skipped: {empty:,}")
     columns = {name: Column(list(distinct[name]), np.asarray(codes[name])) for name in places}
     ragged = (lengths != usual) | (lengths < named)
     if spill := columns.pop(_UNNAMED, None):
         ragged |= np.array(list(map(_is_number, spill.values)), bool)[spill.codes]
-    if wanted:
+    if wanted.needed:
         _refuse_second_header(columns, header, np.asarray(numbers), label)
     return Cells(
         header=list(filter(None, map(column_name, header))),
         columns=columns,
         row_numbers=np.asarray(numbers),
-        repeats=pd.Index(np.asarray(hashes)).duplicated(),
+        hashes=np.asarray(hashes),
         recognised=recognised,
         sample=list(sample),
         ragged=ragged,

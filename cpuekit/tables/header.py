@@ -1,6 +1,8 @@
 """Finding the header row, and the named columns in it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from cpuekit.errors import InputError
@@ -8,7 +10,19 @@ from cpuekit.tables.spelling import is_blank, level_key, read_number, tidy
 from cpuekit.words import listed, quoted, suggestion
 
 SEARCHED_ROWS = 100
-Wanted = Mapping[str, str]  # each column's name, and the key of the parameter file that asks for it
+RECORD_TYPE = "recordtype"  # the first column of every DATRAS table
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns to read."""
+
+    needed: Mapping[str, str]  # each column's name, and the key of the parameter file that asks for it
+    optional: Callable[[list[str]], Iterable[str]] = lambda header: ()  # more names, read if the header has them
+    cures: Mapping[str, str] = field(default_factory=dict)  # for a needed column that a file lacks
+
+
+EVERY_COLUMN = Wanted({}, list)
 
 
 def column_name(cell: Any) -> str:
@@ -20,33 +34,47 @@ def header_score(row: Iterable[Any], wanted: Wanted) -> tuple[int, int]:
     names = [name for name in map(column_name, row) if not is_blank(name, among_numbers=True)]
     keys = {level_key(name) for name in names}
     words = {name for name in names if read_number(name, ".") is None}
-    return sum(level_key(name) in keys for name in wanted), len(words)
+    return sum(level_key(name) in keys for name in wanted.needed), len(words)
 
 
 def find_header(rows: Sequence[Sequence[Any]], wanted: Wanted) -> tuple[int, tuple[int, int]]:
     """The position of the first row with every wanted column, or else of the likeliest; with its score."""
     scores = [header_score(row, wanted) for row in rows[:SEARCHED_ROWS]] or [(0, 0)]
-    complete = [at for at, (found, _) in enumerate(scores) if wanted and found == len(wanted)]
+    complete = [at for at, (found, _) in enumerate(scores) if found == len(wanted.needed) > 0]
     best = complete[0] if complete else scores.index(max(scores))
     return best, scores[best]
 
 
+def is_datras(header: Sequence[Any]) -> bool:
+    """The first column may come after R's row names."""
+    names = [column_name(cell).casefold() for cell in header]
+    return RECORD_TYPE in names[:2] and {"stno", "haulno"} <= set(names)
+
+
+def columns_to_read(header: Sequence[Any], wanted: Wanted, label: str) -> dict[str, int]:
+    """By their names in the header. A DATRAS table is read whole, since columns are added to it afterwards."""
+    places = locate_columns(header, EVERY_COLUMN if is_datras(header) else wanted, label)
+    return {column_name(header[at]): at for at in places.values()}
+
+
 def locate_columns(header: Sequence[Any], wanted: Wanted, label: str) -> dict[str, int]:
-    """Where each wanted column is. With none wanted, where every named column is."""
+    """Where each wanted column is, by the name under which it is wanted."""
     names = [column_name(cell) for cell in header]
-    if not wanted:
-        return {name: position for position, name in enumerate(names) if name and names.count(name) == 1}
+    exact, alike = defaultdict(list), defaultdict(list)
+    for position, name in enumerate(names):
+        exact[name].append(position)
+        alike[level_key(name)].append(position)
     places, problems = {}, []
-    for name, key in wanted.items():
-        found = [position for position, have in enumerate(names) if have == tidy(name)]
-        found = found or [position for position, have in enumerate(names) if level_key(have) == level_key(name)]
+    for name in dict.fromkeys([*wanted.needed, *wanted.optional(list(filter(None, names)))]):
+        found, key = exact[tidy(name)] or alike[level_key(name)], wanted.needed.get(name)
         if len(found) == 1:
             places[name] = found[0]
-        elif found:
+        elif key and found:
             problems.append(f"{label}: {len(found)} columns are named {quoted(name)} ({key}). Rename all but one.")
-        else:
+        elif key:
             hint = suggestion(name, filter(None, names), "columns")
-            problems.append(f"{label}: there is no column {quoted(name)}, which {key} names. {hint}")
+            cure = wanted.cures.get(name, "")
+            problems.append(f"{label}: there is no column {quoted(name)}, which {key} names. {hint} {cure}".strip())
     if problems:
         raise InputError(*problems)
     return places
@@ -64,7 +92,7 @@ def choose_table(
     if not names:
         raise InputError(f"{label}: holds no table. Expected a {kind} with one row for each record.")
     scores = {name: score(name) for name in names} if len(names) > 1 else {names[0]: (0, 0)}
-    complete = [name for name in names if wanted and scores[name][0] == len(wanted)]
+    complete = [name for name in names if scores[name][0] == len(wanted.needed) > 0]
     if len(complete) > 1:
         raise InputError(f"{label}: {listed(map(quoted, complete))} each hold these columns. Pick one with `{kind}`.")
     return max(names, key=scores.__getitem__)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,10 @@ MONTH_NUMBERS = {name.lower()[:length]: month for month, name in enumerate(MONTH
 
 def level_keys(table: Table, name: str) -> list[Any]:
     """What each distinct value of a column is compared by; None for a blank."""
+    return [key for file, _ in table.files() for key in _level_keys(file, name)]
+
+
+def _level_keys(table: Table, name: str) -> list[Any]:
     column = table.column(name)
     keys = [level_key(value) for value in _without_separators(table, column.values)]
     codes = set(map(level_key, _without_separators(table, list(table.missing)))) | table.missing_keys
@@ -57,12 +62,13 @@ def read_levels(table: Table, name: str) -> pd.Categorical:
     calendar = spellings.keys() <= MONTH_NUMBERS.keys()
     labels, recoded = [], np.full(len(keys), -1)
     for code, key in enumerate(sorted(spellings, key=MONTH_NUMBERS.__getitem__ if calendar else _natural_order)):
-        written = [column.values[position] for position in spellings[key]]
+        written = list(dict.fromkeys(column.values[position] for position in spellings[key]))
         labels.append(level_text(written[0]) if isinstance(key, str) else str(key))
         recoded[spellings[key]] = code
         if len(written) > 1:
             detail = f"{name}: {listed(map(quoted, written))} merged as {quoted(labels[-1])}"
-            table.record("note", detail, np.isin(column.codes, spellings[key][1:]))
+            others = [position for position in spellings[key] if column.values[position] != written[0]]
+            table.record("note", detail, np.isin(column.codes, others))
         if isinstance(key, str) and _LOOKS_UNKNOWN.fullmatch(key):
             detail = f"{name}: {quoted(labels[-1])} was taken as a level; if it means unknown, list it in data.missing"
             table.record("flag", detail, np.isin(column.codes, spellings[key]))
@@ -73,3 +79,25 @@ def _natural_order(key: Any) -> tuple[Any, ...]:
     if not isinstance(key, str):
         return 0, key
     return 1, [int(part) if odd % 2 else part for odd, part in enumerate(re.split(r"([0-9]{1,30})", key))], key
+
+
+def level_numbers(table: Table, name: str) -> np.ndarray:
+    """A whole number for each row's level, and 0 for a blank. Nothing is reported."""
+    known: dict[Any, int] = {None: 0}
+    numbers = [known.setdefault(key, len(known)) for key in level_keys(table.quietly(), name)]
+    return np.array(numbers)[table.column(name).codes]
+
+
+def group_numbers(columns: Iterable[np.ndarray], rows: int) -> np.ndarray:
+    """One number for each combination of level numbers, in order of first appearance."""
+    groups = np.zeros(rows, np.int64)
+    for numbers in columns:
+        groups = pd.factorize(groups * (numbers.max(initial=0) + 1) + numbers)[0]
+    return groups
+
+
+def varies_within(groups: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """True for each row whose group holds more than one of these numbers."""
+    one = np.zeros(groups.max(initial=0) + 1, numbers.dtype)
+    one[groups] = numbers
+    return np.bincount(groups, one[groups] != numbers)[groups] > 0

@@ -9,12 +9,18 @@ import numpy as np
 from cpuekit.tables.decimal_mark import decimal_mark, is_ambiguous
 from cpuekit.tables.spelling import is_blank, level_key, read_number
 from cpuekit.tables.table import Table
+from cpuekit.words import quoted
 
 MISSING_CURE = "Correct the file or, if the value stands for unknown, list it under data.missing."
+_CODE = re.compile(r" *(?=.*(?:[^\W\d]|\d[-/]\d))\w[\w ./-]*")
 
 
 def read_numbers(table: Table, name: str, negative: bool = True) -> np.ndarray:
     """The column as floats, blank where missing. Anything else is reported to the audit as a problem."""
+    return table.file_by_file(lambda file, _: _read_numbers(file, name, negative))
+
+
+def _read_numbers(table: Table, name: str, negative: bool) -> np.ndarray:
     column = table.column(name)
     mark = decimal_mark(table, name)
     parsed = np.array([_number(value, mark or ".") for value in column.values], float)
@@ -51,6 +57,28 @@ def read_measure(table: Table, name: str) -> np.ndarray:
             detail = f"{name}: {code} was taken as a value; if it means unknown, list it in data.missing"
             table.record("flag", detail, numbers == code)
     return numbers
+
+
+def read_for_range(table: Table, name: str) -> np.ndarray:
+    """A code such as 5Z1 lies outside every range, unless some role needs the whole column to be numbers."""
+    if level_key(name) in table.numeric:
+        return read_numbers(table, name)
+    column = table.column(name)
+    coded = np.array([_is_code(value) and level_key(value) not in table.missing_keys for value in column.values], bool)
+    codes = coded[column.codes]
+    if codes.any():
+        example = quoted(column.values[np.argmax(coded)])
+        table.record("note", f"{name}: codes such as {example} are not numbers, and lie outside every range", codes)
+    numbers = np.full(len(table), np.nan)
+    numbers[~codes] = read_numbers(table.take(~codes), name)
+    return numbers
+
+
+def _is_code(value: Any) -> bool:
+    """Not `<5` or `12,5`, which are measurements written badly."""
+    if not isinstance(value, str) or not _CODE.fullmatch(value):
+        return False
+    return read_number(value, ".") is None and not is_blank(value, among_numbers=True)
 
 
 def _number(value: Any, mark: str) -> float:

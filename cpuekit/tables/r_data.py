@@ -1,107 +1,170 @@
-"""R data files, with converters for the classes that rdata leaves as bare numbers."""
+"""The data frames of an R file, with the classes of their columns. Its other objects are passed over."""
 
-import warnings
-from collections import deque
-from collections.abc import Mapping
-from dataclasses import replace
+import codecs
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from rdata.parser import CharFlags, RObject
+from rdata.parser import RObjectType as Kind
 
-from cpuekit import limits
 from cpuekit.errors import InputError
 from cpuekit.parameters.data import Source
 from cpuekit.tables.frames import read_frame
-from cpuekit.tables.header import Wanted, choose_table, header_score, locate_columns
-from cpuekit.tables.packing import unpacked_blocks
-from cpuekit.tables.table import Cells
+from cpuekit.tables.header import Wanted, choose_table, column_name, header_score
+from cpuekit.tables.r_file import parse_r_file
+from cpuekit.tables.table import Cells, Column
 from cpuekit.words import quoted
 
-Attributes = Mapping[str, Any]
+_UNREADABLE = "\ufffd"
 
 
 def read_r(path: Path, source: Source, wanted: Wanted, label: str) -> Cells:
-    import rdata  # slow to import, and rarely needed
+    try:
+        parsed = parse_r_file(path, label)
+    except (NotImplementedError, KeyError, RecursionError):
+        raise InputError(
+            f"{label}: holds a kind of R object that cannot be passed over. Save the data frame alone, with saveRDS."
+        ) from None
+    reader = _Reader(source.encoding or _known(parsed.extra.encoding))
+    frames = dict(reader.frames(parsed.object, ""))
+    frames = {name or path.stem: frame for name, frame in frames.items()}
 
-    deque(unpacked_blocks(path, limits.UNPACKED_BYTES, label), maxlen=0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # it warns of every class that it falls back from, such as tbl_df
-        parsed = rdata.parser.parse_file(path)
-        try:
-            content = rdata.conversion.convert(parsed, _CLASSES, default_encoding=source.encoding or "utf-8")
-        except (AssertionError, NotImplementedError):
-            raise InputError(
-                f"{label}: holds an R object that cannot be read, such as a function or a model. Save the data frame "
-                "alone, with saveRDS."
-            ) from None
-    objects = content if isinstance(content, dict) else {path.stem: content}
-    frames = {str(name): value for name, value in objects.items() if isinstance(value, pd.DataFrame)}
-    name = choose_table(list(frames), source.object, lambda n: header_score(frames[n], wanted), wanted, "object", label)
-    frame = frames[name]
-    used = frame.columns[list(locate_columns(list(frame.columns), wanted, label).values())]
-    flags = [
-        f"{column}: R stored these times with no zone, so their clock is UTC unless data.time_zone gives the survey's"
-        for column in used
-        if column in frame.attrs["zoneless"]
-    ]
-    return replace(read_frame(frame, wanted, label, f"R data, object {quoted(name)}"), flags=flags)
+    def score(name: str) -> tuple[int, int]:
+        return header_score(reader.attribute(frames[name], "names"), wanted)
+
+    name = choose_table(list(frames), source.object, score, wanted, "object", label)
+    frame = reader.frame(frames[name])
+    cells = read_frame(frame, wanted, label, f"R data, object {quoted(name)}")
+    zoneless = {column_name(name) for name in frame.attrs["zoneless"]}
+    columns = {name: _remarked(own, name in zoneless, reader.encoding) for name, own in cells.columns.items()}
+    return replace(cells, columns=columns, alone=len(frames) == 1)
 
 
-def _data_frame(columns: Mapping[str, Any], attributes: Attributes) -> pd.DataFrame:
-    """Row names go, and so does a column that is a matrix of several."""
-    plain = {}
-    for name, values in columns.items():
-        if hasattr(values, "dims") or getattr(values, "ndim", 1) > 1:
-            if np.shape(values)[1:] not in ((), (1,)):
-                continue
-            values = np.ravel(np.asarray(values))
-        if isinstance(values, np.ma.MaskedArray):
-            values = np.array(values.tolist(), object)  # None where masked
-        plain[str(name)] = pd.Series(values)
-    frame = pd.DataFrame(plain)
-    frame.attrs["zoneless"] = [name for name, values in plain.items() if values.name == "zoneless"]
-    return frame
+def _known(encoding: str | None) -> str:
+    """Before version 3.5 a file named none."""
+    try:
+        return codecs.lookup(encoding or "utf-8").name.replace("ascii", "utf-8")
+    except LookupError:
+        return "utf-8"
+
+
+def _remarked(column: Column, zoneless: bool, encoding: str) -> Column:
+    """Names that differ only in letters that were lost would become one level."""
+    bad = next((value for value in column.values if isinstance(value, str) and _UNREADABLE in value), None)
+    fault = f"{quoted(bad)} cannot be read as {encoding}. Name the file's encoding with `encoding`, such as cp1252."
+    return replace(column, zoneless=zoneless, fault=fault if bad else "")
+
+
+@dataclass(frozen=True)
+class _Reader:
+    encoding: str  # of text that carries no mark of its own
+
+    def text(self, item: RObject) -> str | None:
+        while item.info.type in (Kind.REF, Kind.SYM):
+            item = item.referenced_object or item.value
+        marked = "utf-8" if item.info.gp & CharFlags.UTF8 else "cp1252" if item.info.gp & CharFlags.LATIN1 else None
+        return None if item.value is None else item.value.decode(marked or self.encoding, errors="replace")
+
+    def pairs(self, item: RObject | None) -> Iterator[tuple[str, RObject]]:
+        while item is not None and item.info.type == Kind.LIST:
+            yield (self.text(item.tag) if item.tag else None) or "", item.value[0]
+            item = item.value[1]
+
+    def attribute(self, item: RObject, name: str) -> list[Any]:
+        found = dict(self.pairs(item.attributes)).get(name)
+        return [] if found is None else list(self.plain(found))
+
+    def plain(self, item: RObject) -> Any:
+        """A vector's values, whatever its class."""
+        if item.info.type != Kind.STR:
+            return item.value
+        codes, distinct = pd.factorize(np.fromiter(map(id, item.value), np.int64, len(item.value)))
+        first = np.zeros(len(distinct), int)
+        first[codes] = np.arange(len(codes))
+        return np.array([self.text(item.value[at]) for at in first], object)[codes]
+
+    def frames(self, item: RObject, name: str) -> Iterator[tuple[str, RObject]]:
+        """At the top of the file, or inside lists; those are named as R reaches them, as in survey$catch."""
+        if item.info.type == Kind.VEC and "data.frame" in self.attribute(item, "class"):
+            yield name, item
+            return
+        inside: list[tuple[Any, RObject]] = list(self.pairs(item))
+        if item.info.type == Kind.VEC:
+            inside = list(zip(self.attribute(item, "names") or [""] * len(item.value), item.value, strict=True))
+        for place, (key, inner) in enumerate(inside, 1):
+            yield from self.frames(inner, f"{name}${key or place}".removeprefix("$"))
+
+    def frame(self, item: RObject) -> pd.DataFrame:
+        """Row names go, and so does a column that is a list, or a matrix of several."""
+        columns, zoneless = [], []
+        for name, own in zip(self.attribute(item, "names"), item.value, strict=True):
+            classes = self.attribute(own, "class")
+            is_vector = own.info.type in (Kind.LGL, Kind.INT, Kind.REAL, Kind.STR)
+            if (is_vector or "POSIXlt" in classes) and self.attribute(own, "dim")[1:] in ([], [1]):
+                columns.append(pd.Series(self.column(own, classes), name=name))
+                if "POSIXct" in classes and not any(self.attribute(own, "tzone")[:1]):
+                    zoneless.append(name)
+        frame = pd.concat(columns, axis=1) if columns else pd.DataFrame()
+        frame.attrs["zoneless"] = zoneless
+        return frame
+
+    def column(self, item: RObject, classes: list[str]) -> Any:
+        values = self.plain(item)
+        if "POSIXlt" in classes:
+            return _broken_down_times(dict(zip(self.attribute(item, "names"), map(self.plain, values), strict=True)))
+        if "haven_labelled_spss" in classes or "labelled_spss" in classes:
+            return _without_declared(values, self.attribute(item, "na_values"), self.attribute(item, "na_range"))
+        if item.info.type == Kind.STR:
+            return pd.Categorical(values)
+        if item.info.type == Kind.LGL:
+            return np.array(values.tolist(), object)  # None where masked
+        if "integer64" in classes:  # bit64 keeps them in the bytes of doubles, with the smallest for NA
+            whole = np.asarray(values, "=f8").view("=i8")
+            return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
+        return self.numbers_as_class(item, _numbers(values), classes)
+
+    def numbers_as_class(self, item: RObject, numbers: np.ndarray, classes: list[str]) -> Any:
+        if "factor" in classes:
+            return np.array([None, *self.attribute(item, "levels")], object)[np.nan_to_num(numbers).astype(int)]
+        if "Date" in classes:
+            return _instants(numbers * 86400)
+        if "POSIXct" in classes:
+            zone = "".join(self.attribute(item, "tzone")[:1])
+            return _instants(numbers).tz_localize("UTC").tz_convert(zone or "UTC")
+        if "dates" in classes:  # chron counts days from an origin of its own
+            parts = self.attribute(item, "origin") or [1, 1, 1970]
+            origin = dict(self.pairs(item.attributes)).get("origin")
+            names = (origin and self.attribute(origin, "names")) or ["month", "day", "year"]
+            start = pd.Timestamp(**{name: int(part) for name, part in zip(names, parts, strict=True)})
+            return _instants(numbers * 86400 + start.timestamp())
+        # A clock time is a length of time; any other duration, such as a soak, keeps its own unit.
+        if unit := 86400 if "times" in classes else 1 if {"hms", "ITime"} & set(classes) else 0:
+            return pd.to_timedelta(np.round(numbers * unit), unit="s")
+        return numbers
 
 
 def _numbers(vector: Any) -> np.ndarray:
-    return np.ma.filled(np.ma.asarray(vector).astype(float), np.nan)
+    """R's NA is a signalling NaN, on which arithmetic would warn."""
+    numbers = np.ma.filled(np.ma.asarray(vector).astype(float), np.nan)
+    return np.where(np.isnan(numbers), np.nan, numbers)
 
 
-def _factor(codes: Any, attributes: Attributes) -> np.ndarray:
-    return np.array([None, *attributes["levels"]], object)[np.nan_to_num(_numbers(codes)).astype(int)]
+def _instants(seconds: np.ndarray) -> pd.DatetimeIndex:
+    known = np.isfinite(seconds)
+    return pd.DatetimeIndex(np.round(np.where(known, seconds, 0)).astype(np.int64).astype("M8[s]")).where(known)
 
 
-def _instants(seconds: Any, attributes: Attributes) -> pd.Series:
-    instants = pd.Series(pd.to_datetime(_numbers(seconds), unit="s", utc=True))
-    zone = str(np.ravel(attributes.get("tzone", ""))[0])
-    return instants.dt.tz_convert(zone) if zone else instants.rename("zoneless")
-
-
-def _broken_down_times(parts: Mapping[str, Any], attributes: Attributes) -> pd.Series:
+def _broken_down_times(parts: dict[str, Any]) -> pd.Series:
     day = {"year": _numbers(parts["year"]) + 1900, "month": _numbers(parts["mon"]) + 1, "day": _numbers(parts["mday"])}
     seconds = 3600 * _numbers(parts["hour"]) + 60 * _numbers(parts["min"]) + _numbers(parts["sec"])
     return pd.to_datetime(pd.DataFrame(day)) + pd.to_timedelta(seconds, unit="s")
 
 
-def _duration(amounts: Any, attributes: Attributes) -> Any:
-    """A clock time is stored in seconds; any other duration, such as a soak, keeps its own unit."""
-    is_clock = "hms" in list(np.ravel(attributes.get("class", [])))
-    return pd.to_timedelta(_numbers(amounts), unit="s") if is_clock else _numbers(amounts)
-
-
-def _long_integers(bits: Any, attributes: Attributes) -> np.ma.MaskedArray:
-    """bit64 keeps them in the bytes of doubles, with the smallest for NA."""
-    return np.ma.masked_equal(np.asarray(bits, "=f8").view("=i8"), np.iinfo(np.int64).min)
-
-
-_CLASSES: Mapping[Any, Any] = {
-    "data.frame": _data_frame,
-    "factor": _factor,
-    "Date": lambda days, _: pd.to_datetime(_numbers(days), unit="D"),
-    "POSIXct": _instants,
-    "POSIXlt": _broken_down_times,
-    "difftime": _duration,
-    "integer64": _long_integers,
-}
+def _without_declared(values: np.ndarray, codes: list[Any], bounds: list[float]) -> pd.Series:
+    """haven keeps the codes that a file declared missing, and only lists them."""
+    series = pd.Series(values if values.dtype == object else _numbers(values))
+    return series.mask(series.isin(codes) | (series.between(*bounds) if bounds else False))

@@ -8,7 +8,7 @@ import numpy as np
 from cpuekit.parameters.base import Range
 from cpuekit.tables.audit import NOT_KEPT
 from cpuekit.tables.levels import level_keys, read_levels
-from cpuekit.tables.numbers import read_numbers, round_significant
+from cpuekit.tables.numbers import read_for_range, round_significant
 from cpuekit.tables.spelling import level_key, significant
 from cpuekit.tables.table import Table
 from cpuekit.words import listed, quoted
@@ -31,7 +31,7 @@ def selected(table: Table, name: str, selector: list[Any]) -> np.ndarray:
     """Text that is listed by value may stand in a column that is also cut by ranges."""
     picked = has_values(table, name, selector)
     if ranges := [item for item in selector if isinstance(item, Range)]:
-        numbers = read_numbers(table.take(~picked), name)
+        numbers = read_for_range(table.take(~picked), name)
         picked[~picked] = np.any([in_range(numbers, bounds) for bounds in ranges], axis=0)
     return picked
 

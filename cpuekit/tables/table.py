@@ -1,11 +1,13 @@
 """A table as read, before any column has a type. Every format ends here, and every role starts here."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from cpuekit.parameters.data import Source
 from cpuekit.tables.audit import Action, Audit
@@ -19,6 +21,16 @@ class Column:
 
     values: list[Any]
     codes: np.ndarray
+    # What the reader noticed. It matters only if the column is used.
+    flag: str = ""
+    fault: str = ""
+    zoneless: bool = False  # instants that R stored with no time zone
+    merged: bool = False  # some of it was filled from merged cells
+
+    @classmethod
+    def of(cls, values: Any) -> Self:
+        codes, distinct = pd.factorize(values)
+        return cls([*distinct.tolist(), None], np.where(codes < 0, len(distinct), codes))
 
 
 @dataclass(frozen=True)
@@ -28,16 +40,48 @@ class Cells:
     header: list[str]
     columns: dict[str, Column]
     row_numbers: np.ndarray  # as a spreadsheet shows them
-    repeats: np.ndarray  # true where a row is the same as an earlier one in every column
+    hashes: np.ndarray  # of each whole row
     recognised: list[str] = field(default_factory=list)
     separator: str | None = None
     sample: list[Any] = field(default_factory=list)  # values from the first rows of all columns
     ragged: np.ndarray | None = None  # true where a row has an unusual number of fields
     flags: list[str] = field(default_factory=list)
+    alone: bool = True  # no other table of its file could have been meant
+    from_sas: bool = False
+    record_type: str = ""  # of a DATRAS table
+    files: Mapping[str, "Cells"] = field(default_factory=dict)  # of a stack, by label; its rows are numbered on
+
+    @cached_property
+    def repeats(self) -> np.ndarray:
+        """True where a row is the same as an earlier one in every column."""
+        return pd.Index(self.hashes).duplicated()
+
+    @cached_property
+    def row_names(self) -> "RowNames":
+        return RowNames({label: int(cells.row_numbers[-1]) for label, cells in self.files.items()})
 
     @cached_property
     def decimal_marks(self) -> set[str]:
         return decimal_marks(self.sample).union(*(decimal_marks(column.values) for column in self.columns.values()))
+
+
+@dataclass(frozen=True)
+class RowNames:
+    """How a message names rows. Those of stacked files are numbered on from one file to the next."""
+
+    last_rows: Mapping[str, int]  # of each stacked file
+
+    def name(self, number: int) -> str:
+        for label, last in self.last_rows.items():
+            if number <= last:
+                return f"row {number} of {label}"
+            number -= last
+        return f"row {number}"
+
+    def names(self, numbers: Collection[int], most: int = 5) -> str:
+        if self.last_rows or len(numbers) == 1:
+            return listed([*map(self.name, islice(numbers, most)), *islice(numbers, most, None)], most)
+        return f"rows {listed(numbers, most)}"
 
 
 @dataclass(frozen=True)
@@ -51,6 +95,9 @@ class Table:
     positions: np.ndarray
     missing: tuple[Any, ...]
     audit: Audit
+    numeric: Collection[Any] = ()  # the level keys of the columns that some role reads as numbers
+    derive: Mapping[str, str] = field(default_factory=dict)  # the formula of each derived column
+    start: int = 0  # where the rows of this file stand in its stack
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -70,13 +117,34 @@ class Table:
     def take(self, rows: np.ndarray) -> Self:
         return replace(self, positions=self.positions[rows])
 
+    def whole(self) -> Self:
+        return replace(self, positions=np.arange(len(self.cells.row_numbers)))
+
+    def files(self) -> Iterator[tuple[Self, np.ndarray]]:
+        """Each stacked file as a table, to be read in its own dialect, and which of these rows it holds."""
+        start = self.start
+        for label, cells in (self.cells.files or {self.label: self.cells}).items():
+            first = start - self.start
+            rows = (self.positions >= first) & (self.positions < first + len(cells.row_numbers))
+            yield replace(self, label=label, cells=cells, positions=self.positions[rows] - first, start=start), rows
+            start += len(cells.row_numbers)
+
+    def file_by_file(self, read: Callable[[Self, np.ndarray], np.ndarray]) -> np.ndarray:
+        pieces, rows = zip(*((read(file, own), np.flatnonzero(own)) for file, own in self.files()), strict=True)
+        joined = np.concatenate(pieces)
+        joined[np.concatenate(rows)] = joined.copy()
+        return joined
+
+    def name_rows(self, rows: np.ndarray) -> str:
+        return self.cells.row_names.names(self.row_numbers[rows])
+
     def quietly(self) -> Self:
         """The same rows, with nothing reported."""
         return replace(self, audit=Audit())
 
     def record(self, action: Action, detail: str, rows: np.ndarray | None = None) -> None:
         if rows is None or rows.any():
-            self.audit.record(self.name, action, detail, None if rows is None else self.positions[rows])
+            self.audit.record(self.name, action, detail, None if rows is None else self.start + self.positions[rows])
 
     def record_missing_codes(self, name: str, rows: np.ndarray) -> None:
         self.record("note", f"{name}: a declared missing code, read as blank", rows)
@@ -100,7 +168,7 @@ class Table:
         bad = self.take(np.flatnonzero(rows)[:5])
         values = zip(*([c.values[code] for code in c.codes] for c in map(bad.column, names)), strict=True)
         shown = [
-            f"row {number} has {', '.join(map(_as_written, written))}"
+            f"{self.cells.row_names.name(number)} has {', '.join(map(_as_written, written))}"
             for number, written in zip(bad.row_numbers, values, strict=True)
         ]
         more = f"; and {counted(rows.sum() - len(bad), 'more row')}" if rows.sum() > len(bad) else ""

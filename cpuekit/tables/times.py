@@ -6,12 +6,14 @@ from datetime import date, tzinfo
 import numpy as np
 import pandas as pd
 
-from cpuekit.tables.date_forms import EITHER_ORDER, SERIAL, STORED, Stamp, read_clock, read_stamp
-from cpuekit.tables.numbers import MISSING_CURE
+from cpuekit.tables.date_forms import EITHER_ORDER, SAS_NUMBER, SERIAL, STORED, Stamp, read_clock, read_stamp
+from cpuekit.tables.levels import MONTH_NUMBERS, level_keys
+from cpuekit.tables.numbers import MISSING_CURE, read_numbers
 from cpuekit.tables.spelling import is_blank, level_key
 from cpuekit.tables.table import Table
 from cpuekit.words import listed, quoted
 
+NO_ZONE = "R stored these times with no zone, so their clock is UTC unless data.time_zone gives the survey's"
 _NO_STAMP = Stamp(0, 0, 0, None, None, "")
 
 
@@ -23,14 +25,12 @@ class Times:
 
 
 def read_times(table: Table, names: list[str], years: np.ndarray | None, zone: tzinfo | None) -> Times:
-    """`names` is one column of dates or date-times, or a date column and a clock column."""
-    days, seconds, offsets = _read_dates(table, names[0], years)
-    if len(names) == 2 or not np.nansum(seconds):  # a bare date belongs to no zone, though R gives it one
-        offsets = np.full(len(days), np.nan)
-    if len(names) == 2:
-        seconds = _read_clocks(table, names[1])
-    clock = ~np.isnan(seconds) & ~np.isnat(days)
-    local = pd.DatetimeIndex(days.astype("M8[s]") + np.nan_to_num(seconds).round().astype("m8[s]"))
+    """`names` is a column of dates or date-times, or three of year, month and day; then perhaps one of clock times."""
+    fields = table.file_by_file(lambda file, rows: _read_fields(file, names, None if years is None else years[rows]))
+    days, seconds, offsets = fields.T
+    dates = np.where(np.isnan(days), np.datetime64("NaT"), np.nan_to_num(days).astype("M8[D]"))
+    clock = ~np.isnan(seconds) & ~np.isnan(days)
+    local = pd.DatetimeIndex(dates.astype("M8[s]") + np.nan_to_num(seconds).round().astype("m8[s]"))
     if zone is None:
         return Times(local, None, clock)
     stamped = ~np.isnan(offsets)
@@ -41,7 +41,52 @@ def read_times(table: Table, names: list[str], years: np.ndarray | None, zone: t
         detail = f"{names[0]}: times that carry their own offset from UTC were moved to the clock of data.time_zone"
         table.record("flag", detail, stamped & (shifted != local))
         local = local.where(~stamped, shifted)
-    return Times(local, utc.where(clock) if len(names) == 2 else utc, clock)
+    return Times(local, utc if len(names) == 1 else utc.where(clock), clock)
+
+
+def _read_fields(table: Table, names: list[str], years: np.ndarray | None) -> np.ndarray:
+    """Days since 1970, seconds since midnight, and seconds east of UTC."""
+    unknown = np.full(len(table), np.nan)
+    if len(names) > 2:
+        days, seconds, offsets = _read_date_parts(table, names[:3], years), unknown, unknown
+    else:
+        days, seconds, offsets = _read_dates(table, names[0], years)
+    if len(names) in (2, 4):
+        seconds, offsets = _read_clocks(table, names[-1]), unknown
+    elif table.cells.columns[names[0]].zoneless:
+        # Midnights of another zone may have become the day before. Real clock times move by hours at most.
+        table.record("flag" if len(np.unique(seconds[seconds > 0])) in (1, 2) else "note", f"{names[0]}: {NO_ZONE}")
+    # A bare date belongs to no zone, though R gives it one.
+    return np.column_stack([days, seconds, offsets if np.nansum(seconds) else unknown])
+
+
+def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Days since 1970; blank for a date that the calendar does not have."""
+    possible = (year > 1700) & (year < 2250) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))
+    months = np.where(possible, 12 * (year - 1970) + month - 1, 0).astype("M8[M]")
+    days = months.astype("M8[D]") + np.where(possible, day - 1, 0).astype("m8[D]")
+    return np.where(possible & (year % 1 == 0) & (days.astype("M8[M]") == months), days.astype(float), np.nan)
+
+
+def _read_date_parts(table: Table, names: list[str], years: np.ndarray | None) -> np.ndarray:
+    year, day = read_numbers(table, names[0]), read_numbers(table, names[2])
+    keys = [MONTH_NUMBERS.get(key, 0) if isinstance(key, str) else key for key in level_keys(table, names[1])]
+    month = np.array(keys, float)[table.column(names[1]).codes]
+    written = ~np.isnan(year + month + day)
+    year = _full_years(table, names[0], year, written, years)
+    days = _days(year, month, day)
+    table.refuse(names, written & np.isnan(days), "not a date", f"Give them as [year, month, day]. {MISSING_CURE}")
+    table.record("recognised", f"dates from {listed(names)}")
+    if years is not None:
+        _check_against_years(table, names[0], np.where(np.isnan(days), np.nan, year), years, "their order")
+    return days
+
+
+def _check_against_years(table: Table, name: str, year: np.ndarray, years: np.ndarray, other_cure: str) -> None:
+    astray = np.abs(year - years) > 1
+    if astray.sum() > np.isfinite(year).sum() / 2:
+        table.refuse(name, astray, "the dates disagree with the year column", f"Check both columns, or {other_cure}.")
+    table.record("flag", f"{name}: the date is more than a year from the year column", astray)
 
 
 def _to_utc(table: Table, name: str, local: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
@@ -61,7 +106,7 @@ def _absent(table: Table, name: str) -> np.ndarray:
 def _read_dates(table: Table, name: str, years: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     column, absent = table.column(name), _absent(table, name)
     stamps = [
-        (not out and read_stamp(value, table.source.date_format)) or _NO_STAMP
+        (not out and read_stamp(value, table.source.date_format, table.cells.from_sas)) or _NO_STAMP
         for value, out in zip(column.values, absent, strict=True)
     ]
     fields = np.array([stamp[:5] for stamp in stamps], float)
@@ -84,25 +129,24 @@ def _read_dates(table: Table, name: str, years: np.ndarray | None) -> tuple[np.n
     year, month, day, seconds, offsets = fields[column.codes].T
     parsed = (forms != "")[column.codes]
     year = _full_years(table, name, year, parsed, years)
-    months = (12 * (year - 1970) + month - 1).astype("M8[M]")
-    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
-    valid = parsed & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months) & (year > 1700) & (year < 2250)
+    days = _days(year, month, day)
+    valid = ~np.isnan(days)
     if not (month_first and day_first):
         table.refuse(
             name, ~valid & ~absent[column.codes], "not a date", f"Correct it, list it in data.missing, or {cure}."
         )
-    serial = valid & (forms == SERIAL)[column.codes]
+    serial = valid & np.isin(forms, [SERIAL, SAS_NUMBER])[column.codes]
+    program = "SAS" if table.cells.from_sas else "Excel"
     future = serial & (year > date.today().year)
-    table.refuse(name, future, "as Excel serial numbers these are dates in the future", f"If they are not, {cure}.")
+    table.refuse(
+        name, future, f"as {program} serial numbers these are dates in the future", f"If they are not, {cure}."
+    )
     if years is None:
-        detail = f"{name}: numbers were read as Excel dates, with no year column to check them against"
+        detail = f"{name}: numbers were read as {program} dates, with no year column to check them against"
         table.record("flag", detail, serial)
     else:
-        astray = valid & (np.abs(year - years) > 1)
-        if astray.sum() > valid.sum() / 2:
-            table.refuse(name, astray, "the dates disagree with the year column", f"Check both columns, or {cure}.")
-        table.record("flag", f"{name}: the date is more than a year from the year column", astray)
-    return np.where(valid, days, np.datetime64("NaT")), seconds, offsets
+        _check_against_years(table, name, np.where(valid, year, np.nan), years, cure)
+    return days, seconds, offsets
 
 
 def _check_order(table: Table, name: str, fields: np.ndarray, forms: np.ndarray, either: np.ndarray) -> None:

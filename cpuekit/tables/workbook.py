@@ -1,64 +1,64 @@
 """Excel workbooks."""
 
-import re
-import zipfile
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from python_calamine import CalamineWorkbook
 
-from cpuekit import limits
-from cpuekit.errors import InputError
 from cpuekit.tables.grid import read_grid
-from cpuekit.tables.header import SEARCHED_ROWS, Wanted, choose_table, find_header
-from cpuekit.tables.packing import BLOCK, check_size
+from cpuekit.tables.header import SEARCHED_ROWS, Wanted, choose_table, column_name, find_header
+from cpuekit.tables.sheet_xml import SheetScan, scan_sheets
 from cpuekit.tables.table import Cells
 from cpuekit.words import quoted
 
-# A cell that holds something; one that only carries a format closes itself and takes no room.
-_FILLED_CELL = re.compile(rb"""\br=["']([A-Z]{1,7})([0-9]{1,10})["'][^<>]{0,200}(?<!/)>""")
+Merged = tuple[tuple[int, int], tuple[int, int]]  # the first and last cell, as row and column from 0
 
 
-def read_workbook(path: Path, sheet: str | None, wanted: Wanted, label: str, header_only: bool) -> Cells:
-    if zipfile.is_zipfile(path):
-        _check_limits(path, label)
+def read_workbook(path: Path, sheet: str | None, wanted: Wanted, label: str) -> Cells:
+    scans = scan_sheets(path, label)
     with path.open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
 
-    def rows_of(name: str, most: int | None) -> list[list[Any]]:
-        return book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=most)
+    def rows_of(name: str, most: int | None) -> tuple[list[list[Any]], list[Merged]]:
+        scans.get(name, SheetScan()).check_size(f"{label}, sheet {quoted(name)}")
+        found = book.get_sheet_by_name(name)
+        rows, merged = found.to_python(skip_empty_area=False, nrows=most), found.merged_cell_ranges or []
+        _fill(rows, [(first, (last[0], first[1])) for first, last in merged])
+        return rows, merged
 
     def score(name: str) -> tuple[int, int]:
-        return find_header(rows_of(name, SEARCHED_ROWS), wanted)[1]
+        return find_header(rows_of(name, SEARCHED_ROWS)[0], wanted)[1]
 
     sheet = choose_table(book.sheet_names, sheet, score, wanted, "sheet", label)
-    rows = rows_of(sheet, SEARCHED_ROWS if header_only else None)
-    # As text, TRUE cannot be mistaken for a count of 1.
-    texts = ([str(cell).upper() if isinstance(cell, bool) else cell for cell in row] for row in rows)
-    cells = read_grid(texts, find_header(rows, wanted)[0], wanted, f"{label}, sheet {quoted(sheet)}")
-    return replace(cells, recognised=[f"workbook, sheet {quoted(sheet)}", *cells.recognised])
+    rows, merged = rows_of(sheet, None)
+    header_at = find_header(rows, wanted)[0]
+    while rows[header_at + 1 : header_at + 2] == rows[header_at : header_at + 1] != []:  # merged over several rows
+        header_at += 1
+    # Sideways only below the header, where a name that spans two columns would name both.
+    _fill(rows, below := [cells for cells in merged if cells[0][0] > header_at])
+    cells = read_grid(_as_text(rows), header_at, wanted, f"{label}, sheet {quoted(sheet)}")
+
+    names = list(map(column_name, rows[header_at])) if rows else []
+    filled = {name for first, last in below for name in names[first[1] : last[1] + 1]}
+    faults = {names[at]: fault for at, fault in scans.get(sheet, SheetScan()).faults(header_at) if at < len(names)}
+    return replace(
+        cells,
+        columns={n: replace(own, merged=n in filled, fault=faults.get(n, "")) for n, own in cells.columns.items()},
+        recognised=[f"workbook, sheet {quoted(sheet)}", *cells.recognised],
+        alone=len(book.sheet_names) == 1,
+    )
 
 
-def _check_limits(path: Path, label: str) -> None:
-    with zipfile.ZipFile(path) as archive:
-        check_size(sum(member.file_size for member in archive.infolist()), limits.UNPACKED_BYTES, label)
-        for member in archive.infolist():
-            with archive.open(member) as part:  # zipfile fails on a part that is larger than it claims
-                if _extent(part) > limits.SHEET_CELLS:
-                    raise InputError(
-                        f"{label}: a sheet spans over the limit of {limits.SHEET_CELLS:,} cells. Delete stray cells "
-                        "far from the table, or save it as CSV."
-                    )
+def _fill(rows: list[list[Any]], merged: list[Merged]) -> None:
+    """A file keeps the value of merged cells in the first of them alone."""
+    for (top, left), (bottom, right) in merged:
+        if top < len(rows) and left < len(rows[top]):
+            for row in rows[top : bottom + 1]:
+                row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
 
 
-def _extent(part: IO[bytes]) -> int:
-    """The rectangle that a sheet's cells span. The reader allocates all of it, however empty."""
-    rows, columns, tail = 0, 0, b""
-    while block := part.read(BLOCK):
-        if found := _FILLED_CELL.findall(tail + block):
-            letters = max({letters for letters, _ in found}, key=lambda name: (len(name), name))
-            columns = max(columns, sum((code - 64) * 26**place for place, code in enumerate(reversed(letters))))
-            rows = max(rows, *map(int, {row for _, row in found}))
-        tail = block[-250:]
-    return rows * columns
+def _as_text(rows: list[list[Any]]) -> Iterator[list[Any]]:
+    """As text, TRUE cannot be mistaken for a count of 1."""
+    return ([str(cell).upper() if isinstance(cell, bool) else cell for cell in row] for row in rows)

@@ -126,8 +126,8 @@ def test_a_bad_value_in_a_row_that_is_not_kept_does_no_harm():
 @pytest.mark.parametrize(
     ("text", "options", "flag"),
     [
-        ("year,catch,x\n1,1,5\n1,2\n2,3,5\n", {}, "fewer fields than expected in rows 3"),
-        ("year,catch,\n1,1,\n1,1,200\n2,3,\n", {}, "fields than expected in rows 3"),
+        ("year,catch,x\n1,1,5\n1,2\n2,3,5\n", {}, "fewer fields than expected in row 3"),
+        ("year,catch,\n1,1,\n1,1,200\n2,3,\n", {}, "fields than expected in row 3"),
         ("2001,4\nyear,catch\n2002,1\n2003,2\n", {}, "rows 1 look like records"),
         ("year;catch;x\n1;1,250;3.1\n2;3;3.1\n", {}, "'1,250' were read as thousands"),
         (

@@ -1,24 +1,192 @@
-"""Each check on the data: a file that trips it, and files that do not."""
+"""Each check on the data: a file that trips it, and sound files that look much like it."""
 
+import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, simulated, standardize
+from helpers import assert_holds, hauls, long_table, read
 
-SETS = simulated(seed=3, trend=0)
+from cpuekit.figures.maps import located
+from cpuekit.survey.checks import data_checks
+from cpuekit.survey.near_spelling import is_slip
+
+SETS, LONG = hauls(), long_table()
+YEAR, ROW = SETS["year"], SETS.index
+PLACED = {"time": "time", "latitude": "lat", "longitude": "lon"}
+GRAMS = SETS["catch"] * np.random.default_rng(0).lognormal(-1, 1, len(SETS))
+RAYS = LONG["species"] == "Raja alba"
+N_POSITIVE = (SETS["catch"] > 0).sum()
+
+
+def catches(rows, **more):
+    return {
+        "catches": {"file": rows[["haul", "species", "catch"]], "key": "haul", "keep": {"species": "Raja alba"}} | more
+    }
+
+
 TRIPS = {
-    "sets_left_out": (SETS.assign(area=SETS["area"].mask(SETS.index % 8 == 0)), {}, "area is blank (60)"),
-    "data_flags": (SETS.replace({"north": "NA"}), {}, "'NA' was taken as a level"),
+    "no_zeros": (LONG, {}, {"keep": {"species": "Raja alba"}}, f"Another {240 - N_POSITIVE} have no such row"),
+    "repeated_sets": (
+        pd.concat([SETS, SETS[5:6]]),
+        PLACED,
+        {},
+        "2 sets in 2000 share their clock time and position with another (rows 6 and 241)",
+    ),
+    "effort_range": (
+        SETS.assign(hours=SETS["hours"].mask(ROW == 9, 45)),
+        {"effort": "hours"},
+        {},
+        "reaching 45 (row 10)",
+    ),
+    "near_spelling": (
+        SETS,
+        {},
+        catches(LONG.assign(species=LONG["species"].mask(RAYS & (LONG["haul"] > 230), "Raja alab"))),
+        "leaves out 'Raja alab'",
+    ),
+    "positions": (SETS.assign(lon=SETS["lon"].mask(ROW == 3, 61.5)), PLACED, {}, "1 set (row 4)"),
+    "precision": (
+        SETS.assign(catch=GRAMS.round(3).mask(YEAR < 2003, GRAMS.round())),
+        {},
+        {},
+        "steps of 1 in 2000–2002, but of 0.001 or less in 2003–2005",
+    ),
+    "sets_left_out": (SETS.assign(hours=SETS["hours"].mask(ROW < 11)), {"effort": "hours"}, {}, "2000 (28%)"),
+    "data_flags": (
+        SETS.assign(catch=SETS["catch"].mask(ROW.isin([7, 70]), 999)),
+        {},
+        {},
+        "999 is repeated far above the other catches (rows 8 and 71)",
+    ),
 }
 
 
+def findings(sets, columns=None, data=None, **top):
+    return {
+        check.name: f"{check.finding} {check.next_step}"
+        for check in data_checks(read(sets, columns, data, **top))
+        if check.finding
+    }
+
+
 @pytest.mark.parametrize("check", TRIPS)
-def test_a_check_names_its_culprit_and_the_next_step(check):
-    sets, options, culprit = TRIPS[check]
-    line = standardize(sets, **options).cautions.set_index("check").loc[check]
-    assert_holds(line["finding"], culprit)
-    assert line["next_step"]
+def test_a_fault_trips_its_own_check_and_no_other(check):
+    sets, columns, data, culprit = TRIPS[check]
+    found = findings(sets, columns, data)
+    assert list(found) == [check]
+    assert_holds(found[check], culprit)
+
+
+BOTH_GEARS = pd.concat(
+    [SETS.assign(gear="otter"), SETS[20:].assign(gear="beam", catch=SETS["catch"][::-1].to_numpy()[20:])]
+)
+WITH_ZEROS = pd.concat([SETS.assign(species="Raja alba"), SETS.assign(species="Gadus morhua", catch=3)])
+FIXED = SETS.assign(lat=43.0 + ROW % 2, lon=-61.0, month=ROW % 5 + 4).drop(columns=["haul", "time"])
+
+
+@pytest.mark.parametrize(
+    ("sets", "columns", "data"),
+    [
+        (SETS, PLACED | {"effort": "hours"}, {"keep": {"area": ["north", "middle"]}}),
+        ({"file": LONG, "key": "haul"}, PLACED, {"catches": {"keep": {"species": "Raja alba"}}}),
+        (WITH_ZEROS, PLACED, {"keep": {"species": "Raja alba"}}),
+        (BOTH_GEARS, PLACED, {"keep": {"gear": "beam"}}),
+        (FIXED, {"latitude": "lat", "longitude": "lon"}, {"keep": {"month": [5, 6]}}),
+        (SETS.assign(target_species=np.where(ROW % 2, "tuna", "swordfish")), {}, {"keep": {"target_species": "tuna"}}),
+        (SETS.assign(time=SETS["time"].str[:10], lat=43, lon=-61), PLACED, {}),  # dates with no clock
+        (SETS.assign(lon=np.where(ROW % 30, 179.5, -179.5)), PLACED, {}),
+        (SETS.assign(lat=np.where(ROW % 50, 41.5, 41.52), lon=-71.4), PLACED, {}),  # a second station, seldom fished
+        (SETS.assign(catch=GRAMS.round(2)), {}, {}),
+        (
+            SETS.assign(catch=np.ceil(SETS["catch"] / 20) / np.where(YEAR > 2002, 1.202, 1)),
+            {},
+            {},
+        ),  # calibrated already
+        (SETS.assign(catch=(SETS["catch"] * 40).mask(ROW < 2, 999)), {}, {}),  # 999 among larger catches
+    ],
+)
+def test_no_check_trips_on_a_sound_file(sets, columns, data):
+    assert findings(sets, columns, data) == {}
+
+
+@pytest.mark.parametrize(
+    ("long", "keep"),
+    [
+        (LONG.assign(catch=LONG["catch"].mask(LONG["haul"] % 3 == 0, 0)), {"species": "Raja alba"}),  # light catches
+        (LONG.drop(columns="haul"), {"species": "Raja alba"}),
+        (LONG.drop(columns=["time", "lat", "lon"]), {"species": "Raja alba"}),
+        (LONG[["year", "species", "catch"]], {"species": "Raja alba"}),
+        (LONG.assign(species=np.where(RAYS, 22, 73)).rename(columns={"species": "KOD"}), {"KOD": 22}),
+        (LONG.assign(id=range(len(LONG))), {"species": "Raja alba", "area": "north"}),
+        (LONG, {}),
+        (LONG, {"species": ["Raja alba", "Gadus morhua"]}),
+    ],
+)
+def test_a_long_table_with_no_key_is_noticed(long, keep):
+    assert_holds(findings(long, data={"keep": keep})["no_zeros"], "data.sets.key", "data.catches.keep")
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "slip"),
+    [
+        ("raja alba", "raja alba.", True),
+        ("raja alba", "raja-alba", True),
+        ("raja alba", "raja albu", True),
+        ("haddock", "hadock", True),
+        ("winter skate", "winter skates", True),
+        ("squalus acanthias", "squalus acantias.", True),
+        ("melanogrammus", "melanogramos", True),
+        ("île royale", "ile royale", True),
+        ("fall", "fall.", True),
+        ("haddock", "hadok", False),
+        ("north", "south", False),
+        ("june", "july", False),
+        ("sole", "sale", False),
+        ("north atlantic", "south atlantic", False),
+        ("northeastern", "southeastern", False),
+        ("mature male", "mature female", False),
+        ("successful", "unsuccessful", False),
+        ("inshore", "onshore", False),
+        ("division a", "division b", False),
+        ("quarter ii", "quarter iii", False),
+        ("stratum 12", "stratum 13", False),
+        ("k-09", "k09", False),
+        ("depth <50", "depth >50", False),
+    ],
+)
+def test_what_is_a_slip_of_the_pen(one, other, slip):
+    assert is_slip(one, other) == is_slip(other, one) == slip
+
+
+def test_codes_of_one_width_are_never_slips():
+    codes = SETS.assign(boat=np.array(["GADUM", "GADUS", "RAJAA"])[ROW % 3])
+    assert findings(codes, data={"keep": {"boat": "GADUM"}}) == {}
+
+
+def test_a_set_at_zero_is_left_off_the_map_and_keeps_its_catch():
+    survey = read(SETS.assign(lat=SETS["lat"].mask(ROW < 20, 0), lon=SETS["lon"].mask(ROW < 20, 0)), PLACED)
+    assert (len(survey.sets), list(located(survey.sets).index)) == (240, list(range(21, 241)))
 
 
 def test_a_year_whose_sets_were_all_left_out_is_named():
     sets = pd.concat([SETS, SETS[:3].assign(year=2006, area=None)])
-    assert_holds(standardize(sets).cautions.set_index("check")["finding"]["sets_left_out"], "Every set of 2006")
+    assert_holds(
+        findings(sets, factors={"area": "area"})["sets_left_out"],
+        "Every set of 2006",
+        "area is blank (3)",
+        "Remove a factor",
+    )
+
+
+def test_lost_sets_that_held_the_species_are_named_even_when_they_are_few():
+    rows = LONG[RAYS][::4].reset_index()
+    found = findings(SETS, data=catches(rows.assign(catch=rows["catch"].mask(rows.index % 5 == 0))))
+    assert_holds(found["sets_left_out"], f"{len(rows[::5])} are known to hold the species", "other_catch")
+
+
+@pytest.mark.parametrize(
+    ("days", "split"), [(["11-20", "12-20", "01-10", "02-10"], True), (["03-20", "04-10", "10-10", "12-20"], False)]
+)
+def test_a_season_split_by_new_year(days, split):
+    sets = SETS.assign(date=YEAR.astype(str) + "-" + np.array(days)[ROW % 4])
+    assert ("runs across New Year" in findings(sets, {"year": None, "time": "date"}).get("data_flags", "")) == split
+    assert findings(sets, {"time": "date"}) == {}

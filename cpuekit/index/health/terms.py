@@ -8,7 +8,7 @@ import numpy as np
 from cpuekit.index.coverage import area_weights
 from cpuekit.index.health.findings import Findings
 from cpuekit.index.parts import Part
-from cpuekit.index.samples import are_counts, constant_factors, term_values
+from cpuekit.index.samples import constant_factors, term_values
 from cpuekit.index.yearly import SEPARATED
 from cpuekit.models.likelihood import POWER_RANGE, THETA_RANGE
 from cpuekit.models.margins import overlapping_terms, variance_inflation
@@ -34,7 +34,7 @@ def convergence(result: "Result") -> Findings:
         )
     for family in (part.family for part in result.parts.values()):
         if family.name == "tweedie" and np.isclose(family.shape, POWER_RANGE, atol=1e-3).any():
-            other = "negative-binomial" if family.shape < 1.5 and are_counts(result.observations) else "delta-gamma"
+            other = "negative-binomial" if family.shape < 1.5 and result.survey.counted else "delta-gamma"
             yield f"The Tweedie power stopped at its bound, {family.shape:.2f}.", f"Use the {other} family."
         if family.name == "negative binomial" and family.shape > THETA_RANGE[1] / 100:
             yield (
@@ -159,7 +159,7 @@ def near_confounding(result: "Result") -> Findings:
 
 def model_suits_data(result: "Result") -> Findings:
     for part in result.parts.values():
-        if part.family.name in ("poisson", "negative binomial") and not are_counts(result.observations):
+        if part.family.name in ("poisson", "negative binomial") and not result.survey.counted:
             yield (
                 f"The catches are not whole numbers, and a {family_name(part.family.name)} fit depends on their unit.",
                 "Use the delta-gamma or tweedie family.",

@@ -1,0 +1,42 @@
+"""Choices that are valid in any other file, and give a wrong index from a DATRAS one."""
+
+import numpy as np
+
+from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.wanted import catch_columns
+from cpuekit.tables.levels import read_levels
+from cpuekit.tables.selectors import has_values
+from cpuekit.tables.spelling import level_key
+from cpuekit.tables.table import Table
+from cpuekit.words import listed
+
+_NOT_THE_CATCH = {
+    "hlnoatlngt": "is not raised from the subsample, and in some hauls is per hour",
+    "totalno": "is repeated on every length row, and in some hauls is per hour",
+}
+
+
+def is_raised(catch_rows: Table, parameters: Parameters) -> bool:
+    return catch_rows.cells.record_type == "HL" and level_key(parameters.data.columns.catch) == "number"
+
+
+def flag_datras(sets: Table, catch_rows: Table, parameters: Parameters) -> None:
+    if sets.cells.record_type == "HH" and "HaulVal" in sets.cells.columns:
+        detail = "hauls that HaulVal calls invalid were used; add HaulVal: V to data.keep"
+        sets.record("flag", detail, has_values(sets.quietly(), "HaulVal", ["I"]))
+    if catch_rows.cells.record_type != "HL":
+        return
+    for column in catch_columns(parameters):
+        if fault := _NOT_THE_CATCH.get(str(level_key(column))):
+            catch_rows.record("flag", f"{column} {fault}; use `number` as the catch", np.ones(len(catch_rows), bool))
+    keep = parameters.data.catches.keep if parameters.data.catches else {}
+    if "speccode" in map(level_key, keep) and "SpecCodeType" in catch_rows.cells.columns:
+        used, held = (
+            set(read_levels(t.quietly(), "SpecCodeType").categories) for t in (catch_rows, catch_rows.whole())
+        )
+        if held - used:
+            detail = (
+                f"SpecCode: the species was picked among codes of type {listed(sorted(used))}, but other rows have "
+                f"type {listed(sorted(held - used))}; pick it by ValidAphiaID, or list its code of each type"
+            )
+            catch_rows.record("flag", detail)

@@ -1,0 +1,83 @@
+"""Rows that a selector misses by a slip of the pen."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cpuekit.parameters.base import Range
+from cpuekit.parameters.data import Joined
+from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.wanted import declared_groups
+from cpuekit.tables.levels import level_keys
+from cpuekit.tables.spelling import level_key, level_text
+from cpuekit.tables.table import Table
+from cpuekit.words import quoted
+
+# Words that differ from each other by a letter or two, and on purpose.
+_OPPOSITES = re.compile(
+    r"(north|south)?(east|west)?(ern)?|(fe)?males?|(in|on|off)(shore|side)|inner|outer|upper|lower|june|july|[ivx]+|.{1,2}"
+)
+_ACCENTS = dict.fromkeys(range(0x300, 0x370))
+_NEGATIONS = ("un", "in", "im", "ir", "no")
+
+
+def near_spellings(tables: Mapping[str, Table], parameters: Parameters) -> str:
+    data = parameters.data
+    selectors = [("sets", data.keep), *((n, own.keep) for n, own in data.sources.items() if isinstance(own, Joined))]
+    selectors += [("catches", group.keep) for group in declared_groups(parameters).values()]
+    taken: dict[tuple[str, str], set[Any]] = {}
+    for table, keep in selectors:
+        for name, selector in keep.items():
+            taken.setdefault((table, name), set()).update(level_key(v) for v in selector if not isinstance(v, Range))
+    return " ".join(
+        finding for (table, name), values in taken.items() for finding in _near(tables[table].quietly(), name, values)
+    )
+
+
+def _near(table: Table, name: str, taken: set[Any]) -> list[str]:
+    column, keys = table.column(name), level_keys(table, name)
+    written = {key: level_text(value) for key, value in zip(keys, column.values, strict=True) if isinstance(key, str)}
+    if len(written) > 2 and len(set(map(len, written))) == 1 and not any(" " in key for key in written):
+        return []  # all of one width, so they are codes
+    findings = []
+    for key in written.keys() - taken:
+        if meant := next((own for own in sorted(written.keys() & taken) if is_slip(key, own)), None):
+            rows = np.array([own == key for own in keys])[column.codes]
+            findings.append(
+                f"In the {table.name} table, keep takes {quoted(written[meant])} from {name}, but leaves out "
+                f"{quoted(written[key])} ({table.name_rows(rows)})."
+            )
+    return sorted(findings)
+
+
+def is_slip(one: str, other: str) -> bool:
+    """By punctuation or accents alone, by one letter, or by two in a name of ten letters or more."""
+    words = [re.findall(r"[^\W_]+", unicodedata.normalize("NFKD", text).translate(_ACCENTS)) for text in (one, other)]
+    a, b = map("".join, words)
+    letters = max(sum(map(str.isalpha, text)) for text in (a, b))
+    if re.findall(r"\d+|[<>+]", one) != re.findall(r"\d+|[<>+]", other) or letters < max(3, len(a) - letters + 1):
+        return False
+    if a == b:
+        return True
+    only_a, only_b = ("".join(word for word in own if word not in rest) for own, rest in (words, words[::-1]))
+    shorter, longer = sorted([only_a, only_b], key=len)
+    if all(map(_OPPOSITES.fullmatch, (only_a, only_b))) or longer in (start + shorter for start in _NEGATIONS):
+        return False
+    allowed = 2 if letters >= 10 else 1 if letters >= 5 else 0
+    return abs(len(a) - len(b)) <= allowed and _edits(a[:100], b[:100]) <= allowed
+
+
+def _edits(a: str, b: str) -> int:
+    """Letters added, dropped or changed; two that changed places count as one."""
+    rows = [list(range(len(b) + 1))]
+    for i, letter in enumerate(a, 1):
+        row = [i]
+        for j, other in enumerate(b, 1):
+            swapped = i > 1 and j > 1 and (letter, other) == (b[j - 2], a[i - 2])
+            best = min(rows[-1][j] + 1, row[-1] + 1, rows[-1][j - 1] + (letter != other))
+            row.append(min(best, rows[-2][j - 2] + 1) if swapped else best)
+        rows.append(row)
+    return rows[-1][-1]

@@ -1,0 +1,145 @@
+"""ICES DATRAS exchange files: up to three tables in one file, with their own codes for blank and for raised counts."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.errors import InputError
+from cpuekit.tables.header import RECORD_TYPE, Wanted, choose_table, header_score, locate_columns
+from cpuekit.tables.levels import group_numbers
+from cpuekit.tables.numbers import read_numbers
+from cpuekit.tables.spelling import level_key, tidy
+from cpuekit.tables.table import Cells, Column, Table
+from cpuekit.tables.times import read_times
+
+HAUL_KEY = ("Year", "Quarter", "Country", "Ship", "Gear", "StNo", "HaulNo")
+_ADDED = {"HH": ["haul_id", "time"], "HL": ["haul_id", "length_cm", "number"], "CA": ["haul_id", "length_cm"]}
+_OLDER_NAMES = {
+    "lngtclas": "LngtClass",
+    "noatalk": "CANoAtLngt",
+    "age": "AgeRings",
+    "valid_aphia": "ValidAphiaID",
+    "shootlon": "ShootLong",
+}
+_NEVER_BLANK = {name.lower() for name in (*HAUL_KEY, "ShootLong", "ShootLon", "HaulLong")}
+
+
+def choose_block(
+    lines: Iterator[str], separator: str, asked: str | None, wanted: Wanted, label: str
+) -> tuple[int, int, bool]:
+    """The first line of the table that is meant, the line after its last, and whether it is the only one."""
+    starts, headers, header, count = {}, {}, None, 0
+    for count, line in enumerate(lines, 1):
+        if line[:12].lstrip('"').lower().startswith(RECORD_TYPE) or count == 1:
+            header = count - 1, next(csv.reader([line], delimiter=separator))
+            starts[count - 1] = ""
+        elif header and line.strip():
+            start, names = header
+            fields = next(csv.reader([line], delimiter=separator))
+            kind = tidy(fields[not names[0].strip().lower().startswith(RECORD_TYPE) and len(fields) > 1]).upper()
+            if kind in headers:
+                raise InputError(
+                    f"{label}, row {start + 1}: a second header for the {kind} records. Keep each download in a file "
+                    "of its own, and list the files."
+                )
+            starts[start], headers[kind], header = kind, [*names, *_ADDED.get(kind, [])], None
+    kind = choose_table(list(headers), asked, lambda name: header_score(headers[name], wanted), wanted, "object", label)
+    edges = [*starts, count]
+    place = list(starts.values()).index(kind)
+    return edges[place], edges[place + 1], len(headers) == 1
+
+
+def as_datras(table: Table) -> Cells:
+    """With -9 blank, today's names, and the added columns. `number` is only a stand-in until `with_numbers`."""
+    cells = table.cells
+    kinds = {tidy(str(value)).upper() for value in _column(table, "RecordType").values if value is not None}
+    if len(kinds) != 1 or not kinds <= _ADDED.keys():
+        return cells
+    columns = {name: own if name.lower() in _NEVER_BLANK else _without_code(own) for name, own in cells.columns.items()}
+    known = {name.lower() for name in columns}
+    for name in list(columns):
+        if (newer := _OLDER_NAMES.get(name.lower())) and newer.lower() not in known:
+            columns[newer] = columns[name]
+    (kind,) = kinds
+    table = replace(table, cells=replace(cells, header=list(columns), columns=columns))
+    makers = {"haul_id": _haul_ids, "time": _times, "length_cm": _lengths, "number": _no_numbers}
+    for name in (name for name in _ADDED[kind] if name not in known):
+        try:
+            columns[name] = makers[name](table)
+        except InputError as error:  # of no matter unless the column is used
+            columns[name] = Column([None], np.zeros(len(table), int), fault=str(error).removeprefix(f"{table.label}: "))
+    recognised = [*cells.recognised, f"DATRAS {kind} records, with -9 as blank"]
+    return replace(cells, header=list(columns), columns=columns, record_type=kind, recognised=recognised)
+
+
+def with_numbers(lengths: Table, hauls: Iterable[Table]) -> Cells:
+    """`number` is what the haul caught: raised from the subsample, and no longer per hour where it was."""
+    hours: dict[str, float] = {}
+    for table in hauls:
+        kind, (minutes,) = _column(table, "DataType"), _numbers(table, "HaulDur")
+        per_hour = np.array([level_key(value) == "c" for value in kind.values])[kind.codes]
+        ids = _column(table, "haul_id")
+        hours |= dict(zip(np.array(ids.values, object)[ids.codes], np.where(per_hour, minutes / 60, 1), strict=True))
+    if not hours:
+        return lengths.cells
+    measured, factor, total = _numbers(lengths, "HLNoAtLngt", "SubFactor", "TotalNo")
+    raised = np.where(np.isnan(measured), total, measured * np.where(factor > 0, factor, 1))
+    ids = _column(lengths, "haul_id")
+    number = Column.of(raised * np.array([hours.get(haul, np.nan) for haul in ids.values])[ids.codes])
+    return replace(lengths.cells, columns=lengths.cells.columns | {"number": number})
+
+
+def _named(table: Table, *names: str) -> list[str]:
+    """As this file spells them."""
+    places = locate_columns(table.cells.header, Wanted(dict.fromkeys(names, "the DATRAS format")), table.label)
+    return [table.cells.header[places[name]] for name in names]
+
+
+def _column(table: Table, name: str) -> Column:
+    return table.column(*_named(table, name))
+
+
+def _numbers(table: Table, *names: str) -> list[np.ndarray]:
+    table = table.quietly()
+    numbers = [read_numbers(table, name) for name in _named(table, *names)]
+    table.audit.problems.stop_if_any()
+    return numbers
+
+
+def _without_code(column: Column) -> Column:
+    return replace(column, values=["" if level_key(value) == -9 else value for value in column.values])
+
+
+def _haul_ids(table: Table) -> Column:
+    parts = [_column(table, name) for name in HAUL_KEY]
+    codes = group_numbers((part.codes for part in parts), len(table))
+    first = np.unique(codes, return_index=True)[1]
+    return Column([":".join(_part(part.values[part.codes[row]]) for part in parts) for row in first], codes)
+
+
+def _part(value: Any) -> str:
+    """R's DATRAS packages write NA for -9."""
+    return "-9" if value is None or level_key(value) in ("", "na") else str(level_key(value)).upper()
+
+
+def _times(table: Table) -> Column:
+    """A haul whose date or clock is impossible has no time."""
+    table, names = table.quietly(), _named(table, "Year", "Month", "Day", "TimeShot")
+    return Column.of(read_times(table, names, None, None).local.tz_localize("UTC"))
+
+
+def _lengths(table: Table) -> Column:
+    code, (length,) = _column(table, "LngtCode"), _numbers(table, "LngtClass")
+    in_mm = np.array([level_key(value) in (".", 0) for value in code.values])[code.codes]
+    return Column.of(pd.Series(np.where(in_mm, length / 10, length)))
+
+
+def _no_numbers(table: Table) -> Column:
+    raise InputError(
+        "it needs the HH records, which say whether a count is per haul or per hour. Give the whole exchange file, "
+        "or the HH file as data.sets."
+    )
