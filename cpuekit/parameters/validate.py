@@ -1,6 +1,6 @@
 """Plain data to checked Parameters, or to messages that name the line, the key and the cure."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,6 +12,7 @@ from cpuekit.parameters.rules import Place, broken_rules
 from cpuekit.parameters.schema import Parameters
 from cpuekit.words import quoted, suggestion
 
+PLACEHOLDER = "FILL_IN"  # what `cpuekit init` writes where it cannot tell
 _EXPECTED = {
     "model_type": "expected keys with values, as in {key: value}",
     "dict_type": "expected keys with values, as in {key: value}",
@@ -26,6 +27,9 @@ _EXPECTED = {
 
 def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], str] | None = None) -> Parameters:
     """`where` says where a key stands, such as 'x.yml, line 4'."""
+    if unanswered := list(_placeholders(given, ())):
+        cure = f"init could not tell what goes here. Replace {PLACEHOLDER}; the comment on that line says with what."
+        raise InputError(*(_message(place, cure, where) for place in unanswered))
     try:
         parameters = Parameters.model_validate(dict(given))
         problems = list(broken_rules(parameters))
@@ -36,6 +40,14 @@ def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], st
         raise InputError(*(_message(place, text, where) for place, text in problems))
     parameters._folder = folder
     return parameters
+
+
+def _placeholders(value: Any, place: Place) -> Iterator[Place]:
+    if isinstance(value, str) and value == PLACEHOLDER:
+        yield place
+    inside = value.items() if isinstance(value, Mapping) else enumerate(value) if isinstance(value, list) else ()
+    for key, item in inside:
+        yield from _placeholders(item, (*place, key))
 
 
 def _message(place: Place, text: str, where: Callable[[Place], str] | None) -> str:

@@ -56,7 +56,8 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("files", nargs="+", type=Path, metavar="FILE")
 
     init = commands.add_parser("init", help="write a commented parameter file for some data files")
-    init.add_argument("data", type=Path, metavar="DATA_FILE", help="of sets, catches, lengths and strata")
+    init.add_argument("data", nargs="+", type=Path, metavar="DATA_FILE", help="of sets, catches, lengths and strata")
+    init.add_argument("--species", metavar="VALUE", help="its code or name, or the name of its column")
     init.add_argument("--template", choices=TEMPLATES, metavar="NAME", help=", ".join(TEMPLATES))
     init.add_argument(
         "--out", type=Path, metavar="FILE", help="default: the first data file's name with .yml, in this folder"
@@ -95,7 +96,7 @@ def _dispatch(args: argparse.Namespace) -> int:
         case "init":
             from cpuekit.run.starters import init
 
-            return init(args.data, args.template, args.out)
+            return init(args.data, args.species, args.template, args.out)
         case "explore":
             from cpuekit.run.lab import explore
 

@@ -4,25 +4,33 @@ import shutil
 from pathlib import Path
 
 from cpuekit.errors import InputError
-from cpuekit.parameters.write import path_from
+from cpuekit.parameters.files import matching_files
 from cpuekit.shipped_files import EXAMPLES, NOTEBOOKS
 from cpuekit.words import counted
 
 
-def init(data: Path, template: str | None, out: Path | None) -> int:
-    from cpuekit.starter.draft import ASK, draft_parameters
-    from cpuekit.starter.guess import guess
+def init(files: list[Path], species: str | None, template: str | None, out: Path | None) -> int:
+    from cpuekit.starter.draft import ASK, CHOSEN, remarks
+    from cpuekit.starter.guess import draft_parameters
 
-    out = out or Path(Path(data.name.removesuffix(".gz")).stem + ".yml")
+    files = [
+        path for file in files for path in map(Path, matching_files(str(file), Path()))
+    ]  # Windows leaves patterns to the program
+    out = out or Path(Path(files[0].name.removesuffix(".gz")).stem + ".yml")
     if out.exists() or out.is_symlink():
         raise InputError(f"{out} exists and is left as it is. Name another file with --out.")
-    text = draft_parameters(guess(data, template), path_from(out.parent, data))
+    lines = draft_parameters(files, species, template, out.parent)
     out.parent.mkdir(parents=True, exist_ok=True)
     with out.open("x", encoding="utf-8") as file:
-        file.write(text)
-    questions = [line.partition(f"# {ASK}: ")[2] for line in text.splitlines() if f"# {ASK}: " in line]
-    print(f"Wrote {out}. Check its guesses, and answer the {counted(len(questions), 'line')} marked {ASK}:")
-    print("\n".join(f"  - {question}" for question in questions))
+        file.write("\n".join(lines) + "\n")
+    print(f"Wrote {out}.")
+    questions = remarks(lines, ASK)
+    for heading, items in [
+        (f"It made these choices for you, on the lines marked {CHOSEN}:", remarks(lines, CHOSEN)),
+        (f"Check its guesses, and answer the {counted(len(questions), 'line')} marked {ASK}:", questions),
+    ]:
+        if items:
+            print(heading, *(f"  - {item}" for item in items), sep="\n")
     print(f'Then: cpuekit check "{out}"')
     return 0
 

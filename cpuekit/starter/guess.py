@@ -1,195 +1,266 @@
-"""Guesses at a data file's columns, from the names that agencies use and from their values."""
+"""Data files to the draft of a parameter file that reads them."""
 
-import re
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from cpuekit.parameters.data import Source
-from cpuekit.tables.files import bare_table, read_file
-from cpuekit.tables.header import EVERY_COLUMN
-from cpuekit.tables.levels import read_levels
+from cpuekit.parameters.validate import PLACEHOLDER
+from cpuekit.starter.catch import CatchDraft, draft_catch, source_lines
+from cpuekit.starter.columns import Columns, codes_for_unknown, position_role, time_role, year_columns
+from cpuekit.starter.draft import ASK, CHOSEN, GUESS, comment, guessed, line
+from cpuekit.starter.layout import Stack, area_column, layout_of
+from cpuekit.starter.species import plain_value
+from cpuekit.survey.vocabulary import likeness
+from cpuekit.tables.levels import level_keys, read_levels
 from cpuekit.tables.numbers import read_numbers
-from cpuekit.tables.spelling import level_key
-from cpuekit.tables.table import Table
-from cpuekit.tables.times import read_times
+from cpuekit.tables.selectors import selected
+from cpuekit.words import counted, listed
 
-# Matched against a name in lower case with _ between its words. A name that matches whole beats one that holds a match.
-_NAMES = {
-    "year": "year|yr|yyyy|est_year|ano|anio|año|annee|année|jahr|aar",
-    "catch": "catch|count|number|num|n|no|abundance|expcatchnum|catchnum|totalno|hlnoatlngt|frequency|freq|caught|"
-    "individuals|biomass|weight|wt|kg|expcatchwt|catchwgt|cpue",
-    "hooks": "hooks|hook|nhooks|hooks_observed|hooks_retrieved|traps|pots|nets",
-    "duration": "effort|soak|soak_time|soaktime|duration|towdur|hauldur|dur|min_fish|area_swept|swept|distance",
-    "stratum": "stratum|strata|strat",
-    "station": "station|site|sta|stn|stno",
-    "latitude": "lat|latitude|shootlat|beglat|slat|declat|decdeg_beglat",
-    "longitude": "lon|long|lng|longitude|shootlong|beglon|slon|declon|decdeg_beglon",
-    "date": "date|datetime|towdate|timestamp|start_time|time|fecha|datum",
-    "clock": "time|timeshot|clock|hhmm",
-    "month": "month|mon|mo|mes|mois",
-    "season": "season|quarter",
-    "vessel": "vessel|svvessel|ship|boat",
-    "gear": "gear|svgear|bait",
-    "region": "region|area|zone|subarea|statzone|pond|bay",
-    "depth": "depth|avgdepth|botdepth",
-    "temperature": "temp|temperature|bottemp|surftemp|sst|bottomtemp",
-    "species": "species|svspp|speccode|taxon|spp|sciname|comname",
-    "other": "id|key|cruise|cruise6|tow|haul|haulno|set|trip|day|hour|"
-    "salinity|sal|do|oxygen|sex|length|speed|code|row|sample|net|station",
-}
-# A name with one of these words describes the gear or the place, whatever else it holds.
-_NOT_A_MEASURE = re.compile("size|type|shore|secchi|air|mesh", re.IGNORECASE)
-_CODES = (-1, -9, -99, -999, -9999)
+_VALID = {"v", "y", "yes", "t", "true", 1, "valid", "good", "ok", "usable", "satisfactory", "success", "successful"}
+_INVALID = {"i", "invalid", "bad", "void", "foul", "fouled", "failed", "aborted", "unusable", "unsatisfactory"}
+_SELDOM_BLANK = 0.9  # the share of sets that must have a value
 
 
-@dataclass(frozen=True)
-class Guess:
-    template: str
-    columns: list[str]
-    choices: dict[str, list[str]]  # for each role, the columns that could hold it, the likeliest first
-    named_catch: bool  # whether the catch was recognised by its name
-    factors: dict[str, Any]
-    seasons: list[str]
-    missing: list[int]
-    doubts: list[str]  # what the file leaves ambiguous
-
-
-def guess(path: Path, template: str | None) -> Guess:
-    source = Source(file=str(path))
-    table = replace(bare_table(read_file(path, source, EVERY_COLUMN, path.name), source, path.name), missing=_CODES)
-    filled = [name for name in table.cells.columns if _levels(table, name) and not _NOT_A_MEASURE.search(name)]
-    named = {kind: _named(kind, filled) for kind in _NAMES}
-    numbers, unsure = _numeric_columns(table)
-    by_name, unnamed = _catch_columns(numbers)
-    choices = _role_columns(table, named, numbers) | {"catch": by_name or unnamed}
+def draft_parameters(paths: list[Path], species: str | None, template: str | None, folder: Path) -> list[str]:
+    """The lines of a parameter file that will stand in `folder`."""
+    layout = layout_of(paths)
+    catch = draft_catch(layout, species, folder)
+    keep_lines, sets = _keep(catch.sets, pool_seasons=template == "diel")
+    roles = _roles(sets, catch, bool(layout.sets.record_type))
     if not template:
-        fixed = choices["station"] and not choices["stratum"]
-        template = "longline" if choices["hooks"] else "fixed_station" if fixed else "stratified_trawl"
+        fixed = roles["station"] and not roles["stratum"] and not layout.sets.record_type
+        template = "longline" if roles["hooks"] else "fixed_station" if fixed else "stratified_trawl"
+    time, doubt = (["time"], "") if layout.sets.record_type == "HH" else time_role(sets)
+    factors, factor_lines = _factors(sets, roles, time, template)
 
-    used = [found[0] for found in choices.values() if found] + named["depth"][:1]
-    doubts = [
-        f"{name}: is the mark in values such as 1,234 a decimal mark? Set decimal" for name in unsure if name in used
+    effort = [*roles["hooks"][:1], *roles["duration"][:1]]
+    used = [
+        *(own[0] for own in roles.values() if own),
+        *time,
+        *(f["column"] if isinstance(f, dict) else f for f in factors.values()),
     ]
-    if unread := [name for name in named["date"] if name not in numbers and not choices["date"]]:
-        doubts.append(f"{unread[0]}: its dates could not be read. To use them, set date_format")
-    return Guess(
-        template=template,
-        columns=list(table.cells.columns),
-        choices=choices,
-        named_catch=bool(by_name),
-        factors=_factors(table, named | choices, numbers, template),
-        seasons=list(read_levels(table.quietly(), choices["season"][0]).categories) if choices["season"] else [],
-        missing=_missing_codes(table, used, signed=[*choices["latitude"], *choices["longitude"]]),
-        doubts=doubts,
+    signed = [*roles["latitude"], *roles["longitude"]]
+    offered = [name for kind in ("stratum", "depth") for name in sets.like(kind)[:1]]
+    missing = (
+        [] if layout.sets.record_type else [*codes_for_unknown(catch.sets, used + offered, signed), *catch.missing]
     )
+    strata = layout.strata if template != "diel" and roles["stratum"] else None
+    tables = catch.tables + (catch.lengths if template != "diel" else [])
+    return [
+        f"# Written by cpuekit init. Check each line marked {GUESS} or {CHOSEN}, and answer each marked {ASK}.",
+        comment(0, f"The columns of the sets: {listed(layout.sets.columns.names, most=60)}"),
+        *(comment(0, f"{ASK}: {path.name} was not used; what does it hold?") for path in layout.unused),
+        line(0, "template", template, GUESS),
+        *_paper(catch, species),
+        "data:",
+        *tables[:1],
+        *_doubts(layout.sets.columns, used + [catch.column], doubt),
+        *tables[1:],
+        *(_strata(strata, sets, roles["stratum"][0], folder) if strata else []),
+        "  columns:",
+        *_role_lines(roles, catch, time, effort, template),
+        *_effort_unit(effort, bool(layout.sets.record_type)),
+        *([line(1, "missing", list(dict.fromkeys(missing)), f"{GUESS}: codes for unknown")] if missing else []),
+        *(keep_lines or ["  # keep: {COLUMN: [value, value], OTHER: {min: 1990}}"]),
+        *(_diel(factors) if template == "diel" else _model(factor_lines, catch)),
+    ]
 
 
-def _named(kind: str, names: list[str]) -> list[str]:
-    return sorted((name for name in names if _match(kind, name)), key=lambda name: -_match(kind, name))
+def _paper(catch: CatchDraft, asked: str | None) -> list[str]:
+    species = catch.species or (f"species {asked}" if asked else "unnamed species")
+    return [
+        "paper:",
+        line(1, "species", species, "" if catch.species and asked else f"{ASK}: the name of the species"),
+        *([line(1, "scientific_name", catch.scientific_name)] if catch.scientific_name else []),
+        line(1, "survey", "unnamed survey", f"{ASK}: the name of the survey"),
+        "  # Optional: title, scientific_name, authors, number, date, catch_unit, and your own",
+        "  # Markdown for introduction, survey_design, discussion and references.",
+    ]
 
 
-def _numeric_columns(table: Table) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The columns that mostly hold numbers, and those of them whose decimal mark is in doubt."""
-    numbers, unsure = {}, []
-    for name in table.cells.columns:
-        values = read_numbers(trial := table.quietly(), name)
-        if np.isfinite(values).sum() > read_levels(table.quietly(), name).notna().sum() / 2:
-            numbers[name] = values
-            unsure += [name] * any("thousands" in problem for problem in trial.audit.problems)
-    return numbers, unsure
+def _doubts(columns: Columns, used: list[str], dates: str) -> list[str]:
+    lines = []
+    for name in (name for name in used if name in columns.names and columns.numbers(name) is not None):
+        read_numbers(trial := columns.table.quietly(), name)
+        if any("thousands" in problem for problem in trial.audit.problems):
+            lines = [line(2, "decimal", PLACEHOLDER, f"{ASK}: is the decimal mark of {name} '.' or ','?")]
+    if dates:
+        remark = f"{ASK}: the dates could not be read, so they are not used. To use them, set this and time. {dates}"
+        lines.append(line(2, "date_format", "%d/%m/%Y", remark, off=True))
+    return lines
 
 
-def _catch_columns(numbers: dict[str, np.ndarray]) -> tuple[list[str], list[str]]:
-    """Those named like a catch; and those named like nothing else, as a column for one species is."""
-    taken = [kind for kind in _NAMES if kind not in ("catch", "other", "species")]
-    amounts = [name for name, values in numbers.items() if np.nanmedian(values) >= 0 < np.nanmax(values)]
-    free = [name for name in amounts if not any(_match(kind, name) for kind in taken)]
-    zeros = {name: (numbers[name] == 0).any() for name in free}  # a catch has zeros, where a tow number has none
-    by_name = [name for name in _named("catch", free) if zeros[name] or not _match("other", name)]
-    return by_name, sorted((name for name in free if not _match("other", name)), key=lambda name: not zeros[name])
+def _keep(sets: Columns, pool_seasons: bool) -> tuple[list[str], Columns]:
+    """The valid hauls of the best-sampled season, and those sets."""
+    lines = []
+    if valid := _valid_hauls(sets):
+        name, selector = valid
+        rows = selected(sets.table.quietly(), name, [plain_value(selector)])
+        remark = f"{CHOSEN}: only the hauls that {name} calls valid ({rows.sum():,} of {len(sets):,})"
+        lines, sets = [line(2, name, [plain_value(selector)], remark)], sets.take(rows)
+    for name in [] if pool_seasons else sets.like("season")[:1]:
+        levels = pd.Series(read_levels(sets.table.quietly(), name))
+        if 1 < len(counts := levels.value_counts(sort=False).sort_values(ascending=False, kind="stable")) <= 6:
+            sizes = listed(f"{level} ({count:,})" for level, count in counts.items())
+            remark = f"{CHOSEN}: only the best-sampled {name}, since seasons are separate surveys. Their sets: {sizes}"
+            lines.append(line(2, name, [plain_value(counts.index[0])], remark))
+            sets = sets.take((levels == counts.index[0]).to_numpy())
+    return (["  keep:", *lines] if lines else []), sets
 
 
-def _role_columns(table: Table, named: dict[str, list[str]], numbers: dict[str, np.ndarray]) -> dict[str, list[str]]:
-    def within(kind: str, low: float, high: float) -> list[str]:
-        return [
-            n for n in named[kind] if n in numbers and low <= np.nanmin(numbers[n]) <= np.nanmax(numbers[n]) <= high
-        ]
+def _valid_hauls(sets: Columns) -> tuple[str, str] | None:
+    """A column whose commonest value means valid: under a name that says so, or beside a value that means invalid."""
+    for name in sorted(sets.names, key=lambda name: -likeness("valid", name)):
+        keys = set(level_keys(sets.table.quietly(), name)) - {None}
+        if len(keys) <= 8 and keys & _VALID and (likeness("valid", name) or keys & _INVALID):
+            counts = pd.Series(read_levels(sets.table.quietly(), name)).value_counts()
+            if (
+                len(counts) > 1
+                and counts.iloc[0] > len(sets) / 2
+                and str(plain_value(counts.index[0])).lower() in map(str, _VALID)
+            ):
+                return name, counts.index[0]
+    return None
 
-    def fullest(names: list[str]) -> list[str]:
-        return sorted(names, key=lambda name: round(read_levels(table.quietly(), name).isna().mean(), 1))
 
-    def is_time(*names: str) -> bool:
-        times = read_times(trial := table.quietly(), list(names), None, None)
-        return not trial.audit.problems and bool(times.local.notna().any())
+def _roles(sets: Columns, catch: CatchDraft, datras: bool) -> dict[str, list[str]]:
+    """For each role, the columns that could hold it, the likeliest first."""
 
-    dates = fullest([name for name in named["date"] if is_time(name)])
-    clocks = [name for name in named["clock"] if name not in [*dates, *named["duration"]]]
+    def effort(*kinds: str) -> list[str]:
+        names = [name for kind in kinds for name in sets.like(kind, 0) if name != catch.column and not catch.is_rate]
+        return [name for name in names if (sets.known_numbers(name) > 0).sum() >= _SELDOM_BLANK * len(sets)]
+
+    latitudes, longitudes = position_role(sets)
+    hooks = effort("hooks")
+    lengths = effort("duration") if hooks or datras else effort("distance", "duration")
+    if hooks:  # they are effort enough, so the soak is not worth losing sets for
+        lengths = [name for name in lengths if sets.filled(name) > 0.99]
     return {
-        "year": within("year", 1800, 2200),
-        "hooks": fullest(within("hooks", 0, np.inf)),
-        "duration": fullest(within("duration", 0, np.inf)),
-        "station": [name for name in fullest(named["station"]) if _levels(table, name) <= len(table) / 3],
-        "latitude": within("latitude", -90, 90),
-        "longitude": within("longitude", -180, 360),
-        "date": dates,
-        "clock": [name for name in clocks if dates and is_time(dates[0], name)],
-        **{kind: named[kind] for kind in ("stratum", "species", "season")},
+        "year": year_columns(sets),
+        "hooks": hooks,
+        "duration": sorted(lengths, key=lambda name: -round(sets.filled(name), 2)),
+        "stratum": [name for name in sets.like("stratum") if sets.filled(name) > _SELDOM_BLANK],
+        "station": [name for name in sets.like("station") if sets.count(name) <= len(sets) / 3],
+        "latitude": latitudes if longitudes else [],
+        "longitude": longitudes if latitudes else [],
     }
 
 
-def _missing_codes(table: Table, used: list[str], signed: list[str]) -> list[int]:
-    """A longitude of -9 is a place, not a code."""
-    keys = {name: set(map(level_key, table.cells.columns[name].values)) for name in used}
-    return [code for code in _CODES if any(code in keys[name] and (name not in signed or code < -180) for name in used)]
+def _role_lines(
+    roles: dict[str, list[str]], catch: CatchDraft, time: list[str], effort: list[str], template: str
+) -> list[str]:
+    def role(name: str, options: list[str], needed: bool) -> list[str]:
+        if options:
+            return [line(2, name, options[0], guessed(options[1:]))]
+        return [line(2, name, PLACEHOLDER, f"{ASK}: which column holds the {name}?")] if needed else []
+
+    diel, years = template == "diel", roles["year"]
+    lines = role("year", years, needed=not time)
+    if len(years) > 1:
+        lines = [
+            line(2, "year", years[0], f"{ASK}: {years[0]} is a guess at the year; or is it {', '.join(years[1:6])}?")
+        ]
+    lines += catch.roles
+    if effort:
+        remark = guessed(roles["hooks"][1:] + roles["duration"][1:]) + "; several columns are multiplied"
+        lines.append(line(2, "effort", effort, remark))
+    else:
+        why = "the catch is a rate already" if catch.is_rate else "without it, every set counts as one unit of effort"
+        lines.append(line(2, "effort", "COLUMN", why, off=True))
+    lines += role("stratum", roles["stratum"], False)
+    lines += role("station", roles["station"], False) if template == "fixed_station" else []
+    lines += role("latitude", roles["latitude"], diel) + role("longitude", roles["longitude"], diel)
+    return lines + ([line(2, "time", time, GUESS)] if len(time) > 1 else role("time", time, diel))
 
 
-def _match(kind: str, name: str) -> int:
-    words = re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()).strip("_")
-    pattern = f"(?:{_NAMES[kind]})"
-    return (
-        2
-        if re.fullmatch(pattern, words) or re.fullmatch(pattern, name.lower())
-        else int(bool(re.search(f"(^|_){pattern}(_|$)", words)))
-    )
+def _effort_unit(effort: list[str], datras: bool) -> list[str]:
+    if not effort:
+        return []
+    if datras:
+        return [line(1, "effort_unit", {"size": 60, "label": "hour"})]
+    remark = f"{ASK}: what one unit of effort is called"
+    return [line(1, "effort_unit", {"size": 1, "label": "hour"}, remark, off=True)]
 
 
-def _levels(table: Table, name: str) -> int:
-    return len(read_levels(table.quietly(), name).categories)
+def _strata(stack: Stack, sets: Columns, stratum: str, folder: Path) -> list[str]:
+    """Switched off if some sampled stratum has no area, which would stop the run."""
+    table, area = stack.columns, str(area_column(stack.columns))
+    sampled = set(np.array(level_keys(sets.table.quietly(), stratum), object)[sets.table.column(stratum).codes]) - {
+        None
+    }
+
+    def lacking(name: str) -> set[Any]:
+        keys = np.array(level_keys(table.table.quietly(), name), object)[table.table.column(name).codes]
+        return sampled - set(keys[np.asarray(table.numbers(area)) > 0])
+
+    name = min((name for name in table.names if name != area), key=lambda name: len(lacking(name)))
+    lines = [*source_lines("strata", stack, folder), line(2, "stratum", name, GUESS), line(2, "area", area, GUESS)]
+    if not (absent := sorted(map(str, lacking(name)))):
+        return lines
+    remark = f"{ASK}: the strata {listed(absent)} have no area. Leave them out with keep, and switch these lines on"
+    return [comment(1, remark), *(comment(1, own[2:]) for own in lines)]
 
 
 def _factors(
-    table: Table, named: dict[str, list[str]], numbers: dict[str, np.ndarray], template: str
-) -> dict[str, Any]:
-    """Only columns that are seldom blank: a set that lacks any factor is left out of every model."""
-    factors: dict[str, Any] = {}
-    kinds = [
-        "month",
-        "season",
-        "stratum",
-        *["station"] * (template == "fixed_station"),
-        "region",
-        "vessel",
-        "gear",
-        "depth",
+    sets: Columns, roles: dict[str, list[str]], time: list[str], template: str
+) -> tuple[dict[str, Any], list[str]]:
+    """One that is ever blank would cost sets, so it is only offered."""
+    kinds = ["month", "season", "stratum", "station", "region", "vessel", "gear", "depth"]
+    factors, lines = {}, []
+    for kind in (kind for kind in kinds if kind != "station" or template == "fixed_station"):
+        forms = [(name, form) for name in roles.get(kind, sets.like(kind)) if (form := _form(sets, kind, name))]
+        if kind == "month" and not forms and len(time) in (1, 2):
+            forms = [(time[0], {"column": time[0], "part": "month"})]
+        for name, form in forms[:1]:
+            if blank := int((sets.levels(name) == 0).sum()):
+                lines.append(
+                    line(1, kind, form, f"this would leave out the {counted(blank, 'set')} where it is blank", off=True)
+                )
+            else:
+                factors[kind] = form
+                lines.append(line(1, kind, form, GUESS))
+    return factors, lines
+
+
+def _form(sets: Columns, kind: str, name: str) -> Any:
+    if sets.filled(name) < _SELDOM_BLANK or sets.count(name) < 2 or likeness("duration", name):
+        return None
+    if kind == "depth" and sets.count(name) > 8:
+        depths = sets.known_numbers(name)
+        breaks = (
+            sorted({float(f"{edge:.2g}") for edge in np.quantile(depths, [0.25, 0.5, 0.75])}) if len(depths) else []
+        )
+        return (
+            {"column": name, "breaks": [int(edge) if edge.is_integer() else edge for edge in breaks]}
+            if breaks
+            else None
+        )
+    many = kind in ("stratum", "station", "vessel") or name == "StatRec"
+    return name if sets.count(name) <= min(len(sets) / 2, 1000 if many else 50) and sets.is_whole(name) else None
+
+
+def _model(factor_lines: list[str], catch: CatchDraft) -> list[str]:
+    return [
+        "factors:                               # the candidates; year is always one",
+        *(factor_lines or ["  # depth: {column: DEPTH, breaks: [20, 50]}"]),
+        "# For a new series. To continue one of the SAS macros, write {family: delta-lognormal, margins: observed}.",
+        line(0, "model", {"family": "delta-gamma", "margins": "average"}),
+        *(
+            [line(0, "exports", {"units": "numbers"}, f"{GUESS}: the catches are counts, though not whole")]
+            if catch.fractional_counts
+            else []
+        ),
     ]
-    for kind in kinds:
-        for name in named[kind]:
-            levels = read_levels(table.quietly(), name)
-            if levels.isna().mean() > 0.1 or len(levels.categories) < 2 or kind in factors or _match("duration", name):
-                continue
-            if kind == "depth" and name in numbers and len(levels.categories) > 8:
-                breaks = {float(f"{edge:.2g}") for edge in np.nanquantile(numbers[name], [0.25, 0.5, 0.75])}
-                factors[kind] = {
-                    "column": name,
-                    "breaks": [int(edge) if edge.is_integer() else edge for edge in sorted(breaks)],
-                }
-            elif len(levels.categories) <= min(
-                len(table) / 3, 1000 if kind in ("stratum", "station", "vessel") else 50
-            ):
-                factors[kind] = name
-    if "month" not in factors and named["date"]:
-        factors = {"month": {"column": named["date"][0], "part": "month"}} | factors
-    return factors
+
+
+def _diel(factors: dict[str, Any]) -> list[str]:
+    depth = factors.get("depth")
+    return [
+        line(1, "time_zone", PLACEHOLDER, f"{ASK}: the clock of the times, such as UTC-05:00 or Europe/Oslo"),
+        "diel:",
+        *(line(1, key, factors[key], GUESS) for key in ("season", "region") if key in factors),
+        *([line(1, "covariates", {"depth": depth["column"]}, GUESS)] if isinstance(depth, dict) else []),
+        "  # groups: {NAME: {catch: COLUMN}}    # for several species",
+    ]
