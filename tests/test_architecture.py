@@ -23,9 +23,11 @@ MAY_IMPORT = {
     "index": ["parameters", "survey", "models"],
     "diel": ["parameters", "survey", "models"],
     "figures": ["parameters", "survey", "index", "diel"],
-    "paper": ["parameters", "tables", "survey", "models", "index", "diel", "figures"],
-    "explore": ["parameters", "tables", "survey", "index", "figures", "paper"],
-    "run": ["parameters", "tables", "survey", "starter", "paper"],
+    "render": ["figures"],
+    "exports": ["render"],
+    "paper": ["parameters", "tables", "survey", "models", "index", "diel", "figures", "render", "exports"],
+    "explore": ["parameters", "tables", "survey", "index", "figures", "render", "paper"],
+    "run": ["parameters", "tables", "survey", "starter", "render", "paper"],
 }
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from cpuekit.figures import fit, sampling, series
 from cpuekit.figures.canvas import as_png
 from cpuekit.index.result import Result
-from cpuekit.paper.inline import plain
+from cpuekit.render.inline import plain
 from cpuekit.survey.read import Survey
 
 

@@ -16,11 +16,11 @@ from cpuekit.explore.controls import Controls
 from cpuekit.explore.saving import save
 from cpuekit.index.result import Result
 from cpuekit.index.standardize import index_of
-from cpuekit.paper.inline import plain
 from cpuekit.parameters.edit import Edits, edited
 from cpuekit.parameters.load import load_parameters
 from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import parse_yaml, read_text
+from cpuekit.render.inline import plain
 from cpuekit.shipped_files import EXAMPLES
 from cpuekit.survey.read import Survey, read_survey
 from cpuekit.survey.sources import set_columns

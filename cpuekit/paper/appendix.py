@@ -9,9 +9,9 @@ from cpuekit.index.influence import other_terms, term_effects
 from cpuekit.index.residuals import expected_zeros, residuals_by_level
 from cpuekit.index.result import Result
 from cpuekit.index.stability import Runs
-from cpuekit.paper.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, text, typeset
-from cpuekit.paper.formats import fixed, percent, whole
-from cpuekit.paper.inline import cite, code, figure_ref, table_ref
+from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, text, typeset
+from cpuekit.render.formats import fixed, percent, whole
+from cpuekit.render.inline import cite, code, figure_ref, table_ref
 from cpuekit.words import counted, listed, sentence_case, year_spans
 
 _THREE = fixed(3)

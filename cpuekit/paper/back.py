@@ -9,13 +9,14 @@ from typing import Any
 import pandas as pd
 
 from cpuekit import __version__
-from cpuekit.paper.blocks import Section, counts, csv_file, text, typeset
-from cpuekit.paper.formats import whole
-from cpuekit.paper.inline import WORKS, anchor, bold, code, html, italic, plain, table_ref
-from cpuekit.paper.markdown import author_html
+from cpuekit.paper.works import WORKS
 from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.write import as_yaml, with_paths
+from cpuekit.render.blocks import Section, counts, csv_file, text, typeset
+from cpuekit.render.formats import whole
+from cpuekit.render.inline import anchor, bold, code, html, italic, plain, table_ref
+from cpuekit.render.markdown import author_html
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import audit_summary, set_tally
 from cpuekit.words import counted, listed, sentence_case

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
-from cpuekit.paper.inline import plain
+from cpuekit.render.inline import plain
 from cpuekit.words import counted
 
 GENERATOR = '<meta name="generator" content="cpuekit">'
 _NOTHING_REMOTE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_TEMPLATES = Path(__file__).parent / "templates" / "cpuekit"
+_TEMPLATES = Path(__file__).parents[1] / "render" / "templates" / "cpuekit"
 _FORMS = {"paper.docx": "Word", "paper.pdf": "PDF", "tables/index.csv": "index.csv"}
 _EXPORTS = {
     "ss3_index.txt": "Stock Synthesis",

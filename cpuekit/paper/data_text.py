@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from cpuekit.paper.blocks import NOTHING, Section, csv_file, text
-from cpuekit.paper.inline import code
+from cpuekit.render.blocks import NOTHING, Section, csv_file, text
+from cpuekit.render.inline import code
 from cpuekit.survey.read import Survey
 from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.survey.wanted import declared_groups

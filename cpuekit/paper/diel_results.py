@@ -15,10 +15,10 @@ from cpuekit.diel.gam import Gams
 from cpuekit.diel.groups import ALL, GroupSets
 from cpuekit.diel.validation import MOST_INFLATION
 from cpuekit.figures import diel as draw
-from cpuekit.paper.blocks import NOTHING, Section, counts, csv_file, figure, measures, text, typeset
 from cpuekit.paper.diel_text import P, S, key_columns, named, shuffle_p, without_repeats
-from cpuekit.paper.formats import fixed, p_value
-from cpuekit.paper.inline import cite, figure_ref, italic, table_ref
+from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, measures, text, typeset
+from cpuekit.render.formats import fixed, p_value
+from cpuekit.render.inline import cite, figure_ref, italic, table_ref
 from cpuekit.survey.read import Survey
 from cpuekit.survey.units import cpue_unit
 from cpuekit.words import counted, listed

@@ -8,10 +8,10 @@ from cpuekit.diel.adjustment import Adjustment
 from cpuekit.diel.catchability import FEWEST_CELLS, SHUFFLES
 from cpuekit.diel.gam import KNOTS
 from cpuekit.diel.groups import ALL
-from cpuekit.paper.blocks import Section, equation, text, typeset
-from cpuekit.paper.formats import fixed
 from cpuekit.paper.front import species_name, survey_name
-from cpuekit.paper.inline import cite, italic, table_ref
+from cpuekit.render.blocks import Section, equation, text, typeset
+from cpuekit.render.formats import fixed
+from cpuekit.render.inline import cite, italic, table_ref
 from cpuekit.survey.read import Survey
 from cpuekit.words import counted, listed
 

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from cpuekit.paper.blocks import Section
-from cpuekit.paper.inline import html, italic
-from cpuekit.paper.markdown import author_html
 from cpuekit.parameters.schema import Parameters
+from cpuekit.render.blocks import Section
+from cpuekit.render.inline import html, italic
+from cpuekit.render.markdown import author_html
 from cpuekit.words import listed
 
 

@@ -1,10 +1,10 @@
 """The methods, as this run carried them out."""
 
 from cpuekit.index.result import Result
-from cpuekit.paper.blocks import Section, equation, text
-from cpuekit.paper.formats import number
-from cpuekit.paper.inline import cite, italic
 from cpuekit.parameters.data import Factor
+from cpuekit.render.blocks import Section, equation, text
+from cpuekit.render.formats import number
+from cpuekit.render.inline import cite, italic
 from cpuekit.survey.sun import DAY_ZENITH
 from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import counted, family_name, listed

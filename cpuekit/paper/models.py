@@ -10,9 +10,9 @@ from cpuekit.index.parts import amount_part
 from cpuekit.index.residuals import proportions_positive
 from cpuekit.index.result import Result
 from cpuekit.models.selection import NO_TERM
-from cpuekit.paper.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, measures, text, typeset
-from cpuekit.paper.formats import alike, fixed, number, p_value
-from cpuekit.paper.inline import figure_ref, italic, table_ref
+from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, measures, text, typeset
+from cpuekit.render.formats import alike, fixed, number, p_value
+from cpuekit.render.inline import figure_ref, italic, table_ref
 from cpuekit.words import family_name, listed
 
 

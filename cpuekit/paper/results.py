@@ -4,16 +4,16 @@ from typing import Any
 
 import pandas as pd
 
+from cpuekit.exports.indices import assessment_files, export_table
 from cpuekit.figures import series
 from cpuekit.index.health.years import MOST_DISTORTION, distorted, shortfall
 from cpuekit.index.result import Result
 from cpuekit.index.standardize import refit_years
 from cpuekit.index.yearly import NO_CATCH
-from cpuekit.paper.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, measures, png_file, text, typeset
-from cpuekit.paper.exports import assessment_files, export_table
-from cpuekit.paper.formats import fixed, number, percent
 from cpuekit.paper.front import species_name, survey_name
-from cpuekit.paper.inline import bold, figure_ref, table_ref
+from cpuekit.render.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, measures, png_file, text, typeset
+from cpuekit.render.formats import fixed, number, percent
+from cpuekit.render.inline import bold, figure_ref, table_ref
 from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import counted, family_name, listed, year_spans
 

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from cpuekit.figures import maps, sampling
-from cpuekit.paper.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, measures, text, typeset
-from cpuekit.paper.formats import alike, fixed, number, percent
-from cpuekit.paper.inline import cite, figure_ref, table_ref
+from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, measures, text, typeset
+from cpuekit.render.formats import alike, fixed, number, percent
+from cpuekit.render.inline import cite, figure_ref, table_ref
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import catch_by, lengths_by_year
 from cpuekit.survey.units import cpue_unit, effort_unit, set_noun

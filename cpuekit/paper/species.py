@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from cpuekit.paper.exports import assessment_files
-from cpuekit.paper.formats import as_csv
+from cpuekit.exports.indices import assessment_files
+from cpuekit.render.formats import as_csv
 
 FEWEST_SHARED_YEARS = 3
 

@@ -31,7 +31,7 @@ def run_batch(
     if out.exists() and not out.is_dir():
         raise InputError(f"--out: {out} is a file. Name a folder.")
     if formats != ("html",) and not scheduler:
-        from cpuekit.paper.documents import require_libraries
+        from cpuekit.render.documents import require_libraries
 
         require_libraries(formats)
 

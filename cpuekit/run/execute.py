@@ -27,7 +27,7 @@ def make_paper(job: Job, batch: str, progress: Progress) -> Outcome:
     """Whatever goes wrong costs this paper only."""
     watcher = _Watcher(batch, progress)
     try:
-        threading.Thread(target=import_module, args=["cpuekit.paper.exporter"]).start()  # while the kernel works
+        threading.Thread(target=import_module, args=["cpuekit.render.exporter"]).start()  # while the kernel works
         notebook = _execute(job, batch, watcher)
         progress("rendering", 1)
         return Outcome("made", files=_render(notebook, job.formats))
@@ -77,13 +77,13 @@ def _load(parameters: Parameters) -> nbformat.NotebookNode:
 
 
 def _render(notebook: nbformat.NotebookNode, formats: tuple[str, ...]) -> dict[str, bytes]:
-    from cpuekit.paper.exporter import PaperExporter
+    from cpuekit.render.exporter import PaperExporter
 
     notebook.metadata.papermill.input_path = None  # papermill records the whole template there
     page, resources = PaperExporter().from_notebook_node(notebook)
     files = {"paper.html": page.encode(), "paper.ipynb": nbformat.writes(notebook).encode(), **resources["outputs"]}
     if formats != ("html",):
-        from cpuekit.paper.documents import CONVERTERS
+        from cpuekit.render.documents import CONVERTERS
 
         files |= {f"paper.{name}": CONVERTERS[name](resources["paper"]["body"]) for name in formats if name != "html"}
     return files

@@ -9,10 +9,10 @@ from index.test_health import COMMON, PARTIAL
 from IPython.core.interactiveshell import InteractiveShell
 
 import cpuekit
-from cpuekit.paper.blocks import Section
-from cpuekit.paper.formats import as_csv, fixed, percent
-from cpuekit.paper.markdown import notebook_html
-from cpuekit.paper.numbering import assemble
+from cpuekit.render.blocks import Section
+from cpuekit.render.formats import as_csv, fixed, percent
+from cpuekit.render.markdown import notebook_html
+from cpuekit.render.numbering import assemble
 
 SETS = simulated(years=4, per_year=40)
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 
+from cpuekit.exports.indices import assessment_files, export_table
 from cpuekit.index.combine import log_scale_se
-from cpuekit.paper.exports import assessment_files, export_table
 
 
 def series(years, index, cv, **options):

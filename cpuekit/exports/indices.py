@@ -5,7 +5,7 @@ from itertools import count
 
 import pandas as pd
 
-from cpuekit.paper.formats import as_csv
+from cpuekit.render.formats import as_csv
 
 MID_YEAR = 7
 NO_OBSERVATION = -999  # ASAP and WHAM pass over an index that is not above zero

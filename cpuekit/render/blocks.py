@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from cpuekit.errors import CpuekitError
 from cpuekit.figures.canvas import DPI, as_png
-from cpuekit.paper.formats import alike, as_csv, whole
-from cpuekit.paper.inline import anchor, html, label, plain
+from cpuekit.render.formats import alike, as_csv, whole
+from cpuekit.render.inline import anchor, html, label, plain
 
 Columns = dict[str, Any]  # the heading of a text column, or a heading and a number format
 BOXES = "Boxes span the quartiles about the median, lines the 5th to 95th percentiles, and dots mark the extremes."

@@ -11,9 +11,9 @@ from nbformat.v4 import new_notebook
 from traitlets import default
 
 from cpuekit.errors import CpuekitError
-from cpuekit.paper.inline import plain
-from cpuekit.paper.markdown import notebook_html
-from cpuekit.paper.numbering import assemble
+from cpuekit.render.inline import plain
+from cpuekit.render.markdown import notebook_html
+from cpuekit.render.numbering import assemble
 
 TEMPLATES = Path(__file__).parent / "templates"
 HIDDEN = "remove-cell"  # the tag of a cell that is for the notebook's reader only
