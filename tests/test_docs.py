@@ -60,7 +60,11 @@ def test_the_parameter_reference_has_every_key_and_no_other():
             if (inner := section_of(f.annotation))
         ]
     sections = dict(
-        re.findall(r"^## (.*?)\n(.*?)(?=^## |\Z)", text_of(DOCS / "parameters.md"), re.DOTALL | re.MULTILINE)
+        re.findall(
+            r"^## (.*?)\n(.*?)(?=^## |\Z)",
+            text_of(DOCS / "parameters.md") + text_of(DOCS / "data-keys.md").partition("\n")[2],
+            re.DOTALL | re.MULTILINE,
+        )
     )
     assert {heading: first_columns(text) - {"runs"} for heading, text in sections.items()} == dict(expected.values())
 
