@@ -6,6 +6,8 @@ WORKS = {
     "Marine Science 69:84–88.",
     "Casey and Myers 1998": "Casey, J. M., and R. A. Myers. 1998. Diel variation in trawl catchability: is it as clear "
     "as day and night? Canadian Journal of Fisheries and Aquatic Sciences 55:2329–2340.",
+    "Conn 2010": "Conn, P. B. 2010. Hierarchical analysis of multiple noisy abundance indices. Canadian Journal of "
+    "Fisheries and Aquatic Sciences 67:108–120.",
     "Dunn and Smyth 1996": "Dunn, P. K., and G. K. Smyth. 1996. Randomized quantile residuals. Journal of "
     "Computational and Graphical Statistics 5:236–244.",
     "Goodman 1960": "Goodman, L. A. 1960. On the exact variance of products. Journal of the American Statistical "
