@@ -1,0 +1,94 @@
+"""The trend of a yearly index, its error beyond sampling, and the fall that it could detect.
+
+Each function takes a table of `year`, `index` and `se_log`, and uses the years that have both. A number that a
+short series cannot give is blank, and `note` says why.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import nctdtrinc, stdtrit
+
+RECENT_YEARS = 10
+SURVEYS, POWER = 10, 0.8  # of the detectable fall
+FEWEST_YEARS = 3  # two years leave no residual, and no year between neighbours
+ROUGH_BELOW = 10  # years; the scatter of fewer is itself uncertain by a third or more
+
+
+def usable_years(table: pd.DataFrame) -> pd.DataFrame:
+    usable = (table["index"] > 0) & np.isfinite(table[["index", "se_log"]].astype(float)).all(axis=1)
+    return table[usable].sort_values("year")
+
+
+def trend(table: pd.DataFrame) -> pd.DataFrame:
+    """The percent change a year with 95% limits, over `all` years and over the `recent` ten calendar years."""
+    years = usable_years(table)
+    periods = {"all": years, "recent": years[years["year"] > years["year"].max() - RECENT_YEARS]}
+    lines = pd.DataFrame([{"period": period, **_slope(rows)} for period, rows in periods.items()])
+    return lines.astype({"first_year": "Int64", "last_year": "Int64"})
+
+
+def _slope(rows: pd.DataFrame) -> dict[str, object]:
+    n = len(rows)
+    slope = half_width = correlation = np.nan
+    if n >= 2:
+        t, y = rows["year"].to_numpy(float), np.log(rows["index"].to_numpy(float))
+        t, y = t - t.mean(), y - y.mean()
+        slope = t @ y / (t @ t)
+    if n >= FEWEST_YEARS:
+        e = y - slope * t
+        correlation = max(0.0, e[1:] @ e[:-1] / (e @ e)) if e.any() else 0.0
+        variance = e @ e / (n - 2) / (t @ t) * (1 + correlation) / (1 - correlation)
+        half_width = stdtrit(n - 2, 0.975) * np.sqrt(variance)
+    percent, lcl, ucl = 100 * np.expm1([slope, slope - half_width, slope + half_width])
+    reasons = {0: "no year has an index and a CV", 1: "one year gives no trend", 2: "two years give no limits"}
+    return {
+        "percent_per_year": percent,
+        "lcl": lcl,
+        "ucl": ucl,
+        "first_year": rows["year"].min(),
+        "last_year": rows["year"].max(),
+        "n_years": n,
+        "autocorrelation": correlation,
+        "note": reasons.get(n, ""),
+    }
+
+
+def process_error(table: pd.DataFrame) -> pd.DataFrame:
+    """One row of SDs on the log scale, and the percent fall that ten yearly surveys would detect.
+
+    `extra_sd` is the scatter beyond sampling. It adds in quadrature: sqrt(se_log² + extra_sd²).
+    """
+    years = usable_years(table)
+    sampling = np.sqrt((years["se_log"].astype(float) ** 2).mean())
+    scatter = _scatter(years["year"].to_numpy(float), np.log(years["index"].to_numpy(float)))
+    note = ""
+    if len(years) < FEWEST_YEARS:
+        note = "the scatter needs three years with an index and a CV"
+    elif len(years) < ROUGH_BELOW:
+        note = f"the scatter of only {len(years)} years is a rough estimate"
+    line = {
+        "sampling_sd": sampling,
+        "scatter_sd": scatter,
+        "extra_sd": np.sqrt(np.maximum(0, scatter**2 - sampling**2)),
+        "detectable_fall": _detectable_fall(np.fmax(scatter, sampling)),
+        "n_years": len(years),
+        "note": note,
+    }
+    return pd.DataFrame([line])
+
+
+def _scatter(t: np.ndarray, y: np.ndarray) -> float:
+    """Gasser et al. (1986): each inner year against the straight line between its neighbours."""
+    if len(t) < FEWEST_YEARS:
+        return np.nan
+    a = (t[2:] - t[1:-1]) / (t[2:] - t[:-2])
+    e = y[1:-1] - a * y[:-2] - (1 - a) * y[2:]
+    return float(np.sqrt(np.mean(e**2 / (a**2 + (1 - a) ** 2 + 1))))
+
+
+def _detectable_fall(sd: float) -> float:
+    """Gerrodette (1987): the slope that a two-sided t test at 5% finds with the given power, as a total fall."""
+    df, t = SURVEYS - 2, np.arange(SURVEYS)
+    noncentrality = nctdtrinc(df, 1 - POWER, stdtrit(df, 0.975))
+    slope = noncentrality * sd / np.sqrt(np.sum((t - t.mean()) ** 2))
+    return float(-100 * np.expm1(-slope * (SURVEYS - 1)))
