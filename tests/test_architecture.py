@@ -49,7 +49,7 @@ def canonical(requirement):
 def test_imports_run_one_way(package):
     found = list(imports(ROOT / "cpuekit" / package))
     assert {name[1] for name in found if name[0] == "cpuekit"} & MAY_IMPORT.keys() <= {package, *MAY_IMPORT[package]}
-    if package not in ("figures", "paper", "explore"):
+    if package not in ("figures", "render", "paper", "explore"):
         assert not {name[0] for name in found} & {"matplotlib", "seaborn", "IPython", "ipywidgets"}
 
 
