@@ -1,7 +1,6 @@
 """The tables that the parameters name: sets, catches, lengths and strata."""
 
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -160,13 +159,15 @@ def _refuse_copies(files: list[_File]) -> None:
             raise InputError(f"{file.label}: the same as {seen[digest]}, so its rows would count twice. Leave one out.")
 
 
-def _hauls(file: _File, parameters: Parameters, store: Store) -> Iterator[Table]:
+def _hauls(file: _File, parameters: Parameters, store: Store) -> list[Table]:
     """The HH records that go with a file of HL records: its own, or else those that are the sets."""
     own = replace(file, source=file.source.model_copy(update={"object": "HH"}))
     for candidates in ([own], _files(parameters, "sets")):
         with suppress(InputError):
-            yield from [bare_table(one.read(_HAULS, store, again=True), one.source, one.label) for one in candidates]
-            return
+            tables = [bare_table(one.read(_HAULS, store, again=True), one.source, one.label) for one in candidates]
+            if all(table.cells.record_type == "HH" for table in tables):
+                return tables
+    return []
 
 
 def _audit_absent(table: Table, column: str, labels: list[str]) -> None:

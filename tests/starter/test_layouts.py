@@ -1,0 +1,127 @@
+"""`init` on each layout: its draft reads the right sets with no edit."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_holds, hauls, long_table, write
+from tables.test_datras import CA, HH, HL, NUMBERS
+from tables.test_stacks import zipped
+
+import cpuekit
+from cpuekit.survey.checks import data_checks
+
+SETS, LONG = hauls(), long_table()
+CODES = np.where(LONG["species"] == "Raja alba", 22, 73)
+
+
+@pytest.fixture
+def drafted(command, tmp_path):
+    def draft(*arguments, **tables):
+        files = [write(tmp_path / f"{name}.csv", table) for name, table in tables.items()]
+        done = command("init", *files, *arguments, "--out", "drafts/a.yml")
+        assert done.status == 0, done.err
+        survey = cpuekit.read_survey(cpuekit.load_parameters(tmp_path / "drafts/a.yml"))
+        assert [check.finding for check in data_checks(survey) if check.finding] == []
+        return survey, done.out
+
+    return draft
+
+
+@pytest.mark.parametrize(
+    ("rows", "species"),
+    [
+        (LONG, "raja alba"),
+        (LONG, "Raja"),
+        (LONG.drop(columns="haul"), "Raja alba"),
+        (LONG.assign(species=CODES).rename(columns={"species": "SVSPP", "catch": "ABUNDANCE"}), "022"),
+        (LONG.assign(record_id=range(len(LONG))), "Raja alba"),
+        (LONG.set_axis([f"v{n}" for n in range(LONG.shape[1])], axis=1).drop(columns=["v2", "v3"]), "Raja alba"),
+        (
+            LONG.assign(species=CODES).rename(columns={"species": "beestje", "haul": "nummertje", "catch": "hoeveel"}),
+            "22",
+        ),
+    ],
+)
+def test_a_long_table(drafted, rows, species):
+    survey, _ = drafted("--species", species, long=rows)
+    assert list(survey.catch) == list(SETS["catch"])
+
+
+def test_hauls_catches_lengths_and_strata_in_any_order(drafted):
+    names = {"haul": "SETNO", "time": "SDATE", "lat": "SLAT", "lon": "STARTLONGdeg", "hours": "DIST", "area": "STRAT"}
+    sets = SETS.drop(columns=["catch", "year"]).assign(haul=SETS.index % 40 + 1, MISSION="M" + SETS["year"].astype(str))
+    rows = LONG[["haul", "catch"]].assign(
+        MISSION="M" + LONG["year"].astype(str), SPEC=CODES, haul=(LONG["haul"] - 1) % 40 + 1
+    )
+    rows = rows.rename(columns={"haul": "SETNO", "catch": "TOTNO"})
+    survey, said = drafted(
+        "--species",
+        "22",
+        strata=pd.DataFrame({"STRAT": ["north", "middle", "south"], "AREA": [1, 2, 3]}),
+        lengths=rows.drop(columns="TOTNO").assign(FLEN=40, NUMLEN=2),
+        catches=rows.assign(TOTWGT=rows["TOTNO"] * 0.7),
+        sets=sets.rename(columns=names),
+    )
+    assert list(survey.catch) == list(SETS["catch"])
+    roles = survey.parameters.data.columns
+    assert (roles.time, roles.latitude, roles.longitude, roles.effort) == (["SDATE"], "SLAT", "STARTLONGdeg", ["DIST"])
+    assert (survey.areas.sum(), survey.lengths["count"].sum()) == (6, 2 * (SETS["catch"] > 0).sum())
+    assert_holds(said, "counts were taken over weights")
+
+
+def test_a_key_with_another_name_in_the_catch_table(drafted):
+    rows = LONG[["haul", "species", "catch"]].rename(columns={"haul": "link"})
+    survey, _ = drafted("--species", "Raja alba", sets=SETS.drop(columns="catch"), catches=rows)
+    assert list(survey.catch) == list(SETS["catch"])
+
+
+def test_datras(drafted, tmp_path):
+    file = zipped(tmp_path / "a.zip", **{"Exchange.csv": CA + HH + HL, "Disclaimer.txt": "Use with care."})
+    for code in ("100", "11"):  # its ValidAphiaID, and its SpecCode in one year only
+        survey, said = drafted(file, "--species", code)
+        assert list(survey.catch) == NUMBERS
+        assert list(survey.sets["effort"] * 60) == pytest.approx([30, 20, 30, 30, 30])
+        (tmp_path / "drafts/a.yml").unlink()
+    assert_holds(said, "HaulVal calls valid (5 of 6)")
+
+
+def test_a_file_a_year_with_a_column_for_each_species(drafted):
+    wide = SETS.drop(columns="year").rename(columns={"catch": "RAJA ALBA", "time": "begindatetime", "hours": "HOOKnr"})
+    files = {
+        f"y{year}": own.assign(**{"GADUS MORHUA": 1, f"RARE FISH {year}": 0})
+        for year, own in wide.groupby(SETS["year"])
+    }
+    files["y2003"] = files["y2003"].drop(columns="RAJA ALBA")
+    survey, said = drafted("--species", "Raja alba", **files)
+    assert list(survey.catch) == list(SETS["catch"].mask(SETS["year"] == 2003, 0))
+    assert (survey.parameters.template, survey.parameters.data.columns.effort) == ("longline", ["HOOKnr"])
+    assert_holds(said, "counts as catching none")
+
+
+def test_valid_hauls_of_the_best_sampled_season(drafted, tmp_path):
+    sets = SETS.assign(
+        season=np.where(SETS.index % 3, "SPRING", "FALL"), verdict=np.where(SETS.index % 10, "good", "fouled")
+    )
+    survey, said = drafted(sets=sets)
+    assert list(survey.catch) == list(sets.query("season == 'SPRING' and verdict == 'good'")["catch"])
+    assert_holds(said, "best-sampled season", "SPRING (144) and FALL (72)")
+    assert_holds((tmp_path / "drafts/a.yml").read_text(), "# CHOSEN: only the best-sampled season")
+
+
+def test_a_set_on_two_rows(drafted):
+    halves = SETS[SETS["catch"] > 3]
+    survey, _ = drafted(sets=pd.concat([SETS, halves.assign(catch=1)]))
+    assert list(survey.catch) == list(SETS["catch"] + (SETS["catch"] > 3))
+
+
+def test_what_it_cannot_tell_is_left_for_check_to_name(command, tmp_path):
+    write(tmp_path / "hauls.csv", SETS.drop(columns="catch").rename(columns={"haul": "SETNO", "hours": "DIST"}))
+    write(tmp_path / "long.csv", LONG)
+    assert_holds(command("init", "hauls.csv").out, "which column holds the catch?")
+    assert_holds(command("init", "long.csv").out, "which species? The commonest are Gadus morhua and Raja alba")
+    done = command("check", "hauls.yml", "long.yml")
+    assert done.status == 2
+    assert_holds(done.err, "data.columns.catch: init could not tell", "data.catches.keep.species: init could not tell")
+    done = command("init", "long.csv", "--species", "Raja alva", "--out", "b.yml")
+    assert (done.status, (tmp_path / "b.yml").exists()) == (2, False)
+    assert_holds(done.err, "Did you mean 'Raja alba'?")
