@@ -77,3 +77,20 @@ def _outlines(extent: Extent, resolution: str) -> list[tuple[bool, np.ndarray]]:
         for turn in (-360, 0, 360)
         for polygon in table[(table["east"] + turn > extent.west) & (table["west"] + turn < extent.east)].itertuples()
     ]
+
+
+def on_land(degrees: np.ndarray) -> np.ndarray:
+    """For each longitude and latitude. One resolution serves always, so that what is installed changes no result."""
+    extent, order = Extent.around(*degrees.T), np.argsort(degrees[:, 1])
+    x, y = extent.unwrap(degrees[order, 0]), degrees[order, 1]
+    crossings = np.zeros(len(degrees), int)
+    # Land holds lakes, which hold islands: from a point on land, a line due east crosses an odd number of shores.
+    for _, outline in _outlines(extent, "i"):
+        start, end = outline, np.roll(outline, -1, axis=0)
+        first, last = np.sort(np.searchsorted(y, [start[:, 1], end[:, 1]]), axis=0)
+        edge = np.repeat(np.arange(len(outline)), last - first)  # once for each point that is level with it
+        point = first[edge] + np.arange(len(edge)) - np.searchsorted(edge, edge)
+        (x0, y0), (x1, y1) = start[edge].T, end[edge].T
+        east = x0 + (y[point] - y0) / (y1 - y0) * (x1 - x0) > x[point]
+        crossings += np.bincount(order[point[east]], minlength=len(degrees))
+    return crossings % 2 == 1

@@ -40,6 +40,10 @@ class Density(ABC):
     def dispersion(self, shape: np.ndarray) -> float:
         return float(np.exp(shape[0]))
 
+    def dispersion_slopes(self) -> np.ndarray:
+        """Of its logarithm, in the shape."""
+        return np.ones(1)
+
 
 class Binomial(Density):
     bounds, information = (), ()
@@ -110,6 +114,9 @@ class Tweedie(Density):
 
     def dispersion(self, shape: np.ndarray) -> float:
         return float(np.exp(shape[0] + (2 - shape[1]) * self._level))
+
+    def dispersion_slopes(self) -> np.ndarray:
+        return np.array([1, -self._level])
 
 
 DENSITIES: dict[str, type[Density]] = {"binomial": Binomial, "gamma": Gamma, "normal": Lognormal, "tweedie": Tweedie}

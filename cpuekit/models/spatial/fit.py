@@ -1,6 +1,6 @@
 """The maximum of the likelihood, and the uncertainty about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def fit_fields(problem: Problem, beta: np.ndarray, shape: np.ndarray, extent: fl
     covariance = np.zeros_like(hessian)
     covariance[chosen] = np.linalg.inv((hessian if definite else guide)[chosen] / scale) / scale
     return FieldFit(
-        problem=problem,
+        problem=replace(problem),  # without what it cached
         theta=theta,
         loss=best.loss,
         estimated=estimated,
@@ -81,4 +81,5 @@ def _differences(problem: Problem, best: Laplace, nudges: np.ndarray) -> tuple[n
         moved = laplace(problem, best.x + nudges * (np.arange(len(nudges)) == number), best)
         hessian[number] = (moved.gradient - best.gradient) / nudges[number]
         slopes[..., number] = (moved.fields - best.fields) / nudges[number]
+        del moved  # it is as large as `best`, and the next would be a third
     return (hessian + hessian.T) / 2, slopes

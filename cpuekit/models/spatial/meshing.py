@@ -12,7 +12,7 @@ _ROW_HEIGHT = np.sqrt(0.75)  # of a triangular lattice with unit sides
 
 def thinned(points: np.ndarray, cutoff: float) -> np.ndarray:
     """Sort the distinct points, so that their order plays no part; keep each that is over `cutoff` from those kept."""
-    return _thinned(KDTree(np.unique(points, axis=0)), cutoff)
+    return _thinned(KDTree(distinct(points)), cutoff)
 
 
 def _thinned(tree: KDTree, cutoff: float) -> np.ndarray:
@@ -29,15 +29,16 @@ def mesh_vertices(knots: np.ndarray, covered: np.ndarray) -> np.ndarray:
     tree, side = KDTree(knots), _spacing(knots)
     origin, step = covered.min(axis=0) - 8 * side, 2 * side * np.array([1, _ROW_HEIGHT])
     # Only the nodes around the points are made: the whole lattice could be vast if one point is far from the rest.
-    nearest = _distinct(np.round((covered - origin) / step))
+    nearest = distinct(np.round((covered - origin) / step))
     around = np.mgrid[-3:4, -3:4].reshape(2, -1).T
-    column, row = _distinct((nearest[:, None] + around).reshape(-1, 2)).T
+    column, row = distinct((nearest[:, None] + around).reshape(-1, 2)).T
     nodes = origin + step * np.column_stack([column + row % 2 / 2, row])
     near = KDTree(covered).query(nodes)[0] <= 4 * side
     return np.vstack([knots, nodes[near & (tree.query(nodes)[0] > 1.5 * side)]])
 
 
-def _distinct(pairs: np.ndarray) -> np.ndarray:
+def distinct(pairs: np.ndarray) -> np.ndarray:
+    """The distinct rows of two columns, sorted. As complex numbers they sort many times faster than as rows."""
     return np.unique(pairs[:, 0] + 1j * pairs[:, 1]).view(float).reshape(-1, 2)
 
 
@@ -60,7 +61,7 @@ def choose_cutoff(points: np.ndarray, covered: np.ndarray, sizes: tuple[int, int
 
     A few fixed stations may allow no such mesh. They get the largest that is not too large.
     """
-    tree, target = KDTree(np.unique(points, axis=0)), sum(sizes) / 2
+    tree, target = KDTree(distinct(points)), sum(sizes) / 2
     coarse = float(np.hypot(*np.ptp(points, axis=0)))
     fine, counts = coarse / 1e4, {}
     for _ in range(12):

@@ -1,0 +1,69 @@
+"""The grid that is made when none is given: square cells over the sampled area, with land left out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import Delaunay, QhullError
+
+from cpuekit.models.spatial.mesh import Mesh
+from cpuekit.models.spatial.meshing import distinct, thinned
+from cpuekit.survey.shoreline import on_land
+from cpuekit.survey.spatial.plane import Plane
+
+CELLS = 3_000  # about how many
+WIDEST_GAP = 3.0  # that counts as sampled, in the usual distances between neighbouring sets
+MOST_ASHORE = 0.2  # of the sets; with more, the shoreline is too coarse for the survey, as in a creek or a river
+_ROUND_SIDES = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    centres: np.ndarray
+    side: float
+    on_land: int | None  # how many were left out; None if land could not be told from water
+
+
+def width_of(points: np.ndarray) -> float:
+    """The diagonal of the box around the points, less any stray ones."""
+    low, high = np.quantile(distinct(points), [0.01, 0.99], axis=0, method="nearest")
+    return float(np.hypot(*(high - low)))
+
+
+def sampled_squares(points: np.ndarray, plane: Plane | None) -> Squares:
+    """The cells that hold a set, or whose centre lies between sets that are near each other."""
+    points = distinct(points)
+    width, between = width_of(points), _between_sets(points)
+    area = np.abs(between.signed_areas).sum() if between else 0
+    side = _rounded(max(np.sqrt(area / CELLS), width / 500))
+    holding = side * (distinct(np.floor(points / side)) + 0.5)
+    centres = distinct(np.vstack([holding, _centres_within(between, side)])) if between else holding
+    if plane is None or on_land(plane.to_degrees(points)).mean() > MOST_ASHORE:
+        return Squares(centres, side, None)
+    land = on_land(plane.to_degrees(centres))
+    return Squares(centres, side, None) if land.all() else Squares(centres[~land], side, int(land.sum()))
+
+
+def _between_sets(points: np.ndarray) -> Mesh | None:
+    """The triangles between neighbouring sets that span no wide gap. None if the sets lie along a line."""
+    # Thinning makes one place of a station that is revisited a little to one side each year.
+    places, dense = (thinned(points, width_of(points) / parts) for parts in (60, 300))
+    try:
+        usual = np.median(Mesh(places, Delaunay(places - places[0]).simplices).lengths)
+        every = Mesh(dense, Delaunay(dense - dense[0]).simplices)
+    except QhullError:
+        return None
+    short = (every.lengths.max(axis=1) <= WIDEST_GAP * usual) & ~every.flat
+    return Mesh(dense, every.triangles[short]) if short.any() else None
+
+
+def _centres_within(between: Mesh, side: float) -> np.ndarray:
+    corners = between.vertices[between.triangles] / side
+    boxes = np.hstack([np.floor(corners.min(axis=1)), np.ceil(corners.max(axis=1))])
+    near = np.vstack([np.mgrid[x0:x1, y0:y1].reshape(2, -1).T for x0, y0, x1, y1 in np.unique(boxes, axis=0)])
+    centres = side * (distinct(near) + 0.5)
+    return centres[between.locate(centres)[0] >= 0]
+
+
+def _rounded(side: float) -> float:
+    options = _ROUND_SIDES * 10 ** np.floor(np.log10(side))
+    return float(f"{options[np.abs(np.log(options / side)).argmin()]:.2g}")
