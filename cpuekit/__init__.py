@@ -15,7 +15,7 @@ _HOMES = {
     "make_observations": "survey.observations",
     "select_terms": "index.terms",
     "fit_parts": "index.parts",
-    "estimate_index": "index.result",
+    "estimate_index": "index.standardize",
     "standardize": "index.standardize",
     "refit_years": "index.standardize",
     "design_index": "index.design_based",

@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "parameters": [],
     "models": [],
     "tables": ["parameters"],
-    "survey": ["parameters", "tables"],
+    "survey": ["parameters", "tables", "models"],
     "starter": ["parameters", "tables", "survey"],
     "index": ["parameters", "survey", "models"],
     "diel": ["parameters", "survey", "models"],

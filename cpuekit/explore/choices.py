@@ -32,6 +32,7 @@ class Choices:
     terms: Mapping[str, tuple[str, ...] | None]  # by key of `model`; None for forward selection
     variance: str
     margins: str
+    spatial: bool
 
     def applies(self, key: str) -> bool:
         """Whether the chosen family takes this key of `terms`."""
@@ -53,7 +54,7 @@ def choices_of(parameters: Parameters, years: tuple[int, int]) -> Choices:
     terms = {key: None if own is None else tuple(name for name in own if name != "year") for key, own in named.items()}
     factors = {name: _factor_choice(factor) for name, factor in parameters.factors.items()}
     margins = model.margins if model.margins_written else UNSET
-    return Choices(years, factors, model.family, terms, model.variance, margins)
+    return Choices(years, factors, model.family, terms, model.variance, margins, bool(model.spatial))
 
 
 def _factor_choice(factor: Factor) -> FactorChoice:
@@ -74,6 +75,10 @@ def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
     for key in ("family", "variance", "margins"):
         if getattr(chosen, key) != getattr(start, key):
             edits["model", key] = None if getattr(chosen, key) == UNSET else getattr(chosen, key)
+    if chosen.spatial != start.spatial:
+        edits["model", "spatial"] = chosen.spatial or None
+        if parameters.data.grid:
+            edits["data", "grid"] = None
     offered = chosen.offered_terms()
     for key, named in chosen.terms.items():
         terms = [name for name in named if name in offered] if chosen.applies(key) and named is not None else None

@@ -26,6 +26,7 @@ class Controls:
         self.family = widgets.Dropdown(options=get_args(FamilyName), value=start.family, description="Family")
         self.variance = widgets.Dropdown(options=get_args(Variance), value=start.variance, description="Variance")
         self.margins = widgets.Dropdown(options=[UNSET, *get_args(Margins)], value=start.margins, description="Margins")
+        self.spatial = widgets.Checkbox(start.spatial, description="Spatial fields")
         self.add = widgets.Dropdown(options=[_ADD, *columns], **_sized(200))
         self.factors: dict[str, widgets.HBox] = {}
         self.factor_box = widgets.VBox()
@@ -47,6 +48,7 @@ class Controls:
             self.family,
             self.variance,
             self.margins,
+            self.spatial,
             *(c for box in self.terms.values() for c in box.children),
         ]:
             control.observe(self._on_change, "value")
@@ -57,6 +59,7 @@ class Controls:
                 self.family,
                 self.variance,
                 self.margins,
+                self.spatial,
                 widgets.HTML("<b>Factors</b>"),
                 self.factor_box,
                 self.add,
@@ -78,9 +81,8 @@ class Controls:
         terms = {
             key: None if box.children[0].value else tuple(box.children[1].value) for key, box in self.terms.items()
         }
-        return Choices(
-            tuple(self.years.value), factors, self.family.value, terms, self.variance.value, self.margins.value
-        )
+        model = self.variance.value, self.margins.value, self.spatial.value
+        return Choices(tuple(self.years.value), factors, self.family.value, terms, *model)
 
     def _add_factor(self, name: str, choice: FactorChoice) -> None:
         row = [

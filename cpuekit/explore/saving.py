@@ -1,11 +1,13 @@
 """The explorer's choices, written as a parameter file."""
 
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
 from cpuekit.errors import InputError
 from cpuekit.parameters.edit import Edits, edited_text
-from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.schema import Parameters, place_of
 from cpuekit.parameters.write import path_from
 from cpuekit.parameters.yaml_file import parse_yaml
 from cpuekit.shipped_files import TEMPLATES
@@ -19,6 +21,8 @@ def save(text: str, parameters: Parameters, edits: Edits, target: Path, overwrit
         raise InputError(f"{target} exists. Tick Overwrite, or choose another name.")
     moved = target.parent.resolve() != parameters.locate(".").resolve()
     paths = _paths_from(target.parent, parameters, parse_yaml(text, "")[0]) if moved else {}
+    removed = [place for place, value in edits.items() if value is None]  # as the grid and mesh are, with the fields
+    paths = {place: path for place, path in paths.items() if place[:2] not in removed}
     draft = target.with_name(f".{target.name}.new")
     draft.write_text(edited_text(text, {**edits, **paths}, target.name), encoding="utf-8")
     draft.replace(target)
@@ -28,11 +32,11 @@ def _paths_from(folder: Path, parameters: Parameters, given: dict[str, Any]) -> 
     if given.get("runs"):
         raise InputError("A file with runs must be saved in its own folder, where the paths in its runs still hold.")
     edits: dict[tuple[str, ...], Any] = {}
-    for table, source in parameters.data.sources.items():
-        written = given["data"][table]
+    for table, source in parameters.sources.items():
+        written = reduce(getitem, place_of(table), given)
         paths = [path_from(folder, parameters.locate(path)) for path in source.paths]
         if not isinstance(written, dict) or "file" in written:  # with no file of its own, it follows the sets
-            place = ("data", table, "file") if isinstance(written, dict) else ("data", table)
+            place = (*place_of(table), "file") if isinstance(written, dict) else place_of(table)
             edits[place] = paths if isinstance(source.file, list) else paths[0]
     if parameters.template not in TEMPLATES:
         edits["template",] = path_from(folder, parameters.notebook)

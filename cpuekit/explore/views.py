@@ -31,6 +31,8 @@ def index(result: Result, previous: Result | None) -> str:
 def selection(result: Result) -> str:
     columns = ["part", "step", "term", "df", "deviance", "pct_diff", "delta_pct", "p_value", "chosen", "note"]
     steps = _table(result.selection[columns]) if len(result.selection) else "<p>The terms were named, not selected.</p>"
+    if result.model.spatial:
+        steps = f"<p>Selection and the tests are of the model without its fields.</p>{steps}"
     return steps + _table(result.type3)
 
 

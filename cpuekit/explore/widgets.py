@@ -94,8 +94,10 @@ class Explorer:
             self._survey = read_survey(validate(edited(self._given, self._edits), self._parameters.locate(".")))
             self.result = index_of(self._survey)
             models = "; ".join(f"{name}: {part.formula}" for name, part in self.result.parts.items())
+            domain = self._survey.domain
+            kind = f"spatial fields on {domain!r}" if domain else f"margins: {self.result.model.margins}"
             self._status.value = plain(
-                f"{self.result.model.family}; {models}; margins: {self.result.model.margins}. "
+                f"{self.result.model.family}; {models}; {kind}. "
                 f"{counted(len(self.result.cautions), 'caution')}. {self.result.why_averaged}".strip()
             )
         self._button.disabled = self.result is None

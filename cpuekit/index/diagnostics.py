@@ -8,6 +8,7 @@ import pandas as pd
 from cpuekit.index.influence import annual_influence, step_indices
 from cpuekit.index.residuals import quantile_residuals
 from cpuekit.index.result import Result
+from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.index.stability import Runs, retrospective, sensitivity
 
 MOST_OBSERVATIONS = 200_000
@@ -24,6 +25,7 @@ class Diagnostics:
     sensitivity: Runs | None
     too_slow: list[str]
     margins: pd.DataFrame | None
+    spatial: SpatialResult | None = None  # for its second mesh
 
     def __repr__(self) -> str:
         done = [name for name, value in vars(self).items() if value is not None and name != "too_slow"]
@@ -37,6 +39,10 @@ class Diagnostics:
 def diagnose(result: Result) -> Diagnostics:
     """Step indices, influence, quantile residuals, retrospective and sensitivity runs, as `appendix` asks."""
     switches = result.parameters.appendix
+    if isinstance(result, SpatialResult):  # each peel is a whole spatial fit, so they wait to be asked for
+        residuals = quantile_residuals(result) if switches.residuals else None
+        peels = retrospective(result) if switches.retrospective is True else None
+        return Diagnostics(None, None, residuals, peels, None, [], None, result)
     columns = max(
         part.design.width + sum(part.design.sample.levels[name] for name in part.fit.variances)
         for part in result.parts.values()

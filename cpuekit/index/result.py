@@ -10,11 +10,10 @@ import pandas as pd
 from cpuekit.index.bootstrap import Bootstrap, bootstrap
 from cpuekit.index.combine import Estimates
 from cpuekit.index.coverage import partial_years
-from cpuekit.index.health import model_checks
-from cpuekit.index.margins import both_margins, estimator, why_sas_margins_fail
+from cpuekit.index.health import run_checks
+from cpuekit.index.margins import both_margins, estimator
 from cpuekit.index.parts import Part
-from cpuekit.index.terms import Selection
-from cpuekit.index.yearly import PARTLY_SAMPLED, index_table
+from cpuekit.index.yearly import index_table, with_partial_years
 from cpuekit.models.margins import type3_tests
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.survey.checks import check_table, data_checks
@@ -41,6 +40,11 @@ class Result:
     @property
     def model(self) -> Model:
         return self.parameters.model
+
+    @property
+    def averaged(self) -> bool:
+        """Whether the index is a mean of predictions, rather than one prediction at the means."""
+        return self.model.margins == "average"
 
     @property
     def terms(self) -> dict[str, list[str]]:
@@ -81,7 +85,7 @@ class Result:
     @cached_property
     def health(self) -> pd.DataFrame:
         """Every named check: whether it passed and, if not, the culprit and the next step."""
-        return check_table([*model_checks(self), *data_checks(self.survey)])
+        return check_table([*run_checks(self), *data_checks(self.survey)])
 
     @property
     def cautions(self) -> pd.DataFrame:
@@ -100,13 +104,6 @@ class Result:
         return self.index.set_index("year")[["n_obs", "n_pos", "nominal", "index", "lcl", "ucl", "cv", "note"]]
 
 
-def estimate_index(observations: Observations, selection: Selection, parts: Mapping[str, Part]) -> Result:
-    """Combine the parts into the index, with its CV and limits."""
-    model = observations.survey.parameters.model
-    reason = "" if model.margins_written else why_sas_margins_fail(observations, parts)
-    return result_at("average" if reason else model.margins, observations, selection.table, parts, reason)
-
-
 def result_at(
     margins: str, observations: Observations, selection: pd.DataFrame, parts: Mapping[str, Part], why_averaged: str = ""
 ) -> Result:
@@ -115,8 +112,7 @@ def result_at(
     resampled = bootstrap(observations, parts, model) if model.variance == "bootstrap" else None
     table = index_table(observations, parts, model, resampled.variance if resampled else None, estimates)
     partial = partial_years(observations, parts)
-    marked = table["year"].isin(partial["year"]) & table["index"].notna()
-    table["note"] = table["note"].mask(marked, (table["note"] + f"; {PARTLY_SAMPLED}").str.removeprefix("; "))
+    table = with_partial_years(table, partial)
     return Result(table, selection, parts, observations, resampled, parameters, estimates, partial, why_averaged)
 
 

@@ -10,7 +10,8 @@ from cpuekit.errors import InputError
 from cpuekit.index.bootstrap import bootstrap
 from cpuekit.index.influence import other_terms
 from cpuekit.index.parts import fit_model
-from cpuekit.index.result import Result
+from cpuekit.index.result import Result, result_at
+from cpuekit.index.spatial.result import with_fields
 from cpuekit.index.yearly import index_table
 from cpuekit.parameters.schema import FamilyName, Margins, Model
 from cpuekit.words import family_name
@@ -42,7 +43,11 @@ def retrospective(result: Result) -> Runs:
             continue
         shorter = observations.take(kept)
         try:
-            table = index_table(shorter, fit_model(shorter, result.terms, model), model)
+            parts = fit_model(shorter, result.terms, model)
+            if model.spatial:
+                table = with_fields(result_at(model.margins, shorter, result.selection, parts)).index
+            else:
+                table = index_table(shorter, parts, model)
             indices[peel] = table.set_index("year")["index"].dropna()
         except InputError as error:
             notes[peel] = f"failed: {error}"

@@ -8,9 +8,11 @@ from typing import Any
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.index.parts import fit_parts
-from cpuekit.index.result import Result, estimate_index, result_at
-from cpuekit.index.terms import select_terms
+from cpuekit.index.margins import why_sas_margins_fail
+from cpuekit.index.parts import Part, fit_parts
+from cpuekit.index.result import Result, result_at
+from cpuekit.index.spatial.result import with_fields
+from cpuekit.index.terms import Selection, select_terms
 from cpuekit.parameters.validate import validate
 from cpuekit.survey.observations import Observations, make_observations
 from cpuekit.survey.read import Survey, read_survey
@@ -46,12 +48,22 @@ def index_of(survey: Survey) -> Result:
     return estimate_index(observations, selection, fit_parts(observations, selection.terms))
 
 
+def estimate_index(observations: Observations, selection: Selection, parts: Mapping[str, Part]) -> Result:
+    """Combine the parts into the index, with its CV and limits. Under `model.spatial`, refit them with fields first."""
+    model = observations.survey.parameters.model
+    reason = "" if model.margins_written or model.spatial else why_sas_margins_fail(observations, parts)
+    # A spatial index is an average over its grid, so the one that it is compared with is an average too.
+    averaged = reason or (model.spatial and not model.margins_written)
+    return with_fields(
+        result_at("average" if averaged else model.margins, observations, selection.table, parts, reason)
+    )
+
+
 def refit_years(result: Result, first_year: int | None = None, last_year: int | None = None) -> Result:
     """The chosen terms, refitted to a shorter series, at the same margins."""
     observations = within_years(result.observations, first_year, last_year)
-    return result_at(
-        result.model.margins, observations, result.selection.iloc[:0], fit_parts(observations, result.terms)
-    )
+    parts = fit_parts(observations, result.terms)
+    return with_fields(result_at(result.model.margins, observations, result.selection.iloc[:0], parts))
 
 
 def within_years(observations: Observations, first_year: int | None, last_year: int | None) -> Observations:

@@ -62,6 +62,11 @@ def index_table(
     return table.reset_index(drop=True)
 
 
+def with_partial_years(table: pd.DataFrame, partial: pd.DataFrame) -> pd.DataFrame:
+    marked = table["year"].isin(partial["year"]) & table["index"].notna()
+    return table.assign(note=table["note"].mask(marked, (table["note"] + f"; {PARTLY_SAMPLED}").str.removeprefix("; ")))
+
+
 def _observed(observations: Observations) -> pd.DataFrame:
     rows = observations.table.assign(cpue=observations.cpue, positive=observations.table["catch"] > 0)
     by_year = rows.groupby(observations.factors["year"].cat.codes.to_numpy(int))

@@ -13,6 +13,7 @@ _NAMES = {
     "paper.sampling": ["catch", "strata", "stations", "effort", "set_map", "lengths"],
     "paper.models": ["selection", "final_fits", "model_fit"],
     "paper.results": ["summary", "index", "relative_indices", "years_without_index", "design_based", "addendum"],
+    "paper.spatial_results": ["spatial_distribution"],
     "paper.appendix": ["skipped", "why_it_moved", "whole_model_fit", "retrospective", "sensitivity"],
     "paper.diel_text": ["diel_summary", "diel_methods"],
     "paper.diel_results": ["aggregations", "hourly", "catchability", "adjustment", "gams"],

@@ -9,6 +9,7 @@ from cpuekit.index.influence import other_terms, term_effects
 from cpuekit.index.residuals import expected_zeros, residuals_by_level
 from cpuekit.index.result import Result
 from cpuekit.index.stability import Runs
+from cpuekit.paper import spatial_results
 from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, text, typeset
 from cpuekit.render.formats import fixed, percent, whole
 from cpuekit.render.inline import cite, code, figure_ref, table_ref
@@ -120,7 +121,11 @@ def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:
         f"beyond ±1.96, where 5% are expected ({figure_ref('whole_fit')}, {figure_ref('quantile_residuals')}). "
         "The data hold",
         f"{counted(zeros['observed'].sum(), 'zero')} and the model expects {whole(zeros['expected'].sum())}"
-        + ("; a delta model matches each year's zeros by construction." if result.model.is_delta else "."),
+        + (
+            "; a delta model matches each year's zeros by construction."
+            if result.model.is_delta and not result.model.spatial
+            else "."
+        ),
     )
     caption = (
         "(a) Normal Q–Q plot of the randomized quantile residuals. (b) Observed and expected number of zeros by year."
@@ -190,6 +195,8 @@ def retrospective(diagnostics: Diagnostics) -> Section:
 
 def sensitivity(diagnostics: Diagnostics) -> Section:
     """The two kinds of margin together, then the base run beside the other families, margins and variances."""
+    if diagnostics.spatial:
+        return spatial_results.second_mesh(diagnostics.spatial)
     return _margins(diagnostics) + _sensitivity_runs(diagnostics)
 
 

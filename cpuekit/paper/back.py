@@ -29,6 +29,7 @@ _CHECK_TITLES = {
     "no_zeros": "Empty sets lost",
     "model_suits_data": "Model and data",
     "near_confounding": "Near-confounding",
+    "mesh_sensitive": "Sensitive to the mesh",
     "gam_validation": "GAM validation",
 }
 
@@ -86,7 +87,7 @@ def references(parameters: Parameters) -> Section:
 def provenance(parameters: Parameters) -> Section:
     """The hash of each input file, the versions of the software, and the parameters."""
     tables_in = defaultdict(list)
-    for name, source in parameters.data.sources.items():
+    for name, source in parameters.sources.items():
         for path in data_files(parameters, source).values():
             tables_in[path].append(name)
     files = [(listed(names), path.name, code(file_hash(path))) for path, names in tables_in.items()]

@@ -1,6 +1,8 @@
 """The methods, as this run carried them out."""
 
 from cpuekit.index.result import Result
+from cpuekit.index.spatial.result import SpatialResult
+from cpuekit.paper.spatial_methods import spatial_index, spatial_model
 from cpuekit.parameters.data import Factor
 from cpuekit.render.blocks import Section, equation, text
 from cpuekit.render.formats import number
@@ -14,8 +16,19 @@ _I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])
 
 def model_methods(result: Result) -> Section:
     """The observations, the model, the selection of its terms, and the index with its variance."""
+    if isinstance(result, SpatialResult):
+        return (
+            _observations(result) + spatial_model(result) + _selection(result) + spatial_index(result) + _limits(result)
+        )
     index = _average(result) if result.model.margins == "average" else _year_means(result)
-    return _observations(result) + _distributions(result) + _selection(result) + index + _variance(result)
+    return (
+        _observations(result)
+        + _distributions(result)
+        + _selection(result)
+        + index
+        + _variance(result)
+        + _limits(result)
+    )
 
 
 def _factor(result: Result, name: str, factor: Factor) -> str:
@@ -145,6 +158,7 @@ def _selection(result: Result) -> Section:
         f"During selection, {'the power' if model.family == 'tweedie' else 'θ'} was held at its value in the model "
         "with every factor." * (not model.is_delta),
         f"The terms of the {named[0]} part were set in advance." if named else "",
+        "Selection used the model without its fields, which were added afterwards." if model.spatial else "",
     )
 
 
@@ -269,10 +283,12 @@ def _variance(result: Result) -> Section:
                 f"The coefficient of variation (CV) of {cite('Lo et al. 1992', in_text=True)} is given for comparison."
             )
         )
-    if model.limits == "normal":
-        return section + text(f"The 95% confidence limits are {_I} (1 ± 1.96 CV), and can be negative.")
-    return (
-        section
-        + text(f"The approximate 95% confidence limits are {_I}/{italic('C')} and {_I} × {italic('C')}, with")
-        + equation(r"C = \exp \left( 2 \sqrt{\ln (1 + \mathrm{CV}^2)} \right)")
-    )
+    return section
+
+
+def _limits(result: Result) -> Section:
+    if result.model.limits == "normal":
+        return text(f"The 95% confidence limits are {_I} (1 ± 1.96 CV), and can be negative.")
+    return text(
+        f"The approximate 95% confidence limits are {_I}/{italic('C')} and {_I} × {italic('C')}, with"
+    ) + equation(r"C = \exp \left( 2 \sqrt{\ln (1 + \mathrm{CV}^2)} \right)")

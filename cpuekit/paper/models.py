@@ -9,7 +9,9 @@ from cpuekit.index.influence import term_effects
 from cpuekit.index.parts import amount_part
 from cpuekit.index.residuals import proportions_positive
 from cpuekit.index.result import Result
+from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.models.selection import NO_TERM
+from cpuekit.paper import spatial_results
 from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, measures, text, typeset
 from cpuekit.render.formats import alike, fixed, number, p_value
 from cpuekit.render.inline import figure_ref, italic, table_ref
@@ -85,6 +87,8 @@ def selection(result: Result) -> Section:
         earned = list(entered["term"][entered["note"] == ""])
         outcome = ", then ".join(earned) or "no factor"
         outcomes[part] = outcome + " (year was then forced in)" * ("year" not in earned)
+    if result.model.spatial:
+        caption += " These models have no fields."
     opening = text(f"Forward selection ({table_ref('selection')}) chose {_by_part(result, outcomes, 'for')}.")
     columns["note"] = "Note"
     return (
@@ -96,7 +100,13 @@ def selection(result: Result) -> Section:
 
 def final_fits(result: Result) -> Section:
     """Each part's fit statistics and Type 3 tests, with any variance components and covariate effects."""
+    fields = spatial_results.fields(result) if isinstance(result, SpatialResult) else NOTHING
+    return _fits_and_tests(result) + _variance_components(result) + fields + _covariates(result)
+
+
+def _fits_and_tests(result: Result) -> Section:
     fits, tests = result.fit, result.type3
+    without = " without the fields" if result.model.spatial else ""
     models = _by_part(result, {name: part.formula for name, part in result.parts.items()}, "for")
     shape = [
         f"The estimate of {name} was {number(fits[column].iloc[0], 4)}."
@@ -108,9 +118,14 @@ def final_fits(result: Result) -> Section:
         line.part: f"{italic('P')} = {p_value(line.p_chi_square)}".replace("= <", "< ") for line in year.itertuples()
     }
     year_tests = _by_part(result, sizes, "in")
+    final = [f"The final model was {models} ({table_ref('fit')}).", *shape]
+    if result.model.spatial:
+        final = [
+            f"The fixed terms were {models}. {table_ref('fit')} and the tests are of these terms without the fields.",
+            f"They take nearby observations to be independent, so their {italic('P')} values are likely too small.",
+        ]
     opening = text(
-        f"The final model was {models} ({table_ref('fit')}).",
-        *shape,
+        *final,
         f"{table_ref('type3')} tests each term given the others"
         + (f"; for year, {year_tests}." if year_tests else "."),
     )
@@ -125,7 +140,8 @@ def final_fits(result: Result) -> Section:
         },
     }
     caption = (
-        f"The final fit. {italic('n')} counts the observations fitted. Except for the lognormal, the residual "
+        f"The final {'terms' if without else 'fit'}{without}. {italic('n')} counts the observations fitted. "
+        "Except for the lognormal, the residual "
         "log-likelihood, AIC and BIC belong to the working response, and cannot be used to rank models."
     )
     if result.model.margins == "average" and "presence" in result.parts:
@@ -142,11 +158,13 @@ def final_fits(result: Result) -> Section:
         "note": "Note",
     }
     section += typeset(
-        "type3", tests, "Type 3 tests of the fixed effects.", columns, lambda row: _part_title(result, row["part"])
+        "type3",
+        tests,
+        f"Type 3 tests of the fixed effects{without}.",
+        columns,
+        lambda row: _part_title(result, row["part"]),
     )
-    return (
-        section + csv_file("fit", fits) + csv_file("type3", tests) + _variance_components(result) + _covariates(result)
-    )
+    return section + csv_file("fit", fits) + csv_file("type3", tests)
 
 
 def _variance_components(result: Result) -> Section:
@@ -175,6 +193,8 @@ def _covariates(result: Result) -> Section:
     if not names:
         return csv_file("effects", effects)
     caption = "Partial effects of the covariates, centred, with 95% confidence limits. The rug marks the observations."
+    if result.model.spatial:
+        caption += " The effects are those of the model with its fields."
     drawn = figure(
         "partial_effects",
         fit.partial_effects(result),
@@ -185,7 +205,9 @@ def _covariates(result: Result) -> Section:
 
 
 def model_fit(result: Result) -> Section:
-    """Proportions positive and the residuals of each part."""
+    """Proportions positive and the residuals of each part; or, for a spatial index, a map of its residuals."""
+    if isinstance(result, SpatialResult):
+        return spatial_results.residual_map(result)
     factors, part = listed(result.observations.factors), amount_part(result.parts)
     sentences, section = [], NOTHING
     if (result.index["prop_pos"] < 1).any():

@@ -8,8 +8,10 @@ from cpuekit.exports.indices import assessment_files, export_table
 from cpuekit.figures import series
 from cpuekit.index.health.years import MOST_DISTORTION, distorted, shortfall
 from cpuekit.index.result import Result
+from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.index.standardize import refit_years
 from cpuekit.index.yearly import NO_CATCH
+from cpuekit.paper import spatial_results
 from cpuekit.paper.front import species_name, survey_name
 from cpuekit.render.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, measures, png_file, text, typeset
 from cpuekit.render.formats import fixed, number, percent
@@ -31,8 +33,9 @@ def _course(result: Result) -> str:
         f"In {last}, the last year with an index, it stood at {percent(years['relative'][last])} of the series mean."
     )
     partial = result.partial_years[result.partial_years["year"].isin([high, low, last])]
+    area_missed = "reached under half of the grid's area"
     shortfalls = [
-        f"{year_spans(lines['year'])} {shortfall(term)}"
+        f"{year_spans(lines['year'])} {area_missed if result.model.spatial else shortfall(term)}"
         for term, lines in partial.drop_duplicates("year").groupby("term", sort=False)
     ]
     if shortfalls:
@@ -52,7 +55,7 @@ def _settled(result: Result) -> Section:
 def _margins_warning(result: Result) -> str:
     if result.why_averaged:
         return f"{result.why_averaged} {bold('The index is therefore an average of predictions, not the SAS index.')}"
-    if result.model.margins == "average" or (astray := distorted(result.both_margins)).empty:
+    if result.averaged or (astray := distorted(result.both_margins)).empty:
         return ""
     return bold(
         f"The {result.model.margins} margins of the SAS method distort this index: in {counted(len(astray), 'year')} "
@@ -91,18 +94,22 @@ def summary(result: Result) -> Section:
     """What was done and found, with the main figure."""
     parameters, table, survey = result.parameters, result.index, result.survey
     missing, raised = table["index"].isna().sum(), len(result.cautions)
-    averaged = ", averaging its predictions for each year" if result.model.margins == "average" else ""
+    model = f"{family_name(result.model.family)} model"
+    if result.model.spatial:
+        model = f"spatiotemporal {model}, averaging its predictions over the area"
+    elif result.averaged:
+        model += ", averaging its predictions for each year"
     opening = text(
         f"This paper gives an index of abundance for {species_name(parameters)} from "
         f"{counted(len(survey.sets), set_noun(parameters))}",
         f"of {survey_name(parameters)}, {table['year'].min()}–{table['year'].max()}, of which "
         f"{percent((survey.catch > 0).mean())}",
-        f"had some catch. Catch rates were standardized with a {family_name(result.model.family)} model{averaged} "
-        f"({figure_ref('index')}).",
+        f"had some catch. Catch rates were standardized with a {model} ({figure_ref('index')}).",
         _course(result),
         _precision(table),
         f"There is no index for {missing} of the {len(table)} sampled years." if missing else "",
         _margins_warning(result),
+        spatial_results.warning(result) if isinstance(result, SpatialResult) else "",
         f"The analysis raised {counted(raised, 'caution')}, listed after the results." if raised else "",
     )
     drawn = _index_figure("index", result, f"Standardized index of {parameters.paper.species}")
@@ -127,16 +134,19 @@ def _index_table(name: str, result: Result, lead: str) -> Section:
     }
     others = (
         {"cv_lo": "Lo", "cv_goodman": "Goodman"}
-        if model.has_two_variances
+        if model.has_two_variances and not model.spatial
         else {"cv_lo": "model"}
         if result.bootstrap
         else {}
     )
     columns |= {column: (f"CV, {who}", _THREE) for column, who in others.items() if column != f"cv_{model.variance}"}
+    if model.spatial:
+        columns |= measures(table, total="Total")
     caption = (
         f"{lead} by year, in {cpue_unit(result.parameters)}. Pos. counts the {'cell' if pooled else noun}s with catch; "
         "LCL and UCL are "
         f"the 95% confidence limits of the index{', from the first CV' * bool(others)}."
+        + (" The total is the index times the area of the grid." if model.spatial else "")
         + (" Notes: " + "; ".join(f"({mark}) {note}" for note, mark in marks.items()) + "." if marks else "")
     )
     return typeset(name, table, caption, columns | {"note": "Note"}) + csv_file(name, result.index)
@@ -167,6 +177,8 @@ def index(result: Result) -> Section:
         f"exports/{name}": content for name, content in assessment_files({parameters.paper.survey: exported}).items()
     }
     extras = Section(files=files) + csv_file("export", exported) + png_file("thumbnail", series.thumbnail(result))
+    if isinstance(result, SpatialResult):
+        extras += spatial_results.totals_and_comparison(result)
     return (
         opening + _index_table("index", result, "Nominal CPUE and the standardized index") + extras + _settled(result)
     )

@@ -12,6 +12,9 @@ WORKS = {
     "Computational and Graphical Statistics 5:236–244.",
     "Goodman 1960": "Goodman, L. A. 1960. On the exact variance of products. Journal of the American Statistical "
     "Association 55:708–713.",
+    "Lindgren et al. 2011": "Lindgren, F., H. Rue, and J. Lindström. 2011. An explicit link between Gaussian fields "
+    "and Gaussian Markov random fields: the stochastic partial differential equation approach. Journal of the Royal "
+    "Statistical Society, Series B 73:423–498.",
     "Lo et al. 1992": "Lo, N. C., L. D. Jacobson, and J. L. Squire. 1992. Indices of relative abundance from fish "
     "spotter data based on delta-lognormal models. Canadian Journal of Fisheries and Aquatic Sciences 49:2515–2526.",
     "Mohn 1999": "Mohn, R. 1999. The retrospective problem in sequential population analysis: an investigation using "
@@ -19,6 +22,12 @@ WORKS = {
     "Sagarese et al. 2016": "Sagarese, S. R., M. G. Frisk, R. M. Cerrato, K. A. Sosebee, J. A. Musick, and P. J. Rago. "
     "2016. Diel variations in survey catch rates and survey catchability of Spiny Dogfish and their pelagic prey in "
     "the Northeast U.S. Continental Shelf Large Marine Ecosystem. Marine and Coastal Fisheries 8:244–262.",
+    "Thorson and Kristensen 2016": "Thorson, J. T., and K. Kristensen. 2016. Implementing a generic method for bias "
+    "correction in statistical models using random effects, with spatial and population dynamics examples. Fisheries "
+    "Research 175:66–74.",
+    "Thorson et al. 2015": "Thorson, J. T., A. O. Shelton, E. J. Ward, and H. J. Skaug. 2015. Geostatistical "
+    "delta-generalized linear mixed models improve precision for estimated abundance indices for West Coast "
+    "groundfishes. ICES Journal of Marine Science 72:1297–1310.",
     "Wessel and Smith 1996": "Wessel, P., and W. H. F. Smith. 1996. A global, self-consistent, hierarchical, "
     "high-resolution shoreline database. Journal of Geophysical Research 101(B4):8741–8743.",
     "Wood 2006": "Wood, S. N. 2006. Generalized additive models: an introduction with R. Chapman and Hall/CRC, Boca "

@@ -121,6 +121,10 @@ class Strata(Source):
     area: Text
 
 
+class Grid(Source):
+    area: Positive | Text = "area"  # that of every cell, or its column
+
+
 class Columns(Strict):
     year: Text | None = None
     catch: Text | None = None
@@ -130,6 +134,8 @@ class Columns(Strict):
     station: Text | None = None
     latitude: Text | None = None
     longitude: Text | None = None
+    x: Text | None = None
+    y: Text | None = None
     time: AnyNumberOf[Text] = []
 
     @model_validator(mode="after")
@@ -146,7 +152,18 @@ class Columns(Strict):
             raise ValueError("effort names one column twice, which would square it")
         if len(self.given("latitude", "longitude")) == 1:
             raise ValueError("give both latitude and longitude, or neither")
+        if len(self.given("x", "y")) == 1:
+            raise ValueError("give both x and y, or neither")
         return self
+
+    @property
+    def position_roles(self) -> list[str]:
+        """Those that place a set in a spatial model, eastward first."""
+        return self.given("x", "y") or self.given("longitude", "latitude")
+
+    @property
+    def position(self) -> list[str]:
+        return [getattr(self, role) for role in self.position_roles]
 
 
 class EffortUnit(Strict):
@@ -192,6 +209,7 @@ class Data(Strict):
     calibration: AnyNumberOf[Calibration] = []
     strata: Strata | None = None
     lengths: Lengths | None = None
+    grid: Grid | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -232,7 +250,7 @@ class Data(Strict):
 
     @property
     def sources(self) -> dict[str, Source]:
-        return {table: getattr(self, table) for table in self.given("sets", "catches", "lengths", "strata")}
+        return {table: getattr(self, table) for table in self.given("sets", "catches", "lengths", "strata", "grid")}
 
 
 SUN_PARTS = ("day_night", "zenith")

@@ -14,7 +14,7 @@ from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import Lines, parse_yaml, read_text
 from cpuekit.words import quoted, suggestion
 
-# A run replaces one factor, selector or group whole: half of one and half of another would mean neither.
+# A run replaces one factor, selector, group or mesh whole: half of one and half of another would mean neither.
 _REPLACED_WHOLE = ("factors", "keep", "groups")
 
 
@@ -83,11 +83,11 @@ def overridden(base: dict[str, Any], overrides: dict[str, Any], parent: str = ""
         if parent == "keep":  # these are column names, which ignore case
             key = next((have for have in merged if have.strip().casefold() == key.strip().casefold()), key)
         old = merged.get(key)
-        if parent == "data" and key in ("sets", "catches", "lengths", "strata"):
+        if parent == "data" and key in ("sets", "catches", "lengths", "strata", "grid"):
             old, value = ({"file": table} if isinstance(table, str | list) else table for table in (old, value))
         if value in (None, {}) and key in merged:
             del merged[key]
-        elif isinstance(value, dict) and isinstance(old, dict) and parent not in _REPLACED_WHOLE:
+        elif isinstance(value, dict) and isinstance(old, dict) and parent not in _REPLACED_WHOLE and key != "spatial":
             merged[key] = overridden(old, value, key)
         else:
             merged[key] = value

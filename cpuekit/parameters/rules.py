@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cpuekit.parameters.data import SUN_PARTS, Factor
-from cpuekit.parameters.schema import INDEX_KEYS, Diel, Parameters
+from cpuekit.parameters.schema import INDEX_KEYS, SPATIAL_FAMILIES, Diel, Parameters
 from cpuekit.shipped_files import TEMPLATES
 from cpuekit.words import quoted, suggestion
 
@@ -15,10 +15,14 @@ def broken_rules(parameters: Parameters) -> Broken:
     data = parameters.data
     if data.strata and not data.columns.stratum:
         yield ("data", "strata"), "stratum areas need the stratum of each set. Add data.columns.stratum."
+    if data.grid and not parameters.model.spatial:
+        yield ("data", "grid"), "only a spatial model uses a grid. Add model.spatial: true, or remove it."
     if data.effort_unit.size != 1 and not data.columns.effort:
         yield ("data", "effort_unit", "size"), "there is no effort to divide. Add data.columns.effort, or remove size."
     if parameters.diel is None:
         yield from _index_rules(parameters)
+        if parameters.model.spatial:
+            yield from _spatial_rules(parameters)
     elif parameters.template in TEMPLATES and parameters.template != "diel":
         yield ("diel",), f"the {parameters.template} template has no diel analysis. Remove it, or use template: diel."
     else:
@@ -46,6 +50,26 @@ def _index_rules(parameters: Parameters) -> Broken:
             yield from _declared(parameters, name, ("model", "random"), categorical=True)
     for name in parameters.aggregate.by if parameters.aggregate else []:
         yield from _declared(parameters, name, ("aggregate", "by"), categorical=True)
+
+
+def _spatial_rules(parameters: Parameters) -> Broken:
+    model, columns = parameters.model, parameters.data.columns
+    if not columns.latitude and not columns.x:
+        cure = "Add data.columns.latitude and longitude, or x and y in km."
+        yield ("model", "spatial"), f"a spatial model needs the position of each set. {cure}"
+    if model.family not in SPATIAL_FAMILIES:
+        cure = f"Set model.family to {', '.join(SPATIAL_FAMILIES[:-1])} or {SPATIAL_FAMILIES[-1]}."
+        yield ("model", "spatial"), f"the {model.family} family cannot be spatial. {cure}"
+    if model.random:
+        cure = "Its fields do the work of random terms for place; make any other a fixed factor."
+        yield ("model", "random"), f"model.spatial takes no random terms. {cure}"
+    if parameters.aggregate:
+        yield ("aggregate",), "model.spatial needs each set at its own position, not pooled. Remove aggregate."
+    no_bootstrap = "model.spatial has no bootstrap; its errors are by the delta method. Remove this key."
+    if model.variance == "bootstrap":
+        yield ("model", "variance"), no_bootstrap
+    if parameters.appendix.bootstrap:
+        yield ("appendix", "bootstrap"), no_bootstrap
 
 
 def fixed_term_rules(parameters: Parameters, term: str, place: Place) -> Broken:

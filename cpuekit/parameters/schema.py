@@ -5,14 +5,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from cpuekit.parameters.base import AnyNumberOf, Number, OneOrMore, Selectors, Strict, Text, Whole
-from cpuekit.parameters.data import Calibration, Data, Factor
+from cpuekit.parameters.base import AnyNumberOf, Number, OneOrMore, Positive, Selectors, Strict, Text, Whole
+from cpuekit.parameters.data import Calibration, Data, Factor, Source
 from cpuekit.shipped_files import NOTEBOOKS, TEMPLATES
 from cpuekit.words import suggestion
 
 FamilyName = Literal["delta-lognormal", "delta-poisson", "delta-gamma", "negative-binomial", "tweedie"]
 Variance = Literal["lo", "goodman", "bootstrap"]
 Margins = Literal["observed", "equal", "average"]
+SPATIAL_FAMILIES = ("delta-gamma", "delta-lognormal", "tweedie")
 Switch = Literal["auto", True, False]
 
 
@@ -37,6 +38,20 @@ class Aggregate(Strict):
     cpue: Literal["mean", "total"] = "mean"
 
 
+class Spatial(Strict):
+    """With no key, as `spatial: true` gives it, the cutoff is chosen."""
+
+    cutoff: Positive | None = None
+    vertices: Source | None = None
+    triangles: Source | None = None
+
+    @model_validator(mode="after")
+    def _one_mesh(self) -> Self:
+        if self.given("cutoff", "vertices", "triangles") not in ([], ["cutoff"], ["vertices", "triangles"]):
+            raise ValueError("give a cutoff, or both the vertices and the triangles of a saved mesh")
+        return self
+
+
 class Model(Strict):
     family: FamilyName = "delta-lognormal"
     presence: AnyNumberOf[Text] | None = None
@@ -49,6 +64,14 @@ class Model(Strict):
     variance: Variance = "lo"
     resamples: Annotated[Whole, Field(ge=20, le=100_000)] = 1000
     limits: Literal["lognormal", "normal"] = "lognormal"
+    spatial: Spatial | None = None
+
+    @field_validator("spatial", mode="before")
+    @classmethod
+    def _switched(cls, given: Any) -> Any:
+        if not isinstance(given, bool | dict | Spatial):
+            raise ValueError("expected true, a cutoff in km such as {cutoff: 10}, or a mesh's vertices and triangles")
+        return {} if given is True else None if given is False else given
 
     @model_validator(mode="after")
     def _terms_fit_family(self) -> Self:
@@ -170,6 +193,12 @@ class Parameters(Strict):
     def notebook(self) -> Path:
         return NOTEBOOKS / f"{self.template}.ipynb" if self.template in TEMPLATES else self.locate(self.template)
 
+    @property
+    def sources(self) -> dict[str, Source]:
+        """Every table that is read, by name."""
+        mesh = self.model.spatial
+        return self.data.sources | ({name: getattr(mesh, name) for name in mesh.given(*MESH_TABLES)} if mesh else {})
+
     def locate(self, file: str) -> Path:
         """A path in the parameter file is relative to that file, and may have been written on Windows."""
         return self._folder / file.replace("\\", "/")
@@ -183,6 +212,8 @@ class Parameters(Strict):
         filled = self.model_dump(exclude_none=True, exclude=set(INDEX_KEYS) if self.diel else None)
         if not self.diel and not self.model.margins_written:  # written out, the default would have to be obeyed
             del filled["model"]["margins"]
+        if not self.diel and filled["model"].get("spatial") == {}:
+            filled["model"]["spatial"] = True
         return _whole_numbers(filled)
 
     def with_model(self, **keys: Any) -> Self:
@@ -198,4 +229,10 @@ def _whole_numbers(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
 
 
+def place_of(table: str) -> tuple[str, ...]:
+    """The keys that lead to a table's source."""
+    return ("model", "spatial", table) if table in MESH_TABLES else ("data", table)
+
+
+MESH_TABLES = ("vertices", "triangles")
 INDEX_KEYS = ("factors", "aggregate", "model", "addendum", "appendix", "exports")

@@ -3,22 +3,24 @@
 import io
 import os
 from collections.abc import Callable
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 
 from cpuekit.parameters.files import data_files
-from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.schema import Parameters, place_of
 from cpuekit.shipped_files import TEMPLATES
 
 
 def with_paths(parameters: Parameters, rewrite: Callable[[Path], str]) -> dict[str, Any]:
     """The filled-in parameters, with each path in them rewritten. A pattern becomes the files that it matches."""
     filled = parameters.filled()
-    for table, source in parameters.data.sources.items():
+    for table, source in parameters.sources.items():
         paths = [rewrite(path) for path in data_files(parameters, source).values()] or ["DataFrame"]
-        filled["data"][table]["file"] = paths if len(paths) > 1 else paths[0]
+        reduce(getitem, place_of(table), filled)["file"] = paths if len(paths) > 1 else paths[0]
     if parameters.template not in TEMPLATES:
         filled["template"] = rewrite(parameters.notebook)
     return filled

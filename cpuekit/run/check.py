@@ -67,6 +67,8 @@ def _overview(survey: Survey) -> Iterator[str]:
         yield f"Effort ({unit}): from {effort.min():,.6g} to {effort.max():,.6g} (median {effort.median():,.6g})."
     else:
         yield "Effort: none is named, so every set counts as 1."
+    if domain := survey.domain:
+        yield f"The spatial model has {domain!r}, whose areas add up to {domain.grid.area.sum():,.6g}."
 
 
 def _describe(console: Console, survey: Survey) -> None:

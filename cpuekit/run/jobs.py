@@ -78,7 +78,7 @@ def plan(paths: list[Path], formats: tuple[str, ...], timeout: int) -> dict[str,
 
 
 def input_files(parameters: Parameters) -> list[Path]:
-    sources = parameters.data.sources.values()
+    sources = parameters.sources.values()
     return [parameters.notebook, *(path for source in sources for path in data_files(parameters, source).values())]
 
 

@@ -21,3 +21,12 @@ def astray(sets: pd.DataFrame) -> np.ndarray:
     middle = np.median(points[known], axis=0)
     distance = np.arctan2(np.linalg.norm(np.cross(points, middle), axis=1), points @ middle)
     return at_zero | (distance > max(FARTHEST * np.quantile(distance[known], 0.95), _NEAR))
+
+
+def astray_in_plane(km: np.ndarray) -> np.ndarray:
+    """The same for x and y."""
+    known = km[np.isfinite(km).all(axis=1)]
+    if not len(known):
+        return np.zeros(len(km), bool)
+    distance = np.linalg.norm(km - np.median(known, axis=0), axis=1)
+    return distance > max(FARTHEST * np.nanquantile(distance, 0.95), _NEAR * 6371)

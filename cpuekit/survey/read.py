@@ -1,7 +1,8 @@
 """Parameters to a Survey: the one set of rows that every model uses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from cpuekit.survey.lengths import read_lengths
 from cpuekit.survey.long_tables import lost_empty_sets
 from cpuekit.survey.near_spelling import near_spellings
 from cpuekit.survey.other_catch import fill_from_other_catch
+from cpuekit.survey.positions import astray, astray_in_plane
 from cpuekit.survey.roles import read_roles, read_years
 from cpuekit.survey.sets import find_sets
 from cpuekit.survey.sources import open_tables
@@ -26,6 +28,9 @@ from cpuekit.tables.audit import SAME_SET, Audit
 from cpuekit.tables.numbers import read_measure
 from cpuekit.tables.table import RowNames, Table
 from cpuekit.words import counted, listed, year_spans
+
+if TYPE_CHECKING:
+    from cpuekit.survey.spatial.domain import Domain
 
 HELD_SPECIES = "left out, though known to hold the species"
 
@@ -48,6 +53,7 @@ class Survey:
     raised: bool  # whether they are counts that the reader raised, as DATRAS's are
     row_names: RowNames
     suspicions: Mapping[str, str]  # by health check, what was found in rows that are not kept
+    domain: "Domain | None" = None  # the mesh and grid of a spatial index
 
     @property
     def catch(self) -> pd.Series:
@@ -128,6 +134,11 @@ def read_survey(parameters: Parameters) -> Survey:
         },
     )
     _require_catch(survey, all_sets.label)
+    if parameters.model.spatial:
+        from cpuekit.survey.spatial.domain import read_domain  # scipy's geometry is slow to import
+
+        domain = read_domain(used_sets, survey.sets, survey.factors, tables, parameters)
+        return replace(survey, domain=domain, audit=audit.frame())
     return survey
 
 
@@ -150,6 +161,12 @@ def _unmeasured(sets: pd.DataFrame, catches: pd.DataFrame) -> list[tuple[str, np
 
 def _unclassified(sets: pd.DataFrame, factors: pd.DataFrame, parameters: Parameters) -> list[tuple[str, np.ndarray]]:
     reasons = []
+    if spatial := parameters.model.spatial:
+        position = sets[parameters.data.columns.position_roles]
+        reasons.append(("position is blank", position.isna().any(axis=1).to_numpy()))
+        if not spatial.vertices:  # a given mesh says for itself where sets may be
+            far = astray_in_plane(position.to_numpy()) if "x" in position else astray(position)
+            reasons.append(("position is far from the rest, and would stretch the mesh", far))
     if parameters.diel:
         reasons.append(("position is blank", sets[["latitude", "longitude"]].isna().any(axis=1).to_numpy()))
         reasons.append(("time is blank", sets["zenith"].isna().to_numpy()))

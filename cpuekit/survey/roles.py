@@ -28,6 +28,8 @@ def read_roles(table: Table, parameters: Parameters) -> pd.DataFrame:
         sets[role] = read_levels(table, getattr(roles, role))
     for role in roles.given("latitude", "longitude"):
         sets[role] = _read_degrees(table, role, getattr(roles, role), strict=needs_sun)
+    for role in roles.given("x", "y"):
+        sets[role] = read_numbers(table, getattr(roles, role))
     if roles.time:
         times = read_times(table, roles.time, year_guide(sets, data), data.zone)
         sets["time"] = times.local

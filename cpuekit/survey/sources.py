@@ -8,13 +8,21 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from cpuekit import limits
 from cpuekit.errors import InputError, Problems
-from cpuekit.parameters.data import Source
+from cpuekit.parameters.data import Grid, Source
 from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.wanted import catch_columns, catch_table, numeric_columns, spare_columns, wanted_columns
+from cpuekit.survey.wanted import (
+    catch_columns,
+    catch_table,
+    grid_formulas,
+    numeric_columns,
+    spare_columns,
+    wanted_columns,
+)
 from cpuekit.tables.audit import Audit
 from cpuekit.tables.datras import with_numbers
 from cpuekit.tables.derived import formula_inputs, formulas_for, with_derived
@@ -44,20 +52,24 @@ class _File:
 
 def open_tables(parameters: Parameters, audit: Audit) -> dict[str, Table]:
     tables, store = {}, Store()
-    uses = Counter(
-        path for source in parameters.data.sources.values() for path in data_files(parameters, source).values()
-    )
-    for name in parameters.data.sources:
+    uses = Counter(path for source in parameters.sources.values() for path in data_files(parameters, source).values())
+    for name in parameters.sources:
         with audit.problems.gathering():
             tables[name] = _open_table(parameters, name, audit, store, {path for path in uses if uses[path] > 1})
     audit.problems.stop_if_any()
     return tables
 
 
+def open_own_grid(parameters: Parameters, cells: pd.DataFrame, area: float) -> Table:
+    """Cells that were made here, read as a user's would be, but outside the audit."""
+    data = parameters.data.model_copy(update={"grid": Grid(file=cells, area=area), "missing": []})
+    return _open_table(parameters.model_copy(update={"data": data}), "grid", Audit(), Store(), set())
+
+
 def check_columns(parameters: Parameters) -> None:
     """Find every file and named column. Plain text is read to its header; the rest is parsed, and stored."""
     problems, store = Problems(), Store()
-    for name in parameters.data.sources:
+    for name in parameters.sources:
         with problems.gathering():
             wanted = _wanted(parameters, name)
             for file in _files(parameters, name):
@@ -71,7 +83,7 @@ def check_columns(parameters: Parameters) -> None:
 
 def parse_shared(papers: list[Parameters]) -> None:
     """Store each file that several of these papers read, so that none of them parses it again."""
-    readers = [(paper, name, file) for paper in papers for name in paper.data.sources for file in _files(paper, name)]
+    readers = [(paper, name, file) for paper in papers for name in paper.sources for file in _files(paper, name)]
     uses, store = Counter(file.path for _, _, file in readers), Store()
     for paper, name, file in readers:
         if uses[file.path] > 1:
@@ -86,7 +98,7 @@ def set_columns(parameters: Parameters) -> list[str]:
 
 
 def _files(parameters: Parameters, name: str) -> list[_File]:
-    source = parameters.data.sources[name]
+    source = parameters.sources[name]
     paths = data_files(parameters, source)
     if not paths:
         return [_File(f"the {name} DataFrame", None, source)]
@@ -102,7 +114,7 @@ def _files(parameters: Parameters, name: str) -> list[_File]:
 
 def _fillable(parameters: Parameters, name: str) -> list[str]:
     """The columns that `absent` fills where a file lacks them."""
-    if parameters.data.sources[name].absent is None or name != catch_table(parameters):
+    if parameters.sources[name].absent is None or name != catch_table(parameters):
         return []
     formulas = formulas_for(catches := catch_columns(parameters), parameters.data.derive)
     return [*(column for column in catches if column not in formulas), *formula_inputs(formulas)]
@@ -120,12 +132,12 @@ def _wanted(parameters: Parameters, name: str) -> Wanted:
 def _open_table(parameters: Parameters, name: str, audit: Audit, store: Store, twice: set[Path]) -> Table:
     data, wanted, files = parameters.data, _wanted(parameters, name), _files(parameters, name)
     _refuse_copies(files)
-    label = files[0].label if len(files) == 1 else listed(data.sources[name].paths, 3)
+    label = files[0].label if len(files) == 1 else listed(parameters.sources[name].paths, 3)
     numeric = set(map(level_key, numeric_columns(parameters)))
     as_table = partial(Table, name, missing=tuple(data.missing), audit=audit, numeric=numeric, derive=data.derive)
 
     def whole(label: str, cells: Cells) -> Table:
-        return as_table(label, data.sources[name], cells, np.arange(len(cells.row_numbers)))
+        return as_table(label, parameters.sources[name], cells, np.arange(len(cells.row_numbers)))
 
     parts, problems = {}, Problems()
     for file in files:
@@ -140,11 +152,11 @@ def _open_table(parameters: Parameters, name: str, audit: Audit, store: Store, t
     for column, labels in lacking.items():
         if len(labels) == len(parts):
             locate_columns(parts[labels[0]].header, Wanted({column: "data.columns.catch"}), labels[0])
-        parts |= {own: with_constant(parts[own], column, data.sources[name].absent or 0.0) for own in labels}
+        parts |= {own: with_constant(parts[own], column, parameters.sources[name].absent or 0.0) for own in labels}
     formulas = formulas_for(wanted_columns(parameters)[name], data.derive)
-    table = whole(
-        label, stacked({own: with_derived(whole(own, cells), formulas) for own, cells in parts.items()}, label)
-    )
+    for own, cells in parts.items():
+        parts[own] = with_derived(whole(own, cells), grid_formulas(parameters, cells) if name == "grid" else formulas)
+    table = whole(label, stacked(parts, label))
     open_account(table, wanted.needed.keys() | lacking.keys())
     for column, labels in lacking.items():
         _audit_absent(table, column, labels)

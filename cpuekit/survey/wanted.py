@@ -4,10 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from cpuekit.parameters.data import Factor, Joined
-from cpuekit.parameters.schema import Group, Parameters
+from cpuekit.parameters.formula import Tree
+from cpuekit.parameters.schema import MESH_TABLES, Group, Parameters
 from cpuekit.survey.vocabulary import SET_KINDS, named_like
 from cpuekit.tables.derived import formula_inputs, formulas_for
 from cpuekit.tables.header import is_datras
+from cpuekit.tables.spelling import level_key
+from cpuekit.tables.table import Cells
 
 
 def declared_factors(parameters: Parameters) -> dict[str, Factor]:
@@ -36,7 +39,7 @@ def numeric_columns(parameters: Parameters) -> list[str]:
     data, roles = parameters.data, parameters.data.columns
     factors = (f.column for f in declared_factors(parameters).values() if (f.numeric or f.breaks) and not f.part)
     return [
-        *filter(None, [roles.year, roles.latitude, roles.longitude, *roles.effort, *factors]),
+        *filter(None, [roles.year, roles.latitude, roles.longitude, roles.x, roles.y, *roles.effort, *factors]),
         *filter(None, [data.lengths.length, data.lengths.count] if data.lengths else []),
         *catch_columns(parameters),
         *(parameters.diel.covariates.values() if parameters.diel else []),
@@ -77,7 +80,27 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
         want("lengths", "data.lengths", [data.lengths.length, data.lengths.count])
     if data.strata:
         want("strata", "data.strata", [data.strata.stratum, data.strata.area])
+    if data.grid:
+        derived = formulas_for(data.columns.position, data.derive)  # the grid may have these, or their inputs
+        want("grid", "data.columns", (name for name in data.columns.position if name not in derived))
+        want("grid", "data.grid.area", [data.grid.area if isinstance(data.grid.area, str) else None])
     return wanted
+
+
+def grid_columns(parameters: Parameters) -> list[str]:
+    """Those that a grid gives the model where it has them, or can derive them."""
+    factors = (factor.column for factor in parameters.factors.values() if not factor.part)
+    return [*parameters.data.columns.position, *filter(None, factors)]
+
+
+def grid_formulas(parameters: Parameters, cells: Cells) -> dict[str, Tree]:
+    """For the grid's columns that it lacks, and has all the inputs of."""
+    present = set(map(level_key, cells.header))
+    derive = {name: text for name, text in parameters.data.derive.items() if level_key(name) not in present}
+    possible = (
+        n for n in grid_columns(parameters) if formula_inputs(formulas_for([n], derive)).keys() <= {*cells.columns}
+    )
+    return formulas_for(possible, derive)
 
 
 def spare_columns(parameters: Parameters, table: str, header: list[str]) -> list[str]:
@@ -85,6 +108,11 @@ def spare_columns(parameters: Parameters, table: str, header: list[str]) -> list
     data = parameters.data
     if table == "strata":
         return list(data.keep)
+    if table in MESH_TABLES:
+        return header
+    if table == "grid":
+        formulas = formulas_for(grid_columns(parameters), data.derive)
+        return [*grid_columns(parameters), *formulas, *formula_inputs(formulas)]
     spare = ["HaulVal", "SpecCodeType"] if is_datras(header) else []
     if table == catch_table(parameters):
         spare += named_like("species", header)

@@ -123,7 +123,7 @@ def test_the_bootstrap_joins_the_sensitivity_runs_when_asked():
 @pytest.mark.parametrize("part", ["steps", "influence", "residuals", "retrospective", "sensitivity"])
 def test_each_part_of_the_appendix_can_be_switched_off(part):
     found = cpuekit.diagnose(fitted(SETS, appendix={part: False}))
-    assert [name for name, value in vars(found).items() if value is None and name != "margins"] == [part]
+    assert {name for name, value in vars(found).items() if value is None} - {"margins", "spatial"} == {part}
     assert (found.margins is None) == (part == "sensitivity")
 
 

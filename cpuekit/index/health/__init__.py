@@ -4,9 +4,11 @@ A check is a function of the result, named as its row is. It yields a finding an
 thing that it finds.
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
 from cpuekit.index.health import precision, terms, years
+from cpuekit.index.health.findings import Findings
 from cpuekit.survey.checks import Check
 
 if TYPE_CHECKING:
@@ -29,9 +31,9 @@ CHECKS = [
 ]
 
 
-def model_checks(result: "Result") -> list[Check]:
+def run_checks(result: "Result", chosen: Iterable[Callable[[Any], Findings]] = CHECKS) -> list[Check]:
     checks = []
-    for check in CHECKS:
+    for check in chosen:
         found = list(check(result))
         findings, cures = (" ".join(dict.fromkeys(pair[side] for pair in found)) for side in (0, 1))
         checks.append(Check(check.__name__, findings, cures))

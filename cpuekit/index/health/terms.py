@@ -58,7 +58,7 @@ def separation(result: "Result") -> Findings:
         for cure in _separation_cures(result, part):
             yield f"The {part.name} fit sets aside {out}: {'; '.join(reasons)}.", cure
     if lost := list(result.index["year"][result.index["note"].str.contains(SEPARATED)]):
-        if result.both_margins.set_index("year")["average"][lost].notna().any():
+        if not result.averaged and result.both_margins.set_index("year")["average"][lost].notna().any():
             cure = "Set model.margins to average to give such a year an index."
         else:
             cure = "Such a year was sampled only in those levels: merge them with others, or leave their factor out."
@@ -75,7 +75,7 @@ def _separation_cures(result: "Result", part: Part) -> list[str]:
         cures.append("A year with no catch has no index: give it to an assessment as missing, not as zero.")
     if True in years:
         cures.append("A year that is all positive needs no change, but its CV holds no error for presence.")
-    if result.model.margins == "average" and others:
+    if result.averaged and others:
         cures.append("A factor's levels count in the index as they were seen: never, or always, with a catch.")
     elif True in others:
         cures.append(

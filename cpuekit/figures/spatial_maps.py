@@ -1,0 +1,151 @@
+"""Maps of a spatial index: in degrees with the coast where the plane's place on the globe is known, else in km."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from scipy.spatial import KDTree
+
+from cpuekit.figures.canvas import GREY, INK, TALLEST, frame, legend, shortened, styled
+from cpuekit.figures.coast import draw_coast
+from cpuekit.index.spatial.result import SpatialResult
+from cpuekit.survey.shoreline import Extent, shorelines
+from cpuekit.survey.spatial.domain import Domain, Mesh
+from cpuekit.survey.units import cpue_unit
+from cpuekit.words import sentence_case
+
+GRID_TINT = "#bcd6ea"
+DEEPEST = 1000  # the colours of density span at most this factor
+_PIXELS = 500
+
+
+class Chart:
+    """One frame for several maps, wide enough for these points in km."""
+
+    def __init__(self, domain: Domain, km: np.ndarray) -> None:
+        self.domain, self.extent = domain, Extent.around(*domain.plane.to_degrees(km).T) if domain.plane else None
+        if self.extent:
+            self.shores, self.squeeze = shorelines(self.extent), self.extent.squeeze
+            self.box = self.extent.west, self.extent.east, self.extent.south, self.extent.north
+        else:
+            size, middle = np.ptp(km, axis=0), (km.min(axis=0) + km.max(axis=0)) / 2
+            half = np.maximum(size, size.max() / 2) / 2 + 0.03 * size.max()
+            self.box, self.squeeze = tuple(np.column_stack([middle - half, middle + half]).ravel()), 1.0
+        self.width, self.height = (self.box[1] - self.box[0]) * self.squeeze, self.box[3] - self.box[2]
+        self.shape = self.height / self.width
+
+    def place(self, km: np.ndarray) -> np.ndarray:
+        if not (self.extent and self.domain.plane):
+            return km
+        longitude, latitude = self.domain.plane.to_degrees(km).T
+        return np.column_stack([self.extent.unwrap(longitude), latitude])
+
+    def draw(self, ax: Axes, ticks: int = 6) -> None:
+        if self.extent:
+            draw_coast(ax, self.extent, self.shores, ticks)
+            return
+        ax.set(xlim=self.box[:2], ylim=self.box[2:], aspect=1, xlabel="x (km)", ylabel="y (km)")
+        ax.spines[:].set_visible(True)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+
+    def pixels(self) -> np.ndarray:
+        """The cell under each pixel, or -1. A grid gives only the centres of its cells, whatever their shape."""
+        tree = KDTree(self.place(self.domain.grid.km) * [self.squeeze, 1])
+        gaps = tree.query(tree.data, [2, min(5, tree.n)])[0]
+        reach = 0.72 * np.maximum(np.median(gaps[:, 1]), np.minimum(gaps[:, 0], 3 * np.median(gaps[:, 0])))
+        x, y = (np.linspace(*ends, 2 * _PIXELS + 1)[1::2] for ends in (self.box[:2], self.box[2:]))
+        farthest = np.maximum(reach, max(self.width, self.height) / _PIXELS)
+        distance, cell = tree.query(np.dstack(np.meshgrid(x * self.squeeze, y)), distance_upper_bound=farthest.max())
+        return np.where(distance <= np.r_[farthest, 0][cell], cell, -1)
+
+    def paint(self, ax: Axes, image: np.ndarray, **colours: object) -> None:
+        options = {"origin": "lower", "interpolation": "nearest", "zorder": 0.5, "aspect": 1 / self.squeeze}
+        ax.imshow(image, extent=self.box, **options, **colours)  # type: ignore[arg-type]
+
+    def draw_mesh(self, ax: Axes, mesh: Mesh) -> None:
+        ax.triplot(*self.place(mesh.vertices).T, mesh.triangles, color=GREY, linewidth=0.35, zorder=2)
+
+
+@styled
+def mesh_map(result: SpatialResult) -> Figure:
+    domain = result.domain
+    chart = Chart(domain, domain.mesh.vertices)
+    figure, (ax,) = frame([[1]], [float(np.clip(5.8 * chart.shape, 2.5, 5.4)) + 0.8])
+    chart.draw(ax)
+    chart.paint(ax, np.where(chart.pixels() < 0, np.nan, 0), cmap=ListedColormap([GRID_TINT]))
+    chart.draw_mesh(ax, domain.mesh)
+    x, y = chart.place(domain.sets.drop_duplicates().to_numpy()).T
+    size = float(np.clip(90 / np.sqrt(len(x)), 0.6, 3.5))
+    ax.plot(x, y, "o", markersize=size, color=INK, markeredgewidth=0, alpha=0.7, zorder=3)
+    entries = {
+        "Sampled position": Line2D([], [], linestyle="none", marker="o", markersize=2.5, color=INK),
+        "Prediction grid": Patch(color=GRID_TINT),
+        "Mesh": Line2D([], [], color=GREY, linewidth=0.7),
+    }
+    legend(figure, entries)
+    return figure
+
+
+def _panels(chart: Chart, titles: list[str], colours: ScalarMappable, label: str) -> tuple[Figure, list[Axes], Axes]:
+    """A map for each title, over one bar of colours."""
+    columns = min(len(titles), 2 if (chart.shape < 0.75 and len(titles) <= 6) or len(titles) == 4 else 3)
+    rows = math.ceil(len(titles) / columns)
+    height = min(5.8 / columns * chart.shape + 0.25, (TALLEST - 1.1) / rows)
+    figure, (*axes, _, bar, _) = frame([*[[1] * columns] * rows, [1, 4, 1]], [*[height + 0.3] * rows, 0.14])
+    figure.set_figheight(rows * height + 1.1)
+    for spare in {*figure.axes} - {*axes[: len(titles)], bar}:
+        spare.set_visible(False)
+    for number, (ax, title) in enumerate(zip(axes, titles, strict=False)):
+        chart.draw(ax, ticks=4)
+        ax.set_title(title)
+        left, lowest = number % columns == 0, number >= len(titles) - columns
+        ax.tick_params(labelsize=6.5, labelleft=left, labelbottom=lowest)
+        ax.set(xlabel=ax.get_xlabel() if lowest else "", ylabel=ax.get_ylabel() if left else "")
+    figure.colorbar(colours, cax=bar, orientation="horizontal", label=label)
+    return figure, axes[: len(titles)], bar
+
+
+def density_scale(densities: np.ndarray) -> LogNorm:
+    high = np.quantile(densities, 0.998)
+    return LogNorm(np.clip(np.quantile(densities, 0.002), high / DEEPEST, high / 3), high, clip=True)
+
+
+@styled
+def density_maps(result: SpatialResult, periods: Mapping[str, np.ndarray]) -> Figure:
+    """`periods` gives the year codes of each panel."""
+    chart = Chart(result.domain, result.domain.grid.km)
+    means = np.array([result.surface.density.loc[years].mean() for years in periods.values()])
+    scale, cells = density_scale(means), chart.pixels()
+    label = f"{shortened(sentence_case(cpue_unit(result.parameters)), 60)} (log scale)"
+    figure, axes, bar = _panels(chart, list(periods), ScalarMappable(scale, "viridis"), label)
+    for ax, density in zip(axes, np.maximum(means, scale.vmin or 0), strict=True):
+        chart.paint(ax, np.ma.masked_array(density[cells], cells < 0), cmap="viridis", norm=scale)
+    bar.xaxis.set_major_locator(LogLocator(subs=[1, 2, 5] if np.divide(*bar.get_xlim()) > 1 / 150 else [1]))
+    bar.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    bar.xaxis.set_minor_locator(NullLocator())
+    return figure
+
+
+@styled
+def residual_maps(result: SpatialResult, residuals: np.ndarray, periods: Mapping[str, np.ndarray]) -> Figure:
+    """The sum of the residuals in each square over the root of their number, which is standard normal too."""
+    km = result.domain.sets.loc[result.observations.table["row"]].to_numpy()
+    chart, scale = Chart(result.domain, km), Normalize(-3, 3)
+    figure, axes, _ = _panels(chart, list(periods), ScalarMappable(scale, "RdBu_r"), "Pooled quantile residual")
+    (x, y), year = chart.place(km).T, result.observations.factors["year"].cat.codes.to_numpy()
+    side = max(chart.width, chart.height) / 36
+    squares = {"bins": [round(chart.height / side), round(chart.width / side)], "range": [chart.box[2:], chart.box[:2]]}
+    for ax, years in zip(axes, periods.values(), strict=True):
+        own = np.isin(year, years)
+        counts, sums = (np.histogram2d(y[own], x[own], weights=w, **squares)[0] for w in (None, residuals[own]))  # type: ignore[call-overload]
+        chart.paint(ax, sums / np.sqrt(np.where(counts > 0, counts, np.nan)), cmap="RdBu_r", norm=scale)
+        ax.set_facecolor("#d5d9dc")  # so that a residual near 0 can be told from no set
+    return figure

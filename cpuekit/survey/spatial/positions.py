@@ -1,0 +1,68 @@
+"""The positions of sets, cells and vertices, in km."""
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.errors import InputError
+from cpuekit.models.spatial.meshing import distinct
+from cpuekit.parameters.data import Columns
+from cpuekit.survey.spatial.plane import EARTH_RADIUS, OwnPlane, Plane, Projection
+from cpuekit.tables.numbers import read_numbers
+from cpuekit.tables.table import Table
+from cpuekit.words import counted
+
+FEWEST_PLACES = 5
+LARGEST_KM = 50_000  # no projection of the Earth has a larger coordinate
+
+
+def set_positions(table: Table, sets: pd.DataFrame, columns: Columns) -> tuple[np.ndarray, Plane | None]:
+    """The sets in km, and where that plane lies on the globe, if it is known."""
+    given = sets[columns.position_roles].to_numpy()
+    if (places := len(distinct(given))) < FEWEST_PLACES:
+        raise InputError(
+            f"{table.label}: the sets used are at {counted(places, 'distinct position')}, and a spatial model needs at "
+            f"least {FEWEST_PLACES}. Remove model.spatial, and make the station a factor."
+        )
+    plane: Plane | None
+    if columns.x:
+        cure = "Give x and y in km: for metres, add a column such as x_km: X / 1000 under data.derive."
+        table.refuse(columns.position, np.abs(given).max(axis=1) > LARGEST_KM, "too large to be in km", cure)
+        both = sets.reindex(columns=["x", "y", "longitude", "latitude"]).dropna().drop_duplicates()
+        both = both.sort_values(list(both.columns)).to_numpy()
+        km, plane = given, OwnPlane.through(both[:, :2], both[:, 2:])
+    else:
+        plane = Projection.around(distinct(given))
+        km = plane.to_km(given)
+        fault = "over a quarter of the way round the world from the middle of the sets"
+        cure = "Check the signs, or use data.keep to fit one ocean at a time."
+        table.refuse(columns.position, np.hypot(*km.T) > EARTH_RADIUS * np.sqrt(2), fault, cure)
+    table.audit.problems.stop_if_any()
+    return km, plane
+
+
+def read_positions(table: Table, names: list[str], plane: Plane | None) -> np.ndarray:
+    """Those of cells or vertices, which are of the same kind as those of the sets."""
+    given = np.column_stack([read_numbers(table, name) for name in names])
+    table.audit.problems.stop_if_any()
+    table.refuse(names, np.isnan(given).any(axis=1), "a blank position", "Fill it in.")
+    if isinstance(plane, Projection):
+        cure = "Give decimal degrees, as the sets have. To work in km, name the sets' data.columns.x and y."
+        table.refuse(names, (np.abs(given) > [360, 90]).any(axis=1), "not a longitude and latitude", cure)
+    table.audit.problems.stop_if_any()
+    return plane.to_km(given) if isinstance(plane, Projection) else given
+
+
+def as_written(km: np.ndarray, plane: Plane | None, sets: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    """Positions under the sets' own column names, so that a parameter file can take them back."""
+    table = pd.DataFrame(km, columns=columns.position) if columns.x else pd.DataFrame()
+    if plane:
+        longitude, latitude = plane.to_degrees(km).T
+        table[columns.longitude] = longitude % 360 if sets["longitude"].max() > 180 else longitude
+        table[columns.latitude] = latitude
+    return table
+
+
+def span_of(km: np.ndarray, plane: Plane | None) -> str:
+    """For a message: the range of each coordinate, as the user gives them."""
+    low, high = np.quantile(plane.to_degrees(km) if isinstance(plane, Projection) else km, [0, 1], axis=0)
+    return f"{low[0]:,.6g} to {high[0]:,.6g} by {low[1]:,.6g} to {high[1]:,.6g}"

@@ -1,0 +1,78 @@
+"""What a spatial paper says, and the mesh and grid that it saves."""
+
+import io
+
+import nbformat
+import pandas as pd
+import pytest
+from helpers import ROOT, assert_holds, named, words_of, write
+from numpy.testing import assert_allclose
+from spatial_helpers import cells, fit_spatial, in_degrees, patchy
+
+import cpuekit
+from cpuekit import paper
+
+SETS, GRID = patchy(), cells()
+FACTORS = {"depth": {"column": "logged", "linear": True}, "vessel": "vessel"}
+OPTIONS = {"model": named("depth", "vessel"), "factors": FACTORS, "data": {"derive": {"logged": "log(depth)"}}}
+
+
+def table_of(section, name):
+    return pd.read_csv(io.StringIO(section.files[f"tables/{name}.csv"]))
+
+
+@pytest.mark.parametrize(
+    ("sets", "grid"), [(SETS, GRID), (in_degrees(SETS, 180, -45), None), (in_degrees(SETS, -70.3, 41.15), None)]
+)
+def test_the_saved_mesh_and_grid_give_the_same_index(sets, grid, tmp_path):
+    first = fit_spatial(sets, grid, **OPTIONS)
+    files = paper.final_fits(first).files
+    saved = {name: write(tmp_path / name, text) for name, text in files.items() if name.endswith(".csv")}
+    mesh = {name: saved[f"tables/mesh_{name}.csv"] for name in ("vertices", "triangles")}
+    again = fit_spatial(sets, saved["tables/grid.csv"], mesh, **OPTIONS)
+    assert_allclose(again.index[["total", "se_log"]], first.index[["total", "se_log"]], rtol=1e-5)
+    assert "It was supplied with the data." in words_of(paper.model_methods(again).html)
+
+
+def test_the_text_says_what_was_done_and_what_the_tests_refer_to():
+    result = fit_spatial(SETS, GRID, **OPTIONS | {"model": {"presence": ["depth", "vessel"]}})
+    assert_holds(
+        words_of(paper.model_methods(result).html),
+        "spatiotemporal delta-gamma model",
+        "over 20 km apart",
+        "Selection used the model without its fields",
+        "a supplied grid of 100 cells, whose areas add up to 10,000.",
+        "Each cell took its own depth.",
+        "A term that the grid lacks (vessel) was held",
+    )
+    assert "These models have no fields." in words_of(paper.selection(result).html)
+    assert_holds(words_of(paper.final_fits(result).html), "Type 3 tests of the fixed effects without the fields")
+    section = paper.index(result)
+    assert_allclose(table_of(section, "export")[["index", "se_log"]], result.index[["index", "se_log"]])
+    assert_allclose(table_of(section, "spatial_comparison")["non_spatial"], result.non_spatial.index["relative"])
+    assert "Goodman" not in section.html
+
+
+def test_sections_that_do_not_apply_drop_out():
+    result = fit_spatial(SETS, GRID)
+    diagnostics = cpuekit.diagnose(result)
+    assert paper.why_it_moved(result, diagnostics).html == paper.retrospective(diagnostics).html == ""
+    assert list(paper.sensitivity(diagnostics).files) == ["tables/second_mesh.csv"]
+    assert paper.spatial_distribution(result.non_spatial).html == ""
+    untested = fit_spatial(SETS, GRID, appendix=False)
+    assert paper.sensitivity(cpuekit.diagnose(untested)).html == ""
+    assert "this choice of mesh was not tested" in paper.model_methods(untested).html
+
+
+def test_the_maps_hold_the_index_and_skip_a_year_with_no_catch():
+    sets = patchy(years=11, per_year=50)
+    result = fit_spatial(sets.assign(catch=sets["catch"].where(sets["year"] != 2003, 0)), GRID)
+    density = table_of(paper.spatial_distribution(result), "density")
+    assert list(density.columns[3:]) == ["2000–2001", "2002–2004", "2005–2006", "2007–2008", "2009–2010"]
+    assert density["2000–2001"].mean() == pytest.approx(result.index["index"][:2].mean())
+
+
+@pytest.mark.parametrize("name", ["stratified_trawl", "fixed_station", "longline", "exploratory_longline"])
+def test_every_index_template_maps_a_spatial_index(name):
+    sources = [cell.source for cell in nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells]
+    assert "write.spatial_distribution(result)" in sources

@@ -1,0 +1,216 @@
+"""Positions, the grid and the mesh of a spatial index, and what is refused."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_holds, audited, refusal, write
+from numpy.testing import assert_allclose
+from spatial_helpers import DEGREES, XY, cells, in_degrees, patchy, read_spatial
+
+from cpuekit import limits
+from cpuekit.survey.shoreline import on_land
+from cpuekit.survey.spatial.plane import Projection
+
+SETS, GRID = patchy(), cells()
+DEPTH = {"depth": {"column": "depth", "linear": True}}
+CORNERS = pd.DataFrame({"x": [-5, 105, 105, -5, 50], "y": [-5, -5, 105, 105, 50]})
+FAN = pd.DataFrame([[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]], columns=list("abc"))
+
+
+def changed(table, row, **values):
+    table = table.astype(dict.fromkeys(values, object))
+    table.loc[row, list(values)] = list(values.values())
+    return table
+
+
+@pytest.mark.parametrize(("longitude", "latitude"), [(-70, 41), (180, -44), (15, 89.8)])
+def test_a_degree_of_latitude_is_111_km_anywhere_and_the_projection_goes_back(longitude, latitude):
+    degrees = np.array([[longitude, latitude], [longitude, latitude - 1], [longitude + 1, latitude - 0.5]], float)
+    projection = Projection.around(degrees)
+    km = projection.to_km(degrees)
+    assert np.linalg.norm(km[0] - km[1]) == pytest.approx(111.195, abs=0.005)
+    assert_allclose((projection.to_degrees(km) - degrees + 180) % 360, 180, atol=1e-5)
+
+
+def test_land_is_told_from_sea_and_lake_on_both_sides_of_the_date_line():
+    assert list(on_land(np.array([[-74.6, 39.9], [-73.0, 39.5], [-72.8, 40.85], [-77.8, 43.6]]))) == [1, 0, 1, 0]
+    assert list(on_land(np.array([[179.0, 67.0], [-179.0, 67.5], [181.0, 67.5], [180.0, 60.0]]))) == [1, 1, 1, 0]
+
+
+@pytest.mark.parametrize("longitude", [-40, 180])
+def test_the_default_grid_covers_the_sampled_area_and_the_mesh_is_of_the_usual_size(longitude):
+    domain = read_spatial(in_degrees(patchy(years=8), longitude, -40), spatial=True).domain
+    assert domain.grid.area.sum() == pytest.approx(100**2, rel=0.06)
+    assert 200 <= len(domain.mesh) <= 300
+
+
+def test_the_default_grid_leaves_out_an_unsampled_bay():
+    sets = patchy(years=20).query("x < 30 or y < 30")
+    grid = read_spatial(sets).domain.grid
+    assert grid.area.sum() == pytest.approx(100**2 - 70**2, rel=0.06)
+    assert grid.km.min(axis=1).max() < 40
+
+
+@pytest.mark.parametrize("own_plane", [False, True])
+def test_the_default_grid_leaves_out_an_island(own_plane):
+    """Nantucket, Martha's Vineyard and Cape Cod are in this square."""
+    sets = in_degrees(patchy(years=8), -70.3, 41.15)
+    sets = sets.join(patchy(years=8)[["x", "y"]]) if own_plane else sets
+    domain = read_spatial(sets[~on_land(sets[["lon", "lat"]].to_numpy())], columns=DEGREES).domain
+    assert domain.squares.on_land > 50
+    assert not on_land(domain.plane.to_degrees(domain.grid.km)).any()
+
+
+def test_a_survey_of_inland_waters_keeps_its_cells():
+    domain = read_spatial(in_degrees(SETS, -100, 40)).domain
+    assert domain.squares.on_land is None
+    assert domain.grid.area.sum() > 8000
+
+
+def test_a_set_with_no_position_is_left_out_and_audited():
+    assert audited(read_spatial(changed(SETS, 3, x=None)), "left out", "position is blank") == {2000: 1}
+
+
+@pytest.mark.parametrize(("sets", "slip"), [(SETS, {"x": 5000}), (in_degrees(SETS, -40, 30), {"lon": 40})])
+def test_a_stray_position_is_left_out_and_stretches_nothing(sets, slip):
+    survey, rest = read_spatial(changed(sets, 3, **slip)), read_spatial(sets.drop(3))
+    assert audited(survey, "left out", "position is far from the rest") == {2000: 1}
+    assert np.array_equal(survey.domain.mesh.vertices, rest.domain.mesh.vertices)
+    assert np.array_equal(survey.domain.grid.km, rest.domain.grid.km)
+
+
+def test_a_column_is_derived_on_the_grid_where_it_has_the_inputs_or_the_column_itself():
+    factors = {"depth": {"column": "logged", "linear": True}, "vessel": "vessel"}
+    for grid in (GRID, GRID.assign(logged=np.log(GRID["depth"])).drop(columns="depth")):
+        found = read_spatial(SETS, grid, factors=factors, data={"derive": {"logged": "log(depth)"}}).domain.grid
+        pd.testing.assert_frame_equal(found.factors, pd.DataFrame({"depth": np.log(GRID["depth"])}))
+
+
+def test_the_default_grid_carries_a_factor_of_position():
+    grid = read_spatial(SETS, factors={"north": {"column": "y", "breaks": [50]}, "vessel": "vessel"}).domain.grid
+    assert list(grid.factors) == ["north"]
+    assert np.array_equal(grid.factors["north"] == "50 and over", grid.km[:, 1] >= 50)
+
+
+def test_a_factor_called_area_is_not_the_area_of_a_cell():
+    sets, factors = SETS.assign(area=np.where(SETS["x"] > 50, "east", "west")), {"area": "area"}
+    assert list(read_spatial(sets, GRID, factors=factors).domain.grid.factors) == []
+    named = GRID.assign(area=np.where(GRID["x"] > 50, "East", "West"))
+    grid = read_spatial(sets, {"file": named, "area": 100}, factors=factors).domain.grid
+    assert list(grid.factors["area"]) == list(named["area"].str.lower())
+    assert list(grid.written.columns) == ["x", "y", "area", "cell_area"]
+
+
+def test_positions_in_metres_are_derived_on_the_grid_too():
+    sets, grid = (
+        t.assign(E=t["x"] * 1000, N=t["y"] * 1000).rename(columns={"x": "was", "y": "is"}) for t in (SETS, GRID)
+    )
+    options = {
+        "columns": {"latitude": None, "longitude": None, **XY},
+        "data": {"derive": {"x": "E/1000", "y": "N/1000"}},
+    }
+    assert_allclose(read_spatial(sets, grid, **options).domain.grid.km, GRID[["x", "y"]])
+    assert "no column 'x', nor all" in refusal(read_spatial, sets, grid.drop(columns="E"), **options)
+
+
+def test_cells_with_a_blank_factor_are_left_out_with_a_caution():
+    survey = read_spatial(SETS, {"file": changed(GRID, 7, depth=None), "area": 2.5}, factors=DEPTH)
+    assert survey.domain.grid.area.sum() == 99 * 2.5
+    assert audited(survey, "flag", "these cells are not in the index", "grid") == {None: 1}
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        (changed(GRID, 4, area=None), ["grid", "'area'", "a blank area", "row 6"]),
+        (changed(GRID, 4, area=-100), ["a negative area", "row 6 has '-100'"]),
+        (GRID.assign(area=0), ["over half of the grid", "area is 0"]),
+        (changed(GRID, 4, y=None), ["a blank position", "row 6"]),
+        (GRID.drop(columns="area"), ["no column 'area'", "data.grid.area"]),
+        (GRID.drop(columns="x"), ["no column 'x'"]),
+        (GRID.assign(x=GRID["x"] * 1000, y=GRID["y"] * 1000), ["far from every set", "5,000 to 95,000", "same units"]),
+        (GRID.assign(x=GRID["x"] + 300), ["far from every set"]),
+        (GRID.assign(x=GRID["x"] / 100, y=GRID["y"] / 100), ["a speck", "same units"]),
+        (pd.concat([GRID] * 4), ["400 rows hold only 100 distinct positions", "each year"]),
+        (GRID.assign(depth=-GRID["depth"]), ["'depth' unlike any set's", "sign"]),
+    ],
+)
+def test_a_bad_grid_is_refused(grid, words, tmp_path):
+    assert_holds(refusal(read_spatial, SETS, write(tmp_path / "grid.csv", grid), factors=DEPTH), *words)
+
+
+def test_a_grid_in_km_is_refused_for_sets_in_degrees():
+    grid = GRID.rename(columns={"x": "lon", "y": "lat"})
+    assert_holds(refusal(read_spatial, in_degrees(SETS, -40, 30), grid), "not a longitude and latitude", "columns.x")
+
+
+@pytest.mark.parametrize(
+    ("vertices", "triangles", "words"),
+    [
+        (CORNERS, FAN + 1, ["t.csv", "counted from 1"]),
+        (CORNERS, changed(FAN, 1, c=9), ["t.csv", "not a vertex number from 0 to 4", "row 3"]),
+        (CORNERS, changed(FAN, 1, c=1.5), ["not a vertex number"]),
+        (CORNERS, changed(FAN, 1, c=None), ["not a vertex number"]),
+        (CORNERS, changed(FAN, 1, c=2), ["a triangle with no area", "row 3"]),
+        (CORNERS, pd.concat([FAN, FAN[:1]]), ["repeat or overlap", "row 2", "row 6"]),
+        (CORNERS, FAN[["a", "b"]], ["expected three columns"]),
+        (CORNERS, FAN.to_csv(header=False, index=False), ["t.csv", "column names"]),
+        (CORNERS, FAN[:2], ["v.csv", "in no triangle", "row 5"]),
+        (CORNERS, FAN[:3], ["sets outside the mesh", "spatial: true"]),
+        (changed(CORNERS, 2, x="far"), FAN, ["v.csv", "text where a number is expected"]),
+        (changed(CORNERS, 2, x=None), FAN, ["v.csv", "a blank position"]),
+        (CORNERS.assign(z=1).rename(columns={"x": "e"}), FAN, ["v.csv", "'x' and 'y'"]),
+        (CORNERS / 100, FAN, ["sets outside the mesh", "-0.05 to 1.05"]),
+    ],
+)
+def test_a_broken_mesh_is_refused(vertices, triangles, words, tmp_path):
+    files = {"vertices": write(tmp_path / "v.csv", vertices), "triangles": write(tmp_path / "t.csv", triangles)}
+    assert_holds(refusal(read_spatial, SETS, GRID, files), *words)
+
+
+def test_a_cell_outside_a_given_mesh_is_refused():
+    message = refusal(read_spatial, SETS, changed(GRID, 0, x=-9), {"vertices": CORNERS, "triangles": FAN})
+    assert_holds(message, "leaves out 1 cell", "-9", "data.grid")
+
+
+def test_a_mesh_in_km_is_refused_for_sets_in_degrees():
+    message = refusal(read_spatial, in_degrees(SETS, -40, 30), None, {"vertices": CORNERS, "triangles": FAN})
+    assert_holds(message, "'lon' and 'lat'", "data.columns.x")
+
+
+@pytest.mark.parametrize(
+    ("sets", "options", "words"),
+    [
+        (SETS.assign(y=SETS["y"] * 1000 + 5e6), {}, ["too large to be in km", "data.derive"]),
+        (SETS.assign(x=SETS["x"] // 50, y=SETS["y"] // 50), {}, ["4 distinct positions"]),
+        (
+            pd.concat([in_degrees(SETS, -70, 0), in_degrees(SETS[::5], 70, 0)]),
+            {},
+            ["a quarter of the way round", "signs"],
+        ),
+        (SETS, {"spatial": {"cutoff": 500}}, ["500 km gives too coarse a mesh"]),
+        (patchy(per_year=700), {"spatial": {"cutoff": 0.01}}, ["over the limit of 2,000", "larger cutoff"]),
+        (patchy(years=100, per_year=9), {"spatial": {"cutoff": 1}}, ["over the limit of 632 for 100 years"]),
+        (SETS, {"spatial": 10}, ["model.spatial", "{cutoff: 10}"]),
+        (SETS, {"spatial": {"cutoff": 0}}, ["model.spatial.cutoff"]),
+        (SETS, {"spatial": {"vertices": "v.csv"}}, ["both the vertices and the triangles"]),
+        (SETS, {"spatial": False, "grid": GRID}, ["data.grid", "model.spatial"]),
+        (SETS, {"columns": {"x": None, "y": None}}, ["needs the position"]),
+        (SETS, {"columns": {"y": None}}, ["both x and y"]),
+        (SETS, {"model": {"family": "delta-poisson"}}, ["delta-poisson family cannot be spatial", "tweedie"]),
+        (SETS, {"model": {"family": "negative-binomial"}}, ["cannot be spatial"]),
+        (SETS, {"model": {"random": ["vessel"]}, "factors": {"vessel": "vessel"}}, ["model.random", "no random"]),
+        (SETS, {"aggregate": {"by": ["year"]}}, ["aggregate", "its own position"]),
+        (SETS, {"model": {"variance": "bootstrap"}}, ["model.variance", "no bootstrap"]),
+        (SETS, {"appendix": {"bootstrap": True}}, ["appendix.bootstrap", "no bootstrap"]),
+    ],
+)
+def test_what_cannot_be_spatial_is_refused(sets, options, words):
+    assert_holds(refusal(read_spatial, sets, **options), *words)
+
+
+def test_too_many_cells_or_given_vertices_are_refused(monkeypatch):
+    monkeypatch.setattr(limits, "MESH_VERTICES", 4)
+    assert "5 vertices, over the limit" in refusal(read_spatial, SETS, GRID, {"vertices": CORNERS, "triangles": FAN})
+    monkeypatch.setattr(limits, "GRID_CELLS", 99)
+    assert "100 cells is over the limit of 99" in refusal(read_spatial, SETS, GRID)
