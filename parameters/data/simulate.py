@@ -182,8 +182,48 @@ def diel() -> dict[str, pd.DataFrame]:
     return {"diel_simulated_tows": tows}
 
 
+def shelf() -> dict[str, pd.DataFrame]:
+    """A random survey, 2010-2023, of an invented fish that declines and moves north. The last year stops short."""
+    rng = np.random.default_rng(2010)
+    latitude, longitude = (axis.ravel() for axis in np.mgrid[37.025:40.4:0.05, -75.975:-72:0.05])
+    coast = np.interp(
+        latitude, [37, 38, 38.5, 38.9, 39.35, 39.76, 40.4], [-75.7, -75.1, -74.9, -74.7, -74.3, -74, -73.88]
+    )
+    out = (longitude - coast) / np.interp(latitude, [37, 38.5, 40.4], [1.05, 1.4, 1.7])
+    grid = pd.DataFrame({"latitude": latitude.round(3), "longitude": longitude.round(3)})
+    grid["depth"] = np.round(12 + 60 * out + 110 * out**6)
+    grid["area"] = (5.56**2 * np.cos(np.radians(latitude))).round(2)
+    grid["stratum"] = 1 + 3 * np.digitize(latitude, [38.1, 39.3]) + np.digitize(grid["depth"], [30, 60])
+    grid = grid[(out > 0) & (out < 1)].astype({"depth": int}).reset_index(drop=True)
+    km = grid[["longitude", "latitude"]].to_numpy() * [87, 111]
+
+    def field(sd: float, reach: float = 90) -> np.ndarray:
+        """A sum of random waves, whose frequencies give it a Matérn correlation with this range."""
+        waves = np.sqrt(8) / reach * rng.normal(size=(2, 300)) / np.sqrt(rng.chisquare(2, 300))
+        return sd * np.sqrt(2 / 300) * np.cos(km @ waves + rng.uniform(0, 2 * np.pi, 300)).sum(axis=1)
+
+    habitat, years = -1.1 * np.log(grid["depth"] / 45) ** 2, []
+    lasting = field(1.3), field(0.6)
+    for year in range(2010, 2024):
+        level = habitat - 0.05 * (year - 2016) + rng.normal(0, 0.15) + 0.05 * (year - 2016) * (grid["latitude"] - 38.7)
+        chance, amount = expit(0.8 + 1.5 * level + lasting[0] + field(0.8)), np.exp(3 + level + lasting[1] + field(0.5))
+        reached = np.flatnonzero(grid["latitude"] > (38.1 if year == 2023 else 0))
+        cells = np.sort(rng.choice(reached, round(len(reached) / 13), replace=False))
+        tows = grid.iloc[cells].drop(columns="area")
+        tows[["latitude", "longitude"]] = (
+            tows[["latitude", "longitude"]] + rng.uniform(-0.02, 0.02, (len(tows), 2))
+        ).round(3)
+        weight = (rng.random(len(tows)) < chance[cells]) * rng.gamma(1.5, amount[cells] / 1.5)
+        years.append(tows.assign(year=year, catch=np.ceil(10 * weight) / 10))
+    return {
+        "shelf_simulated_tows": pd.concat(years)[["year", "stratum", "latitude", "longitude", "depth", "catch"]],
+        "shelf_simulated_grid": grid.drop(columns="stratum"),
+        "shelf_simulated_strata": grid.groupby("stratum", as_index=False)["area"].sum().round(),
+    }
+
+
 def surveys() -> dict[str, pd.DataFrame]:
-    return new_jersey() | delaware_bay() | sandy_hook() | diel()
+    return new_jersey() | delaware_bay() | sandy_hook() | diel() | shelf()
 
 
 if __name__ == "__main__":

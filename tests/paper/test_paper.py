@@ -11,7 +11,7 @@ from helpers import EXAMPLES, assert_holds, make, settings, simulated, tables_of
 from pypdf import PdfReader
 
 pytestmark = pytest.mark.xdist_group("papers")  # one worker makes them, once
-NAMES = ["uri", "new_jersey", "delaware_bay", "sandy_hook", "diel"]
+NAMES = ["uri", "new_jersey", "delaware_bay", "sandy_hook", "diel", "spatial"]
 TRAPS = ["<script>alert(1)</script>", "$x$ *a* _b_", "{{ 7*7 }} #box[c]", "=1+1", r"$\frac{$"]
 
 
