@@ -17,6 +17,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import numpy as np
 import pandas as pd
+import spatial_coverage
 from scipy.special import expit
 
 import cpuekit
@@ -198,6 +199,11 @@ def main() -> None:
             for scenario in (scenario for scenario in scenarios if args.only in scenario.label):
                 years = pd.concat(pool.map(partial(one_survey, scenario, args.bootstrapped), range(args.surveys)))
                 print(f"| {' | '.join(line(scenario, years))} |", flush=True)
+        headings = spatial_coverage.HEADINGS
+        print(f"\nA patchy stock\n\n| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
+        for patchy in (scenario for scenario in spatial_coverage.SCENARIOS if args.only in scenario.label):
+            years = pd.concat(pool.map(partial(spatial_coverage.one_survey, patchy), range(args.surveys)))
+            print(f"| {' | '.join(spatial_coverage.line(patchy, years))} |", flush=True)
 
 
 if __name__ == "__main__":
