@@ -6,8 +6,9 @@ from cpuekit.figures import maps, sampling
 from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, measures, text, typeset
 from cpuekit.render.formats import alike, fixed, number, percent
 from cpuekit.render.inline import cite, figure_ref, table_ref
+from cpuekit.survey.compositions import lengths_by_year, weighted_lengths
 from cpuekit.survey.read import Survey
-from cpuekit.survey.summary import catch_by, lengths_by_year
+from cpuekit.survey.summary import catch_by
 from cpuekit.survey.units import cpue_unit, effort_unit, set_noun
 from cpuekit.words import counted, listed, year_spans
 
@@ -195,7 +196,7 @@ def lengths(survey: Survey) -> Section:
         return NOTHING
     if fish.empty:
         return text(f"No lengths were recorded for the {set_noun(survey.parameters)}s that were used.")
-    table, convert = lengths_by_year(fish), source.convert
+    table, convert = lengths_by_year(weighted_lengths(survey)), source.convert
     label = convert.label if convert else source.label
     low, high = map(alike(ends := fish["length"].agg(["min", "max"])), ends)
     opening = text(

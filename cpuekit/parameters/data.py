@@ -7,7 +7,7 @@ from datetime import UTC, datetime, time, tzinfo
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
 
 from cpuekit.parameters.base import (
     AnyNumberOf,
@@ -109,11 +109,58 @@ class Conversion(Strict):
     label: Text
 
 
+class Sex(Strict):
+    column: Text
+    female: Selector | None = None
+    male: Selector | None = None
+
+    @model_validator(mode="after")
+    def _some_code(self) -> Self:
+        if not self.given("female", "male"):
+            raise ValueError("give the codes of that column, as in female: 2, male: 1")
+        return self
+
+
+MOST_BINS = 500
+# A class cannot declare a key named `from`.
+_BIN_KEYS: dict[str, Any] = {"from": (Number, Field(ge=0)), "to": (Number, ...), "by": (Positive, ...)}
+
+
+class Bins(create_model("BinKeys", __base__=Strict, __module__=__name__, **_BIN_KEYS)):  # type: ignore[misc]
+    @model_validator(mode="after")
+    def _whole_steps(self) -> Self:
+        if not 0.5 < self._steps < MOST_BINS:
+            raise ValueError(f"from, to and by must make 2 to {MOST_BINS} bins, with from below to")
+        if abs(self._steps - round(self._steps)) > 1e-6:
+            raise ValueError("to is the lower edge of the last bin, so it must be from plus a whole number of by")
+        return self
+
+    @property
+    def _steps(self) -> float:
+        return (self.to - getattr(self, "from")) / self.by
+
+    @property
+    def edges(self) -> list[float]:
+        return [getattr(self, "from") + step * self.by for step in range(round(self._steps) + 1)]
+
+
+class SizeClass(Range):
+    label: Text | None = None
+
+
 class Lengths(Joined):
     length: Text
     count: Text | None = None
     label: Text = "length"
     convert: Conversion | None = None
+    sex: Sex | None = None
+    bins: Bins | None = None
+    size_class: SizeClass | None = None
+
+    @property
+    def reported(self) -> str:
+        """The name of the length that the paper gives, with its unit."""
+        return self.convert.label if self.convert else self.label
 
 
 class Strata(Source):
@@ -263,6 +310,7 @@ class Factor(Strict):
     groups: Annotated[dict[Text, Selector], Field(min_length=1)] | None = None
     linear: bool = False
     smooth: Annotated[Whole, Field(ge=3, le=50)] | None = None
+    label: Text | None = None
 
     @model_validator(mode="before")
     @classmethod

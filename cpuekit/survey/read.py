@@ -13,7 +13,7 @@ from cpuekit.survey.calibration import calibrate
 from cpuekit.survey.catches import join_catches, sum_catches
 from cpuekit.survey.datras import flag_datras, is_raised
 from cpuekit.survey.factors import read_factor
-from cpuekit.survey.lengths import read_lengths
+from cpuekit.survey.lengths import class_catch, read_fish, used_lengths
 from cpuekit.survey.long_tables import lost_empty_sets
 from cpuekit.survey.near_spelling import near_spellings
 from cpuekit.survey.other_catch import fill_from_other_catch
@@ -23,6 +23,7 @@ from cpuekit.survey.sets import find_sets
 from cpuekit.survey.sources import open_tables
 from cpuekit.survey.strata import read_areas
 from cpuekit.survey.summary import audit_summary
+from cpuekit.survey.units import stated_units
 from cpuekit.survey.wanted import declared_factors
 from cpuekit.tables.audit import SAME_SET, Audit
 from cpuekit.tables.numbers import read_measure
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from cpuekit.survey.spatial.domain import Domain
 
 HELD_SPECIES = "left out, though known to hold the species"
+UNSIZED = "its year has catch but no lengths, so the size class is unknown"
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +53,7 @@ class Survey:
     parameters: Parameters
     recorded: pd.DataFrame  # the catches as the file has them, before any filling or calibration
     raised: bool  # whether they are counts that the reader raised, as DATRAS's are
+    counted: bool  # whether they are numbers of animals, however fractional raising or calibration has left them
     row_names: RowNames
     suspicions: Mapping[str, str]  # by health check, what was found in rows that are not kept
     domain: "Domain | None" = None  # the mesh and grid of a spatial index
@@ -60,9 +63,9 @@ class Survey:
         return self.catches.iloc[:, 0]
 
     @property
-    def counted(self) -> bool:
-        """Whether the catches are numbers of animals. Raising, filling and calibration leave counts fractional."""
-        return self.raised or bool((self.recorded.fillna(0) % 1 == 0).all(axis=None))
+    def units_stated(self) -> bool:
+        """False where `counted` rests only on whether the recorded catches are whole."""
+        return stated_units(self.parameters, self.raised) is not None
 
     def __repr__(self) -> str:
         return f"Survey of {counted(len(self.sets), 'set')} in {year_spans(self.sets['year'].unique())}"
@@ -93,7 +96,21 @@ def read_survey(parameters: Parameters) -> Survey:
     calibrations = calibrate(totals, all_sets, kept, parameters)
     catches = pd.DataFrame(totals, sets.index)
 
+    raised = is_raised(catch_rows.table, parameters)
+    stated = stated_units(parameters, raised)
+    in_numbers = stated == "numbers" if stated else bool((recorded[usable].fillna(0) % 1 == 0).all(axis=None))
+
     measurable = kept.account(_unmeasured(sets, catches))
+    if data.lengths:
+        # The design-based index of a size class needs the lengths of the sets that lack a factor too.
+        wanted = measurable if data.lengths.size_class else measurable & usable
+        fish = read_fish(tables["lengths"], data.lengths, all_sets, kept, wanted)
+        all_sizes = np.where(measurable, catches.iloc[:, 0], np.nan)
+        if data.lengths.size_class:
+            audit.problems.stop_if_any()
+            _require_numbers(in_numbers, bool(stated))
+            catches.iloc[:, 0] = class_catch(fish, data.lengths, kept, all_sizes, sets["year"].to_numpy())
+            measurable &= kept.account([(UNSIZED, measurable & catches.iloc[:, 0].isna().to_numpy())])
     used = kept.account((reason, rows & measurable) for reason, rows in unclassified) & measurable
     used_sets = kept.take(used)
     _close_accounts(used_sets, catches[used], factors[used], covariates[used])
@@ -101,7 +118,7 @@ def read_survey(parameters: Parameters) -> Survey:
     if data.catches:
         caught.close_account(catch_rows, used_sets)
 
-    lengths = read_lengths(tables["lengths"], data.lengths, all_sets, used_sets) if data.lengths else None
+    lengths = used_lengths(fish, sets, used, all_sizes if in_numbers else None) if data.lengths else None
     stratified = areas = None
     if data.strata:
         stratified = _stratified(kept, sets, catches.iloc[:, 0], measurable, used)
@@ -126,7 +143,8 @@ def read_survey(parameters: Parameters) -> Survey:
         audit=audit.frame(),
         parameters=parameters,
         recorded=recorded[used],
-        raised=is_raised(catch_rows.table, parameters),
+        raised=raised,
+        counted=in_numbers,
         row_names=all_sets.cells.row_names,
         suspicions={
             "no_zeros": lost_empty_sets(all_sets, kept, recorded.iloc[:, 0].to_numpy(), data),
@@ -201,6 +219,16 @@ def _stratified(
     kept.record("note", "left out of the models, but in the design-based index", rows & ~used)
     frame = sets.loc[rows, ["year", "stratum"]].assign(cpue=catch[rows] / sets["effort"][rows])
     return without_unused_levels(frame.astype({"year": int}))
+
+
+def _require_numbers(in_numbers: bool, stated: bool) -> None:
+    if not in_numbers:
+        why = "paper.catch_unit or exports.units says so" if stated else "some of its values are not whole"
+        raise InputError(
+            "data.lengths.size_class: a share of the fish measured is no share of their weight, and this catch is a "
+            f"weight, since {why}. Name the column of numbers as data.columns.catch; if it is one, set exports.units "
+            "to numbers."
+        )
 
 
 def _require_catch(survey: Survey, label: str) -> None:

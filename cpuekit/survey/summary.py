@@ -59,14 +59,3 @@ def as_levels(values: pd.Series, bands: int = 8) -> pd.Series:
     digits = next(n for n in range(3, 18) if len({f"{median:.{n}g}" for median in medians}) == len(medians))
     labels = [np.format_float_positional(median, digits, fractional=False, trim="-") for median in medians]
     return pd.Series(pd.Categorical.from_codes(medians.index.get_indexer(band), labels), values.index, name=values.name)
-
-
-def lengths_by_year(lengths: pd.DataFrame) -> pd.DataFrame:
-    """Quantiles of length, each fish counting once however the table groups them."""
-    shares = {"min": 0, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "max": 1}
-    lines = []
-    for year, fish in lengths.groupby("year"):
-        length, count = fish["length"].to_numpy(), fish["count"].to_numpy()
-        quantiles = np.quantile(length, list(shares.values()), weights=count, method="inverted_cdf")
-        lines.append((year, count.sum(), np.average(length, weights=count), *quantiles))
-    return pd.DataFrame(lines, columns=["year", "n_fish", "mean", *shares])

@@ -1,6 +1,40 @@
 """What a survey's rows and catch rates are called."""
 
+import re
+
 from cpuekit.parameters.schema import Parameters
+
+_MASS = re.compile(
+    r"(?<![^\W\d])(?:(?i:[km]gs?|kilos?|(?:kilo|milli)?gram(?:me)?s?|tonnes?|tons?|[mk]t|lbs?|pounds?|oz|ounces?|cwt"
+    r"|biomass|weight)|[gt])(?![^\W\d])"
+)
+_SIZE_LIMIT = re.compile(r"(?:over|under|above|below|than|least|[<>≤≥]=?) *[0-9.]+ *\w+")  # as in "fish over 2 kg"
+
+
+def stated_units(parameters: Parameters, raised: bool) -> str | None:
+    """'numbers' or 'biomass', if the parameters or the file's format say which the catch is."""
+    if parameters.exports.units:
+        return parameters.exports.units
+    if _MASS.search(_SIZE_LIMIT.sub("", parameters.paper.catch_unit or "")):
+        return "biomass"
+    return "numbers" if raised else None
+
+
+def without_unit(label: str) -> tuple[str, str]:
+    """'fork length (cm)' as 'fork length' and ' cm'."""
+    parts = re.fullmatch(r"(.*\S) *\(([^()]{1,8})\)", label)
+    return (parts[1], parts[2] if parts[2].startswith(("°", "%")) else f" {parts[2]}") if parts else (label, "")
+
+
+def size_class_words(parameters: Parameters) -> str:
+    """'young of the year; fork length under 35 cm'; empty for an index of all sizes."""
+    source = parameters.data.lengths
+    if source is None or (bounds := source.size_class) is None:
+        return ""
+    measure, unit = without_unit(source.reported)
+    words = {"min": "at least", "above": "over", "max": "at most", "below": "under"}
+    limits = " and ".join(f"{words[end]} {getattr(bounds, end):.12g}" for end in bounds.given(*words))
+    return "; ".join(filter(None, [bounds.label, f"{measure} {limits}{unit}"]))
 
 
 def set_noun(parameters: Parameters) -> str:

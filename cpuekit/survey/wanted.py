@@ -78,6 +78,7 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
             want(table, f"data.{table}.keep", source.keep)
     if data.lengths:
         want("lengths", "data.lengths", [data.lengths.length, data.lengths.count])
+        want("lengths", "data.lengths.sex", [data.lengths.sex.column] if data.lengths.sex else [])
     if data.strata:
         want("strata", "data.strata", [data.strata.stratum, data.strata.area])
     if data.grid:

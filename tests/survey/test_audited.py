@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from helpers import audited, read, write
 
-from cpuekit.survey.summary import lengths_by_year
+from cpuekit.survey.compositions import lengths_by_year, weighted_lengths
 
 SETS = pd.DataFrame({"year": [2001, 2001, 2002, 2002], "cruise": [1, 1, 2, 2], "tow": [1, 2, 1, 99]})
 
@@ -82,9 +82,9 @@ def test_lengths_are_converted_weighted_and_never_remove_a_set():
         "count": "n",
         "convert": {"intercept": 3, "slope": 2, "label": "fork"},
     }
-    survey = read(SETS.assign(catch=1), data={"lengths": lengths})
+    survey = read(SETS.assign(catch=[9, 1, 1, 1]), data={"lengths": lengths})
     assert len(survey.sets) == 4
-    assert lengths_by_year(survey.lengths).iloc[0].to_dict() == {
+    assert lengths_by_year(weighted_lengths(survey)).dropna(axis=1).iloc[0].to_dict() == {
         "year": 2001,
         "n_fish": 10,
         "mean": 20,
@@ -95,6 +95,7 @@ def test_lengths_are_converted_weighted_and_never_remove_a_set():
         "q75": 20,
         "q95": 30,
         "max": 30,
+        "n_sets": 2,
     }
     assert audited(survey, "left out", table="lengths") == {2002: 2, None: 1}
 

@@ -161,7 +161,8 @@ def model_suits_data(result: "Result") -> Findings:
     for part in result.parts.values():
         if part.family.name in ("poisson", "negative binomial") and not result.survey.counted:
             yield (
-                f"The catches are not whole numbers, and a {family_name(part.family.name)} fit depends on their unit.",
+                f"The catches are weights, or not whole numbers, and a {family_name(part.family.name)} fit depends on "
+                "their unit.",
                 "Use the delta-gamma or tweedie family.",
             )
         if part.fit.dispersion == 0:
