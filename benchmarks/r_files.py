@@ -29,8 +29,8 @@ factors: {stratum: stratum}
 def long_table() -> pd.DataFrame:
     rng, at = np.random.default_rng(0), np.arange(SETS)
     sets = pd.DataFrame({"cruise": at // 400, "station": at % 400, "year": 1970 + at // 800}, dtype=float)
-    sets["season"] = np.where(sets["cruise"] % 2, "FALL", "SPRING").astype(object)
-    sets["vessel"] = rng.choice(["AL", "DE", "HB"], SETS).astype(object)
+    sets["season"] = np.where(sets["cruise"] % 2, "FALL", "SPRING")
+    sets["vessel"] = rng.choice(["AL", "DE", "HB"], SETS)
     sets["stratum"] = rng.integers(100, 200, SETS) * 10.0
     for name in ("lat", "lon", "depth", "surface_temp", "bottom_temp", "surface_salinity", "bottom_salinity"):
         sets[name] = rng.uniform(35, 45, SETS).round(4)
@@ -44,7 +44,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         folder, table = Path(scratch), long_table()
         table.to_csv(folder / "long.csv", index=False, float_format="%.10g")
-        rdata.write_rds(folder / "long.rds", table)
+        rdata.write_rds(folder / "long.rds", table.astype(dict.fromkeys(["season", "vessel"], "string[python]")))
         for kind in ("csv", "rds"):
             (folder / f"{kind}.yml").write_text(PARAMETERS % f"long.{kind}")
         checks = (partial(call, sys.executable, "-m", "cpuekit", "check", folder / f"{k}.yml") for k in ("rds", "csv"))

@@ -66,7 +66,8 @@ def is_slip(one: str, other: str) -> bool:
     shorter, longer = sorted([only_a, only_b], key=len)
     if all(map(_OPPOSITES.fullmatch, (only_a, only_b))) or longer in (start + shorter for start in _NEGATIONS):
         return False
-    allowed = 2 if letters >= 10 else 1 if letters >= 5 else 0
+    # Two letters are much of a short word, however long the name: thick and thin.
+    allowed = 2 if letters >= 10 and len(longer) > 5 else 1 if letters >= 5 else 0
     return abs(len(a) - len(b)) <= allowed and _edits(a[:100], b[:100]) <= allowed
 
 

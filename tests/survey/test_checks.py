@@ -139,6 +139,7 @@ def test_a_long_table_with_no_key_is_noticed(long, keep):
         ("fall", "fall.", True),
         ("haddock", "hadok", False),
         ("north", "south", False),
+        ("thick lipped mullet", "thin lipped mullet", False),
         ("june", "july", False),
         ("sole", "sale", False),
         ("north atlantic", "south atlantic", False),
