@@ -11,11 +11,15 @@ _MASS = re.compile(
 _SIZE_LIMIT = re.compile(r"(?:over|under|above|below|than|least|[<>≤≥]=?) *[0-9.]+ *\w+")  # as in "fish over 2 kg"
 
 
+def is_mass(unit: str | None) -> bool:
+    return bool(_MASS.search(_SIZE_LIMIT.sub("", unit or "")))
+
+
 def stated_units(parameters: Parameters, raised: bool) -> str | None:
     """'numbers' or 'biomass', if the parameters or the file's format say which the catch is."""
     if parameters.exports.units:
         return parameters.exports.units
-    if _MASS.search(_SIZE_LIMIT.sub("", parameters.paper.catch_unit or "")):
+    if is_mass(parameters.paper.catch_unit):
         return "biomass"
     return "numbers" if raised else None
 
