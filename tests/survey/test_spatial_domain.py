@@ -168,6 +168,17 @@ def test_a_broken_mesh_is_refused(vertices, triangles, words, tmp_path):
     assert_holds(refusal(read_spatial, SETS, GRID, files), *words)
 
 
+def test_a_mesh_as_r_writes_it_is_read_whatever_the_codes_for_unknown(tmp_path):
+    named = {"vertices": CORNERS.set_axis(["V1", "V2"], axis=1), "triangles": FAN.set_axis(["V1", "V2", "V3"], axis=1)}
+    files = {
+        name: write(tmp_path / f"{name}.csv", table.rename(lambda n: n + 1).to_csv()) for name, table in named.items()
+    }
+    domain = read_spatial(SETS, GRID, files, data={"missing": [4, -5, 95]}).domain
+    assert np.array_equal(domain.mesh.vertices, CORNERS)
+    assert np.array_equal(domain.mesh.triangles, FAN)
+    assert len(domain.grid.km) == 100
+
+
 def test_a_cell_outside_a_given_mesh_is_refused():
     message = refusal(read_spatial, SETS, changed(GRID, 0, x=-9), {"vertices": CORNERS, "triangles": FAN})
     assert_holds(message, "leaves out 1 cell", "-9", "data.grid")

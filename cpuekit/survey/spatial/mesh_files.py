@@ -5,8 +5,7 @@ import numpy as np
 from cpuekit.errors import InputError
 from cpuekit.models.spatial.mesh import Mesh
 from cpuekit.survey.spatial.plane import Plane, Projection
-from cpuekit.survey.spatial.positions import read_positions
-from cpuekit.tables.numbers import read_numbers
+from cpuekit.survey.spatial.positions import read_plainly, read_positions
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
 from cpuekit.words import listed, quoted
@@ -50,8 +49,7 @@ def _corners(table: Table, names: list[str], vertices: int) -> np.ndarray:
             f"{table.label}: expected three columns, with the numbers of each triangle's corners, and found "
             f"{listed(map(quoted, names))}."
         )
-    corners = np.column_stack([read_numbers(table, name) for name in names])
-    table.audit.problems.stop_if_any()
+    corners = read_plainly(table, names)
     if corners.min() == 1 and corners.max() == vertices:
         raise InputError(f"{table.label}: its corners are counted from 1, as R counts them. Take 1 from each.")
     wrong = np.isin(corners, range(vertices)).sum(axis=1) < 3

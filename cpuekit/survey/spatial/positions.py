@@ -1,5 +1,7 @@
 """The positions of sets, cells and vertices, in km."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -40,10 +42,16 @@ def set_positions(table: Table, sets: pd.DataFrame, columns: Columns) -> tuple[n
     return km, plane
 
 
+def read_plainly(table: Table, names: list[str]) -> np.ndarray:
+    """With no codes for unknown: those of the sets, such as 99 or -9, are ordinary coordinates and vertex numbers."""
+    numbers = np.column_stack([read_numbers(replace(table, missing=()), name) for name in names])
+    table.audit.problems.stop_if_any()
+    return numbers
+
+
 def read_positions(table: Table, names: list[str], plane: Plane | None) -> np.ndarray:
     """Those of cells or vertices, which are of the same kind as those of the sets."""
-    given = np.column_stack([read_numbers(table, name) for name in names])
-    table.audit.problems.stop_if_any()
+    given = read_plainly(table, names)
     table.refuse(names, np.isnan(given).any(axis=1), "a blank position", "Fill it in.")
     if isinstance(plane, Projection):
         cure = "Give decimal degrees, as the sets have. To work in km, name the sets' data.columns.x and y."
