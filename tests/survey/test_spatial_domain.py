@@ -44,6 +44,13 @@ def test_the_default_grid_covers_the_sampled_area_and_the_mesh_is_of_the_usual_s
     assert 200 <= len(domain.mesh) <= 300
 
 
+def test_stations_that_are_revisited_a_little_to_one_side_cover_the_area_between_them():
+    rng = np.random.default_rng(0)
+    sets, stations = patchy(years=20, per_year=25), np.mgrid[:101:25, :101:25].reshape(2, -1).T
+    sets[["x", "y"]] = np.tile(stations, (20, 1)) + rng.normal(0, 1, (500, 2))
+    assert read_spatial(sets).domain.grid.area.sum() == pytest.approx(104**2, rel=0.05)
+
+
 def test_the_default_grid_leaves_out_an_unsampled_bay():
     sets = patchy(years=20).query("x < 30 or y < 30")
     grid = read_spatial(sets).domain.grid

@@ -11,7 +11,7 @@ from cpuekit.survey.shoreline import on_land
 from cpuekit.survey.spatial.plane import Plane
 
 CELLS = 3_000  # about how many
-WIDEST_GAP = 3.0  # that counts as sampled, in the usual distances between neighbouring sets
+WIDEST_GAP = 2.5  # that counts as sampled, in upper quartiles of the distance between neighbouring places
 MOST_ASHORE = 0.2  # of the sets; with more, the shoreline is too coarse for the survey, as in a creek or a river
 _ROUND_SIDES = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
@@ -45,10 +45,10 @@ def sampled_squares(points: np.ndarray, plane: Plane | None) -> Squares:
 
 def _between_sets(points: np.ndarray) -> Mesh | None:
     """The triangles between neighbouring sets that span no wide gap. None if the sets lie along a line."""
-    # Thinning makes one place of a station that is revisited a little to one side each year.
+    # A station is revisited a little to one side each year. Thinning and the upper quartile see past those short gaps.
     places, dense = (thinned(points, width_of(points) / parts) for parts in (60, 300))
     try:
-        usual = np.median(Mesh(places, Delaunay(places - places[0]).simplices).lengths)
+        usual = np.quantile(Mesh(places, Delaunay(places - places[0]).simplices).lengths, 0.75)
         every = Mesh(dense, Delaunay(dense - dense[0]).simplices)
     except QhullError:
         return None
