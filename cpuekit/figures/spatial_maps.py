@@ -134,18 +134,28 @@ def density_maps(result: SpatialResult, periods: Mapping[str, np.ndarray]) -> Fi
     return figure
 
 
-@styled
-def residual_maps(result: SpatialResult, residuals: np.ndarray, periods: Mapping[str, np.ndarray]) -> Figure:
-    """The sum of the residuals in each square over the root of their number, which is standard normal too."""
+def pooled_residuals(
+    result: SpatialResult, residuals: np.ndarray, periods: Mapping[str, np.ndarray]
+) -> tuple[Chart, dict[str, np.ndarray]]:
+    """For each period, the sum of the residuals in each square over the root of their number: standard normal too."""
     km = result.domain.sets.loc[result.observations.table["row"]].to_numpy()
-    chart, scale = Chart(result.domain, km), Normalize(-3, 3)
-    figure, axes, _ = _panels(chart, list(periods), ScalarMappable(scale, "RdBu_r"), "Pooled quantile residual")
-    (x, y), year = chart.place(km).T, result.observations.factors["year"].cat.codes.to_numpy()
-    side = max(chart.width, chart.height) / 36
-    squares = {"bins": [round(chart.height / side), round(chart.width / side)], "range": [chart.box[2:], chart.box[:2]]}
-    for ax, years in zip(axes, periods.values(), strict=True):
+    chart, year = Chart(result.domain, km), result.observations.factors["year"].cat.codes.to_numpy()
+    side, (west, east, south, north) = max(chart.width, chart.height) / 36, chart.box
+    shape = round(chart.height / side), round(chart.width / side)
+    x, y = ((chart.place(km) - [west, south]) / [east - west, north - south] * shape[::-1]).astype(int).T
+    square, images = np.ravel_multi_index((y, x), shape, mode="clip"), {}
+    for name, years in periods.items():
         own = np.isin(year, years)
-        counts, sums = (np.histogram2d(y[own], x[own], weights=w, **squares)[0] for w in (None, residuals[own]))  # type: ignore[call-overload]
-        chart.paint(ax, sums / np.sqrt(np.where(counts > 0, counts, np.nan)), cmap="RdBu_r", norm=scale)
+        counts, sums = (np.bincount(square[own], w, shape[0] * shape[1]) for w in (None, residuals[own]))
+        images[name] = (sums / np.sqrt(np.where(counts > 0, counts, np.nan))).reshape(shape)
+    return chart, images
+
+
+@styled
+def residual_maps(chart: Chart, images: Mapping[str, np.ndarray]) -> Figure:
+    scale = Normalize(-3, 3)
+    figure, axes, _ = _panels(chart, list(images), ScalarMappable(scale, "RdBu_r"), "Pooled quantile residual")
+    for ax, image in zip(axes, images.values(), strict=True):
+        chart.paint(ax, image, cmap="RdBu_r", norm=scale)
         ax.set_facecolor("#d5d9dc")  # so that a residual near 0 can be told from no set
     return figure

@@ -16,6 +16,7 @@ from cpuekit.survey.spatial.positions import as_written
 from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import counted, listed, sentence_case, year_spans
 
+MOST_EXTREME = 0.15  # of the squares of the residual map
 _NAMES = {"spatial": "Spatiotemporal", "non_spatial": "Non-spatial", "design_based": "Stratified mean"}
 
 
@@ -90,19 +91,24 @@ def _figures(value: float) -> str:
 
 def residual_map(result: SpatialResult) -> Section:
     residuals, spans, noun = quantile_residuals(result), periods(result), set_noun(result.parameters)
+    chart, images = spatial_maps.pooled_residuals(result, residuals, spans)
+    pooled = np.array(list(images.values()))
+    extreme = np.mean(np.abs(pooled[~np.isnan(pooled)]) > 1.96)
     opening = text(
         f"Randomized quantile residuals ({cite('Dunn and Smyth 1996')}) were found with one draw of the fields from "
         "their distribution given the data, since the most probable fields lie too close to the data. If the model is "
         f"right they are standard normal and show no pattern in space ({figure_ref('residual_map')}). Their mean is",
         f"{fixed(2)(residuals.mean())} and their standard deviation {residuals.std():.2f}.",
+        f"Pooled by place, {percent(extreme)} lie beyond ±1.96, where 5% are expected.",
+        "So the catches hold a pattern that the terms and this mesh do not show." if extreme > MOST_EXTREME else "",
     )
     caption = (
         "Quantile residuals by place and period. Each square shows the sum of its residuals over the square root of "
-        f"their number; red is more catch than predicted, and blue less. Grey has no {noun}s. About one square in "
-        "twenty should lie beyond ±2, and a large patch of one colour marks a pattern that the model misses."
+        f"their number; red is more catch than predicted, and blue less. Grey has no {noun}s. A large "
+        "patch of one colour marks a pattern that the model misses."
     )
     alt = f"Maps of pooled quantile residuals for {listed(spans)}."
-    return opening + figure("residual_map", spatial_maps.residual_maps(result, residuals, spans), caption, alt)
+    return opening + figure("residual_map", spatial_maps.residual_maps(chart, images), caption, alt)
 
 
 def totals_and_comparison(result: SpatialResult) -> Section:

@@ -287,7 +287,9 @@ def test_a_partial_year_and_cells_far_from_the_sets_are_named():
     assert "The sets of 2002 reached under half" in finding(result, "partial_year")
     assert result.index["note"][2] == "under half of the survey was covered"
     result = fit_spatial(patchy(per_year=200).query("x < 55"), GRID, {"cutoff": 8})
-    assert "km from every set" in finding(result, "extrapolation")
+    assert "km in most years" in finding(result, "extrapolation")
+    result = fit_spatial(patchy(years=5, per_year=200).query("x < 55 or year == 2002"), None, {"cutoff": 8})
+    assert "km in most years" in finding(result, "extrapolation")
 
 
 def test_a_vast_bias_correction_is_named():

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpuekit.index.health import run_checks, terms, years
 from cpuekit.index.health.findings import Findings
-from cpuekit.index.spatial.reach import share_from_place, unreached
+from cpuekit.index.spatial.reach import seldom_reached, share_from_place
 from cpuekit.models.likelihood import POWER_RANGE
 from cpuekit.survey.checks import Check
 from cpuekit.survey.spatial.cells import width_of
@@ -29,11 +29,15 @@ def spatial_checks(result: "SpatialResult") -> list[Check]:
     return run_checks(result, [*shared, *own, mesh_sensitive])
 
 
+def _named(part: str) -> str:
+    return "the model" if part == "catch" else f"the {part} part"
+
+
 def gradient(result: "SpatialResult") -> Findings:
     for name, part in result.surface.parts.items():
         if part.fit.distance > MOST_DISTANCE:
             yield (
-                f"The gradient of the {name} part is not zero: the search stopped about {part.fit.distance:.2g} "
+                f"The gradient of {_named(name)} is not zero: the search stopped about {part.fit.distance:.2g} "
                 "standard errors from the maximum of the likelihood.",
                 "Refit with another cutoff or fewer terms, and compare the index.",
             )
@@ -45,7 +49,7 @@ def hessian(result: "SpatialResult") -> Findings:
     for name, part in result.surface.parts.items():
         if not part.fit.definite:
             yield (
-                f"The Hessian of the {name} part is not positive definite, so the data do not determine all its "
+                f"The Hessian of {_named(name)} is not positive definite, so the data do not determine all its "
                 "parameters. Its errors come from the average information instead, and are rough.",
                 "Do not rely on the CVs. Refit with fewer terms, another cutoff or another family.",
             )
@@ -55,7 +59,7 @@ def spatial_range(result: "SpatialResult") -> Findings:
     sets = result.domain.sets.to_numpy()
     spacing, width = result.domain.mesh.spacing(sets), width_of(sets)
     for line in result.fields.query("parameter == 'range'").itertuples():
-        found = f"The range of the {line.part} part, {line.estimate:,.4g} km, is"
+        found = f"The range of {_named(line.part)}, {line.estimate:,.4g} km, is"
         if line.estimate < spacing:
             yield (
                 f"{found} below the spacing of the mesh, {spacing:,.3g} km, which cannot show patches so small.",
@@ -73,7 +77,7 @@ def collapsed_field(result: "SpatialResult") -> Findings:
     meaning = {"spatial": "no lasting pattern", "spatiotemporal": "no change in pattern between years"}
     for field, lacking in meaning.items():
         if names := [name for name, part in result.surface.parts.items() if field in part.absent_fields]:
-            where = "both parts" if len(names) > 1 else f"the {names[0]} part"
+            where = "both parts" if len(names) > 1 else _named(names[0])
             yield (
                 f"The {field} field collapsed to zero in {where}: the data show {lacking} beyond what the rest of the "
                 "model holds.",
@@ -88,21 +92,20 @@ def bias_correction(result: "SpatialResult") -> Findings:
         worst = np.log(large).abs().idxmax()
         yield (
             f"The bias correction changes the index by over a factor of {MOST_CORRECTION} in "
-            f"{year_spans(large.index)}; "
-            f"in {worst} it multiplies it by {large[worst]:.2g}. The fields are then so uncertain that the correction "
-            "is itself rough.",
+            f"{year_spans(large.index)}; in {worst} it multiplies it by {large[worst]:.2g}. The fields are then so "
+            "uncertain that the correction is itself rough.",
             "Compare those years with the non-spatial and design-based indices. A covariate on the grid, such as "
             "depth, leaves less to the fields.",
         )
 
 
 def extrapolation(result: "SpatialResult") -> Findings:
-    grid, (far, reach) = result.domain.grid, unreached(result.domain)
-    beyond = {f"over {reach:,.3g} km from every set": far}
+    grid, (far, reach) = result.domain.grid, seldom_reached(result.observations, result.domain)
+    beyond = {f"that had no set within {reach:,.3g} km in most years": far}
     for name in (name for name in result.fitted_factors if name in grid.factors):
         own, sampled = grid.factors[name], result.observations.factors[name]
-        known = own.isin(sampled.unique()) if isinstance(own.dtype, pd.CategoricalDtype) else None
-        known = own.between(sampled.min(), sampled.max()) if known is None else known
+        levelled = isinstance(own.dtype, pd.CategoricalDtype)
+        known = own.isin(sampled.unique()) if levelled else own.between(sampled.min(), sampled.max())
         beyond[f"whose {name} is beyond what was sampled"] = ~known.to_numpy()
     amounts = result.surface.density.to_numpy() * grid.area
     for where, cells in beyond.items():
@@ -110,8 +113,10 @@ def extrapolation(result: "SpatialResult") -> Findings:
             yield (
                 f"In the mean year, {share:.0%} of the total comes from cells {where}; they are "
                 f"{np.average(cells, weights=grid.area):.0%} of the grid's area.",
-                "The model has no data there. Cut the grid to the surveyed area, and check that its units are "
-                "the sets'.",
+                "The model has few data there, or none. Cut the grid to the area that is regularly surveyed, and check "
+                "that its units are those of the sets."
+                if result.parameters.data.grid
+                else "The model has few data there. Use data.keep to leave out the places that were seldom sampled.",
             )
 
 
@@ -123,23 +128,21 @@ def held_factors(result: "SpatialResult") -> Findings:
         columns = listed(dict.fromkeys(result.parameters.factors[name].column or name for name in placed))
         yield (
             f"Place largely decides {listed(placed)}, which the grid lacks, so every cell is given the mean "
-            "effect. The "
-            "maps, the total and the centre of gravity leave out that part of the pattern, and the index does not "
-            "weight places by how much they hold.",
+            "effect. The maps, the total and the centre of gravity leave out that part of the pattern, and the index "
+            "does not weight places by how much they hold.",
             f"Give a data.grid that has {columns}; or remove {listed(placed)} from the terms, and let the spatial "
-            "field "
-            "do the work.",
+            "field do the work.",
         )
 
 
 def partial_year(result: "SpatialResult") -> Findings:
     if len(thin := result.partial_years):
+        least = "They" if len(thin) == 1 else f"Those of {thin['year'][thin['covered'].idxmin()]}"
         yield (
-            f"The sets of {year_spans(thin['year'])} reached under half of the grid's area; those of "
-            f"{thin['year'][thin['covered'].idxmin()]} reached {thin['covered'].min():.0%}.",
+            f"The sets of {year_spans(thin['year'])} reached under half of the grid's area. {least} reached "
+            f"{thin['covered'].min():.0%}.",
             "Elsewhere the model assumes the lasting pattern at that year's level. Give such a year little "
-            "weight in an "
-            "assessment, or cut the grid to the area that is sampled every year.",
+            "weight in an assessment, or cut the grid to the area that is sampled every year.",
         )
 
 

@@ -8,28 +8,36 @@ from cpuekit.index.coverage import LEAST_COVERED
 from cpuekit.survey.observations import Observations
 from cpuekit.survey.spatial.domain import Domain
 
+SELDOM = 0.25  # of the years
 
-def thinly_covered(observations: Observations, domain: Domain) -> pd.DataFrame:
-    """The years whose sets reached under half of the grid's area, in the form of `coverage.partial_years`.
 
-    A set reaches as far as nine tenths of the grid lie from a set in the median year, or one side of the mesh.
+def _gaps(observations: Observations, domain: Domain, sides: float) -> tuple[pd.DataFrame, float]:
+    """From each cell (columns) to the nearest set of each year (rows); and how far a set reaches.
+
+    That is twice the usual gap, which takes in 94% of an area sampled at random; and at least so many mesh sides.
     """
     sets = domain.sets.loc[observations.table["row"]]
     by_year = sets.groupby(observations.table["year"].to_numpy())
-    gaps = {year: KDTree(own.to_numpy()).query(domain.grid.km)[0] for year, own in by_year}
-    reach = max(np.median([np.quantile(own, 0.9) for own in gaps.values()]), domain.mesh.spacing(sets.to_numpy()))
-    covered = {year: np.average(own <= reach, weights=domain.grid.area) for year, own in gaps.items()}
+    gaps = pd.DataFrame({year: KDTree(own.to_numpy()).query(domain.grid.km)[0] for year, own in by_year}).T
+    spacing, nearest = domain.mesh.spacing(sets.to_numpy()), gaps.min()
+    surveyed = gaps.loc[:, nearest <= max(2 * spacing, nearest.min())]  # a grid that is too wide must not set the scale
+    return gaps, max(2 * surveyed.median(axis=1).median(), sides * spacing)
+
+
+def thinly_covered(observations: Observations, domain: Domain) -> pd.DataFrame:
+    """The years whose sets reached under half of the grid's area, in the form of `coverage.partial_years`."""
+    gaps, reach = _gaps(observations, domain, sides=1)
+    covered = dict(zip(gaps.index, np.average(gaps <= reach, axis=1, weights=domain.grid.area), strict=True))
     lines: list[tuple[object, ...]] = [
         (year, "", share, []) for year, share in covered.items() if share < LEAST_COVERED
     ]
     return pd.DataFrame(lines, columns=["year", "term", "covered", "missed"])
 
 
-def unreached(domain: Domain) -> tuple[np.ndarray, float]:
-    """Which cells are far from every set of every year, and how far that is: two sides of the mesh."""
-    sets = domain.sets.to_numpy()
-    reach = 2 * domain.mesh.spacing(sets)
-    return KDTree(sets).query(domain.grid.km)[0] > reach, reach
+def seldom_reached(observations: Observations, domain: Domain) -> tuple[np.ndarray, float]:
+    """Which cells are far from the sets in most years, and how far that is."""
+    gaps, reach = _gaps(observations, domain, sides=2)
+    return (gaps <= reach).mean().to_numpy() <= SELDOM, reach
 
 
 def share_from_place(values: pd.Series, km: np.ndarray, year: np.ndarray) -> float:
