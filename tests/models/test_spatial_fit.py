@@ -102,6 +102,15 @@ def test_a_simulated_truth_is_recovered(family):
     assert 0.6 < np.sqrt(np.mean(np.square(misses))) < 1.5
 
 
+def test_the_lognormals_exact_second_derivatives_are_those_of_differences(monkeypatch):
+    problem, _ = simulated("normal", penalty=3.0)
+    exact = fitted(problem)
+    monkeypatch.setattr(type(problem.density), "quadratic", False)
+    differenced = fitted(problem)
+    assert_allclose(exact.covariance, differenced.covariance, atol=1e-4)
+    assert_allclose(exact.field_slopes, differenced.field_slopes, atol=1e-4)
+
+
 def test_a_field_that_is_absent_collapses_and_the_hessian_stands():
     fit = fitted(simulated("gamma", counts=[100] * 4, sds=(1.0, 0.0), seed=2)[0])
     assert abs(fit.theta.sd_yearly) < COLLAPSED < fit.theta.sd_spatial

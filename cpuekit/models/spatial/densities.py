@@ -23,6 +23,7 @@ class Density(ABC):
 
     bounds: tuple[tuple[float, float], ...] = ((-12.0, 12.0),)
     information: tuple[float, ...] = (0.5,)  # on each shape parameter in one positive response, roughly
+    quadratic = False  # whether the log-likelihood is so in eta
 
     def __init__(self, y: np.ndarray) -> None:
         self.y = y
@@ -79,6 +80,8 @@ class Gamma(Density):
 
 class Lognormal(Density):
     """y holds the log response and the dispersion is its variance. The response has mean exp(eta)."""
+
+    quadratic = True
 
     def derivatives(self, eta: np.ndarray, shape: np.ndarray) -> Derivatives:
         variance = np.exp(shape[0])

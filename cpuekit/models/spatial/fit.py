@@ -44,7 +44,7 @@ def fit_fields(problem: Problem, beta: np.ndarray, shape: np.ndarray, extent: fl
         estimated[problem.width] = False
 
     guide, chosen = average_information(problem, best), np.ix_(estimated, estimated)
-    hessian, slopes = _differences(problem, best, estimated * _NUDGE / np.sqrt(guide.diagonal()))
+    hessian, slopes = _second_derivatives(problem, best, guide, estimated)
     scale = np.sqrt(np.outer(guide.diagonal(), guide.diagonal()))[chosen]
     definite = bool(np.linalg.eigvalsh(hessian[chosen] / scale)[0] > 0)
     covariance = np.zeros_like(hessian)
@@ -74,12 +74,22 @@ def _bounds(problem: Problem, extent: float) -> tuple[np.ndarray, np.ndarray]:
     return lower, upper
 
 
-def _differences(problem: Problem, best: Laplace, nudges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _second_derivatives(
+    problem: Problem, best: Laplace, guide: np.ndarray, estimated: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The Hessian of the loss and the slopes of the mode, from a nudge to each parameter in turn."""
+    nudges, beta = estimated * _NUDGE / np.sqrt(guide.diagonal()), slice(problem.width)
+    if problem.density.quadratic:  # a linear mixed model, where beta needs no nudge
+        nudges[beta] = 0
     hessian, slopes = np.zeros((len(nudges), len(nudges))), np.zeros((*best.fields.shape, len(nudges)))
     for number in np.flatnonzero(nudges):
         moved = laplace(problem, best.x + nudges * (np.arange(len(nudges)) == number), best)
         hessian[number] = (moved.gradient - best.gradient) / nudges[number]
         slopes[..., number] = (moved.fields - best.fields) / nudges[number]
         del moved  # it is as large as `best`, and the next would be a third
+    if problem.density.quadratic:
+        hessian[beta] = hessian[:, beta].T
+        hessian[beta, beta] = guide[beta, beta]
+        pulls = best.theta.to_fields(problem.at_vertices(problem.X * best.mode.data.weights[:, None]))
+        slopes[..., beta] = -best.theta.combined(best.curvature.solve(pulls))
     return (hessian + hessian.T) / 2, slopes
