@@ -43,6 +43,7 @@ def centre_of_gravity(result: SpatialResult) -> Figure:
     figure, axes = frame([[1], [1]], [2.0, 2.2])
     for ax, column, title in zip(axes, "yx", ["(a) Northward", "(b) Eastward"], strict=True):
         shift, reach = table[column] - table[column].mean(), 1.96 * table[f"{column}_se"]
+        ax.use_sticky_edges = False  # or a bar of limits would end on the axis, as if cut off
         zero_line(ax)
         year_line(ax, table["year"], shift, color=BLUE, linewidth=1.5)
         year_limits(ax, table["year"], shift - reach, shift + reach)

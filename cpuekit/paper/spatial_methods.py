@@ -42,7 +42,8 @@ def spatial_model(result: SpatialResult) -> Section:
         )
         + equation(r"\rho(d) = \kappa d \, K_1(\kappa d), \quad \text{range} = \sqrt{8} / \kappa")
         + text(
-            "which is the same in every direction and takes no account of land. At the range it has fallen to about "
+            f"where {italic('K')}₁ is a modified Bessel function of the second kind. The correlation is the same in "
+            "every direction and takes no account of land. At the range it has fallen to about "
             "0.14. The parameters were estimated by maximum likelihood, with the fields integrated out by the Laplace",
             "approximation; the two parts share no parameter." if len(parts) > 1 else "approximation.",
             f"Smooths are natural cubic regression splines ({cite('Wood 2006')}), with the smoothing that generalized "

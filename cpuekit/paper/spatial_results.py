@@ -132,7 +132,9 @@ def totals_and_comparison(result: SpatialResult) -> Section:
             f"{_signed(correction.max())}. A total is an abundance or biomass only if effort is the area swept, in the "
             "unit of the cells' areas, and everything in that area is caught.",
         )
-        + text(f"{figure_ref('spatial_comparison')} sets the index beside others from the same data.", *sentences)
+        + text(
+            f"{figure_ref('spatial_comparison')} compares indices from the same data, each over its mean.", *sentences
+        )
         + figure("spatial_comparison", spatial_series.comparison(result, table.rename(columns=_NAMES)), caption, alt)
         + csv_file("spatial_comparison", table.reset_index())
     )
@@ -170,20 +172,20 @@ def spatial_distribution(result: Result) -> Section:
     if domain.plane:
         longitude, latitude = domain.plane.to_degrees(middle[None])[0]
         place = degrees(longitude, latitude, decimals=2)
-    ways = {"y": ("north", "south"), "x": ("east", "west")}
+    ways = {"y": ("It was furthest north", "furthest south"), "x": ("It was furthest east", "furthest west")}
     if not domain.plane:
-        ways = {axis: (f"along {axis}", "back") for axis in "yx"}
+        ways = {axis: (f"Its {axis} was highest", "lowest") for axis in "yx"}
     extremes = [
-        f"furthest {more} in {centre['year'][centre[axis].idxmax()]}, {number(np.ptp(centre[axis]))} km from where it "
-        f"was furthest {less}, in {centre['year'][centre[axis].idxmin()]}"
+        f"{more} in {centre['year'][centre[axis].idxmax()]} and {less} in {centre['year'][centre[axis].idxmin()]}, a "
+        f"span of {number(np.ptp(centre[axis]))} km."
         for axis, (more, less) in ways.items()
-        if np.ptp(centre[axis]) > 0.01 * centre[f"{axis}_se"].median() and np.ptp(centre[axis]) > 0.001
+        if np.ptp(centre[axis]) > max(0.01 * centre[f"{axis}_se"].median(), 0.001)
     ]
     opening = text(
         f"{figure_ref('density')} maps the predicted CPUE. In the mean over the years, half of the total lies in",
         f"{percent(_area_holding_half(result))} of the area. The centre of gravity, the mean position weighted by CPUE "
         f"and area, was on average at {place} ({figure_ref('centre_of_gravity')}).",
-        f"It was {'; and '.join(extremes)}." if extremes else "It did not move between years.",
+        *(extremes or ["It did not move between years."]),
         "It can move only within the grid, and stays near its mean in a year with little information.",
     )
     held = (

@@ -59,15 +59,15 @@ def spatial_range(result: "SpatialResult") -> Findings:
     sets = result.domain.sets.to_numpy()
     spacing, width = result.domain.mesh.spacing(sets), width_of(sets)
     for line in result.fields.query("parameter == 'range'").itertuples():
-        found = f"The range of {_named(line.part)}, {line.estimate:,.4g} km, is"
+        found = f"The range of {_named(line.part)}, {line.estimate:,.1f} km, is"
         if line.estimate < spacing:
             yield (
-                f"{found} below the spacing of the mesh, {spacing:,.3g} km, which cannot show patches so small.",
+                f"{found} below the spacing of the mesh, {spacing:,.1f} km, which cannot show patches so small.",
                 "Refit with a smaller cutoff. If the index holds, only the range and the SDs are in doubt.",
             )
         elif line.estimate > width:
             yield (
-                f"{found} beyond the width of the sampled area, {width:,.4g} km, so its fields are little more than "
+                f"{found} beyond the width of the sampled area, {width:,.1f} km, so its fields are little more than "
                 "a slope across it.",
                 "The index stands, but that range and its SDs are poorly determined and should not be quoted.",
             )
@@ -101,7 +101,7 @@ def bias_correction(result: "SpatialResult") -> Findings:
 
 def extrapolation(result: "SpatialResult") -> Findings:
     grid, (far, reach) = result.domain.grid, seldom_reached(result.observations, result.domain)
-    beyond = {f"that had no set within {reach:,.3g} km in most years": far}
+    beyond = {f"that had no set within {reach:,.1f} km in most years": far}
     for name in (name for name in result.fitted_factors if name in grid.factors):
         own, sampled = grid.factors[name], result.observations.factors[name]
         levelled = isinstance(own.dtype, pd.CategoricalDtype)
