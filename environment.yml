@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - filelock>=3.16
   - ipykernel>=6.29
   - ipython>=8.24
   - ipywidgets>=8.1
@@ -20,6 +21,7 @@ dependencies:
   - papermill>=2.6
   - pillow>=10.3
   - pydantic>=2.8
+  - pyzmq>=26
   - rich>=13.7
   - ruamel.yaml>=0.18.6
   - scipy>=1.14

@@ -10,6 +10,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from cpuekit import __version__
+from cpuekit.disk import cannot_write
 from cpuekit.errors import CpuekitError, InputError
 from cpuekit.shipped_files import TEMPLATES
 from cpuekit.tables.store import shared_with_kernels
@@ -115,7 +116,10 @@ def main(argv: list[str] | None = None) -> int:
     try:
         with shared_with_kernels() if args.command in ("run", "check") else nullcontext():
             return _dispatch(args)
-    except (CpuekitError, OSError) as error:
+    except OSError as error:
+        print(cannot_write(Path(error.filename), error) if error.filename else error, file=sys.stderr)
+        return 1
+    except CpuekitError as error:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
