@@ -7,19 +7,33 @@ import subprocess
 import tempfile
 import zipfile
 from collections.abc import Callable
+from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 
-from cpuekit.errors import CpuekitError, optional_library
+from cpuekit.errors import CpuekitError, InputError, message_of, optional_library
 
 _TEMPLATES = Path(__file__).parent / "templates" / "documents"
 _EXTRA = ("pypandoc-binary typst", "--format docx or pdf")
 _OFFICE = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+_WORD_2013 = (
+    '<w:compat><w:compatSetting w:name="compatibilityMode" w:uri="http://schemas.microsoft.com/office/word" '
+    'w:val="15"/></w:compat>'
+)
 
 
 def require_libraries(formats: tuple[str, ...]) -> None:
-    for module in ["pypandoc", *["typst"] * ("pdf" in formats)]:
-        optional_library(module, *_EXTRA)
+    """By converting a line, so that a program that is there but cannot run is found before any fit."""
+    for name in (name for name in formats if name in CONVERTERS):
+        try:
+            CONVERTERS[name]("<p>A trial.</p>")
+        except InputError:
+            raise
+        except Exception as error:
+            raise CpuekitError(
+                f"--format {name}: its converter cannot run here ({message_of(error)}). Run `pip install "
+                f"--force-reinstall {_EXTRA[0]}`, and allow pandoc in any virus scanner; or leave --format out."
+            ) from None
 
 
 def _pandoc(body: str, *options: str) -> bytes:
@@ -64,6 +78,12 @@ def as_docx(body: str) -> bytes:
     )
     substitute("word/document.xml", r"<w:sectPr\s*/>|<w:sectPr>.*?</w:sectPr>", page)
     substitute("word/document.xml", "<w:tbl>.*?</w:tbl>", _kept_together)
+    # With no such setting Word opens a file in compatibility mode. The schema fixes its place among the others.
+    substitute("word/settings.xml", r"<w:compat\s*/>|<w:compat>.*?</w:compat>", "")
+    later = "docVars|rsids|themeFontLang|clrSchemeMapping|decimalSymbol|listSeparator"
+    substitute("word/settings.xml", rf"\A.*?(?=<w:(?:{later})\b|<m:mathPr|</w:settings>)", rf"\g<0>{_WORD_2013}")
+    # In its sandbox pandoc has no clock.
+    substitute("docProps/core.xml", "1970-01-01T00:00:00Z", f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}")
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as styled:
         for name, content in parts.items():

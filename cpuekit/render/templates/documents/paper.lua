@@ -58,11 +58,20 @@ local function div(element)
   return element
 end
 
+local function literal(text) return '"' .. text:gsub('[\\"]', "\\%0") .. '"' end
+
+-- Typst reads "+ ", "- ", "= ", "/ " and "3. " at the start of a block as markup, and "--", "..." and "-1" anywhere.
+-- pandoc escapes only some of these, so every word with punctuation goes as a string, which Typst never reads.
+local function as_string(word)
+  if FORMAT == "typst" and word.text:find("[!-/:-@[-`{-~]") then
+    return pandoc.RawInline("typst", "#" .. literal(word.text) .. ";")
+  end
+end
+
 -- pandoc's Typst writer drops the alt text of a figure's image.
 local function image(element)
   element.attributes = {width = "6.5in"}
   if FORMAT ~= "typst" then return element end
-  local function literal(text) return '"' .. text:gsub('[\\"]', "\\%0") .. '"' end
   local source, alt = literal(element.src), literal(pandoc.utils.stringify(element.caption))
   return pandoc.RawInline("typst", "#image(" .. source .. ", width: 100%, alt: " .. alt .. ")")
 end
@@ -79,4 +88,4 @@ return {{
       return header
     end})
   end,
-}}
+}, {Str = as_string}}
