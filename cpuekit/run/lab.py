@@ -9,25 +9,26 @@ from pathlib import Path
 
 import nbformat
 
-from cpuekit.errors import InputError
 from cpuekit.parameters.load import load_parameters
-from cpuekit.run.kernels import KERNEL_COMMAND
+from cpuekit.run.kernels import CAN_ENCRYPT, KERNEL_SPEC
 from cpuekit.shipped_files import NOTEBOOKS
 
 
 def explore(file: Path | None, port: int | None, no_browser: bool) -> int:
-    if file and load_parameters(file).diel:
-        raise InputError(f"{file}: the explorer is for indices. Open the diel template in JupyterLab instead.")
+    if file:
+        load_parameters(file)  # a mistake in it is better seen here than in a browser
     notebook = _own_copy(file).resolve()
     print(f"Opening {notebook}. In JupyterLab, choose Run > Run All Cells.", flush=True)
     options = [*[f"--port={port}"] * bool(port), *["--no-browser"] * no_browser]
+    if CAN_ENCRYPT:
+        options.append("--KernelManager.transport_encryption=auto")
     if hasattr(os, "geteuid") and os.geteuid() == 0:  # in a container; the server still asks for its token
         options.append("--allow-root")
     with tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
         # Found first, this kernelspec wins over a stray python3 of another environment.
         spec = Path(scratch, "kernels", "python3", "kernel.json")
         spec.parent.mkdir(parents=True)
-        spec.write_text(json.dumps({"argv": KERNEL_COMMAND, "display_name": "Python 3", "language": "python"}))
+        spec.write_text(json.dumps(KERNEL_SPEC))
         search = os.pathsep.join(filter(None, [scratch, os.environ.get("JUPYTER_PATH")]))
         command = [sys.executable, "-m", "jupyterlab", *options, str(notebook)]
         with subprocess.Popen(
