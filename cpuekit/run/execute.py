@@ -15,7 +15,9 @@ from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
 from cpuekit.errors import CpuekitError, InputError, message_of
 from cpuekit.parameters.schema import Parameters
+from cpuekit.render.documents import CONVERTERS
 from cpuekit.run import kernels
+from cpuekit.run.injection import closing_cell, refuse_overwriting
 from cpuekit.run.jobs import Job, Outcome
 from cpuekit.words import quoted
 
@@ -30,7 +32,8 @@ def make_paper(job: Job, batch: str, progress: Progress) -> Outcome:
         threading.Thread(target=import_module, args=["cpuekit.render.exporter"]).start()  # while the kernel works
         notebook = _execute(job, batch, watcher)
         progress("rendering", 1)
-        return Outcome("made", files=_render(notebook, job.formats))
+        files, failures = _render(notebook, job.formats)
+        return Outcome("failed" if failures else "made", "\n".join(failures), files)
     except Exception as error:
         partial = {"paper.ipynb": nbformat.writes(watcher.notebook).encode()} if watcher.notebook else {}
         bad_input, message = _explain(error, watcher, job)
@@ -39,6 +42,7 @@ def make_paper(job: Job, batch: str, progress: Progress) -> Outcome:
 
 def _execute(job: Job, batch: str, watcher: "_Watcher") -> nbformat.NotebookNode:
     template = _load(job.parameters)
+    template.cells.append(closing_cell(job.parameters))
     with tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
         manager = kernels.manager_class(Path(scratch), batch)
         try:
@@ -63,6 +67,7 @@ def _execute(job: Job, batch: str, watcher: "_Watcher") -> nbformat.NotebookNode
             kernels.release(manager)
     if any(output.output_type == "error" for cell in notebook.cells for output in cell.get("outputs", [])):
         raise CpuekitError(f"{watcher.cell} stopped the notebook early.")  # papermill lets sys.exit(0) pass
+    notebook.cells.pop()
     return notebook
 
 
@@ -73,20 +78,24 @@ def _load(parameters: Parameters) -> nbformat.NotebookNode:
     except Exception as error:
         reason = getattr(error, "strerror", None) or "it is not a Jupyter notebook"
         raise InputError(f"template: cannot open {quoted(parameters.template)} ({reason}). Check the path.") from None
+    refuse_overwriting(notebook, parameters)
     return notebook
 
 
-def _render(notebook: nbformat.NotebookNode, formats: tuple[str, ...]) -> dict[str, bytes]:
+def _render(notebook: nbformat.NotebookNode, formats: tuple[str, ...]) -> tuple[dict[str, bytes], list[str]]:
+    """The files, and why any of Word and PDF could not be made. That does not cost the rest."""
     from cpuekit.render.exporter import PaperExporter
 
     notebook.metadata.papermill.input_path = None  # papermill records the whole template there
     page, resources = PaperExporter().from_notebook_node(notebook)
     files = {"paper.html": page.encode(), "paper.ipynb": nbformat.writes(notebook).encode(), **resources["outputs"]}
-    if formats != ("html",):
-        from cpuekit.render.documents import CONVERTERS
-
-        files |= {f"paper.{name}": CONVERTERS[name](resources["paper"]["body"]) for name in formats if name != "html"}
-    return files
+    failures = []
+    for name in (name for name in formats if name != "html"):
+        try:
+            files[f"paper.{name}"] = CONVERTERS[name](resources["paper"]["body"])
+        except Exception as error:
+            failures.append(f"paper.{name} could not be made: {message_of(error)}")
+    return files, failures
 
 
 class _Watcher(io.StringIO):

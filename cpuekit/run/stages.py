@@ -2,12 +2,13 @@
 
 import json
 from collections import Counter
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 from cpuekit import __version__
-from cpuekit.errors import InputError
+from cpuekit.disk import cannot_write, remove, require_writable, write_whole
+from cpuekit.errors import CpuekitError, InputError
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.write import as_yaml, path_from, with_paths
 from cpuekit.run import folders
@@ -24,13 +25,16 @@ def settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
             raise InputError(
                 f"template: there is no file {job.parameters.template}. Paths are relative to the parameter file."
             )
+        require_writable(folder.parent)
         from cpuekit.survey.sources import check_columns
 
         check_columns(job.parameters)
     except InputError as error:
         return Outcome("bad input", _about(job, str(error)))
-    except OSError as error:
+    except CpuekitError as error:
         return Outcome("failed", _about(job, str(error)))
+    except OSError as error:
+        return Outcome("failed", _about(job, str(cannot_write(folder, error))))
     return None
 
 
@@ -40,25 +44,28 @@ def _about(job: Job, message: str) -> str:
 
 def store(job: Job, outcome: Outcome, out: Path, current: str) -> Outcome:
     folder, partial_notebook = out / job.name, out / f"{job.name}.failed.ipynb"
+    messages = [outcome.message]
     try:
-        if not outcome.ok:
-            message = _about(job, outcome.message)
-            if outcome.files:
-                folders.write_whole(partial_notebook, outcome.files["paper.ipynb"])
-                message += f"\nThe notebook up to that cell is in {partial_notebook}." * (outcome.state == "failed")
-            return replace(outcome, message=message, files={})
-        settings = as_yaml(with_paths(_as_run(job, outcome), partial(path_from, folder))).encode()
-        paper = job.parameters.paper
-        about = {
-            "cpuekit": __version__,
-            "fingerprint": current,
-            **paper.model_dump(include={"species", "survey", "data_note"}),
-        }
-        folders.publish(folder, outcome.files | {"parameters.yml": settings}, about)
-        partial_notebook.unlink(missing_ok=True)
-    except (OSError, InputError) as error:
-        return Outcome("failed", _about(job, f"cannot write {folder}: {error}"))
-    return Outcome("made")
+        if "paper.html" in outcome.files:
+            settings = as_yaml(with_paths(_as_run(job, outcome), partial(path_from, folder))).encode()
+            about = {
+                "cpuekit": __version__,
+                "fingerprint": current if outcome.ok else "",  # a paper that lacks its Word or PDF is made again
+                **job.parameters.paper.model_dump(include={"species", "survey", "data_note"}),
+            }
+            folders.publish(folder, outcome.files | {"parameters.yml": settings}, about)
+            remove(partial_notebook)
+            if outcome.ok:
+                return Outcome("made")
+            messages.append(f"The rest of the paper is whole: {folder / 'paper.html'}")
+        elif outcome.files:
+            write_whole(partial_notebook, outcome.files["paper.ipynb"])
+            if outcome.state == "failed":
+                messages.append(f"The notebook up to that cell is in {partial_notebook}.")
+    except CpuekitError as error:
+        messages.append(str(error))
+    state: Literal["bad input", "failed"] = "bad input" if outcome.state == "bad input" else "failed"
+    return Outcome(state, _about(job, "\n".join(filter(None, messages))))
 
 
 def _as_run(job: Job, outcome: Outcome) -> Parameters:
