@@ -33,6 +33,7 @@ class Choices:
     variance: str
     margins: str
     spatial: bool
+    size_class: tuple[str, str] | None  # the least length, and the one that it stays below; None without lengths
 
     def applies(self, key: str) -> bool:
         """Whether the chosen family takes this key of `terms`."""
@@ -54,7 +55,24 @@ def choices_of(parameters: Parameters, years: tuple[int, int]) -> Choices:
     terms = {key: None if own is None else tuple(name for name in own if name != "year") for key, own in named.items()}
     factors = {name: _factor_choice(factor) for name, factor in parameters.factors.items()}
     margins = model.margins if model.margins_written else UNSET
-    return Choices(years, factors, model.family, terms, model.variance, margins, bool(model.spatial))
+    return Choices(
+        years, factors, model.family, terms, model.variance, margins, bool(model.spatial), _size_class(parameters)
+    )
+
+
+def _size_class(parameters: Parameters) -> tuple[str, str] | None:
+    if (lengths := parameters.data.lengths) is None:
+        return None
+    own = lengths.size_class
+    low, high = (
+        own and next((f"{getattr(own, end):.12g}" for end in own.given(*ends)), "")
+        for ends in (("min", "above"), ("below", "max"))
+    )
+    return low or "", high or ""
+
+
+def year_edits(chosen: tuple[int, int], start: tuple[int, int]) -> dict[tuple[str, ...], Any]:
+    return {} if chosen == start else {("data", "years"): {"min": chosen[0], "max": chosen[1]}}
 
 
 def _factor_choice(factor: Factor) -> FactorChoice:
@@ -64,9 +82,14 @@ def _factor_choice(factor: Factor) -> FactorChoice:
 
 def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
     """Only what differs from the file."""
-    edits: dict[tuple[str, ...], Any] = {}
-    if chosen.years != start.years:
-        edits["data", "years"] = {"min": chosen.years[0], "max": chosen.years[1]}
+    edits = year_edits(chosen.years, start.years)
+    if chosen.size_class and chosen.size_class != start.size_class:
+        ends = {
+            end: read_number(text, ".") for end, text in zip(("min", "below"), chosen.size_class, strict=True) if text
+        }
+        if None in ends.values():
+            raise InputError("Give each end of the size class as a number, or leave it empty.")
+        edits["data", "lengths", "size_class"] = {end: level_key(length) for end, length in ends.items()} or None
     for name in {**start.factors, **chosen.factors}:
         if name not in chosen.factors:
             edits["factors", name] = None

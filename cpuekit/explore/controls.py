@@ -16,13 +16,24 @@ def _sized(pixels: int) -> dict[str, Any]:
     return {"layout": {"width": f"{pixels}px"}}
 
 
+def year_slider(years: tuple[int, int]) -> widgets.IntRangeSlider:
+    return widgets.IntRangeSlider(
+        value=years, min=years[0], max=years[1], description="Years", continuous_update=False, **_sized(350)
+    )
+
+
+def column_of(controls: list[widgets.Widget]) -> widgets.VBox:
+    return widgets.VBox(controls, layout={"width": "370px", "flex": "none"})
+
+
 class Controls:
     def __init__(self, start: Choices, columns: list[str], changed: Callable[[], None]) -> None:
         self.changed, self.quiet = changed, False
-        first, last = start.years
-        self.years = widgets.IntRangeSlider(
-            value=start.years, min=first, max=last, description="Years", continuous_update=False, **_sized(350)
-        )
+        self.years = year_slider(start.years)
+        self.size_class = [
+            widgets.Text(text, description=name, placeholder="any", continuous_update=False, **_sized(170))
+            for name, text in zip(("Length from", "to below"), start.size_class or (), strict=False)
+        ]
         self.family = widgets.Dropdown(options=get_args(FamilyName), value=start.family, description="Family")
         self.variance = widgets.Dropdown(options=get_args(Variance), value=start.variance, description="Variance")
         self.margins = widgets.Dropdown(options=[UNSET, *get_args(Margins)], value=start.margins, description="Margins")
@@ -49,13 +60,15 @@ class Controls:
             self.variance,
             self.margins,
             self.spatial,
+            *self.size_class,
             *(c for box in self.terms.values() for c in box.children),
         ]:
             control.observe(self._on_change, "value")
         self.add.observe(self._on_add, "value")
-        self.box = widgets.VBox(
+        self.box = column_of(
             [
                 self.years,
+                widgets.HBox(self.size_class),
                 self.family,
                 self.variance,
                 self.margins,
@@ -65,8 +78,7 @@ class Controls:
                 self.add,
                 widgets.HTML("<b>Terms</b>"),
                 *self.terms.values(),
-            ],
-            layout={"width": "370px", "flex": "none"},
+            ]
         )
         self._show_what_applies()
 
@@ -82,7 +94,10 @@ class Controls:
             key: None if box.children[0].value else tuple(box.children[1].value) for key, box in self.terms.items()
         }
         model = self.variance.value, self.margins.value, self.spatial.value
-        return Choices(tuple(self.years.value), factors, self.family.value, terms, *model)
+        ends = [end.value.strip() for end in self.size_class]
+        return Choices(
+            tuple(self.years.value), factors, self.family.value, terms, *model, (ends[0], ends[1]) if ends else None
+        )
 
     def _add_factor(self, name: str, choice: FactorChoice) -> None:
         row = [

@@ -5,6 +5,7 @@ from operator import getitem
 from pathlib import Path
 from typing import Any
 
+from cpuekit.disk import write_whole
 from cpuekit.errors import InputError
 from cpuekit.parameters.edit import Edits, edited_text
 from cpuekit.parameters.schema import Parameters, place_of
@@ -23,9 +24,7 @@ def save(text: str, parameters: Parameters, edits: Edits, target: Path, overwrit
     paths = _paths_from(target.parent, parameters, parse_yaml(text, "")[0]) if moved else {}
     removed = [place for place, value in edits.items() if value is None]  # as the grid and mesh are, with the fields
     paths = {place: path for place, path in paths.items() if place[:2] not in removed}
-    draft = target.with_name(f".{target.name}.new")
-    draft.write_text(edited_text(text, {**edits, **paths}, target.name), encoding="utf-8")
-    draft.replace(target)
+    write_whole(target, edited_text(text, {**edits, **paths}, target.name).encode())
 
 
 def _paths_from(folder: Path, parameters: Parameters, given: dict[str, Any]) -> Edits:

@@ -5,11 +5,15 @@ import base64
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cpuekit.figures import fit, sampling, series
+from cpuekit.diel.adjustment import Adjustment
+from cpuekit.diel.breakpoints import Hourly
+from cpuekit.figures import diel, fit, sampling, series
 from cpuekit.figures.canvas import as_png
 from cpuekit.index.result import Result
 from cpuekit.render.inline import plain
 from cpuekit.survey.read import Survey
+
+_MOST_PANELS = 12
 
 
 def _image(figure: Figure, alt: str) -> str:
@@ -44,10 +48,30 @@ def residuals(result: Result) -> str:
     )
 
 
-def cautions(result: Result) -> str:
-    items = (f"<li>{plain(line.finding)} <i>{plain(line.next_step)}</i></li>" for line in result.cautions.itertuples())
+def cautions(health: pd.DataFrame) -> str:
+    raised = health[~health["passed"]]
+    items = (f"<li>{plain(line.finding)} <i>{plain(line.next_step)}</i></li>" for line in raised.itertuples())
     return f'<ul style="line-height: 1.5">{"".join(items) or "<li>No cautions.</li>"}</ul>'
 
 
 def raw_catches(survey: Survey, factor: str) -> str:
     return _image(sampling.raw_catch(survey, factor), f"Sets, proportion positive and mean CPUE by {factor}")
+
+
+def _panels(table: pd.DataFrame) -> list[diel.Key]:
+    """As many groups and seasons as one figure holds."""
+    return list(dict.fromkeys(zip(table["group"], table["season"], strict=True)))[:_MOST_PANELS]
+
+
+def catchability(table: pd.DataFrame) -> str:
+    return _image(diel.day_probability(table, _panels(table)), "The probability of daytime capture") + _table(table)
+
+
+def hourly(found: Hourly, unit: str) -> str:
+    drawn = diel.hourly(found.hours, _panels(found.breakpoints), unit)
+    return _image(drawn, "Mean catch by hour of the day") + _table(found.breakpoints)
+
+
+def adjustment(found: Adjustment, unit: str) -> str:
+    drawn = diel.adjusted(found, _panels(found.summary), unit)
+    return _image(drawn, "Yearly CPUE before and after adjustment") + _table(found.summary)

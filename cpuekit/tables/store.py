@@ -10,10 +10,12 @@ import pickle
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 _VARIABLE = "CPUEKIT_PARSED_TABLES"
+_held: ContextVar[dict[str, Any] | None] = ContextVar("held", default=None)
 
 
 @contextmanager
@@ -26,10 +28,21 @@ def shared_with_kernels() -> Iterator[None]:
             del os.environ[_VARIABLE]
 
 
+@contextmanager
+def holding(tables: dict[str, Any]) -> Iterator[None]:
+    """Keep every table that is parsed in this dictionary, for a caller that will read the survey many times."""
+    token = _held.set(tables)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+
+
 class Store:
     def __init__(self) -> None:
-        self.folder = os.environ.get(_VARIABLE)
-        self.held: dict[str, Any] = {}
+        held = _held.get()
+        self.folder, self.keeps_all = os.environ.get(_VARIABLE), held is not None
+        self.held = {} if held is None else held
 
     def _file(self, key: str) -> Path:
         return Path(str(self.folder), hashlib.sha256(key.encode(errors="replace")).hexdigest())

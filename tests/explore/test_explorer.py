@@ -7,7 +7,9 @@ import pytest
 from helpers import EXAMPLES, assert_holds, simulated, write
 
 import cpuekit
+from cpuekit.explore import frame
 from cpuekit.index.standardize import index_of
+from cpuekit.tables import files
 
 FILE = """\
 # My survey
@@ -129,3 +131,46 @@ def test_every_example_can_be_changed_and_saved_with_all_its_comments(tmp_path, 
     pd.testing.assert_frame_equal(again.index, explorer.result.index)
     comments = re.findall("# .*", (EXAMPLES / f"{name}.yml").read_text(encoding="utf-8"))
     assert_holds((tmp_path / "b.yml").read_text(encoding="utf-8"), *comments)
+
+
+def test_the_survey_is_not_read_again_for_a_new_model_nor_parsed_again_for_new_rows(explorer, monkeypatch):
+    monkeypatch.setattr(files, "read_delimited", None)
+    explorer._controls.years.value = (2001, 2004)
+    explorer._controls.add.value = "area"
+    assert list(explorer.result.index["year"]) == [2001, 2002, 2003, 2004]
+    assert "area" in explorer.result.survey.factors
+    monkeypatch.setattr(frame, "read_survey", None)
+    explorer._controls.family.value = "delta-gamma"
+    assert explorer.result.parts["positive"].family.name == "gamma"
+
+
+def test_a_size_class_is_chosen_and_saved(tmp_path):
+    explorer = cpuekit.explorer(EXAMPLES / "delaware_bay.yml")
+    whole = explorer.result.index["catch"].sum()
+    explorer._controls.size_class[1].value = "60"
+    assert 0 < explorer.result.index["catch"].sum() < whole
+    saved(explorer, file := tmp_path / "young.yml")
+    assert cpuekit.load_parameters(file).data.lengths.size_class.below == 60
+    again = index_of(cpuekit.read_survey(cpuekit.load_parameters(file)))
+    pd.testing.assert_frame_equal(again.index, explorer.result.index)
+    explorer._controls.size_class[0].value = "small"
+    assert_holds(explorer._status.value, "as a number")
+
+
+def test_a_diel_file_has_its_own_controls(tmp_path):
+    explorer = cpuekit.explorer(EXAMPLES / "diel.yml")
+    by_day = explorer._survey.sets["day"].sum()
+    explorer._zenith.value = 102
+    assert explorer._survey.sets["day"].sum() > by_day
+    explorer._groups["steady fish"].value = False
+    explorer._span.value = (explorer._span.min + 1, explorer._span.max)
+    for tab, page in enumerate(explorer._pages.values()):
+        explorer._tabs.selected_index = tab
+        assert page.value
+        assert "alert" not in page.value.partition("base64")[0]
+    saved(explorer, file := tmp_path / "twilight.yml")
+    again = cpuekit.day_catchability(cpuekit.diel_groups(cpuekit.read_survey(cpuekit.load_parameters(file))))
+    assert set(again["group"]) == {"day fish", "night fish"}
+    pd.testing.assert_frame_equal(again, explorer.result.catchability)
+    explorer._groups["day fish"].value = explorer._groups["night fish"].value = False
+    assert_holds(explorer._status.value, "at least one group")
