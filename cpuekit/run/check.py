@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cpuekit.errors import InputError
+from cpuekit.index.preflight import require_fittable
 from cpuekit.parameters.load import load_runs
 from cpuekit.run.jobs import paper_label, parameter_files
 from cpuekit.survey.checks import data_checks
@@ -33,7 +34,10 @@ def check(paths: list[Path]) -> int:
             if isinstance(parameters, InputError):
                 raise parameters
             survey = read_survey(parameters)
-            summary = f"{survey}" if parameters.diel else f"{survey}; {make_observations(survey)}"
+            summary = f"{survey}"
+            if not parameters.diel:
+                require_fittable(observations := make_observations(survey))
+                summary += f"; {observations}"
         except InputError as error:
             where = "" if error is parameters else f"{paper_label(file, name)}: "
             print("\n".join(where + problem for problem in error.args), file=sys.stderr)

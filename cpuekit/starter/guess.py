@@ -246,7 +246,7 @@ def _model(factor_lines: list[str], catch: CatchDraft) -> list[str]:
         "factors:                               # the candidates; year is always one",
         *(factor_lines or ["  # depth: {column: DEPTH, breaks: [20, 50]}"]),
         "# For a new series. To continue one of the SAS macros, write {family: delta-lognormal, margins: observed}.",
-        line(0, "model", {"family": "delta-gamma", "margins": "average"}),
+        line(0, "model", {"family": "delta-gamma", "margins": "average"}, "with positions, try adding spatial: true"),
         *(
             [line(0, "exports", {"units": "numbers"}, f"{GUESS}: the catches are counts, though not whole")]
             if catch.fractional_counts

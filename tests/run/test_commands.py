@@ -3,6 +3,9 @@
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
+import pytest
 from helpers import EXAMPLES, assert_holds, settings, write
 
 
@@ -35,3 +38,21 @@ def test_help_and_a_misspelt_key_do_not_import_pandas(tmp_path):
     assert subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, cwd=tmp_path
     ).stdout.split() == ["2", "False"]
+
+
+@pytest.mark.parametrize(
+    ("top", "words"),
+    [
+        ({"factors": {"trip": "trip"}}, "6,003 columns, over the limit"),
+        ({"factors": {"trip": "trip"}, "model": {"random": ["trip"]}}, "6,003 columns, over the limit"),
+        ({"factors": {"a": "a", "b": "b"}, "model": {"presence": ["a:b"], "positive": []}}, "over the limit"),
+        ({"addendum": {"last_year": 0}}, "fewer than two years with catch"),
+    ],
+)
+def test_check_refuses_what_run_would(command, tmp_path, top, words):
+    rows = np.arange(12000)
+    sets = pd.DataFrame({"year": rows % 2, "catch": rows % 3, "trip": rows // 2, "a": rows % 100, "b": rows // 100})
+    write(tmp_path / "a.csv", sets)
+    done = command("check", write(tmp_path / "a.yml", settings("a.csv", **top)))
+    assert done.status == 2
+    assert_holds(done.err, words)
