@@ -1,7 +1,6 @@
-"""cpuekit beside its peers, in one run: python benchmarks/speed.py [REFERENCE_FOLDER] [--only NAME ...]
+"""cpuekit beside its peers, in one run: python benchmarks/speed.py [--only NAME ...] [--diel FILE]
 
-REFERENCE_FOLDER holds the R side: logbook.R and time.R, with the diel survey in ../cases beside it.
-Without it, the rows that need it are skipped. Every comparison first checks that both sides agree.
+The rows that need R are skipped without it. Every comparison first checks that both sides agree.
 """
 
 import argparse
@@ -24,6 +23,7 @@ import cpuekit
 from cpuekit.shipped_files import EXAMPLES
 
 PYTHON = [sys.executable, "-m"]
+R_SCRIPTS = Path(__file__).parent / "r"
 CPUEKIT = Path(sys.executable).with_name("cpuekit")
 LOGBOOK = """\
 template: longline
@@ -37,12 +37,12 @@ Row = tuple[str, str, str, bool]  # the work, what was measured, the target, and
 @dataclass(frozen=True)
 class Bench:
     scratch: Path
-    reference: Path
+    diel_file: Path
 
 
 @cache
 def logbook(bench: Bench, rows: int) -> Path:
-    call("Rscript", bench.reference / "logbook.R", rows, bench.scratch / f"{rows}.csv")
+    call("Rscript", R_SCRIPTS / "logbook.R", rows, bench.scratch / f"{rows}.csv")
     (file := bench.scratch / f"logbook-{rows}.yml").write_text(LOGBOOK % f"{rows}.csv")
     return file
 
@@ -60,10 +60,8 @@ def require_same_selection(ours: pd.DataFrame, theirs: pd.DataFrame) -> None:
 
 def selection_r(bench: Bench) -> Iterator[Row]:
     ours, table = best_of(5, selecting(bench, 100_000))
-    theirs = float(
-        call("Rscript", bench.reference / "time.R", "selection", bench.scratch / "r", bench.scratch / "100000.csv")
-    )
-    require_same_selection(table, pd.read_csv(bench.scratch / "r" / "selection.csv"))
+    theirs = float(call("Rscript", R_SCRIPTS / "selection.R", bench.scratch / "100000.csv", bench.scratch / "r.csv"))
+    require_same_selection(table, pd.read_csv(bench.scratch / "r.csv"))
     yield (
         "Selection, 100,000 sets, against R's glm",
         f"{ours:.2f} s against {theirs:.0f} s: {theirs / ours:.0f}x faster",
@@ -139,30 +137,34 @@ def uri_paper(bench: Bench) -> Iterator[Row]:
     yield (
         f"The URI paper, against stock papermill and nbconvert on {figures} plain figures",
         measured,
-        "at most 1.5x",
-        ours / floor <= 1.5,
+        "faster",
+        ours < floor,
     )
 
 
 def diel(bench: Bench) -> Iterator[Row]:
-    survey = cpuekit.read_survey(cpuekit.load_parameters(bench.reference.parent / "cases" / "diel-nefsc.yml"))
+    survey = cpuekit.read_survey(cpuekit.load_parameters(bench.diel_file))
 
     def numbers() -> tuple[pd.DataFrame, ...]:
         groups = cpuekit.diel_groups(survey)
         return cpuekit.day_catchability(groups), cpuekit.hourly_catch(groups).breakpoints, cpuekit.day_gams(groups).fits
 
     ours, tables = best_of(3, numbers)
-    theirs = float(call("Rscript", bench.reference / "time.R", "diel", bench.scratch / "r"))
+    sets = pd.concat([survey.sets, survey.factors, survey.covariates], axis=1).astype({"day": int})
+    sets.assign(hour=sets["time"].dt.hour, day_of_year=sets["time"].dt.day_of_year).to_csv(bench.scratch / "sets.csv")
+    survey.catches.to_csv(bench.scratch / "catches.csv", index=False, na_rep="NA")
+    inputs = bench.scratch / "sets.csv", bench.scratch / "catches.csv"
+    theirs = float(call("Rscript", R_SCRIPTS / "diel.R", *inputs, bench.scratch))
     for table, name, column, slack in zip(
         tables, ["catchability", "breakpoints", "gam"], ["log_s", "breaks", "gcv"], [0.01, 0, 0.005], strict=True
     ):
-        both = pd.read_csv(bench.scratch / "r" / f"{name}.csv").merge(
+        both = pd.read_csv(bench.scratch / f"{name}.csv").merge(
             table, "left", list(table.filter(["group", "season", "region"]))
         )
         want, got = both[f"{column}_x"], both[f"{column}_y"]
         np.testing.assert_allclose(got, want, rtol=slack) if slack else np.testing.assert_array_equal(got, want)
     yield (
-        "The diel numbers of the NEFSC survey, against R",
+        f"The diel numbers of {len(sets):,} sets, against R",
         f"{ours:.1f} s against {theirs:.0f} s: {theirs / ours:.0f}x faster",
         "10x",
         theirs / ours >= 10,
@@ -220,22 +222,24 @@ def explorer(bench: Bench) -> Iterator[Row]:
     )
 
 
-WITH_REFERENCE = [selection_r, selection_peers, selection_scale, reading, large_paper, diel]
+WITH_R = [selection_r, selection_peers, selection_scale, reading, large_paper, diel]
 ALONE = [uri_paper, batch, start_up, explorer]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("reference", nargs="?", type=Path)
-    parser.add_argument("--only", nargs="+", choices=[row.__name__ for row in WITH_REFERENCE + ALONE])
+    parser.add_argument(
+        "--diel", type=Path, default=EXAMPLES / "diel.yml", metavar="FILE", help="a survey laid out as that example is"
+    )
+    parser.add_argument("--only", nargs="+", choices=[row.__name__ for row in WITH_R + ALONE])
     args = parser.parse_args()
     missed = 0
     print("| Work | Measured | Target | Met |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), (args.reference or Path()).resolve())
-        for comparison in (row for row in WITH_REFERENCE + ALONE if row.__name__ in (args.only or [row.__name__])):
-            if comparison in WITH_REFERENCE and not args.reference:
-                print(f"Skipped {comparison.__name__}: it needs the reference folder.", file=sys.stderr)
+        bench = Bench(Path(scratch), args.diel)
+        for comparison in (row for row in WITH_R + ALONE if row.__name__ in (args.only or [row.__name__])):
+            if comparison in WITH_R and not shutil.which("Rscript"):
+                print(f"Skipped {comparison.__name__}: it needs R.", file=sys.stderr)
                 continue
             for *cells, met in comparison(bench):
                 print(f"| {' | '.join(cells)} | {'yes' if met else 'no'} |", flush=True)
