@@ -1,5 +1,6 @@
 """Several files as one table, zips, and files that serve twice."""
 
+import shutil
 import zipfile
 
 import pandas as pd
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from cpuekit import limits, paper
 from cpuekit.parameters.load import load_parameters
+from cpuekit.run import cluster
 from cpuekit.run.jobs import Job, fingerprint
 from cpuekit.tables import files
 from tables.test_same import workbook
@@ -151,3 +153,15 @@ def test_the_runs_of_a_batch_share_one_parse(command, tmp_path, parses):
     assert command("run", "a.yml", "--jobs", 2).status == command("check", "a.yml").status == 0
     assert parses == ["a.csv", "a.csv"]  # once for each command, and never in a kernel
     assert_holds((tmp_path / "papers/a-depth/paper.ipynb").read_text(), f"<p>{SETS['depth'].sum()}.0</p>")
+
+
+def test_stacked_and_zipped_files_travel_to_a_worker(tmp_path):
+    write(tmp_path / "in/2000/tows.csv", EARLY)
+    write(tmp_path / "in/2002/tows.csv", MIDDLE)
+    zipped(tmp_path / "in/late.zip", **{"tows.csv": LATE})
+    total = "f'<p>{cpuekit.read_survey(cpuekit.notebook_parameters(globals())).catch.sum()}</p>'"
+    own_template(tmp_path / "in/short.ipynb", "import cpuekit", total)
+    file = write(tmp_path / "in/a.yml", settings(["*/tows.csv", "late.zip"], template="short.ipynb"))
+    parcel = cluster._pack(Job("a", file, load_parameters(file), ("html",), 60), "batch")
+    shutil.rmtree(tmp_path / "in")
+    assert_holds(cluster.work(parcel).files["paper.ipynb"].decode(), f"<p>{SETS['catch'].sum()}</p>")
