@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, example, standardize
+from helpers import EXAMPLES, example, standardize
 from numpy.testing import assert_allclose
 
 from cpuekit.index.combine import confidence_limits
@@ -11,7 +11,7 @@ from cpuekit.index.standardize import index_of
 
 
 def printed(survey):
-    return pd.read_csv(ROOT / "tests" / "published" / f"{survey}_index.csv")
+    return pd.read_csv(EXAMPLES / "data" / f"{survey}_published_index.csv")
 
 
 @pytest.fixture(scope="module")
