@@ -20,6 +20,8 @@ _HOMES = {
     "refit_years": "index.standardize",
     "design_index": "index.design_based",
     "diagnose": "index.diagnostics",
+    "read_series": "index.series",
+    "combine_series": "index.combined",
     "diel_groups": "diel.groups",
     "hourly_catch": "diel.breakpoints",
     "day_catchability": "diel.catchability",

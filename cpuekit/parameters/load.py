@@ -14,8 +14,8 @@ from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import Lines, parse_yaml, read_text
 from cpuekit.words import quoted, suggestion
 
-# A run replaces one factor, selector, group or mesh whole: half of one and half of another would mean neither.
-_REPLACED_WHOLE = ("factors", "keep", "groups")
+# A run replaces one factor, selector, group, series or mesh whole: half of one and half of another would mean neither.
+_REPLACED_WHOLE = ("factors", "keep", "groups", "series")
 
 
 def load_parameters(file: str | PathLike[str], run: str | None = None) -> Parameters:

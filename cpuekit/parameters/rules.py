@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cpuekit.parameters.data import SUN_PARTS, Factor
-from cpuekit.parameters.schema import INDEX_KEYS, SPATIAL_FAMILIES, Diel, Parameters
+from cpuekit.parameters.schema import INDEX_KEYS, SPATIAL_FAMILIES, SURVEY_KEYS, Diel, Parameters
 from cpuekit.shipped_files import TEMPLATES
 from cpuekit.words import quoted, suggestion
 
@@ -12,6 +12,26 @@ Broken = Iterator[tuple[Place, str]]
 
 
 def broken_rules(parameters: Parameters) -> Broken:
+    if parameters.combines:
+        yield from _combined_rules(parameters)
+    elif not parameters.data:
+        cure = "Add it, or use template: combined to combine the series." if parameters.series else "Add it."
+        yield ("data",), f"this key is required. {cure}"
+    else:
+        yield from _survey_rules(parameters)
+
+
+def _combined_rules(parameters: Parameters) -> Broken:
+    for key in SURVEY_KEYS:
+        if key in parameters.model_fields_set:
+            yield (key,), "a combined paper has no sets of its own, and does not use this key. Remove it."
+    if len(parameters.series) < 2:
+        found = f"only {quoted(next(iter(parameters.series)))} is" if parameters.series else "none is"
+        cure = "Name each with its table or parameter file, as in Trawl: trawl.csv."
+        yield ("series",), f"a combined index needs at least two series, and {found} given. {cure}"
+
+
+def _survey_rules(parameters: Parameters) -> Broken:
     data = parameters.data
     if data.strata and not data.columns.stratum:
         yield ("data", "strata"), "stratum areas need the stratum of each set. Add data.columns.stratum."

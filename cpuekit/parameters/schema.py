@@ -5,8 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from cpuekit.parameters.base import AnyNumberOf, Number, OneOrMore, Positive, Selectors, Strict, Text, Whole
+from cpuekit.errors import InputError
+from cpuekit.parameters.base import AnyNumberOf, Number, OneOrMore, Positive, Range, Selectors, Strict, Text, Whole
 from cpuekit.parameters.data import Calibration, Data, Factor, Source
+from cpuekit.parameters.series import Series
 from cpuekit.shipped_files import NOTEBOOKS, TEMPLATES
 from cpuekit.words import suggestion
 
@@ -132,9 +134,27 @@ class Appendix(Strict):
 
 
 class Exports(Strict):
-    fleet: Annotated[Whole, Field(ge=1)] | None = None
+    fleet: Annotated[Whole, Field(ge=1, le=9999)] | None = None
     month: Annotated[Number, Field(ge=1, lt=13)] | None = None
     units: Literal["numbers", "biomass"] | None = None
+    years: Range | None = None
+    extra_sd: bool = False
+
+    @field_validator("years")
+    @classmethod
+    def _calendar_years(cls, years: Range) -> Range:
+        if not all(0 <= year <= 9999 and year % 1 == 0 for _, year in years if year is not None):
+            raise ValueError("expected the assessment's first and last year, as in {min: 1950, max: 2015}")
+        return years
+
+    @property
+    def year_ends(self) -> tuple[int | None, int | None]:
+        """The assessment's first and last year; None for an open end."""
+        if (years := self.years) is None:
+            return None, None
+        first = years.min if years.above is None else years.above + 1
+        last = years.max if years.below is None else years.below - 1
+        return None if first is None else int(first), None if last is None else int(last)
 
 
 class Group(Strict):
@@ -155,13 +175,14 @@ class Diel(Strict):
 class Parameters(Strict):
     template: Text
     paper: Paper
-    data: Data
+    data: Data = None  # type: ignore[assignment]  # None only where `combines`, and nothing that reads sets runs there
     factors: dict[Text, Factor] = {}
     aggregate: Aggregate | None = None
     model: Model = Field(default_factory=Model)
     addendum: Addendum | None = None
     appendix: Appendix = Field(default_factory=Appendix)
     exports: Exports = Field(default_factory=Exports)
+    series: dict[Text, Series] = {}
     diel: Diel | None = None
     seed: Annotated[Whole, Field(ge=0)] = 1
 
@@ -194,8 +215,23 @@ class Parameters(Strict):
         return NOTEBOOKS / f"{self.template}.ipynb" if self.template in TEMPLATES else self.locate(self.template)
 
     @property
+    def combines(self) -> bool:
+        """Whether the paper is made from its series alone."""
+        return self.template == "combined" or (self.template not in TEMPLATES and not self.data and bool(self.series))
+
+    def require_survey(self) -> None:
+        if self.combines:
+            raise InputError("This file combines other series and has no sets. Use `cpuekit run`, or read_series.")
+
+    @property
     def sources(self) -> dict[str, Source]:
-        """Every table that is read, by name."""
+        """Every file that is read, by the name of its table."""
+        return self.survey_sources | {SERIES_TABLE + name: series for name, series in self.series.items()}
+
+    @property
+    def survey_sources(self) -> dict[str, Source]:
+        if self.combines:
+            return {}
         mesh = self.model.spatial
         return self.data.sources | ({name: getattr(mesh, name) for name in mesh.given(*MESH_TABLES)} if mesh else {})
 
@@ -209,10 +245,14 @@ class Parameters(Strict):
 
     def filled(self) -> dict[str, Any]:
         """As plain data with the defaults filled in, and valid as a parameter file that means the same."""
-        filled = self.model_dump(exclude_none=True, exclude=set(INDEX_KEYS) if self.diel else None)
-        if not self.diel and not self.model.margins_written:  # written out, the default would have to be obeyed
+        unused = INDEX_KEYS if self.diel else SURVEY_KEYS if self.combines else ()
+        filled = self.model_dump(exclude_none=True, exclude=set(unused))
+        for name, series in self.series.items():
+            if series.is_linked:
+                del filled["series"][name]["columns"]
+        if "model" in filled and not self.model.margins_written:  # written out, the default would have to be obeyed
             del filled["model"]["margins"]
-        if not self.diel and filled["model"].get("spatial") == {}:
+        if "model" in filled and filled["model"].get("spatial") == {}:
             filled["model"]["spatial"] = True
         return _whole_numbers(filled)
 
@@ -231,8 +271,12 @@ def _whole_numbers(value: Any) -> Any:
 
 def place_of(table: str) -> tuple[str, ...]:
     """The keys that lead to a table's source."""
+    if table.startswith(SERIES_TABLE):
+        return "series", table.removeprefix(SERIES_TABLE)
     return ("model", "spatial", table) if table in MESH_TABLES else ("data", table)
 
 
 MESH_TABLES = ("vertices", "triangles")
-INDEX_KEYS = ("factors", "aggregate", "model", "addendum", "appendix", "exports")
+SERIES_TABLE = "series "  # and its name
+INDEX_KEYS = ("factors", "aggregate", "model", "addendum", "appendix", "exports", "series")
+SURVEY_KEYS = ("data", "factors", "aggregate", "model", "addendum", "appendix", "diel")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from cpuekit import limits
 from cpuekit.errors import InputError, Problems
 from cpuekit.parameters.data import Grid, Source
 from cpuekit.parameters.files import data_files, file_hash
-from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.schema import Parameters, place_of
 from cpuekit.survey.wanted import (
     catch_columns,
     catch_table,
@@ -51,9 +52,10 @@ class _File:
 
 
 def open_tables(parameters: Parameters, audit: Audit) -> dict[str, Table]:
+    parameters.require_survey()
     tables, store = {}, Store()
     uses = Counter(path for source in parameters.sources.values() for path in data_files(parameters, source).values())
-    for name in parameters.sources:
+    for name in parameters.survey_sources:
         with audit.problems.gathering():
             tables[name] = _open_table(parameters, name, audit, store, {path for path in uses if uses[path] > 1})
     audit.problems.stop_if_any()
@@ -66,10 +68,21 @@ def open_own_grid(parameters: Parameters, cells: pd.DataFrame, area: float) -> T
     return _open_table(parameters.model_copy(update={"data": data}), "grid", Audit(), Store(), set())
 
 
+def open_plain_table(parameters: Parameters, name: str, wanted: Wanted, missing: list[Any], audit: Audit) -> Table:
+    """A table that is no part of the survey, and so has none of its derived columns or missing codes."""
+    files = _files(parameters, name)
+    parts = {file.label: named_as_wanted(file.read(wanted, Store(), False), wanted, file.label) for file in files}
+    cells = stacked(parts, label := listed(parts, 3))
+    rows = np.arange(len(cells.row_numbers))
+    table = Table(name, label, parameters.sources[name], cells, rows, tuple(missing), audit)
+    open_account(table, cells.columns)
+    return table
+
+
 def check_columns(parameters: Parameters) -> None:
     """Find every file and named column. Plain text is read to its header; the rest is parsed, and stored."""
     problems, store = Problems(), Store()
-    for name in parameters.sources:
+    for name in parameters.survey_sources:
         with problems.gathering():
             wanted = _wanted(parameters, name)
             for file in _files(parameters, name):
@@ -83,7 +96,7 @@ def check_columns(parameters: Parameters) -> None:
 
 def parse_shared(papers: list[Parameters]) -> None:
     """Store each file that several of these papers read, so that none of them parses it again."""
-    readers = [(paper, name, file) for paper in papers for name in paper.sources for file in _files(paper, name)]
+    readers = [(paper, name, file) for paper in papers for name in paper.survey_sources for file in _files(paper, name)]
     uses, store = Counter(file.path for _, _, file in readers), Store()
     for paper, name, file in readers:
         if uses[file.path] > 1:
@@ -103,7 +116,9 @@ def _files(parameters: Parameters, name: str) -> list[_File]:
     if not paths:
         return [_File(f"the {name} DataFrame", None, source)]
     if len(paths) > limits.FILES:
-        raise InputError(f"data.{name}: over the limit of {limits.FILES:,} files. Join some of them first.")
+        raise InputError(
+            f"{'.'.join(place_of(name))}: over the limit of {limits.FILES:,} files. Join some of them first."
+        )
     # In a stack of several formats, an option is for the files that it suits.
     for_none = set.intersection(*(set(foreign_options(path, source)) for path in paths.values()))
     return [

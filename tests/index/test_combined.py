@@ -1,0 +1,120 @@
+"""Conn's hierarchical index: the sampler against exact integration, and each caution against a case made for it."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import PAPER, assert_holds
+from numpy.testing import assert_allclose
+
+import cpuekit
+from cpuekit.index.series_comparison import common_scale
+from cpuekit.models.hierarchy import posterior, split_r_hat, variant_levels
+from cpuekit.parameters.validate import validate
+
+YEARS = np.arange(1990, 2010)
+TRUTH = 0.06 * (YEARS - YEARS.mean()) + 0.4 * np.sin(YEARS)
+
+
+def survey(number, sd=0.15, sign=1, rows=slice(None), level=1.0):
+    noise = np.random.default_rng(number).normal(0, np.hypot(sd, 0.1), len(YEARS))
+    return pd.DataFrame({"year": YEARS, "index": level * np.exp(sign * TRUTH + noise), "cv": 0.1})[rows]
+
+
+def combine(*tables, seed=1):
+    given = {"template": "combined", "paper": PAPER, "series": dict(zip("abcdef", tables, strict=False)), "seed": seed}
+    return cpuekit.combine_series(cpuekit.read_series(validate(given, Path())))
+
+
+@cache
+def agreeing():
+    return combine(survey(1, 0.05), survey(2, level=1000), survey(3, 0.7), survey(4))
+
+
+def integrated(y, known, nu_variance):
+    """The posterior means of exp(nu) and sigma for two series, summed over a grid of both sigmas."""
+    series, year = np.nonzero(~np.isnan(y))
+    grid = np.arange(0.02, 5, 0.04)
+    sigmas = np.stack(np.meshgrid(grid, grid), -1).reshape(-1, 2)
+    cross = nu_variance * (np.arange(y.shape[1])[:, None] == year)
+    covariance = cross[year] + 0.5 * (series[:, None] == series)
+    covariance = covariance + np.eye(len(year)) * (known[series, year] + sigmas[:, series] ** 2)[:, None]
+    inverse, seen = np.linalg.inv(covariance), y[series, year]
+    weight = np.exp(-0.5 * (np.linalg.slogdet(covariance)[1] + seen @ inverse @ seen))
+    variance = nu_variance - np.einsum("ti,gij,tj->gt", cross, inverse, cross)
+    level = weight @ np.exp(inverse @ seen @ cross.T + variance / 2)
+    return level / level.mean(), weight @ sigmas / weight.sum()
+
+
+def test_the_sampler_agrees_with_exact_integration():
+    y = np.array([[-1.2, -0.3, 0.4, 0.1, 1.1, -0.6, 0.5, np.nan], [np.nan, -0.5, 0.9, -0.2, 0.8, -0.9, 0.1, 0.6]])
+    known, rng = np.array([[0.02] * 8, [0.1] * 8]), np.random.default_rng(0)
+    fit, (level, sigma) = posterior(y, known, rng), integrated(y, known, 1)
+    assert fit.converged
+    assert_allclose(fit.level, level, rtol=0.015)
+    assert_allclose(fit.sigma.mean(axis=0), sigma, atol=0.015)
+    levels, _ = variant_levels(y, known, np.array([[True, True], [False, True]]), np.array([2.0, 1.0]), rng)
+    assert_allclose(levels[0], integrated(y, known, 2)[0], rtol=0.05)
+    assert_allclose(levels[1, 1:], integrated(y[:, 1:] * [[np.nan], [1]], known[:, 1:], 1)[0], rtol=0.05)
+    assert np.isnan(levels[1, 0])
+
+
+def test_r_hat_sees_chains_that_differ_or_drift():
+    draws = np.random.default_rng(0).normal(size=(1000, 4))
+    assert split_r_hat(draws) < 1.01
+    assert split_r_hat(draws + np.array([0, 0, 0, 2])) > 1.2
+    assert split_r_hat(draws + np.linspace(0, 3, 1000)[:, None]) > 1.2
+
+
+def test_the_truth_and_the_noisy_series_are_found_with_no_caution():
+    result, truth = agreeing(), np.exp(TRUTH) / np.exp(TRUTH).mean()
+    assert ((result.index["lcl"] < truth) & (truth < result.index["ucl"])).mean() >= 0.85
+    assert result.index["index"].mean() == pytest.approx(1)
+    drawn = np.log(result.indices.wide()).sub(TRUTH, axis=0).std().to_numpy()  # the scatter that the seeds gave
+    assert_allclose(np.hypot(result.series["process_sd"], 0.1), drawn, rtol=0.2)
+    assert result.series["weight"].idxmin() == 2
+    assert result.series["weight"].sum() == pytest.approx(1)
+    assert result.cautions.empty
+
+
+def test_the_seed_repeats_it_and_the_unit_of_a_series_does_not_matter():
+    again = combine(survey(1, 0.05), survey(2), survey(3, 0.7), survey(4))
+    assert_allclose(again.index["index"], agreeing().index["index"], rtol=1e-6)
+    other = combine(survey(1, 0.05), survey(2), survey(3, 0.7), survey(4), seed=2)
+    assert 1e-6 < np.abs(other.index["index"] / again.index["index"] - 1).max() < 0.01
+
+
+def test_leaving_a_series_out_is_the_fit_of_the_others():
+    rest = combine(survey(2), survey(3, 0.7), survey(4))
+    assert_allclose(agreeing().without["a"], rest.index["index"], rtol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("check", "tables", "words"),
+    [
+        ("conflict", [survey(1), survey(2), survey(3, sign=-1)], "and c trend opposite ways in their 20 shared years"),
+        ("convergence", [survey(n, 0, (-1) ** n) for n in range(4)], "did not settle"),
+        ("overlap", [survey(1, rows=slice(11)), survey(2, rows=slice(9, 20))], "share at most 2 years"),
+        (
+            "overlap",
+            [survey(n, rows=slice(n % 2, 20, 2)) for n in range(4)],
+            "no year with one another: b and d; a and c",
+        ),
+        ("one_series", [survey(1), survey(2, rows=slice(3, 20))], "rests on one series: a in 1990–1992"),
+        ("same_data", [survey(1), survey(2), survey(1, level=3)], "a and c"),
+        ("mixed_units", [{"file": survey(1), "units": "numbers"}, {"file": survey(2), "units": "biomass"}], "b in bio"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_each_caution_names_its_culprit(check, tables, words):
+    assert_holds(combine(*tables).cautions.set_index("check")["finding"][check], words)
+
+
+def test_a_common_scale_joins_series_through_the_years_that_neighbours_share():
+    truth = pd.Series(np.exp(TRUTH), YEARS)
+    scaled = common_scale(pd.DataFrame({"a": truth[:8] * 5, "b": truth[6:14], "c": truth[12:18] / 9, "d": truth[18:]}))
+    ratios = scaled[["a", "b", "c"]].div(truth, axis=0)
+    assert ratios.max(axis=None) == pytest.approx(ratios.min(axis=None))
+    assert scaled["d"].mean() == pytest.approx(1)
