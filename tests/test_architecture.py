@@ -24,7 +24,7 @@ MAY_IMPORT = {
     "diel": ["parameters", "survey", "models"],
     "figures": ["parameters", "survey", "index", "diel"],
     "render": ["figures"],
-    "exports": ["render"],
+    "exports": ["parameters", "survey", "index", "render"],
     "paper": ["parameters", "tables", "survey", "models", "index", "diel", "figures", "render", "exports"],
     "explore": ["parameters", "tables", "survey", "index", "figures", "render", "paper"],
     "run": ["parameters", "tables", "survey", "starter", "render", "paper"],

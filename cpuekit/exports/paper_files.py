@@ -1,0 +1,115 @@
+"""The export files of one paper, and the sentences that say what is in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.exports.indices import NO_OBSERVATION, assessment_files
+from cpuekit.exports.table import SetUp, export_table, set_ups
+from cpuekit.exports.timing import median_month
+from cpuekit.index.result import Result
+from cpuekit.index.trend import process_error
+from cpuekit.parameters.schema import Parameters
+from cpuekit.render.formats import as_csv
+from cpuekit.words import sentence_case, year_spans
+
+
+@dataclass(frozen=True)
+class Exported:
+    files: dict[str, str]  # by path in the paper's folder
+    note: str
+    set_up: SetUp
+
+    @property
+    def fleet(self) -> int:
+        return self.set_up.fleet
+
+    @property
+    def month(self) -> float:
+        return self.set_up.month
+
+
+def paper_files(result: Result) -> Exported:
+    """Of a survey's index."""
+    survey, exports = result.survey, result.parameters.exports
+    dated = survey.sets.dropna(subset="time") if "time" in survey.sets else survey.sets.iloc[:0]
+    month, remark = None, ""
+    if len(dated) and not exports.month:
+        month = median_month(dated["time"].dt.month.to_numpy())
+        remark = _month_remark(dated, month)
+    units = "numbers" if survey.counted else "biomass"
+    return index_files(result.index, result.parameters, units, not survey.units_stated, month, remark)
+
+
+def survey_export(result: Result) -> SetUp:
+    """The fleet and month of the index, for other files that must agree with it."""
+    return paper_files(result).set_up
+
+
+def _month_remark(dated: pd.DataFrame, month: int) -> str:
+    then = dated[dated["time"].dt.month == month]
+    ahead = (then["time"].dt.year - then["year"]).median()
+    remark = "The month is the median of the sampling dates."
+    if abs(ahead) == 1:
+        remark += (
+            f" Its dates fall in the calendar year {'after' if ahead > 0 else 'before'} the survey year that the "
+            "files give them; set exports.month if the model counts its years otherwise."
+        )
+    return remark
+
+
+def index_files(
+    index: pd.DataFrame,
+    parameters: Parameters,
+    units: str,
+    units_assumed: bool,
+    month: float | None = None,
+    month_remark: str = "",
+) -> Exported:
+    """Of any index. `month` is what its data suggest, which `exports.month` overrules."""
+    exports, name = parameters.exports, parameters.paper.survey
+    extra = process_error(index)["extra_sd"].iloc[0] if exports.extra_sd else 0.0
+    table = export_table(
+        index,
+        exports.fleet,
+        exports.month or month,
+        units,
+        units_assumed,
+        exports.year_ends,
+        np.nan_to_num(extra),
+    )
+    own = set_ups({name: table})[name]
+    sentences = [
+        f"The files for assessment models give this index as fleet {own.fleet}, in month {own.month:g} and in "
+        f"{own.units}.",
+        month_remark,
+        f"{sentence_case(own.assumed)}." if own.assumed else "",
+        "In most models fleet 1 is the fishery." if "fleet" in own.guessed else "",
+        _years_remark(index, table) if exports.years else "",
+        _extra_remark(extra) if exports.extra_sd else "",
+        _gaps_remark(table),
+    ]
+    files = {f"exports/{file}": content for file, content in assessment_files({name: table}).items()}
+    return Exported(files | {"tables/export.csv": as_csv(table)}, " ".join(filter(None, sentences)), own)
+
+
+def _years_remark(index: pd.DataFrame, table: pd.DataFrame) -> str:
+    cut = set(index["year"][index["index"] > 0]) - set(table["year"])
+    left_out = f", which leaves out the index of {year_spans(cut)}" if cut else ""
+    return f"They cover the assessment's years, {table['year'].min()}–{table['year'].max()}{left_out}."
+
+
+def _extra_remark(extra: float) -> str:
+    if np.isnan(extra):
+        return "The series is too short to measure the extra error that exports.extra_sd asks for, so none is added."
+    if extra == 0:
+        return "The index scatters no more than its sampling error, so exports.extra_sd adds nothing."
+    return f"Their errors include the extra SD of {extra:.3f}, added in quadrature; those of this paper do not."
+
+
+def _gaps_remark(table: pd.DataFrame) -> str:
+    years = table["year"][table["index"].notna()]
+    if len(years) < 2 or len(years) == years.max() - years.min() + 1:
+        return ""
+    return f"In the files for WHAM, ASAP and BAM, a year with no index is written as −{-NO_OBSERVATION}."
