@@ -9,6 +9,7 @@ from pathlib import Path
 from cpuekit.errors import InputError
 from cpuekit.run.jobs import BATCH_PAGE, Job, Outcome, fingerprint, plan
 from cpuekit.run.progress import Report
+from cpuekit.run.series import as_written, bad_series, waves, with_parts
 from cpuekit.run.stages import settled_already, store
 
 
@@ -30,21 +31,26 @@ def run_batch(
         require_libraries(formats)
 
     outcomes: dict[str, Outcome] = {}
-    prints, hashes, due = {}, dict[Path, str](), []
+    prints, hashes = dict[str, str](), dict[Path, str]()
     with Report(len(planned)) as report:
-        for name, job in planned.items():
-            if isinstance(job, Job):
-                prints[name] = fingerprint(job, hashes)
-                if (settled := settled_already(job, out / name, "" if force else prints[name])) is None:
+        for wave in waves(planned):
+            due = []
+            for name in wave:
+                job = planned[name]
+                if isinstance(job, Job):
+                    job = with_parts(job, planned, outcomes, out)
+                if isinstance(job, Job):
+                    prints[name] = fingerprint(job, hashes, [prints[part] for part in job.needs.values()])
+                    job = settled_already(job, out / name, "" if force else prints[name]) or bad_series(job) or job
+                if isinstance(job, Job):
                     due.append(job)
-                    continue
-                job = settled
-            outcomes[name] = job
-            report.finished(name, job)
-        with closing(_run(due, at_once, scheduler, report)) as finished:
-            for job, outcome in finished:
-                outcomes[job.name] = store(job, outcome, out, prints[job.name])
-                report.finished(job.name, outcomes[job.name])
+                else:
+                    outcomes[name] = job
+                    report.finished(name, job)
+            with closing(_run(due, at_once, scheduler, report)) as finished:
+                for job, outcome in finished:
+                    outcomes[job.name] = store(as_written(job, planned), outcome, out, prints[job.name])
+                    report.finished(job.name, outcomes[job.name])
 
     outcomes = {name: outcomes[name] for name in planned}
     if len(outcomes) > 1 or out.is_dir():

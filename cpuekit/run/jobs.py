@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -10,8 +11,8 @@ from typing import Literal
 from cpuekit import __version__
 from cpuekit.errors import InputError, Problems
 from cpuekit.parameters.files import data_files, file_hash
-from cpuekit.parameters.load import load_runs
 from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.series_links import Library
 from cpuekit.words import listed, quoted
 
 BATCH_PAGE, BY_SPECIES = "index.html", "by-species"
@@ -24,6 +25,7 @@ class Job:
     parameters: Parameters
     formats: tuple[str, ...]
     timeout: int
+    needs: dict[str, str] = field(default_factory=dict)  # by linked series, the paper that makes it
 
 
 @dataclass(frozen=True)
@@ -56,19 +58,26 @@ def parameter_files(paths: list[Path]) -> list[Path]:
 
 
 def plan(paths: list[Path], formats: tuple[str, ...], timeout: int) -> dict[str, Job | Outcome]:
-    """A job for each paper, or its refusal. Two papers with one output name stop the whole batch."""
+    """A job or a refusal for each paper, and for each that its series need. Two with one name stop the batch."""
     planned: dict[str, Job | Outcome] = {}
     claims = defaultdict(list, {BATCH_PAGE: ["the batch page"], BY_SPECIES: ["the combined exports"]})
-    for file in parameter_files(paths):
-        for name, found in load_runs(file):
-            claims[name.casefold()].append(str(file))  # some file systems ignore case
-            if not name.strip(". "):
-                found = InputError(f"{file}: this name cannot name an output folder. Rename the file.")
-            planned[name] = (
-                Outcome("bad input", str(found))
-                if isinstance(found, InputError)
-                else Job(name, file, found, formats, timeout)
-            )
+    library = Library()
+    papers = [paper for file in parameter_files(paths) for paper in library.papers(file)]
+    for paper in papers:  # grows as their series are found
+        file, name, found = paper.file, paper.name, paper.found
+        claims[name.casefold()].append(str(file))  # some file systems ignore case
+        if not name.strip(". "):
+            found = InputError(f"{file}: this name cannot name an output folder. Rename the file.")
+        if isinstance(found, InputError):
+            planned[name] = Outcome("bad input", str(found))
+            continue
+        try:
+            parts = library.parts(found)
+        except InputError as error:
+            planned[name] = Outcome("bad input", "\n".join(f"{paper_label(file, name)}: {e}" for e in error.args))
+            continue
+        papers += [part for part in dict.fromkeys(parts.values()) if part not in papers]
+        planned[name] = Job(name, file, found, formats, timeout, {series: part.name for series, part in parts.items()})
     Problems(
         f"{listed(sources)} would share the output name {quoted(name)}. Rename one file or run."
         for name, sources in claims.items()
@@ -82,10 +91,11 @@ def input_files(parameters: Parameters) -> list[Path]:
     return [parameters.notebook, *(path for source in sources for path in data_files(parameters, source).values())]
 
 
-def fingerprint(job: Job, hashes: dict[Path, str]) -> str:
-    """By content, never by date. `hashes` lets a batch read a shared file once."""
+def fingerprint(job: Job, hashes: dict[Path, str], parts: Iterable[str] = ()) -> str:
+    """By content, never by date. `hashes` lets a batch read a shared file once; `parts` are those of its series."""
     for path in input_files(job.parameters):
         if path not in hashes:
             hashes[path] = file_hash(path)
     inputs = [[path.name, hashes[path]] for path in input_files(job.parameters)]
-    return hashlib.sha256(json.dumps([__version__, job.formats, job.parameters.filled(), inputs]).encode()).hexdigest()
+    content = [__version__, job.formats, job.parameters.filled(), inputs, *parts]
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
