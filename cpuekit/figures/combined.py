@@ -1,0 +1,176 @@
+"""Several indices together, and the one that combines them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from cpuekit.figures.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    frame,
+    grid,
+    legend,
+    look,
+    shortened,
+    side_label,
+    single,
+    styled,
+)
+from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, zero_line
+from cpuekit.index.combined import Combined
+
+MOST_OVERLAID = 3  # more lines than this, and one for reference, cannot be followed
+_DWARFING = 8  # times the median
+
+
+def needs_log_scale(scaled: pd.DataFrame) -> bool:
+    values = scaled.to_numpy(float)
+    return bool(np.nanmax(values) > _DWARFING * np.nanmedian(values))
+
+
+def _value_axis(ax: Axes, scaled: pd.DataFrame, top: float) -> None:
+    if not needs_log_scale(scaled):
+        ax.set_ylim(0, 1.06 * top)
+        few_ticks(ax, 4)
+        return
+    bottom = scaled.min(axis=None)
+    ax.set(yscale="log", ylim=(bottom / 1.3, top * 1.3))
+    ax.yaxis.set_major_locator(LogLocator(subs=[1] if top / bottom > 100 else [1, 3], numticks=12))
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+def _line(ax: Axes, values: pd.Series, **style: Any) -> Line2D:
+    own = values.dropna()
+    return year_line(ax, own.index, own, **style)
+
+
+def _panels(titles: list[str], years: Any) -> tuple[Figure, list[Axes]]:
+    columns = 1 if len(titles) <= 3 else 2 if len(titles) <= 12 else 3
+    figure, axes = grid(len(titles), columns, 1.4)
+    for ax, title in zip(axes, titles, strict=True):
+        year_axis(ax, years, "")
+        ax.set_title(shortened(title, 96 // columns))
+    return figure, axes
+
+
+@styled
+def on_one_scale(scaled: pd.DataFrame, label: str, base: tuple[str, pd.DataFrame] | None = None) -> Figure:
+    """Series (year by series) in one chart or, if they are many, in a panel each.
+
+    `base` is a name and a table of index, lcl and ucl by year, drawn behind. Without one, a panel has the other
+    series behind its own.
+    """
+    everything = scaled if base is None else pd.concat([scaled, base[1]["index"]], axis=1)
+    years, top = everything.dropna(how="all").index, everything.max(axis=None)
+    entries: dict[str, Any] = {}
+    if scaled.shape[1] <= MOST_OVERLAID:
+        figure, ax = single(3.5)
+        if base is not None:
+            entries[base[0]] = _line(ax, base[1]["index"], color=INK, linewidth=1.7, markersize=2.2)
+            entries["Its 95% limits"] = year_limits(ax, base[1].index, base[1]["lcl"], base[1]["ucl"], GREY)
+            top = max(top, min(base[1]["ucl"].max(), 1.3 * top))
+        for number, (name, values) in enumerate(scaled.items()):
+            key = f"{name} " if name in entries else str(name)
+            entries[key] = _line(ax, values, **look(number), linewidth=1, markersize=3, zorder=4)
+        year_axis(ax, years)
+        _value_axis(ax, everything, top)
+        ax.set_ylabel(label)
+        legend(figure, entries, columns=5)
+        return figure
+    figure, axes = _panels(list(scaled), years)
+    for ax, name in zip(axes, scaled, strict=True):
+        entries["The series named"] = _line(ax, scaled[name], color=BLUE, linewidth=1.2, markersize=2.2, zorder=4)
+        if base is not None:
+            entries[base[0]] = _line(ax, base[1]["index"], color="#9a9a9a", linewidth=1.2, markersize=1.2)
+        for other in scaled.columns.drop(name) if base is None else ():
+            entries["The others"] = _line(ax, scaled[other], color="#d9d9d9", linewidth=0.6, markersize=0.8)
+        _value_axis(ax, everything, top)
+    side_label(figure, label)
+    legend(figure, entries)
+    return figure
+
+
+@styled
+def coverage(indices: pd.DataFrame) -> Figure:
+    """The years of each series (year by series), over the number of series in each year."""
+    n = indices.shape[1]
+    figure, (ax, strip) = frame([[1], [1]], [0.4 + 0.2 * n, 0.95])
+    for row, (_, values) in enumerate(indices.items()):
+        ax.barh(row, 0.84, 0.62, values.dropna().index - 0.42, color=BLUE, linewidth=0)
+    ax.set_yticks(range(n), [shortened(name, 30) for name in indices])
+    ax.set_ylim(n - 0.4, -0.6)
+    counts = indices.count(axis=1)
+    strip.bar(counts.index, counts, 0.84, color=np.where(counts == 1, ORANGE, PALE), linewidth=0)
+    strip.set(ylabel="Series", yticks=sorted({0, counts.max()} | ({1} if counts.max() < 5 else set())))
+    year_axis(ax, indices.index, "")
+    year_axis(strip, indices.index)
+    return figure
+
+
+@styled
+def combined_index(result: Combined) -> Figure:
+    table = result.index
+    figure, ax = single(3.3)
+    entries: dict[str, Any] = {
+        "Combined index": year_line(ax, table["year"], table["index"], color=BLUE, linewidth=1.5, markersize=3.5),
+        "95% credible limits": year_limits(ax, table["year"], table["lcl"], table["ucl"]),
+    }
+    if len(alone := table[table["n_series"] == 1]):
+        hollow: dict[str, Any] = {"marker": "o", "markersize": 4, "markerfacecolor": "white", "linestyle": "none"}
+        entries["Rests on one series"] = ax.plot(alone["year"], alone["index"], color=BLUE, **hollow)[0]
+    year_axis(ax, table["year"])
+    ax.set(ylabel="Index over its mean", ylim=(0, None))
+    legend(figure, entries)
+    return figure
+
+
+@styled
+def combined_thumbnail(result: Combined) -> Figure:
+    table = result.index
+    figure, (ax,) = frame([[1]], [1.1], width=2.6)
+    year_line(ax, table["year"], table["index"], color=BLUE, markersize=1.8)
+    year_limits(ax, table["year"], table["lcl"], table["ucl"])
+    year_axis(ax, table["year"], "")
+    ax.set_ylim(0, 1.6 * table["index"].max())
+    few_ticks(ax, 3)
+    return figure
+
+
+@styled
+def series_residuals(result: Combined) -> Figure:
+    by_series: Mapping[str, pd.DataFrame] = dict(list(result.residuals.groupby("series", sort=False)))
+    figure, axes = _panels(list(by_series), result.index["year"])
+    reach = max(2.5, 1.1 * result.residuals["standardized"].abs().max())
+    for ax, rows in zip(axes, by_series.values(), strict=True):
+        zero_line(ax)
+        ax.vlines(rows["year"], 0, rows["standardized"], color=BLUE, linewidth=0.8)
+        ax.plot(rows["year"], rows["standardized"], linestyle="none", marker="o", markersize=2.4, color=BLUE)
+        ax.set_ylim(-reach, reach)
+        few_ticks(ax, 4)
+    side_label(figure, "Standardized residual")
+    return figure
+
+
+@styled
+def without_each(result: Combined) -> Figure:
+    full = result.index.set_index("year")["index"]
+    everything = pd.concat([result.without, full], axis=1)
+    figure, axes = _panels([f"Without {name}" for name in result.without], full.index)
+    entries = {}
+    for ax, (_, values) in zip(axes, result.without.items(), strict=True):
+        entries["All the series"] = _line(ax, full, color="#b0b0b0", linewidth=2.2, markersize=2)
+        entries["Without the one named"] = _line(ax, values, color=BLUE, linewidth=1, markersize=1.8)
+        _value_axis(ax, everything, everything.max(axis=None))
+    side_label(figure, "Combined index")
+    legend(figure, entries)
+    return figure
