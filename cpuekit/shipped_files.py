@@ -8,4 +8,5 @@ _ROOT = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.pa
 
 NOTEBOOKS = _ROOT / "notebooks"
 EXAMPLES = _ROOT / "parameters"
-TEMPLATES = ("stratified_trawl", "fixed_station", "longline", "exploratory_longline", "diel")
+SURVEY_TEMPLATES = ("stratified_trawl", "fixed_station", "longline", "exploratory_longline", "diel")
+TEMPLATES = (*SURVEY_TEMPLATES, "combined")
