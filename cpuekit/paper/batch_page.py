@@ -1,66 +1,68 @@
-"""The page that lists a batch. It reads finished tables only, so it needs neither pandas nor matplotlib."""
+"""The front page of a batch: by species, its surveys, how they agree, and their files for assessment models."""
 
 import base64
-import csv
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
+from cpuekit.paper.workshop_rows import Entry, read_rows, signed
 from cpuekit.render.inline import plain
-from cpuekit.words import counted
+from cpuekit.words import counted, listed, sentence_case
 
 GENERATOR = '<meta name="generator" content="cpuekit">'
+EARLIER = "from an earlier run"
 _NOTHING_REMOTE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TEMPLATES = Path(__file__).parents[1] / "render" / "templates" / "cpuekit"
 _FORMS = {"paper.docx": "Word", "paper.pdf": "PDF", "tables/index.csv": "index.csv"}
 _EXPORTS = {
-    "ss3_index.txt": "Stock Synthesis",
-    "jabba_cpue.csv": "JABBA index",
-    "jabba_se.csv": "JABBA SE",
-    "wham_asap.csv": "WHAM and ASAP",
+    "Stock Synthesis": {"ss3_index.txt": "index", "ss3_lengths.txt": "lengths"},
+    "JABBA": {"jabba_cpue.csv": "index", "jabba_se.csv": "SE"},
+    "WHAM": {"wham_index.csv": "index", "wham_cv.csv": "CV", "wham_setup.csv": "set-up"},
+    "ASAP": {"wham_asap.csv": "index"},
+    "SPiCT": {"spict.csv": "index"},
+    "BAM": {"bam.txt": "index"},
 }
+_HEADINGS = ["Years", "Sets", "Positive", "Median CV", "Trend", "Last ten years"]
+_KEY = (
+    "Positive is the share of sets with some catch. Trends are in percent a year, over all years and over the last "
+    "ten, with 95% limits below. Open a line of cautions to read them."
+)
 
 
 @dataclass(frozen=True)
-class Entry:
-    name: str
-    state: str
-    message: str  # why there is no paper
+class Joint:
+    """The folder that holds a species' surveys together."""
+
+    link: str
     folder: Path
-    species: str
-    survey: str
-    data_note: str
+    about: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Species:
-    name: str
-    link: str
-    folder: Path
+    entries: list[Entry]
+    joint: Joint | None
 
 
-def batch_page(entries: list[Entry], species: list[Species]) -> str:
-    failed = [entry.name for entry in entries if entry.message]
+def batch_page(failed: list[Entry], species: list[Species]) -> str:
     style = "".join((_TEMPLATES / name).read_text(encoding="utf-8") for name in ("paper.css", "batch.css"))
-    verdict = f"No paper was made for {plain(', '.join(failed))}." if failed else "Each has its paper."
+    papers = [entry for own in species for entry in own.entries]
+    opening = f"{counted(len(papers), 'paper')} on {counted(len(species), 'species', 'species')}." if papers else ""
+    if failed:
+        opening += f" <b>No paper was made for {plain(', '.join(entry.name for entry in failed))}.</b>"
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">{GENERATOR}'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_NOTHING_REMOTE}">'
         f"<title>Working papers</title><style>{style}</style></head><body><main>\n"
-        f"<h1>Working papers</h1><p>{counted(len(entries), 'run')}. {verdict}</p>\n"
-        + "".join(map(_run, entries))
-        + "<h2>By species</h2>\n" * bool(species)
+        f"<h1>Working papers</h1><p>{opening}</p>\n"
+        + (f'<p class="aside">{_KEY}</p>\n' if papers else "")
         + "".join(map(_species, species))
+        + (f"<h2>Not made</h2>\n{''.join(map(_failure, failed))}" if failed else "")
         + "</main></body></html>\n"
     )
-
-
-def _rows(path: Path) -> list[list[str]]:
-    if not path.is_file():
-        return []
-    with path.open(newline="", encoding="utf-8") as file:
-        return [[cell.removeprefix("'") for cell in row] for row in csv.reader(file)]
 
 
 def _image(path: Path, alt: str) -> str:
@@ -69,56 +71,124 @@ def _image(path: Path, alt: str) -> str:
     return f'<img src="data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}" alt="{plain(alt)}">'
 
 
-def _links(base: str, folder: Path, names: dict[str, str]) -> str:
-    return " · ".join(
+def _links(base: str, folder: Path, names: Mapping[str, str]) -> list[str]:
+    return [
         f'<a href="./{quote(base)}/{name}">{label}</a>' for name, label in names.items() if (folder / name).is_file()
-    )
-
-
-def _run(entry: Entry) -> str:
-    state = f'<span class="state">{plain(entry.state)}</span>'
-    if entry.message:
-        stale = "<p>The paper in its folder is from an earlier run.</p>" * (entry.folder / "paper.html").is_file()
-        return (
-            f'<div class="run failed"><div><h3>{plain(entry.name)} '
-            f"{state}</h3><pre>{plain(entry.message)}</pre>{stale}</div></div>\n"
-        )
-    cautions = [
-        (name.replace("_", " "), finding)
-        for name, passed, finding, *_ in _rows(entry.folder / "tables" / "health.csv")
-        if passed == "false"
     ]
-    details = "<p>No cautions.</p>"
-    if cautions:
-        items = "".join(f"<li>{plain(finding)}</li>" for _, finding in cautions)
-        names = plain(", ".join(name for name, _ in cautions))
-        details = f"<details><summary>{counted(len(cautions), 'caution')}: {names}</summary><ul>{items}</ul></details>"
+
+
+def _export_links(base: str, folder: Path) -> str:
+    programs = []
+    for program, names in _EXPORTS.items():
+        if len(links := _links(base, folder, names)) > 1:
+            programs.append(f"{program} {', '.join(links)}")
+        else:
+            programs += _links(base, folder, dict.fromkeys(names, program))
+    return " · ".join(programs)
+
+
+def _failure(entry: Entry) -> str:
+    kept = " · ".join(_links(entry.name, entry.folder, {"paper.html": "A paper"}))
     return (
-        f'<div class="run"><div><h3><a href="./{quote(entry.name)}/paper.html">{plain(entry.name)}</a> {state}</h3>'
-        f"<p>{plain(entry.species)}, {plain(entry.survey)}. <i>{plain(entry.data_note)}</i></p>"
-        f"<p>{_links(entry.name, entry.folder, {'paper.html': 'Paper'} | _FORMS)}</p>{details}</div>"
-        f"{_image(entry.folder / 'figures' / 'thumbnail.png', f'Relative index of {entry.species} by year')}</div>\n"
+        f'<div class="failed"><h3>{plain(entry.name)} <span class="state">{plain(entry.state)}</span></h3>'
+        f"<pre>{plain(entry.message)}</pre>"
+        + (f"<p>{kept} is in its folder. Unless the message says otherwise, it is {EARLIER}.</p>" if kept else "")
+        + "</div>\n"
     )
 
 
 def _species(species: Species) -> str:
-    pairs = "".join(
-        f'<tr><td>{plain(a)}</td><td>{plain(b)}</td><td align="right">{years}</td>'
-        f'<td align="right">{f"{float(r):.2f}".replace("-", "−") if r else ""}</td></tr>'
-        for a, b, years, r in _rows(species.folder / "correlations.csv")[1:]
-    )
-    table = (
-        "<table><caption>Pearson correlations over the years that each pair shares, where there are three or more."
-        '</caption><thead><tr><th align="left">Series</th><th align="left">Series</th><th align="right">Years</th>'
-        f'<th align="right"><i>r</i></th></tr></thead><tbody>{pairs}</tbody></table>'
-    )
-    figure = _image(species.folder / "indices.png", f"Line chart of the relative indices of {species.name} by year")
-    caption = (
-        "<figcaption>Each index over its mean in the years that all share or, if they share fewer than three, over its "
-        "own mean.</figcaption>"
-    )
+    entries = sorted(species.entries, key=lambda entry: (entry.state == EARLIER, bool(entry.parts)))
+    head = "".join(f'<th scope="col" align="right">{heading}</th>' for heading in _HEADINGS)
+    name, rows = entries[0].species, "".join(map(_survey, entries))
     return (
-        f"<h3>{plain(species.name)}</h3><p>Files for assessment models: "
-        f"{_links(species.link, species.folder, _EXPORTS)}</p>"
-        + (f'<figure>{figure}{caption}</figure><div class="table">{table}</div>\n' if figure else "\n")
+        f"<h2>{plain(sentence_case(name))}</h2>\n"
+        f'<div class="table"><table class="surveys"><thead><tr><th scope="col" align="left">Survey</th>{head}'
+        f'<th scope="col" align="center">Relative index</th></tr></thead>\n{rows}</table></div>\n'
+        + (_comparison(name, species.joint) if species.joint else "")
+        + _files(species)
     )
+
+
+def _survey(entry: Entry) -> str:
+    figures = [entry.years, entry.sets, entry.positive, entry.median_cv, entry.trend("all"), entry.trend("recent")]
+    cells = "".join(f'<td align="right">{value}<small>{below}</small></td>' for value, below in figures)
+    if not entry.index:
+        cells = f'<td colspan="{len(figures)}" align="center"><small>This paper has no yearly index.</small></td>'
+    title = f"Combined index: {entry.survey}" if entry.parts else sentence_case(entry.survey)
+    about = [plain(entry.name), plain(entry.state), *_links(entry.name, entry.folder, _FORMS)]
+    note = " ".join([f"Of {listed(entry.parts)}." if entry.parts else "", entry.data_note]).strip()
+    return (
+        f'<tbody><tr><th scope="row" align="left"><a href="./{quote(entry.name)}/paper.html">{plain(title)}</a>'
+        f'<small>{" · ".join(about)}</small></th>{cells}<td rowspan="2" class="thumbnail">'
+        f"{_image(entry.folder / 'figures' / 'thumbnail.png', f'Relative index of {entry.species} by year')}</td></tr>"
+        f'<tr><td colspan="{len(figures) + 1}" class="remarks">{f"<i>{plain(note)}</i>" if note else ""}'
+        f"{_cautions(entry)}</td></tr></tbody>\n"
+    )
+
+
+def _cautions(entry: Entry) -> str:
+    if not (cautions := entry.cautions):
+        return "" if cautions is None else "<div>No cautions.</div>"
+    items = "".join(f"<li>{plain(finding)}</li>" for _, finding in cautions)
+    names = plain(", ".join(name for name, _ in cautions))
+    return f"<details><summary><b>{counted(len(cautions), 'caution')}:</b> {names}</summary><ul>{items}</ul></details>"
+
+
+def _comparison(species: str, joint: Joint) -> str:
+    figure = _image(joint.folder / "indices.png", f"Line chart of the relative indices of {species} by year")
+    if not figure:
+        return ""
+    caption = (
+        "The surveys on one scale. Each is scaled to match the others in the years that they share; surveys that "
+        "share no year with the rest keep their own mean, so only their shapes compare."
+    )
+    if joint.about.get("log_scale"):
+        caption += " The scale is logarithmic."
+    return f"<figure>{figure}<figcaption>{caption}</figcaption></figure>\n{_correlations(joint)}"
+
+
+def _correlations(joint: Joint) -> str:
+    """As a triangle, in which ten surveys take ten rows."""
+    names = joint.about["series"]
+    pairs = read_rows(joint.folder / "correlations.csv")
+    if not any(pair["correlation"] for pair in pairs):
+        return '<p class="aside">No two of these surveys share the three years that a correlation needs.</p>\n'
+    rows = [[f'<th scope="row" align="left">{n + 1}. {plain(name)}</th>'] for n, name in enumerate(names)]
+    later = (b for a in range(len(names)) for b in range(a + 1, len(names)))  # as the pairs are saved
+    for row, pair in zip(later, pairs, strict=True):
+        rows[row].append(_correlation(pair))
+    head = "".join(f'<th scope="col">{number}</th>' for number in range(1, len(names)))
+    body = "".join(f"<tr>{''.join(row)}{'<td></td>' * (len(names) - len(row))}</tr>\n" for row in rows)
+    return (
+        '<div class="table"><table class="matrix"><caption>Pearson\'s <i>r</i> of each pair, over the number of years '
+        "that it shares. A dash marks a pair with fewer than three. Blue is positive, and orange negative.</caption>"
+        f'<thead><tr><th scope="col" align="left">Survey</th>{head}</tr></thead><tbody>{body}</tbody></table></div>\n'
+    )
+
+
+def _correlation(pair: Mapping[str, str]) -> str:
+    if not pair["correlation"]:
+        return '<td align="center">–</td>'
+    r = float(pair["correlation"])
+    shade = f"rgba({'86, 160, 215' if r > 0 else '230, 130, 40'}, {0.6 * abs(r):.2f})"
+    return f'<td align="center" style="background: {shade}">{signed(r, 2, "")}<small>{pair["n_years"]}</small></td>'
+
+
+def _files(species: Species) -> str:
+    lines = []
+    if joint := species.joint:
+        n = len(joint.about["series"])
+        lead = f"Files for assessment models{f', with these {n} surveys' if n > 1 else ''}"
+        notes = plain(" ".join(joint.about["notes"]))
+        lines.append(f"<b>{lead}:</b> {_export_links(joint.link, joint.folder)}<small>{notes}</small>")
+        if withheld := joint.about["withheld"]:
+            lines.append(f'<span class="warning">{plain(withheld)}</span>')
+    for entry in species.entries:
+        if entry.parts and entry.state != EARLIER:
+            lines.append(
+                f"<b>Files of the combined index ({plain(entry.name)}):</b> "
+                f"{_export_links(f'{entry.name}/exports', entry.folder / 'exports')}"
+                "<small>Kept apart, since a model that took the index and its series would count them twice.</small>"
+            )
+    return "".join(f'<p class="files">{line}</p>\n' for line in lines)

@@ -53,11 +53,13 @@ def run_batch(
                     report.finished(job.name, outcomes[job.name])
 
     outcomes = {name: outcomes[name] for name in planned}
+    whole = True
     if len(outcomes) > 1 or out.is_dir():
         from cpuekit.run.overview import write_overview
 
-        write_overview(out, outcomes)
-    return _summarise(outcomes, out)
+        whole = write_overview(out, outcomes)
+    status = _summarise(outcomes, out)
+    return status if whole else 1
 
 
 def _run(
