@@ -26,8 +26,8 @@ MAY_IMPORT = {
     "render": ["figures"],
     "exports": ["parameters", "survey", "index", "render"],
     "paper": ["parameters", "tables", "survey", "models", "index", "diel", "figures", "render", "exports"],
-    "explore": ["parameters", "tables", "survey", "index", "figures", "render", "paper"],
-    "run": ["parameters", "tables", "survey", "starter", "render", "paper"],
+    "explore": ["parameters", "tables", "survey", "index", "diel", "figures", "render", "paper"],
+    "run": ["parameters", "tables", "survey", "starter", "index", "render", "paper"],
 }
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
