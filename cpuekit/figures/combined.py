@@ -29,7 +29,7 @@ from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, 
 from cpuekit.index.combined import Combined
 
 MOST_OVERLAID = 3  # more lines than this, and one for reference, cannot be followed
-_DWARFING = 8  # times the median
+_DWARFING = 6  # times the median
 
 
 def needs_log_scale(scaled: pd.DataFrame) -> bool:
@@ -86,6 +86,8 @@ def on_one_scale(scaled: pd.DataFrame, label: str, base: tuple[str, pd.DataFrame
         _value_axis(ax, everything, top)
         ax.set_ylabel(label)
         legend(figure, entries, columns=5)
+        for words, name in zip(figure.legends[0].get_texts(), entries, strict=True):
+            words.set_text(shortened(name, 90))  # a long name has a row to itself, and may end in "simulated"
         return figure
     figure, axes = _panels(list(scaled), years)
     for ax, name in zip(axes, scaled, strict=True):

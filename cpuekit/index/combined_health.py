@@ -96,7 +96,7 @@ def _one_series(result: "Combined") -> Check:
     if len(alone):
         whose = "; ".join(f"{n} in {year_spans(own.dropna().index)}" for n, own in alone.items() if own.count())
         finding = f"In {len(alone)} of the {len(values)} years the index rests on one series: {whose}."
-    cure = "There it is that series drawn towards the mean by the prior, and no other survey checks it."
+    cure = "Read those years as that survey's alone: no other checks it, and the prior draws it towards the mean."
     return Check("one_series", finding, cure)
 
 

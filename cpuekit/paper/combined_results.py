@@ -67,9 +67,9 @@ def summary(result: Combined) -> Section:
     """What was done and found, with the main figure."""
     table, names, raised = result.index, result.series["series"], list(result.cautions["check"])
     opening = text(
-        f"This paper combines {len(names)} indices of abundance for {species_name(result.parameters)} "
-        f"({listed(names, most=10)}) into one for {span(table['year'].min(), table['year'].max())}, with a "
-        f"hierarchical model ({cite('Conn 2010')}; {figure_ref('index')}).",
+        f"This paper combines {len(names)} indices of abundance for {species_name(result.parameters)} into one for "
+        f"{span(table['year'].min(), table['year'].max())}, with a hierarchical model ({cite('Conn 2010')}; "
+        f"{figure_ref('index')}). The series are {listed(names, most=10)}.",
         _course(result),
         _trends(result),
         f"The CV ranged from {_TWO(table['cv'].min())} to {_TWO(table['cv'].max())}, with a median of "
@@ -104,7 +104,7 @@ def surveys(indices: Indices) -> Section:
         "series": "Series",
         "years": "Years",
         **counts(n_years="With an index"),
-        **({"units": "Units"} if table["units"].notna().any() else {}),
+        **({"units": "Units"} if table["units"].nunique() > 1 else {}),
         "median_cv": ("Median CV", _TWO),
         "percent_per_year": ("Trend (% a year)", _RATE),
         "limits": ("95% limits", str),
@@ -202,11 +202,11 @@ def index(result: Combined) -> Section:
         **counts(n_series="Series"),
         **{column: (heading, _THREE) for column, heading in [("index", "Index"), ("lcl", "LCL"), ("ucl", "UCL")]},
         "cv": ("CV", _THREE),
-        "wider": ("With the wider prior", _THREE),
+        "wider": ("Wider prior", _THREE),
     }
     caption = (
         "The combined index by year, over its mean, with the number of series that it rests on. LCL and UCL are its "
-        "95% credible limits."
+        f"95% credible limits. The last column is the index with a prior variance of {WIDER_VARIANCE:g}."
     )
     full = table.assign(wider=result.wider_prior.to_numpy())
     return (
@@ -265,6 +265,7 @@ def without_each(result: Combined) -> Section:
     """The index without each series in turn."""
     table, full = result.influence, result.index.set_index("year")["index"]
     most = table.loc[np.log1p(table["largest_change"]).abs().idxmax()]
+    longest = table.loc[table["years_lost"].idxmax()]
     turned = table["series"][table["percent_per_year"] * table["full_percent_per_year"] < 0]
     opening = text(
         f"The model was refitted without each series in turn ({figure_ref('without')}, {table_ref('without')}).",
@@ -274,6 +275,10 @@ def without_each(result: Combined) -> Section:
         f"The sign of the trend changes without {' or '.join(turned)}."
         if len(turned)
         else "No refit changes the sign of the trend over the years that it covers.",
+        f"Without {longest['series']}, {counted(longest['years_lost'], 'year')} would have no index, and the trend of "
+        f"the rest is {_RATE(longest['percent_per_year'])}% a year."
+        if longest["years_lost"]
+        else "",
     )
     drawn = figure(
         "without",

@@ -26,7 +26,7 @@ def methods(result: Combined) -> Section:
         f"The series were combined with the hierarchical model of {cite('Conn 2010', in_text=True)}, which takes each "
         "as a noisy measure of one trend in abundance. Each was divided by its own mean, to give",
         f"{italic('U')} for series {i} in year {t}, and modelled as",
-    ) + equation(r"\ln U_{it} \sim \mathrm{N}\left(\nu_t + \chi_i,\ \ln(1 + \mathrm{CV}_{it}^2) + \sigma_i^2\right)")
+    ) + equation(r"\ln\,U_{it}\ \sim\ \mathrm{N}\left(\nu_t + \chi_i,\ \ln(1 + \mathrm{CV}_{it}^2) + \sigma_i^2\right)")
     terms = text(
         f"where {italic('ν')} is the log of the common index and {italic('χ')} sets the scale of a series. Sampling "
         f"error is known from the CV. The process error {italic('σ')} is estimated for each series, and holds whatever "

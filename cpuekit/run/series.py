@@ -65,7 +65,7 @@ def bad_series(job: Job) -> Outcome | None:
 def _units(tables: Path) -> str | None:
     if not (tables / "export.csv").is_file():
         return None
-    with (tables / "export.csv").open(newline="", encoding="utf-8") as file:
+    with (tables / "export.csv").open(newline="", encoding="utf-8-sig") as file:
         return next((row.get("units") for row in csv.DictReader(file)), None)
 
 

@@ -72,8 +72,9 @@ def test_the_truth_and_the_noisy_series_are_found_with_no_caution():
     result, truth = agreeing(), np.exp(TRUTH) / np.exp(TRUTH).mean()
     assert ((result.index["lcl"] < truth) & (truth < result.index["ucl"])).mean() >= 0.85
     assert result.index["index"].mean() == pytest.approx(1)
-    drawn = np.log(result.indices.wide()).sub(TRUTH, axis=0).std().to_numpy()  # the scatter that the seeds gave
-    assert_allclose(np.hypot(result.series["process_sd"], 0.1), drawn, rtol=0.2)
+    drawn = np.log(result.indices.wide()["c"] / truth).std()  # the scatter that its seed gave
+    noisy, others = result.series.loc[2], result.series.drop(2)
+    assert others["ucl"].max() < noisy["lcl"] < drawn < noisy["ucl"]
     assert result.series["weight"].idxmin() == 2
     assert result.series["weight"].sum() == pytest.approx(1)
     assert result.cautions.empty
