@@ -26,6 +26,7 @@ def explorer(file: str | PathLike[str] | None = None) -> Explorer:
     """Widgets for a parameter file, or for the URI example."""
     path = Path(file) if file else EXAMPLES / "uri.yml"
     parameters = load_parameters(path)
+    parameters.require_survey()
     return DielExplorer(path, parameters, parameters.diel) if parameters.diel else IndexExplorer(path, parameters)
 
 

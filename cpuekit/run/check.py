@@ -12,6 +12,7 @@ from rich.text import Text
 from cpuekit.errors import InputError
 from cpuekit.index.preflight import require_fittable
 from cpuekit.parameters.load import load_runs
+from cpuekit.run.check_series import check_series
 from cpuekit.run.jobs import paper_label, parameter_files
 from cpuekit.survey.checks import data_checks
 from cpuekit.survey.observations import make_observations
@@ -33,6 +34,11 @@ def check(paths: list[Path]) -> int:
         try:
             if isinstance(parameters, InputError):
                 raise parameters
+            if parameters.series:
+                check_series(parameters, console)
+            if parameters.combines:
+                console.print(f"{name}: no problems.", soft_wrap=True)
+                continue
             survey = read_survey(parameters)
             summary = f"{survey}"
             if not parameters.diel:

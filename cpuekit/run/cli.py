@@ -12,7 +12,7 @@ from pathlib import Path
 from cpuekit import __version__
 from cpuekit.disk import cannot_write
 from cpuekit.errors import CpuekitError, InputError
-from cpuekit.shipped_files import TEMPLATES
+from cpuekit.shipped_files import SURVEY_TEMPLATES
 from cpuekit.tables.store import shared_with_kernels
 
 FORMATS = ("html", "docx", "pdf")
@@ -59,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     init = commands.add_parser("init", help="write a commented parameter file for some data files")
     init.add_argument("data", nargs="+", type=Path, metavar="DATA_FILE", help="of sets, catches, lengths and strata")
     init.add_argument("--species", metavar="VALUE", help="its code or name, or the name of its column")
-    init.add_argument("--template", choices=TEMPLATES, metavar="NAME", help=", ".join(TEMPLATES))
+    init.add_argument("--template", choices=SURVEY_TEMPLATES, metavar="NAME", help=", ".join(SURVEY_TEMPLATES))
     init.add_argument(
         "--out", type=Path, metavar="FILE", help="default: the first data file's name with .yml, in this folder"
     )

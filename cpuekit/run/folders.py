@@ -222,6 +222,3 @@ def _drop_stand_ins(folder: Path) -> None:
         with suppress(OSError):
             if read_manifest(beside).get("stands_in_for") == folder.name and not _users_files(beside):
                 _discard(beside, folder)
-
-
-write_whole = disk.write_whole

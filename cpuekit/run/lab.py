@@ -16,7 +16,7 @@ from cpuekit.shipped_files import NOTEBOOKS
 
 def explore(file: Path | None, port: int | None, no_browser: bool) -> int:
     if file:
-        load_parameters(file)  # a mistake in it is better seen here than in a browser
+        load_parameters(file).require_survey()  # a mistake in it is better seen here than in a browser
     notebook = _own_copy(file).resolve()
     print(f"Opening {notebook}. In JupyterLab, choose Run > Run All Cells.", flush=True)
     options = [*[f"--port={port}"] * bool(port), *["--no-browser"] * no_browser]

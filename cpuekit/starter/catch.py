@@ -19,6 +19,7 @@ from cpuekit.starter.species import (
     commonest,
     names_of,
     pick_species,
+    plain_value,
     species_column,
     species_columns,
 )
@@ -68,13 +69,13 @@ def draft_catch(layout: Layout, asked: str | None, folder: Path) -> CatchDraft:
         )
         draft.tables += [line(2, "object", "HL")] if stack.record_type == "HL" and not own_file else []
         if layout.catches and not stack.record_type:
-            joined, lines = _join(draft.sets, layout.catches, key)
+            joined, lines = _join(draft.sets, layout.catches)
             draft.tables, taken = draft.tables + lines, taken + joined
         draft.tables += _species_selector(stack, names, pick)
     if wide and level_key(wide) not in map(level_key, stack.columns.names):
         draft.tables.append(line(2, "absent", 0, f"{CHOSEN}: a file with no column for {wide} counts as catching none"))
     if layout.lengths and (pick or not names):
-        draft.lengths = _lengths(layout, draft.sets, key, pick, asked, folder)
+        draft.lengths = _lengths(layout, draft.sets, pick, asked, folder)
 
     rows = stack.columns.take(pick.rows) if pick else stack.columns
     if wide:
@@ -125,7 +126,7 @@ def _one_row_each(columns: Columns, key: list[str] | None) -> Columns:
     return columns.take(np.unique(groups, return_index=True)[1]).only(constant)
 
 
-def _join(sets: Columns, long: Stack, sets_key: list[str] | None) -> tuple[list[str], list[str]]:
+def _join(sets: Columns, long: Stack) -> tuple[list[str], list[str]]:
     """The long table's key, and its lines."""
     if (found := joining_key(sets, long.columns)) is None:
         return [], [line(2, "key", [PLACEHOLDER], f"{ASK}: which columns, in both tables, identify one tow or set?")]
@@ -141,21 +142,12 @@ def _species_selector(stack: Stack, names: list[str], pick: Pick | None) -> list
         return []
     name = "ValidAphiaID" if "ValidAphiaID" in names else names[0]
     if stack.columns.count(name) == 1:
-        return [
-            line(
-                2,
-                "keep",
-                {},
-                f"{name} has one value. Sets with no row here count as zeros only if the sets file lists them",
-            )
-        ]
+        return [line(2, "keep", {name: [plain_value(commonest(stack.columns, name))]})]
     remark = f"{ASK}: which species? The commonest are {commonest(stack.columns, name)}. Or run init with --species"
     return [line(2, "keep", {name: [PLACEHOLDER]}, remark)]
 
 
-def _lengths(
-    layout: Layout, sets: Columns, key: list[str] | None, pick: Pick | None, asked: str | None, folder: Path
-) -> list[str]:
+def _lengths(layout: Layout, sets: Columns, pick: Pick | None, asked: str | None, folder: Path) -> list[str]:
     stack = layout.lengths
     assert stack is not None
     lines = source_lines("lengths", stack, folder)
@@ -167,7 +159,7 @@ def _lengths(
             *_species_selector(stack, [], pick),
             *measured,
         ]
-    joined, key_lines = _join(sets, stack, key)
+    joined, key_lines = _join(sets, stack)
     names, length = species_columns(stack.columns, asked, joined=False), str(length_column(stack.columns))
     try:
         own_pick = pick_species(stack, names, asked) if names and asked else None

@@ -56,3 +56,9 @@ def test_check_refuses_what_run_would(command, tmp_path, top, words):
     done = command("check", write(tmp_path / "a.yml", settings("a.csv", **top)))
     assert done.status == 2
     assert_holds(done.err, words)
+
+
+def test_check_reads_the_series_of_a_combined_file_and_explore_refuses_it(command):
+    file = next(path for path in EXAMPLES.glob("*.yml") if "template: combined" in path.read_text(encoding="utf-8"))
+    assert_holds(command("check", file).out, "New Jersey", f"{file.stem}: no problems.")
+    assert command("explore", file).status == 2
