@@ -3,7 +3,8 @@
 import base64
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -48,6 +49,17 @@ def text(*sentences: str) -> Section:
     """A paragraph of plain text. Empty sentences are skipped."""
     body = " ".join(filter(None, sentences))
     return Section(f"<p>{html(body)}</p>\n" if body else "")
+
+
+def titled(heading: str, *sections: Section, level: int = 3) -> Section:
+    """Sections under a heading. Where they show nothing, neither does it."""
+    body = join(sections)
+    return Section(f"<h{level}>{plain(heading)}</h{level}>\n") + body if body.html else body
+
+
+def supporting(heading: str, section: Section) -> Section:
+    """Tables and figures that go to the appendix, under this heading, in a paper that keeps a place for them."""
+    return replace(section, html=f'<aside title="{plain(heading)}">{section.html}</aside>') if section.html else section
 
 
 def equation(latex: str) -> Section:
@@ -95,8 +107,10 @@ def typeset(
     columns: Columns,
     group: Callable[[Any], str] | None = None,
     strong: str | None = None,
+    over: Mapping[str, str] | None = None,
 ) -> Section:
-    """`group` gives each row's subheading; `strong` names a column that is true for rows set in bold."""
+    """`group` gives each row's subheading; `strong` names a column that is true for rows set in bold; `over` gives
+    columns a heading that their neighbours may share."""
     shown = {
         column: spec if isinstance(spec, tuple) else (spec, None)
         for column, spec in columns.items()
@@ -104,6 +118,12 @@ def typeset(
     }
     side = {column: "right" if show else "left" for column, (_, show) in shown.items()}
     head = "".join(f'<th scope="col" align="{side[c]}">{html(heading)}</th>' for c, (heading, _) in shown.items())
+    if over:
+        spans = (
+            f'<th scope="colgroup" colspan="{len(list(own))}" align="center">{html(heading)}</th>'
+            for heading, own in groupby(over.get(column, "") for column in shown)
+        )
+        head = f"{''.join(spans)}</tr><tr>{head}"
     lines, subheading = [], ""
     for row in data.to_dict("records"):
         if group and group(row) != subheading:

@@ -45,7 +45,7 @@ class PaperExporter(TemplateExporter):
         files = {path: base64.b64decode(image) for path, image in _IMAGE.findall(body)}
         for output in (output for cell in nb.cells for output in cell.get("outputs", [])):
             for path, content in output.get("metadata", {}).get("cpuekit", {}).get("files", {}).items():
-                files[path] = base64.b64decode(content) if path.endswith(".png") else content.encode()
+                files[path] = _encoded(path, content)
         heading = re.search(r"<h1>(.*?)</h1>", body, re.DOTALL)
         resources = {
             **(resources or {}),
@@ -54,6 +54,13 @@ class PaperExporter(TemplateExporter):
         }
         # The cells are already in the body; nbconvert would only copy and validate them again.
         return super().from_notebook_node(new_notebook(), resources, **kw)
+
+
+def _encoded(path: str, content: str) -> bytes:
+    """Excel needs a byte order mark to read accents in a table. Assessment models would choke on one."""
+    if path.endswith(".png"):
+        return base64.b64decode(content)
+    return content.encode("utf-8-sig" if path.startswith("tables/") and not content.isascii() else "utf-8")
 
 
 def _cell_html(cell: NotebookNode) -> str:

@@ -27,21 +27,52 @@ whole = fixed(0)
 
 
 def alike(values: Iterable[float], digits: int = 3) -> Format:
-    """One number of decimals for a whole column: enough for its smaller values, and none for whole numbers."""
+    """One number of decimals for a whole column: enough for its smaller values, and none for whole numbers.
+
+    A value that is too small for them does not print as zero.
+    """
     sizes = np.abs(np.array(list(values), float))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-    if not (sizes % 1).any():
-        return whole
-    return fixed(int(np.clip(digits - 1 - np.floor(np.log10(np.quantile(sizes, 0.2))), 0, 12)))
+    decimals = _decimals(np.quantile(sizes, 0.2), digits) if (sizes % 1).any() else 0
+
+    def show(value: float) -> str:
+        if not value or not math.isfinite(value) or round(value, decimals):
+            return fixed(decimals)(value)
+        if (needed := _decimals(abs(value), 1)) <= decimals + 2:
+            return fixed(needed)(value)
+        return f"<{10**-decimals:.{decimals}f}" if value > 0 else f">−{10**-decimals:.{decimals}f}"
+
+    return show
+
+
+def _decimals(size: float, digits: int) -> int:
+    return int(np.clip(digits - 1 - np.floor(np.log10(size)), 0, 12))
+
+
+def figures(value: float, digits: int = 3) -> str:
+    """For a column whose rows are in different units or far apart, so that each needs decimals of its own."""
+    return fixed(_decimals(abs(value), digits) if value and math.isfinite(value) else 0)(value)
 
 
 def number(value: float, digits: int = 3) -> str:
     return alike([value], digits)(value)
 
 
+def span(values: Iterable[float]) -> str:
+    """'0.456 to 1.620', or one number where the least and the greatest print alike."""
+    ends = [min(own := list(values)), max(own)]
+    return " to ".join(dict.fromkeys(map(alike(ends), ends)))
+
+
 def percent(share: float) -> str:
+    if 0 < share < 0.0005 or 0.9995 <= share < 1:
+        return "<0.1%" if share < 0.5 else ">99.9%"
     near_an_end = 0 < abs(share) < 0.095 or 0.995 <= share < 1
     return fixed(1 if near_an_end else 0)(100 * share) + "%"
+
+
+def signed_percent(share: float) -> str:
+    return fixed(1 if abs(share) < 0.095 else 0, "+")(100 * share) + "%"
 
 
 def p_value(p: float) -> str:

@@ -5,7 +5,7 @@ from html import escape
 
 # Unicode noncharacters, which no text has a use for. A run made from them can hold nothing but a name or plain text.
 _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
-_RUN = re.compile(f"{_OPEN}(table|figure|cite|i|b|code):([^{_OPEN}{_CLOSE}]*){_CLOSE}")
+_RUN = re.compile(f"{_OPEN}(table|figure|cite|i|b|code|see|also):([^{_OPEN}{_CLOSE}]*){_CLOSE}")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufdd0-\ufdef\ufffe\uffff\ud800-\udfff]")
 
 
@@ -19,6 +19,20 @@ def table_ref(name: str) -> str:
 
 def figure_ref(name: str) -> str:
     return _run("figure", name)
+
+
+def see(*places: str) -> str:
+    """Links to the first two of these that the paper holds, if any. A place is 'table x', 'figure x' or 'section x'."""
+    return _run("see", _anchors(places))
+
+
+def see_also(*places: str) -> str:
+    """The same in parentheses, to end a clause."""
+    return _run("also", _anchors(places))
+
+
+def _anchors(places: tuple[str, ...]) -> str:
+    return " ".join(anchor(*place.split(" ", 1)) for place in places if place)
 
 
 def cite(work: str, in_text: bool = False) -> str:
@@ -60,4 +74,7 @@ def html(text: object) -> str:
 def _run_html(kind: str, content: str) -> str:
     if kind in ("i", "b", "code"):
         return f"<{kind}>{plain(content)}</{kind}>"
+    if kind in ("see", "also"):
+        first = plain(content.partition(" ")[0].replace("-", " "))
+        return f'<span data-{kind}="{plain(content)}">{first if kind == "see" else f" ({first})"}</span>'
     return f'<a href="#{anchor(kind, content)}">{plain(content) if kind == "cite" else label(kind, content)}</a>'
