@@ -25,6 +25,6 @@ data:
   effort_unit: {size: 3000, label: 50-hook hour}  # 50 hooks x 60 minutes
 factors:
   month: {column: date, part: month}
-  depth: {column: depth_m, breaks: [2, 5, 10]}
+  depth: {column: depth_m, breaks: [2, 5, 10], label: depth (m)}
   region: region
 # model: {family: delta-gamma, margins: average}  # for a new series; the defaults continue a SAS one

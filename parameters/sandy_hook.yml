@@ -14,11 +14,11 @@ data:
   columns: {year: year, catch: catch, effort: hooks, latitude: latitude, longitude: longitude}
   effort_unit: {size: 100, label: 100 hooks}
 factors:
-  area: {column: latitude, breaks: [34.5, 37, 39]}
+  area: {column: latitude, breaks: [34.5, 37, 39], label: latitude (°N)}
   season:
     column: month
     groups: {winter: [2, 3], spring: [4, 5, 6], summer: {min: 7, max: 9}, autumn: {min: 10, max: 12}}
-  depth: {column: depth_m, breaks: [50, 100, 2500]}
+  depth: {column: depth_m, breaks: [50, 100, 2500], label: depth (m)}
   target: target
   leader: leader
 # model: {limits: normal}  # as the published paper did; these limits can be negative

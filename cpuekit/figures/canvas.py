@@ -11,6 +11,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from PIL import Image
@@ -124,10 +125,11 @@ def factor_panels(sizes: Mapping[str, int], height: float = 1.75) -> tuple[Figur
     return figure, dict(zip((name for row in rows for name in row), axes, strict=True))
 
 
-def legend(figure: Figure, entries: Mapping[str, Any], columns: int = 4) -> None:
+def legend(figure: Figure, entries: Mapping[str, Any], columns: int = 4, in_one_row: bool = False) -> None:
     """Above the panels, where it can hide no data."""
     labels = [shortened(label, 44) for label in entries]
-    columns = max(1, min(columns, int(figure.get_figwidth() * 15 // (max(map(len, labels)) + 7))))
+    fitting = int(figure.get_figwidth() * 15 // (max(map(len, labels)) + 7))
+    columns = len(labels) if in_one_row else max(1, min(columns, fitting))
     # matplotlib has passed over labels that start with an underscore, so they are set afterwards.
     key = figure.legend(
         list(entries.values()),
@@ -149,6 +151,11 @@ def side_label(figure: Figure, text: str) -> None:
 def shortened(text: object, most: int) -> str:
     text = " ".join(str(text).split())
     return text if len(text) <= most else f"{text[: most * 2 // 3]}…{text[-(most // 3 - 1) :]}"
+
+
+def shades() -> Colormap:
+    """From white for none to the darkest blue."""
+    return LinearSegmentedColormap.from_list("shades", ["white", "#93b4d3", BLUE, "#04213b"])
 
 
 def look(number: int) -> dict[str, Any]:

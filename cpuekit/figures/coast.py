@@ -5,9 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from cpuekit.survey.shoreline import Extent, shorelines
-
-__all__ = ["Extent", "draw_coast", "shorelines"]
+from cpuekit.survey.shoreline import Extent
 
 LAND, SHORE = "#e8e4da", "#8f8a7d"
 

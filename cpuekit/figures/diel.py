@@ -19,9 +19,10 @@ from cpuekit.diel.catchability import SIGNIFICANT
 from cpuekit.diel.gam import Gams
 from cpuekit.diel.groups import ALL, GroupSets, aggregations
 from cpuekit.figures.canvas import BLUE, GREY, INK, frame, grid, legend, look, shortened, side_label, styled
-from cpuekit.figures.coast import draw_coast, shorelines
+from cpuekit.figures.coast import draw_coast
 from cpuekit.figures.maps import distinct_places, extent_of, located
 from cpuekit.figures.marks import cloud, effect_curve, few_ticks, inches_across, normal_qq, year_axis, year_line
+from cpuekit.survey.shoreline import shorelines
 from cpuekit.words import sentence_case
 
 Key = tuple[str, str]
@@ -88,7 +89,8 @@ def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figur
             )
             entries["Aggregation" if group.season == ALL else group.season] = Line2D([], [], markersize=4, **style)
     legend(
-        figure, entries | {"Sampled" + ", by region" * bool(regions): Patch(color=_REGION_TINTS[0 if regions else -1])}
+        figure,
+        entries | {"Sampled" + (", by region" if regions else ""): Patch(color=_REGION_TINTS[0 if regions else -1])},
     )
     return figure
 

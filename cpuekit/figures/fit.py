@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpuekit.errors import CpuekitError
-from cpuekit.figures.canvas import BLUE, INK, ORANGE, factor_panels, frame, grid, legend, shortened, side_label, styled
+from cpuekit.figures.canvas import BLUE, INK, ORANGE, factor_panels, frame, grid, legend, side_label, styled
 from cpuekit.figures.marks import (
     cloud,
     effect_curve,
+    factor_title,
     few_ticks,
     level_axis,
     normal_qq,
@@ -39,7 +40,7 @@ def proportion_positive(result: Result) -> Figure:
     figure, axes = factor_panels({name: len(table) for name, table in tables.items()})
     for name, ax in axes.items():
         table = tables[name]
-        x, size = level_axis(ax, name, list(table["level"])), 5 if len(table) < 70 else 3
+        x, size = level_axis(ax, result.parameters, name, list(table["level"])), 5 if len(table) < 70 else 3
         (seen,) = ax.plot(x, table["observed"], "o", color=BLUE, markerfacecolor="none", markersize=size, clip_on=False)
         (predicted,) = ax.plot(x, table["predicted"], "+", color=ORANGE, markersize=size, clip_on=False)
         ax.set_ylim(0, min(1.12 * table[["observed", "predicted"]].max().max(), 1.02))
@@ -56,7 +57,8 @@ def _by_factor(
     figure, axes = factor_panels({name: len(values.cat.categories) for name, values in levels.items()})
     for name, ax in axes.items():
         shown, values = residuals(name, levels[name])
-        residual_boxes(ax, name, shown if name == "year" else shown.cat.remove_unused_categories(), values)
+        shown = shown if name == "year" else shown.cat.remove_unused_categories()
+        residual_boxes(ax, result.parameters, name, shown, values)
     side_label(figure, label)
     return figure
 
@@ -120,7 +122,8 @@ def partial_effects(result: Result) -> Figure:
     for ax, ((part, term), curve) in zip(axes, curves, strict=True):
         effect_curve(ax, curve, result.parts[part].design.sample.variables[term])
         scale = "logit" if part == "presence" else "log"
-        ax.set(xlabel=shortened(term, 30), ylabel=f"Effect ({scale} scale)", title=f"{part.capitalize()} part")
+        title = f"{part.capitalize()} part" if result.model.is_delta else ""
+        ax.set(xlabel=factor_title(result.parameters, term), ylabel=f"Effect ({scale} scale)", title=title)
     return figure
 
 

@@ -6,22 +6,51 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cpuekit.figures.canvas import BLUE, GREY, PALE, frame, grid, legend, look, shortened, side_label, single, styled
-from cpuekit.figures.marks import few_ticks, inches_across, level_axis, year_axis, year_line, zero_line
+from cpuekit.figures.canvas import (
+    BLUE,
+    GREY,
+    PALE,
+    frame,
+    grid,
+    legend,
+    look,
+    shades,
+    shortened,
+    side_label,
+    single,
+    styled,
+)
+from cpuekit.figures.marks import (
+    every_year,
+    few_ticks,
+    inches_across,
+    level_axis,
+    share_bar,
+    year_axis,
+    year_line,
+    zero_line,
+)
 from cpuekit.figures.series import overlay
 from cpuekit.index.influence import yearly_shares
 from cpuekit.index.result import Result
 from cpuekit.index.samples import term_values
+from cpuekit.survey.labels import formula_label, term_label
 from cpuekit.survey.summary import as_levels
 
 SORTED_ABOVE = 16
+MOST_BUBBLE_YEARS = 30
 
 
 def _part_look(part: str) -> dict[str, Any]:
     return look(1 if part == "presence" else 0)
+
+
+def _part_title(result: Result, part: str) -> str:
+    return f"{part.capitalize()} part" if result.model.is_delta else ""
 
 
 @styled
@@ -37,8 +66,8 @@ def steps(result: Result, table: pd.DataFrame) -> Figure:
         )
         current = year_line(ax, step["year"], step["relative"], color=BLUE)
         year_axis(ax, step["year"], "")
-        title = shortened(model, int(inches_across(ax) * 16)) + " (failed)" * bool(step["note"].iloc[0])
-        ax.set(title=title, ylim=(0, top))
+        title = shortened(formula_label(result.parameters, model), int(inches_across(ax) * 16))
+        ax.set(title=f"{title} (failed)" if step["note"].iloc[0] else title, ylim=(0, top))
         few_ticks(ax)
         before = step["relative"]
     side_label(figure, "Index over its mean")
@@ -47,16 +76,17 @@ def steps(result: Result, table: pd.DataFrame) -> Figure:
 
 
 @styled
-def influence(table: pd.DataFrame) -> Figure:
+def influence(result: Result, table: pd.DataFrame) -> Figure:
     parts = list(table.groupby("part", sort=False))
     terms, entries = list(dict.fromkeys(table["term"])), {}
     figure, axes = grid(len(parts), 1, 2.1)
     for ax, (part, lines) in zip(axes, parts, strict=True):
         zero_line(ax, 1)
         for term, line in lines.groupby("term", sort=False):
-            entries[term] = year_line(ax, line["year"], line["influence"], **look(terms.index(term)))
+            drawn = year_line(ax, line["year"], line["influence"], **look(terms.index(term)))
+            entries[term_label(result.parameters, term)] = drawn
         year_axis(ax, table["year"], "Year" if ax is axes[-1] else "")
-        ax.set(title=f"{part.capitalize()} part", ylabel=f"Influence on {'the odds' if part == 'presence' else 'CPUE'}")
+        ax.set(title=_part_title(result, part), ylabel=f"Influence on {'the odds' if part == 'presence' else 'CPUE'}")
         few_ticks(ax)
     legend(figure, entries, columns=6)
     return figure
@@ -73,39 +103,64 @@ def coefficient_distribution_influence(
     levels = [level for level in as_levels(values).cat.categories.astype(str) if level in set(effects["level"])]
     if len(levels) > SORTED_ABOVE:  # among many levels, a drift towards the better ones shows only when they are sorted
         levels = list(effects.groupby("level")["effect"].mean().sort_values().index)
-    span = np.arange(years.min(), years.max() + 1)
-    tall = float(np.clip(0.045 * len(span) + 0.8, 1.8, 3.0))
-    figure, (top, spare, middle, side) = frame([[3, 1], [3, 1]], [1.0, tall])
-    spare.set_visible(False)
-    x, entries, parts = (
-        level_axis(middle, term, list(map(_brief, levels))),
-        {},
-        list(effects.groupby("part", sort=False)),
-    )
+    span, parts = np.arange(years.min(), years.max() + 1), list(effects.groupby("part", sort=False))
+    shaded = is_shaded(result, len(levels))
+    tall = float(np.clip(0.045 * len(span) + 0.8, 1.8, 2.6))
+    panels = len(parts) if shaded else 1
+    figure, (top, spare, *lower) = frame([[4, 1]] * (1 + panels), [1.2, *[tall] * panels])
+    x, entries = level_axis(lower[-2], result.parameters, term, list(map(_brief, levels))), {}
+    shares = {part: yearly_shares(result, term, part)[levels] for part, _ in parts}
+    seen = np.concatenate([own.to_numpy()[own.to_numpy() > 0] for own in shares.values()])
     widest = 72 * min(4.6 / len(levels) / len(parts), 0.85 * tall / len(span), 0.15)
 
     zero_line(top)
-    side.axvline(1, color=PALE, linewidth=0.8)
     for number, (part, own) in enumerate(parts):
         own, style = own.set_index("level").reindex(levels), _part_look(part)
+        middle, side = lower[2 * number : 2 * number + 2] if shaded else lower
         at, reach = x + 0.3 * (number - (len(parts) - 1) / 2), 1.96 * own["se"]
         top.vlines(at, own["effect"] - reach, own["effect"] + reach, color=style["color"], linewidth=0.6)
-        top.plot(at, own["effect"], style["marker"], color=style["color"], markersize=3.5 if len(levels) < 40 else 2)
-        shares = yearly_shares(result, term, part)[levels]
-        row, column = np.nonzero(shares.to_numpy())
-        share = shares.to_numpy()[row, column]
-        sizes = widest**2 * share / np.quantile(share, 0.95)
-        middle.scatter(at[column], shares.index[row], sizes, color=style["color"], marker=style["marker"], linewidths=0)
-        line = annual[annual["part"] == part].set_index("year")["influence"].reindex(span)
-        (entries[f"{part.capitalize()} part"],) = side.plot(line, span, **style, markersize=2.2, linewidth=0.9)
-    top.set(xlim=middle.get_xlim(), xticks=[], ylabel="Effect")
+        top.plot(at, own["effect"], style["marker"], color=style["color"], markersize=3.5 if len(levels) < 40 else 2.5)
+        if shaded:
+            image = _shade(middle, shares[part], np.quantile(seen, 0.98))
+            middle.set_title(_part_title(result, part))
+        else:
+            row, column = np.nonzero(shares[part].to_numpy())
+            sizes = widest**2 * shares[part].to_numpy()[row, column] / np.quantile(seen, 0.95)
+            marks = {"color": style["color"], "marker": style["marker"], "linewidths": 0}
+            middle.scatter(at[column], shares[part].index[row], sizes, **marks)
+        line = annual[annual["part"] == part].set_index("year")["influence"].reindex(years)
+        when, influence = every_year(years, line)
+        (entries[_part_title(result, part)],) = side.plot(influence, when, **style, markersize=2.2, linewidth=0.9)
+    for middle, side in zip(lower[::2], lower[1::2], strict=True):
+        middle.set(ylabel="Year", ylim=(span[0] - 0.8, span[-1] + 0.8), xlim=(-0.6, len(levels) - 0.4))
+        middle.yaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+        side.axvline(1, color=PALE, linewidth=0.8, zorder=0)
+        side.set(ylim=middle.get_ylim(), yticks=[], xlabel="Influence" if side is lower[-1] else "")
+        side.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        if side is not lower[-1]:
+            middle.set_xticks([])
+    top.set(xlim=lower[0].get_xlim(), xticks=[], ylabel="Effect")
     few_ticks(top, 4)
-    middle.set(ylabel="Year", ylim=(span[0] - 0.8, span[-1] + 0.8))
-    middle.yaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
-    side.set(ylim=middle.get_ylim(), yticks=[], xlabel="Influence")
-    side.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-    legend(figure, entries)
+    spare.set_axis_off()
+    if shaded:
+        bar = spare.inset_axes((0.05, 0.4, 0.85, 0.1))
+        share_bar(figure, image, bar, 3, orientation="horizontal")
+        bar.set_title("Share of the year", fontsize="small")
+    if result.model.is_delta:
+        legend(figure, entries)
     return figure
+
+
+def is_shaded(result: Result, levels: int) -> bool:
+    """Bubbles are too small to compare among many years or levels."""
+    return levels > SORTED_ABOVE or np.ptp(result.index["year"]) >= MOST_BUBBLE_YEARS
+
+
+def _shade(ax: Axes, shares: pd.DataFrame, darkest: float) -> Any:
+    shares = shares.reindex(range(shares.index.min(), shares.index.max() + 1))
+    extent = (-0.5, shares.shape[1] - 0.5, shares.index[0] - 0.5, shares.index[-1] + 0.5)
+    placed: dict[str, Any] = {"origin": "lower", "aspect": "auto", "extent": extent, "interpolation": "nearest"}
+    return ax.imshow(shares, cmap=shades(), vmin=0, vmax=darkest, **placed)
 
 
 def _brief(level: str) -> str:

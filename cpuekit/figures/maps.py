@@ -9,9 +9,11 @@ from matplotlib.lines import Line2D
 
 from cpuekit.errors import CpuekitError
 from cpuekit.figures.canvas import BLUE, GREY, INK, legend, look, single, styled
-from cpuekit.figures.coast import Extent, draw_coast, shorelines
+from cpuekit.figures.coast import draw_coast
+from cpuekit.survey.labels import term_label
 from cpuekit.survey.positions import astray
 from cpuekit.survey.read import Survey
+from cpuekit.survey.shoreline import Extent, shorelines
 
 
 def located(sets: pd.DataFrame) -> pd.DataFrame:
@@ -50,7 +52,7 @@ def set_map(survey: Survey) -> Figure:
     if sets.empty:
         raise CpuekitError("No set has a position. Name the latitude and longitude columns.")
     extent, levels = extent_of(sets), colouring(survey)
-    figure, ax = single(float(np.clip(5.8 * extent.shape, 2.5, 5.4)) + 0.8)
+    figure, ax = single(float(np.clip(5.8 * extent.shape, 2.5, 4.4)) + 0.8)
     draw_coast(ax, extent, shorelines(extent))
     groups = [("", sets)] if levels is None else list(sets.groupby(levels, observed=True, dropna=False))
     spots = len(distinct_places(sets[survey.catch[sets.index] > 0], extent)[0])
@@ -65,9 +67,8 @@ def set_map(survey: Survey) -> Figure:
             *distinct_places(own[caught], extent), s=size, edgecolors=INK, linewidths=size / 80, zorder=3, **style
         )
         if levels is not None:
-            entries[f"{levels.name} {'blank' if pd.isna(level) else level}"] = Line2D(
-                [], [], linestyle="none", markersize=5, **style
-            )
+            name = f"{term_label(survey.parameters, str(levels.name))} {'blank' if pd.isna(level) else level}"
+            entries[name] = Line2D([], [], linestyle="none", markersize=5, **style)
     plain = {"linestyle": "none", "marker": "o", "color": BLUE if levels is None else GREY}
     entries["With catch"] = Line2D([], [], markersize=5, markeredgecolor=INK, markeredgewidth=0.4, **plain)  # type: ignore[arg-type]
     entries["No catch"] = Line2D([], [], markersize=2.2, alpha=0.55, markeredgewidth=0, **plain)  # type: ignore[arg-type]

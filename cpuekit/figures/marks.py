@@ -9,12 +9,17 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.special import ndtri
 
 from cpuekit.figures.canvas import BLUE, GREY, INK, PALE, shortened
+from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.labels import axis_label, level_labels
+from cpuekit.survey.summary import missed_years
+from cpuekit.words import sentence_case
 
 MOST_POINTS = 6000
 
@@ -33,13 +38,13 @@ def year_axis(ax: Axes, years: Any, label: str = "Year") -> None:
     )
 
 
-def level_axis(ax: Axes, name: str, levels: Sequence[Any]) -> np.ndarray:
+def level_axis(ax: Axes, parameters: Parameters, name: str, levels: Sequence[Any]) -> np.ndarray:
     """Label a factor's axis, as densely as stays legible, and return where each level stands."""
     if name == "year":
         years = np.array([int(level) for level in levels])
         year_axis(ax, years)
         return years
-    labels = [shortened(level, 16) for level in levels]
+    labels = [shortened(level, 16) for level in level_labels(parameters, name, levels)]
     room = inches_across(ax) / len(labels)
     fits = int((room - 0.03) / 0.068)  # characters
     flat = max(map(len, labels)) <= fits
@@ -51,8 +56,13 @@ def level_axis(ax: Axes, name: str, levels: Sequence[Any]) -> np.ndarray:
         {} if flat else {"rotation": 90} if room < 0.22 else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     )
     ax.set_xticks(range(0, len(labels), step), labels[::step], **slant)
-    ax.set(xlim=(-0.6, len(labels) - 0.4), xlabel=shortened(name, 30))
+    ax.set(xlim=(-0.6, len(labels) - 0.4), xlabel=factor_title(parameters, name))
     return np.arange(len(labels))
+
+
+def factor_title(parameters: Parameters, name: str) -> str:
+    label = shortened(axis_label(parameters, name), 30)
+    return sentence_case(label) if label[:3].islower() else label  # not pH
 
 
 def few_ticks(ax: Axes, most: int = 5) -> None:
@@ -60,9 +70,9 @@ def few_ticks(ax: Axes, most: int = 5) -> None:
 
 
 def every_year(years: Any, values: Any) -> tuple[np.ndarray, np.ndarray]:
-    """With a blank in each year that was not sampled, so that no line crosses it."""
+    """With a blank in each year that was missed, so that no line crosses it. The usual interval is no gap."""
     series = pd.Series(np.asarray(values, float), np.asarray(years, int))
-    series = series.reindex(range(series.index.min(), series.index.max() + 1))
+    series = series.reindex(sorted([*series.index, *missed_years(series.index)]))
     return series.index.to_numpy(), series.to_numpy()
 
 
@@ -93,8 +103,8 @@ def boxes(ax: Axes, x: np.ndarray, quantiles: np.ndarray) -> None:
     ax.plot(x, quantiles[:, 2], linestyle="none", marker="_", color=INK, markersize=thick, markeredgewidth=1.1)
 
 
-def residual_boxes(ax: Axes, name: str, levels: pd.Series, residuals: np.ndarray) -> None:
-    places, codes = level_axis(ax, name, list(levels.cat.categories)), levels.cat.codes.to_numpy()
+def residual_boxes(ax: Axes, parameters: Parameters, name: str, levels: pd.Series, residuals: np.ndarray) -> None:
+    places, codes = level_axis(ax, parameters, name, list(levels.cat.categories)), levels.cat.codes.to_numpy()
     order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes, minlength=len(places))
     groups = np.split(residuals[order], np.cumsum(sizes)[:-1])
     spread = np.array([np.percentile(g, [5, 25, 50, 75, 95, 0, 100]) if len(g) else np.full(7, np.nan) for g in groups])
@@ -110,6 +120,12 @@ def residual_boxes(ax: Axes, name: str, levels: pd.Series, residuals: np.ndarray
         markeredgewidth=0,
     )
     few_ticks(ax)
+
+
+def share_bar(figure: Figure, image: Any, ax: Axes, ticks: int, **options: Any) -> None:
+    """The key to shading whose darkest colour takes every larger share."""
+    places, percents = MaxNLocator(ticks, steps=[1, 2, 5, 10]), FuncFormatter(lambda share, _: f"{100 * share:.3g}%")
+    figure.colorbar(image, cax=ax, ticks=places, format=percents, extend="max", **options).outline.set_linewidth(0.4)
 
 
 def zero_line(ax: Axes, level: float = 0) -> None:

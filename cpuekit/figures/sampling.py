@@ -10,11 +10,11 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from cpuekit.figures.canvas import BLUE, PALE, factor_panels, frame, grid, legend, shortened, side_label, single, styled
-from cpuekit.figures.marks import boxes, few_ticks, level_axis, year_axis, year_line
+from cpuekit.figures.canvas import BLUE, PALE, factor_panels, frame, grid, legend, shortened, side_label, styled
+from cpuekit.figures.marks import few_ticks, level_axis, year_axis, year_line
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import as_levels, catch_by
-from cpuekit.survey.units import cpue_unit, effort_unit, set_noun
+from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import sentence_case
 
 _ROWS_IN_A_BLOCK = 80
@@ -99,22 +99,12 @@ def sets_by_year(survey: Survey, with_effort: bool = False) -> Figure:
     axes[0].set_ylabel(f"{noun.capitalize()}s")
     if with_effort:
         axes[1].bar(table.index, table["effort"], color=PALE)
-        axes[1].set_ylabel("Effort\n" + textwrap.fill(f"({effort_unit(survey.parameters)})", 22, max_lines=2))
+        unit = survey.parameters.data.effort_unit.label
+        axes[1].set_ylabel("Effort\n" + textwrap.fill(f"({unit})", 22, max_lines=2) if unit else "Effort")
     for ax in axes:
         year_axis(ax, table.index, "Year" if ax is axes[-1] else "")
         few_ticks(ax)
     legend(figure, {"No catch": axes[0].containers[0][0], "With catch": axes[0].containers[1][0]})
-    return figure
-
-
-@styled
-def lengths(table: pd.DataFrame, label: str) -> Figure:
-    figure, ax = single(2.9)
-    year_axis(ax, table["year"])
-    boxes(ax, table["year"].to_numpy(), table[["q05", "q25", "median", "q75", "q95"]].to_numpy())
-    extremes = table.melt("year", ["min", "max"])
-    sns.scatterplot(x=extremes["year"], y=extremes["value"], ax=ax, s=4, color="#6e6e6e", linewidth=0)
-    ax.set_ylabel(shortened(sentence_case(label), 40))
     return figure
 
 
@@ -124,13 +114,17 @@ def raw_catch(survey: Survey, factor: str) -> Figure:
     levels = survey.sets["year"] if factor == "year" else as_levels(survey.factors[factor])
     table = catch_by(levels, survey.catch, survey.sets["effort"])
     labels = {
-        "n_sets": "Sets",
+        "n_sets": f"{set_noun(survey.parameters).capitalize()}s",
         "prop_pos": "Proportion\npositive",
         "mean_cpue": textwrap.fill(sentence_case(cpue_unit(survey.parameters, True)), 18),
     }
     figure, axes = factor_panels(dict.fromkeys(labels, 99), 1.5)
     for column, ax in axes.items():
-        ax.bar(level_axis(ax, factor, list(table.index)), table[column], color=PALE if column == "n_sets" else BLUE)
+        ax.bar(
+            level_axis(ax, survey.parameters, factor, list(table.index)),
+            table[column],
+            color=PALE if column == "n_sets" else BLUE,
+        )
         ax.set(ylabel=labels[column], xlabel=ax.get_xlabel() if column == "mean_cpue" else "")
         few_ticks(ax)
     return figure

@@ -126,14 +126,6 @@ def overlay(ax: Axes, series: Mapping[str, pd.Series], first_is_base: bool = Tru
 
 
 @styled
-def compared(series: Mapping[str, pd.Series]) -> Figure:
-    figure, ax = single(3.2 + 0.08 * len(series))
-    legend(figure, overlay(ax, series, first_is_base=False), columns=6)
-    ax.set_ylabel("Index over its mean")
-    return figure
-
-
-@styled
 def thumbnail(result: Result) -> Figure:
     table = result.index
     figure, (ax,) = frame([[1]], [1.1], width=2.6)

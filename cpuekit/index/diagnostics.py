@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cpuekit.index.areas import AreaTrends, area_trends
 from cpuekit.index.influence import annual_influence, step_indices
 from cpuekit.index.residuals import quantile_residuals
 from cpuekit.index.result import Result
@@ -26,6 +27,7 @@ class Diagnostics:
     too_slow: list[str]
     margins: pd.DataFrame | None
     spatial: SpatialResult | None = None  # for its second mesh
+    areas: AreaTrends | None = None
 
     def __repr__(self) -> str:
         done = [name for name, value in vars(self).items() if value is not None and name != "too_slow"]
@@ -37,7 +39,7 @@ class Diagnostics:
 
 
 def diagnose(result: Result) -> Diagnostics:
-    """Step indices, influence, quantile residuals, retrospective and sensitivity runs, as `appendix` asks."""
+    """Steps, influence, trends by area, residuals, retrospective and sensitivity runs, as `appendix` asks."""
     switches = result.parameters.appendix
     if isinstance(result, SpatialResult):  # each peel is a whole spatial fit, so they wait to be asked for
         residuals = quantile_residuals(result) if switches.residuals else None
@@ -59,4 +61,5 @@ def diagnose(result: Result) -> Diagnostics:
         sensitivity=sensitivity(result, switches.bootstrap) if "sensitivity" in wanted else None,
         too_slow=too_slow,
         margins=result.both_margins if switches.sensitivity else None,  # it needs no refit, so it is never too slow
+        areas=area_trends(result) if "influence" in wanted else None,
     )

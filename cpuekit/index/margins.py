@@ -11,6 +11,7 @@ from cpuekit.index.combine import Estimates, combine_parts
 from cpuekit.index.parts import Part
 from cpuekit.index.samples import term_values
 from cpuekit.models.margins import present_levels
+from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.survey.observations import Observations
 from cpuekit.words import listed, year_spans
 
@@ -36,7 +37,8 @@ def why_sas_margins_fail(observations: Observations, parts: Parts) -> str:
     for name, codes in always.items():
         levels = term_values(observations, name).cat
         held |= np.isin(levels.codes, codes)
-        named.append(f"{name} {listed(levels.categories[codes], most=6)}")
+        labels = level_labels(observations.survey.parameters, name, levels.categories[codes])
+        named.append(f"{term_label(observations.survey.parameters, name)} {listed(labels, most=6)}")
 
     years, caught = observations.factors["year"].cat, observations.table["catch"].to_numpy() > 0
     lost = np.setdiff1d(years.codes[held & caught], [*present_levels(part.design, "year"), *part.certain_years])

@@ -20,7 +20,7 @@ from cpuekit.models.sample import Sample
 from cpuekit.models.selection import why_not_estimable
 from cpuekit.models.separation import FiniteFit, Separation, fit_finite
 from cpuekit.parameters.rules import fixed_term_rules
-from cpuekit.parameters.schema import Model
+from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.survey.observations import Observations
 from cpuekit.words import counted, listed, quoted
 
@@ -79,6 +79,12 @@ class Part:
 def amount_part(parts: Mapping[str, Part]) -> Part:
     """The part that models how much was caught."""
     return parts["catch"] if "catch" in parts else parts["positive"]
+
+
+def factors_in(parameters: Parameters, parts: Mapping[str, Part]) -> set[str]:
+    """The declared factors that some term holds, fixed or random."""
+    terms = {term for part in parts.values() for term in [*part.terms, *part.fit.variances]}
+    return {name for term in terms for name in parameters.factors_of(term)} - {"year"}
 
 
 def fit_parts(observations: Observations, terms: Mapping[str, Sequence[str]]) -> dict[str, Part]:

@@ -10,9 +10,11 @@ import pandas as pd
 from cpuekit.index.bootstrap import Bootstrap, bootstrap
 from cpuekit.index.combine import Estimates
 from cpuekit.index.coverage import partial_years
+from cpuekit.index.drift import Drift, drifts
 from cpuekit.index.health import run_checks
 from cpuekit.index.margins import both_margins, estimator
 from cpuekit.index.parts import Part
+from cpuekit.index.trend import process_error, trend
 from cpuekit.index.yearly import index_table, with_partial_years
 from cpuekit.models.margins import type3_tests
 from cpuekit.parameters.schema import Model, Parameters
@@ -81,6 +83,18 @@ class Result:
     @cached_property
     def both_margins(self) -> pd.DataFrame:
         return both_margins(self.observations, self.parts, self.model.margins, self.estimates)
+
+    @cached_property
+    def trend(self) -> pd.DataFrame:
+        return trend(self.index)
+
+    @cached_property
+    def process_error(self) -> pd.DataFrame:
+        return process_error(self.index)
+
+    @cached_property
+    def drifts(self) -> list[Drift]:
+        return drifts(self.survey, self.parts)
 
     @cached_property
     def health(self) -> pd.DataFrame:

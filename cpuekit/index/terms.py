@@ -25,17 +25,21 @@ class Selection:
         return self.table.to_html(index=False, na_rep="", float_format="{:.4f}".format)
 
 
-def select_terms(observations: Observations) -> Selection:
-    """Forward selection for each part whose terms the parameters do not name."""
-    parameters = observations.survey.parameters
-    model, constant = parameters.model, constant_factors(observations)
-    for name, factor in parameters.factors.items():
+def require_knots(observations: Observations) -> None:
+    for name, factor in observations.survey.parameters.factors.items():
         if factor.smooth and (distinct := observations.factors[name].nunique()) < factor.smooth:
             raise InputError(
                 f"factors.{name}: a smooth with {factor.smooth} knots needs as many distinct values, and "
                 f"{quoted(name)} "
                 f"has {distinct}. Use fewer knots, `linear: true`, or a categorical factor."
             )
+
+
+def select_terms(observations: Observations) -> Selection:
+    """Forward selection for each part whose terms the parameters do not name."""
+    require_knots(observations)
+    parameters = observations.survey.parameters
+    model, constant = parameters.model, constant_factors(observations)
     candidates = [name for name in parameters.factors if name not in [*constant, *model.random]]
     terms, tables = {}, []
     for part in part_names(observations, model):

@@ -10,9 +10,11 @@ from cpuekit.index.residuals import expected_zeros, residuals_by_level
 from cpuekit.index.result import Result
 from cpuekit.index.stability import Runs
 from cpuekit.paper import spatial_results
+from cpuekit.paper.models import factor_names
 from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, text, typeset
 from cpuekit.render.formats import fixed, percent, whole
 from cpuekit.render.inline import cite, code, figure_ref, table_ref
+from cpuekit.survey.labels import formula_label, term_label
 from cpuekit.words import counted, listed, sentence_case, year_spans
 
 _THREE = fixed(3)
@@ -24,7 +26,7 @@ def _signed(share: float) -> str:
 
 
 def _failures(runs: Runs, noun: str) -> str:
-    return f"{sentence_case(counted(runs.failed, noun))} failed, as marked in the table." * bool(runs.failed)
+    return f"{sentence_case(counted(runs.failed, noun))} failed, as marked in the table." if runs.failed else ""
 
 
 def skipped(diagnostics: Diagnostics) -> Section:
@@ -50,12 +52,13 @@ def _steps(result: Result, diagnostics: Diagnostics) -> Section:
     failed = table["model"][table["note"] != ""].nunique()
     opening = text(
         f"{figure_ref('steps')} shows the index as each term is added to the parts that hold it.",
-        f"The fit failed at {counted(failed, 'step')}, left blank there." * bool(failed),
+        f"The fit failed at {counted(failed, 'step')}, left blank there." if failed else "",
     )
     caption = (
         "Step plot: the index over its mean as terms are added. The first panel compares year alone with nominal CPUE."
     )
-    alt = f"Line charts of the relative index for the models {listed(table['model'].unique())}."
+    models = listed(formula_label(result.parameters, model) for model in table["model"].unique())
+    alt = f"Line charts of the relative index for the models {models}."
     return opening + figure("steps", influence.steps(result, table), caption, alt) + csv_file("steps", table)
 
 
@@ -68,9 +71,10 @@ def _influence(result: Result, diagnostics: Diagnostics) -> Section:
         )
     overall = table.drop_duplicates(["part", "term"])
     terms, effects = [term for term in other_terms(result) if term in set(table["term"])], term_effects(result)
+    labels = {term: term_label(result.parameters, term) for term in terms}
     by_part = [
-        listed(f"{percent(line.overall)} for {line.term}" for line in lines.itertuples())
-        + f" in the {part} part" * result.model.is_delta
+        listed(f"{percent(line.overall)} for {labels[line.term]}" for line in lines.itertuples())
+        + (f" in the {part} part" if result.model.is_delta else "")
         for part, lines in overall.groupby("part", sort=False)
     ]
     opening = text(
@@ -78,30 +82,30 @@ def _influence(result: Result, diagnostics: Diagnostics) -> Section:
         "high levels;",
         f"standardization lowers the index in those years ({figure_ref('influence')}). Overall influence, the typical",
         f"size of that adjustment, was {'; and '.join(by_part)}.",
-        "In the presence part it acts on the odds of a catch." * ("presence" in set(table["part"])),
+        "In the presence part it acts on the odds of a catch." if "presence" in set(table["part"]) else "",
         f"The sampling behind it is shown in {listed(figure_ref(f'cdi_{n}') for n in range(1, len(terms) + 1))}.",
     )
     sections = [
         opening,
         figure(
             "influence",
-            influence.influence(table),
+            influence.influence(result, table),
             "Annual influence of each term.",
-            f"Line charts of the annual influence of {listed(terms)}.",
+            f"Line charts of the annual influence of {listed(labels.values())}.",
         ),
     ]
     for n, term in enumerate(terms, 1):
+        shaded = influence.is_shaded(result, effects["level"][effects["term"] == term].nunique())
         caption = (
-            f"Coefficient–distribution–influence plot for {term}. Top: the centred effect of each level, on the link "
-            "scale, with "
-            "95% confidence limits. Below: the share of each year's fitted observations at each level, as symbol area. "
-            "Right: annual influence."
+            f"Coefficient–distribution–influence plot for {labels[term]}. Top: the centred effect of each level, on "
+            "the link scale, with 95% confidence limits. Below: the share of each year's fitted observations at each "
+            f"level, as {'shading' if shaded else 'symbol area'}. Right: annual influence."
         )
         if term in result.parameters.factors and result.parameters.factors[term].numeric:
             caption += " The covariate is cut into bands, each named by its median."
         elif effects["level"][effects["term"] == term].nunique() > influence.SORTED_ABOVE:
             caption += " Levels are sorted by their effect."
-        alt = f"Effects of the levels of {term}, a bubble plot of their sampling by year, and the resulting influence."
+        alt = f"Effects of the levels of {labels[term]}, their sampling by year, and the resulting influence."
         sections.append(
             figure(f"cdi_{n}", influence.coefficient_distribution_influence(result, term, effects, table), caption, alt)
         )
@@ -112,7 +116,7 @@ def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:
     """Randomized quantile residuals, and observed against expected zeros."""
     if (residuals := diagnostics.residuals) is None:
         return NOTHING
-    zeros, factors = expected_zeros(result), listed(result.observations.factors)
+    zeros, factors = expected_zeros(result), factor_names(result)
     opening = text(
         f"Randomized quantile residuals ({cite('Dunn and Smyth 1996')}) are standard normal if the whole model is "
         "right. Here their",
@@ -241,7 +245,9 @@ def _sensitivity_runs(diagnostics: Diagnostics) -> Section:
         "of different",
         "responses cannot be compared.",
         f"The {furthest['run']} run lies furthest from the base run, by a median of "
-        f"{percent(furthest['median_difference'])} a year." * bool(furthest["median_difference"] > 1e-6),
+        f"{percent(furthest['median_difference'])} a year."
+        if furthest["median_difference"] > 1e-6
+        else "",
         _failures(runs, "run"),
     )
     columns = {

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cpuekit import __version__
+from cpuekit.paper.data_text import definitions
 from cpuekit.paper.works import WORKS
 from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.schema import Parameters
@@ -19,6 +20,7 @@ from cpuekit.render.inline import anchor, bold, code, html, italic, plain, table
 from cpuekit.render.markdown import author_html
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import audit_summary, set_tally
+from cpuekit.tables.audit import NOT_KEPT
 from cpuekit.words import counted, listed, sentence_case
 
 _LIBRARIES = ["numpy", "scipy", "pandas", "statsmodels", "matplotlib", "seaborn", "papermill", "nbconvert"]
@@ -52,15 +54,17 @@ def audit(survey: Survey) -> Section:
     forms = summary[summary["action"] == "recognised"].groupby("table", sort=False)["detail"].agg("; ".join)
     rows = summary[summary["action"] != "recognised"].copy()
     words = {"read": "Read", "used": "Used", "left out": "Left out: ", "note": "Note: ", "flag": "Caution: "}
-    rows["what"] = rows["action"].map(words) + rows["detail"]
+    rows["what"] = rows["action"].map(words) + rows["detail"].map(_without_long_lists)
     rows["total"] = rows["action"].isin(["read", "used"])
     tally = set_tally(survey.audit)
     left_out = tally.sets - tally.used
     fate = f"{whole(tally.used)} were used and {whole(left_out)} left out" if left_out else "all were used"
+    lead, defined = definitions(survey)
     if tally.rows == tally.sets:
-        opening = text(f"Of the {counted(tally.rows, 'row')} of the sets table, {fate} ({table_ref('audit')}).")
+        opening = text(lead, f"Of the {counted(tally.rows, 'row')} of the sets table, {fate} ({table_ref('audit')}).")
     else:
         opening = text(
+            lead,
             f"The {counted(tally.rows, 'row')} of the sets table make {counted(tally.sets, 'set')}, of which {fate}",
             f"({table_ref('audit')}). There, each set stands as its first row.",
         )
@@ -72,7 +76,12 @@ def audit(survey: Survey) -> Section:
     table = typeset(
         "audit", rows, caption, columns, lambda row: f"{row['table'].capitalize()} ({forms[row['table']]})", "total"
     )
-    return opening + table + csv_file("audit", survey.audit)
+    return opening + defined + table + csv_file("audit", survey.audit)
+
+
+def _without_long_lists(detail: str) -> str:
+    """The table of definitions has each selector in full."""
+    return re.sub(r"(: [^:]+? or )(?:[^:]+? or ){4,}", r"\1… or ", detail) if detail.startswith(NOT_KEPT) else detail
 
 
 def references(parameters: Parameters) -> Section:

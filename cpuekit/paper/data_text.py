@@ -1,72 +1,148 @@
-"""The part of the methods that says which data were used, and how."""
+"""The part of the methods that says which data were used, and how. Column names and codes wait for the audit."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from cpuekit.render.blocks import NOTHING, Section, csv_file, text
-from cpuekit.render.inline import code
+import pandas as pd
+
+from cpuekit.paper.compositions import length_methods
+from cpuekit.render.blocks import NOTHING, Section, csv_file, text, typeset
+from cpuekit.render.inline import code, see_also, table_ref
+from cpuekit.survey.labels import axis_label, term_label
 from cpuekit.survey.read import Survey
+from cpuekit.survey.summary import missed_years, set_tally, survey_interval
 from cpuekit.survey.units import cpue_unit, set_noun
-from cpuekit.survey.wanted import declared_groups
+from cpuekit.survey.wanted import declared_factors, declared_groups
 from cpuekit.tables.selectors import describe
-from cpuekit.words import counted, listed, year_spans
+from cpuekit.words import counted, listed, sentence_case, year_spans
+
+_POSITION = ("latitude", "longitude", "x", "y")
 
 
 def data_methods(survey: Survey) -> Section:
-    """Which sets were used, what CPUE is, and any calibration."""
-    parameters = survey.parameters
-    data, noun = parameters.data, set_noun(parameters)
-    selectors = [*data.keep.items(), *([("year", [data.years])] if data.years else [])]
-    kept = _conditions(selectors)
-    effort = " × ".join(data.columns.effort) + (
-        f" / {data.effort_unit.size:,.12g}" if data.effort_unit.size != 1 else ""
-    )
-    return text(
-        f"The analysis used {counted(len(survey.sets), noun)} from {year_spans(survey.sets['year'].unique())}"
-        + (f", taken from the rows where {kept}." if kept else "."),
-        "The data audit accounts for every row.",
+    """Which sets were used, what CPUE is, any calibration, and how lengths were raised."""
+    parameters, noun = survey.parameters, set_noun(survey.parameters)
+    tally, years = set_tally(survey.audit), survey.sets["year"]
+    used = f"The analysis used {counted(tally.used, noun)} from {first_to_last(years)}"
+    if tally.kept < tally.sets:
+        used += f", selected from {tally.sets:,} on file"
+    lost = tally.kept - tally.used
+    unit = f"Catch per unit effort (CPUE) is {cpue_unit(parameters)}"
+    if parameters.aggregate and parameters.aggregate.cpue == "total":
+        unit += f", a cell being the {noun}s that were pooled into one observation"
+    opening = text(
+        f"{used}.",
+        f"Another {lost:,} met the selection but could not be used." if lost and tally.kept < tally.sets else "",
+        f"Another {lost:,} could not be used." if lost and tally.kept == tally.sets else "",
+        f"The data audit{see_also('table definitions', 'table audit')} gives the selection and accounts for every row.",
         *_catches(survey),
-        *_life_stages(survey),
-        *(f"The column {name} was derived as {code(formula)}." for name, formula in data.derive.items()),
-        f"Catch per unit effort (CPUE) is {cpue_unit(parameters, of_sets=True)}"
-        + (f", with effort = {effort}." if effort else "."),
+        f"{unit}.",
         *_calibrations(survey),
-    ) + (csv_file("calibration", survey.calibration) if len(survey.calibration) else NOTHING)
+    )
+    files = csv_file("calibration", survey.calibration) if len(survey.calibration) else NOTHING
+    return opening + length_methods(survey) + files
+
+
+def first_to_last(years: pd.Series) -> str:
+    return f"{years.min()}–{years.max()}" if years.min() < years.max() else str(years.min())
+
+
+def gap_words(years: pd.Series) -> str:
+    """The survey's interval, unless it is yearly, and the years that it missed."""
+    interval, missed = survey_interval(years), missed_years(years)
+    sentences = []
+    if interval > 1:
+        steps = set(years.drop_duplicates().sort_values().diff().dropna())
+        often = f"every {interval} years" if steps == {interval} else f"at intervals of up to {interval} years"
+        sentences.append(f"The survey ran {often}{', but for longer gaps' if missed else ''}.")
+    if missed:
+        sentences.append(f"There are no data for {year_spans(missed)}.")
+    return " ".join(sentences)
 
 
 def _catches(survey: Survey) -> Iterator[str]:
     """How rows became each set's catch."""
     data, noun = survey.parameters.data, set_noun(survey.parameters)
     if data.catches:
-        picked = _conditions(data.catches.keep.items())
-        yield f"Catches were summed over the rows of a catch table{f' where {picked}' if picked else ''}."
-        yield f"A {noun} with no such row caught nothing, and a blank catch made its {noun}'s catch unknown."
+        yield f"A {noun} with no catch record caught nothing, and one with a blank record had an unknown catch."
     elif data.sets.key:
-        yield f"Rows with the same {listed(data.sets.key)} were one {noun}, and their catches were summed."
+        yield f"Where a {noun} had several records, their catches were summed."
     if survey.raised:
         yield "Numbers at length were raised from the subsample, and those reported per hour were put back per haul."
     if filled := int(((survey.catches > 0) & ~(survey.recorded > 0)).any(axis=1).sum()):
+        lacking, known = ("count", "weight") if survey.counted else ("weight", "count")
+        if not survey.units_stated:
+            lacking, known = "catch", "count or weight"
         yield (
-            f"In {counted(filled, noun)}, {data.columns.catch} was zero or blank beside a positive "
-            f"{data.columns.other_catch}, and was filled from it at the year's ratio of the two."
+            f"In {counted(filled, noun)}, the {lacking} was zero or blank beside a positive {known}, and was filled "
+            "from it at the year's ratio of the two."
         )
 
 
-def _conditions(selectors: Iterable[tuple[str, list[Any]]]) -> str:
-    return listed((f"{name} is {describe(selector)}" for name, selector in selectors), most=100)
-
-
-def _life_stages(survey: Survey) -> list[str]:
-    return [
-        f"The rows where {_conditions(group.keep.items())} were counted as {name}."
-        for name, group in declared_groups(survey.parameters).items()
-        if group.keep
-    ]
-
-
-def _calibrations(survey: Survey) -> list[str]:
-    noun, sentences = set_noun(survey.parameters), []
+def _calibrations(survey: Survey) -> Iterator[str]:
+    noun, audit = set_noun(survey.parameters), survey.audit
     for (words, n_sets), lines in survey.calibration.groupby(["calibration", "n_sets"], sort=False):
         whose = "" if len(lines) == survey.catches.shape[1] else f" of {listed(lines['group'], most=100)}"
-        sentences.append(f"As a calibration, the catch{whose} was {words} ({counted(n_sets, noun)}), with no rounding.")
-    return sentences
+        years = audit["year"][audit["detail"] == f"calibration: catch of {lines['group'].iloc[0]} {words}"]
+        if n_sets:
+            yield (
+                f"As a calibration, the catch{whose} was {words.partition(' where ')[0]} in {counted(n_sets, noun)} of "
+                f"{year_spans(years)}, with no rounding."
+            )
+
+
+def _conditions(selectors: Iterable[tuple[str, list[Any]]]) -> str:
+    return "; ".join(
+        f"{name} is {describe(selector).replace(' or ', ', ', len(selector) - 2)}" for name, selector in selectors
+    )
+
+
+def _summed(column: str, selectors: Iterable[tuple[str, list[Any]]]) -> str:
+    where = _conditions(selectors)
+    return f"{column}, summed over the rows where {where}" if where else column
+
+
+def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
+    parameters, noun = survey.parameters, set_noun(survey.parameters)
+    data, roles = parameters.data, parameters.data.columns
+    yield f"{noun}s selected", _conditions([*data.keep.items(), *([("year", [data.years])] if data.years else [])])
+    yield f"one {noun}", f"the rows with the same {listed(data.sets.key)}" if data.sets.key else ""
+    picked = data.catches.keep.items() if data.catches else []
+    for name, group in declared_groups(parameters).items():
+        what = f"catch of {name}" if parameters.diel else "catch"
+        yield what, _summed(str(group.catch or roles.catch), [*picked, *group.keep.items()])
+    yield "catch filled from", roles.other_catch or ""
+    size = f" / {data.effort_unit.size:,.12g}" if data.effort_unit.size != 1 else ""
+    yield "effort", " × ".join(roles.effort) + size
+    for words in survey.calibration["calibration"].unique():
+        yield "calibration", words
+    for name, factor in (factors := declared_factors(parameters)).items():
+        source = listed(filter(None, [factor.column] if factor.column else roles.time))
+        source = f"{factor.part.replace('_', ' ')}, from {source}" if factor.part else source
+        if factor.groups:
+            source += ": " + _conditions(factor.groups.items())
+        if term_label(parameters, name) != name:
+            source += f"; the factor {name} in the parameters"
+        yield axis_label(parameters, name), "" if source == name else source
+    others = {role: [getattr(roles, role)] for role in roles.given("year", "stratum", "station", *_POSITION)}
+    others["date"] = roles.time
+    named = (
+        f"{role}: {listed(own)}" for role, own in others.items() if own not in ([], [role]) and role not in factors
+    )
+    yield "other columns", "; ".join(named)
+    if fish := data.lengths:
+        where = f", in the rows where {_conditions(fish.keep.items())}" if fish.keep else ""
+        yield "lengths", f"{fish.length}{f', counted by {fish.count}' if fish.count else ''}{where}"
+        for sex in fish.sex.given("female", "male") if fish.sex else []:
+            yield sex, _conditions([(fish.sex.column, getattr(fish.sex, sex))])  # type: ignore[union-attr]
+
+
+def definitions(survey: Survey) -> tuple[str, Section]:
+    """The columns and codes behind the paper's words, and a sentence that leads to them."""
+    lines = [(sentence_case(what), source) for what, source in _definitions(survey) if source]
+    lines += [(name, f"derived as {code(formula)}") for name, formula in survey.parameters.data.derive.items()]
+    if len(lines) == 1:
+        return f"The catch is the column {lines[0][1]}.", NOTHING
+    columns = {"what": "In this paper", "source": "In the files"}
+    table = typeset("definitions", pd.DataFrame(lines, columns=list(columns)), "Columns and codes.", columns)
+    return f"{table_ref('definitions')} gives the columns and codes behind the terms of this paper.", table

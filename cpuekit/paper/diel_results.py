@@ -63,9 +63,9 @@ def aggregations(survey: Survey, groups: list[GroupSets]) -> Section:
     everywhere = survey.sets.join(survey.factors.filter(["region"]))
     caption = (
         "Aggregations: the sets at or above the 95th percentile of CPUE"
-        + " in each season" * ("season" in survey.factors)
+        + (" in each season" if "season" in survey.factors else "")
         + ". Pale tints show where the survey fished"
-        + ", by region" * ("region" in survey.factors)
+        + (", by region" if "region" in survey.factors else "")
         + f". Coastline from {cite('Wessel and Smith 1996', in_text=True)}."
     )
     refs, maps = _paged(
@@ -76,7 +76,7 @@ def aggregations(survey: Survey, groups: list[GroupSets]) -> Section:
     opening = text(
         f"{table_ref('aggregations')} counts the sets of each group, and the largest catches are mapped in "
         f"{listed(refs)}.",
-        "Where over 95% of sets were empty, every set with catch is shown." * bool((table["threshold"] == 0).any()),
+        "Where over 95% of sets were empty, every set with catch is shown." if (table["threshold"] == 0).any() else "",
     )
     columns = (
         key_columns(table)
@@ -112,7 +112,7 @@ def hourly(survey: Survey, found: Hourly) -> Section:
     opening = text(
         f"Hourly CPUE had at least one breakpoint in {len(breaks) - len(flat)} of "
         f"{counted(len(breaks), 'series', 'series')} ({listed(refs)}).",
-        f"There was none for {named(flat)}." * (0 < len(flat) < len(breaks)),
+        f"There was none for {named(flat)}." if 0 < len(flat) < len(breaks) else "",
     )
     return opening + figures + csv_file("breakpoints", breaks) + csv_file("hourly", found.hours)
 
@@ -139,9 +139,11 @@ def catchability(table: pd.DataFrame) -> Section:
         f"Over the whole area, day and night differed in {len(chances)} of "
         f"{counted(table['p_value'][whole_area].count(), 'test')} ({table_ref('catchability')}, {listed(refs)}).",
         f"Where they did, the probability of daytime capture ran from {chances.min():.2f} to {chances.max():.2f}."
-        * (len(chances) > 1),
+        if len(chances) > 1
+        else "",
         f"Within regions they differed in {(real & regional).sum()} of {counted(regional.sum(), 'test')}."
-        * bool(regional.any()),
+        if regional.any()
+        else "",
     )
     columns = key_columns(table) | ({"region": "Region"} if not whole_area.all() else {}) | counts(n="Cells")
     columns |= {
@@ -241,7 +243,7 @@ def gams(found: Gams) -> Section:
 
 def _term_table(terms: pd.DataFrame) -> Section:
     def entry(line: Any) -> str:
-        vif = "" if pd.isna(line.vif) else f"[{_ONE(line.vif)}{'*' * (line.vif >= MOST_INFLATION)}]"
+        vif = "" if pd.isna(line.vif) else f"[{_ONE(line.vif)}{'*' if line.vif >= MOST_INFLATION else ''}]"
         return f"{'–' if pd.isna(line.edf) else f'{_ONE(line.deviance_explained)} ({_ONE(line.edf)})'} {vif}"
 
     names = {term: f"term {n}" for n, term in enumerate(terms["term"].unique())}

@@ -8,6 +8,7 @@ from cpuekit.diel.adjustment import Adjustment
 from cpuekit.diel.catchability import FEWEST_CELLS, SHUFFLES
 from cpuekit.diel.gam import KNOTS
 from cpuekit.diel.groups import ALL
+from cpuekit.paper.data_text import first_to_last
 from cpuekit.paper.front import species_name, survey_name
 from cpuekit.render.blocks import Section, equation, text, typeset
 from cpuekit.render.formats import fixed
@@ -38,7 +39,7 @@ def named(table: pd.DataFrame) -> str:
     """'butterfish and squid in spring and autumn; herring in autumn'."""
     seasons = table.groupby("group", sort=False)["season"].agg(listed)
     alike = seasons.groupby(seasons, sort=False).groups
-    return "; ".join(listed(groups, most=100) + f" in {own}" * (own != ALL) for own, groups in alike.items())
+    return "; ".join(listed(groups, most=100) + (f" in {own}" if own != ALL else "") for own, groups in alike.items())
 
 
 def diel_summary(survey: Survey, adjustment: Adjustment) -> Section:
@@ -49,11 +50,11 @@ def diel_summary(survey: Survey, adjustment: Adjustment) -> Section:
     opening = text(
         f"This paper tests whether the catchability of {species_name(survey.parameters)} differs between day "
         "and night, in",
-        f"{counted(len(years), 'set')} of {survey_name(survey.parameters)}, {years.min()}–{years.max()}.",
-        f"Catch rates were higher by day, and need adjusting, for {named(by_day)}." * bool(len(by_day)),
-        f"They were higher by night, and need adjusting, for {named(by_night)}." * bool(len(by_night)),
-        f"No difference was detected for {named(alike)}." * bool(len(alike)),
-        f"The data allow no estimate for {named(untested)}." * bool(len(untested)),
+        f"{counted(len(years), 'set')} of {survey_name(survey.parameters)}, {first_to_last(years)}.",
+        f"Catch rates were higher by day, and need adjusting, for {named(by_day)}." if len(by_day) else "",
+        f"They were higher by night, and need adjusting, for {named(by_night)}." if len(by_night) else "",
+        f"No difference was detected for {named(alike)}." if len(alike) else "",
+        f"The data allow no estimate for {named(untested)}." if len(untested) else "",
         f"{table_ref('summary')} gives the ratios.",
     )
     shown = without_repeats(table).assign(
@@ -86,7 +87,8 @@ def diel_methods(survey: Survey) -> Section:
             "the number of breakpoints being chosen by BIC. A breakpoint is named by the last hour of its segment.",
         )
         + text(
-            f"Day and night were compared within cells, each {cell}{' within a season' * bool(diel.season)}, that had "
+            f"Day and night were compared within cells, each {cell}{' within a season' if diel.season else ''}, "
+            "that had "
             "day sets, night sets and",
             f"some catch. The day share of a cell's catch, {italic('p')}, was modelled as quasibinomial, weighted by "
             "the cell's catch",
@@ -99,7 +101,7 @@ def diel_methods(survey: Survey) -> Section:
             f"Here {italic('n')} counts the cell's sets and {S} is catchability by day relative to night; {S}/(1 + "
             f"{S}) is the probability",
             f"of daytime capture. It was estimated wherever there were at least {FEWEST_CELLS} cells.",
-            "Each set's catch was first divided by its effort." * bool(data.columns.effort),
+            "Each set's catch was first divided by its effort." if data.columns.effort else "",
             f"Its {P} comes from {SHUFFLES:,} shuffles of the day and night labels within cells. The standard errors "
             "are too small for a",
             f"test, and decide nothing. Yearly CPUE was adjusted where {P} < 0.05 over the whole area; no allowance "
@@ -116,6 +118,8 @@ def diel_methods(survey: Survey) -> Section:
             "by Spearman's",
             "correlation between fitted and observed shares, with limits from 1,000 bootstrap samples of the pairs.",
             "The fitted shares include the offset, and a cell with more day sets has a larger day share, so a positive "
-            "correlation does not by itself show that the covariates matter." * diel.gam_offset,
+            "correlation does not by itself show that the covariates matter."
+            if diel.gam_offset
+            else "",
         )
     )

@@ -6,12 +6,19 @@ from cpuekit.parameters.schema import Parameters
 from cpuekit.render.blocks import Section
 from cpuekit.render.inline import html, italic
 from cpuekit.render.markdown import author_html
+from cpuekit.survey.units import size_class_words
 from cpuekit.words import listed
 
 
 def species_name(parameters: Parameters) -> str:
-    paper = parameters.paper
-    return f"{paper.species} ({italic(paper.scientific_name)})" if paper.scientific_name else paper.species
+    """With its scientific name, and the size class of an index that has one."""
+    paper, stage = parameters.paper, size_class_words(parameters) if parameters.data else ""
+    details = "; ".join(filter(None, [italic(paper.scientific_name) if paper.scientific_name else "", stage]))
+    return f"{paper.species} ({details})" if details else paper.species
+
+
+def has_appendix(parameters: Parameters) -> bool:
+    return any(switch for _, switch in parameters.appendix)
 
 
 def survey_name(parameters: Parameters) -> str:

@@ -3,12 +3,14 @@
 from cpuekit.index.result import Result
 from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.paper.spatial_methods import spatial_index, spatial_model
+from cpuekit.paper.trends import trend_methods
 from cpuekit.parameters.data import Factor
 from cpuekit.render.blocks import Section, equation, text
-from cpuekit.render.formats import number
+from cpuekit.render.formats import span
 from cpuekit.render.inline import cite, italic
+from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.survey.sun import DAY_ZENITH
-from cpuekit.survey.units import cpue_unit, set_noun
+from cpuekit.survey.units import cpue_unit, set_noun, without_unit
 from cpuekit.words import counted, family_name, listed
 
 _I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])
@@ -16,31 +18,26 @@ _I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])
 
 def model_methods(result: Result) -> Section:
     """The observations, the model, the selection of its terms, and the index with its variance."""
+    closing = _limits(result) + trend_methods()
     if isinstance(result, SpatialResult):
-        return (
-            _observations(result) + spatial_model(result) + _selection(result) + spatial_index(result) + _limits(result)
-        )
+        return _observations(result) + spatial_model(result) + _selection(result) + spatial_index(result) + closing
     index = _average(result) if result.model.margins == "average" else _year_means(result)
-    return (
-        _observations(result)
-        + _distributions(result)
-        + _selection(result)
-        + index
-        + _variance(result)
-        + _limits(result)
-    )
+    return _observations(result) + _distributions(result) + _selection(result) + index + _variance(result) + closing
 
 
 def _factor(result: Result, name: str, factor: Factor) -> str:
-    values = result.observations.factors[name]
+    values, label = result.observations.factors[name], term_label(result.parameters, name)
+    unit = without_unit(factor.label or "")[1]
     if factor.numeric:
         form = "linear" if factor.linear else f"a smooth with {factor.smooth} knots"
-        return f"{name} ({form}, {number(values.min())} to {number(values.max())})"
-    levels = [str(level) for level in values.cat.categories]
+        return f"{label} ({form}, {span([values.min(), values.max()])}{unit})"
+    levels = level_labels(result.parameters, name, values.cat.categories)
     if factor.part == "day_night":
-        return f"{name} (day or night, day being a solar zenith below {DAY_ZENITH}°)"
+        return f"{label} (day or night, day being a solar zenith below {DAY_ZENITH}°)"
     short = len(levels) <= 12 and len("".join(levels)) < 90
-    return f"{name} ({', '.join(levels) if short else counted(len(levels), 'level')})"
+    if not short:
+        return f"{label} ({counted(len(levels), 'level')})"
+    return f"{label} ({', '.join(levels)}{f'; in {unit.strip()}' if unit else ''})"
 
 
 def _observations(result: Result) -> Section:
@@ -48,7 +45,7 @@ def _observations(result: Result) -> Section:
     factors = [_factor(result, name, factor) for name, factor in parameters.factors.items()]
     cells = ""
     if aggregate := parameters.aggregate:
-        by = " × ".join(dict.fromkeys(["year", *aggregate.by]))
+        by = " × ".join(term_label(parameters, name) for name in dict.fromkeys(["year", *aggregate.by]))
         cells = (
             f"The {noun}s were pooled into {counted(len(result.observations), 'cell')} of {by}, each one observation. "
             + (
@@ -63,7 +60,7 @@ def _observations(result: Result) -> Section:
         f"The factors considered were {listed(['year', *factors], most=100)}."
         if factors
         else "Year was the only factor.",
-        f"Every model was fitted to the same {noun}s: those with catch, effort and every factor." * bool(factors),
+        f"Every model was fitted to the same {noun}s: those with catch, effort and every factor." if factors else "",
         cells or f"Each {noun} was one observation.",
         "Nominal CPUE is the yearly mean over the observations.",
     )
@@ -108,17 +105,21 @@ def _distributions(result: Result) -> Section:
         opening,
         "Smooths are natural cubic regression splines, penalized by generalized cross-validation "
         f"({cite('Wood 2006')}); "
-        "their effective degrees of freedom stand in for their rank." * smooth,
+        "their effective degrees of freedom stand in for their rank."
+        if smooth
+        else "",
         _crossings(result),
         *_random_terms(result),
         "Levels whose observations were all zero, or in a presence part all positive, have no finite effect and were "
-        "set aside from that fit." * any(not part.separation.fitted.all() for part in result.parts.values()),
+        "set aside from that fit."
+        if any(not part.separation.fitted.all() for part in result.parts.values())
+        else "",
     )
 
 
 def _crossings(result: Result) -> str:
     terms = dict.fromkeys(term for terms in result.terms.values() for term in terms)
-    crossings = [term for term in terms if len(result.parameters.factors_of(term)) > 1]
+    crossings = [term_label(result.parameters, term) for term in terms if len(result.parameters.factors_of(term)) > 1]
     if not crossings:
         return ""
     subject = f"The interaction {crossings[0]} was" if len(crossings) == 1 else f"Each of {listed(crossings)} was"
@@ -130,7 +131,8 @@ def _random_terms(result: Result) -> list[str]:
     if fitted := [term for term in model.random if any(term in part.fit.variances for part in parts)]:
         held = "" if model.is_delta else " and θ or the power held at its value without them"
         sentences.append(
-            f"Random intercepts for {listed(fitted)} were added to the fixed terms and fitted by restricted "
+            f"Random intercepts for {listed(term_label(result.parameters, term) for term in fitted)} were added to the "
+            "fixed terms and fitted by restricted "
             f"pseudo-likelihood, with the residual variance estimated{held}."
         )
         if model.margins != "average":
@@ -138,7 +140,8 @@ def _random_terms(result: Result) -> list[str]:
     for term in model.random:
         if without := [part.name for part in parts if term in part.left_out]:
             where = "" if len(without) == len(parts) else f" of the {without[0]} part"
-            sentences.append(f"The random term {term} was left out{where}, as its variance cannot be estimated.")
+            label = term_label(result.parameters, term)
+            sentences.append(f"The random term {label} was left out{where}, as its variance cannot be estimated.")
     return sentences
 
 
@@ -156,7 +159,9 @@ def _selection(result: Result) -> Section:
         + (f" and its chi-square test gave {italic('P')} < {model.alpha:g}." if model.alpha else " value."),
         "Year was kept whether or not it qualified, and a factor confounded with year was refused.",
         f"During selection, {'the power' if model.family == 'tweedie' else 'θ'} was held at its value in the model "
-        "with every factor." * (not model.is_delta),
+        "with every factor."
+        if not model.is_delta
+        else "",
         f"The terms of the {named[0]} part were set in advance." if named else "",
         "Selection used the model without its fields, which were added afterwards." if model.spatial else "",
     )
@@ -172,8 +177,8 @@ def _year_means(result: Result) -> Section:
     if not model.is_delta:
         product = f"The index {_I} is that mean, transformed back from the log scale."
     else:
-        correction = ", with Finney's correction for the bias of back-transforming" * (
-            model.family == "delta-lognormal"
+        correction = (
+            ", with Finney's correction for the bias of back-transforming" if model.family == "delta-lognormal" else ""
         )
         product = (
             f"The index {_I} is the product of the probability of a catch, {_P}, and the mean positive CPUE, "

@@ -1,5 +1,6 @@
 """The selection, the final fits and their diagnostics."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -12,24 +13,29 @@ from cpuekit.index.result import Result
 from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.models.selection import NO_TERM
 from cpuekit.paper import spatial_results
-from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, measures, text, typeset
-from cpuekit.render.formats import alike, fixed, number, p_value
+from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, text, typeset
+from cpuekit.render.formats import figures, fixed, number, p_value
 from cpuekit.render.inline import figure_ref, italic, table_ref
+from cpuekit.survey.labels import formula_label, level_labels, term_label
 from cpuekit.words import family_name, listed
 
 
 def _part_title(result: Result, part: str) -> str:
     distribution = family_name(result.fit.set_index("part")["distribution"][part])
-    return f"{part.capitalize()}{' part' * result.model.is_delta} ({distribution})"
+    return f"{part.capitalize()}{' part' if result.model.is_delta else ''} ({distribution})"
 
 
-def _by_part(result: Result, words: dict[str, str], preposition: str) -> str:
+def by_part(result: Result, words: dict[str, str], preposition: str) -> str:
     """What holds in each part, said once if it holds in both."""
     if not result.model.is_delta or not words:
         return "".join(words.values())
     if len(words) == 2 and len(set(words.values())) == 1:
         return f"{words['presence']} {preposition} both parts"
     return ", and ".join(f"{own} {preposition} the {part} part" for part, own in words.items())
+
+
+def _labelled(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(term=[term_label(result.parameters, term) for term in table["term"]])
 
 
 def _df_format(values: pd.Series) -> Any:
@@ -52,14 +58,17 @@ def selection(result: Result) -> Section:
     table = table.assign(place=table["part"].map(order)).sort_values(
         ["place", "step", "chosen", "delta_pct"], ascending=[True, True, False, False]
     )
+    label = partial(term_label, result.parameters)
     table["model"] = [
-        "Null" if line.term == NO_TERM else " + ".join([*result.terms[line.part][: line.step - 1], line.term])
+        "Null"
+        if line.term == NO_TERM
+        else " + ".join(map(label, [*result.terms[line.part][: line.step - 1], line.term]))
         for line in table.itertuples()
     ]
     if table["model"].str.len().max() > (
         18 if result.model.alpha else 34
     ):  # the terms already in can be read off the rows above
-        table["model"] = ["Null" if term == NO_TERM else f"+ {term}" for term in table["term"]]
+        table["model"] = ["Null" if term == NO_TERM else f"+ {label(term)}" for term in table["term"]]
     table["first"] = table["step"].where(~table.duplicated(["part", "step"]))
     columns: dict[str, Any] = {
         **counts(first="Step"),
@@ -85,11 +94,11 @@ def selection(result: Result) -> Section:
     for part, lines in table.groupby("part", sort=False):
         entered = lines[lines["chosen"] & (lines["step"] > 0)]
         earned = list(entered["term"][entered["note"] == ""])
-        outcome = ", then ".join(earned) or "no factor"
-        outcomes[part] = outcome + " (year was then forced in)" * ("year" not in earned)
+        outcome = ", then ".join(map(label, earned)) or "no factor"
+        outcomes[part] = outcome + (" (year was then forced in)" if "year" not in earned else "")
     if result.model.spatial:
         caption += " These models have no fields."
-    opening = text(f"Forward selection ({table_ref('selection')}) chose {_by_part(result, outcomes, 'for')}.")
+    opening = text(f"Forward selection ({table_ref('selection')}) chose {by_part(result, outcomes, 'for')}.")
     columns["note"] = "Note"
     return (
         opening
@@ -105,9 +114,10 @@ def final_fits(result: Result) -> Section:
 
 
 def _fits_and_tests(result: Result) -> Section:
-    fits, tests = result.fit, result.type3
+    fits, tests, parameters = result.fit, result.type3, result.parameters
+    formulas = {name: formula_label(parameters, part.formula) for name, part in result.parts.items()}
     without = " without the fields" if result.model.spatial else ""
-    models = _by_part(result, {name: part.formula for name, part in result.parts.items()}, "for")
+    models = by_part(result, formulas, "for")
     shape = [
         f"The estimate of {name} was {number(fits[column].iloc[0], 4)}."
         for column, name in [("theta", "θ"), ("power", "the power")]
@@ -117,7 +127,7 @@ def _fits_and_tests(result: Result) -> Section:
     sizes = {
         line.part: f"{italic('P')} = {p_value(line.p_chi_square)}".replace("= <", "< ") for line in year.itertuples()
     }
-    year_tests = _by_part(result, sizes, "in")
+    year_tests = by_part(result, sizes, "in")
     final = [f"The final model was {models} ({table_ref('fit')}).", *shape]
     if result.model.spatial:
         final = [
@@ -146,9 +156,11 @@ def _fits_and_tests(result: Result) -> Section:
     )
     if result.model.margins == "average" and "presence" in result.parts:
         caption += " The binomial's dispersion is shown as a check: the tests and the CVs take it as 1."
-    section = opening + typeset(
-        "fit", fits.assign(title=[_part_title(result, part) for part in fits["part"]]), caption, columns
+    shown = fits.assign(
+        title=[_part_title(result, part) for part in fits["part"]],
+        model=[formula_label(parameters, formula) for formula in fits["model"]],
     )
+    section = opening + typeset("fit", shown, caption, columns)
     columns = {
         "term": "Term",
         "df": ("DF", _df_format(tests["df"])),
@@ -159,7 +171,7 @@ def _fits_and_tests(result: Result) -> Section:
     }
     section += typeset(
         "type3",
-        tests,
+        _labelled(result, tests),
         f"Type 3 tests of the fixed effects{without}.",
         columns,
         lambda row: _part_title(result, row["part"]),
@@ -171,25 +183,26 @@ def _variance_components(result: Result) -> Section:
     table = result.variance_components
     if table.empty:
         return NOTHING
-    zero = listed(f"{line.term} in the {line.part} part" for line in table[table["variance"] == 0].itertuples())
+    shown = _labelled(result, table)
+    zero = listed(f"{line.term} in the {line.part} part" for line in shown[shown["variance"] == 0].itertuples())
     opening = text(
         f"{table_ref('variance_components')} gives the variances of the random intercepts.",
-        f"The estimate is zero for {zero}: those levels differ no more than chance would make them." * bool(zero),
+        f"The estimate is zero for {zero}: those levels differ no more than chance would make them." if zero else "",
     )
     columns = {
         "term": "Term",
         **counts(levels="Levels"),
-        "variance": ("Variance", alike(table["variance"], 2)),
-        **measures(table, sd="SD"),
+        "variance": ("Variance", figures),
+        "sd": ("SD", figures),
     }
     caption = "Variance components, on the scale of the linear predictor."
-    listing = typeset("variance_components", table, caption, columns, lambda row: _part_title(result, row["part"]))
+    listing = typeset("variance_components", shown, caption, columns, lambda row: _part_title(result, row["part"]))
     return opening + listing + csv_file("variance_components", table)
 
 
 def _covariates(result: Result) -> Section:
     effects = term_effects(result)
-    names = listed(effects.dropna(subset="value")["term"].unique())
+    names = listed(term_label(result.parameters, term) for term in effects.dropna(subset="value")["term"].unique())
     if not names:
         return csv_file("effects", effects)
     caption = "Partial effects of the covariates, centred, with 95% confidence limits. The rug marks the observations."
@@ -204,24 +217,32 @@ def _covariates(result: Result) -> Section:
     return text(f"{figure_ref('partial_effects')} shows the effect of {names}.") + drawn + csv_file("effects", effects)
 
 
+def factor_names(result: Result) -> str:
+    return listed(term_label(result.parameters, name) for name in result.observations.factors)
+
+
 def model_fit(result: Result) -> Section:
     """Proportions positive and the residuals of each part; or, for a spatial index, a map of its residuals."""
     if isinstance(result, SpatialResult):
         return spatial_results.residual_map(result)
-    factors, part = listed(result.observations.factors), amount_part(result.parts)
+    factors, part = factor_names(result), amount_part(result.parts)
     sentences, section = [], NOTHING
     if (result.index["prop_pos"] < 1).any():
         table = proportions_positive(result)
         worst = table.loc[(table["observed"] - table["predicted"]).abs().idxmax()]
         sentences.append(f"{figure_ref('proportion_positive')} compares observed and predicted proportions positive.")
         if abs(worst["observed"] - worst["predicted"]) >= 0.005:
+            name = term_label(result.parameters, worst["factor"])
+            (level,) = level_labels(result.parameters, worst["factor"], [worst["level"]])
             sentences.append(
-                f"They differ most for {worst['factor']} {worst['level']} ({worst['observed']:.2f} against "
+                f"They differ most for {name} {level} ({worst['observed']:.2f} against "
                 f"{worst['predicted']:.2f}, {italic('n')} = {worst['n_obs']:,})."
             )
         caption = f"Observed and predicted proportion of positive observations, by {factors}."
         caption += (
-            " They agree by construction for a fixed factor that is in the presence part." * result.model.is_delta
+            " They agree by construction for a fixed factor that is in the presence part."
+            if result.model.is_delta
+            else ""
         )
         alt = f"Points for the observed and predicted proportion positive at each level of {factors}."
         section += figure("proportion_positive", fit.proportion_positive(result), caption, alt) + csv_file(
@@ -248,7 +269,7 @@ def model_fit(result: Result) -> Section:
         f"Fit of {subject}: (a) log CPUE of the positive observations; (b) {kind} against fitted values, with their "
         "running mean; (c) their normal Q–Q plot."
     )
-    caption += " Deviance residuals need not be normal in this family." * (part.family.name != "normal")
+    caption += " Deviance residuals need not be normal in this family." if part.family.name != "normal" else ""
     alt = f"Histogram of log CPUE, scatter of {len(part.rows):,} {kind} against fitted values, and their Q-Q plot."
     section += figure(f"{part.name}_fit", fit.amount_fit(result), caption, alt)
     caption = f"{kind.capitalize()} of {subject}, by {factors}. {BOXES}"

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from cpuekit.exports.indices import assessment_files, export_table
+from cpuekit.exports.paper_files import paper_files
 from cpuekit.figures import series
 from cpuekit.index.health.years import MOST_DISTORTION, distorted, shortfall
 from cpuekit.index.result import Result
@@ -12,11 +12,27 @@ from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.index.standardize import refit_years
 from cpuekit.index.yearly import NO_CATCH
 from cpuekit.paper import spatial_results
+from cpuekit.paper.compositions import length_rows
 from cpuekit.paper.front import species_name, survey_name
-from cpuekit.render.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, measures, png_file, text, typeset
+from cpuekit.paper.trends import error_sentences, trend_files, trend_sentences
+from cpuekit.render.blocks import (
+    NOTHING,
+    YEAR,
+    Section,
+    counts,
+    csv_file,
+    figure,
+    measures,
+    png_file,
+    supporting,
+    text,
+    typeset,
+)
 from cpuekit.render.formats import fixed, number, percent
 from cpuekit.render.inline import bold, figure_ref, table_ref
-from cpuekit.survey.units import cpue_unit, set_noun
+from cpuekit.survey.labels import formula_label, term_label
+from cpuekit.survey.summary import missed_years
+from cpuekit.survey.units import cpue_unit, set_noun, size_class_words, with_unit
 from cpuekit.words import counted, family_name, listed, year_spans
 
 _THREE = fixed(3)
@@ -27,15 +43,17 @@ def _course(result: Result) -> str:
     high, low, last = years["index"].idxmax(), years["index"].idxmin(), years.index[-1]
     if years["index"].max() - years["index"].min() < 1e-6 * years["index"].max():
         return "The index was the same in every year."
+    final = "the last year" if last == result.index["year"].max() else "the last year with an index"
     course = (
-        f"The index was highest in {high} ({number(years['index'][high])}) and lowest in {low} "
-        f"({number(years['index'][low])}). "
-        f"In {last}, the last year with an index, it stood at {percent(years['relative'][last])} of the series mean."
+        f"The index was highest in {high} ({with_unit(number(years['index'][high]), result.parameters)}) and lowest "
+        f"in {low} ({number(years['index'][low])}). "
+        f"In {last}, {final}, it stood at {percent(years['relative'][last])} of the series mean."
     )
     partial = result.partial_years[result.partial_years["year"].isin([high, low, last])]
     area_missed = "reached under half of the grid's area"
     shortfalls = [
-        f"{year_spans(lines['year'])} {area_missed if result.model.spatial else shortfall(term)}"
+        f"{year_spans(lines['year'])} "
+        + (area_missed if result.model.spatial else shortfall(term_label(result.parameters, term)))
         for term, lines in partial.drop_duplicates("year").groupby("term", sort=False)
     ]
     if shortfalls:
@@ -75,12 +93,12 @@ def _precision(table: pd.DataFrame) -> str:
 
 def _index_figure(name: str, result: Result, lead: str) -> Section:
     table, scale = result.index, series.nominal_scale(result.index)
-    gaps = table["index"].isna().any() or (table["year"].diff() > 1).any()
+    gaps = table["index"].isna().any() or missed_years(table["year"])
     caption = (
         f"{lead} ({cpue_unit(result.parameters)}), with its 95% confidence limits, and nominal CPUE"
         + (f", multiplied by {scale:g} to share the axis." if scale != 1 else ".")
-        + " The line is broken at years with no index." * bool(gaps)
-        + " Some upper limits run off the scale." * (series.axis_top(table) is not None)
+        + (" The line is broken at years with no index." if gaps else "")
+        + (" Some upper limits run off the scale." if series.axis_top(table) is not None else "")
     )
     return figure(
         name,
@@ -105,15 +123,19 @@ def summary(result: Result) -> Section:
         f"of {survey_name(parameters)}, {table['year'].min()}–{table['year'].max()}, of which "
         f"{percent((survey.catch > 0).mean())}",
         f"had some catch. Catch rates were standardized with a {model} ({figure_ref('index')}).",
-        _course(result),
-        _precision(table),
         f"There is no index for {missing} of the {len(table)} sampled years." if missing else "",
+    )
+    findings = text(trend_sentences(result), _course(result), _precision(table), error_sentences(result))
+    warnings = text(
         _margins_warning(result),
         spatial_results.warning(result) if isinstance(result, SpatialResult) else "",
         f"The analysis raised {counted(raised, 'caution')}, listed after the results." if raised else "",
     )
-    drawn = _index_figure("index", result, f"Standardized index of {parameters.paper.species}")
-    return opening + drawn + _settled(result)
+    stage = size_class_words(parameters)
+    drawn = _index_figure(
+        "index", result, f"Standardized index of {parameters.paper.species}{f', {stage}' if stage else ''}"
+    )
+    return opening + findings + warnings + drawn + trend_files(result) + _settled(result)
 
 
 def _index_table(name: str, result: Result, lead: str) -> Section:
@@ -145,7 +167,7 @@ def _index_table(name: str, result: Result, lead: str) -> Section:
     caption = (
         f"{lead} by year, in {cpue_unit(result.parameters)}. Pos. counts the {'cell' if pooled else noun}s with catch; "
         "LCL and UCL are "
-        f"the 95% confidence limits of the index{', from the first CV' * bool(others)}."
+        f"the 95% confidence limits of the index{', from the first CV' if others else ''}."
         + (" The total is the index times the area of the grid." if model.spatial else "")
         + (" Notes: " + "; ".join(f"({mark}) {note}" for note, mark in marks.items()) + "." if marks else "")
     )
@@ -154,41 +176,29 @@ def _index_table(name: str, result: Result, lead: str) -> Section:
 
 def index(result: Result) -> Section:
     """The index table, and the files for assessment models."""
-    table, parameters = result.index, result.parameters
+    table, exported = result.index, paper_files(result)
     both = table[["index", "nominal"]].dropna()
     correlation = both.corr().iloc[0, 1]
     empty = list(table["year"][table["n_pos"] == 0])
     opening = text(
         f"{table_ref('index')} gives the index, which is drawn in {figure_ref('index')}.",
-        _course(result),
         f"Its correlation with nominal CPUE is {fixed(2)(correlation)}."
         if len(both) > 2 and pd.notna(correlation)
         else "",
         f"There was no catch, and so there is no index, in {year_spans(empty)}." if empty else "",
     )
-    months = result.survey.sets["time"].dt.month.dropna() if "time" in result.survey.sets else pd.Series()
-    exported = export_table(
-        table,
-        fleet=parameters.exports.fleet,
-        month=parameters.exports.month or (float(months.quantile(0.5, "lower")) if len(months) else None),
-        units=parameters.exports.units or ("numbers" if result.survey.counted else "biomass"),
-    )
-    files = {
-        f"exports/{name}": content for name, content in assessment_files({parameters.paper.survey: exported}).items()
-    }
-    extras = Section(files=files) + csv_file("export", exported) + png_file("thumbnail", series.thumbnail(result))
-    if isinstance(result, SpatialResult):
-        extras += spatial_results.totals_and_comparison(result)
-    return (
-        opening + _index_table("index", result, "Nominal CPUE and the standardized index") + extras + _settled(result)
-    )
+    listing = _index_table("index", result, "Nominal CPUE and the standardized index")
+    files = Section(files=exported.files) + length_rows(result.survey, exported.set_up)
+    files += png_file("thumbnail", series.thumbnail(result)) + _settled(result)
+    beside = spatial_results.totals_and_comparison(result) if isinstance(result, SpatialResult) else NOTHING
+    return opening + listing + beside + supporting("Files for assessment models", text(exported.note)) + files
 
 
 def relative_indices(result: Result) -> Section:
     """The nominal and the standardized index over their means, each with its CV and limits."""
     table = result.index
     shown = table[table["n_pos"] > 0]
-    columns = YEAR | counts(n_sets="Sets")
+    columns = YEAR | counts(n_sets=f"{set_noun(result.parameters).capitalize()}s")
     for prefix, title in [("nominal_", "Nominal"), ("", "Standardized")]:
         headings = {"relative": title, "relative_lcl": "LCL", "relative_ucl": "UCL", "cv": "CV"}
         columns |= {prefix + name: (heading, _THREE) for name, heading in headings.items()}
@@ -200,7 +210,9 @@ def relative_indices(result: Result) -> Section:
     opening = text(
         f"{table_ref('relative')} and {figure_ref('relative')} give both indices relative to their means.",
         f"The nominal mean is over all {len(table)} sampled years, zeros included, and the standardized mean over the "
-        f"{table['index'].count()} years with an index, so the two scales differ." * bool(table["index"].isna().any()),
+        f"{table['index'].count()} years with an index, so the two scales differ."
+        if table["index"].isna().any()
+        else "",
     )
     alt = f"Two charts by year, of the nominal and the standardized index over their means. {_course(result)}"
     drawn = figure(
@@ -211,14 +223,14 @@ def relative_indices(result: Result) -> Section:
 
 def years_without_index(result: Result) -> Section:
     """Each year of the series that has no index, and why."""
-    table, audit = result.index, result.audit
+    table, audit, noun = result.index, result.audit, set_noun(result.parameters)
     blank = table[table["index"].isna()]
     absent = set(range(table["year"].min(), table["year"].max())) - set(table["year"])
     left_out = absent & set(audit.query("table == 'sets' and action == 'left out'")["year"].dropna())
     reasons = {
         "Sampled, but nothing was caught": blank["year"][blank["note"] == NO_CATCH],
         "Some catch, but its observations were set aside as separated": blank["year"][blank["note"] != NO_CATCH],
-        "Every set was left out; see the data audit": left_out,
+        f"Every {noun} was left out; see the data audit": left_out,
         "Not sampled": absent - left_out,
     }
     lines = [
@@ -233,10 +245,16 @@ def years_without_index(result: Result) -> Section:
         f"{table['year'].min()} to",
         f"{table['year'].max()} ({table_ref('no_index')}).",
         "In a year with no catch there is no positive CPUE to estimate. Its index is unknown rather than zero: the "
-        "species may have been present and missed." * bool((table["n_pos"] == 0).any()),
+        "species may have been present and missed."
+        if (table["n_pos"] == 0).any()
+        else "",
     )
     listing = pd.DataFrame(lines, columns=["reason", "years", "n_years", "n_sets"])
-    columns = {"reason": "Reason", "years": "Years", **counts(n_years="Number of years", n_sets="Sets")}
+    columns = {
+        "reason": "Reason",
+        "years": "Years",
+        **counts(n_years="Number of years", n_sets=f"{noun.capitalize()}s"),
+    }
     return (
         opening + typeset("no_index", listing, "Years with no index, and why.", columns) + csv_file("no_index", listing)
     )
@@ -250,8 +268,8 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
     both = result.index[["year", "index"]].merge(design[["year", "mean"]]).dropna()[["index", "mean"]]
     least = design.loc[design["area_sampled"].idxmin()]
     opening = text(
-        f"{table_ref('design_index')} gives the stratified mean: each stratum's mean CPUE, weighted by its area "
-        "among the strata",
+        f"{table_ref('design_index')} gives the stratified mean: each stratum's mean catch rate, weighted by its "
+        "area among the strata",
         f"sampled that year. It uses every {noun} with catch, effort and stratum, whatever other factors it lacks.",
         f"Its correlation with the standardized index is {fixed(2)(both.corr().iloc[0, 1])} "
         f"({figure_ref('design_index')})."
@@ -261,7 +279,8 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
         if least["area_sampled"] > 1 - 1e-9
         else f"The share of the area sampled was lowest in {least['year']:.0f} ({percent(least['area_sampled'])}).",
         f"A stratum with one {noun} adds nothing to the variance, which is then too low."
-        * bool(design["one_set_strata"].any()),
+        if design["one_set_strata"].any()
+        else "",
     )
     columns = {
         **YEAR,
@@ -286,7 +305,7 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
     return (
         opening
         + figure("design_index", series.design_comparison(result, design), caption, alt)
-        + typeset("design_index", design, table_caption, columns)
+        + supporting("Design-based index", typeset("design_index", design, table_caption, columns))
         + csv_file("design_index", design)
     )
 
@@ -299,9 +318,9 @@ def addendum(result: Result) -> Section:
     span = f"{shorter.index['year'].min()}–{shorter.index['year'].max()}"
     both = shorter.index[["year", "index"]].merge(result.index[["year", "index"]], on="year").dropna().set_index("year")
     change = (both["index_x"] / both["index_x"].mean() / (both["index_y"] / both["index_y"].mean()) - 1).abs()
+    formulas = [formula_label(result.parameters, part.formula) for part in shorter.parts.values()]
     opening = text(
-        f"The final model was refitted to {span} with the same terms, "
-        f"{listed(dict.fromkeys(p.formula for p in shorter.parts.values()))},",
+        f"The final model was refitted to {span} with the same terms, {listed(dict.fromkeys(formulas))},",
         f"and no new selection ({table_ref('addendum_index')}, {figure_ref('addendum_index')}). With both series "
         "scaled to their means over",
         f"those years, the largest change from the full series is {percent(change.max())}, in {change.idxmax()}.",

@@ -3,17 +3,19 @@
 import pandas as pd
 
 from cpuekit.figures import maps, sampling
-from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, measures, text, typeset
-from cpuekit.render.formats import alike, fixed, number, percent
+from cpuekit.paper.data_text import gap_words
+from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, join, measures, supporting, text, typeset
+from cpuekit.render.formats import fixed, number, percent, span
 from cpuekit.render.inline import cite, figure_ref, table_ref
-from cpuekit.survey.compositions import lengths_by_year, weighted_lengths
+from cpuekit.survey.labels import axis_label, level_labels, term_label
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import catch_by
 from cpuekit.survey.units import cpue_unit, effort_unit, set_noun
-from cpuekit.words import counted, listed, year_spans
+from cpuekit.words import counted, listed, sentence_case
 
 _MOST_TABLE_ROWS = 40
 _STATIONS_IN_A_FIGURE = 24
+_LEVELS_IN_HALF_A_PAGE = 20
 
 
 def _by(survey: Survey, levels: pd.Series, and_year: bool = False) -> pd.DataFrame:
@@ -24,20 +26,15 @@ def _has(survey: Survey, role: str) -> bool:
     return role in survey.sets and bool(survey.sets[role].notna().any())
 
 
-def _span(values: pd.Series) -> str:
-    return number(values.min()) if values.min() == values.max() else f"{number(values.min())} to {number(values.max())}"
-
-
 def catch(survey: Survey) -> Section:
     """The total catch, the share of sets with any, and the years that were not sampled."""
     years, noun, paper = _by(survey, survey.sets["year"]), set_noun(survey.parameters), survey.parameters.paper
-    gaps = set(range(years.index.min(), years.index.max())) - set(years.index)
     total = f"{number(survey.catch.sum())} {paper.catch_unit or ''}".strip()
     return text(
-        f"The total catch of {paper.species} was {total}{' after calibration' * bool(len(survey.calibration))}, in",
-        f"{counted(len(survey.sets), noun)} ({_span(years['n_sets'])} a year). Of these {noun}s,",
+        f"The total catch of {paper.species} was {total}{' after calibration' if len(survey.calibration) else ''}, in",
+        f"{counted(len(survey.sets), noun)} ({span(years['n_sets'])} a year). Of these {noun}s,",
         f"{years['n_pos'].sum():,} ({percent((survey.catch > 0).mean())}) had some catch.",
-        f"There are no data for {year_spans(gaps)}." if gaps else "",
+        gap_words(survey.sets["year"]),
     )
 
 
@@ -48,7 +45,7 @@ def _coverage(survey: Survey, role: str, plural: str) -> tuple[str, Section]:
     cover = "each sampled in every year"
     if always < len(years_of):
         cover = (
-            f"{_span(per_year)} in a year; {always or 'none'} {'was' if always < 2 else 'were'} sampled in every year"
+            f"{span(per_year)} in a year; {always or 'none'} {'was' if always < 2 else 'were'} sampled in every year"
         )
     sentence = f"The data cover {counted(len(years_of), role, plural)}, {cover} ({figure_ref(f'{role}_coverage')})."
     drawing = sampling.level_by_year(table["n_sets"], f"{noun}s")
@@ -74,26 +71,26 @@ def _concentration(survey: Survey, role: str, plural: str) -> str:
 def _cpue_heat_map(survey: Survey, role: str) -> Section:
     table, unit = _by(survey, survey.sets[role], and_year=True), cpue_unit(survey.parameters, of_sets=True)
     caption = f"Mean {unit} by {role} and year, on a logarithmic scale. Grey means no catch, and white not sampled."
-    alt = f"Heat map of mean {unit} by {role} and year, from {_span(table['mean_cpue'])}."
+    alt = f"Heat map of mean {unit} by {role} and year, from {span(table['mean_cpue'])}."
     return figure(f"{role}_cpue", sampling.level_by_year(table["mean_cpue"], unit, logarithmic=True), caption, alt)
 
 
 def _level_table(survey: Survey, name: str, factors: dict[str, pd.Series], caption: str) -> Section:
     tables = {factor: _by(survey, levels).rename(index=str) for factor, levels in factors.items()}
     table = pd.concat(tables, names=["factor", "level"]).reset_index()
-    noun = set_noun(survey.parameters).capitalize()
+    parameters, noun = survey.parameters, set_noun(survey.parameters).capitalize()
+    titles = {factor: sentence_case(axis_label(parameters, factor)) for factor in factors}
+    labels = [label for factor, own in tables.items() for label in level_labels(parameters, factor, own.index)]
     columns = {
-        "level": next(iter(factors)).capitalize() if len(factors) == 1 else "Level",
+        "level": next(iter(titles.values())) if len(factors) == 1 else "Level",
         **counts(n_sets=f"{noun}s"),
         **(measures(table, effort="Effort") if survey.parameters.data.columns.effort else {}),
         **measures(table, 2, catch="Catch"),
         "prop_pos": ("Proportion positive", fixed(3)),
-        **measures(table, mean_cpue="Mean CPUE"),
+        **measures(table, mean_cpue=f"Mean {cpue_unit(parameters, of_sets=True)}"),
     }
-    caption += f" CPUE is {cpue_unit(survey.parameters, of_sets=True)}."
-    return typeset(name, table, caption, columns, (lambda row: row["factor"]) if len(factors) > 1 else None) + csv_file(
-        name, table
-    )
+    group = (lambda row: titles[row["factor"]]) if len(factors) > 1 else None
+    return typeset(name, table.assign(level=labels), caption, columns, group) + csv_file(name, table)
 
 
 def strata(survey: Survey) -> Section:
@@ -109,10 +106,13 @@ def strata(survey: Survey) -> Section:
         sentence,
         _concentration(survey, "stratum", "strata"),
         f"{figure_ref('stratum_cpue')} shows catch rates by stratum and year"
-        + f", and {table_ref('strata')} the totals" * short
+        + (f", and {table_ref('strata')} the totals" if short else "")
         + ".",
     )
-    return opening + coverage + _cpue_heat_map(survey, "stratum") + (table if short else Section(files=table.files))
+    rates = _cpue_heat_map(survey, "stratum")
+    if survey.sets["stratum"].nunique() > _LEVELS_IN_HALF_A_PAGE:
+        rates = supporting("Strata", rates)
+    return opening + coverage + rates + (supporting("Strata", table) if short else Section(files=table.files))
 
 
 def stations(survey: Survey) -> Section:
@@ -137,10 +137,11 @@ def effort(survey: Survey) -> Section:
     """Sets and effort by year and stratum, and catch by region and depth band."""
     has_effort, unit = bool(survey.parameters.data.columns.effort), effort_unit(survey.parameters)
     years, noun = _by(survey, survey.sets["year"]), set_noun(survey.parameters)
-    caption = f"Number of {noun}s with and without catch" + f", and total effort ({unit})," * has_effort + " by year."
-    alt = f"Bars of {noun}s by year, from {_span(years['n_sets'])}, split by whether they had any catch."
+    named = f" (unit: {unit})" if survey.parameters.data.effort_unit.label else ""
+    caption = f"Number of {noun}s with and without catch{f', and total effort{named},' if has_effort else ''} by year."
+    alt = f"Bars of {noun}s by year, from {span(years['n_sets'])}, split by whether they had any catch."
     sentences = [
-        f"Effort totalled {number(years['effort'].sum())} units ({unit}), {_span(years['effort'])} a year "
+        f"Effort{named} totalled {number(years['effort'].sum())}, or {span(years['effort'])} a year "
         f"({figure_ref('effort')})."
         if has_effort
         else f"{figure_ref('effort')} shows the {noun}s of each year."
@@ -154,19 +155,21 @@ def effort(survey: Survey) -> Section:
     if levels is not None:
         table, what = (
             _by(survey, levels.rename("level"), and_year=True),
-            f"effort ({unit})" if has_effort else f"{noun}s",
+            f"effort{named}" if has_effort else f"{noun}s",
         )
-        drawing = sampling.level_by_year(table["effort"].rename_axis([levels.name, "year"]), what)
-        caption = f"Total {what} by {levels.name} and year. White means not sampled."
-        sections.append(figure("effort_by_stratum", drawing, caption, f"Heat map of {what} by {levels.name} and year."))
+        name, title = term_label(survey.parameters, str(levels.name)), axis_label(survey.parameters, str(levels.name))
+        drawing = sampling.level_by_year(table["effort"].rename_axis([title, "year"]), what)
+        caption = f"Total {what} by {name} and year. White means not sampled."
+        sections.append(figure("effort_by_stratum", drawing, caption, f"Heat map of {what} by {name} and year."))
         sections.append(csv_file("effort_by_stratum", table.reset_index()))
-        sentences.append(f"{figure_ref('effort_by_stratum')} shows how it was spread by {levels.name}.")
+        sentences.append(f"{figure_ref('effort_by_stratum')} shows how it was spread by {name}.")
     factors = {name: f for name, f in survey.factors.select_dtypes("category").items() if 1 < f.nunique() <= 12}
     if factors:
         sections.append(
             _level_table(survey, "catch_by_factor", factors, "Sampling and catch by factor, over all years.")
         )
-        sentences.append(f"{table_ref('catch_by_factor')} gives the catch by {listed(factors)}.")
+        names = listed(term_label(survey.parameters, factor) for factor in factors)
+        sentences.append(f"{table_ref('catch_by_factor')} gives the catch by {names}.")
     return text(*sentences) + join(sections)
 
 
@@ -176,38 +179,13 @@ def set_map(survey: Survey) -> Section:
     if sets.empty:
         return NOTHING
     levels, lost = maps.colouring(survey), len(survey.sets) - len(sets)
-    coloured = "" if levels is None else f", by {levels.name}"
+    coloured = "" if levels is None else f", by {term_label(survey.parameters, str(levels.name))}"
     caption = (
         f"Positions of the {noun}s{coloured}. Larger symbols had some catch. Coastline from "
         f"{cite('Wessel and Smith 1996', in_text=True)}."
     )
-    alt = f"Map of {counted(len(sets), noun)}{coloured}, between latitudes {_span(sets['latitude'])}."
-    opening = (
-        f"{figure_ref('map')} shows where the {noun}s were made"
-        + f", except for {lost:,} with no position or one far from the rest" * bool(lost)
+    alt = f"Map of {counted(len(sets), noun)}{coloured}, between latitudes {span(sets['latitude'])}."
+    opening = f"{figure_ref('map')} shows where the {noun}s were made" + (
+        f", except for {lost:,} with no position or one far from the rest" if lost else ""
     )
     return text(opening + ".") + figure("map", maps.set_map(survey), caption, alt)
-
-
-def lengths(survey: Survey) -> Section:
-    """The range of lengths, and their distribution by year."""
-    source, fish = survey.parameters.data.lengths, survey.lengths
-    if source is None or fish is None:
-        return NOTHING
-    if fish.empty:
-        return text(f"No lengths were recorded for the {set_noun(survey.parameters)}s that were used.")
-    table, convert = lengths_by_year(weighted_lengths(survey)), source.convert
-    label = convert.label if convert else source.label
-    low, high = map(alike(ends := fish["length"].agg(["min", "max"])), ends)
-    opening = text(
-        f"The {counted(fish['count'].sum(), 'fish', 'fish')} in the length records ranged in {label} from {low} to "
-        f"{high}, and the",
-        f"yearly median from {_span(table['median'])} ({figure_ref('lengths')}).",
-        f"Lengths were converted with the formula: measured length = {convert.intercept:.12g} + "
-        f"{convert.slope:.12g} × {label}."
-        if convert
-        else "",
-    )
-    caption = f"Distribution of {label} by year, weighted by the number of fish. {BOXES}"
-    alt = f"Box plots of {label} by year; the yearly median runs from {_span(table['median'])}."
-    return opening + figure("lengths", sampling.lengths(table, label), caption, alt) + csv_file("lengths", table)

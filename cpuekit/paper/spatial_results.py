@@ -10,7 +10,7 @@ from cpuekit.index.spatial.comparison import beside_others, periods
 from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.paper.spatial_methods import degrees
 from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, measures, text, typeset
-from cpuekit.render.formats import fixed, number, percent
+from cpuekit.render.formats import figures, fixed, number, percent, signed_percent
 from cpuekit.render.inline import bold, cite, code, figure_ref, table_ref
 from cpuekit.survey.spatial.positions import as_written
 from cpuekit.survey.units import cpue_unit, set_noun
@@ -58,7 +58,7 @@ def fields(result: SpatialResult) -> Section:
     )
     shown = table.assign(parameter=table["parameter"].replace({"range": "range (km)"}).map(sentence_case))
     columns = {"parameter": "Parameter"}
-    numbers = {key: (heading, _figures) for key, heading in [("estimate", "Estimate"), ("lcl", "LCL"), ("ucl", "UCL")]}
+    numbers = {key: (heading, figures) for key, heading in [("estimate", "Estimate"), ("lcl", "LCL"), ("ucl", "UCL")]}
     dispersion = {"delta-gamma": "the squared CV of positive CPUE", "delta-lognormal": "the variance of log CPUE"}
     caption = (
         "Parameters of the spatiotemporal model, with 95% confidence limits. The SDs are on the scale of the linear "
@@ -82,11 +82,6 @@ def fields(result: SpatialResult) -> Section:
         + csv_file("mesh_triangles", pd.DataFrame(domain.mesh.triangles, columns=list("abc")))
         + csv_file("grid", domain.grid.written)
     )
-
-
-def _figures(value: float) -> str:
-    """The rows are in different units, so each number has its own decimals."""
-    return fixed(int(np.clip(2 - np.floor(np.log10(value)), 0, 8)))(value) if value > 0 else "0"
 
 
 def residual_map(result: SpatialResult) -> Section:
@@ -128,9 +123,9 @@ def totals_and_comparison(result: SpatialResult) -> Section:
     alt = f"Line chart by year of these indices: {listed(_NAMES[column].lower() for column in table)}."
     return (
         text(
-            f"The bias correction changed the yearly totals by {_signed(correction.min())} to",
-            f"{_signed(correction.max())}. A total is an abundance or biomass only if effort is the area swept, in the "
-            "unit of the cells' areas, and everything in that area is caught.",
+            f"The bias correction changed the yearly totals by {signed_percent(correction.min())} to",
+            f"{signed_percent(correction.max())}. A total is an abundance or biomass only if effort is the area "
+            "swept, in the unit of the cells' areas, and everything in that area is caught.",
         )
         + text(
             f"{figure_ref('spatial_comparison')} compares indices from the same data, each over its mean.", *sentences
@@ -143,10 +138,6 @@ def totals_and_comparison(result: SpatialResult) -> Section:
 def _off_scale(result: SpatialResult, series: pd.DataFrame) -> str:
     upper = spatial_series.scaled_limits(result, series)["ucl"].max()
     return " Some upper limits run off the scale." if upper > spatial_series.HEADROOM * series.max(axis=None) else ""
-
-
-def _signed(share: float) -> str:
-    return f"{fixed(0, '+')(100 * share)}%"
 
 
 def _agreement(table: pd.DataFrame, column: str, name: str) -> str:

@@ -10,6 +10,11 @@ WORKS = {
     "Fisheries and Aquatic Sciences 67:108–120.",
     "Dunn and Smyth 1996": "Dunn, P. K., and G. K. Smyth. 1996. Randomized quantile residuals. Journal of "
     "Computational and Graphical Statistics 5:236–244.",
+    "Francis 2011": "Francis, R. I. C. C. 2011. Data weighting in statistical fisheries stock assessment models. "
+    "Canadian Journal of Fisheries and Aquatic Sciences 68:1124–1138.",
+    "Gasser et al. 1986": "Gasser, T., L. Sroka, and C. Jennen-Steinmetz. 1986. Residual variance and residual pattern "
+    "in nonlinear regression. Biometrika 73:625–633.",
+    "Gerrodette 1987": "Gerrodette, T. 1987. A power analysis for detecting trends. Ecology 68:1364–1372.",
     "Goodman 1960": "Goodman, L. A. 1960. On the exact variance of products. Journal of the American Statistical "
     "Association 55:708–713.",
     "Lindgren et al. 2011": "Lindgren, F., H. Rue, and J. Lindström. 2011. An explicit link between Gaussian fields "

@@ -9,6 +9,7 @@ import pandas as pd
 from cpuekit.parameters.data import Bins
 from cpuekit.survey.read import Survey
 from cpuekit.tables.numbers import round_significant
+from cpuekit.tables.selectors import in_range
 
 FEWEST_BINS, MOST_BINS = 15, 30
 _TAIL = 0.001  # of the fish at each end, which the default bins need not reach
@@ -25,6 +26,18 @@ def weighted_lengths(survey: Survey) -> pd.DataFrame:
         weight *= survey.areas.reindex(sets["stratum"].astype(object)).to_numpy() / sampled
     fish = survey.lengths.assign(weight=survey.lengths["number"] * weight.reindex(survey.lengths["row"]).to_numpy())
     return fish[fish["weight"] > 0]
+
+
+def in_size_class(survey: Survey, fish: pd.DataFrame) -> pd.DataFrame:
+    """Those that the index stands for."""
+    source = survey.parameters.data.lengths
+    return fish[in_range(fish["length"].to_numpy(), source.size_class)] if source and source.size_class else fish
+
+
+def sets_with_fish(survey: Survey) -> pd.Series:
+    """By year, the sets that caught fish of any size."""
+    measured = survey.sets.index.isin(weighted_lengths(survey)["row"])
+    return ((survey.catch > 0) | (survey.recorded.iloc[:, 0] > 0) | measured).groupby(survey.sets["year"]).sum()
 
 
 def length_bins(fish: pd.DataFrame, bins: Bins | None) -> np.ndarray:

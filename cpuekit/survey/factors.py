@@ -24,7 +24,7 @@ def read_factor(table: Table, name: str, factor: Factor, sets: pd.DataFrame, dat
     if factor.part == "day_night":
         return pd.Categorical.from_codes(np.where(sets["zenith"].isna(), -1, ~sets["day"]), ["day", "night"])
     column = factor.column or data.columns.time[0]
-    derived = _date_part(table, factor, sets, data) if factor.part else None
+    derived = date_part(table, factor, sets, data) if factor.part else None
     if factor.groups:
         return _grouped(table, name, column, factor.groups, derived)
     if factor.numeric or factor.breaks:
@@ -47,7 +47,7 @@ def read_factor(table: Table, name: str, factor: Factor, sets: pd.DataFrame, dat
     return levels
 
 
-def _date_part(table: Table, factor: Factor, sets: pd.DataFrame, data: Data) -> np.ndarray:
+def date_part(table: Table, factor: Factor, sets: pd.DataFrame, data: Data) -> np.ndarray:
     if factor.part == "zenith":
         return sets["zenith"].to_numpy()
     names = [factor.column] if factor.column else data.columns.time

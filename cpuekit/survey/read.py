@@ -11,6 +11,7 @@ from cpuekit.errors import InputError
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.calibration import calibrate
 from cpuekit.survey.catches import join_catches, sum_catches
+from cpuekit.survey.conditions import read_conditions
 from cpuekit.survey.datras import flag_datras, is_raised
 from cpuekit.survey.factors import read_factor
 from cpuekit.survey.lengths import class_catch, read_fish, used_lengths
@@ -39,12 +40,13 @@ UNSIZED = "its year has catch but no lengths, so the size class is unknown"
 
 @dataclass(frozen=True, repr=False)
 class Survey:
-    """The first four frames have one row for each set used, indexed by its row in the file."""
+    """The first five frames have one row for each set used, indexed by its row in the file."""
 
     sets: pd.DataFrame  # year, effort, and whichever of stratum, station, position and time are given
     catches: pd.DataFrame  # calibrated; a column for each group, and just one for an index
     factors: pd.DataFrame
     covariates: pd.DataFrame  # of a diel analysis
+    conditions: pd.DataFrame  # the day of the season, and the numbers behind each numeric factor
     stratified: pd.DataFrame | None  # year, stratum and CPUE of the sets of the design-based index
     areas: pd.Series | None
     lengths: pd.DataFrame | None
@@ -133,6 +135,7 @@ def read_survey(parameters: Parameters) -> Survey:
         catches=catches[used],
         factors=without_unused_levels(factors[used]),
         covariates=covariates[used],
+        conditions=read_conditions(used_sets.quietly(), sets[used], parameters),
         stratified=stratified,
         areas=areas,
         lengths=lengths,
@@ -193,7 +196,7 @@ def _unclassified(sets: pd.DataFrame, factors: pd.DataFrame, parameters: Paramet
     for name, factor in declared_factors(parameters).items():
         if not (parameters.diel and name == "region"):  # a set in no region still counts in the whole area
             reasons.append(
-                (f"{name} is blank{' or in no group' * bool(factor.groups)}", factors[name].isna().to_numpy())
+                (f"{name} is blank{' or in no group' if factor.groups else ''}", factors[name].isna().to_numpy())
             )
     return reasons
 

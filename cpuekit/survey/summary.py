@@ -1,5 +1,7 @@
 """Tables that describe a survey before any model is fitted."""
 
+from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +50,19 @@ def catch_by(levels: pd.Series | list[pd.Series], catch: pd.Series, effort: pd.S
         effort=("effort", "sum"),
         mean_cpue=("cpue", "mean"),
     )
+
+
+def survey_interval(years: np.ndarray | pd.Series | pd.Index) -> int:
+    """The longest step between surveys that is usual: 2 for one run every second year, even if it began yearly."""
+    steps = Counter(np.diff(np.unique(years)).tolist())
+    usual = [step for step, times in steps.items() if step <= 5 and times >= max(steps.total() / 4, 2)]
+    return int(max(usual, default=1))
+
+
+def missed_years(years: np.ndarray | pd.Series | pd.Index) -> list[int]:
+    """Those that lie in a gap longer than the survey's usual one."""
+    interval = survey_interval(years)
+    return [year for a, b in pairwise(np.unique(years)) if b - a > interval for year in range(a + 1, b)]
 
 
 def as_levels(values: pd.Series, bands: int = 8) -> pd.Series:

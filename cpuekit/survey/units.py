@@ -50,7 +50,13 @@ def effort_unit(parameters: Parameters) -> str:
     unit, columns = parameters.data.effort_unit, parameters.data.columns.effort
     if unit.label or not columns:
         return unit.label or set_noun(parameters)
-    return f"{'unit' if unit.size == 1 else f'{unit.size:g} units'} of {' × '.join(columns)}"
+    return "unit of effort"  # the audit says which columns make it
+
+
+def with_unit(value: str, parameters: Parameters) -> str:
+    """'12 kg per tow', or '12 per tow' where the catch has no unit."""
+    unit = cpue_unit(parameters)
+    return f"{value} {unit if parameters.paper.catch_unit else unit.removeprefix('catch ')}"
 
 
 def cpue_unit(parameters: Parameters, of_sets: bool = False) -> str:

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 from cpuekit import figures
 from cpuekit.figures.canvas import as_png
-from cpuekit.figures.coast import Extent, shorelines
 from cpuekit.figures.sampling import level_by_year
+from cpuekit.survey.shoreline import Extent, shorelines
 
 
 def visible_text(figure):

@@ -122,8 +122,9 @@ def test_the_bootstrap_joins_the_sensitivity_runs_when_asked():
 
 @pytest.mark.parametrize("part", ["steps", "influence", "residuals", "retrospective", "sensitivity"])
 def test_each_part_of_the_appendix_can_be_switched_off(part):
-    found = cpuekit.diagnose(fitted(SETS, appendix={part: False}))
-    assert {name for name, value in vars(found).items() if value is None} - {"margins", "spatial"} == {part}
+    found = cpuekit.diagnose(fitted(SETS, factors={"area": "area"}, appendix={part: False}))
+    assert {name for name, value in vars(found).items() if value is None} - {"margins", "spatial", "areas"} == {part}
+    assert (found.areas is None) == (part == "influence")
     assert (found.margins is None) == (part == "sensitivity")
 
 

@@ -38,6 +38,11 @@ TRIPS = {
     "thin_years": (SETS.assign(catch=SETS["catch"] * ((YEAR != 2002) | (SETS.index == FIRST_CATCH))), {}, "in 2002"),
     "unused_factors": (SETS.assign(boat=YEAR < 2003), {"factors": ["boat"]}, "boat was refused"),
     "near_confounding": (SETS.assign(boat=OVERLAP), {"factors": ["boat"], "model": named("boat")}, "boat is nearly"),
+    "drift": (
+        SETS.assign(depth=SETS["depth"] + 10 * (YEAR - 2000)),
+        {"factors": STRAY_MODEL["factors"], "model": named()},
+        "the mean depth rose by",
+    ),
     "overdispersion": (SETS, {"model": {"family": "delta-poisson"}}, "in the positive part"),
     "dispersion_outlier": (STRAY, STRAY_MODEL, "(row 481, catch 3) gives"),
     "influential_set": (

@@ -33,7 +33,7 @@ def test_a_paper_is_one_offline_page_with_no_code(out, name):
         r"\b(nan|None|Warning|In \[)|write\.|not shown|[\ufdd0\ufdd1]", words_of(page.partition("<h2>Provenance")[0])
     )
     assert "<math" in page
-    assert "<h2>Discussion</h2>" not in page  # the examples have no such text
+    assert "<h2>Discussion" not in page  # the examples have no such text
     assert re.search("rebuilt|simulated", re.search("<h1>(.*?)</h1>", page)[1])
     assert str(EXAMPLES) not in page
     notebook = nbformat.read(out / name / "paper.ipynb", 4)
@@ -71,15 +71,16 @@ def test_every_table_and_figure_is_numbered_in_order_and_referred_to(out, name):
             [
                 "15 strata, each sampled in every year",
                 "Table A1. The standardized index for 1988–2012",
-                "Figure B1. Step plot",
+                "Appendix C: diagnostics",
                 "The stratified mean",
             ],
         ),
         (
             "delaware_bay",
             [
-                "sharks per 50-hook hour, with effort = hooks × soak_min / 3,000",
-                "ranged in fork length (cm) from 19.7 to 124.7",
+                "(CPUE) is sharks per 50-hook hour",
+                "Efforthooks × soak_min / 3,000",
+                "ranged in fork length from 19.7 to 124.7 cm",
                 "sets, by region",
             ],
         ),

@@ -81,7 +81,7 @@ def test_an_interaction_goes_through_the_whole_paper_and_both_margins_are_shown(
     words = paper(
         "longline", SETS, factors={"area": "area", "noise": "noise"}, model=model, addendum={"last_year": 2002}
     )
-    assert_holds(words, "area:noise was fitted as one factor", "plot for area:noise", "The two kinds of margin")
+    assert_holds(words, "area × noise was fitted as one factor", "plot for area × noise", "The two kinds of margin")
     assert "Goodman" not in words
 
 
@@ -118,16 +118,17 @@ def test_a_survey_whose_years_are_all_empty_or_all_positive_makes_a_paper(paper)
 def test_a_calibration_is_printed_with_the_sets_that_it_touched(paper):
     data = {"calibration": [{"where": {"area": ["north"]}, "divide": 1.202}]}
     touched = (SETS["area"] == "north").sum()
-    assert_holds(
-        paper("longline", SETS, data=data, appendix=False), f"divided by 1.202 where area is north ({touched} sets)"
-    )
+    prose, _, audit = paper("longline", SETS, data=data, appendix=False).rpartition("Data audit")
+    assert_holds(prose, f"divided by 1.202 in {touched} sets of 2000–2003")
+    assert "area is north" not in prose
+    assert_holds(audit, "divided by 1.202 where area is north")
 
 
 @pytest.mark.parametrize(("ends", "printed"), [([0.456, 1.62], "0.456 to 1.620"), ([41, 161], "41 to 161")])
 def test_the_range_of_lengths_keeps_its_digits_in_any_unit(paper, tmp_path, ends, printed):
     fish = write(tmp_path / "fish.csv", pd.DataFrame({"tow": [0, 1], "size": ends}))
     data = {"lengths": {"file": str(fish), "key": "tow", "length": "size"}}
-    assert_holds(paper("longline", SETS.assign(tow=range(len(SETS))), data=data, appendix=False), f"from {printed},")
+    assert_holds(paper("longline", SETS.assign(tow=range(len(SETS))), data=data, appendix=False), f"from {printed}.")
 
 
 def test_a_diel_paper_goes_on_when_nothing_can_be_estimated(paper):
@@ -151,9 +152,8 @@ def test_the_diel_methods_say_what_was_counted_and_what_the_validation_shows(pap
     words = paper("diel", sets, ROLES, data, diel={"groups": stages, "gam_offset": offset})
     assert_holds(
         words,
-        "a catch table where code is 15.",
-        "The rows where sex is 1 and length is at least 60 were counted as mature male.",
-        "The rows where sex is 2 were counted as female.",
+        "Catch of mature malecatch, summed over the rows where code is 15; sex is 1; length is at least 60",
+        "Catch of femalecatch, summed over the rows where code is 15; sex is 2",
     )
     assert ("The fitted shares include the offset" in words) == offset
 

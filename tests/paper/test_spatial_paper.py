@@ -2,10 +2,9 @@
 
 import io
 
-import nbformat
 import pandas as pd
 import pytest
-from helpers import ROOT, assert_holds, named, words_of, write
+from helpers import assert_holds, named, words_of, write
 from numpy.testing import assert_allclose
 from spatial_helpers import cells, fit_spatial, in_degrees, patchy
 
@@ -72,7 +71,7 @@ def test_the_maps_hold_the_index_and_skip_a_year_with_no_catch():
     assert density["2000–2001"].mean() == pytest.approx(result.index["index"][:2].mean())
 
 
-@pytest.mark.parametrize("name", ["stratified_trawl", "fixed_station", "longline", "exploratory_longline"])
-def test_every_index_template_maps_a_spatial_index(name):
-    sources = [cell.source for cell in nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells]
-    assert "write.spatial_distribution(result)" in sources
+def test_the_shared_results_map_a_spatial_index_and_follow_its_trend():
+    result = fit_spatial(SETS, GRID, appendix=False)
+    assert_holds(paper.index_results(result, None).html, "figure-density", "figure-trend")
+    assert "drift" in set(result.health["check"])

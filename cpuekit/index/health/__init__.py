@@ -22,6 +22,7 @@ CHECKS = [
     years.thin_years,
     terms.unused_factors,
     terms.near_confounding,
+    terms.drift,
     precision.overdispersion,
     precision.dispersion_outlier,
     years.influential_set,

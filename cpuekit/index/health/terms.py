@@ -12,6 +12,8 @@ from cpuekit.index.samples import constant_factors, term_values
 from cpuekit.index.yearly import SEPARATED
 from cpuekit.models.likelihood import POWER_RANGE, THETA_RANGE
 from cpuekit.models.margins import overlapping_terms, variance_inflation
+from cpuekit.survey.conditions import is_of_date
+from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.survey.observations import Observations
 from cpuekit.words import counted, family_name, listed, year_spans
 
@@ -101,10 +103,12 @@ def _pure_levels(observations: Observations, part: Part) -> list[str]:
         if shares[name].iloc[code] != positive:
             state += " once others are set aside"
         pure[name, state].append(shares[name].index[code])
-    return [
-        f"{name} {year_spans(levels) if name == 'year' else listed(levels, most=1000)} ({state})"
-        for (name, state), levels in pure.items()
-    ]
+    lines = []
+    for (name, state), levels in pure.items():
+        labels = level_labels(observations.survey.parameters, name, levels)
+        what = term_label(observations.survey.parameters, name)
+        lines.append(f"{what} {year_spans(levels) if name == 'year' else listed(labels, most=1000)} ({state})")
+    return lines
 
 
 def unused_factors(result: "Result") -> Findings:
@@ -155,6 +159,19 @@ def near_confounding(result: "Result") -> Findings:
                     "Compare the index with and without the term; few observations separate its effect from that of "
                     "year.",
                 )
+
+
+def drift(result: "Result") -> Findings:
+    for moved in (own for own in result.drifts if own.drifts and not own.modelled):
+        years, parameters = moved.yearly["year"], result.parameters
+        finding = (
+            f"From {years.min()} to {years.max()} the mean {moved.measure} {moved.movement} (r = "
+            f"{moved.correlation:.2f} with year), and no term of the model holds it.".replace("= -", "= −")
+        )
+        names = [name for name in parameters.factors if is_of_date(parameters, name)] if moved.is_date else [moved.name]
+        cure = f"Name {names[0]} among the terms" if names else "Add a factor with part: day_of_year and smooth: 4"
+        yield finding, "If it affects the catch rate, that passes for a change in abundance."
+        yield finding, f"{cure}, and compare the index."
 
 
 def model_suits_data(result: "Result") -> Findings:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.index.health.findings import Findings, record_of
-from cpuekit.index.parts import amount_part
+from cpuekit.index.parts import amount_part, factors_in
+from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.words import listed, year_spans
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def _cause(result: "Result") -> str:
     """The two agree unless presence varies among the observations, or a random term varies with year."""
     causes = []
     if presence := result.parts.get("presence"):
-        names = [term for term in [*presence.terms, *presence.fit.variances] if term != "year"]
+        names = [term_label(result.parameters, t) for t in [*presence.terms, *presence.fit.variances] if t != "year"]
         if names:
             causes.append(
                 f"take the probability of a catch at one value of {listed(names)}, which stands poorly for where the "
@@ -60,12 +61,16 @@ def shortfall(term: str) -> str:
 
 def partial_year(result: "Result") -> Findings:
     usual = result.partial_years["year"].nunique() > len(result.index) / 2
+    by_area = set(result.partial_years.query("term == ''")["year"])
     for term, lines in result.partial_years.groupby("term", sort=False):
-        least = lines.loc[lines["covered"].idxmin()]
+        if term and _is_stratum(result, term) and set(lines["year"]) <= by_area:
+            continue  # the same strata were named for the area
+        least, label = lines.loc[lines["covered"].idxmin()], term_label(result.parameters, term)
+        missed = level_labels(result.parameters, term, least["missed"])
         finding = (
-            f"Sampling in {year_spans(lines['year'])} {shortfall(term)}. "
-            f"{'It' if len(lines) == 1 else f'In {least.year} it'} missed {term or 'strata'} "
-            f"{listed(least['missed'], most=6)}, or {1 - least['covered']:.0%} of the whole."
+            f"Sampling in {year_spans(lines['year'])} {shortfall(label)}. "
+            f"{'It' if len(lines) == 1 else f'In {least.year} it'} missed {label or 'strata'} "
+            f"{listed(missed, most=6)}, or {1 - least['covered']:.0%} of the whole."
         )
         if term or _models_strata(result):
             yield finding, "The index assumes that what was missed changed as the rest did."
@@ -80,12 +85,13 @@ def partial_year(result: "Result") -> Findings:
             yield finding, "Leave such a year out with data.keep, or give it little weight in an assessment."
 
 
+def _is_stratum(result: "Result", name: str) -> bool:
+    factor, stratum = result.parameters.factors.get(name), result.parameters.data.columns.stratum
+    return bool(factor and str(factor.column).casefold() == str(stratum).casefold())
+
+
 def _models_strata(result: "Result") -> bool:
-    parameters = result.parameters
-    terms = {term for part in result.parts.values() for term in [*part.terms, *part.fit.variances]}
-    names = {name for term in terms for name in parameters.factors_of(term)} - {"year"}
-    columns = {str(parameters.factors[name].column).casefold() for name in names}
-    return str(parameters.data.columns.stratum).casefold() in columns
+    return any(_is_stratum(result, name) for name in factors_in(result.parameters, result.parts))
 
 
 def thin_years(result: "Result") -> Findings:
@@ -102,8 +108,11 @@ def thin_years(result: "Result") -> Findings:
         )
 
 
-def influential_set(result: "Result") -> Findings:
-    """With the other terms held, a year's effect without one observation is a weighted mean without it."""
+def pulls(result: "Result") -> pd.Series:
+    """By observation, the change in its year's catch rate without it: the largest of each year, if it is large.
+
+    With the other terms held, a year's effect without one observation is a weighted mean without it.
+    """
     observations, part = result.observations, amount_part(result.parts)
     y, eta, weights = part.design.sample.y, part.fit.eta, part.fit.weights
     year = part.design.sample.variables["year"]
@@ -114,11 +123,16 @@ def influential_set(result: "Result") -> Findings:
     with np.errstate(all="ignore"):
         rest, whole = (total - weights * values) / (weight - weights), total / weight
         change = np.where(enough, np.exp(rest - whole) if part.family.name == "normal" else rest / whole, 1) - 1
-    pulls = pd.Series(change)[(1 + change > MOST_PULL) | (1 + change < 1 / MOST_PULL)]
-    sizes = pulls[pulls.abs().groupby(year[pulls.index]).idxmax()]
+    large = pd.Series(change)[(1 + change > MOST_PULL) | (1 + change < 1 / MOST_PULL)]
+    sizes = large[large.abs().groupby(year[large.index]).idxmax()]
+    return sizes.set_axis(part.rows[sizes.index.to_numpy(int)])
+
+
+def influential_set(result: "Result") -> Findings:
+    observations = result.observations
     found = [
         f"{observations.table['year'].iloc[at]} by {size:+.0%} ({record_of(observations, at)})".replace("by -", "by −")
-        for at, size in zip(part.rows[sizes.index.to_numpy(int)], sizes, strict=True)
+        for at, size in pulls(result).items()
     ]
     if found:
         yield (

@@ -26,7 +26,7 @@ def spatial_checks(result: "SpatialResult") -> list[Check]:
     """With those of the other checks that concern the terms and the years, and so hold with fields too."""
     shared = [terms.separation, partial_year, years.thin_years, terms.unused_factors, terms.near_confounding]
     own = [gradient, hessian, spatial_range, collapsed_field, bias_correction, extrapolation, held_factors]
-    return run_checks(result, [*shared, *own, mesh_sensitive])
+    return run_checks(result, [*shared, terms.drift, *own, mesh_sensitive])
 
 
 def _named(part: str) -> str:

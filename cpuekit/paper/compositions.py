@@ -1,0 +1,148 @@
+"""The sizes and sexes that the index stands for."""
+
+import pandas as pd
+
+from cpuekit.exports.lengths import stock_synthesis_lengths
+from cpuekit.exports.table import SetUp
+from cpuekit.figures import lengths as drawing
+from cpuekit.paper.front import has_appendix
+from cpuekit.render.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, supporting, text, typeset
+from cpuekit.render.formats import alike, fixed, number, percent, span
+from cpuekit.render.inline import figure_ref, see_also
+from cpuekit.survey.compositions import (
+    composition,
+    in_size_class,
+    length_bins,
+    lengths_by_year,
+    over_all_years,
+    sets_with_fish,
+    weighted_lengths,
+)
+from cpuekit.survey.read import Survey
+from cpuekit.survey.units import set_noun, size_class_words, without_unit
+from cpuekit.words import counted, year_spans
+
+_FEW = 0.02  # of a year's fish; a sex with fewer gets no mean in the figure
+
+
+def length_methods(survey: Survey) -> Section:
+    source, noun = survey.parameters.data.lengths, set_noun(survey.parameters)
+    if source is None or survey.lengths is None or survey.lengths.empty:
+        return NOTHING
+    sentences = []
+    if convert := source.convert:
+        sentences.append(
+            f"Lengths were converted with the formula: measured length = {convert.intercept:.12g} + "
+            f"{convert.slope:.12g} × {convert.label}."
+        )
+    if source.size_class:
+        sentences.append(
+            f"The index is of one size class ({size_class_words(survey.parameters)}). Each {noun}'s catch was "
+            f"multiplied by the share of its measured fish in that class; a {noun} with catch but no lengths took its "
+            "year's share."
+        )
+    weights = ["divided by its effort"] if survey.parameters.data.columns.effort else []
+    if survey.areas is not None:
+        weights.append(f"weighted by its stratum's area over that year's {noun}s there")
+    then = f", then {' and '.join(weights)}" if weights else ""
+    if survey.counted:
+        sentences.append(f"For the length compositions, each {noun}'s lengths were raised to its whole catch{then}.")
+    else:
+        sentences.append(
+            f"The catch is a weight, so lengths could not be raised to it. For the length compositions, each {noun}'s "
+            f"numbers at length were taken as recorded{then}; any that were subsampled count too little."
+        )
+    return text(*sentences)
+
+
+def size_words(fish: pd.DataFrame, label: str) -> str:
+    """'42 to 95 cm', which holds nine tenths of the fish."""
+    overall = over_all_years(fish)
+    return span([overall["q05"], overall["q95"]]) + without_unit(label)[1]
+
+
+def lengths(survey: Survey) -> Section:
+    """Raised length compositions by year and sex, with their sample sizes."""
+    source, noun = survey.parameters.data.lengths, set_noun(survey.parameters)
+    if source is None:
+        return NOTHING
+    if (fish := weighted_lengths(survey)).empty:
+        return text(f"No lengths were recorded for the {noun}s that were used.")
+    edges, label = length_bins(fish, source.bins), source.reported
+    table, yearly, caught = composition(fish, edges), lengths_by_year(fish), sets_with_fish(survey)
+    yearly["n_caught"] = yearly["year"].map(caught)
+    measure, unit = without_unit(label)
+    overall, unmeasured = over_all_years(fish), set(caught.index[caught > 0]) - set(yearly["year"])
+    sentences = [
+        f"Lengths were recorded for {counted(fish['count'].sum(), 'fish', 'fish')}, from {yearly['n_sets'].sum():,} of "
+        f"the {counted(caught.sum(), noun)} that caught any ({span(yearly['n_sets'])} a year).",
+        f"There are none for {year_spans(unmeasured)}." if unmeasured else "",
+        f"They ranged in {measure} from {span(fish['length'].agg(['min', 'max']))}{unit}.",
+        f"In the mean composition of all years, nine tenths of the fish were {size_words(fish, label)}"
+        + (f", and {percent(overall['prop_female'])} of those sexed were female." if _sexed(fish) else "."),
+    ]
+    if source.size_class:
+        shares = in_size_class(survey, fish).groupby("year")["weight"].sum() / fish.groupby("year")["weight"].sum()
+        low, high = (percent(share) for share in shares.fillna(0).agg(["min", "max"]))
+        sentences.append(f"The size class of the index made up {low} to {high} of a year's fish.")
+    sentences.append(
+        f"{figure_ref('lengths')} gives the compositions; the yearly mean ran from {span(yearly['mean'])}{unit}"
+        f"{see_also('table lengths')}."
+    )
+    caption = (
+        f"Length compositions by year{' and sex' if _sexed(fish) else ''}, in bins of "
+        f"{number(round(edges[1] - edges[0], 9), 2)}{unit}; the end bins take the tails. Each year adds to 100%"
+        f"{' over all panels' if fish['sex'].nunique() > 1 else ''}."
+    )
+    if len(yearly) <= yearly["year"].max() - yearly["year"].min():
+        caption += " Grey years have no lengths."
+    sums = fish.assign(total=fish["length"] * fish["weight"]).groupby(["sex", "year"], observed=True)
+    weights = sums["weight"].sum()
+    means = (sums["total"].sum() / weights).where(weights > _FEW * weights.groupby("year").transform("sum"))
+    bounds = source.size_class
+    cuts = [getattr(bounds, end) for end in bounds.given("min", "above", "max", "below")] if bounds else []
+    alt = f"Heat map of {measure} by year; the yearly mean runs from {span(yearly['mean'])}{unit}."
+    return (
+        text(*sentences)
+        + figure("lengths", drawing.compositions(table, means, edges, label, noun, cuts), caption, alt)
+        + (supporting("Lengths", _table(yearly, label, noun)) if has_appendix(survey.parameters) else NOTHING)
+        + csv_file("lengths", yearly)
+        + csv_file("length_composition", table)
+    )
+
+
+def _sexed(fish: pd.DataFrame) -> bool:
+    return bool((fish["sex"] != "unsexed").any())
+
+
+def _table(yearly: pd.DataFrame, label: str, noun: str) -> Section:
+    show = alike(yearly[["q05", "median", "q95"]].to_numpy().ravel())
+    columns = {
+        **YEAR,
+        **counts(n_caught=f"{noun.capitalize()}s with fish", n_sets=f"{noun.capitalize()}s measured"),
+        **counts(n_fish="Fish recorded"),
+        "mean": ("Mean", alike(yearly["mean"])),
+        **{column: (heading, show) for column, heading in [("q05", "5%"), ("median", "Median"), ("q95", "95%")]},
+    }
+    caption = f"Sample sizes, and the mean and percentiles of {label} in each year's composition."
+    if yearly["prop_female"].notna().any():
+        columns["prop_female"] = ("Female (%)", lambda share: fixed(0)(100 * share))
+        caption += " Females are a share of the sexed fish."
+    return typeset("lengths", yearly, caption, columns)
+
+
+def length_rows(survey: Survey, set_up: SetUp) -> Section:
+    """The compositions for Stock Synthesis, with the fleet, month, years and size class of the index."""
+    source = survey.parameters.data.lengths
+    if source is None or (fish := weighted_lengths(survey)).empty:
+        return NOTHING
+    edges, (first, last) = length_bins(fish, source.bins), survey.parameters.exports.year_ends
+    fish = in_size_class(survey, fish[fish["year"].between(first or 0, last or fish["year"].max())])
+    remarks = [
+        f"{survey.parameters.paper.survey}: {source.reported}",
+        f"Of the size class alone, as the index is: {size_class_words(survey.parameters)}" if source.size_class else "",
+        "" if survey.counted else "The catch is a weight, so the numbers at length were not raised to it.",
+        set_up.assumptions("fleet", "month"),
+    ]
+    rows = stock_synthesis_lengths(fish, edges, set_up.fleet, set_up.month, remarks)
+    return Section(files={"exports/ss3_lengths.txt": rows})

@@ -1,0 +1,49 @@
+"""A survey's sets by period and by level, to see whether its coverage or the fish moved."""
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.survey.read import Survey
+from cpuekit.survey.summary import catch_by
+
+MOST_PERIODS, USUAL_YEARS = 6, 4
+_EARTH_RADIUS = 6371  # km
+
+
+def periods(years: pd.Series) -> dict[str, np.ndarray]:
+    """Runs of the sampled years, as near equal in number as can be, by their names."""
+    sampled = np.unique(years)
+    count = min(round(len(sampled) / USUAL_YEARS), MOST_PERIODS) if len(sampled) > 3 else len(sampled)
+    runs = np.array_split(sampled, {1: 2, 5: 6}.get(count, count))  # maps come in full rows
+    return {f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]): run for run in runs}
+
+
+def mean_position(sets: pd.DataFrame, weights: pd.Series | None) -> np.ndarray:
+    """x and y; or, from degrees, a direction from the centre of the Earth, which knows nothing of the date line."""
+    if "latitude" not in sets:
+        return np.average(sets[["x", "y"]], axis=0, weights=weights)
+    north, east = np.radians(sets[["latitude", "longitude"]].to_numpy()).T
+    points = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    mean = np.average(points, axis=0, weights=weights)
+    return mean / np.linalg.norm(mean)
+
+
+def step_between(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """The km east and north from one mean position to another."""
+    if len(start) == 2:
+        return end - start
+    east = np.cross([0, 0, 1], start)
+    east /= np.linalg.norm(east)
+    return _EARTH_RADIUS * np.array([east, np.cross(start, east)]) @ (end - start)
+
+
+def positives_by_level(survey: Survey) -> pd.DataFrame:
+    """The sets, and those with catch, in each year at each level of each factor that has several."""
+    year, effort = survey.sets["year"], survey.sets["effort"]
+    tables = {
+        name: catch_by([levels.rename("level"), year], survey.catch, effort).reset_index().astype({"level": str})
+        for name, levels in survey.factors.select_dtypes("category").items()
+        if len(levels.cat.categories) > 1
+    }
+    table = pd.concat(tables, names=["factor"]).reset_index(0) if tables else pd.DataFrame()
+    return table.reindex(columns=["factor", "level", "year", "n_sets", "n_pos"]).reset_index(drop=True)
