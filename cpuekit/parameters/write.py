@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -10,8 +11,10 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
+from cpuekit.errors import InputError
 from cpuekit.parameters.files import data_files
 from cpuekit.parameters.schema import Parameters, place_of
+from cpuekit.parameters.yaml_file import parse_yaml
 from cpuekit.shipped_files import TEMPLATES
 
 
@@ -34,12 +37,23 @@ def path_from(folder: Path, path: Path) -> str:
 
 
 def as_yaml(data: Any, inline: bool = False) -> str:
-    yaml = YAML(typ="safe", pure=True)
-    yaml.default_flow_style = True if inline else None
-    yaml.width = 10**6 if inline else 84
-    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    text = io.StringIO()
     if inline and not isinstance(data, dict | list):  # alone, a scalar would be followed by an end-of-document mark
         return as_yaml([data], inline=True)[1:-1]
-    yaml.dump(data, text)
-    return text.getvalue().strip() if inline else text.getvalue()
+    unfolded = _dumped(data, inline, width=10**6)
+    if inline:
+        return unfolded.strip()
+    # ruamel may fold a line in the middle of a key that holds a space, which no reader accepts.
+    folded = _dumped(data, inline, width=84)
+    with suppress(InputError):
+        if parse_yaml(folded, "")[0] == parse_yaml(unfolded, "")[0]:
+            return folded
+    return unfolded
+
+
+def _dumped(data: Any, inline: bool, width: int) -> str:
+    yaml = YAML(typ="safe", pure=True)
+    yaml.default_flow_style = True if inline else None
+    yaml.width = width
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.dump(data, text := io.StringIO())
+    return text.getvalue()

@@ -108,6 +108,12 @@ def test_filled_in_parameters_mean_the_same(load, file):
     assert load(as_yaml(filled)).filled() == filled
 
 
+def test_a_long_mapping_whose_keys_hold_spaces_is_written_so_that_it_reads_back(load):
+    series = {f"survey {number + 1}": f"{number}.csv" for number in range(10)}
+    given = {"template": "combined", "paper": {"species": "a", "survey": "b"}, "series": series}
+    assert list(load(as_yaml(given)).series) == list(series)
+
+
 def test_runs_merge_replace_and_remove(load):
     runs = """\
   keep: {Month: [6], y: {min: 1}}
