@@ -5,11 +5,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from cpuekit.exports.table import SetUp, export_table, set_ups, setting, year_range
+from cpuekit.exports.table import SetUp, set_ups, setting, year_range
 from cpuekit.render.formats import as_csv
 from cpuekit.words import listed, quoted, year_spans
 
-__all__ = ["export_table"]
 Tables = Mapping[str, pd.DataFrame]  # export tables, by the name of each series
 NO_OBSERVATION = -999  # ASAP and WHAM pass over an index that is not above zero
 

@@ -21,14 +21,6 @@ class Exported:
     note: str
     set_up: SetUp
 
-    @property
-    def fleet(self) -> int:
-        return self.set_up.fleet
-
-    @property
-    def month(self) -> float:
-        return self.set_up.month
-
 
 def paper_files(result: Result) -> Exported:
     """Of a survey's index."""
@@ -40,11 +32,6 @@ def paper_files(result: Result) -> Exported:
         remark = _month_remark(dated, month)
     units = "numbers" if survey.counted else "biomass"
     return index_files(result.index, result.parameters, units, not survey.units_stated, month, remark)
-
-
-def survey_export(result: Result) -> SetUp:
-    """The fleet and month of the index, for other files that must agree with it."""
-    return paper_files(result).set_up
 
 
 def _month_remark(dated: pd.DataFrame, month: int) -> str:

@@ -49,7 +49,7 @@ def test_what_is_assumed_is_said_in_the_paper_and_the_files_with_its_key():
 
 def test_nothing_is_called_assumed_once_it_is_given():
     files = exported(exports={"fleet": 3, "month": 9.5, "units": "biomass"})
-    assert (files.fleet, files.month) == (3, 9.5)
+    assert (files.set_up.fleet, files.set_up.month) == (3, 9.5)
     assert "assumed" not in files.note + "".join(text for name, text in files.files.items() if "exports/" in name)
 
 
@@ -63,7 +63,7 @@ def test_a_winter_survey_gets_december_and_is_told_that_its_year_is_the_next():
     month = np.resize([11, 12, 1, 2], len(SETS))
     dates = [f"{year - (own > 6)}-{own:02}-15" for year, own in zip(SETS["year"], month, strict=True)]
     files = exported(SETS.assign(date=dates), {"time": "date"})
-    assert files.month == 12
+    assert files.set_up.month == 12
     assert_holds(files.note, "median of the sampling dates", "calendar year before the survey year")
 
 
