@@ -1,6 +1,7 @@
 """Papers whose series are other papers: the order to make them in, and how one's index reaches the next."""
 
 import csv
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from graphlib import TopologicalSorter
@@ -11,7 +12,7 @@ from cpuekit.errors import InputError
 from cpuekit.parameters.series_links import as_made
 from cpuekit.parameters.write import path_from
 from cpuekit.run.jobs import Job, Outcome, paper_label
-from cpuekit.words import quoted
+from cpuekit.words import listed, quoted
 
 Plan = Mapping[str, Job | Outcome]
 
@@ -41,12 +42,25 @@ def with_parts(job: Job, planned: Plan, outcomes: Mapping[str, Outcome], out: Pa
             return Outcome("bad input", _about(job, [reason]))
         table = path_from(job.parameters.locate("."), tables / "index.csv")
         series[name] = as_made(series[name], cast(Job, planned[part]).parameters, table, _units(tables), part)
-    return replace(job, parameters=job.parameters.model_copy(update={"series": series})) if job.needs else job
+    paper = job.parameters.paper
+    if job.parameters.combines and not paper.data_note:
+        paper = paper.model_copy(update={"data_note": _notes_of(job, planned)})
+    return replace(job, parameters=job.parameters.model_copy(update={"series": series, "paper": paper}))
+
+
+def _notes_of(job: Job, planned: Plan) -> str | None:
+    """An index made from simulated or provisional data must say so, as its parts do."""
+    whose = defaultdict(list)
+    for name, part in job.needs.items():
+        if note := cast(Job, planned[part]).parameters.paper.data_note:
+            whose[note].append(name)
+    return " ".join(f"{listed(names)}: {note}" for note, names in whose.items()) or None
 
 
 def as_written(job: Job, planned: Plan) -> Job:
     """With its links again, so that the saved parameters remake the parts too."""
-    return cast(Job, planned[job.name])
+    links = cast(Job, planned[job.name]).parameters.series
+    return replace(job, parameters=job.parameters.model_copy(update={"series": links}))
 
 
 def bad_series(job: Job) -> Outcome | None:

@@ -70,6 +70,15 @@ def test_a_bad_table_is_found_before_any_kernel_starts(command, project, monkeyp
     assert_holds(done.err, "c.yml: series.old: old.csv, column 'year': a year is repeated")
 
 
+def test_a_combination_carries_the_data_notes_of_its_parts(project):
+    write(project / "b.yml", settings("b.csv", paper=PAPER | {"data_note": "Not real."}))
+    planned = jobs.plan([project / "all.yml"], ("html",), 60)
+    for name in "ab":
+        write(project / "papers" / name / "tables/index.csv", TABLE)
+    job = with_parts(planned["all"], planned, dict.fromkeys("ab", jobs.Outcome("made")), project / "papers")
+    assert job.parameters.paper.data_note == "B: Not real."
+
+
 def test_a_worker_gets_the_tables_of_the_parts_and_needs_no_disk_of_ours(project):
     planned = jobs.plan([project / "all.yml"], ("html",), 60)
     tables = [write(project / "papers" / name / "tables/index.csv", TABLE) for name in "ab"]

@@ -4,15 +4,17 @@ import shutil
 import subprocess
 
 import pytest
-from helpers import EXAMPLES, assert_holds, tables_of
+from helpers import EXAMPLES, PAPER, assert_holds, tables_of, write
 from run.test_batch import wait_until
 
 pytestmark = pytest.mark.system
-FILES = ["uri.yml", "delaware_bay.yml", "diel.yml"]
+FILES = ["uri.yml", "delaware_bay.yml", "diel.yml", "both.yml"]
+BOTH = {"template": "combined", "paper": PAPER, "series": {"URI": "uri.yml", "Delaware Bay": "delaware_bay.yml"}}
 
 
 def test_a_cluster_gives_the_tables_of_a_local_run_even_when_a_worker_is_killed(tmp_path, start, port):
     shutil.copytree(EXAMPLES, client := tmp_path / "client")
+    write(client / "both.yml", BOTH)
     subprocess.run(["cpuekit", "run", *FILES, "--out", tmp_path / "local", "--jobs", "2"], cwd=client, check=True)
     address = f"tcp://127.0.0.1:{port}"
     start(
