@@ -109,7 +109,7 @@ def coverage(indices: pd.DataFrame) -> Figure:
     figure, (ax, strip) = frame([[1], [1]], [0.4 + 0.2 * n, 0.95])
     for row, (_, values) in enumerate(indices.items()):
         ax.barh(row, 0.84, 0.62, values.dropna().index - 0.42, color=BLUE, linewidth=0)
-    ax.set_yticks(range(n), [shortened(name, 30) for name in indices])
+    ax.set_yticks(range(n), [shortened(name, 42) for name in indices])
     ax.set_ylim(n - 0.4, -0.6)
     counts = indices.count(axis=1)
     strip.bar(counts.index, counts, 0.84, color=np.where(counts == 1, ORANGE, PALE), linewidth=0)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from cpuekit.index.series_comparison import overall_trend
+from cpuekit.index.series_comparison import overall_trend, series_listed
 from cpuekit.models.hierarchy import MOST_ERROR, MOST_R_HAT
 from cpuekit.survey.checks import Check
-from cpuekit.words import counted, listed, year_spans
+from cpuekit.words import counted, year_spans
 
 if TYPE_CHECKING:
     from cpuekit.index.combined import Combined
@@ -37,7 +37,7 @@ def _convergence(result: "Combined") -> Check:
             f"Monte Carlo error of the index reaches {fit.error:.1%} (at most {MOST_ERROR:.0%})."
         )
         if len(unsettled):
-            finding += f" They disagree about {listed(unsettled)}."
+            finding += f" They disagree about {series_listed(unsettled)}."
     cure = "Another seed will give another index. This happens when series fall into camps; combine each camp apart."
     return Check("convergence", finding, cure)
 
@@ -65,7 +65,9 @@ def _conflict(result: "Combined") -> Check:
         if r <= 0 and shared[name] >= ENOUGH_SHARED and name not in named
     ]
     if apart:
-        findings.append(f"There is no positive correlation with the index of the other series for {listed(apart)}.")
+        findings.append(
+            f"There is no positive correlation with the index of the other series for {series_listed(apart)}."
+        )
     cure = (
         "The model takes disagreement for noise, and its compromise may describe no stock. Check that the series "
         "follow the same area, sizes and season, and consider them as alternative runs of the assessment."
@@ -74,15 +76,18 @@ def _conflict(result: "Combined") -> Check:
 
 
 def _overlap(result: "Combined") -> Check:
+    order = list(result.parameters.series)
     groups = [([name], set(column.dropna().index)) for name, column in result.indices.wide().items()]
     while pair := next((p for p in combinations(groups, 2) if len(p[0][1] & p[1][1]) >= ENOUGH_SHARED), None):
-        groups = [(pair[0][0] + pair[1][0], pair[0][1] | pair[1][1]), *(g for g in groups if g not in pair)]
+        (names, years), (more_names, more_years) = pair
+        groups[groups.index(pair[0])] = sorted(names + more_names, key=order.index), years | more_years
+        groups.remove(pair[1])
     finding = ""
     if len(groups) > 1:
         most = max(len(a & b) for (_, a), (_, b) in combinations(groups, 2))
         shared = f"at most {counted(most, 'year')}" if most else "no year"
-        sides = "; ".join(listed(names) for names, _ in groups)
-        finding = f"The series fall into {len(groups)} groups that share {shared} with one another: {sides}."
+        sides = " ".join(f"Group {n + 1}: {series_listed(names)}." for n, (names, _) in enumerate(groups))
+        finding = f"The series fall into {len(groups)} groups that share {shared} with one another. {sides}"
     cure = (
         "Their relative levels then come largely from the assumption that all have the same mean, which hides any "
         "real change between their years. Add a series that overlaps them, or give them to the assessment apart."
@@ -110,7 +115,7 @@ def _same_data(result: "Combined") -> Check:
 
 
 def _mixed_units(result: "Combined") -> Check:
-    by_units = result.indices.surveys.groupby("units")["series"].agg(listed)
+    by_units = result.indices.surveys.groupby("units")["series"].agg(series_listed)
     sides = "; ".join(f"{names} in {units}" for units, names in by_units.items())
     finding = f"The series measure different things: {sides}." if len(by_units) > 1 else ""
     cure = "Numbers and biomass part ways when mean weight changes. Combine series of one kind."

@@ -1,13 +1,21 @@
 """Several yearly indices side by side. A table here is year by series, blank where a series has no index."""
 
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from cpuekit.index.trend import trend
+from cpuekit.words import listed
 
 FEWEST_SHARED = 3  # years, for a correlation
+
+
+def series_listed(names: Iterable[str]) -> str:
+    """With semicolons if the names hold commas, as 'Georges Bank, autumn' does."""
+    names = list(names)
+    return "; ".join(names) if len(names) > 2 and any("," in name for name in names) else listed(names)
 
 
 def correlation(a: pd.Series, b: pd.Series) -> tuple[int, float]:

@@ -10,7 +10,7 @@ from cpuekit.exports.paper_files import index_files
 from cpuekit.figures import combined as draw
 from cpuekit.index.combined import WIDER_VARIANCE, Combined
 from cpuekit.index.series import Indices
-from cpuekit.index.series_comparison import FEWEST_SHARED
+from cpuekit.index.series_comparison import FEWEST_SHARED, series_listed
 from cpuekit.index.trend import process_error, trend
 from cpuekit.paper.front import species_name
 from cpuekit.paper.series_text import log_remark, sources, span
@@ -18,10 +18,10 @@ from cpuekit.render.blocks import YEAR, Section, counts, csv_file, figure, png_f
 from cpuekit.render.formats import fixed, percent
 from cpuekit.render.inline import bold, cite, figure_ref, table_ref
 from cpuekit.survey.units import stated_units
-from cpuekit.words import counted, listed, year_spans
+from cpuekit.words import counted, year_spans
 
 _TWO, _THREE, _RATE = fixed(2), fixed(3), fixed(1, "+")
-_MOST_IN_MATRIX = 12
+_MOST_NAMED, _MOST_IN_MATRIX = 5, 12
 _WARNINGS = {
     "convergence": "The sampler did not converge, so these values should not be used.",
     "conflict": "The series conflict, and the index is a compromise between them.",
@@ -69,7 +69,8 @@ def summary(result: Combined) -> Section:
     opening = text(
         f"This paper combines {len(names)} indices of abundance for {species_name(result.parameters)} into one for "
         f"{span(table['year'].min(), table['year'].max())}, with a hierarchical model ({cite('Conn 2010')}; "
-        f"{figure_ref('index')}). The series are {listed(names, most=10)}.",
+        f"{figure_ref('index')}).",
+        f"The series are {series_listed(names)}." if len(names) <= _MOST_NAMED else "",
         _course(result),
         _trends(result),
         f"The CV ranged from {_TWO(table['cv'].min())} to {_TWO(table['cv'].max())}, with a median of "
@@ -94,7 +95,7 @@ def surveys(indices: Indices) -> Section:
     opening = text(
         f"{table_ref('surveys')} lists the {len(table)} series, and {figure_ref('coverage')} shows their years.",
         f"All have an index in {year_spans(complete)}." if len(complete) else "There is no year that all share.",
-        f"None has one in {year_spans(missing)}, so neither has the combination." if missing else "",
+        f"No series covers {year_spans(missing)}, so neither does the combination." if missing else "",
     )
     shown = table.assign(
         years=list(map(span, table["first_year"], table["last_year"])),
@@ -162,7 +163,7 @@ def agreement(result: Combined) -> Section:
     scaled = result.residuals.pivot(index="year", columns="series", values="scaled")[list(result.series["series"])]
     table = indices.surveys
     courses = {"rose": table["lcl"] > 0, "fell": table["ucl"] < 0}
-    clear = [f"{listed(table['series'][rows])} {verb}" for verb, rows in courses.items() if rows.any()]
+    clear = [f"{series_listed(table['series'][rows])} {verb}" for verb, rows in courses.items() if rows.any()]
     opening = text(
         f"{figure_ref('series')} draws the series on one scale.",
         _correlation_range(indices.correlations),
@@ -175,7 +176,7 @@ def agreement(result: Combined) -> Section:
         draw.on_one_scale(scaled, "Relative index", ("Combined index", combined)),
         "Each series on the scale of the combined index, as the model estimates that scale."
         + log_remark(scaled, combined["index"]),
-        f"Line chart of {listed(scaled)} and the combined index by year.",
+        f"Line chart of {series_listed(scaled)} and the combined index by year.",
     )
     return opening + drawn + _correlation_table(indices) + csv_file("correlations", indices.correlations)
 

@@ -101,7 +101,7 @@ def test_leaving_a_series_out_is_the_fit_of_the_others():
         (
             "overlap",
             [survey(n, rows=slice(n % 2, 20, 2)) for n in range(4)],
-            "no year with one another: b and d; a and c",
+            "no year with one another. Group 1: a and c. Group 2: b and d.",
         ),
         ("one_series", [survey(1), survey(2, rows=slice(3, 20))], "rests on one series: a in 1990–1992"),
         ("same_data", [survey(1), survey(2), survey(1, level=3)], "a and c"),
