@@ -15,15 +15,21 @@ GENERATOR = '<meta name="generator" content="cpuekit">'
 EARLIER = "from an earlier run"
 _NOTHING_REMOTE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TEMPLATES = Path(__file__).parents[1] / "render" / "templates" / "cpuekit"
-_FORMS = {"paper.docx": "Word", "paper.pdf": "PDF", "tables/index.csv": "index.csv"}
+_FORMS = {
+    "paper.docx": "Word",
+    "paper.pdf": "PDF",
+    "tables/index.csv": "index.csv",
+    "exports/ss3_lengths.txt": "SS3 lengths",
+}
 _EXPORTS = {
-    "Stock Synthesis": {"ss3_index.txt": "index", "ss3_lengths.txt": "lengths"},
+    "Stock Synthesis": {"ss3_index.txt": "index"},
     "JABBA": {"jabba_cpue.csv": "index", "jabba_se.csv": "SE"},
     "WHAM": {"wham_index.csv": "index", "wham_cv.csv": "CV", "wham_setup.csv": "set-up"},
     "ASAP": {"wham_asap.csv": "index"},
     "SPiCT": {"spict.csv": "index"},
     "BAM": {"bam.txt": "index"},
 }
+_MOST_NAMED = 5
 _HEADINGS = ["Years", "Sets", "Positive", "Median CV", "Trend", "Last ten years"]
 _KEY = (
     "Positive is the share of sets with some catch. Trends are in percent a year, over all years and over the last "
@@ -117,7 +123,8 @@ def _survey(entry: Entry) -> str:
         cells = f'<td colspan="{len(figures)}" align="center"><small>This paper has no yearly index.</small></td>'
     title = f"Combined index: {entry.survey}" if entry.parts else sentence_case(entry.survey)
     about = [plain(entry.name), plain(entry.state), *_links(entry.name, entry.folder, _FORMS)]
-    note = " ".join([f"Of {listed(entry.parts)}." if entry.parts else "", entry.data_note]).strip()
+    parts = listed(entry.parts) if len(entry.parts) <= _MOST_NAMED else f"{len(entry.parts)} series"
+    note = f"Of {parts}. {entry.data_note}".strip() if parts else entry.data_note
     return (
         f'<tbody><tr><th scope="row" align="left"><a href="./{quote(entry.name)}/paper.html">{plain(title)}</a>'
         f'<small>{" · ".join(about)}</small></th>{cells}<td rowspan="2" class="thumbnail">'
@@ -184,11 +191,11 @@ def _files(species: Species) -> str:
         lines.append(f"<b>{lead}:</b> {_export_links(joint.link, joint.folder)}<small>{notes}</small>")
         if withheld := joint.about["withheld"]:
             lines.append(f'<span class="warning">{plain(withheld)}</span>')
-    for entry in species.entries:
-        if entry.parts and entry.state != EARLIER:
-            lines.append(
-                f"<b>Files of the combined index ({plain(entry.name)}):</b> "
-                f"{_export_links(f'{entry.name}/exports', entry.folder / 'exports')}"
-                "<small>Kept apart, since a model that took the index and its series would count them twice.</small>"
-            )
+    for entry in (entry for entry in species.entries if entry.state != EARLIER):
+        links = _export_links(f"{entry.name}/exports", entry.folder / "exports")
+        if entry.parts:
+            why = "Kept apart, since a model that took the index and its series would count them twice."
+            lines.append(f"<b>Files of the combined index ({plain(entry.name)}):</b> {links}<small>{why}</small>")
+        elif links and not joint:
+            lines.append(f"<b>Files for assessment models ({plain(entry.name)}):</b> {links}")
     return "".join(f'<p class="files">{line}</p>\n' for line in lines)

@@ -10,12 +10,15 @@ from cpuekit.exports.table import set_ups, setting
 from cpuekit.render.formats import as_csv
 from cpuekit.words import listed
 
+# To the last digit, which the default parser of older pandas does not keep.
+_EXACT = dict.fromkeys(["index", "cv", "se_log"], lambda cell: float(cell or "nan"))
+
 
 def species_files(tables: Mapping[str, Path]) -> tuple[dict[str, bytes], dict[str, object]]:
     """`tables` gives the tables folder of each series. With the files comes what the front page says of them."""
 
     def read(name: str) -> dict[str, pd.DataFrame]:
-        return {label: pd.read_csv(folder / name, float_precision="round_trip") for label, folder in tables.items()}
+        return {label: pd.read_csv(folder / name, converters=_EXACT) for label, folder in tables.items()}
 
     exports = read("export.csv")
     files = {name: text.encode() for name, text in assessment_files(exports).items()}

@@ -1,0 +1,83 @@
+"""The front page and the joint files, from folders that stand in for finished papers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_holds, words_of
+
+from cpuekit.exports.table import export_table
+from cpuekit.index.trend import trend
+from cpuekit.render.formats import as_csv
+from cpuekit.run import folders
+from cpuekit.run.jobs import Outcome
+from cpuekit.run.overview import write_overview
+
+
+def paper(out, name, years=range(2000, 2010), fleet=None, species="cod", parts=()):
+    years = np.array(years)
+    table = pd.DataFrame({"year": years, "index": 1.1 ** (years - 2000), "cv": 0.25, "se_log": 0.246})
+    table = table.assign(n_series=2) if parts else table.assign(n_sets=200, n_obs=200, n_pos=50)
+    health = pd.DataFrame({"check": ["thin_years", "drift"], "passed": [False, True], "finding": ["<Few> sets.", ""]})
+    tables = {
+        "index": table,
+        "export": export_table(table, fleet, 6, "numbers"),
+        "trend": trend(table),
+        "health": health,
+    }
+    tables |= {"series": pd.DataFrame({"series": parts})} if parts else {}
+    files = {f"tables/{key}.csv": as_csv(value).encode() for key, value in tables.items()}
+    about = {"species": species, "survey": f"{name} survey"}
+    folders.publish(out / name, files | {"paper.html": b"", "exports/ss3_index.txt": b""}, about)
+    return {name: Outcome("made")}
+
+
+def page(out, outcomes):
+    assert write_overview(out, outcomes)
+    return (out / "index.html").read_text(encoding="utf-8")
+
+
+def test_each_species_has_one_table_of_its_surveys(tmp_path):
+    paper(tmp_path, "old")
+    html = page(
+        tmp_path, paper(tmp_path, "a") | paper(tmp_path, "b", species="Cod ") | paper(tmp_path, "c", species="ray")
+    )
+    assert html.count('<table class="surveys">') == 2
+    row = words_of(html.partition("./a/paper.html")[2].partition("</tbody>")[0].replace("<", " <"))
+    assert_holds(row, "2000–2009 2,000 25% 0.25 +10.0 +10.0 to +10.0", "1 caution: thin years <Few> sets.")
+    assert_holds(words_of(html), "old · from an earlier run")
+    assert list(pd.read_csv(tmp_path / "by-species/cod/jabba_cpue.csv")) == ["year", "a survey", "b survey"]
+
+
+def test_ten_surveys_in_alternate_years_take_ten_rows_of_correlations(tmp_path):
+    outcomes = {}
+    for number in range(10):
+        outcomes |= paper(tmp_path, f"s{number}", range(2000 + number % 2, 2016, 2))
+    rows = page(tmp_path, outcomes).partition('class="matrix"')[2].partition("<tbody>")[2].partition("</tbody>")[0]
+    assert rows.count("<tr>") == 10
+    assert words_of(rows.splitlines()[3].replace("<", " <")) == "4. s3 survey – 1.00 8 –"
+
+
+def test_two_surveys_that_ask_for_one_fleet_lose_only_the_joint_stock_synthesis_file(tmp_path, capsys):
+    page(tmp_path, paper(tmp_path, "a", fleet=3) | paper(tmp_path, "b", fleet=4))
+    assert (tmp_path / "by-species/cod/ss3_index.txt").is_file()
+    outcomes = paper(tmp_path, "a", fleet=3) | paper(tmp_path, "b", fleet=3)
+    for _ in ("made", "up to date"):
+        for said in (words_of(page(tmp_path, outcomes)), capsys.readouterr().err):
+            assert_holds(said, "'a survey' and 'b survey' ask for fleet 3", "exports.fleet")
+    assert not (tmp_path / "by-species/cod/ss3_index.txt").exists()
+    assert (tmp_path / "by-species/cod/wham_index.csv").is_file()
+
+
+def test_a_combined_index_is_linked_but_never_joined_to_surveys(tmp_path):
+    html = page(tmp_path, paper(tmp_path, "all", parts=["A", "B"]) | paper(tmp_path, "a") | paper(tmp_path, "b"))
+    assert_holds(html, "Combined index: all survey", "Of A and B.", "./all/exports/ss3_index.txt")
+    assert not any(b"all survey" in path.read_bytes() for path in (tmp_path / "by-species/cod").iterdir())
+
+
+@pytest.mark.parametrize("blocked", ["by-species/cod/mine.txt", "by-species"])
+def test_a_joint_folder_that_cannot_be_written_costs_only_itself(tmp_path, capsys, blocked):
+    (tmp_path / blocked).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / blocked).write_text("mine")
+    assert not write_overview(tmp_path, paper(tmp_path, "a") | paper(tmp_path, "b"))
+    assert_holds(capsys.readouterr().err, "by-species")
+    assert_holds((tmp_path / "index.html").read_text(encoding="utf-8"), "./a/paper.html")
