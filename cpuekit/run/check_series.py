@@ -29,7 +29,7 @@ def check_series(parameters: Parameters, console: Console) -> None:
             for name, rows in values.groupby("series", sort=False):
                 lines.append(f"Series {quoted(name)}: {counted(len(rows), 'year')}, {year_spans(rows['year'])}.")
                 lines += [
-                    f"  Left out, {line.detail}: {counted(line.rows, 'row')} {line.years}".rstrip()
+                    f"  Left out, {line.detail}: {line.years or counted(line.rows, 'row')}."
                     for line in lost[lost["table"] == name].itertuples()
                 ]
     problems.stop_if_any()
