@@ -85,7 +85,7 @@ def period_maps(sets: pd.DataFrame, periods: Mapping[str, np.ndarray], unit: str
         ax.scatter(caught["x"], caught["y"], s=sizes, color=BLUE, alpha=0.65, linewidths=0, zorder=3)
         ax.set_title(name)
     entries = {"No catch": Line2D([], [], linestyle="none", marker="x", color=GREY, markersize=3, markeredgewidth=0.5)}
-    for value, rest in [(largest / 10, ""), (largest / 2, ""), (largest, f" or more {unit}")]:
+    for value, rest in [(largest / 10, ""), (largest / 2, ""), (largest, f" or more ({unit})")]:
         size = float(width(value))
         entries[f"{value:,.6g}{rest}"] = Line2D(
             [], [], linestyle="none", marker="o", color=BLUE, alpha=0.65, markersize=size, markeredgewidth=0

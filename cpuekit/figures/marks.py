@@ -51,11 +51,12 @@ def level_axis(ax: Axes, parameters: Parameters, name: str, levels: Sequence[Any
     wrapped = [textwrap.wrap(label, max(fits, 1), break_long_words=False) for label in labels]
     if not flat and all(len(lines) <= 2 and max(map(len, lines)) <= fits for lines in wrapped):
         labels, flat = ["\n".join(lines) for lines in wrapped], True
-    step = math.ceil(0.13 / room)
+    small = room < 0.13  # levels that are sorted by their effect cannot be guessed from their neighbours
+    step = math.ceil(0.092 / room) if small else 1
     slant = (
         {} if flat else {"rotation": 90} if room < 0.22 else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     )
-    ax.set_xticks(range(0, len(labels), step), labels[::step], **slant)
+    ax.set_xticks(range(0, len(labels), step), labels[::step], fontsize=6 if small else None, **slant)
     ax.set(xlim=(-0.6, len(labels) - 0.4), xlabel=factor_title(parameters, name))
     return np.arange(len(labels))
 

@@ -117,13 +117,15 @@ def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:
     if (residuals := diagnostics.residuals) is None:
         return NOTHING
     zeros, factors = expected_zeros(result), factor_names(result)
-    opening = text(
+    beyond = f"{percent((abs(residuals) > 1.96).mean())} lie beyond ±1.96, where 5% are expected"
+    lead = (
         f"Randomized quantile residuals ({cite('Dunn and Smyth 1996')}) are standard normal if the whole model is "
-        "right. Here their",
-        f"mean is {fixed(2)(residuals.mean())}, their standard deviation {residuals.std():.2f}, and "
-        f"{percent((abs(residuals) > 1.96).mean())} lie",
-        f"beyond ±1.96, where 5% are expected ({figure_ref('whole_fit')}, {figure_ref('quantile_residuals')}). "
-        "The data hold",
+        f"right. Here their mean is {fixed(2)(residuals.mean())}, their standard deviation {residuals.std():.2f}, and"
+    )
+    if result.model.spatial:  # its map has said what they are
+        lead = "Of the quantile residuals taken one by one,"
+    opening = text(
+        f"{lead} {beyond} ({figure_ref('whole_fit')}, {figure_ref('quantile_residuals')}). The data hold",
         f"{counted(zeros['observed'].sum(), 'zero')} and the model expects {whole(zeros['expected'].sum())}"
         + (
             "; a delta model matches each year's zeros by construction."

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from cpuekit.index.areas import area_of
 from cpuekit.index.design_based import design_index
 from cpuekit.index.diagnostics import Diagnostics
 from cpuekit.index.health.years import FEWEST_POSITIVES, MOST_PULL, pulls
@@ -102,14 +103,23 @@ def _survey(result: Result) -> Rows:
 
 
 def _coverage(result: Result) -> str:
-    sets, answers = result.survey.sets, list[str]()
-    for role, plural in [("stratum", "strata"), ("station", "stations")]:
-        if role in sets and sets[role].notna().any() and not answers:
-            years = sets["year"].groupby(sets[role], observed=True).nunique()
-            always = (years == len(result.index)).sum()
-            answers.append(f"of {counted(len(years), role, plural)}, {always or 'none'} sampled in every year")
+    sets, answers = result.survey.sets, []
+    roles = [role for role in ("stratum", "station") if role in sets and sets[role].notna().any()]
+    if roles:
+        years = sets["year"].groupby(sets[roles[0]], observed=True).nunique()
+        places = counted(len(years), roles[0], "strata" if roles[0] == "stratum" else "")
+    elif (area := area_of(result.observations)) is not None:
+        years = result.observations.table["year"].groupby(area, observed=True).nunique()
+        places = f"{len(years)} levels of {term_label(result.parameters, str(area.name))}"
+    else:
+        years = None
+    if years is not None:
+        always = (years == len(result.index)).sum()
+        answers.append(f"of {places}, {'all' if always == len(years) else always or 'none'} sampled in every year")
     if len(result.partial_years):
         answers.append(f"under half covered in {_years(result.partial_years['year'])}")
+    elif result.model.spatial:
+        answers.append("every year reached half of the grid or more")
     if answers:
         return "; ".join(answers)
     return "Mapped, but no strata or stations are named" if {"latitude", "x"} & set(sets) else "No places are given"
@@ -174,7 +184,7 @@ def _model(result: Result, diagnostics: Diagnostics) -> Rows:
     if (residuals := diagnostics.residuals) is not None:
         answer = f"Quantile residuals: SD {residuals.std():.2f}; {percent((abs(residuals) > 1.96).mean())} beyond ±1.96"
         answer += " (1 and 5% expected)"
-    fits = see("figure whole_fit", "figure residual_map", "figure positive_fit", "figure catch_fit")
+    fits = see("figure residual_map", "figure positive_fit", "figure catch_fit", "figure whole_fit")
     yield "Do the residuals suit the model?", answer, fits
     if not model.spatial:
         years = result.observations.table["year"].iloc[pulls(result).index]
@@ -183,7 +193,8 @@ def _model(result: Result, diagnostics: Diagnostics) -> Rows:
     answer = _correlation(result.index["index"], result.index["nominal"])
     if diagnostics.influence is not None and len(diagnostics.influence):
         most = diagnostics.influence.nlargest(1, "overall").iloc[0]
-        answer += f"; {term_label(parameters, most['term'])} has most influence ({percent(most['overall'])})"
+        answer += f"; {term_label(parameters, most['term'])} has most influence"
+        answer += f" ({percent(most['overall'])}{' on the odds of a catch' if most['part'] == 'presence' else ''})"
     yield "How close is it to nominal CPUE?", answer, see("figure index", "figure influence")
 
 

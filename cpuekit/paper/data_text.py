@@ -123,7 +123,7 @@ def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
             source += ": " + _conditions(factor.groups.items())
         if term_label(parameters, name) != name:
             source += f"; the factor {name} in the parameters"
-        yield axis_label(parameters, name), "" if source == name else source
+        yield axis_label(parameters, name), source
     others = {role: [getattr(roles, role)] for role in roles.given("year", "stratum", "station", *_POSITION)}
     others["date"] = roles.time
     named = (
@@ -139,10 +139,10 @@ def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
 
 def definitions(survey: Survey) -> tuple[str, Section]:
     """The columns and codes behind the paper's words, and a sentence that leads to them."""
-    lines = [(sentence_case(what), source) for what, source in _definitions(survey) if source]
+    lines = [(sentence_case(what), source) for what, source in _definitions(survey) if source not in ("", what)]
     lines += [(name, f"derived as {code(formula)}") for name, formula in survey.parameters.data.derive.items()]
-    if len(lines) == 1:
-        return f"The catch is the column {lines[0][1]}.", NOTHING
+    if not lines:
+        return "", NOTHING
     columns = {"what": "In this paper", "source": "In the files"}
     table = typeset("definitions", pd.DataFrame(lines, columns=list(columns)), "Columns and codes.", columns)
     return f"{table_ref('definitions')} gives the columns and codes behind the terms of this paper.", table

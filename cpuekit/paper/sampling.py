@@ -15,7 +15,7 @@ from cpuekit.words import counted, listed, sentence_case
 
 _MOST_TABLE_ROWS = 40
 _STATIONS_IN_A_FIGURE = 24
-_LEVELS_IN_HALF_A_PAGE = 20
+_LEVELS_IN_HALF_A_PAGE, _PANELS_IN_HALF_A_PAGE = 20, 9
 
 
 def _by(survey: Survey, levels: pd.Series, and_year: bool = False) -> pd.DataFrame:
@@ -129,6 +129,8 @@ def stations(survey: Survey) -> Section:
         trends = figure(name, sampling.station_trends(table, unit), caption, alt)
     else:
         trends = _cpue_heat_map(survey, "station")
+    if count > _PANELS_IN_HALF_A_PAGE:
+        trends = supporting("Stations", trends)
     concentration = _concentration(survey, "station", "stations")
     return text(sentence, concentration, f"{figure_ref(name)} shows each station's trend.") + coverage + trends
 

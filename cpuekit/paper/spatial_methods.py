@@ -4,6 +4,7 @@ from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.render.blocks import Section, equation, text
 from cpuekit.render.formats import number, whole
 from cpuekit.render.inline import cite, figure_ref, italic
+from cpuekit.survey.labels import term_label
 from cpuekit.survey.spatial.plane import Projection
 from cpuekit.survey.units import set_noun
 from cpuekit.words import counted, family_name, listed
@@ -65,13 +66,13 @@ def degrees(longitude: float, latitude: float, decimals: int = 1) -> str:
 
 
 def _mesh(result: SpatialResult) -> Section:
-    domain, columns = result.domain, result.parameters.data.columns
+    domain = result.domain
     mesh, plane = domain.mesh, domain.plane
     if isinstance(plane, Projection):
         centre = degrees(plane.longitude, plane.latitude)
         positions = f"Positions were projected to km by Lambert's azimuthal equal-area projection, centred on {centre}."
     else:
-        positions = f"Positions are the columns {listed(columns.position)}, in km."
+        positions = "Positions were supplied in km."
     origin = "It was supplied with the data."
     if mesh.cutoff:
         origin = (
@@ -104,8 +105,9 @@ def _grid(result: SpatialResult) -> str:
 
 
 def spatial_index(result: SpatialResult) -> Section:
-    held = result.held_factors
-    carried = [name for name in result.fitted_factors if name not in held]
+    labels = {name: term_label(result.parameters, name) for name in result.fitted_factors}
+    held = [labels.pop(name) for name in result.held_factors]
+    carried = list(labels.values())
     chance = r"p_{jt} \, " if "presence" in result.parts else ""
     meaning = "and μ its predicted CPUE"
     if chance:

@@ -9,9 +9,10 @@ from cpuekit.index.result import Result
 from cpuekit.index.spatial.comparison import beside_others, periods
 from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.paper.spatial_methods import degrees
-from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, measures, text, typeset
+from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import figures, fixed, number, percent, signed_percent
 from cpuekit.render.inline import bold, cite, code, figure_ref, table_ref
+from cpuekit.survey.labels import term_label
 from cpuekit.survey.spatial.positions import as_written
 from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import counted, listed, sentence_case, year_spans
@@ -76,7 +77,7 @@ def fields(result: SpatialResult) -> Section:
     return (
         opening
         + typeset("fields", shown, caption, columns | numbers | {"note": "Note"}, titles)
-        + figure("mesh", spatial_maps.mesh_map(result), mesh_caption, alt)
+        + supporting("Mesh and grid", figure("mesh", spatial_maps.mesh_map(result), mesh_caption, alt))
         + csv_file("fields", table)
         + csv_file("mesh_vertices", vertices)
         + csv_file("mesh_triangles", pd.DataFrame(domain.mesh.triangles, columns=list("abc")))
@@ -128,7 +129,8 @@ def totals_and_comparison(result: SpatialResult) -> Section:
             "swept, in the unit of the cells' areas, and everything in that area is caught.",
         )
         + text(
-            f"{figure_ref('spatial_comparison')} compares indices from the same data, each over its mean.", *sentences
+            f"{figure_ref('spatial_comparison')} sets the index beside what these data give without the fields.",
+            *sentences,
         )
         + figure("spatial_comparison", spatial_series.comparison(result, table.rename(columns=_NAMES)), caption, alt)
         + csv_file("spatial_comparison", table.reset_index())
@@ -179,11 +181,8 @@ def spatial_distribution(result: Result) -> Section:
         *(extremes or ["It did not move between years."]),
         "It can move only within the grid, and stays near its mean in a year with little information.",
     )
-    held = (
-        f" The maps do not show the effect of {listed(result.held_factors)}, which the grid lacks."
-        if result.held_factors
-        else ""
-    )
+    lacking = listed(term_label(result.parameters, name) for name in result.held_factors)
+    held = f" The maps do not show the effect of {lacking}, which the grid lacks." if lacking else ""
     caption = (
         f"Predicted {cpue_unit(result.parameters)}, as the mean over the years of each period, on one logarithmic "
         f"scale. Values beyond the ends of the scale take the end colours.{held}"
