@@ -124,7 +124,7 @@ def _gain(result: Result, part: Part, area: pd.Series) -> dict[str, object]:
     fits = [_fit(sample, names, part) for names in models]
     df = np.array([_residual_df(sample, fit, part) for fit in fits])
     if df[2] < 1 or df[1] - df[2] < 1 or _deviance(fits[0], part) < 1e-9:
-        return line | {"note": "the data are too few, or do not vary"}
+        return line | {"note": "there is too little to compare"}
 
     def delta_pct(own: list[FiniteFit]) -> float:
         null, before, after = np.array([_deviance(fit, part) for fit in own]) / df

@@ -65,7 +65,7 @@ def trend_by_area(result: Result, diagnostics: Diagnostics) -> Section:
     failed = areas.gains[areas.gains["note"] != ""]
     if len(failed):
         reasons = by_part(result, dict(zip(failed["part"], failed["note"], strict=True)), "in")
-        sentences.append(f"The gain from year × {name} is not given where {reasons}.")
+        sentences.append(f"A gain from year × {name} cannot be given, since {reasons}.")
     if any(set(result.parameters.factors_of(term)) == {"year", areas.factor} for term in result.model.random):
         sentences.append("The model holds this interaction as a random term.")
     series = {}

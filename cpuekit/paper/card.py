@@ -16,7 +16,7 @@ from cpuekit.paper.continuity import continuity_answer
 from cpuekit.paper.models import by_part
 from cpuekit.paper.trends import largest_jump, needs_extra_error, periods_with_trend, rate_words
 from cpuekit.render.blocks import Section, csv_file, text, typeset
-from cpuekit.render.formats import fixed, percent, span
+from cpuekit.render.formats import fixed, percent, signed_percent, span
 from cpuekit.render.inline import bold, see, table_ref
 from cpuekit.survey.compositions import in_size_class, weighted_lengths
 from cpuekit.survey.labels import formula_label, names_gear, term_label
@@ -170,10 +170,10 @@ def _model(result: Result, diagnostics: Diagnostics) -> Rows:
     family = f"{'spatiotemporal ' if model.spatial else ''}{family_name(model.family)}"
     yield "Which model was fitted?", f"{family}: {by_part(result, formulas, 'in')}", see("table fit", "table type3")
     chosen = result.selection[result.selection["chosen"].astype(bool)].groupby("part", sort=False)["pct_diff"].last()
-    explained = by_part(result, {part: percent(gain / 100) for part, gain in chosen.dropna().items()}, "in")
+    explained = by_part(result, {part: signed_percent(-gain / 100) for part, gain in chosen.dropna().items()}, "in")
     yield (
         "How were its terms chosen?",
-        (f"Forward selection; deviance/DF fell by {explained}" if explained else "Forward selection")
+        (f"Forward selection; deviance/DF changed by {explained}" if explained else "Forward selection")
         if len(result.selection)
         else "Set in advance",
         see("table selection"),
@@ -233,7 +233,7 @@ def _index(result: Result, diagnostics: Diagnostics) -> Rows:
         elif period == "all":
             yield asked, "Too few years to tell", where
     cv = table["cv"].dropna()
-    answer = f"CV {_TWO(cv.min())} to {_TWO(cv.max())}, with a median of {_TWO(cv.median())}" if len(cv) else "No CV"
+    answer = f"Median CV {_TWO(cv.median())}, and {_TWO(cv.max())} at most" if len(cv) else "No CV"
     if _raised(result, "cv_too_small", "cvs_apart", "dispersion_outlier"):
         answer += "; but see the cautions"
     yield "How precise is it?", answer, see("table index")
@@ -243,7 +243,7 @@ def _index(result: Result, diagnostics: Diagnostics) -> Rows:
         yield "What is its largest jump?", jump, see("figure trend")
     fall = error["detectable_fall"]
     answer = (
-        f"{percent(fall / 100)} over ten yearly surveys" if fall > 0 else "Not known: there is no error to judge by"
+        f"{percent(fall / 100)} over ten yearly surveys" if fall >= 0.05 else "Not known: there is no error to judge by"
     )
     yield "What fall could it detect?", answer, where
     yield "Does it hold as years are added?", _retrospective(diagnostics), see("figure retrospective")

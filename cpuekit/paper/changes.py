@@ -64,8 +64,8 @@ def _conditions(result: Result) -> tuple[str, Section]:
 
 def _season(date: Drift) -> str:
     means = date.yearly.set_index("year")["mean"]
-    if np.ptp(means) < 1:
-        return f"The mean date was {day_in_words(means.mean())} in every year."
+    if np.ptp(means) < 3:
+        return f"The mean date was about {day_in_words(means.mean())} in every year."
     return (
         f"The mean date ran from {day_in_words(means.min())}, in {means.idxmin()}, to {day_in_words(means.max())}, in "
         f"{means.idxmax()}."

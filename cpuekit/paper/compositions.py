@@ -71,13 +71,13 @@ def lengths(survey: Survey) -> Section:
     edges, label = length_bins(fish, source.bins), source.reported
     table, yearly, caught = composition(fish, edges), lengths_by_year(fish), sets_with_fish(survey)
     yearly["n_caught"] = yearly["year"].map(caught)
-    measure, unit = without_unit(label)
+    (measure, unit), ends = without_unit(label), fish["length"].agg(["min", "max"])
     overall, unmeasured = over_all_years(fish), set(caught.index[caught > 0]) - set(yearly["year"])
     sentences = [
         f"Lengths were recorded for {counted(fish['count'].sum(), 'fish', 'fish')}, from {yearly['n_sets'].sum():,} of "
         f"the {counted(caught.sum(), noun)} that caught any ({span(yearly['n_sets'])} a year).",
         f"There are none for {year_spans(unmeasured)}." if unmeasured else "",
-        f"They ranged in {measure} from {span(fish['length'].agg(['min', 'max']))}{unit}.",
+        f"They ranged in {measure} from {span(ends)}{unit}." if ends["min"] < ends["max"] else "",
         f"In the mean composition of all years, nine tenths of the fish were {size_words(fish, label)}"
         + (f", and {percent(overall['prop_female'])} of those sexed were female." if _sexed(fish) else "."),
     ]
@@ -86,7 +86,7 @@ def lengths(survey: Survey) -> Section:
         low, high = (percent(share) for share in shares.fillna(0).agg(["min", "max"]))
         sentences.append(f"The size class of the index made up {low} to {high} of a year's fish.")
     sentences.append(
-        f"{figure_ref('lengths')} gives the compositions; the yearly mean ran from {span(yearly['mean'])}{unit}"
+        f"{figure_ref('lengths')} gives the compositions; the yearly mean was {span(yearly['mean'])}{unit}"
         f"{see_also('table lengths')}."
     )
     caption = (
@@ -101,7 +101,7 @@ def lengths(survey: Survey) -> Section:
     means = (sums["total"].sum() / weights).where(weights > _FEW * weights.groupby("year").transform("sum"))
     bounds = source.size_class
     cuts = [getattr(bounds, end) for end in bounds.given("min", "above", "max", "below")] if bounds else []
-    alt = f"Heat map of {measure} by year; the yearly mean runs from {span(yearly['mean'])}{unit}."
+    alt = f"Heat map of {measure} by year; the yearly mean is {span(yearly['mean'])}{unit}."
     return (
         text(*sentences)
         + figure("lengths", drawing.compositions(table, means, edges, label, noun, cuts), caption, alt)
