@@ -126,8 +126,8 @@ def overlay(ax: Axes, series: Mapping[str, pd.Series], first_is_base: bool = Tru
 
 
 @styled
-def thumbnail(result: Result) -> Figure:
-    table = result.index
+def thumbnail(table: pd.DataFrame) -> Figure:
+    """Of any index with year, relative, relative_lcl and relative_ucl."""
     figure, (ax,) = frame([[1]], [1.1], width=2.6)
     year_line(ax, table["year"], table["relative"], color=BLUE, markersize=1.8)
     year_limits(ax, table["year"], table["relative_lcl"], table["relative_ucl"])

@@ -189,7 +189,7 @@ def index(result: Result) -> Section:
     )
     listing = _index_table("index", result, "Nominal CPUE and the standardized index")
     files = Section(files=exported.files) + length_rows(result.survey, exported.set_up)
-    files += png_file("thumbnail", series.thumbnail(result)) + _settled(result)
+    files += png_file("thumbnail", series.thumbnail(result.index)) + _settled(result)
     beside = spatial_results.totals_and_comparison(result) if isinstance(result, SpatialResult) else NOTHING
     return opening + listing + beside + supporting("Files for assessment models", text(exported.note)) + files
 
