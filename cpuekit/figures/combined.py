@@ -137,18 +137,6 @@ def combined_index(result: Combined) -> Figure:
 
 
 @styled
-def combined_thumbnail(result: Combined) -> Figure:
-    table = result.index
-    figure, (ax,) = frame([[1]], [1.1], width=2.6)
-    year_line(ax, table["year"], table["index"], color=BLUE, markersize=1.8)
-    year_limits(ax, table["year"], table["lcl"], table["ucl"])
-    year_axis(ax, table["year"], "")
-    ax.set_ylim(0, 1.6 * table["index"].max())
-    few_ticks(ax, 3)
-    return figure
-
-
-@styled
 def series_residuals(result: Combined) -> Figure:
     by_series: Mapping[str, pd.DataFrame] = dict(list(result.residuals.groupby("series", sort=False)))
     figure, axes = _panels(list(by_series), result.index["year"])

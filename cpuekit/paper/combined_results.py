@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpuekit.exports.paper_files import index_files
 from cpuekit.figures import combined as draw
+from cpuekit.figures.series import thumbnail
 from cpuekit.index.combined import WIDER_VARIANCE, Combined
 from cpuekit.index.series import Indices
 from cpuekit.index.series_comparison import FEWEST_SHARED, series_listed
@@ -22,6 +23,7 @@ from cpuekit.words import counted, year_spans
 
 _TWO, _THREE, _RATE = fixed(2), fixed(3), fixed(1, "+")
 _MOST_NAMED, _MOST_IN_MATRIX = 5, 12
+_AS_RELATIVE = {"index": "relative", "lcl": "relative_lcl", "ucl": "relative_ucl"}
 _WARNINGS = {
     "convergence": "The sampler did not converge, so these values should not be used.",
     "conflict": "The series conflict, and the index is a compromise between them.",
@@ -218,7 +220,7 @@ def index(result: Combined) -> Section:
         + csv_file("index", full.rename(columns={"wider": "index_wider_prior"}))
         + csv_file("trend", trend(table))
         + csv_file("process_error", errors)
-        + png_file("thumbnail", draw.combined_thumbnail(result))
+        + png_file("thumbnail", thumbnail(table.rename(columns=_AS_RELATIVE)))
     )
 
 
