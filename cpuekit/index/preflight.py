@@ -2,6 +2,7 @@
 
 from cpuekit.index.samples import constant_factors, part_names, part_sample
 from cpuekit.index.standardize import within_years
+from cpuekit.index.terms import require_knots
 from cpuekit.models.design import Design
 from cpuekit.survey.observations import Observations
 
@@ -9,6 +10,7 @@ from cpuekit.survey.observations import Observations
 def require_fittable(observations: Observations) -> None:
     parameters = observations.survey.parameters
     model, constant = parameters.model, constant_factors(observations)
+    require_knots(observations)
     for part in part_names(observations, model):
         named = model.named_terms[part]
         terms = [name for name in (parameters.factors if named is None else named) if name not in constant]
