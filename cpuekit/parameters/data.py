@@ -266,7 +266,8 @@ class Data(Strict):
             return given
         sets, completed = _as_mapping(given.get("sets")), dict(given)
         for name in ("catches", "lengths"):
-            if own := _as_mapping(given.get(name)):
+            if given.get(name) is not None:
+                own = _as_mapping(given[name])
                 completed[name] = {key: sets[key] for key in sets if key == "key" or "file" not in own} | own
         return completed
 

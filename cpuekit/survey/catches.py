@@ -106,11 +106,18 @@ def _flag_sums(rows: RowsOfSets, column: str, amounts: np.ndarray, selected_by: 
             "flag", f"{species[0]}: the catches of {names} were summed; pick one with data.catches.keep", mixed
         )
 
-    by_set = pd.Series(amounts).groupby(rows.owners).agg(["size", "nunique", "max"]).query("size >= 4 and max > 2")
-    alike = by_set.index[by_set["nunique"] <= 2]  # one total, or one for each sex
-    if len(alike) >= max(0.9 * len(by_set), 5):
+    if len(alike := repeated_totals(rows.owners, amounts)):
         detail = (
             f"{column}: the rows of a set repeat one value, as if it were the set's total, and they were summed; name "
             "the column that holds each row's own catch"
         )
         table.record("flag", detail, np.isin(rows.owners, alike))
+
+
+def repeated_totals(owners: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """The sets whose rows repeat one amount, or one for each sex, if nearly all sets with several rows do."""
+    by_set = pd.Series(amounts).groupby(owners).agg(["size", "nunique", "max"]).query("size > 1 and max > 2")
+    for telling, most in [(by_set, 1), (by_set[by_set["size"] >= 4], 2), (by_set[by_set["size"] >= 8], 3)]:
+        if len(alike := telling.index[telling["nunique"] <= most]) >= max(0.9 * len(telling), 5):
+            return alike.to_numpy()
+    return np.zeros(0, int)

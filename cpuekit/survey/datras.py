@@ -24,6 +24,11 @@ def flag_datras(sets: Table, catch_rows: Table, parameters: Parameters) -> None:
     if sets.cells.record_type == "HH" and "HaulVal" in sets.cells.columns:
         detail = "hauls that HaulVal calls invalid were used; add HaulVal: V to data.keep"
         sets.record("flag", detail, has_values(sets.quietly(), "HaulVal", ["I"]))
+    if sets.cells.record_type == "HH" and "StdSpecRecCode" in sets.cells.columns:
+        detail = (
+            "hauls in which no standard species was recorded count as zeros; add StdSpecRecCode: {min: 1} to data.keep"
+        )
+        sets.record("flag", detail, has_values(sets.quietly(), "StdSpecRecCode", [0]))
     if catch_rows.cells.record_type != "HL":
         return
     for column in catch_columns(parameters):

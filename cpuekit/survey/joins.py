@@ -7,6 +7,7 @@ from cpuekit.parameters.data import Joined
 from cpuekit.survey.keys import key_numbers
 from cpuekit.tables.selectors import apply_keep, blank
 from cpuekit.tables.table import Table
+from cpuekit.words import year_spans
 
 
 def join(long: Table, source: Joined, all_sets: Table, kept_sets: Table) -> tuple[Table, np.ndarray]:
@@ -30,4 +31,19 @@ def join(long: Table, source: Joined, all_sets: Table, kept_sets: Table) -> tupl
     for name in source.keep:
         detail = f"{name} is blank, so these rows were not counted; if a blank means 'as above', fill it in"
         long.record("flag", detail, blank(long.quietly(), name) & np.isin(owners, kept_sets.positions))
+    if source.keep and long.name == "catches":
+        _flag_unrecorded_years(kept_sets, np.isin(kept_sets.positions, owners), long.label)
     return kept, owners[kept.positions]
+
+
+def _flag_unrecorded_years(sets: Table, recorded: np.ndarray, label: str) -> None:
+    """Where most sets have a row of some species, a year with none at all is missing from the table, not empty."""
+    years = pd.Series(sets.audit.years["sets"][sets.positions])
+    by_year = pd.Series(recorded).groupby(years).agg(["mean", "size"])
+    missing = by_year.index[(by_year["mean"] == 0) & (by_year["size"] >= 5)]
+    if len(missing) and recorded[~years.isin(missing)].sum() > 0.5 * (~years.isin(missing)).sum():
+        detail = (
+            f"{label} has no row of any species for {year_spans(missing)}, so every set then counts as a zero; add "
+            "those catches, or leave the years out"
+        )
+        sets.record("flag", detail, years.isin(missing).to_numpy())

@@ -1,11 +1,12 @@
 """A table with a row for each set and species, read as if each row were a set."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
 from cpuekit.parameters.data import Data
-from cpuekit.survey.vocabulary import SET_KINDS, named_like
+from cpuekit.survey.vocabulary import KINDS, SET_KINDS, likeness, named_like
 from cpuekit.tables.levels import group_numbers, level_numbers, read_levels, varies_within
 from cpuekit.tables.selectors import in_range, selected
 from cpuekit.tables.spelling import level_key
@@ -13,6 +14,9 @@ from cpuekit.tables.table import Table
 from cpuekit.words import counted, listed, quoted
 
 _BINOMIAL = re.compile(r"[A-Z][a-z]{2,} [a-z]{2,}(us|a|um|is|es|ae|i|x|r|s|o|sp\.?)|[A-Z]{4,} [A-Z]{3,}(US|A|UM|IS)")
+
+_OF_ONE_SET = ("year", "date", "latitude", "longitude", "cruise", "vessel", "station", "stratum", "replicate")
+_FEW_COLUMNS = 12
 
 
 def holds_species(table: Table, name: str, by_name: bool = True) -> bool:
@@ -22,18 +26,50 @@ def holds_species(table: Table, name: str, by_name: bool = True) -> bool:
     return (by_name and bool(named_like("species", [name]))) or latin > max(min(len(values), 1000) / 2, 1)
 
 
+def telling_columns(header: list[str], data: Data) -> list[str]:
+    """The columns of a sets file from which to tell whether its rows, or its key, are really its sets."""
+    if data.sets.key:
+        return [*_of_one_set(header), *named_like("species", header)]
+    if data.catches or not (data.keep or named_like("species", header)):
+        return []
+    named = [name for kind in SET_KINDS for name in named_like(kind, header)]
+    return header if len(header) <= _FEW_COLUMNS else named
+
+
+def _of_one_set(names: Collection[str]) -> list[str]:
+    return [name for kind in _OF_ONE_SET for name in names if likeness(kind, name) == 2]
+
+
+def flag_short_key(rows: Table, owners: np.ndarray) -> None:
+    """Rows that share a key but not a vessel, a day, a place or a file are likely to be different sets."""
+    differing = {name: varies_within(owners, level_numbers(rows, name)) for name in _of_one_set(rows.cells.columns)}
+    if rows.cells.files:  # a file for each species may rightly share its sets with the others
+        species = [level_numbers(rows, name) for name in named_like("species", rows.cells.columns)[:1]]
+        file = np.argmax([own for _, own in rows.files()], axis=0)
+        differing["the file"] = varies_within(group_numbers([owners, *species], len(rows)), file)
+    if names := [name for name, own in differing.items() if own.any()]:
+        mixed = np.flatnonzero(np.any(list(differing.values()), axis=0))
+        shown = rows.take(mixed[np.argsort(owners[mixed], kind="stable")])
+        detail = (
+            f"rows with one key differ in {listed(names)} ({shown.name_rows(np.ones(len(shown), bool))}), and were "
+            "merged into one set; if they are different sets, add a column to data.sets.key"
+        )
+        shown.record("flag", detail, np.ones(len(shown), bool))
+
+
 def lost_empty_sets(rows: Table, kept: Table, catch: np.ndarray, data: Data) -> str:
     """The finding of the `no_zeros` check; empty if the rows are sets."""
     species = [name for name in rows.cells.columns if holds_species(rows, name)]
     if data.sets.key or data.catches or not (data.keep or species):
         return ""
-    names, is_fine = _set_columns(rows, data, species)
+    names, certainty = _set_columns(rows, data, species)
     sets = group_numbers((level_numbers(rows, name) for name in names), len(rows))
     zeros = float((catch == 0).mean())
-    for name in (name for name in data.keep if name not in names):
-        if finding := _lost_by_selector(rows, kept, name, sets if is_fine else None, zeros, data):
+    for name in (name for name in data.keep if level_key(name) not in map(level_key, names)):
+        own, sure = (sets, certainty) if certainty else _by_unnamed_number(rows, kept, sets, name, data)
+        if finding := _lost_by_selector(rows, kept, name, own, sure, zeros, data):
             return finding
-    for name in species if is_fine else []:
+    for name in species if certainty else []:
         # Several species kept by name are pooled on purpose, but each of their rows still passes for a set.
         if (mixed := varies_within(sets[kept.positions], level_numbers(kept, name))).mean() > 0.05:
             examples = listed(map(quoted, read_levels(kept.take(mixed).quietly(), name).categories), 3)
@@ -46,8 +82,8 @@ def lost_empty_sets(rows: Table, kept: Table, catch: np.ndarray, data: Data) -> 
     return ""
 
 
-def _set_columns(rows: Table, data: Data, species: list[str]) -> tuple[list[str], bool]:
-    """The columns that tell sets apart, and whether they are enough to."""
+def _set_columns(rows: Table, data: Data, species: list[str]) -> tuple[list[str], int]:
+    """The columns that tell sets apart, and how well: 2 by a number or a time and place, 1 by either, 0 not at all."""
     roles, columns = data.columns, [name for name in rows.cells.columns if name not in species]
     found = {kind: named_like(kind, columns) for kind in SET_KINDS}
     # A column that is only called an id may number the rows.
@@ -56,17 +92,31 @@ def _set_columns(rows: Table, data: Data, species: list[str]) -> tuple[list[str]
     found["date"] += roles.time
     found["station"] += filter(None, [roles.station])
     names = [*filter(None, [roles.year, roles.stratum]), *(name for own in found.values() for name in own)]
-    is_fine = any(found[kind] for kind in ("set", "id", "latitude", "station", "clock", "date"))
-    return list({level_key(name): name for name in names}.values()), is_fine
+    when, where = bool(found["date"] or found["clock"]), bool(found["latitude"] or found["station"])
+    certainty = 2 if found["set"] or found["id"] else when + where
+    return list({level_key(name): name for name in names}.values()), certainty
 
 
-def _lost_by_selector(rows: Table, kept: Table, name: str, sets: np.ndarray | None, zeros: float, data: Data) -> str:
+def _by_unnamed_number(rows: Table, kept: Table, known: np.ndarray, name: str, data: Data) -> tuple[np.ndarray, int]:
+    """A column with no telling name may number the sets, if it has each value of the selector just once."""
+    for other in rows.cells.columns:
+        if other not in (name, data.columns.catch) and not any(likeness(kind, other) for kind in KINDS):
+            sets = group_numbers([known, level_numbers(rows, other)], len(rows))
+            pairs = group_numbers([sets, level_numbers(rows, name)], len(rows))
+            if pairs.max() + 1 > 0.98 * len(rows) and sets.max() + 1 < len(rows) / 1.3 and len(kept) >= 20:
+                return sets, 2
+    return known, 0
+
+
+def _lost_by_selector(
+    rows: Table, kept: Table, name: str, sets: np.ndarray, certainty: int, zeros: float, data: Data
+) -> str:
     quiet, years = rows.quietly(), rows.audit.years["sets"]
     others = [selected(quiet, other, selector) for other, selector in data.keep.items() if other != name]
     others += [in_range(years, data.years)] if data.years else []
     dropped = np.all([~np.isin(rows.positions, kept.positions), *others], axis=0)
     is_species = holds_species(rows, name)
-    if sets is None:
+    if not certainty:
         if not (is_species and dropped.any() and zeros < 0.05):
             return ""
         return (
@@ -77,8 +127,9 @@ def _lost_by_selector(rows: Table, kept: Table, name: str, sets: np.ndarray | No
     if zeros > 0.25:  # a table that writes its zeros out may still lack the years in which a species went uncounted
         lost &= np.isin(years, years[kept.positions])
     shared = np.isin(sets[kept.positions], sets[dropped]).mean()
-    # Paired gears share a time and place too, but their catches have zeros, and there are few gears.
-    is_long = is_species or (shared > 0.5 and (zeros < 0.25 or len(rows.column(name).values) > 10))
+    # Seasons and gears share stations too, but they are few, and their catches mostly have zeros.
+    n_values = len(rows.column(name).values)
+    is_long = is_species or (shared > 0.5 and (n_values > 10 or (zeros < 0.25 and (certainty > 1 or n_values > 4))))
     n_lost, n_kept = len(np.unique(sets[lost])), len(np.unique(sets[kept.positions]))
     if not is_long or n_lost <= 0.01 * n_kept:
         return ""

@@ -11,7 +11,7 @@ from cpuekit.parameters.base import Range
 from cpuekit.parameters.data import Joined
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.wanted import declared_groups
-from cpuekit.tables.levels import level_keys
+from cpuekit.tables.levels import group_numbers, level_keys, level_numbers
 from cpuekit.tables.spelling import level_key, level_text
 from cpuekit.tables.table import Table
 from cpuekit.words import quoted
@@ -46,11 +46,21 @@ def _near(table: Table, name: str, taken: set[Any]) -> list[str]:
     for key in written.keys() - taken:
         if meant := next((own for own in sorted(written.keys() & taken) if is_slip(key, own)), None):
             rows = np.array([own == key for own in keys])[column.codes]
+            if _caught_together(table, rows, np.array([own == meant for own in keys])[column.codes]):
+                continue
             findings.append(
                 f"In the {table.name} table, keep takes {quoted(written[meant])} from {name}, but leaves out "
                 f"{quoted(written[key])} ({table.name_rows(rows)})."
             )
     return sorted(findings)
+
+
+def _caught_together(table: Table, rows: np.ndarray, others: np.ndarray) -> bool:
+    """Pigfish and pinfish share sets, as a name and its misspelling hardly do."""
+    key = getattr(table.source, "key", None) or []
+    sets = group_numbers((level_numbers(table, name) for name in key), len(table))
+    shared = len(np.intersect1d(sets[rows], sets[others]))
+    return shared >= max(3, 0.1 * min(rows.sum(), others.sum()))
 
 
 def is_slip(one: str, other: str) -> bool:

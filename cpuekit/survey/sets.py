@@ -7,6 +7,7 @@ import numpy as np
 from cpuekit.parameters.base import Range
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.keys import key_numbers
+from cpuekit.survey.long_tables import flag_short_key
 from cpuekit.survey.wanted import catch_columns, wanted_columns
 from cpuekit.tables.audit import NOT_KEPT, SAME_SET
 from cpuekit.tables.derived import report_derived
@@ -49,6 +50,7 @@ def find_sets(rows: Table, parameters: Parameters) -> tuple[Table, Table, RowsOf
         cure = "If these are different sets, add a column to data.sets.key; if not, correct the file."
         for name in (name for name in of_sets if name not in key):
             _require_constant(kept_rows, name, key, cure)
+        flag_short_key(kept_rows.table, kept_rows.owners)
     return all_sets, kept, kept_rows
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 
 _START = "(?:s|st|start|beg|begin|shoot|shot|set|mid|haul|tow|dec|decdeg|est|gmt|utc|sample|survey|cruise)?"
-_NUMBER = "(?:n|no|nr|num|number|id|key|code|cd|name)?"
+_NUMBER = "(?:n|no|nr|num|number|id|key|code|cd|name|join)?"
 # Each pattern is matched against a name in lower case with its punctuation removed, and then against each of its words.
 _NAMES = {
     "year": f"{_START}(?:year|yr|yyyy|ano|anio|annee|jahr|aar|ar|jaar|anno)",
@@ -22,34 +22,39 @@ _NAMES = {
     "cruise": f"(?:cruise|mission|trip|voyage|campagne|campana|reise|tokt|survey)(?:6|join)?{_NUMBER}",
     "station": f"(?:station|site|sta|stn|estacion|stasjon){_NUMBER}",
     "stratum": f"(?:stratum|strata|strat|estrato|strate){_NUMBER}",
-    "season": "season|quarter|qtr|saison|trimestre",
+    "season": "season|quarter|qtr|saison|trimestre|estacionalidad|quartal|sesong",
     "vessel": f"(?:sv)?(?:vessel|ship|boat|platform|buque|navire){_NUMBER}",
     "gear": f"(?:sv)?(?:gear|baits?|engin|arte)(?:desc|type)?{_NUMBER}",
+    "replicate": f"(?:replicate|rep|net|side|string|codend|beam|panel){_NUMBER}",
+    "genus": "genus|genre|genero|gattung",
     "region": f"(?:region|area|zone|subarea|statzone|statarea|statrec|rectangle|division|pond|bay|zona){_NUMBER}",
     "depth": f"(?:avg|mean|bot|bottom|water)?{_START}(?:depth|profundidad|profondeur|prof|tiefe|dyp)(?:m|fm|ft)?",
-    "species": "(?:sv|valid|itis|fao)?(?:species|spec|spp|sp|sid|taxon|taxa|aphia|tsn|especie|espece|art|soort|specie)"
-    f"{_NUMBER}|(?:sci|scientific|com|common|latin)name|scientific|common",
-    "count": "(?:exp|tot|total)?(?:catch)?(?:count|number|numbers|num|n|no|nr|abundance|abund|frequency|freq|caught|"
-    "individuals|antall|anzahl|aantal|numero|nombre|nb|qty)(?:caught|cpue|observed|fish|len|atlength)?|"
-    "(?:exp|tot|total)?catch|captura",
-    "weight": "(?:exp|tot|total|cat)?(?:catch)?(?:biomass|weight|wt|wgt|kg|lbs|peso|poids|vekt|gewicht)(?:kg|cpue)?",
+    "species": "(?:sv|valid|itis|fao)?(?:species|spec|spp|sp|sid|taxon|taxa|aphia|tsn|specie|"
+    f"especie|espece|art|fischart|soort){_NUMBER}|(?:sci|scientific|com|common|latin)name|scientific|common",
+    "count": "(?:exp|tot|total)?(?:catch)?(?:count|cnt|number|numbers|num|n|no|nr|abundance|abund|frequency|freq|"
+    "caught|individuals|antall|anzahl|aantal|numero|nombre|nb|qty)(?:caught|cpue|exp|observed|fish|len|atlength)?|"
+    "(?:exp|tot|total)?catch|captura|nbtot|stuckzahl",
+    "weight": "(?:exp|tot|total|cat)?(?:catch)?(?:biomass|weight|wt|wgt|kg|lbs|peso|poids|vekt)(?:kg|cpue)?|"
+    "[a-z]*gewicht|ptot",
     "rate": "(?:num|n|wt|w|kg)?cpue(?:n|num|wt|kg|kgha|kgkm2|noha|nokm2)?|density",
     "hooks": f"(?:n|no|num|total)?(?:hooks?|traps|pots|nets|anzuelos|hamecons){_NUMBER}",
-    "duration": f"{_START}(?:effort|soak|soaktime|duration|dur|minfish|minutes|hours|hrs|duracion|duree|esfuerzo|dauer)"
-    "(?:min|mins|h|hr|hrs|hours)?",
-    "distance": f"{_START}(?:areaswept|sweptarea|swept|distance|dist|distancefished|distancia)(?:km|km2|nm|m|ha)?",
-    "valid": f"{_START}(?:valid|validity|val|usable|useable|usability|performance|satisfactory|success|successful|"
-    "status|ok|good)(?:haul|tow|set|code)?",
+    "duration": f"{_START}(?:effort|soak|soaktime|duration|dur|minfish|minutes|hours|hrs|duracion|duree|esfuerzo|"
+    "tiempo|[a-z]*dauer|tauetid)(?:min|mins|h|hr|hrs|hours)?",
+    "distance": f"{_START}(?:areaswept|sweptarea|swept|distance|dist|distancefished|distancia|"
+    "surfacebalayee|areabarrida)(?:km|km2|nm|m|ha)?",
+    "valid": f"{_START}(?:valid[eo]?z?|validity|gultig|val|usable|useable|usability|performance|satisfactory|"
+    "success|successful|status|ok|good|invalid|failed|foul|bad|exclude)(?:haul|tow|set|code)?",
     "length": "(?:fork|total|fish|standard)?(?:length|len|flen|lngt|talla|taille|lengde)(?:cm|mm|class)?|tl|fl",
     "measure": "(?:bot|bott|bottom|surf|surface|sur|air|water)?(?:temp|temperature|sst|sal|salin|salinity|do|ph)|"
-    "oxygen|sex|catchsex|age|speed|wind|hour|code|row|net|width|spread|warp|x|y|moon|tide|index",
+    "oxygen|sex|catchsex|age|speed|wind|hour|code|row|width|spread|warp|x|y|moon|tide|index",
 }
 # With one of these words a name describes something else: hook size, target species, Secchi depth.
 _ABOUT_ANOTHER = {
-    "species": "target|targ|bait|count|n|num|weight|wt|val|group",
+    "species": "target|targ|bait|count|n|num|weight|wt|val|group|richness|diversity|rec",
     "hooks": "size|type|per|spacing|between",
     "depth": "secchi|gear|net|zone",
     "region": "swept",
+    "replicate": "width|height|opening|spread|depth|weight|wt|size|type|time",
     "set": "depth|temp|time|date|lat|lon|long|duration|dur|speed|distance|weight|wt|size|type|salinity|do|year|month",
     "id": "species|spec|catch|row|record|fish|specimen",
     "clock": "soak|zone|tow",
@@ -57,7 +62,7 @@ _ABOUT_ANOTHER = {
 }
 SET_KINDS = (
     *("year", "season", "month", "day", "date", "clock", "latitude", "longitude"),
-    *("cruise", "vessel", "stratum", "station", "set", "id"),
+    *("cruise", "vessel", "region", "stratum", "station", "set", "id", "gear", "replicate"),
 )
 KINDS = tuple(_NAMES)
 
@@ -80,3 +85,9 @@ def likeness(kind: str, name: str) -> int:
 def named_like(kind: str, names: Iterable[str]) -> list[str]:
     """The likeliest first."""
     return sorted((name for name in names if likeness(kind, name)), key=lambda name: -likeness(kind, name))
+
+
+def is_rate(name: str) -> bool:
+    """A catch that is per unit of effort already, as in NUMCPUE, n_per_tow or kg_km2."""
+    pattern = r"cpue|densi|/|(?:^|[\W_])(?:per|km2|km²|nm2|ha|hr|h|hour)(?:$|[\W_])"
+    return bool(re.search(pattern, re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()))

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from cpuekit.parameters.data import Factor, Joined
 from cpuekit.parameters.formula import Tree
 from cpuekit.parameters.schema import MESH_TABLES, Group, Parameters
-from cpuekit.survey.vocabulary import SET_KINDS, named_like
+from cpuekit.survey.long_tables import telling_columns
+from cpuekit.survey.vocabulary import named_like
 from cpuekit.tables.derived import formula_inputs, formulas_for
 from cpuekit.tables.header import is_datras
 from cpuekit.tables.spelling import level_key
@@ -114,9 +115,6 @@ def spare_columns(parameters: Parameters, table: str, header: list[str]) -> list
     if table == "grid":
         formulas = formulas_for(grid_columns(parameters), data.derive)
         return [*grid_columns(parameters), *formulas, *formula_inputs(formulas)]
-    spare = ["HaulVal", "SpecCodeType"] if is_datras(header) else []
-    if table == catch_table(parameters):
-        spare += named_like("species", header)
-    if table == "sets" and not (data.sets.key or data.catches) and (spare or data.keep):
-        spare += [name for kind in SET_KINDS for name in named_like(kind, header)]
-    return spare
+    spare = ["HaulVal", "StdSpecRecCode", "SpecCodeType"] if is_datras(header) else []
+    spare += named_like("species", header) if table == catch_table(parameters) else []
+    return spare + (telling_columns(header, data) if table == "sets" else [])

@@ -80,6 +80,7 @@ BOTH_GEARS = pd.concat(
     [SETS.assign(gear="otter"), SETS[20:].assign(gear="beam", catch=SETS["catch"][::-1].to_numpy()[20:])]
 )
 WITH_ZEROS = pd.concat([SETS.assign(species="Raja alba"), SETS.assign(species="Gadus morhua", catch=3)])
+STATIONS = pd.DataFrame({"year": YEAR, "station": ROW % 40, "catch": SETS["depth"]})  # always caught
 FIXED = SETS.assign(lat=43.0 + ROW % 2, lon=-61.0, month=ROW % 5 + 4).drop(columns=["haul", "time"])
 
 
@@ -90,6 +91,21 @@ FIXED = SETS.assign(lat=43.0 + ROW % 2, lon=-61.0, month=ROW % 5 + 4).drop(colum
         ({"file": LONG, "key": "haul"}, PLACED, {"catches": {"keep": {"species": "Raja alba"}}}),
         (WITH_ZEROS, PLACED, {"keep": {"species": "Raja alba"}}),
         (BOTH_GEARS, PLACED, {"keep": {"gear": "beam"}}),
+        (
+            pd.concat([STATIONS[30:].assign(when="first"), STATIONS.assign(when="second")]),
+            {},
+            {"keep": {"when": "first"}},
+        ),
+        (
+            pd.concat([STATIONS[30:].assign(gear="seine"), STATIONS.assign(gear="trawl")]),
+            {},
+            {"keep": {"gear": "seine"}},
+        ),
+        (
+            SETS,
+            {},
+            catches(LONG.replace({"Raja alba": "pinfish", "Gadus morhua": "pigfish"}), keep={"species": "pinfish"}),
+        ),
         (FIXED, {"latitude": "lat", "longitude": "lon"}, {"keep": {"month": [5, 6]}}),
         (SETS.assign(target_species=np.where(ROW % 2, "tuna", "swordfish")), {}, {"keep": {"target_species": "tuna"}}),
         (SETS.assign(time=SETS["time"].str[:10], lat=43, lon=-61), PLACED, {}),  # dates with no clock
@@ -117,6 +133,11 @@ def test_no_check_trips_on_a_sound_file(sets, columns, data):
         (LONG[["year", "species", "catch"]], {"species": "Raja alba"}),
         (LONG.assign(species=np.where(RAYS, 22, 73)).rename(columns={"species": "KOD"}), {"KOD": 22}),
         (LONG.assign(id=range(len(LONG))), {"species": "Raja alba", "area": "north"}),
+        (
+            LONG[["year", "haul", "species", "catch"]].set_axis(["year", "V2", "V3", "catch"], axis=1),
+            {"V3": "Raja alba"},
+        ),
+        (LONG[["year", "catch"]].assign(HAULJOIN=LONG["haul"], CODE=np.where(RAYS, 22, 73)), {"CODE": 22}),
         (LONG, {}),
         (LONG, {"species": ["Raja alba", "Gadus morhua"]}),
     ],

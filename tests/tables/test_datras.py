@@ -94,3 +94,9 @@ def test_bad_files_name_the_row_of_the_whole_file(tmp_path):
     assert_holds(refusal(survey_of, {"file": file}), "'HLNoAtLngt'", "row 10 has 'six'")
     assert_holds(refusal(survey_of, {"file": file, "object": "HX"}), "there is no object 'HX'")
     assert_holds(refusal(survey_of, {"file": write(file, HH + HL + HH)}), "row 16: a second header for the HH records")
+
+
+def test_hauls_with_no_species_recorded_are_flagged(tmp_path):
+    hauls = HH.replace("DataType", "DataType,StdSpecRecCode").replace(",C\n", ",C,1\n").replace(",R\n", ",R,0\n")
+    survey = survey_of({"file": write(tmp_path / "a.csv", hauls + HL)})
+    assert audited(survey, "flag", "no standard species") == {2001: 2, 2002: 1}
