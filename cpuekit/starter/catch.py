@@ -1,5 +1,6 @@
 """The part of a draft that says where the catch is: the tables, their key, the species and the catch column."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,10 +24,10 @@ from cpuekit.starter.species import (
     species_column,
     species_columns,
 )
-from cpuekit.survey.vocabulary import likeness
+from cpuekit.survey.catches import repeated_totals
 from cpuekit.tables.levels import varies_within
 from cpuekit.tables.spelling import level_key
-from cpuekit.words import quoted, suggestion
+from cpuekit.words import listed, quoted, suggestion
 
 
 @dataclass
@@ -41,10 +42,6 @@ class CatchDraft:
     scientific_name: str | None = None
     fractional_counts: bool = False
     missing: list[Any] = field(default_factory=list)
-
-    @property
-    def is_rate(self) -> bool:
-        return "cpue" in self.column.lower() or bool(likeness("rate", self.column))
 
 
 def draft_catch(layout: Layout, asked: str | None, folder: Path) -> CatchDraft:
@@ -61,7 +58,7 @@ def draft_catch(layout: Layout, asked: str | None, folder: Path) -> CatchDraft:
         draft.tables.append(
             line(2, "key", key, unsure if key == [PLACEHOLDER] else f"{GUESS}: rows that share it are one set")
         )
-    taken = [*names, *(key or [])]
+    taken, joined = [*names, *(key or [])], list[str]()
     if layout.catches or names:
         own_file = layout.catches and layout.catches.files.keys() != layout.sets.files.keys()
         draft.tables += (
@@ -82,7 +79,10 @@ def draft_catch(layout: Layout, asked: str | None, folder: Path) -> CatchDraft:
         draft.column, draft.roles = wide, [line(2, "catch", wide)]
     else:
         of_sets = [] if layout.catches or not key else draft.sets.names
-        _choose_catch(draft, stack, rows, [*taken, *of_sets], bool(names or layout.catches), None if names else asked)
+        totals = _repeated_on_length_rows(rows, joined or key or [])
+        _choose_catch(
+            draft, stack, rows, [*taken, *of_sets, *totals], bool(names or layout.catches), None if names else asked
+        )
     if not stack.record_type:
         draft.missing = _codes_in_catch(stack, rows, [draft.column, draft.other])
     _name_species(draft, stack, names, pick, asked)
@@ -96,7 +96,7 @@ def source_lines(name: str, stack: Stack, folder: Path) -> list[str]:
         if len(paths) == 1
         else ["    file:", *(f"      - {as_yaml(p, inline=True)}" for p in paths)]
     )
-    in_blocks = stack.record_type and not all(cells.alone for cells in stack.files.values())
+    in_blocks = stack.record_type and any(cells.beside for cells in stack.files.values())
     return [f"  {name}:", *files, *([line(2, "object", stack.record_type)] if in_blocks else [])]
 
 
@@ -114,7 +114,7 @@ def _sets_key(layout: Layout, species: list[str]) -> list[str] | None:
     groups = groups_of(columns, names)
     described = [name for kind in ("depth", "duration", "hooks", "gear") for name in columns.like(kind)]
     agree = not any(varies_within(groups, columns.levels(name)).any() for name in described)
-    repeated = columns.like("set") and agree and 0.3 * len(columns) < groups.max() + 1 < len(columns)
+    repeated = columns.like("set") and agree and 0.6 * len(columns) < groups.max() + 1 < len(columns)
     return shortest_key(columns, names) if repeated and (columns.like("latitude") or columns.like("date")) else None
 
 
@@ -137,7 +137,7 @@ def _join(sets: Columns, long: Stack) -> tuple[list[str], list[str]]:
 
 def _species_selector(stack: Stack, names: list[str], pick: Pick | None) -> list[str]:
     if pick:
-        return [line(2, "keep", {pick.column: pick.values})]
+        return [line(2, "keep", pick.keep)]
     if not names:
         return []
     name = "ValidAphiaID" if "ValidAphiaID" in names else names[0]
@@ -175,6 +175,14 @@ def _lengths(layout: Layout, sets: Columns, pick: Pick | None, asked: str | None
     ]
 
 
+def _repeated_on_length_rows(rows: Columns, key: list[str]) -> list[str]:
+    """Columns that give the set's total again on each of its rows, and so must not be summed."""
+    if not key or key == [PLACEHOLDER]:
+        return []
+    sets = groups_of(rows, key)
+    return [name for name in rows.names if (own := rows.numbers(name)) is not None and len(repeated_totals(sets, own))]
+
+
 def _choose_catch(
     draft: CatchDraft, stack: Stack, rows: Columns, taken: list[str], long: bool, asked: str | None
 ) -> None:
@@ -185,7 +193,10 @@ def _choose_catch(
     counts, weights, unnamed = catch_columns(rows, taken, long)
     if asked and not counts + weights and len(unnamed) > 1:
         raise InputError(f"--species: there is no column {quoted(asked)}. {suggestion(asked, unnamed, 'columns')}")
-    if counts and weights:
+    if asked and len(unnamed) > 1 and re.search("tot|all", "".join((counts + weights)[:1]).lower()):
+        remark = f"{ASK}: no column is named {asked}. Is its catch one of {listed([*counts, *weights, *unnamed], 30)}?"
+        draft.roles = [line(2, "catch", PLACEHOLDER, remark)]
+    elif counts and weights:
         count, weight = (np.nan_to_num(np.asarray(rows.numbers(name))) > 0 for name in (counts[0], weights[0]))
         by_count = count[weight].mean() >= 0.8 if weight.any() else True
         first, second = (counts[0], weights[0]) if by_count else (weights[0], counts[0])
@@ -197,6 +208,8 @@ def _choose_catch(
             draft.roles.append(line(2, "other_catch", second, remark))
     elif options := counts + weights:
         draft.column, draft.roles = options[0], [line(2, "catch", options[0], guessed(options[1:]))]
+    elif long and len(unnamed) > 1:
+        draft.roles = [line(2, "catch", PLACEHOLDER, f"{ASK}: which of {listed(unnamed, 30)} holds the catch?")]
     elif unnamed:
         others = f"or is it {', '.join(unnamed[1:30])}?" if unnamed[1:] else "is it right?"
         draft.column = unnamed[0]

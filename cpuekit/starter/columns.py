@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cpuekit.survey.vocabulary import KINDS, likeness, named_like
+from cpuekit.survey.vocabulary import KINDS, is_rate, likeness, named_like
 from cpuekit.tables.date_forms import read_stamp
 from cpuekit.tables.levels import level_numbers
 from cpuekit.tables.numbers import read_numbers
@@ -144,3 +144,9 @@ def codes_for_unknown(columns: Columns, used: list[str], signed: list[str]) -> l
         for code in UNKNOWN_CODES
         if any(code in keys[name] and (name not in signed or code not in (-1, -9, -99)) for name in used)
     ]
+
+
+def is_amount_name(name: str) -> bool:
+    """A count or a weight that has a word of the sets in its name, as TOTAL_NUMBER_IN_THE_HAUL and n_per_tow do."""
+    has_amount = likeness("count", name) or likeness("weight", name)
+    return bool(has_amount and (is_rate(name) or re.search("tot|catch|caught", name.lower())))

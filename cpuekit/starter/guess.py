@@ -4,22 +4,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from cpuekit.parameters.validate import PLACEHOLDER
 from cpuekit.starter.catch import CatchDraft, draft_catch, source_lines
 from cpuekit.starter.columns import Columns, codes_for_unknown, position_role, time_role, year_columns
 from cpuekit.starter.draft import ASK, CHOSEN, GUESS, comment, guessed, line
-from cpuekit.starter.layout import Stack, area_column, layout_of
-from cpuekit.starter.species import plain_value
-from cpuekit.survey.vocabulary import likeness
-from cpuekit.tables.levels import level_keys, read_levels
+from cpuekit.starter.keep import keep_lines
+from cpuekit.starter.layout import Stack, area_columns, layout_of
+from cpuekit.survey.vocabulary import is_rate, likeness
+from cpuekit.tables.levels import level_keys
 from cpuekit.tables.numbers import read_numbers
-from cpuekit.tables.selectors import selected
 from cpuekit.words import counted, listed
 
-_VALID = {"v", "y", "yes", "t", "true", 1, "valid", "good", "ok", "usable", "satisfactory", "success", "successful"}
-_INVALID = {"i", "invalid", "bad", "void", "foul", "fouled", "failed", "aborted", "unusable", "unsatisfactory"}
 _SELDOM_BLANK = 0.9  # the share of sets that must have a value
 
 
@@ -27,7 +23,7 @@ def draft_parameters(paths: list[Path], species: str | None, template: str | Non
     """The lines of a parameter file that will stand in `folder`."""
     layout = layout_of(paths)
     catch = draft_catch(layout, species, folder)
-    keep_lines, sets = _keep(catch.sets, pool_seasons=template == "diel")
+    kept, sets = keep_lines(catch.sets, pool_seasons=template == "diel")
     roles = _roles(sets, catch, bool(layout.sets.record_type))
     if not template:
         fixed = roles["station"] and not roles["stratum"] and not layout.sets.record_type
@@ -60,10 +56,10 @@ def draft_parameters(paths: list[Path], species: str | None, template: str | Non
         *tables[1:],
         *(_strata(strata, sets, roles["stratum"][0], folder) if strata else []),
         "  columns:",
-        *_role_lines(roles, catch, time, effort, template),
+        *_role_lines(roles, catch, time, _effort_line(sets, roles, effort, catch), template),
         *_effort_unit(effort, bool(layout.sets.record_type)),
         *([line(1, "missing", list(dict.fromkeys(missing)), f"{GUESS}: codes for unknown")] if missing else []),
-        *(keep_lines or ["  # keep: {COLUMN: [value, value], OTHER: {min: 1990}}"]),
+        *(kept or ["  # keep: {COLUMN: [value, value], OTHER: {min: 1990}}"]),
         *(_diel(factors) if template == "diel" else _model(factor_lines, catch)),
     ]
 
@@ -92,44 +88,13 @@ def _doubts(columns: Columns, used: list[str], dates: str) -> list[str]:
     return lines
 
 
-def _keep(sets: Columns, pool_seasons: bool) -> tuple[list[str], Columns]:
-    """The valid hauls of the best-sampled season, and those sets."""
-    lines = []
-    if valid := _valid_hauls(sets):
-        name, selector = valid
-        rows = selected(sets.table.quietly(), name, [plain_value(selector)])
-        remark = f"{CHOSEN}: only the hauls that {name} calls valid ({rows.sum():,} of {len(sets):,})"
-        lines, sets = [line(2, name, [plain_value(selector)], remark)], sets.take(rows)
-    for name in [] if pool_seasons else sets.like("season")[:1]:
-        levels = pd.Series(read_levels(sets.table.quietly(), name))
-        if 1 < len(counts := levels.value_counts(sort=False).sort_values(ascending=False, kind="stable")) <= 6:
-            sizes = listed(f"{level} ({count:,})" for level, count in counts.items())
-            remark = f"{CHOSEN}: only the best-sampled {name}, since seasons are separate surveys. Their sets: {sizes}"
-            lines.append(line(2, name, [plain_value(counts.index[0])], remark))
-            sets = sets.take((levels == counts.index[0]).to_numpy())
-    return (["  keep:", *lines] if lines else []), sets
-
-
-def _valid_hauls(sets: Columns) -> tuple[str, str] | None:
-    """A column whose commonest value means valid: under a name that says so, or beside a value that means invalid."""
-    for name in sorted(sets.names, key=lambda name: -likeness("valid", name)):
-        keys = set(level_keys(sets.table.quietly(), name)) - {None}
-        if len(keys) <= 8 and keys & _VALID and (likeness("valid", name) or keys & _INVALID):
-            counts = pd.Series(read_levels(sets.table.quietly(), name)).value_counts()
-            if (
-                len(counts) > 1
-                and counts.iloc[0] > len(sets) / 2
-                and str(plain_value(counts.index[0])).lower() in map(str, _VALID)
-            ):
-                return name, counts.index[0]
-    return None
-
-
 def _roles(sets: Columns, catch: CatchDraft, datras: bool) -> dict[str, list[str]]:
     """For each role, the columns that could hold it, the likeliest first."""
 
     def effort(*kinds: str) -> list[str]:
-        names = [name for kind in kinds for name in sets.like(kind, 0) if name != catch.column and not catch.is_rate]
+        names = [
+            name for kind in kinds for name in sets.like(kind, 0) if name != catch.column and not is_rate(catch.column)
+        ]
         return [name for name in names if (sets.known_numbers(name) > 0).sum() >= _SELDOM_BLANK * len(sets)]
 
     latitudes, longitudes = position_role(sets)
@@ -149,7 +114,7 @@ def _roles(sets: Columns, catch: CatchDraft, datras: bool) -> dict[str, list[str
 
 
 def _role_lines(
-    roles: dict[str, list[str]], catch: CatchDraft, time: list[str], effort: list[str], template: str
+    roles: dict[str, list[str]], catch: CatchDraft, time: list[str], effort: str, template: str
 ) -> list[str]:
     def role(name: str, options: list[str], needed: bool) -> list[str]:
         if options:
@@ -163,16 +128,24 @@ def _role_lines(
             line(2, "year", years[0], f"{ASK}: {years[0]} is a guess at the year; or is it {', '.join(years[1:6])}?")
         ]
     lines += catch.roles
-    if effort:
-        remark = guessed(roles["hooks"][1:] + roles["duration"][1:]) + "; several columns are multiplied"
-        lines.append(line(2, "effort", effort, remark))
-    else:
-        why = "the catch is a rate already" if catch.is_rate else "without it, every set counts as one unit of effort"
-        lines.append(line(2, "effort", "COLUMN", why, off=True))
+    lines.append(effort)
     lines += role("stratum", roles["stratum"], False)
     lines += role("station", roles["station"], False) if template == "fixed_station" else []
     lines += role("latitude", roles["latitude"], diel) + role("longitude", roles["longitude"], diel)
     return lines + ([line(2, "time", time, GUESS)] if len(time) > 1 else role("time", time, diel))
+
+
+def _effort_line(sets: Columns, roles: dict[str, list[str]], effort: list[str], catch: CatchDraft) -> str:
+    if effort:
+        return line(
+            2, "effort", effort, guessed(roles["hooks"][1:] + roles["duration"][1:]) + "; several are multiplied"
+        )
+    if is_rate(catch.column):
+        return line(2, "effort", "COLUMN", "the catch is a rate already", off=True)
+    blank = [name for kind in ("hooks", "distance", "duration") for name in sets.like(kind, 0)]
+    found = f"{blank[0]} is often blank or 0" if blank else "no column of effort was found in every file"
+    remark = f"{ASK}: {found}, so each set counts as one unit of effort. Is that right?"
+    return line(2, "effort", blank[0] if blank else "COLUMN", remark, off=True)
 
 
 def _effort_unit(effort: list[str], datras: bool) -> list[str]:
@@ -186,7 +159,7 @@ def _effort_unit(effort: list[str], datras: bool) -> list[str]:
 
 def _strata(stack: Stack, sets: Columns, stratum: str, folder: Path) -> list[str]:
     """Switched off if some sampled stratum has no area, which would stop the run."""
-    table, area = stack.columns, str(area_column(stack.columns))
+    table, (area, *others) = stack.columns, area_columns(stack.columns)
     sampled = set(np.array(level_keys(sets.table.quietly(), stratum), object)[sets.table.column(stratum).codes]) - {
         None
     }
@@ -196,7 +169,11 @@ def _strata(stack: Stack, sets: Columns, stratum: str, folder: Path) -> list[str
         return sampled - set(keys[np.asarray(table.numbers(area)) > 0])
 
     name = min((name for name in table.names if name != area), key=lambda name: len(lacking(name)))
-    lines = [*source_lines("strata", stack, folder), line(2, "stratum", name, GUESS), line(2, "area", area, GUESS)]
+    lines = [
+        *source_lines("strata", stack, folder),
+        line(2, "stratum", name, GUESS),
+        line(2, "area", area, guessed(others)),
+    ]
     if not (absent := sorted(map(str, lacking(name)))):
         return lines
     remark = f"{ASK}: the strata {listed(absent)} have no area. Leave them out with keep, and switch these lines on"

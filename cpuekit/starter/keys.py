@@ -5,13 +5,13 @@ from itertools import combinations
 
 import numpy as np
 
-from cpuekit.starter.columns import Columns, date_columns, position_role, year_columns
+from cpuekit.starter.columns import Columns, date_columns, is_amount_name, position_role, year_columns
 from cpuekit.survey.keys import key_numbers
 from cpuekit.survey.vocabulary import likeness
 from cpuekit.tables.levels import group_numbers, varies_within
 from cpuekit.tables.spelling import level_key
 
-_NAMING = ("cruise", "set", "id", "station", "stratum", "vessel", "year")
+_NAMING = ("cruise", "set", "id", "station", "stratum", "vessel", "year", "region", "gear", "replicate")
 _MOST_TRIED = 10  # columns among which every short combination is tried
 
 
@@ -29,8 +29,9 @@ def set_columns(columns: Columns, species: list[str]) -> tuple[list[str], bool]:
         *dates,
         *(n for k in ("season", "month", "day", "clock") for n in columns.like(k)),
     ]
-    names = [*columns.like("cruise"), *ids, *place, *columns.like("vessel"), *times, *positions]
-    names = [name for name in dict.fromkeys(names) if name not in species]
+    gear = [name for kind in ("vessel", "region", "gear", "replicate") for name in columns.like(kind)]
+    names = [*columns.like("cruise"), *ids, *place, *gear, *times, *positions]
+    names = [name for name in dict.fromkeys(names) if name not in species and not is_amount_name(name)]
     dated = bool(dates or columns.like("day") or columns.like("cruise"))
     if ids or (dated and (positions or columns.like("station"))):
         return names, True
@@ -62,14 +63,10 @@ def shortest_key(columns: Columns, names: list[str]) -> list[str] | None:
     usable = [name for name in names if columns.filled(name) == 1]
     if groups_of(firsts, usable).max() + 1 < len(firsts):
         return None
-    # A time and place can be unique by chance, so numbers and names come first, and all of one kind before the next.
+    # A time and place can be unique by chance, so a key that needs them takes every column.
     named = [n for n in usable if any(likeness(k, n) for k in _NAMING)]
-    for pool in (named, usable):
-        for size in range(1, 5):
-            for key in combinations(pool[:_MOST_TRIED], size):
-                if groups_of(firsts, key).max() + 1 == len(firsts):
-                    return list(key)
-    return usable or None
+    keys = (key for size in range(1, 5) for key in combinations(named[:_MOST_TRIED], size))
+    return next((list(key) for key in keys if groups_of(firsts, key).max() + 1 == len(firsts)), usable or None)
 
 
 def joining_key(sets: Columns, long: Columns) -> tuple[list[str], list[str]] | None:

@@ -1,5 +1,8 @@
 """Which of the files given to `init` hold the sets, the catches, the lengths and the strata."""
 
+import re
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,10 +14,13 @@ from cpuekit.starter.columns import UNKNOWN_CODES, Columns, date_columns, year_c
 from cpuekit.survey.vocabulary import KINDS, likeness
 from cpuekit.tables.datras import with_numbers
 from cpuekit.tables.files import bare_table, read_file
-from cpuekit.tables.header import EVERY_COLUMN, is_datras
+from cpuekit.tables.header import EVERY_COLUMN
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.stack import named_as_wanted, stacked
 from cpuekit.tables.table import Cells
+
+_MOST_TABLES = 20  # in one file
+_CONTENTS = ("species", "count", "weight", "length")
 
 
 @dataclass(frozen=True)
@@ -42,10 +48,10 @@ def layout_of(paths: list[Path]) -> Layout:
     groups: list[dict[Path, Cells]] = []
     for path in dict.fromkeys(paths):
         for cells in _tables_in(path):
-            group = next((own for own in groups if path not in own and _alike(cells, *own.values())), None)
+            group = next((own for own in groups if _alike(cells, *own.values())), None)
             if group is None:
                 groups.append(group := {})
-            group[path] = cells
+            group.setdefault(path, cells)  # of two like tables in one file, the run asks which is meant
     left = list(map(_stack, groups))
 
     def take(stacks: list[Stack]) -> Stack | None:
@@ -53,10 +59,12 @@ def layout_of(paths: list[Path]) -> Layout:
         return stacks[0] if stacks else None
 
     dated = [own for own in left if own.record_type == "HH"] or [own for own in left if _is_dated(own.columns)]
-    # A catch table may have the year too; the sets have more to say of each set, and nothing of species.
-    sets = take(sorted(dated or left, key=lambda own: (bool(own.columns.like("species")), len(own.columns))))
+    # A catch table may have the year too, but the sets say nothing of what was caught.
+    sets = take(
+        sorted(dated or left, key=lambda own: [*(bool(own.columns.like(k)) for k in _CONTENTS), len(own.columns)])
+    )
     assert sets is not None
-    strata = take([own for own in left if area_column(own.columns) and not _is_dated(own.columns)])
+    strata = take([own for own in left if area_columns(own.columns) and not _is_dated(own.columns)])
     catches = take([own for own in left if own.record_type == "HL" or not length_column(own.columns)])
     lengths = take([own for own in left if length_column(own.columns) and not own.record_type])
     if catches is None and lengths and not sets.columns.like("count") and not sets.columns.like("species"):
@@ -68,10 +76,13 @@ def layout_of(paths: list[Path]) -> Layout:
     return Layout(sets, catches, lengths, strata, [path for stack in left for path in stack.files])
 
 
-def area_column(columns: Columns) -> str | None:
-    """Of a table of strata, which has few rows."""
-    named = [n for n in columns.names if "area" in n.lower() and columns.within(n, 0, np.inf)]
-    return named[0] if named and (columns.like("stratum") or len(columns.names) <= 4) else None
+def area_columns(columns: Columns) -> list[str]:
+    """Of a table of strata. A number that only names a subarea is smaller than any area, and repeats."""
+    named = [name for name in columns.names if re.search("area|km2|nm2|surface|flache", name.lower())]
+    named = [name for name in named if columns.within(name, 0, np.inf) and columns.known_numbers(name).any()]
+    if not (columns.like("stratum") or len(columns.names) <= 4):
+        return []
+    return sorted(named, key=lambda name: (bool(re.search("sub|code|id$|no$", name.lower())), -columns.count(name)))
 
 
 def length_column(columns: Columns) -> str | None:
@@ -85,31 +96,32 @@ def _is_dated(columns: Columns) -> bool:
 
 
 def _tables_in(path: Path) -> list[Cells]:
-    def read(kind: str | None, header_only: bool = False) -> Cells:
-        return read_file(path, Source(file=path, object=kind), EVERY_COLUMN, path.name, header_only)
+    """A draft need not name the sheet or the member, since the columns that it names pick it."""
 
-    first = read(None, header_only=True)
-    if not is_datras(first.header) or first.alone:
-        # Only a plain text file stops at its header.
-        whole = first if len(first.row_numbers) > 1 else read(None)
-        return [named_as_wanted(whole, EVERY_COLUMN, path.name)]
-    tables = [first] if first.record_type in ("HH", "HL") and len(first.row_numbers) > 1 else []
-    for kind in {"HH", "HL"} - {own.record_type for own in tables}:
-        try:
-            tables.append(read(kind))
-        except InputError as error:
-            if "there is no object" not in str(error):
-                raise
-    return tables or [first]
+    def read(options: Mapping[str, str]) -> Cells:
+        return named_as_wanted(
+            read_file(path, Source(file=path, **options), EVERY_COLUMN, path.name), EVERY_COLUMN, path.name
+        )
+
+    tables = [read({})]
+    for options in tables[0].beside[:_MOST_TABLES]:
+        with suppress(InputError):  # a sheet of notes
+            tables += [read(options)] if options.get("object") != "CA" else []
+    usable = [own for own in tables if own.record_type != "CA" and len(own.columns) > 1]
+    return usable or tables[:1]
 
 
 def _alike(cells: Cells, other: Cells, *_: Cells) -> bool:
-    """Files with a column for each species differ in those, but not in the columns that describe a set."""
+    """Later files may gain columns, and those with a column for each species differ in these. The rest must agree."""
     if cells.record_type or other.record_type:
         return cells.record_type == other.record_type
     names = [set(map(level_key, own.header)) for own in (cells, other)]
+    contents = [
+        {kind for kind in _CONTENTS for name in own.header if likeness(kind, name) == 2} for own in (cells, other)
+    ]
     known = [{name for name in own if any(likeness(kind, str(name)) == 2 for kind in KINDS)} for own in names]
-    return any(len(a & b) >= max(0.8 * len(a | b), 2) for a, b in (names, known))
+    shared = [len(a & b) >= max(0.8 * min(len(a), len(b)), 0.5 * len(a | b), 2) for a, b in (names, known)]
+    return contents[0] == contents[1] and any(shared)
 
 
 def _stack(files: dict[Path, Cells]) -> Stack:

@@ -2,30 +2,31 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.starter.columns import Columns
+from cpuekit.starter.columns import Columns, is_amount_name
 from cpuekit.starter.keys import groups_of, set_columns
 from cpuekit.starter.layout import Stack
 from cpuekit.survey.long_tables import holds_species
 from cpuekit.survey.vocabulary import KINDS, likeness
-from cpuekit.tables.levels import level_keys, read_levels
+from cpuekit.tables.levels import level_keys, read_levels, varies_within
 from cpuekit.tables.selectors import has_values
 from cpuekit.tables.spelling import level_key, level_text
 from cpuekit.tables.table import Cells
 from cpuekit.words import listed, quoted, suggestion
 
+_A_PART = re.compile("male|undet|unsex|juv|adult|sub|sampl|measur")
 _AMOUNTS = ("count", "weight", "rate")
 
 
 @dataclass(frozen=True)
 class Pick:
-    column: str
-    values: list[Any]
+    keep: dict[str, list[Any]]
     rows: np.ndarray
 
 
@@ -62,16 +63,29 @@ def pick_species(stack: Stack, names: list[str], asked: str) -> Pick:
     table = stack.columns.table.quietly()
     if stack.record_type and (pick := _datras_species(stack, asked)):
         return pick
+    if (genus := stack.columns.like("genus")) and (pick := _by_genus(stack.columns, genus[0], names[0], asked)):
+        return pick
+    # A code may stand in a column with no telling name, one for one with the names.
+    columns = stack.columns
+    codes = [n for n in columns.unnamed() if 1 < columns.count(names[0]) <= columns.count(n) < len(columns) / 3]
+    names = [
+        *names,
+        *(
+            n
+            for n in codes
+            if columns.is_whole(n) and not varies_within(columns.levels(n), columns.levels(names[0])).any()
+        ),
+    ]
     levels = {name: list(read_levels(table, name).categories) for name in names}
     found = [(name, level) for name in names for level in levels[name] if level_key(level) == level_key(asked)][:1]
     for name in names:
         found = found or [(name, level) for level in _holding(levels[name], asked)]
     if len(found) != 1:
         texts = [level for name in names for level in levels[name]]
-        codes = all(stack.columns.numbers(name) is not None for name in names)
+        only_codes = all(stack.columns.numbers(name) is not None for name in names)
         hint = (
             f"Give a code; the commonest are {commonest(stack.columns, names[0])}."
-            if codes
+            if only_codes
             else suggestion(asked, texts, "species")
         )
         fault = (
@@ -88,8 +102,24 @@ def pick_species(stack: Stack, names: list[str], asked: str) -> Pick:
         if stack.columns.filled(other) == 1 and len(values) == 1:
             wider = has_values(table, other, values) & ~rows
             if not stack.columns.levels(name)[wider].any():
-                return Pick(other, [plain_value(values[0])], rows | wider)
-    return Pick(name, [plain_value(level)], rows)
+                return Pick({other: [plain_value(values[0])]}, rows | wider)
+    return Pick({name: [plain_value(level)]}, rows)
+
+
+def _by_genus(columns: Columns, genus: str, species: str, asked: str) -> Pick | None:
+    """Where the name is in two columns, the second alone may stand for several species."""
+    table = columns.table.quietly()
+    pairs = pd.DataFrame({name: read_levels(table, name) for name in (genus, species)}).dropna().drop_duplicates()
+    whole = [
+        pair for pair in pairs.itertuples(index=False) if "".join(_words(" ".join(pair))) == "".join(_words(asked))
+    ]
+    found = whole or [pair for pair in pairs.itertuples(index=False) if level_key(pair[1]) == level_key(asked)]
+    if len(found) > 1:
+        raise InputError(
+            f"--species: {quoted(asked)} could be {listed(quoted(' '.join(own)) for own in found)}. Give one."
+        )
+    keep = {name: [plain_value(level)] for pair in found for name, level in zip((genus, species), pair, strict=True)}
+    return Pick(keep, np.all([has_values(table, *selector) for selector in keep.items()], axis=0)) if keep else None
 
 
 def _datras_species(stack: Stack, asked: str) -> Pick | None:
@@ -114,7 +144,7 @@ def _datras_species(stack: Stack, asked: str) -> Pick | None:
         return None
     name = "ValidAphiaID" if "ValidAphiaID" in stack.columns.names else "SpecCode"
     values = aphia if name == "ValidAphiaID" else sorted(known["SpecCode"][known["ValidAphiaID"] == aphia[0]].unique())
-    return Pick(name, values, has_values(stack.columns.table.quietly(), name, values))
+    return Pick({name: values}, has_values(stack.columns.table.quietly(), name, values))
 
 
 def _holding(names: list[str], asked: str) -> list[str]:
@@ -162,16 +192,26 @@ def catch_columns(columns: Columns, taken: list[str], long: bool) -> tuple[list[
     """The counts, the weights, and the columns with no telling name that could be catches. The likeliest first."""
 
     def is_amount(name: str) -> bool:
-        values = columns.known_numbers(name)
-        return name not in taken and columns.within(name, 0, np.inf) and values.max() > 0
+        return name not in taken and columns.within(name, 0, np.inf) and columns.known_numbers(name).max() > 0
 
     def is_catch(kind: str, name: str) -> bool:
         """One word is weak evidence, as in no_skates or TOW_NO. A catch has zeros, where those have none."""
+        if likeness(kind, name) == 2 or (likeness(kind, name) and is_amount_name(name)):
+            return True
         other = any(likeness(own, name) for own in KINDS if own not in _AMOUNTS)
-        return likeness(kind, name) == 2 or (not other and (long or (columns.known_numbers(name) == 0).any()))
+        return likeness(kind, name) > other and (long or (columns.known_numbers(name) == 0).any())
 
-    named = {k: [name for name in columns.like(k) if is_amount(name) and is_catch(k, name)] for k in _AMOUNTS}
+    def rank(kind: str, name: str) -> tuple[bool, bool, int]:
+        """The whole catch comes before a part of it, such as the females or the subsample."""
+        return bool(_A_PART.search(name.lower())), not re.search("tot|exp", name.lower()), -likeness(kind, name)
+
+    def numbers_the_rows(name: str) -> bool:
+        return columns.is_whole(name) and columns.count(name) == len(columns) > 20
+
+    amounts = list(filter(is_amount, columns.names))
+    named = {k: sorted(filter(partial(is_catch, k), amounts), key=partial(rank, k)) for k in _AMOUNTS}
     weights = list(dict.fromkeys(named["weight"] + [n for n in named["rate"] if re.search("w|kg", n.lower())]))
     counts = [name for name in dict.fromkeys(named["count"] + named["rate"]) if name not in weights]
-    unnamed = [n for n in columns.unnamed() if is_amount(n) and (long or (columns.known_numbers(n) == 0).mean() > 0.05)]
+    unnamed = [name for name in columns.unnamed() if name in amounts and not numbers_the_rows(name)]
+    unnamed = [name for name in unnamed if long or (columns.known_numbers(name) == 0).mean() > 0.05]
     return counts, weights, sorted(unnamed, key=lambda name: not columns.is_whole(name))

@@ -60,8 +60,8 @@ def read_zip(path: Path, source: Source, wanted: Wanted, label: str, header_only
             choose_table(candidates, source.object, score, wanted, "object", label)
         name = choose_table(candidates, None, score, wanted, "object", label)
         cells = read_member(name, wanted, header_only)
-        alone = cells.alone and all(score(other)[1] < 2 for other in members if other != name)
-        return replace(cells, recognised=[f"zip, member {quoted(name)}", *cells.recognised], alone=alone)
+        beside = [*cells.beside, *({"object": other} for other in members if other != name and score(other)[1] > 1)]
+        return replace(cells, recognised=[f"zip, member {quoted(name)}", *cells.recognised], beside=beside)
 
 
 def _members(archive: zipfile.ZipFile, label: str) -> dict[str, zipfile.ZipInfo]:

@@ -30,8 +30,8 @@ _NEVER_BLANK = {name.lower() for name in (*HAUL_KEY, "ShootLong", "ShootLon", "H
 
 def choose_block(
     lines: Iterator[str], separator: str, asked: str | None, wanted: Wanted, label: str
-) -> tuple[int, int, bool]:
-    """The first line of the table that is meant, the line after its last, and whether it is the only one."""
+) -> tuple[int, int, list[str]]:
+    """The first line of the table that is meant, the line after its last, and the file's other record types."""
     starts, headers, header, count = {}, {}, None, 0
     for count, line in enumerate(lines, 1):
         if line[:12].lstrip('"').lower().startswith(RECORD_TYPE) or count == 1:
@@ -50,7 +50,7 @@ def choose_block(
     kind = choose_table(list(headers), asked, lambda name: header_score(headers[name], wanted), wanted, "object", label)
     edges = [*starts, count]
     place = list(starts.values()).index(kind)
-    return edges[place], edges[place + 1], len(headers) == 1
+    return edges[place], edges[place + 1], [other for other in headers if other != kind]
 
 
 def as_datras(table: Table) -> Cells:

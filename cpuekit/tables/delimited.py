@@ -47,17 +47,23 @@ def read_delimited(path: Path, source: Source, wanted: Wanted, label: str, heade
         headers = {mark: find_header(_leniently(head, mark), wanted) for mark in ([known] if known else SEPARATORS)}
         separator = max(headers, key=lambda mark: headers[mark][1])
         header_at = headers[separator][0]
-        start, end, alone, peek = 0, None, True, 0
+        start, end, others, peek = 0, None, list[str](), 0
         if any(map(is_datras, _leniently(head[:1], separator))):
             header_at, peek = 0, 1  # its first record says which columns it will gain
-            start, end, alone = choose_block(rewind(), separator, source.object, wanted, label)
+            start, end, others = choose_block(rewind(), separator, source.object, wanted, label)
         elif source.object:
             raise InputError(f"{label}: `object` does not apply to a text table, unless it is from DATRAS. Remove it.")
         rows = _rows(islice(rewind(), start, end), separator, label, start)
         cells = read_grid(islice(rows, header_at + 1 + peek) if header_only else rows, header_at, wanted, label, start)
     form = [f"encoding {_ENCODING_NAMES.get(encoding, encoding)}", f"separator {SEPARATORS.get(separator, separator)}"]
     columns = {name: _with_garbling(own) if encoding == "cp1252" else own for name, own in cells.columns.items()}
-    return replace(cells, columns=columns, recognised=form + cells.recognised, separator=separator, alone=alone)
+    return replace(
+        cells,
+        columns=columns,
+        recognised=form + cells.recognised,
+        separator=separator,
+        beside=[{"object": kind} for kind in others],
+    )
 
 
 def _with_garbling(column: Column) -> Column:

@@ -65,7 +65,7 @@ def read_stored(path: Path, source: Source, wanted: Wanted, label: str, store: S
             return cells
     cells = read_file(path, source, replace(wanted, optional=list) if again else wanted, label)
     if again:
-        store.put(general if cells.alone or source.given("sheet", "object") else special, cells)
+        store.put(general if not cells.beside or source.given("sheet", "object") else special, cells)
     return cells
 
 

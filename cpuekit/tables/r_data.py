@@ -41,7 +41,7 @@ def read_r(path: Path, source: Source, wanted: Wanted, label: str) -> Cells:
     cells = read_frame(frame, wanted, label, f"R data, object {quoted(name)}")
     zoneless = {column_name(name) for name in frame.attrs["zoneless"]}
     columns = {name: _remarked(own, name in zoneless, reader.encoding) for name, own in cells.columns.items()}
-    return replace(cells, columns=columns, alone=len(frames) == 1)
+    return replace(cells, columns=columns, beside=[{"object": other} for other in frames if other != name])
 
 
 def _known(encoding: str | None) -> str:

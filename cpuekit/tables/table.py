@@ -1,6 +1,6 @@
 """A table as read, before any column has a type. Every format ends here, and every role starts here."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -46,7 +46,7 @@ class Cells:
     sample: list[Any] = field(default_factory=list)  # values from the first rows of all columns
     ragged: np.ndarray | None = None  # true where a row has an unusual number of fields
     flags: list[str] = field(default_factory=list)
-    alone: bool = True  # no other table of its file could have been meant
+    beside: Sequence[Mapping[str, str]] = ()  # the options that pick each other table of its file
     from_sas: bool = False
     record_type: str = ""  # of a DATRAS table
     files: Mapping[str, "Cells"] = field(default_factory=dict)  # of a stack, by label; its rows are numbered on

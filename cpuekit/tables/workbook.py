@@ -47,7 +47,7 @@ def read_workbook(path: Path, sheet: str | None, wanted: Wanted, label: str) -> 
         cells,
         columns={n: replace(own, merged=n in filled, fault=faults.get(n, "")) for n, own in cells.columns.items()},
         recognised=[f"workbook, sheet {quoted(sheet)}", *cells.recognised],
-        alone=len(book.sheet_names) == 1,
+        beside=[{"sheet": name} for name in book.sheet_names if name != sheet],
     )
 
 

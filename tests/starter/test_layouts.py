@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from helpers import assert_holds, hauls, long_table, write
 from tables.test_datras import CA, HH, HL, NUMBERS
+from tables.test_same import workbook
 from tables.test_stacks import zipped
 
 import cpuekit
@@ -125,3 +126,71 @@ def test_what_it_cannot_tell_is_left_for_check_to_name(command, tmp_path):
     done = command("init", "long.csv", "--species", "Raja alva", "--out", "b.yml")
     assert (done.status, (tmp_path / "b.yml").exists()) == (2, False)
     assert_holds(done.err, "Did you mean 'Raja alba'?")
+
+
+PLAIN = LONG[["year", "haul", "hours", "species", "catch"]]
+HALF = (LONG["haul"] - 1) // 2
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        PLAIN.drop(columns="haul").assign(date=LONG["year"].astype(str) + "-06-15", station=HALF, rep=LONG["haul"] % 2),
+        PLAIN.assign(haul=HALF, region=np.where(LONG["haul"] % 2, "east", "west")),
+        PLAIN.assign(NB_OF_FEMALES=LONG["catch"] // 2).rename(columns={"catch": "TOTAL_NUMBER_IN_THE_HAUL"}),
+        PLAIN.assign(BGSID=np.arange(len(LONG)) + 5000).rename(columns={"catch": "hoeveel"}),
+        PLAIN.drop(columns="species").assign(GENUS=LONG["species"].str.split().str[0], SPECIES="alba"),
+        pd.concat([PLAIN.assign(length=20, NUMLEN=LONG["catch"] - 1), PLAIN.assign(length=30, NUMLEN=1)]),
+    ],
+    ids=["replicates", "numbers restart", "a part beside the total", "a row number", "genus apart", "a row a length"],
+)
+def test_look_alikes_do_not_mislead_it(drafted, rows):
+    survey, _ = drafted("--species", "Raja alba", long=rows)
+    assert list(survey.catch) == list(SETS["catch"])
+
+
+@pytest.mark.parametrize("name", ["N_km2", "Number_per_hour", "n_per_tow", "NUMCPUE"])
+def test_a_rate_is_not_divided_by_effort_again(drafted, name):
+    columns = drafted("--species", "Raja alba", long=PLAIN.rename(columns={"catch": name}))[0].parameters.data.columns
+    assert (columns.catch, columns.effort) == (name, [])
+
+
+def test_effort_that_cannot_be_used_is_a_question(drafted):
+    _, said = drafted(sets=SETS.assign(hours=SETS["hours"].mask(SETS["year"] == 2001)))
+    assert_holds(said, "hours is often blank or 0, so each set counts as one unit")
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad"),
+    [("Validez", "S", "N"), ("invalid", "N", "Y"), ("PERFORMANCE", 0, -1), ("survey", "Spring", "Fall")],
+)
+def test_other_words_for_valid_hauls_and_seasons(drafted, name, good, bad):
+    assert len(drafted(sets=SETS.assign(**{name: np.where(SETS.index % 10, good, bad)}))[0].sets) == 216
+
+
+def test_later_files_may_gain_columns(drafted):
+    early, late = PLAIN[LONG["year"] < 2003], PLAIN[LONG["year"] >= 2003].assign(depth=50, bottom_temp=6)
+    assert list(drafted("--species", "Raja alba", early=early, late=late)[0].catch) == list(SETS["catch"])
+
+
+def test_hauls_and_catches_in_one_zip_or_workbook(drafted, tmp_path):
+    tables = {"hauls": SETS.drop(columns="catch"), "catches": LONG[["haul", "species", "catch"]]}
+    sheets = {name: [list(table), *table.to_numpy().tolist()] for name, table in tables.items()}
+    members = {f"{name}.csv": table for name, table in tables.items()}
+    for file in (zipped(tmp_path / "a.zip", **members), workbook(tmp_path / "a.xlsx", {"Notes": [["a"]], **sheets})):
+        assert list(drafted(file, "--species", "Raja alba")[0].catch) == list(SETS["catch"])
+        (tmp_path / "drafts/a.yml").unlink()
+
+
+def test_a_subarea_is_not_the_area(drafted):
+    strata = pd.DataFrame({"stratum": ["north", "middle", "south"], "subarea": [1, 1, 2], "area_km2": [10, 20, 30]})
+    assert drafted(sets=SETS.rename(columns={"area": "stratum"}), strata=strata)[0].areas.sum() == 60
+
+
+def test_a_total_is_not_taken_for_a_species_that_has_no_column(command, tmp_path):
+    write(
+        tmp_path / "a.csv",
+        SETS.rename(columns={"catch": "total_catch"}).assign(torsk=SETS["catch"], hyse=SETS["catch"]),
+    )
+    assert_holds(command("init", "a.csv", "--species", "cod").out, "no column is named cod")
+    assert command("check", "a.yml").status == 2
