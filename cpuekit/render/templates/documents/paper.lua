@@ -44,6 +44,14 @@ local function with_widths(tbl)
   return tbl
 end
 
+-- Typst lists the headings itself, with their pages. Word keeps our links, close together and on one page.
+local function contents(element)
+  if FORMAT == "typst" then return pandoc.RawBlock("typst", "#contents") end
+  local heading = element.content:remove(1)
+  element.attributes["custom-style"] = "Contents"
+  return {heading, element}
+end
+
 local function div(element)
   if element.classes:includes("title-block") then return title_block(element) end
   if element.classes:includes("references") and FORMAT == "docx" then
@@ -51,6 +59,7 @@ local function div(element)
     return element
   end
   if element.classes:includes("equation") then return element.content end
+  if element.classes:includes("contents") then return contents(element) end
   if FORMAT ~= "typst" then return nil end
   local setting = element.classes:includes("long") and "#show figure: set block(breakable: true)"
     or element.classes:includes("references") and "#set par(hanging-indent: 1.5em, justify: false)"

@@ -13,6 +13,17 @@ $endif$
 #show raw.where(block: true): set text(size: 7.5pt)
 #show quote.where(block: true): it => block(width: 100%, stroke: 0.5pt + gray, inset: 7pt, text(size: 10pt, it.body))
 
+#let contents = block(breakable: false, width: 100%, {
+  heading(outlined: false)[Contents]
+  set text(size: 9.5pt)
+  show outline.entry.where(level: 1): strong
+  context {
+    let entries = outline(title: none, depth: 2, indent: 1em, target: selector(heading).after(here()))
+    let tall = measure(entries, width: 3.1in).height
+    block(height: tall / 2 + 2.6em, columns(2, entries))
+  }
+})
+
 // The captions already carry their numbers.
 #set figure(numbering: none, gap: 0.7em)
 #show figure: set block(above: 1.6em, below: 1.6em)
