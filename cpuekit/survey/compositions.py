@@ -48,7 +48,7 @@ def length_bins(fish: pd.DataFrame, bins: Bins | None) -> np.ndarray:
     # Bins finer than the measuring board would be empty by turns.
     steps = np.diff(np.unique(fish["length"]))
     finest = max(np.median(steps) if len(steps) >= FEWEST_BINS / 3 else 0, (high - low) / MOST_BINS) or low / MOST_BINS
-    widths = (size * 10.0**power for power in count(math.floor(math.log10(finest))) for size in (1, 2, 3, 5))
+    widths = (size * 10.0**power for power in count(math.floor(math.log10(finest))) for size in (1, 2, 5))
     while True:
         width = next(widths)
         first, last = np.floor(round_significant(np.array([low, high]) / width))

@@ -125,7 +125,7 @@ def test_lengths_of_an_empty_set_are_flagged_and_add_nothing():
         (np.arange(19, 112), 5),
         (np.arange(5, 13), 1),
         (np.arange(41, 163) / 100, 0.05),
-        (np.arange(100, 900, 10), 30),
+        (np.arange(100, 900, 10), 50),
         (np.r_[np.tile(np.arange(20, 60), 100), 9999], 2),
         ([33], 2),
     ],
