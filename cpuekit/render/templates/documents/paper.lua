@@ -24,10 +24,14 @@ local function with_widths(tbl)
     for _, row in ipairs(rows) do
       for column, cell in ipairs(#row.cells == #tbl.colspecs and row.cells or {}) do
         local text, longest = pandoc.utils.stringify(cell.contents), 2
-        for word in text:gmatch("[^ ]+") do longest = math.max(longest, math.min(utf8.len(word), 56)) end
+        for word in text:gmatch("[^ ]+") do
+          local _, wide = word:gsub("[A-Z%%]", "")
+          longest = math.max(longest, math.min(utf8.len(word) + 0.3 * wide, 56))
+        end
         if cell.alignment == "AlignRight" and not is_head then longest = math.max(longest, utf8.len(text)) end
         least[column] = math.max(least[column] or 0, longest * (is_head and 1.15 or 1) + 2.2)
-        most[column] = math.max(most[column] or 0, least[column], math.min(utf8.len(text) * (is_head and 0.6 or 1), 70) + 2.2)
+        local wraps = is_head and utf8.len(text) > 14
+        most[column] = math.max(most[column] or 0, least[column], math.min(utf8.len(text) * (wraps and 0.6 or 1), 70) + 2.2)
       end
     end
   end
@@ -42,6 +46,16 @@ local function with_widths(tbl)
     tbl.colspecs[column] = {spec[1], width / (needed + share * (wanted - needed))}
   end
   return tbl
+end
+
+-- Word's table style makes a heading bold. Typst's can reach only its first row.
+local function fitted(tbl)
+  for _, row in ipairs(FORMAT == "typst" and tbl.head.rows or {}) do
+    for _, cell in ipairs(row.cells) do
+      cell.contents = cell.contents:walk({Plain = function(line) return pandoc.Plain(pandoc.Strong(line.content)) end})
+    end
+  end
+  return with_widths(tbl) or tbl
 end
 
 -- Typst lists the headings itself, with their pages. Word keeps our links, close together and on one page.
@@ -87,7 +101,7 @@ end
 
 return {{
   Div = div,
-  Table = with_widths,
+  Table = fitted,
   BulletList = function(list) return list:walk({Plain = function(item) return pandoc.Para(item.content) end}) end,
   Image = image,
   Pandoc = function(document)

@@ -29,12 +29,11 @@ $endif$
 #show figure: set block(above: 1.6em, below: 1.6em)
 #show figure.where(kind: table): set figure.caption(position: top)
 #show figure.caption: it => block(width: 100%, sticky: it.position == top, align(left, text(size: 9.5pt, it.body)))
-#set table(inset: (x: 3pt, y: 2.6pt), stroke: (_, y) => if y == 0 { (top: 0.9pt) })
+#set table(inset: (x: 3pt, top: 3.6pt, bottom: 2.4pt), stroke: (_, y) => if y == 0 { (top: 0.9pt) })
 #set table.hline(stroke: 0.5pt)
 #show table: set text(size: 9pt, number-type: "lining", number-width: "tabular", hyphenate: false)
 #show table: it => { show raw: set text(size: 6.5pt); it }
 #show table: set par(justify: false)
-#show table.cell.where(y: 0): strong
 #show table: it => block(stroke: (bottom: 0.9pt), it)
 
 #align(center)[
