@@ -115,7 +115,7 @@ def _coverage(result: Result) -> str:
         years = None
     if years is not None:
         always = (years == len(result.index)).sum()
-        answers.append(f"of {places}, {'all' if always == len(years) else always or 'none'} sampled in every year")
+        answers.append(f"{places}, {'all' if always == len(years) else always or 'none'} of them sampled in every year")
     if len(result.partial_years):
         answers.append(f"under half covered in {_years(result.partial_years['year'])}")
     elif result.model.spatial:
