@@ -13,6 +13,7 @@ from pathlib import Path
 import nbformat
 
 import cpuekit
+from cpuekit.paper import combined
 from cpuekit.run.cli import _parser
 from cpuekit.shipped_files import EXAMPLES, NOTEBOOKS
 
@@ -20,7 +21,7 @@ from cpuekit.shipped_files import EXAMPLES, NOTEBOOKS
 ATTRIBUTES = {
     "result": [
         *["index", "selection", "type3", "fit", "variance_components", "audit", "health"],
-        *["cautions", "terms", "parts", "survey", "parameters"],
+        *["cautions", "terms", "parts", "survey", "parameters", "trend", "process_error"],
     ],
     "survey": ["sets", "catches", "catch", "factors"],
 }
@@ -34,8 +35,8 @@ SHORT_PAPER = [
 
 
 def public_names():
-    modules = {"cpuekit": cpuekit, "cpuekit.figures": cpuekit.figures, "cpuekit.paper": cpuekit.paper}
-    return {f"{home}.{name}": getattr(module, name) for home, module in modules.items() for name in module.__all__}
+    modules = [cpuekit, cpuekit.figures, cpuekit.paper, combined]
+    return {f"{module.__name__}.{name}": getattr(module, name) for module in modules for name in module.__all__}
 
 
 def signature(function):

@@ -41,7 +41,9 @@ def test_a_template_whose_parameters_cell_has_lost_its_tag_is_refused(command, j
     nbformat.write(notebook, tmp_path / "a.ipynb")
     done = command("run", job)
     assert (done.status, (tmp_path / "papers/a").exists()) == (2, False)
-    assert_holds(done.err, "cell 2 of 'a.ipynb' sets paper, data, model, series and seed anew", "add the tag `parameters`")
+    assert_holds(
+        done.err, "cell 2 of 'a.ipynb' sets paper, data, model, series and seed anew", "add the tag `parameters`"
+    )
 
 
 @pytest.mark.parametrize(
