@@ -33,8 +33,8 @@ class Pick:
 def species_columns(columns: Columns, asked: str | None, joined: bool) -> list[str]:
     """By name or by scientific names; or else a column that changes from row to row of one set, as species do."""
     named = [*columns.like("species"), *(name for name in columns.names if holds_species(columns.table, name, False))]
-    # Not a count of species, nor the kind of code, nor a column of catches that happens to have the word in its name.
-    named = [name for name in dict.fromkeys(named) if not re.search("type|val$", name.lower())]
+    # Not a count of species, the kind of code, the fish's sex, or a column of catches with the word in its name.
+    named = [name for name in dict.fromkeys(named) if not re.search("type|val$|validity|sex|categor", name.lower())]
     if named := [
         name for name in named if columns.is_whole(name) and (columns.known_numbers(name) == 0).sum() < len(columns) / 2
     ]:

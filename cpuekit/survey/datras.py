@@ -4,6 +4,7 @@ import numpy as np
 
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.wanted import catch_columns
+from cpuekit.tables.datras import usual_name
 from cpuekit.tables.levels import read_levels
 from cpuekit.tables.selectors import has_values
 from cpuekit.tables.spelling import level_key
@@ -11,8 +12,8 @@ from cpuekit.tables.table import Table
 from cpuekit.words import listed
 
 _NOT_THE_CATCH = {
-    "hlnoatlngt": "is not raised from the subsample, and in some hauls is per hour",
-    "totalno": "is repeated on every length row, and in some hauls is per hour",
+    "HLNoAtLngt": "is not raised from the subsample, and in some hauls is per hour",
+    "TotalNo": "is repeated on every length row, and in some hauls is per hour",
 }
 
 
@@ -32,10 +33,10 @@ def flag_datras(sets: Table, catch_rows: Table, parameters: Parameters) -> None:
     if catch_rows.cells.record_type != "HL":
         return
     for column in catch_columns(parameters):
-        if fault := _NOT_THE_CATCH.get(str(level_key(column))):
+        if fault := _NOT_THE_CATCH.get(usual_name(column)):
             catch_rows.record("flag", f"{column} {fault}; use `number` as the catch", np.ones(len(catch_rows), bool))
     keep = parameters.data.catches.keep if parameters.data.catches else {}
-    if "speccode" in map(level_key, keep) and "SpecCodeType" in catch_rows.cells.columns:
+    if "SpecCode" in map(usual_name, keep) and "SpecCodeType" in catch_rows.cells.columns:
         used, held = (
             set(read_levels(t.quietly(), "SpecCodeType").categories) for t in (catch_rows, catch_rows.whole())
         )

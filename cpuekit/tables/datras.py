@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.tables.header import RECORD_TYPE, Wanted, choose_table, header_score, locate_columns
+from cpuekit.tables.header import RECORD_TYPES, Wanted, choose_table, header_score, locate_columns
 from cpuekit.tables.levels import group_numbers
 from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.spelling import level_key, tidy
@@ -18,14 +18,40 @@ from cpuekit.tables.times import read_times
 
 HAUL_KEY = ("Year", "Quarter", "Country", "Ship", "Gear", "StNo", "HaulNo")
 _ADDED = {"HH": ["haul_id", "time"], "HL": ["haul_id", "length_cm", "number"], "CA": ["haul_id", "length_cm"]}
-_OLDER_NAMES = {
-    "lngtclas": "LngtClass",
-    "noatalk": "CANoAtLngt",
-    "age": "AgeRings",
-    "valid_aphia": "ValidAphiaID",
-    "shootlon": "ShootLong",
+# The name that is used here, and those that the column has in older or newer downloads.
+_SPELLINGS = {
+    "RecordType": ["RecordHeader"],
+    "Ship": ["Platform"],
+    "StNo": ["StationName"],
+    "HaulNo": ["HaulNumber"],
+    "TimeShot": ["StartTime"],
+    "HaulDur": ["HaulDuration"],
+    "ShootLat": ["ShootLatitude"],
+    "ShootLong": ["ShootLon", "ShootLongitude"],
+    "HaulLat": ["HaulLatitude"],
+    "HaulLong": ["HaulLongitude"],
+    "StatRec": ["StatisticalRectangle"],
+    "Depth": ["BottomDepth"],
+    "HaulVal": ["HaulValidity"],
+    "StdSpecRecCode": ["StandardSpeciesCode"],
+    "SpecCodeType": ["SpeciesCodeType"],
+    "SpecCode": ["SpeciesCode"],
+    "Sex": ["SpeciesSex"],
+    "TotalNo": ["TotalNumber"],
+    "SubFactor": ["SubsamplingFactor"],
+    "LngtCode": ["LengthCode"],
+    "LngtClass": ["LngtClas", "LengthClass"],
+    "HLNoAtLngt": ["NumberAtLength"],
+    "ValidAphiaID": ["Valid_Aphia", "AphiaID"],
+    "CANoAtLngt": ["NoAtALK"],
+    "AgeRings": ["Age"],
 }
-_NEVER_BLANK = {name.lower() for name in (*HAUL_KEY, "ShootLong", "ShootLon", "HaulLong")}
+_USUAL = {other.lower(): name for name, others in _SPELLINGS.items() for other in [name, *others]}
+_NEVER_BLANK = {name.lower() for name in (*HAUL_KEY, "ShootLong", "HaulLong")}
+
+
+def usual_name(name: str) -> str:
+    return _USUAL.get(name.strip().lower(), name)
 
 
 def choose_block(
@@ -34,19 +60,20 @@ def choose_block(
     """The first line of the table that is meant, the line after its last, and the file's other record types."""
     starts, headers, header, count = {}, {}, None, 0
     for count, line in enumerate(lines, 1):
-        if line[:12].lstrip('"').lower().startswith(RECORD_TYPE) or count == 1:
+        if line[:14].lstrip('"').lower().startswith(RECORD_TYPES) or count == 1:
             header = count - 1, next(csv.reader([line], delimiter=separator))
             starts[count - 1] = ""
         elif header and line.strip():
             start, names = header
             fields = next(csv.reader([line], delimiter=separator))
-            kind = tidy(fields[not names[0].strip().lower().startswith(RECORD_TYPE) and len(fields) > 1]).upper()
+            kind = tidy(fields[not names[0].strip().lower().startswith(RECORD_TYPES) and len(fields) > 1]).upper()
             if kind in headers:
                 raise InputError(
                     f"{label}, row {start + 1}: a second header for the {kind} records. Keep each download in a file "
                     "of its own, and list the files."
                 )
-            starts[start], headers[kind], header = kind, [*names, *_ADDED.get(kind, [])], None
+            offered = dict.fromkeys([*names, *map(usual_name, names), *_ADDED.get(kind, [])])
+            starts[start], headers[kind], header = kind, list(offered), None
     kind = choose_table(list(headers), asked, lambda name: header_score(headers[name], wanted), wanted, "object", label)
     edges = [*starts, count]
     place = list(starts.values()).index(kind)
@@ -54,16 +81,18 @@ def choose_block(
 
 
 def as_datras(table: Table) -> Cells:
-    """With -9 blank, today's names, and the added columns. `number` is only a stand-in until `with_numbers`."""
+    """With -9 blank, the usual names, and the added columns. `number` is only a stand-in until `with_numbers`."""
     cells = table.cells
-    kinds = {tidy(str(value)).upper() for value in _column(table, "RecordType").values if value is not None}
+    first = next(own for name, own in cells.columns.items() if name.casefold() in RECORD_TYPES)
+    kinds = {tidy(str(value)).upper() for value in first.values if value is not None}
     if len(kinds) != 1 or not kinds <= _ADDED.keys():
         return cells
-    columns = {name: own if name.lower() in _NEVER_BLANK else _without_code(own) for name, own in cells.columns.items()}
+    columns = {
+        name: own if usual_name(name).lower() in _NEVER_BLANK else _without_code(own)
+        for name, own in cells.columns.items()
+    }
     known = {name.lower() for name in columns}
-    for name in list(columns):
-        if (newer := _OLDER_NAMES.get(name.lower())) and newer.lower() not in known:
-            columns[newer] = columns[name]
+    columns |= {usual_name(name): own for name, own in columns.items() if usual_name(name).lower() not in known}
     (kind,) = kinds
     table = replace(table, cells=replace(cells, header=list(columns), columns=columns))
     makers = {"haul_id": _haul_ids, "time": _times, "length_cm": _lengths, "number": _no_numbers}

@@ -10,7 +10,7 @@ from cpuekit.tables.spelling import is_blank, level_key, read_number, tidy
 from cpuekit.words import listed, quoted, suggestion
 
 SEARCHED_ROWS = 100
-RECORD_TYPE = "recordtype"  # the first column of every DATRAS table
+RECORD_TYPES = ("recordtype", "recordheader")  # the first column of a DATRAS table, in older and newer downloads
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Wanted) -> tuple[int, tup
 def is_datras(header: Sequence[Any]) -> bool:
     """The first column may come after R's row names."""
     names = [column_name(cell).casefold() for cell in header]
-    return RECORD_TYPE in names[:2] and {"stno", "haulno"} <= set(names)
+    hauls = {"stno", "haulno"} <= set(names) or {"platform", "haulnumber"} <= set(names)
+    return hauls and any(name in RECORD_TYPES for name in names[:2])
 
 
 def columns_to_read(header: Sequence[Any], wanted: Wanted, label: str) -> dict[str, int]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_holds, hauls, long_table, write
-from tables.test_datras import CA, HH, HL, NUMBERS
+from tables.test_datras import CA, HH, HL, NUMBERS, newer
 from tables.test_same import workbook
 from tables.test_stacks import zipped
 
@@ -84,6 +84,12 @@ def test_datras(drafted, tmp_path):
         assert list(survey.sets["effort"] * 60) == pytest.approx([30, 20, 30, 30, 30])
         (tmp_path / "drafts/a.yml").unlink()
     assert_holds(said, "HaulVal calls valid (5 of 6)")
+
+
+def test_datras_with_the_newer_names(drafted, tmp_path):
+    lengths = HL.replace("\n", ",U\n").replace("ValidAphiaID,U", "ValidAphiaID,SpeciesSex")
+    survey, _ = drafted(zipped(tmp_path / "a.zip", **{"Exchange.csv": newer(HH + lengths)}), "--species", "100")
+    assert (list(survey.catch), survey.parameters.paper.species) == (NUMBERS, "species 100")
 
 
 def test_a_file_a_year_with_a_column_for_each_species(drafted):

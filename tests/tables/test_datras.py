@@ -1,5 +1,7 @@
 """DATRAS exchange files, on invented hauls."""
 
+import re
+
 import pytest
 from helpers import assert_holds, audited, read, refusal, write
 
@@ -35,13 +37,40 @@ COLUMNS = {
 }
 FISH = {"keep": {"ValidAphiaID": 100}}
 
+NEWER = {
+    "RecordType": "RecordHeader",
+    "Ship": "Platform",
+    "StNo": "StationName",
+    "HaulNo": "HaulNumber",
+    "TimeShot": "StartTime",
+    "HaulDur": "HaulDuration",
+    "ShootLat": "ShootLatitude",
+    "ShootLong": "ShootLongitude",
+    "Depth": "BottomDepth",
+    "HaulVal": "HaulValidity",
+    "SpecCodeType": "SpeciesCodeType",
+    "SpecCode": "SpeciesCode",
+    "TotalNo": "TotalNumber",
+    "SubFactor": "SubsamplingFactor",
+    "LngtCode": "LengthCode",
+    "LngtClass": "LengthClass",
+    "HLNoAtLngt": "NumberAtLength",
+    "ValidAphiaID": "AphiaID",
+}
+
+
+def newer(text):
+    return re.sub(r"\w+", lambda word: NEWER.get(word[0], word[0]), text)
+
 
 def survey_of(sets, columns=None, **data):
     data = {"catches": {"object": "HL"} | FISH, "keep": {"HaulVal": "V"}} | data
     return read({"object": "HH", "key": "haul_id"} | sets, COLUMNS | (columns or {}), data)
 
 
-@pytest.mark.parametrize("text", [HH + HL + CA, CA + HL + HH, (HL + "\n" + HH).replace("\n", "\r\n")])
+@pytest.mark.parametrize(
+    "text", [HH + HL + CA, CA + HL + HH, newer(HH + HL + CA), (HL + "\n" + HH).replace("\n", "\r\n")]
+)
 def test_counts_are_raised_and_put_back_per_haul(tmp_path, text):
     file = zipped(tmp_path / "a.zip", **{"Exchange Data.csv": text, "Disclaimer.txt": "Use with care."})
     survey = survey_of({"file": file}, lengths={"object": "HL", "length": "length_cm", "count": "number"} | FISH)
@@ -63,8 +92,19 @@ def test_an_older_file_is_stacked_with_a_newer_one(tmp_path):
     for name, other in [("old", ",2002,"), ("new", ",2001,")]:
         text = "".join(line for line in (HH + HL).splitlines(keepends=True) if other not in line)
         older = text.replace("Month", "month").replace("LngtClass", "LngtClas").replace("ValidAphiaID", "Valid_Aphia")
-        write(tmp_path / f"{name}.csv", older if name == "old" else text)
+        write(tmp_path / f"{name}.csv", older if name == "old" else newer(text))
     assert list(survey_of({"file": [tmp_path / "old.csv", tmp_path / "new.csv"]}).catch) == NUMBERS
+
+
+def test_newer_names_are_taken_as_written_and_their_traps_are_flagged(tmp_path):
+    source = {"file": write(tmp_path / "a.csv", newer(HH + HL)), "object": "HH", "key": "haul_id"}
+    columns = {role: newer(name) for role, name in COLUMNS.items()}
+    fish = {"catches": {"object": "HL", "keep": {"AphiaID": 100}}}
+    survey = read(source, columns, fish | {"keep": {"HaulValidity": "V"}})
+    assert (list(survey.catch), survey.sets["longitude"].iloc[0]) == (NUMBERS, -9)
+    survey = read(source, columns | {"catch": "NumberAtLength"}, fish)
+    assert audited(survey, "flag", "use `number`", "catches")
+    assert audited(survey, "flag", "calls invalid") == {2001: 1}
 
 
 def test_minus_nine_is_blank(tmp_path):
