@@ -170,7 +170,11 @@ def test_after_a_stop_finished_papers_are_whole_no_kernel_is_left_and_a_rerun_do
         "pathlib.Path('pid').write_text(str(os.getpid()))\nwhile not os.path.exists('go'): time.sleep(0.1)",
     )
     process = subprocess.Popen(
-        [sys.executable, "-m", "cpuekit", "run", "."], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+        [sys.executable, "-m", "cpuekit", "run", "."],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's background job ignores it
     )
     wait_until(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text())
     kernel = psutil.Process(int((tmp_path / "pid").read_text()))
