@@ -170,5 +170,5 @@ def _lengths(table: Table) -> Column:
 def _no_numbers(table: Table) -> Column:
     raise InputError(
         "it needs the HH records, which say whether a count is per haul or per hour. Give the whole exchange file, "
-        "or the HH file as data.sets."
+        "or the HH file as data.sets. Its first column must be the record type, with HH on every row."
     )
