@@ -9,6 +9,7 @@ from cpuekit.index.design_based import design_index
 from cpuekit.index.diagnostics import Diagnostics
 from cpuekit.index.health.years import FEWEST_POSITIVES, MOST_PULL, pulls
 from cpuekit.index.parts import factors_in
+from cpuekit.index.residuals import quantile_residuals
 from cpuekit.index.result import Result
 from cpuekit.paper.areas import correlation_words, gain_words
 from cpuekit.paper.compositions import size_words
@@ -181,7 +182,8 @@ def _model(result: Result, diagnostics: Diagnostics) -> Rows:
     yield "Is a factor confounded with year?", *_confounding(result)
     yield "Do the areas share one trend?", _areas(result, diagnostics), see("figure area_trends", "figure density")
     answer = _NOT_RUN
-    if (residuals := diagnostics.residuals) is not None:
+    residuals = quantile_residuals(result) if model.spatial else diagnostics.residuals  # its map needs no appendix
+    if residuals is not None:
         answer = f"Quantile residuals: SD {residuals.std():.2f}; {percent((abs(residuals) > 1.96).mean())} beyond ±1.96"
         answer += " (1 and 5% expected)"
     fits = see("figure residual_map", "figure positive_fit", "figure catch_fit", "figure whole_fit")

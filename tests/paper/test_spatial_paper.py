@@ -61,6 +61,7 @@ def test_sections_that_do_not_apply_drop_out():
     untested = fit_spatial(SETS, GRID, appendix=False)
     assert paper.sensitivity(cpuekit.diagnose(untested)).html == ""
     assert "this choice of mesh was not tested" in paper.model_methods(untested).html
+    assert "Quantile residuals: SD" in paper.report_card(untested, cpuekit.diagnose(untested)).html
 
 
 def test_the_maps_hold_the_index_and_skip_a_year_with_no_catch():
