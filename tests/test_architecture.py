@@ -79,3 +79,9 @@ def test_the_simulated_examples_are_what_their_script_writes():
         pd.testing.assert_frame_equal(
             table.reset_index(drop=True), pd.read_csv(EXAMPLES / "data" / f"{name}.csv"), check_dtype=False
         )
+
+
+def test_no_table_is_filtered_by_a_text_expression():
+    """Where numexpr is installed, as in Anaconda, pandas hands such text to it, and it refuses names such as max."""
+    for path in [*(ROOT / "cpuekit").rglob("*.py"), *(ROOT / "notebooks").glob("*.ipynb")]:
+        assert not re.search(r"""\.(query|eval)\(\s*f?\\?["']""", path.read_text(encoding="utf-8")), path

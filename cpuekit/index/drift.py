@@ -60,7 +60,7 @@ def drifts(survey: Survey, parts: Mapping[str, Part]) -> list[Drift]:
     fitted = factors_in(parameters, parts)
     for name, values in survey.conditions.items():
         by_year = values.groupby(survey.sets["year"])
-        yearly = by_year.agg(n_sets="count", mean="mean", variance="var").query("n_sets > 0")
+        yearly = by_year.agg(n_sets="count", mean="mean", variance="var").dropna(subset="mean")
         if len(yearly) < 2 or values.min() == values.max():
             continue
         yearly[["q10", "q90"]] = by_year.quantile([0.1, 0.9]).unstack()

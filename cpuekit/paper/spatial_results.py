@@ -44,7 +44,7 @@ def fields(result: SpatialResult) -> Section:
     table, domain = result.fields, result.domain
     ranges = [
         f"{number(line.estimate)} km{_in_part(result, line.part)}"
-        for line in table.query("parameter == 'range'").dropna(subset="estimate").itertuples()
+        for line in table[table["parameter"] == "range"].dropna(subset="estimate").itertuples()
     ]
     absent = [
         f"the {field} field{_in_part(result, name)}"

@@ -25,7 +25,7 @@ def check_series(parameters: Parameters, console: Console) -> None:
     if tables := {name: series for name, series in parameters.series.items() if name not in parts}:
         with problems.gathering():
             values, audit = read_series_tables(parameters.model_copy(update={"series": tables}))
-            lost = audit_summary(audit).query("action == 'left out'")
+            lost = audit_summary(audit[audit["action"] == "left out"])
             for name, rows in values.groupby("series", sort=False):
                 lines.append(f"Series {quoted(name)}: {counted(len(rows), 'year')}, {year_spans(rows['year'])}.")
                 lines += [

@@ -116,7 +116,8 @@ def _flag_sums(rows: RowsOfSets, column: str, amounts: np.ndarray, selected_by: 
 
 def repeated_totals(owners: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     """The sets whose rows repeat one amount, or one for each sex, if nearly all sets with several rows do."""
-    by_set = pd.Series(amounts).groupby(owners).agg(["size", "nunique", "max"]).query("size > 1 and max > 2")
+    by_set = pd.Series(amounts).groupby(owners).agg(["size", "nunique", "max"])
+    by_set = by_set[(by_set["size"] > 1) & (by_set["max"] > 2)]
     for telling, most in [(by_set, 1), (by_set[by_set["size"] >= 4], 2), (by_set[by_set["size"] >= 8], 3)]:
         if len(alike := telling.index[telling["nunique"] <= most]) >= max(0.9 * len(telling), 5):
             return alike.to_numpy()

@@ -24,6 +24,11 @@ def audit_summary(audit: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=["table", "action", "detail", "rows", "years"]).astype({"rows": "Int64"})
 
 
+def sets_lost(audit: pd.DataFrame) -> pd.DataFrame:
+    """The lines of an audit, or of its summary, for rows of the sets file that were left out."""
+    return audit[(audit["table"] == "sets") & (audit["action"] == "left out")]
+
+
 class Tally(NamedTuple):
     rows: int  # of the sets file
     sets: int  # that those rows make
@@ -34,7 +39,7 @@ class Tally(NamedTuple):
 def set_tally(audit: pd.DataFrame) -> Tally:
     own = audit[audit["table"] == "sets"]
     read, used = (own["rows"][own["action"] == action].sum() for action in ("read", "used"))
-    out = own[own["action"] == "left out"]
+    out = sets_lost(audit)
     further, unkept = (out["rows"][out["detail"].str.startswith(reason)].sum() for reason in (SAME_SET, NOT_KEPT))
     return Tally(read, read - further, read - further - unkept, used)
 

@@ -61,7 +61,7 @@ def shortfall(term: str) -> str:
 
 def partial_year(result: "Result") -> Findings:
     usual = result.partial_years["year"].nunique() > len(result.index) / 2
-    by_area = set(result.partial_years.query("term == ''")["year"])
+    by_area = set(result.partial_years["year"][result.partial_years["term"] == ""])
     for term, lines in result.partial_years.groupby("term", sort=False):
         if term and _is_stratum(result, term) and set(lines["year"]) <= by_area:
             continue  # the same strata were named for the area

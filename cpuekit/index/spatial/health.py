@@ -58,7 +58,7 @@ def hessian(result: "SpatialResult") -> Findings:
 def spatial_range(result: "SpatialResult") -> Findings:
     sets = result.domain.sets.to_numpy()
     spacing, width = result.domain.mesh.spacing(sets), width_of(sets)
-    for line in result.fields.query("parameter == 'range'").itertuples():
+    for line in result.fields[result.fields["parameter"] == "range"].itertuples():
         found = f"The range of {_named(line.part)}, {line.estimate:,.1f} km, is"
         if line.estimate < spacing:
             yield (
