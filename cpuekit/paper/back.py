@@ -29,6 +29,7 @@ _CHECK_TITLES = {
     "cvs_apart": "CVs apart",
     "cv_too_small": "CVs too small",
     "no_zeros": "Empty sets lost",
+    "recording": "Change in recording",
     "model_suits_data": "Model and data",
     "near_confounding": "Near-confounding",
     "mesh_sensitive": "Sensitive to the mesh",

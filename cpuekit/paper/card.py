@@ -231,7 +231,8 @@ def _index(result: Result, diagnostics: Diagnostics) -> Rows:
     periods = {line.period: line for line in periods_with_trend(result).itertuples()}
     for period, asked in [("all", "What is the trend?"), ("recent", "And in the last ten years?")]:
         if line := periods.get(period):
-            yield asked, f"{line.first_year}–{line.last_year}: {rate_words(line)}", see("figure trend")
+            doubt = "; but see the cautions" if period == "all" and _raised(result, "no_zeros", "recording") else ""
+            yield asked, f"{line.first_year}–{line.last_year}: {rate_words(line)}{doubt}", see("figure trend")
         elif period == "all":
             yield asked, "Too few years to tell", where
     cv = table["cv"].dropna()

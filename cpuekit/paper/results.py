@@ -82,6 +82,20 @@ def _margins_warning(result: Result) -> str:
     )
 
 
+def _data_warning(result: Result) -> str:
+    """Faults of the data that no model mends, and that a reader of the summary alone must know of."""
+    found, warnings = result.cautions.set_index("check")["finding"], []
+    if "no_zeros" in found:
+        warnings.append(
+            f"The {set_noun(result.parameters)}s with no catch seem to be miscounted: do not use this index."
+        )
+    if "recording" in found:
+        warnings.append(
+            f"{found['recording']} If that is a change in recording or in gear, the trend is not the stock's."
+        )
+    return " ".join(map(bold, warnings))
+
+
 def _precision(table: pd.DataFrame) -> str:
     cv = table["cv"].dropna()
     if len(cv) and f"{cv.min():.2f}" == f"{cv.max():.2f}":
@@ -127,6 +141,7 @@ def summary(result: Result) -> Section:
     )
     findings = text(trend_sentences(result), _course(result), _precision(table), error_sentences(result))
     warnings = text(
+        _data_warning(result),
         _margins_warning(result),
         spatial_results.warning(result) if isinstance(result, SpatialResult) else "",
         f"The analysis raised {counted(raised, 'caution')}, listed after the results." if raised else "",

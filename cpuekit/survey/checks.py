@@ -7,7 +7,9 @@ import pandas as pd
 from cpuekit.survey.positions import astray
 from cpuekit.survey.precision import change_of_precision
 from cpuekit.survey.read import HELD_SPECIES, Survey
+from cpuekit.survey.recording import steps_in_presence
 from cpuekit.survey.summary import audit_summary
+from cpuekit.survey.units import set_noun
 from cpuekit.tables.audit import is_loss
 from cpuekit.words import counted, listed, year_spans
 
@@ -36,6 +38,7 @@ def data_checks(survey: Survey) -> list[Check]:
         _near_spelling(survey),
         _positions(survey),
         _precision(survey),
+        _recording(survey),
         _sets_left_out(survey),
         _data_flags(survey),
     ]
@@ -112,6 +115,21 @@ def _precision(survey: Survey) -> Check:
         "0, give data.columns.other_catch."
     )
     return Check("precision", finding, step)
+
+
+def _recording(survey: Survey) -> Check:
+    caught, findings = (survey.catches > 0).any(axis=1), []
+    for sides in steps_in_presence(survey.sets, caught):
+        before, after = (f"{caught[survey.sets['year'].isin(own)].mean():.1%} in {year_spans(own)}" for own in sides)
+        findings.append(
+            f"The share of {set_noun(survey.parameters)}s with catch went in one step from {before} to {after}."
+        )
+    step = (
+        "Few stocks change so fast. Find out whether the species was always identified and recorded, under one code, "
+        "with the same gear and on the same ground. If not, select all its codes, or keep the years that are alike "
+        "with data.years."
+    )
+    return Check("recording", " ".join(findings), step)
 
 
 def _sets_left_out(survey: Survey) -> Check:

@@ -4,9 +4,10 @@ import nbformat
 import pandas as pd
 import pytest
 from diel.test_diel import PLACES, ROLES
-from helpers import ROOT, assert_holds, named, settings, simulated, standardize, words_of, write
+from helpers import ROOT, assert_holds, fitted, hauls, named, settings, simulated, standardize, words_of, write
 from index.test_health import COMMON, PARTIAL
 from IPython.core.interactiveshell import InteractiveShell
+from survey.test_checks import TRIPS as DATA_TRIPS
 
 import cpuekit
 from cpuekit.render.blocks import Section
@@ -93,6 +94,15 @@ def test_the_summary_says_when_the_margins_distort_or_were_replaced(paper):
     assert_holds(summary(margins="observed"), "margins of the SAS method distort this index")
     assert_holds(summary(), "area north as all positive", "80% of the observations", "therefore an average")
     assert "SAS" not in summary(margins="average")
+
+
+@pytest.mark.parametrize(
+    ("check", "warning"), [("no_zeros", "do not use this index"), ("recording", "to 50.0% in 2003–2005. If that is")]
+)
+def test_the_summary_repeats_a_fault_of_the_data_that_no_model_mends(check, warning):
+    sets, columns, data, _ = DATA_TRIPS[check]
+    assert_holds(cpuekit.paper.summary(fitted(sets, columns, data)).html, warning)
+    assert warning not in cpuekit.paper.summary(fitted(hauls())).html
 
 
 def test_the_summary_does_not_headline_a_partial_year_without_saying_so():

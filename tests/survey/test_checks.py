@@ -50,6 +50,12 @@ TRIPS = {
         {},
         "steps of 1 in 2000–2002, but of 0.001 or less in 2003–2005",
     ),
+    "recording": (
+        SETS.assign(catch=SETS["depth"] * ((YEAR > 2002) & (ROW % 2 == 0) | (ROW == 5))),
+        {},
+        {},
+        "in one step from 0.8% in 2000–2002 to 50.0% in 2003–2005",
+    ),
     "sets_left_out": (SETS.assign(hours=SETS["hours"].mask(ROW < 11)), {"effort": "hours"}, {}, "2000 (28%)"),
     "data_flags": (
         SETS.assign(catch=SETS["catch"].mask(ROW.isin([7, 70]), 999)),
@@ -212,3 +218,40 @@ def test_a_season_split_by_new_year(days, split):
     sets = SETS.assign(date=YEAR.astype(str) + "-" + np.array(days)[ROW % 4])
     assert ("runs across New Year" in findings(sets, {"year": None, "time": "date"}).get("data_flags", "")) == split
     assert findings(sets, {"time": "date"}) == {}
+
+
+def with_shares(*shares):
+    """A year of 200 sets for each share of sets with catch."""
+    row = np.arange(200 * len(shares))
+    return pd.DataFrame({"year": 2000 + row // 200, "catch": 3.0 * (row % 200 < 200 * np.repeat(shares, 200))})
+
+
+@pytest.mark.parametrize(
+    ("shares", "steps"),
+    [
+        ((0.4, 0.5, 0.3, 0, 0, 0), ["40.0% in 2000–2002 to 0.0% in 2003–2005"]),
+        ((0.4, 0.5, 0.3, 0.01), ["40.0% in 2000–2002 to 1.0% in 2003."]),
+        ((0, 0, 0.5, 0.5, 0.5, 0, 0), ["0.0% in 2000 and 2001 to 50.0%", "50.0% in 2002–2004 to 0.0%"]),
+        ((0.8, 0.4, 0.2, 0.1, 0.05, 0.02, 0.01, 0, 0), []),  # a collapse
+        ((0.01, 0.01, 0.01, 0.6, 0.02, 0.01, 0.01, 0.5), []),  # year classes
+        ((0.4, 0.4, 0.4, 0, 0.4, 0.4, 0.4), []),
+        ((0, 0, 0, 0.02, 0.02, 0.02), []),  # too scarce to tell
+    ],
+)
+def test_only_an_abrupt_and_lasting_step_is_taken_for_a_change_in_recording(shares, steps):
+    found = findings(with_shares(*shares)).get("recording", "")
+    assert found.count("in one step") == len(steps)
+    assert_holds(found, *steps)
+
+
+def test_a_survey_that_reaches_new_strata_has_not_changed_its_recording():
+    sets = with_shares(0, 0, 0, 0.5, 0.5, 0.5)
+    sets["zone"] = np.where(sets["catch"] > 0, "slope", "shelf")
+    assert "recording" in findings(sets)
+    assert findings(sets, {"stratum": "zone"}) == {}
+
+
+def test_selecting_both_codes_of_a_species_cures_the_step():
+    rows = LONG.assign(species=LONG["species"].mask(RAYS & (LONG["year"] > 2002), "Rostroraja alba"))
+    assert "recording" in findings(SETS, data=catches(rows))
+    assert findings(SETS, data=catches(rows, keep={"species": ["Raja alba", "Rostroraja alba"]})) == {}
