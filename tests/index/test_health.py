@@ -157,3 +157,10 @@ def test_a_level_is_not_called_all_zero_when_it_only_became_so():
     line = cautions(sets, model=named("area", margins="observed")).loc["separation"]
     assert_holds(line["finding"], "year 2001 (all zero once others are set aside)", "leaves 2001 without an index")
     assert_holds(line["next_step"], "Set model.margins to average")
+
+
+@pytest.mark.parametrize("check", ["unused_factors", "near_confounding"])
+def test_a_finding_calls_a_factor_by_its_label(check):
+    sets, options, culprit = TRIPS[check]
+    labelled = options | {"factors": {"boat": {"column": "boat", "label": "research vessel"}}}
+    assert_holds(cautions(sets, **labelled)["finding"][check], culprit.replace("boat", "research vessel"))

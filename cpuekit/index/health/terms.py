@@ -28,7 +28,8 @@ def convergence(result: "Result") -> Findings:
     """A base model that does not converge stops the run, so this covers the fits around it."""
     selection, bootstrap = result.selection, result.bootstrap
     for line in selection[selection["note"].astype(str).str.endswith("did not converge")].itertuples():
-        yield f"The {line.part} part did not converge with {line.term}.", _simplify(result, line.term)
+        label = term_label(result.parameters, line.term)
+        yield f"The {line.part} part did not converge with {label}.", _simplify(result, line.term)
     if bootstrap and bootstrap.failed:
         yield (
             f"{bootstrap.failed:,} of {bootstrap.resamples:,} bootstrap resamples failed and were left out.",
@@ -113,16 +114,17 @@ def _pure_levels(observations: Observations, part: Part) -> list[str]:
 
 def unused_factors(result: "Result") -> Findings:
     for name in constant_factors(result.observations):
-        yield f"The factor {name} has one level and was not a candidate.", f"Remove {name}, or check its column."
+        label = term_label(result.parameters, name)
+        yield f"The factor {label} has one level and was not a candidate.", f"Remove {name}, or check its column."
     refused = result.selection[result.selection["note"].astype(str).str.startswith("refused")]
     for (term, note), lines in refused.groupby(["term", "note"], sort=False):
-        reason = note.removeprefix("refused: ")
-        yield f"The factor {term} was refused in {_parts(list(lines['part']))}: {reason}.", _cure(result, term, reason)
+        label, reason = term_label(result.parameters, term), note.removeprefix("refused: ")
+        yield f"The factor {label} was refused in {_parts(list(lines['part']))}: {reason}.", _cure(result, term, reason)
     for term in result.model.random:
         if parts := [name for name, part in result.parts.items() if term in part.left_out]:
             yield (
-                f"The random term {term} was left out of {_parts(parts)}: the fixed terms already tell its levels "
-                "apart, so its variance cannot be estimated.",
+                f"The random term {term_label(result.parameters, term)} was left out of {_parts(parts)}: the fixed "
+                "terms already tell its levels apart, so its variance cannot be estimated.",
                 "The fixed terms hold its effects; where that is year, they pass for changes in abundance. "
                 + (
                     f"Remove {term} from model.random."
@@ -154,8 +156,9 @@ def near_confounding(result: "Result") -> Findings:
             inflation = variance_inflation(part.design, part.fit.weights, "year", term)
             if (high := inflation[inflation > MOST_INFLATION]).size:
                 yield (
-                    f"In the {part.name} part, {term} is nearly confounded with year: it multiplies the variance of "
-                    f"the year effects of {year_spans(years[high.index])} by up to {high.max():.1f}.",
+                    f"In the {part.name} part, {term_label(result.parameters, term)} is nearly confounded with year: "
+                    f"it multiplies the variance of the year effects of {year_spans(years[high.index])} by up to "
+                    f"{high.max():.1f}.",
                     "Compare the index with and without the term; few observations separate its effect from that of "
                     "year.",
                 )
