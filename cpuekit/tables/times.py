@@ -28,7 +28,7 @@ def read_times(table: Table, names: list[str], years: np.ndarray | None, zone: t
     """`names` is a column of dates or date-times, or three of year, month and day; then perhaps one of clock times."""
     fields = table.file_by_file(lambda file, rows: _read_fields(file, names, None if years is None else years[rows]))
     days, seconds, offsets = fields.T
-    dates = np.where(np.isnan(days), np.datetime64("NaT"), np.nan_to_num(days).astype("M8[D]"))
+    dates = np.where(np.isnan(days), np.datetime64("NaT", "D"), np.nan_to_num(days).astype("M8[D]"))
     clock = ~np.isnan(seconds) & ~np.isnan(days)
     local = pd.DatetimeIndex(dates.astype("M8[s]") + np.nan_to_num(seconds).round().astype("m8[s]"))
     if zone is None:
