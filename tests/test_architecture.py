@@ -56,7 +56,8 @@ def test_imports_run_one_way(package):
 def test_the_dependencies_are_what_the_code_uses():
     owners = packages_distributions()
     modules = {name[0] for name in imports(ROOT / "cpuekit")} - sys.stdlib_module_names - {"cpuekit"}
-    used = {canonical(owners[module][0]) for module in modules}
+    # A namespace such as ruamel is shared with its add-ons, whose names are longer.
+    used = {canonical(min(owners[module], key=len)) for module in modules}
     without_import = {"basemap-data", "ipykernel", "jupyterlab", "tzdata"}  # data, and programs that we start
     assert used | without_import == {canonical(line).partition(">=")[0] for line in PROJECT["dependencies"]}
 

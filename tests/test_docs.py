@@ -1,6 +1,7 @@
 """The manual says what the code does."""
 
 import ast
+import inspect
 import re
 import shutil
 import subprocess
@@ -49,7 +50,7 @@ def test_the_parameter_reference_has_every_key_and_no_other():
     expected, waiting = {}, [("", Parameters)]
     for path, section in waiting:
         for own in (
-            cls for cls in section.__mro__ if vars(cls).get("__annotations__") and cls.__module__.startswith("cpuekit")
+            cls for cls in section.__mro__ if inspect.get_annotations(cls) and cls.__module__.startswith("cpuekit")
         ):
             keys = own.model_fields.keys() - own.__base__.model_fields.keys()
             if keys and own not in expected:
