@@ -11,6 +11,8 @@ from helpers import EXAMPLES, ROOT, assert_holds, settings, simulated, standardi
 from numpy.testing import assert_allclose
 from run.test_batch import wait_until
 
+from cpuekit import load_parameters, read_survey
+
 pytestmark = pytest.mark.system
 TOKEN = "only-for-this-test"
 
@@ -101,3 +103,19 @@ def test_a_choice_made_in_the_explorer_is_saved_and_gives_the_same_index_in_a_ba
     subprocess.run(["cpuekit", "run", "uri-explored.yml"], cwd=tmp_path, check=True)
     assert pd.read_csv(tmp_path / "papers/uri-explored/tables/index.csv")["index"][0] == pytest.approx(shown, rel=1e-4)
     assert "widget" not in (tmp_path / "papers/uri-explored/paper.html").read_text(encoding="utf-8")
+
+
+def test_the_explorer_opens_a_diel_file_and_saves_its_day_threshold(tmp_path, start, port, lab):
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    start("cpuekit", "explore", "diel.yml", "--no-browser", "--port", port, cwd=tmp_path)
+    page = lab("explore-diel.ipynb")
+    page.get_by_label("Zenith (°)").fill("102")
+    page.get_by_label("Zenith (°)").press("Enter")
+    parameters = load_parameters(tmp_path / "diel.yml")
+    twilight = parameters.model_copy(update={"diel": parameters.diel.model_copy(update={"day_zenith": 102})})
+    by_night = (~read_survey(twilight).sets["day"]).sum()
+    assert by_night < (~read_survey(parameters).sets["day"]).sum()
+    page.get_by_text(f"and {by_night:,} by night").wait_for()
+    page.locator("button.jupyter-button", has_text="Save").click()
+    page.get_by_text("Saved.").wait_for()
+    assert load_parameters(tmp_path / "diel-explored.yml").diel.day_zenith == 102
