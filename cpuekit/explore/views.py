@@ -24,7 +24,9 @@ def _image(figure: Figure, alt: str) -> str:
 def _table(table: pd.DataFrame) -> str:
     with pd.option_context("display.max_colwidth", None):
         listing = table.to_html(index=False, na_rep="", border=0, float_format=lambda value: f"{value:.5g}")
-    return f'<div class="jp-RenderedHTMLCommon" style="line-height: 1.3">{listing}</div>'
+    # A wide table scrolls by itself, or it would stretch the figure above it past the edge of the tab.
+    style = "line-height: 1.3; overflow-x: auto; contain: inline-size"
+    return f'<div class="jp-RenderedHTMLCommon" style="{style}">{listing}</div>'
 
 
 def index(result: Result, previous: Result | None) -> str:
