@@ -31,7 +31,7 @@ from cpuekit.render.blocks import (
 from cpuekit.render.formats import fixed, number, percent
 from cpuekit.render.inline import bold, figure_ref, table_ref
 from cpuekit.survey.labels import formula_label, term_label
-from cpuekit.survey.summary import missed_years, sets_lost
+from cpuekit.survey.summary import left_out_lines, missed_years
 from cpuekit.survey.units import cpue_unit, set_noun, size_class_words, with_unit
 from cpuekit.words import counted, family_name, listed, year_spans
 
@@ -241,7 +241,7 @@ def years_without_index(result: Result) -> Section:
     table, audit, noun = result.index, result.audit, set_noun(result.parameters)
     blank = table[table["index"].isna()]
     absent = set(range(table["year"].min(), table["year"].max())) - set(table["year"])
-    left_out = absent & set(sets_lost(audit)["year"].dropna())
+    left_out = absent & set(left_out_lines(audit)["year"].dropna())
     reasons = {
         "Sampled, but nothing was caught": blank["year"][blank["note"] == NO_CATCH],
         "Some catch, but its observations were set aside as separated": blank["year"][blank["note"] != NO_CATCH],

@@ -8,7 +8,7 @@ from cpuekit.survey.positions import astray
 from cpuekit.survey.precision import change_of_precision
 from cpuekit.survey.read import HELD_SPECIES, Survey
 from cpuekit.survey.recording import steps_in_presence
-from cpuekit.survey.summary import audit_summary
+from cpuekit.survey.summary import audit_summary, left_out_lines
 from cpuekit.survey.units import set_noun
 from cpuekit.tables.audit import is_loss
 from cpuekit.words import counted, listed, year_spans
@@ -134,7 +134,7 @@ def _recording(survey: Survey) -> Check:
 
 def _sets_left_out(survey: Survey) -> Check:
     audit = survey.audit[survey.audit["table"] == "sets"]
-    lost = audit[(audit["action"] == "left out") & audit["detail"].map(is_loss)]
+    lost = left_out_lines(audit[audit["detail"].map(is_loss)])
     by_year, used = lost.groupby("year")["rows"].sum(), survey.sets["year"].value_counts()
     shares = by_year / (by_year + used.reindex(by_year.index, fill_value=0))
     share, findings = lost["rows"].sum() / (lost["rows"].sum() + len(survey.sets)), []

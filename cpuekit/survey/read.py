@@ -23,7 +23,7 @@ from cpuekit.survey.roles import read_roles, read_years
 from cpuekit.survey.sets import find_sets
 from cpuekit.survey.sources import open_tables
 from cpuekit.survey.strata import read_areas
-from cpuekit.survey.summary import audit_summary, sets_lost
+from cpuekit.survey.summary import audit_summary, left_out_lines
 from cpuekit.survey.units import stated_units
 from cpuekit.survey.wanted import declared_factors
 from cpuekit.tables.audit import SAME_SET, Audit
@@ -236,7 +236,7 @@ def _require_numbers(in_numbers: bool, stated: bool) -> None:
 
 def _require_catch(survey: Survey, label: str) -> None:
     if survey.sets.empty:
-        summary = sets_lost(audit_summary(survey.audit))
+        summary = left_out_lines(audit_summary(survey.audit))
         summary = summary[summary["detail"] != SAME_SET]
         reasons = listed(
             f"{detail} ({rows:,})" for detail, rows in zip(summary["detail"], summary["rows"], strict=True)

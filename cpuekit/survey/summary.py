@@ -24,7 +24,7 @@ def audit_summary(audit: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=["table", "action", "detail", "rows", "years"]).astype({"rows": "Int64"})
 
 
-def sets_lost(audit: pd.DataFrame) -> pd.DataFrame:
+def left_out_lines(audit: pd.DataFrame) -> pd.DataFrame:
     """The lines of an audit, or of its summary, for rows of the sets file that were left out."""
     return audit[(audit["table"] == "sets") & (audit["action"] == "left out")]
 
@@ -39,7 +39,7 @@ class Tally(NamedTuple):
 def set_tally(audit: pd.DataFrame) -> Tally:
     own = audit[audit["table"] == "sets"]
     read, used = (own["rows"][own["action"] == action].sum() for action in ("read", "used"))
-    out = sets_lost(audit)
+    out = left_out_lines(audit)
     further, unkept = (out["rows"][out["detail"].str.startswith(reason)].sum() for reason in (SAME_SET, NOT_KEPT))
     return Tally(read, read - further, read - further - unkept, used)
 
