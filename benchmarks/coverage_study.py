@@ -21,8 +21,8 @@ import spatial_coverage
 from scipy.special import expit
 
 import cpuekit
-from cpuekit.index.bootstrap import bootstrap
-from cpuekit.index.combine import confidence_limits
+from cpuekit.index.estimate.bootstrap import bootstrap
+from cpuekit.index.estimate.least_squares_means import confidence_limits
 from cpuekit.index.result import result_at
 
 YEARS, RESAMPLES = 20, 100

@@ -45,7 +45,7 @@ def require_writable(folder: Path) -> None:
         raise cannot_write(folder, error) from None
 
 
-def patiently(step: Callable[[], object]) -> None:
+def retry_while_locked(step: Callable[[], object]) -> None:
     """Windows refuses to move a file, or its folder, while any program has it open."""
     for pause in PAUSES:
         with suppress(PermissionError):
@@ -69,7 +69,7 @@ def write_whole(path: Path, content: bytes) -> None:
     draft = path.with_name(f".{path.name}.{uuid4().hex[:8]}")
     try:
         write_through(draft, content)
-        patiently(lambda: draft.replace(path))
+        retry_while_locked(lambda: draft.replace(path))
     except OSError as error:
         raise cannot_write(path, error) from None
     finally:

@@ -19,7 +19,7 @@ MAY_IMPORT = {
     "models": [],
     "tables": ["parameters"],
     "survey": ["parameters", "tables", "models"],
-    "starter": ["parameters", "tables", "survey"],
+    "drafting": ["parameters", "tables", "survey"],
     "index": ["parameters", "survey", "models"],
     "diel": ["parameters", "survey", "models"],
     "figures": ["parameters", "survey", "index", "diel"],
@@ -27,7 +27,7 @@ MAY_IMPORT = {
     "exports": ["parameters", "survey", "index", "render"],
     "paper": ["parameters", "tables", "survey", "models", "index", "diel", "figures", "render", "exports"],
     "explore": ["parameters", "tables", "survey", "index", "diel", "figures", "render", "paper"],
-    "run": ["parameters", "tables", "survey", "starter", "index", "render", "paper"],
+    "run": ["parameters", "tables", "survey", "drafting", "index", "render", "paper"],
 }
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 

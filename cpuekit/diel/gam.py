@@ -109,7 +109,7 @@ def _candidate(sample: Sample, names: list[str]) -> _Candidate:
     deviance = _BINOMIAL.deviance(sample.y, solution.eta, sample.weight)
     sound = solution.converged and np.median(np.abs(solution.eta)) < RUNAWAY and fit.dispersion > 0
     return _Candidate(
-        design, solution, fit, deviance, gcv_score(len(sample), deviance, fit.spent.sum()) if sound else np.inf
+        design, solution, fit, deviance, gcv_score(len(sample), deviance, fit.column_df.sum()) if sound else np.inf
     )
 
 
@@ -151,7 +151,7 @@ def _term_table(best: _Candidate, null: float, means: pd.DataFrame, candidates: 
         if name in best.design.spans:
             rest = [other for other in best.design.spans if other != name]
             without = _deviance_with(best.design.sample, rest, best.solution.smoothing)
-            line["edf"] = best.fit.spent[best.design.spans[name]].sum()
+            line["edf"] = best.fit.column_df[best.design.spans[name]].sum()
             line["deviance_explained"] = 100 * (without - best.deviance) / null
         else:
             line["note"] = "dropped" if name in candidates else f"fewer than {KNOTS} distinct values"

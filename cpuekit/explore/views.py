@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from cpuekit.diel.adjustment import Adjustment
 from cpuekit.diel.breakpoints import Hourly
-from cpuekit.figures import diel, fit, sampling, series
+from cpuekit.figures import diel, fit, indices, sampling
 from cpuekit.figures.canvas import as_png
 from cpuekit.index.result import Result
 from cpuekit.render.inline import plain
@@ -31,7 +31,7 @@ def _table(table: pd.DataFrame) -> str:
 
 def index(result: Result, previous: Result | None) -> str:
     columns = ["year", "n_obs", "n_pos", "nominal", "index", "lcl", "ucl", "cv", "note"]
-    return _image(series.index(result, previous), "The index by year") + _table(result.index[columns])
+    return _image(indices.index(result, previous), "The index by year") + _table(result.index[columns])
 
 
 def selection(result: Result) -> str:

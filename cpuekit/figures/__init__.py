@@ -7,8 +7,8 @@ from cpuekit.figures.fit import (
     presence_residuals,
     proportion_positive,
 )
+from cpuekit.figures.indices import index, relative_indices
 from cpuekit.figures.maps import set_map
-from cpuekit.figures.series import index, relative_indices
 
 __all__ = [
     "amount_fit",

@@ -16,7 +16,7 @@ from cpuekit.figures.canvas import BLUE, GREY, INK, TALLEST, grid, legend, short
 from cpuekit.figures.coast import draw_coast
 from cpuekit.figures.maps import extent_of
 from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line
-from cpuekit.index.drift import Drift
+from cpuekit.index.diagnostics.drift import Drift
 from cpuekit.survey.conditions import day_in_words
 from cpuekit.survey.shoreline import shorelines
 from cpuekit.words import sentence_case

@@ -22,9 +22,9 @@ from cpuekit.figures.marks import (
     year_limits,
     year_line,
 )
-from cpuekit.index.influence import term_effects
-from cpuekit.index.parts import amount_part
-from cpuekit.index.residuals import grouped_residuals, part_residuals, proportions_positive
+from cpuekit.index.diagnostics.influence import term_effects
+from cpuekit.index.diagnostics.residuals import grouped_residuals, part_residuals, proportions_positive
+from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result
 from cpuekit.survey.summary import as_levels
 

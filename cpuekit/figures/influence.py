@@ -24,6 +24,7 @@ from cpuekit.figures.canvas import (
     single,
     styled,
 )
+from cpuekit.figures.indices import overlay
 from cpuekit.figures.marks import (
     every_year,
     few_ticks,
@@ -34,10 +35,9 @@ from cpuekit.figures.marks import (
     year_line,
     zero_line,
 )
-from cpuekit.figures.series import overlay
-from cpuekit.index.influence import yearly_shares
+from cpuekit.index.diagnostics.influence import yearly_shares
+from cpuekit.index.model.samples import term_values
 from cpuekit.index.result import Result
-from cpuekit.index.samples import term_values
 from cpuekit.survey.labels import formula_label, term_label
 from cpuekit.survey.summary import as_levels
 

@@ -11,14 +11,18 @@ from cpuekit.errors import CpuekitError
 from cpuekit.figures.canvas import BLUE, GREY, INK, legend, look, single, styled
 from cpuekit.figures.coast import draw_coast
 from cpuekit.survey.labels import term_label
-from cpuekit.survey.positions import astray
+from cpuekit.survey.positions import outlying_positions
 from cpuekit.survey.read import Survey
 from cpuekit.survey.shoreline import Extent, shorelines
 
 
 def located(sets: pd.DataFrame) -> pd.DataFrame:
     """The sets whose position is known and believable."""
-    return sets[~astray(sets)].dropna(subset=["latitude", "longitude"]) if "latitude" in sets else sets.iloc[:0]
+    return (
+        sets[~outlying_positions(sets)].dropna(subset=["latitude", "longitude"])
+        if "latitude" in sets
+        else sets.iloc[:0]
+    )
 
 
 def extent_of(sets: pd.DataFrame) -> Extent:

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpuekit.figures.canvas import BLUE, frame, legend, single, styled
+from cpuekit.figures.indices import overlay
 from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, zero_line
-from cpuekit.figures.series import overlay
 from cpuekit.figures.spatial_maps import Chart
 from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.index.spatial.second_mesh import SecondMesh

@@ -1,8 +1,8 @@
 """What a fit would refuse, as far as that shows without fitting."""
 
-from cpuekit.index.samples import constant_factors, part_names, part_sample
+from cpuekit.index.model.samples import constant_factors, part_names, part_sample
+from cpuekit.index.model.selection import require_knots
 from cpuekit.index.standardize import within_years
-from cpuekit.index.terms import require_knots
 from cpuekit.models.design import Design
 from cpuekit.survey.observations import Observations
 

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cpuekit.index.bootstrap import Bootstrap, bootstrap
-from cpuekit.index.combine import Estimates
-from cpuekit.index.coverage import partial_years
-from cpuekit.index.drift import Drift, drifts
+from cpuekit.index.diagnostics.drift import Drift, drifts
+from cpuekit.index.estimate.bootstrap import Bootstrap, bootstrap
+from cpuekit.index.estimate.coverage import partial_years
+from cpuekit.index.estimate.least_squares_means import Estimates
+from cpuekit.index.estimate.margins import both_margins, estimator
+from cpuekit.index.estimate.yearly import index_table, with_partial_years
 from cpuekit.index.health import run_checks
-from cpuekit.index.margins import both_margins, estimator
-from cpuekit.index.parts import Part
+from cpuekit.index.model.parts import Part
 from cpuekit.index.trend import process_error, trend
-from cpuekit.index.yearly import index_table, with_partial_years
 from cpuekit.models.margins import type3_tests
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.survey.checks import check_table, data_checks

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.index.margins import why_sas_margins_fail
-from cpuekit.index.parts import Part, fit_parts
+from cpuekit.index.estimate.margins import why_sas_margins_fail
+from cpuekit.index.model.parts import Part, fit_parts
+from cpuekit.index.model.selection import Selection, select_terms
 from cpuekit.index.result import Result, result_at
 from cpuekit.index.spatial.result import with_fields
-from cpuekit.index.terms import Selection, select_terms
 from cpuekit.parameters.validate import validate
 from cpuekit.survey.observations import Observations, make_observations
 from cpuekit.survey.read import Survey, read_survey

@@ -34,7 +34,7 @@ class Fit:
     covariance: np.ndarray
     eta: np.ndarray  # with the offset and any predicted random effects
     weights: np.ndarray
-    spent: np.ndarray  # the degrees of freedom of each column
+    column_df: np.ndarray  # the degrees of freedom of each column
     dispersion: float
     neg2_res_loglik: float
     converged: bool
@@ -44,7 +44,7 @@ class Fit:
 
     @property
     def df_residual(self) -> float:
-        return len(self.eta) - float(self.spent.sum())
+        return len(self.eta) - float(self.column_df.sum())
 
     def effects(self, design: Design) -> Effects:
         return self.joint or Effects(design, self.coefficients, self.covariance)
@@ -60,10 +60,10 @@ class Fit:
 def fit_record(design: Design, family: Family, solution: Solution) -> Fit:
     sample = design.sample
     weights = sample.weighted(family.weights(solution.eta))
-    spent = effective_df(design, family, solution)
+    column_df = effective_df(design, family, solution)
     information, penalty = design.gram(weights), design.penalty(solution.smoothing)
     information = design.on_kept(information if penalty is None else information + penalty)
-    df = len(sample) - spent.sum()
+    df = len(sample) - column_df.sum()
     pearson = pearson_squares(sample, family, solution.eta).sum()
     dispersion = family.dispersion or (without_rounding(pearson / df) if df > 0 else np.nan)
     return Fit(
@@ -71,7 +71,7 @@ def fit_record(design: Design, family: Family, solution: Solution) -> Fit:
         covariance=spread(design, dispersion * inverse(information)),
         eta=solution.eta,
         weights=weights,
-        spent=spent,
+        column_df=column_df,
         dispersion=dispersion,
         neg2_res_loglik=neg2_res_loglik(df, dispersion, np.linalg.slogdet(information)[1], weights),
         converged=solution.converged,
@@ -98,7 +98,7 @@ def statsmodels_record(design: Design, family: Family, solution: Solution, colum
         covariance=spread(design, results.cov_params()),
         eta=eta,
         weights=weights,
-        spent=ours.spent,
+        column_df=ours.column_df,
         dispersion=float(results.scale),
         neg2_res_loglik=neg2_res_loglik(ours.df_residual, results.scale, log_det, weights),
         converged=solution.converged and bool(results.converged),

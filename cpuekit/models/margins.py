@@ -72,7 +72,7 @@ def type3_tests(design: Design, fit: Fit) -> pd.DataFrame:
     smooths = [term.name for term in design.smooths]
     for name in design.spans:
         if len(columns := design.kept_of(name)):
-            own, df = fit.coefficients[columns], fit.spent[columns].sum()
+            own, df = fit.coefficients[columns], fit.column_df[columns].sum()
             wald = (
                 own @ solve_symmetric(fit.covariance[np.ix_(columns, columns)], own) if fit.dispersion > 0 else np.nan
             )

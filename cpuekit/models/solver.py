@@ -119,9 +119,9 @@ def _onto_kept(design: Design, start: np.ndarray) -> np.ndarray:
 
 def effective_df(design: Design, family: Family, solution: Solution) -> np.ndarray:
     """What each column spends: 1 if it is kept and unpenalized, less within a smooth."""
-    spent = np.zeros(design.width)
-    spent[design.kept] = 1
+    column_df = np.zeros(design.width)
+    column_df[design.kept] = 1
     if (penalty := design.penalty(solution.smoothing)) is not None and len(design.kept):
         gram = design.gram(design.sample.weighted(family.weights(solution.eta)))
-        spent[design.kept] -= solve_symmetric(design.on_kept(gram + penalty), design.on_kept(penalty)).diagonal()
-    return spent
+        column_df[design.kept] -= solve_symmetric(design.on_kept(gram + penalty), design.on_kept(penalty)).diagonal()
+    return column_df

@@ -18,7 +18,7 @@ _NAMES = {
     "paper.results": ["summary", "index", "relative_indices", "years_without_index", "design_based", "addendum"],
     "paper.trends": ["trend"],
     "paper.areas": ["trend_by_area"],
-    "paper.card": ["report_card"],
+    "paper.panel_questions": ["report_card"],
     "paper.spatial_results": ["spatial_distribution"],
     "paper.appendix": ["skipped", "why_it_moved", "whole_model_fit", "retrospective", "sensitivity"],
     "paper.diel_text": ["diel_summary", "diel_methods"],

@@ -3,12 +3,12 @@
 import numpy as np
 
 from cpuekit.figures import fit, influence
-from cpuekit.index.diagnostics import MOST_COLUMNS, MOST_OBSERVATIONS, Diagnostics
+from cpuekit.index.diagnostics.diagnose import MOST_COLUMNS, MOST_OBSERVATIONS, Diagnostics
+from cpuekit.index.diagnostics.influence import other_terms, term_effects
+from cpuekit.index.diagnostics.residuals import expected_zeros, residuals_by_level
+from cpuekit.index.diagnostics.stability import Runs
 from cpuekit.index.health.years import MOST_DISTORTION, distorted
-from cpuekit.index.influence import other_terms, term_effects
-from cpuekit.index.residuals import expected_zeros, residuals_by_level
 from cpuekit.index.result import Result
-from cpuekit.index.stability import Runs
 from cpuekit.paper import spatial_results
 from cpuekit.paper.models import factor_names
 from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, join, text, typeset
@@ -218,8 +218,8 @@ def _margins(diagnostics: Diagnostics) -> Section:
         apart = "They share too few years to be compared."
     else:
         apart = f"They differ most in {table['year'][factor.idxmax()]}, by a factor of {factor.max():.2f}"
-        astray = len(distorted(table))
-        apart += f", and by over {MOST_DISTORTION} in {counted(astray, 'year')}." if astray else "."
+        distorted_in = len(distorted(table))
+        apart += f", and by over {MOST_DISTORTION} in {counted(distorted_in, 'year')}." if distorted_in else "."
     opening = text(
         f"{figure_ref('margins')} gives two indices from the same fit. The SAS method takes each part's year mean with",
         "the other terms at their margins, which suits a scarce species. The average of the predictions over all the",

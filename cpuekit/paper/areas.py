@@ -1,8 +1,8 @@
 """Whether each area follows the trend of the whole."""
 
 from cpuekit.figures import trend
-from cpuekit.index.areas import AreaTrends
-from cpuekit.index.diagnostics import Diagnostics
+from cpuekit.index.diagnostics.areas import AreaTrends
+from cpuekit.index.diagnostics.diagnose import Diagnostics
 from cpuekit.index.result import Result
 from cpuekit.paper.models import by_part
 from cpuekit.render.blocks import NOTHING, Section, csv_file, figure, text

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from cpuekit import __version__
+from cpuekit.paper.bibliography import WORKS
 from cpuekit.paper.data_text import definitions
-from cpuekit.paper.works import WORKS
 from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.write import as_yaml, with_paths

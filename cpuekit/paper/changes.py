@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.figures import changes, maps
-from cpuekit.index.drift import Drift
+from cpuekit.index.diagnostics.drift import Drift
 from cpuekit.index.result import Result
 from cpuekit.paper.front import has_appendix
 from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, join, supporting, text, typeset

@@ -8,10 +8,10 @@ import pandas as pd
 
 from cpuekit.exports.paper_files import index_files
 from cpuekit.figures import combined as draw
-from cpuekit.figures.series import thumbnail
-from cpuekit.index.combined import WIDER_VARIANCE, Combined
-from cpuekit.index.series import Indices
-from cpuekit.index.series_comparison import FEWEST_SHARED, series_listed
+from cpuekit.figures.indices import thumbnail
+from cpuekit.index.several.agreement import FEWEST_SHARED, series_listed
+from cpuekit.index.several.combined import WIDER_VARIANCE, Combined
+from cpuekit.index.several.indices import Indices
 from cpuekit.index.trend import process_error, trend
 from cpuekit.paper.front import species_name
 from cpuekit.paper.series_text import log_remark, sources, span

@@ -1,8 +1,8 @@
 """The title, methods and audit of a combined index."""
 
-from cpuekit.index.combined import WIDER_VARIANCE, Combined
-from cpuekit.index.series import Indices
-from cpuekit.models.hierarchy import CHAINS, CHI_VARIANCE, NU_VARIANCE, SIGMA_LIMIT, WARM_UP
+from cpuekit.index.several.combined import WIDER_VARIANCE, Combined
+from cpuekit.index.several.indices import Indices
+from cpuekit.models.conn_sampler import CHAINS, CHI_VARIANCE, NU_VARIANCE, SIGMA_LIMIT, WARM_UP
 from cpuekit.paper import front
 from cpuekit.paper.series_text import years_left_out
 from cpuekit.parameters.schema import Parameters

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from cpuekit.figures.combined import on_one_scale
-from cpuekit.index.continuity import compare_with
 from cpuekit.index.result import Result
-from cpuekit.index.series import read_series
+from cpuekit.index.several.continuity import compare_with
+from cpuekit.index.several.indices import read_series
 from cpuekit.paper.series_text import log_remark, sources, span, years_left_out
 from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, text, typeset
 from cpuekit.render.formats import fixed

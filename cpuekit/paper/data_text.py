@@ -10,9 +10,9 @@ from cpuekit.render.blocks import NOTHING, Section, csv_file, text, typeset
 from cpuekit.render.inline import code, see_also, table_ref
 from cpuekit.survey.labels import axis_label, term_label
 from cpuekit.survey.read import Survey
+from cpuekit.survey.required_columns import declared_factors, declared_groups
 from cpuekit.survey.summary import missed_years, set_tally, survey_interval
 from cpuekit.survey.units import cpue_unit, set_noun
-from cpuekit.survey.wanted import declared_factors, declared_groups
 from cpuekit.tables.selectors import describe
 from cpuekit.words import counted, listed, sentence_case, year_spans
 

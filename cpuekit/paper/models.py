@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from cpuekit.figures import fit
-from cpuekit.index.influence import term_effects
-from cpuekit.index.parts import amount_part
-from cpuekit.index.residuals import proportions_positive
+from cpuekit.index.diagnostics.influence import term_effects
+from cpuekit.index.diagnostics.residuals import proportions_positive
+from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result
 from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.models.selection import NO_TERM

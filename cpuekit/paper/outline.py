@@ -2,9 +2,21 @@
 
 import pandas as pd
 
-from cpuekit.index.diagnostics import Diagnostics
+from cpuekit.index.diagnostics.diagnose import Diagnostics
 from cpuekit.index.result import Result
-from cpuekit.paper import appendix, areas, back, card, changes, compositions, front, methods, models, results, trends
+from cpuekit.paper import (
+    appendix,
+    areas,
+    back,
+    changes,
+    compositions,
+    front,
+    methods,
+    models,
+    panel_questions,
+    results,
+    trends,
+)
 from cpuekit.paper.continuity import continuity
 from cpuekit.paper.data_text import data_methods
 from cpuekit.paper.spatial_results import spatial_distribution
@@ -58,7 +70,7 @@ def back_matter(result: Result, diagnostics: Diagnostics) -> Section:
     sections = {
         "Discussion": front.author_text(parameters, "discussion"),
         "Cautions": back.cautions(result.health),
-        "Report card": card.report_card(result, diagnostics),
+        "Report card": panel_questions.report_card(result, diagnostics),
         "References": back.references(parameters),
         "Addendum: a shorter series": results.addendum(result),
     }

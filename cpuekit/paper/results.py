@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 
 from cpuekit.exports.paper_files import paper_files
-from cpuekit.figures import series
+from cpuekit.figures import indices
+from cpuekit.index.estimate.yearly import NO_CATCH
 from cpuekit.index.health.years import MOST_DISTORTION, distorted, shortfall
 from cpuekit.index.result import Result
 from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.index.standardize import refit_years
-from cpuekit.index.yearly import NO_CATCH
 from cpuekit.paper import spatial_results
 from cpuekit.paper.compositions import length_rows
 from cpuekit.paper.front import species_name, survey_name
@@ -73,12 +73,12 @@ def _settled(result: Result) -> Section:
 def _margins_warning(result: Result) -> str:
     if result.why_averaged:
         return f"{result.why_averaged} {bold('The index is therefore an average of predictions, not the SAS index.')}"
-    if result.averaged or (astray := distorted(result.both_margins)).empty:
+    if result.averaged or (distorted_in := distorted(result.both_margins)).empty:
         return ""
     return bold(
-        f"The {result.model.margins} margins of the SAS method distort this index: in {counted(len(astray), 'year')} "
+        f"The {result.model.margins} margins of the SAS method distort this index: in {counted(len(distorted_in), 'year')} "
         f"it departs from the average of the model's predictions by over a factor of {MOST_DISTORTION}, and in "
-        f"{astray['year'].iloc[0]} by {astray['factor'].iloc[0]:.2f}."
+        f"{distorted_in['year'].iloc[0]} by {distorted_in['factor'].iloc[0]:.2f}."
     )
 
 
@@ -106,17 +106,17 @@ def _precision(table: pd.DataFrame) -> str:
 
 
 def _index_figure(name: str, result: Result, lead: str) -> Section:
-    table, scale = result.index, series.nominal_scale(result.index)
+    table, scale = result.index, indices.nominal_scale(result.index)
     gaps = table["index"].isna().any() or missed_years(table["year"])
     caption = (
         f"{lead} ({cpue_unit(result.parameters)}), with its 95% confidence limits, and nominal CPUE"
         + (f", multiplied by {scale:g} to share the axis." if scale != 1 else ".")
         + (" The line is broken at years with no index." if gaps else "")
-        + (" Some upper limits run off the scale." if series.axis_top(table) is not None else "")
+        + (" Some upper limits run off the scale." if indices.axis_top(table) is not None else "")
     )
     return figure(
         name,
-        series.index(result),
+        indices.index(result),
         caption,
         f"Line chart of the standardized and nominal index by year. {_course(result)}",
     )
@@ -204,7 +204,7 @@ def index(result: Result) -> Section:
     )
     listing = _index_table("index", result, "Nominal CPUE and the standardized index")
     files = Section(files=exported.files) + length_rows(result.survey, exported.set_up)
-    files += png_file("thumbnail", series.thumbnail(result.index)) + _settled(result)
+    files += png_file("thumbnail", indices.thumbnail(result.index)) + _settled(result)
     beside = spatial_results.totals_and_comparison(result) if isinstance(result, SpatialResult) else NOTHING
     return opening + listing + beside + supporting("Files for assessment models", text(exported.note)) + files
 
@@ -231,7 +231,7 @@ def relative_indices(result: Result) -> Section:
     )
     alt = f"Two charts by year, of the nominal and the standardized index over their means. {_course(result)}"
     drawn = figure(
-        "relative", series.relative_indices(result), "Indices over their means, with 95% confidence limits.", alt
+        "relative", indices.relative_indices(result), "Indices over their means, with 95% confidence limits.", alt
     )
     return opening + typeset("relative", shown, caption, columns) + drawn
 
@@ -319,7 +319,7 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
     )
     return (
         opening
-        + figure("design_index", series.design_comparison(result, design), caption, alt)
+        + figure("design_index", indices.design_comparison(result, design), caption, alt)
         + supporting("Design-based index", typeset("design_index", design, table_caption, columns))
         + csv_file("design_index", design)
     )

@@ -5,7 +5,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from cpuekit.figures.combined import needs_log_scale
-from cpuekit.index.series import Indices
+from cpuekit.index.several.indices import Indices
 from cpuekit.render.blocks import Section
 from cpuekit.render.inline import bold, html
 from cpuekit.words import sentence_case, year_spans

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.figures import spatial_maps, spatial_series
-from cpuekit.index.residuals import quantile_residuals
+from cpuekit.index.diagnostics.residuals import quantile_residuals
 from cpuekit.index.result import Result
 from cpuekit.index.spatial.comparison import beside_others, periods
 from cpuekit.index.spatial.result import SpatialResult

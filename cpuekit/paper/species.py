@@ -28,7 +28,7 @@ def species_files(tables: Mapping[str, Path]) -> tuple[dict[str, bytes], dict[st
     if len(tables) > 1:
         from cpuekit.figures.canvas import as_png  # a second's import, which one series does not need
         from cpuekit.figures.combined import needs_log_scale, on_one_scale
-        from cpuekit.index.series_comparison import common_scale, correlations
+        from cpuekit.index.several.agreement import common_scale, correlations
 
         indices = pd.DataFrame({label: table.set_index("year")["index"] for label, table in read("index.csv").items()})
         scaled = common_scale(indices.where(indices > 0).sort_index())

@@ -8,7 +8,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from cpuekit.errors import InputError
 from cpuekit.parameters.base import AnyNumberOf, Number, OneOrMore, Positive, Range, Selectors, Strict, Text, Whole
 from cpuekit.parameters.data import Calibration, Data, Factor, Source
-from cpuekit.parameters.series import Series
+from cpuekit.parameters.other_indices import Series
 from cpuekit.shipped_files import NOTEBOOKS, TEMPLATES
 from cpuekit.words import suggestion
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from cpuekit.errors import InputError
 from cpuekit.run.jobs import BATCH_PAGE, Job, Outcome, fingerprint, plan
+from cpuekit.run.linked_papers import as_written, bad_series, waves, with_parts
 from cpuekit.run.progress import Report
-from cpuekit.run.series import as_written, bad_series, waves, with_parts
 from cpuekit.run.stages import settled_already, store
 
 

@@ -3,9 +3,9 @@
 from rich.console import Console
 
 from cpuekit.errors import InputError, Problems
+from cpuekit.parameters.linked_files import Library
 from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.series_links import Library
-from cpuekit.survey.series import read_series_tables
+from cpuekit.survey.index_tables import read_series_tables
 from cpuekit.survey.sources import check_columns
 from cpuekit.survey.summary import audit_summary
 from cpuekit.words import counted, quoted, year_spans

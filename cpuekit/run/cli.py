@@ -95,14 +95,14 @@ def _dispatch(args: argparse.Namespace) -> int:
 
             return check(args.files)
         case "init":
-            from cpuekit.run.starters import init
+            from cpuekit.run.init import init
 
             return init(args.data, args.species, args.template, args.out)
         case "explore":
             from cpuekit.run.lab import explore
 
             return explore(args.file, args.port, args.no_browser)
-    from cpuekit.run.starters import copy_examples
+    from cpuekit.run.init import copy_examples
 
     return copy_examples(args.folder)
 

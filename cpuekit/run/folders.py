@@ -91,7 +91,7 @@ def _real(folder: Path) -> Path:
 def _settle(folder: Path) -> None:
     for old in _leftovers(folder, "old"):
         if not folder.exists():
-            disk.patiently(partial(old.rename, folder))
+            disk.retry_while_locked(partial(old.rename, folder))
     if _is_foreign(folder):
         raise InputError(f"{folder} exists and was not made by cpuekit, so it is left as it is. Choose another --out.")
     for old in _leftovers(folder, "old"):
@@ -132,8 +132,8 @@ def _replace(folder: Path, files: Mapping[str, bytes], about: Mapping[str, Any])
             disk.write_through(new / name, content)
         if folder.exists():
             _carry_over(folder, new)
-            disk.patiently(lambda: folder.rename(_aside(folder, "old")))
-        disk.patiently(lambda: new.rename(folder))
+            disk.retry_while_locked(lambda: folder.rename(_aside(folder, "old")))
+        disk.retry_while_locked(lambda: new.rename(folder))
     finally:
         with suppress(OSError):  # puts the old folder back, or throws it away
             _settle(folder)

@@ -11,8 +11,8 @@ from typing import Literal
 from cpuekit import __version__
 from cpuekit.errors import InputError, Problems
 from cpuekit.parameters.files import data_files, file_hash
+from cpuekit.parameters.linked_files import Library
 from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.series_links import Library
 from cpuekit.words import listed, quoted
 
 BATCH_PAGE, BY_SPECIES = "index.html", "by-species"

@@ -4,7 +4,7 @@ import numpy as np
 
 from cpuekit.parameters.data import Calibration
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.wanted import declared_groups
+from cpuekit.survey.required_columns import declared_groups
 from cpuekit.tables.selectors import check_occurrence, describe, matching
 from cpuekit.tables.table import Table
 

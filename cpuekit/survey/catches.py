@@ -8,9 +8,9 @@ import pandas as pd
 from cpuekit.parameters.data import Joined
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.joins import join
+from cpuekit.survey.required_columns import declared_groups
 from cpuekit.survey.sets import RowsOfSets
 from cpuekit.survey.vocabulary import named_like
-from cpuekit.survey.wanted import declared_groups
 from cpuekit.tables.derived import report_derived
 from cpuekit.tables.levels import level_numbers, read_levels, varies_within
 from cpuekit.tables.numbers import read_numbers

@@ -4,7 +4,7 @@ from dataclasses import astuple, dataclass
 
 import pandas as pd
 
-from cpuekit.survey.positions import astray
+from cpuekit.survey.positions import outlying_positions
 from cpuekit.survey.precision import change_of_precision
 from cpuekit.survey.read import HELD_SPECIES, Survey
 from cpuekit.survey.recording import steps_in_presence
@@ -90,7 +90,7 @@ def _effort_range(survey: Survey) -> Check:
 
 
 def _positions(survey: Survey) -> Check:
-    far, finding = survey.sets[astray(survey.sets)], ""
+    far, finding = survey.sets[outlying_positions(survey.sets)], ""
     if len(far):
         latitude, longitude = (f"{far[role].iloc[0]:g}".replace("-", "−") for role in ("latitude", "longitude"))
         finding = (

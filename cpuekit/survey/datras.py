@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.wanted import catch_columns
+from cpuekit.survey.required_columns import catch_columns
 from cpuekit.tables.datras import usual_name
 from cpuekit.tables.levels import read_levels
 from cpuekit.tables.selectors import has_values

@@ -10,7 +10,7 @@ import numpy as np
 from cpuekit.parameters.base import Range
 from cpuekit.parameters.data import Joined
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.wanted import declared_groups
+from cpuekit.survey.required_columns import declared_groups
 from cpuekit.tables.levels import group_numbers, level_keys, level_numbers
 from cpuekit.tables.spelling import level_key, level_text
 from cpuekit.tables.table import Table

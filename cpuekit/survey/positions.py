@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 FARTHEST = 5  # times the 95th percentile of the distance from the median position
-_NEAR = 10 / 6371  # 10 km, in radians: where nearly all sets are at one station, the next station is not astray
+_NEAR = 10 / 6371  # 10 km, in radians: where nearly all sets are at one station, the next station is no outlier
 
 
-def astray(sets: pd.DataFrame) -> np.ndarray:
+def outlying_positions(sets: pd.DataFrame) -> np.ndarray:
     """True for a set at 0, 0, or far outside the rest."""
     if "latitude" not in sets:
         return np.zeros(len(sets), bool)
@@ -23,7 +23,7 @@ def astray(sets: pd.DataFrame) -> np.ndarray:
     return at_zero | (distance > max(FARTHEST * np.quantile(distance[known], 0.95), _NEAR))
 
 
-def astray_in_plane(km: np.ndarray) -> np.ndarray:
+def outlying_in_plane(km: np.ndarray) -> np.ndarray:
     """The same for x and y."""
     known = km[np.isfinite(km).all(axis=1)]
     if not len(known):

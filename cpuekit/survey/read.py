@@ -18,14 +18,14 @@ from cpuekit.survey.lengths import class_catch, read_fish, used_lengths
 from cpuekit.survey.long_tables import lost_empty_sets
 from cpuekit.survey.near_spelling import near_spellings
 from cpuekit.survey.other_catch import fill_from_other_catch
-from cpuekit.survey.positions import astray, astray_in_plane
+from cpuekit.survey.positions import outlying_in_plane, outlying_positions
+from cpuekit.survey.required_columns import declared_factors
 from cpuekit.survey.roles import read_roles, read_years
 from cpuekit.survey.sets import find_sets
 from cpuekit.survey.sources import open_tables
 from cpuekit.survey.strata import read_areas
 from cpuekit.survey.summary import audit_summary, left_out_lines
 from cpuekit.survey.units import stated_units
-from cpuekit.survey.wanted import declared_factors
 from cpuekit.tables.audit import SAME_SET, Audit
 from cpuekit.tables.numbers import read_measure
 from cpuekit.tables.table import RowNames, Table
@@ -186,7 +186,7 @@ def _unclassified(sets: pd.DataFrame, factors: pd.DataFrame, parameters: Paramet
         position = sets[parameters.data.columns.position_roles]
         reasons.append(("position is blank", position.isna().any(axis=1).to_numpy()))
         if not spatial.vertices:  # a given mesh says for itself where sets may be
-            far = astray_in_plane(position.to_numpy()) if "x" in position else astray(position)
+            far = outlying_in_plane(position.to_numpy()) if "x" in position else outlying_positions(position)
             reasons.append(("position is far from the rest, and would stretch the mesh", far))
     if parameters.diel:
         reasons.append(("position is blank", sets[["latitude", "longitude"]].isna().any(axis=1).to_numpy()))

@@ -8,7 +8,7 @@ from cpuekit.parameters.base import Range
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.keys import key_numbers
 from cpuekit.survey.long_tables import flag_short_key
-from cpuekit.survey.wanted import catch_columns, wanted_columns
+from cpuekit.survey.required_columns import catch_columns, wanted_columns
 from cpuekit.tables.audit import NOT_KEPT, SAME_SET
 from cpuekit.tables.derived import report_derived
 from cpuekit.tables.levels import level_numbers, varies_within

@@ -16,7 +16,7 @@ from cpuekit.errors import InputError, Problems
 from cpuekit.parameters.data import Grid, Source
 from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.schema import Parameters, place_of
-from cpuekit.survey.wanted import (
+from cpuekit.survey.required_columns import (
     catch_columns,
     catch_table,
     grid_formulas,

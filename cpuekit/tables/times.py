@@ -83,10 +83,12 @@ def _read_date_parts(table: Table, names: list[str], years: np.ndarray | None) -
 
 
 def _check_against_years(table: Table, name: str, year: np.ndarray, years: np.ndarray, other_cure: str) -> None:
-    astray = np.abs(year - years) > 1
-    if astray.sum() > np.isfinite(year).sum() / 2:
-        table.refuse(name, astray, "the dates disagree with the year column", f"Check both columns, or {other_cure}.")
-    table.record("flag", f"{name}: the date is more than a year from the year column", astray)
+    other_year = np.abs(year - years) > 1
+    if other_year.sum() > np.isfinite(year).sum() / 2:
+        table.refuse(
+            name, other_year, "the dates disagree with the year column", f"Check both columns, or {other_cure}."
+        )
+    table.record("flag", f"{name}: the date is more than a year from the year column", other_year)
 
 
 def _to_utc(table: Table, name: str, local: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:

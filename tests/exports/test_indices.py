@@ -6,7 +6,7 @@ import pytest
 
 from cpuekit.exports.indices import assessment_files, fleet_clashes
 from cpuekit.exports.table import export_table
-from cpuekit.index.combine import log_scale_se
+from cpuekit.index.estimate.least_squares_means import log_scale_se
 
 
 def series(years, index, cv, /, **options):

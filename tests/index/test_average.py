@@ -7,8 +7,8 @@ from helpers import fitted, make, named, own_template, settings, simulated, stan
 from numpy.testing import assert_allclose
 
 import cpuekit
-from cpuekit.index import average
-from cpuekit.index.coverage import area_weights
+from cpuekit.index.estimate import average
+from cpuekit.index.estimate.coverage import area_weights
 from cpuekit.parameters.write import as_yaml
 
 SETS = simulated()

@@ -10,8 +10,8 @@ from helpers import PAPER, assert_holds
 from numpy.testing import assert_allclose
 
 import cpuekit
-from cpuekit.index.series_comparison import common_scale
-from cpuekit.models.hierarchy import posterior, split_r_hat, variant_levels
+from cpuekit.index.several.agreement import common_scale
+from cpuekit.models.conn_sampler import posterior, split_r_hat, variant_levels
 from cpuekit.parameters.validate import validate
 
 YEARS = np.arange(1990, 2010)

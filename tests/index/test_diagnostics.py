@@ -7,10 +7,10 @@ from scipy import stats
 from scipy.special import expit
 
 import cpuekit
-from cpuekit.index import diagnostics
-from cpuekit.index.influence import annual_influence, step_indices
-from cpuekit.index.residuals import expected_zeros, proportions_positive, quantile_residuals
-from cpuekit.index.stability import retrospective, sensitivity
+from cpuekit.index.diagnostics import diagnose as diagnostics
+from cpuekit.index.diagnostics.influence import annual_influence, step_indices
+from cpuekit.index.diagnostics.residuals import expected_zeros, proportions_positive, quantile_residuals
+from cpuekit.index.diagnostics.stability import retrospective, sensitivity
 
 SETS = simulated(years=8)
 RESULT = standardize(SETS, ["area", "noise"], model=named("area", "noise"))

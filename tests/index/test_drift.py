@@ -8,8 +8,8 @@ import statsmodels.formula.api as smf
 from helpers import assert_holds, fitted, named, simulated
 from numpy.testing import assert_allclose
 
-from cpuekit.index import areas
-from cpuekit.index.areas import area_trends
+from cpuekit.index.diagnostics import areas
+from cpuekit.index.diagnostics.areas import area_trends
 from cpuekit.survey.conditions import day_in_words
 from cpuekit.survey.periods import mean_position, periods, step_between
 

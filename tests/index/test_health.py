@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from survey.test_checks import TRIPS as DATA_TRIPS
 
 from cpuekit.errors import FitError
-from cpuekit.index import bootstrap
+from cpuekit.index.estimate import bootstrap
 from cpuekit.models.sandwich import sandwich_variances
 
 SETS = simulated(seed=3, trend=0)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.special import hyp0f1
 
 import cpuekit
-from cpuekit.index.yearly import index_table
+from cpuekit.index.estimate.yearly import index_table
 from cpuekit.models import mixed, solver
 
 FAMILIES = ["delta-lognormal", "delta-poisson", "delta-gamma", "negative-binomial", "tweedie"]

@@ -6,7 +6,7 @@ import pytest
 from helpers import EXAMPLES, example, standardize
 from numpy.testing import assert_allclose
 
-from cpuekit.index.combine import confidence_limits
+from cpuekit.index.estimate.least_squares_means import confidence_limits
 from cpuekit.index.standardize import index_of
 
 

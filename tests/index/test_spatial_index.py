@@ -14,8 +14,8 @@ from spatial_helpers import cells, finding, fit_spatial, in_degrees, patchy, tru
 
 import cpuekit
 from cpuekit import limits
-from cpuekit.index.influence import term_effects
-from cpuekit.index.residuals import quantile_residuals
+from cpuekit.index.diagnostics.influence import term_effects
+from cpuekit.index.diagnostics.residuals import quantile_residuals
 from cpuekit.models.spatial import fit as field_fit
 from cpuekit.models.spatial import search
 from cpuekit.models.spatial.laplace import laplace

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from cpuekit.index.combine import finney
+from cpuekit.index.estimate.least_squares_means import finney
 from cpuekit.models import tweedie
 from cpuekit.models.collinearity import independent_columns
 from cpuekit.models.design import Design

@@ -81,7 +81,7 @@ def test_tweedie_agrees_with_mgcv(sets):
 def test_smooths_agree_with_mgcv(sets, part):
     result = standardize(sets, FACTORS, "effort", model=named("curve"))
     assert_year_effects(result.parts[part], f"smooth {part}", 1e-3)
-    assert_allclose(result.parts[part].fit.spent.sum(), peer(f"smooth {part}", "edf"), atol=0.01)
+    assert_allclose(result.parts[part].fit.column_df.sum(), peer(f"smooth {part}", "edf"), atol=0.01)
     assert set(result.type3.query("term == 'curve'")["note"]) == {"approximate"}
 
 

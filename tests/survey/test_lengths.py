@@ -6,7 +6,7 @@ import pytest
 from helpers import PAPER, assert_holds, audited, read, refusal
 from numpy.testing import assert_allclose
 
-from cpuekit.index.design_based import design_index
+from cpuekit.index.estimate.design_based import design_index
 from cpuekit.survey.compositions import composition, length_bins, lengths_by_year, weighted_lengths
 from cpuekit.survey.units import size_class_words
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cpuekit.index.health.findings import Findings, record_of
-from cpuekit.index.parts import Part
+from cpuekit.index.model.parts import Part
 from cpuekit.models.fit import pearson_squares
 from cpuekit.models.sandwich import sandwich_variances
 from cpuekit.words import family_name

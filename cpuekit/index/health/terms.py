@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cpuekit.index.coverage import area_weights
+from cpuekit.index.estimate.coverage import area_weights
+from cpuekit.index.estimate.yearly import SEPARATED
 from cpuekit.index.health.findings import Findings
-from cpuekit.index.parts import Part
-from cpuekit.index.samples import constant_factors, term_values
-from cpuekit.index.yearly import SEPARATED
+from cpuekit.index.model.parts import Part
+from cpuekit.index.model.samples import constant_factors, term_values
 from cpuekit.models.likelihood import POWER_RANGE, THETA_RANGE
 from cpuekit.models.margins import overlapping_terms, variance_inflation
 from cpuekit.survey.conditions import is_of_date

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.index.health.findings import Findings, record_of
-from cpuekit.index.parts import amount_part, factors_in
+from cpuekit.index.model.parts import amount_part, factors_in
 from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.words import listed, year_spans
 
@@ -25,12 +25,12 @@ def distorted(both_margins: pd.DataFrame) -> pd.DataFrame:
 
 
 def distorted_years(result: "Result") -> Findings:
-    if result.model.margins == "average" or (astray := distorted(result.both_margins)).empty:
+    if result.model.margins == "average" or (distorted_in := distorted(result.both_margins)).empty:
         return
-    worst = astray.iloc[0]
+    worst = distorted_in.iloc[0]
     finding = (
         f"The index at {result.model.margins} margins departs from the average of the same model's predictions by "
-        f"over a factor of {MOST_DISTORTION} in {year_spans(astray['year'])}; in {worst['year']:.0f} it is "
+        f"over a factor of {MOST_DISTORTION} in {year_spans(distorted_in['year'])}; in {worst['year']:.0f} it is "
         f"{worst['factor']:.2f} times too {'high' if worst['ratio'] > 1 else 'low'}. {_cause(result)}"
     )
     yield finding, "Set model.margins to average. Keep these margins only to continue a series that used them."

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cpuekit.index.design_based import design_index
+from cpuekit.index.estimate.design_based import design_index
 from cpuekit.index.spatial.result import SpatialResult
 
 MOST_YEARS, MOST_PERIODS = 9, 6  # up to the first, each year is a period

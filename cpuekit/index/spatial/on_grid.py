@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cpuekit.index.parts import Part
-from cpuekit.index.samples import term_values
+from cpuekit.index.model.parts import Part
+from cpuekit.index.model.samples import term_values
 from cpuekit.models.sample import Curve, Levels
 from cpuekit.survey.observations import Observations
 from cpuekit.survey.spatial.grid import Grid

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from cpuekit import limits
 from cpuekit.errors import FitError
-from cpuekit.index.parts import Part
+from cpuekit.index.model.parts import Part
 from cpuekit.models.design import Design
 from cpuekit.models.fit import spread
 from cpuekit.models.margins import present_levels

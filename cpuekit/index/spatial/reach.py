@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from cpuekit.index.coverage import LEAST_COVERED
+from cpuekit.index.estimate.coverage import LEAST_COVERED
 from cpuekit.survey.observations import Observations
 from cpuekit.survey.spatial.domain import Domain
 

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cpuekit.index.combine import Estimates
+from cpuekit.index.estimate.least_squares_means import Estimates
+from cpuekit.index.estimate.yearly import index_table, with_partial_years
 from cpuekit.index.result import Result
 from cpuekit.index.spatial.health import spatial_checks
 from cpuekit.index.spatial.parts import FIELDS, SpatialPart
 from cpuekit.index.spatial.reach import thinly_covered
 from cpuekit.index.spatial.second_mesh import SecondMesh, refit_on_second_mesh
 from cpuekit.index.spatial.totals import Surface, fit_surface
-from cpuekit.index.yearly import index_table, with_partial_years
 from cpuekit.survey.checks import check_table, data_checks
 from cpuekit.survey.spatial.domain import Domain
 

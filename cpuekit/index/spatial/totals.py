@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from cpuekit.errors import FitError
-from cpuekit.index.parts import Part, amount_part
+from cpuekit.index.model.parts import Part, amount_part
 from cpuekit.index.spatial.on_grid import terms_on_grid
 from cpuekit.index.spatial.parts import SpatialPart, fit_spatial_part
 from cpuekit.models.spatial.mesh import Mesh

@@ -1,0 +1,65 @@
+"""The appendix's analyses, each run unless it is switched off or the data are too large for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.index.diagnostics.areas import AreaTrends, area_trends
+from cpuekit.index.diagnostics.influence import annual_influence, step_indices
+from cpuekit.index.diagnostics.residuals import quantile_residuals
+from cpuekit.index.diagnostics.stability import Runs, retrospective, sensitivity
+from cpuekit.index.result import Result
+from cpuekit.index.spatial.result import SpatialResult
+
+MOST_OBSERVATIONS = 200_000
+MOST_COLUMNS = 1_000
+_REFITTING = ("steps", "retrospective", "sensitivity")
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnostics:
+    steps: pd.DataFrame | None
+    influence: pd.DataFrame | None
+    residuals: np.ndarray | None
+    retrospective: Runs | None
+    sensitivity: Runs | None
+    too_slow: list[str]
+    margins: pd.DataFrame | None
+    spatial: SpatialResult | None = None  # for its second mesh
+    areas: AreaTrends | None = None
+
+    def __repr__(self) -> str:
+        done = [name for name, value in vars(self).items() if value is not None and name != "too_slow"]
+        return f"Diagnostics: {', '.join(done) or 'none'}"
+
+    def _repr_html_(self) -> str:
+        runs = filter(None, [self.sensitivity, self.retrospective])
+        return f"<p>{self!r}</p>" + "".join(r.summary.to_html(index=False, float_format="{:.3f}".format) for r in runs)
+
+
+def diagnose(result: Result) -> Diagnostics:
+    """Steps, influence, trends by area, residuals, retrospective and sensitivity runs, as `appendix` asks."""
+    switches = result.parameters.appendix
+    if isinstance(result, SpatialResult):  # each peel is a whole spatial fit, so they wait to be asked for
+        residuals = quantile_residuals(result) if switches.residuals else None
+        peels = retrospective(result) if switches.retrospective is True else None
+        return Diagnostics(None, None, residuals, peels, None, [], None, result)
+    columns = max(
+        part.design.width + sum(part.design.sample.levels[name] for name in part.fit.variances)
+        for part in result.parts.values()
+    )
+    large = len(result.observations) > MOST_OBSERVATIONS or columns > MOST_COLUMNS
+    asked = ["sensitivity"] if switches.bootstrap else []
+    too_slow = [name for name in _REFITTING if large and getattr(switches, name) == "auto" and name not in asked]
+    wanted = {name for name, switch in switches if switch and name not in too_slow}
+    return Diagnostics(
+        steps=step_indices(result) if "steps" in wanted else None,
+        influence=annual_influence(result) if "influence" in wanted else None,
+        residuals=quantile_residuals(result) if "residuals" in wanted else None,
+        retrospective=retrospective(result) if "retrospective" in wanted else None,
+        sensitivity=sensitivity(result, switches.bootstrap) if "sensitivity" in wanted else None,
+        too_slow=too_slow,
+        margins=result.both_margins if switches.sensitivity else None,  # it needs no refit, so it is never too slow
+        areas=area_trends(result) if "influence" in wanted else None,
+    )

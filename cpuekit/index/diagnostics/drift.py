@@ -1,0 +1,95 @@
+"""Whether the survey's date, depth or other conditions have moved with the years, and so could pass for a trend."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.index.model.parts import Part, factors_in
+from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.conditions import DATE, MONTH, is_of_date
+from cpuekit.survey.labels import axis_label
+from cpuekit.survey.read import Survey
+from cpuekit.survey.units import without_unit
+from cpuekit.words import counted
+
+LEAST_CORRELATION = 0.5
+
+
+@dataclass(frozen=True)
+class Drift:
+    """One condition of the survey over the years."""
+
+    name: str  # a factor's, or DATE or MONTH
+    label: str  # with its unit
+    yearly: pd.DataFrame  # year, n_sets, mean, q10 and q90
+    correlation: float  # of the yearly mean with year
+    change: float  # of the line through the yearly means, from the first year to the last
+    within_sd: float
+    modelled: bool
+
+    @property
+    def is_date(self) -> bool:
+        return self.name in (DATE, MONTH)
+
+    @property
+    def trends(self) -> bool:
+        return bool(abs(self.correlation) > LEAST_CORRELATION)
+
+    @property
+    def drifts(self) -> bool:
+        return self.trends and bool(abs(self.change) > self.within_sd)
+
+    @property
+    def measure(self) -> str:
+        return without_unit(self.label)[0]
+
+    @property
+    def movement(self) -> str:
+        """'became 23 days earlier' or 'rose by 12 m'."""
+        if self.is_date:
+            days = counted(round(abs(self.change)), "day") if abs(self.change) > 0.5 else "under a day"
+            return f"became {days} {'later' if self.change > 0 else 'earlier'}"
+        size = np.format_float_positional(abs(self.change), 2, fractional=False, trim="-")
+        return f"{'rose' if self.change > 0 else 'fell'} by {size}{without_unit(self.label)[1]}"
+
+
+def drifts(survey: Survey, parts: Mapping[str, Part]) -> list[Drift]:
+    parameters, found = survey.parameters, []
+    fitted = factors_in(parameters, parts)
+    for name, values in survey.conditions.items():
+        by_year = values.groupby(survey.sets["year"])
+        yearly = by_year.agg(n_sets="count", mean="mean", variance="var").dropna(subset="mean")
+        if len(yearly) < 2 or values.min() == values.max():
+            continue
+        yearly[["q10", "q90"]] = by_year.quantile([0.1, 0.9]).unstack()
+        year, mean = yearly.index.to_numpy(float), yearly["mean"].to_numpy()
+        varies = np.ptp(mean) > 1e-9 * (values.max() - values.min())
+        df = yearly["n_sets"] - 1
+        drift = Drift(
+            name=name,
+            label="date" if name in (DATE, MONTH) else axis_label(parameters, name),
+            yearly=yearly.drop(columns="variance").reset_index(),
+            correlation=np.corrcoef(year, mean)[0, 1] if varies else 0.0,
+            change=np.polyfit(year - year[0], mean, 1)[0] * np.ptp(year) if varies else 0.0,
+            within_sd=np.sqrt((df * yearly["variance"]).sum() / max(df.sum(), 1)),
+            modelled=_in_fields(parameters, name) or any(_holds(parameters, factor, name) for factor in fitted),
+        )
+        found.append(drift)
+    return found
+
+
+def _in_fields(parameters: Parameters, condition: str) -> bool:
+    """A spatial model holds the position."""
+    roles, factor = parameters.data.columns, parameters.factors.get(condition)
+    position = {str(getattr(roles, role)).casefold() for role in roles.given("latitude", "longitude", "x", "y")}
+    return bool(parameters.model.spatial and factor and str(factor.column).casefold() in position)
+
+
+def _holds(parameters: Parameters, factor: str, condition: str) -> bool:
+    """Bands and a smooth of one column stand for each other."""
+    if condition in (DATE, MONTH):
+        return is_of_date(parameters, factor)
+    sources = {(str(f.column).casefold(), f.part) for f in (parameters.factors[factor], parameters.factors[condition])}
+    return len(sources) == 1

@@ -1,0 +1,83 @@
+"""Why the standardized index differs from the nominal one (Bentley et al. 2012)."""
+
+from itertools import chain, zip_longest
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.errors import FitError
+from cpuekit.index.estimate.yearly import index_table
+from cpuekit.index.model.parts import fit_model
+from cpuekit.index.model.samples import term_values
+from cpuekit.index.result import Result
+from cpuekit.models.margins import centred_effect, present_levels
+from cpuekit.survey.summary import as_levels
+
+
+def other_terms(result: Result) -> list[str]:
+    """The terms besides year, in order of entry, taking the parts in turn; interactions come last."""
+    names = chain.from_iterable(zip_longest(*result.terms.values()))
+    terms = [name for name in dict.fromkeys(names) if name not in (None, "year")]
+    return sorted(terms, key=lambda term: len(result.parameters.factors_of(term)))
+
+
+def step_indices(result: Result) -> pd.DataFrame:
+    """The relative index with year alone, then as each term is added to the parts that hold it."""
+    fixed = result.model.model_copy(update={"random": [], "variance": "lo"})
+    added = other_terms(result)
+    steps = [(" + ".join(["year", *added[:k]]), added[:k]) for k in range(len(added) + 1)]
+    tables, random = [], any(part.fit.variances for part in result.parts.values())
+    for label, names in steps if random else steps[:-1]:
+        terms = {part: [name for name in own if name in names] for part, own in result.terms.items()}
+        try:
+            table = index_table(result.observations, fit_model(result.observations, terms, fixed), fixed)
+            tables.append(table[["year", "relative"]].assign(model=label, note=""))
+        except FitError as error:
+            tables.append(result.index[["year"]].assign(relative=np.nan, model=label, note=f"failed: {error}"))
+    last = f"{steps[-1][0]} + random terms" if random else steps[-1][0]
+    tables.append(result.index[["year", "relative"]].assign(model=last, note=""))
+    return pd.concat(dict(enumerate(tables, 1)), names=["step"]).reset_index("step")[
+        ["step", "model", "year", "relative", "note"]
+    ]
+
+
+def annual_influence(result: Result) -> pd.DataFrame:
+    """exp(d), d being a term's centred contribution averaged over a year; overall, exp(mean |d|) - 1."""
+    tables = []
+    for part in (part for part in result.parts.values() if len(part.rows)):
+        years = result.observations.table["year"].to_numpy()[part.rows]
+        for term in (term for term in part.design.terms if term.name != "year"):
+            contribution = part.design.contribution(term, part.fit.coefficients)
+            d = pd.Series(contribution - contribution.mean()).groupby(years).mean()
+            line = {"part": part.name, "term": term.name, "year": d.index, "influence": np.exp(d.to_numpy())}
+            tables.append(pd.DataFrame(line | {"overall": np.expm1(d.abs().mean())}))
+    return pd.concat(tables) if tables else pd.DataFrame(columns=["part", "term", "year", "influence", "overall"])
+
+
+def term_effects(result: Result, points: int = 60) -> pd.DataFrame:
+    """Each term's centred effect on the link scale: at every level of a factor, and along the range of a covariate."""
+    tables = []
+    for part in (part for part in result.parts.values() if len(part.rows)):
+        for name in (name for name in part.terms if name != "year"):
+            if name in part.design.sample.levels:
+                at = present_levels(part.design, name)
+                where = {"level": term_values(result.observations, name).cat.categories[at].astype(str)}
+            else:
+                values = part.design.sample.variables[name]
+                at = np.linspace(values.min(), values.max(), points)
+                where = {"value": at}
+            effect, se = centred_effect(part.design, part.fit_under(result.model.margins), name, at)
+            tables.append(pd.DataFrame({"part": part.name, "term": name, **where, "effect": effect, "se": se}))
+    columns = ["part", "term", "level", "value", "effect", "se"]
+    return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(columns=columns)
+
+
+def yearly_shares(result: Result, term: str, part: str) -> pd.DataFrame:
+    """The share of each year's fitted observations (rows) at each level of a term (columns)."""
+    rows = result.parts[part].rows
+    levels, years = (
+        as_levels(term_values(result.observations, term)).iloc[rows],
+        result.observations.table["year"].iloc[rows],
+    )
+    counts = levels.groupby([years, levels], observed=False).size().unstack().rename(columns=str)
+    return counts.div(counts.sum(axis=1), axis=0)

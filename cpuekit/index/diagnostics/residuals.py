@@ -1,0 +1,112 @@
+"""How well the model fits: each part's own residuals, and quantile residuals of the whole (Dunn and Smyth 1996)."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cpuekit.index.model.parts import Part, amount_part
+from cpuekit.index.model.samples import term_values
+from cpuekit.index.result import Result
+from cpuekit.models import tweedie
+from cpuekit.survey.summary import as_levels
+
+
+def presence_probability(result: Result) -> np.ndarray:
+    """The fitted chance of a catch in each observation. One that separation set aside is fitted exactly."""
+    chance = (result.observations.table["catch"].to_numpy() > 0) * 1.0
+    if part := result.parts.get("presence"):
+        chance[part.rows] = part.family.mean(part.fit.eta)
+    elif part := result.parts.get("catch"):
+        mean, shape = np.exp(part.fit.eta), part.family.shape
+        if part.family.name == "tweedie":
+            chance[part.rows] = 1 - tweedie.zero_probability(mean, shape, part.family.dispersion or 1)
+        else:
+            chance[part.rows] = -np.expm1(-shape * np.log1p(mean / shape))
+    return chance
+
+
+def proportions_positive(result: Result) -> pd.DataFrame:
+    """Observed and predicted, at each level of each factor."""
+    rows = pd.DataFrame({"observed": result.observations.table["catch"] > 0, "predicted": presence_probability(result)})
+    tables = {}
+    for name, values in result.observations.factors.items():
+        by_level = rows.groupby(as_levels(values).rename("level"), observed=True)
+        tables[name] = by_level.mean().assign(n_obs=by_level.size()).rename(index=str)
+    return pd.concat(tables, names=["factor", "level"]).reset_index()
+
+
+def part_residuals(part: Part) -> np.ndarray:
+    """Deviance residuals; for the lognormal these are the ordinary residuals of log CPUE."""
+    return np.nan_to_num(part.family.statsmodels.resid_dev(part.design.sample.y, part.family.mean(part.fit.eta)))
+
+
+def grouped_residuals(result: Result, factor: str) -> tuple[pd.Series, np.ndarray]:
+    """Pearson residuals of the presence part, for groups alike in its terms and in `factor`; and each group's level.
+
+    A single observation's residual only says whether it was positive.
+    """
+    part = result.parts["presence"]
+    p = part.family.mean(part.fit.eta)
+    levels = {name: as_levels(term_values(result.observations, name)).iloc[part.rows] for name in [*part.terms, factor]}
+    group = np.zeros(len(p), np.int64)
+    for values in levels.values():
+        group = pd.factorize(group * len(values.cat.categories) + values.cat.codes.to_numpy())[0]
+    member = np.zeros(group.max() + 1, int)
+    member[group] = np.arange(len(p))
+    residuals = np.bincount(group, part.design.sample.y - p) / np.sqrt(np.bincount(group, p * (1 - p)))
+    return levels[factor].iloc[member], residuals
+
+
+def quantile_residuals(result: Result) -> np.ndarray:
+    """One for each observation; standard normal if the model is right."""
+    part, chance = amount_part(result.parts), presence_probability(result)
+    below, at = np.zeros(len(chance)), 1 - chance
+    lower, upper = _distribution(part)
+    if result.model.is_delta:
+        zero = 1 - chance[part.rows]
+        lower, upper = zero + (1 - zero) * lower, zero + (1 - zero) * upper
+    below[part.rows], at[part.rows] = lower, upper
+    uniform = np.random.default_rng(result.parameters.seed).uniform(below, np.maximum(at, below))
+    return special.ndtri(np.clip(uniform, 1e-15, 1 - 1e-15))
+
+
+def _distribution(part: Part) -> tuple[np.ndarray, np.ndarray]:
+    """The part's distribution function just below each observation, and at it."""
+    y, family, mean = part.design.sample.y, part.family, part.family.mean(part.fit.eta)
+    if family.name in ("normal", "gamma"):
+        if (phi := part.fit.dispersion) == 0:
+            return np.zeros(len(y)), np.ones(len(y))
+        at = (
+            special.ndtr((y - mean) / np.sqrt(phi))
+            if family.name == "normal"
+            else special.gammainc(1 / phi, y / mean / phi)
+        )
+        return at, at
+    if family.name == "tweedie":
+        at = tweedie.distribution(y, mean, family.shape, family.dispersion or 1)
+        return np.where(y > 0, at, 0), at
+    count = np.where(y > 0, np.maximum(np.round(y), 1), 0)  # calibration leaves counts fractional
+    if family.name == "poisson":  # given a catch above zero
+        some = -np.expm1(-mean)
+        return 1 - special.pdtrc(count - 1, mean) / some, 1 - special.pdtrc(count, mean) / some
+    success = family.shape / (family.shape + mean)
+    below = np.where(count > 0, special.betainc(family.shape, np.maximum(count, 1), success), 0)
+    return below, special.betainc(family.shape, count + 1, success)
+
+
+def expected_zeros(result: Result) -> pd.DataFrame:
+    table, chance = result.observations.table, presence_probability(result)
+    rows = {"n_obs": 1, "observed": table["catch"] == 0, "expected": 1 - chance, "sd": chance * (1 - chance)}
+    years = pd.DataFrame(rows).groupby(table["year"]).sum()
+    return years.assign(sd=np.sqrt(years["sd"])).reset_index()
+
+
+def residuals_by_level(result: Result, residuals: np.ndarray) -> pd.DataFrame:
+    tables = {
+        name: pd.Series(residuals)
+        .groupby(as_levels(values), observed=True)
+        .agg(n_obs="size", mean="mean", sd="std")
+        .rename(index=str)
+        for name, values in result.observations.factors.items()
+    }
+    return pd.concat(tables, names=["factor", "level"]).reset_index()

@@ -1,0 +1,84 @@
+"""The index table: what was observed each year, beside what the model gives."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.errors import FitError
+from cpuekit.index.estimate.least_squares_means import Estimates, confidence_limits, log_scale_se
+from cpuekit.index.estimate.margins import estimator
+from cpuekit.index.model.parts import Part
+from cpuekit.parameters.schema import Model
+from cpuekit.survey.observations import Observations
+
+NO_CATCH, SEPARATED = "no catch", "no index: its observations were separated by other factors"
+PARTLY_SAMPLED = "under half of the survey was covered"
+
+
+def index_table(
+    observations: Observations,
+    parts: Mapping[str, Part],
+    model: Model,
+    resampled: pd.Series | None = None,
+    known: Estimates | None = None,
+) -> pd.DataFrame:
+    """One row for each sampled year. `resampled` is the bootstrap's variance; `known` saves estimating again."""
+    table = _observed(observations)
+    estimates = (known or estimator(observations, parts, model.margins)(parts)).table.reindex(table.index)
+    index = estimates["index"]
+    if index.count() < 2:
+        raise FitError(
+            "Fewer than two years have an index once the levels that are all zero or all positive are set aside. "
+            "Name fewer terms, or merge sparse levels with `groups` or `breaks`."
+            + ("" if model.margins == "average" else " Where some level always has a catch, use `margins: average`.")
+        )
+    variances = {"lo": estimates["var_lo"], "goodman": estimates["var_goodman"], "bootstrap": resampled}
+    cvs = {name: np.sqrt(v.where(v >= 0)) / index for name, v in variances.items() if v is not None}
+    cv = cvs[model.variance]
+    table["index"] = index
+    table["lcl"], table["ucl"] = confidence_limits(index, cv, model.limits)
+    table = table.assign(cv=cv, cv_lo=cvs["lo"], cv_goodman=cvs["goodman"], se_log=log_scale_se(cv))
+    table[["relative", "relative_lcl", "relative_ucl"]] = table[["index", "lcl", "ucl"]].to_numpy() / index.mean()
+
+    relative = table["nominal_relative"] = table["nominal"] / table["nominal"].mean()
+    table["nominal_cv"] = table.pop("nominal_se") / table["nominal"].where(table["nominal"] > 0)
+    limits = confidence_limits(relative, table["nominal_cv"], model.limits)
+    table["nominal_relative_lcl"], table["nominal_relative_ucl"] = limits
+    if model.is_delta:
+        table = table.assign(presence=estimates["p"], positive=estimates["c"])
+
+    certain = table.index.isin(parts["presence"].certain_years if "presence" in parts else [])
+    where = " wherever the species occurs" if (estimates["p"][certain] < 1 - 1e-9).any() else ""
+    notes = {
+        NO_CATCH: table["n_pos"] == 0,
+        SEPARATED: index.isna() & (table["n_pos"] > 0),
+        f"all positive, so p = 1{where}": certain & (table["prop_pos"] == 1),
+        f"all positive once levels with no catch are set aside, so p = 1{where}": certain & (table["prop_pos"] < 1),
+        "one positive observation": index.notna() & (table["n_pos"] == 1),
+        "no CV: the variance is negative": index.notna() & cv.isna(),
+    }
+    table["note"] = ["; ".join(np.array(list(notes))[applies]) for applies in np.column_stack(list(notes.values()))]
+    return table.reset_index(drop=True)
+
+
+def with_partial_years(table: pd.DataFrame, partial: pd.DataFrame) -> pd.DataFrame:
+    marked = table["year"].isin(partial["year"]) & table["index"].notna()
+    return table.assign(note=table["note"].mask(marked, (table["note"] + f"; {PARTLY_SAMPLED}").str.removeprefix("; ")))
+
+
+def _observed(observations: Observations) -> pd.DataFrame:
+    rows = observations.table.assign(cpue=observations.cpue, positive=observations.table["catch"] > 0)
+    by_year = rows.groupby(observations.factors["year"].cat.codes.to_numpy(int))
+    return pd.DataFrame(
+        {
+            "year": by_year["year"].first(),
+            "n_sets": by_year["n_sets"].sum(),
+            "catch": by_year["catch"].sum(),
+            "n_obs": by_year.size(),
+            "n_pos": by_year["positive"].sum(),
+            "prop_pos": by_year["positive"].mean(),
+            "nominal": by_year["cpue"].mean(),
+            "nominal_se": by_year["cpue"].sem(),
+        }
+    )

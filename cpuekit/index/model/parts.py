@@ -1,0 +1,189 @@
+"""The final fit of each part."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from statsmodels.genmod.generalized_linear_model import GLMResults
+
+from cpuekit.errors import FitError, InputError
+from cpuekit.index.model.samples import distinct_terms, part_family, part_names, part_sample, term_values
+from cpuekit.models.design import Design
+from cpuekit.models.families import Family
+from cpuekit.models.fit import Fit, fit_record, statsmodels_record
+from cpuekit.models.likelihood import fit_with_shape
+from cpuekit.models.margins import confounded, marginal_means
+from cpuekit.models.mixed import add_random, adds_rank
+from cpuekit.models.sample import Sample
+from cpuekit.models.selection import why_not_estimable
+from cpuekit.models.separation import FiniteFit, Separation, fit_finite
+from cpuekit.parameters.rules import fixed_term_rules
+from cpuekit.parameters.schema import Model, Parameters
+from cpuekit.survey.observations import Observations
+from cpuekit.words import counted, listed, quoted
+
+
+@dataclass(frozen=True, repr=False)
+class Part:
+    name: str  # presence, positive or catch
+    family: Family
+    terms: list[str]
+    covered: np.ndarray  # the observations that the part was given
+    finite: FiniteFit
+    fit: Fit
+    left_out: Sequence[str] = ()  # random terms with no estimable variance
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The observations that were fitted."""
+        return self.covered[self.separation.fitted]
+
+    @property
+    def design(self) -> Design:
+        return self.finite.design
+
+    @property
+    def separation(self) -> Separation:
+        return self.finite.separation
+
+    @property
+    def results(self) -> GLMResults | None:
+        """statsmodels' results; None with smooths or random terms, and for a design too large for a dense matrix."""
+        return self.fit.results
+
+    @property
+    def formula(self) -> str:
+        smooths = [term.name for term in self.design.smooths]
+        fixed = [f"s({name})" if name in smooths else name for name in self.terms]
+        return " + ".join([*fixed, *(f"(1 | {name})" for name in self.fit.variances)])
+
+    @property
+    def certain_years(self) -> list[int]:
+        """The codes of the years that left the fit as all positive."""
+        return [code for (name, code), positive in self.separation.levels.items() if name == "year" and positive]
+
+    def fit_under(self, margins: str) -> Fit:
+        """The SAS method scales the binomial's covariance. The averaged index does not: 0/1 data cannot be
+        overdispersed, and one stray catch can multiply Pearson's scale a hundredfold."""
+        return self.fit.unscaled() if margins == "average" and self.family.name == "binomial" else self.fit
+
+    def year_means(self, margins: str) -> pd.DataFrame:
+        return marginal_means(self.design, self.fit, "year", equal=margins == "equal")
+
+    def __repr__(self) -> str:
+        return f"<{self.family.name}: {self.formula}, n = {len(self.rows):,}, dispersion = {self.fit.dispersion:.4g}>"
+
+
+def amount_part(parts: Mapping[str, Part]) -> Part:
+    """The part that models how much was caught."""
+    return parts["catch"] if "catch" in parts else parts["positive"]
+
+
+def factors_in(parameters: Parameters, parts: Mapping[str, Part]) -> set[str]:
+    """The declared factors that some term holds, fixed or random."""
+    terms = {term for part in parts.values() for term in [*part.terms, *part.fit.variances]}
+    return {name for term in terms for name in parameters.factors_of(term)} - {"year"}
+
+
+def fit_parts(observations: Observations, terms: Mapping[str, Sequence[str]]) -> dict[str, Part]:
+    """Fit each part with these terms; year is implied. statsmodels makes the fits wherever it can."""
+    parameters = observations.survey.parameters
+    named = [(part, term) for part, own in terms.items() for term in own]
+    if broken := [f"{part}: {text}" for part, term in named for _, text in fixed_term_rules(parameters, term, ())]:
+        raise InputError(*broken)
+    return fit_model(observations, terms, parameters.model, reported=True)
+
+
+def fit_model(
+    observations: Observations, terms: Mapping[str, Sequence[str]], model: Model, reported: bool = False
+) -> dict[str, Part]:
+    parts = {}
+    for name in part_names(observations, model):
+        named = distinct_terms(observations.survey.parameters, terms.get(name, []))
+        named = named if "year" in named else ["year", *named]
+        covered, sample = part_sample(observations, name, model, named)
+        family, finite = fit_with_shape(sample, _year_first(named), part_family(name, model))
+        labels = _column_names(observations, finite.design) if reported else None
+        parts[name] = _finish(name, family, named, np.flatnonzero(covered), finite, model.random, labels)
+        finite.design.sample.forget()
+    return parts
+
+
+def refit_part(part: Part, sample: Sample, rows: np.ndarray) -> Part:
+    """The same terms on other rows, with theta, power and smoothing held."""
+    known = part.finite
+    finite = fit_finite(sample, _year_first(part.terms), part.family, known.solution.smoothing, known.warm_start, 1e-4)
+    return _finish(part.name, part.family, part.terms, rows, finite, list(part.fit.variances), None)
+
+
+def _year_first(terms: list[str]) -> list[str]:
+    return list(dict.fromkeys(["year", *terms]))
+
+
+def _finish(
+    name: str,
+    family: Family,
+    terms: list[str],
+    rows: np.ndarray,
+    finite: FiniteFit,
+    random: list[str],
+    labels: list[str] | None,
+) -> Part:
+    design, solution = finite.design, finite.solution
+    if not solution.converged:
+        raise FitError(
+            f"The {name} part ({' + '.join(terms)}) did not converge. Merge sparse levels with `groups` or `breaks`, "
+            "name fewer terms, or try another family."
+        )
+    left_out = [term for term in random if len(design.sample) and not adds_rank(design, term)]
+    random = [term for term in random if len(design.sample) and term not in left_out]
+    _require_estimable(name, design, random)
+    if labels and not random:
+        fit = statsmodels_record(design, family, solution, labels)
+    else:
+        fit = fit_record(design, family, solution)
+    if random:
+        fit = add_random(design, family, solution, fit, random)
+    if not fit.converged:
+        raise FitError(
+            f"The {name} part did not converge with {listed(map(quoted, random or terms))}. This happens when most "
+            "levels hold few observations, or only zeros. Remove a term, or group its levels."
+        )
+    return Part(name, family, terms, rows, finite, fit, left_out)
+
+
+def _require_estimable(part: str, design: Design, random: list[str]) -> None:
+    sample = design.sample
+    others = [name for name in design.spans if name != "year"]
+    if reason := why_not_estimable(design, "year"):
+        if reason.startswith("confounded"):
+            alone = [name for name in others if confounded(Design(sample, ["year", name]), "year")]
+            raise FitError(
+                f"In the {part} part, {listed(map(quoted, alone or others))} cannot be told apart from year: it is "
+                "confounded with year, so the year means cannot be estimated. Remove it from the named terms; for a "
+                "change of vessel or gear, use data.calibration. If the species is seldom caught, group the levels or "
+                "move the factor to model.random."
+            )
+        blamed = [name for name in others if sample.too_few_values(name)] or list(design.spans)
+        raise FitError(
+            f"The {part} part cannot be fitted with {listed(map(quoted, blamed))} on "
+            f"{counted(len(sample), 'observation')}: "
+            f"{reason}. Name fewer or simpler terms, or use more data."
+        )
+    for name in random:
+        if len(np.unique(sample.variables[name])) == len(sample):
+            raise FitError(
+                f"model.random: {quoted(name)} has a level for every observation in the {part} part, so its variance "
+                "cannot be told from the residual one. Remove it from the list."
+            )
+
+
+def _column_names(observations: Observations, design: Design) -> list[str]:
+    names = ["intercept"]
+    for term in design.terms:
+        values = term_values(observations, term.name)
+        levels = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else None
+        names += [term.name] * term.width if levels is None else [f"{term.name}[{level}]" for level in levels]
+    return names

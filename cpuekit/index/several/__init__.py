@@ -1,0 +1,1 @@
+"""Several indices side by side, and one combined from them."""

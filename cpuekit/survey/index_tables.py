@@ -1,0 +1,105 @@
+"""The tables of other indices: a year, an index and a CV on each row, with an audit of the rows left out."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from cpuekit import limits
+from cpuekit.errors import InputError, Problems
+from cpuekit.parameters.other_indices import Series
+from cpuekit.parameters.schema import SERIES_TABLE, Parameters
+from cpuekit.survey.sources import open_plain_table
+from cpuekit.tables.audit import NOT_KEPT, Audit
+from cpuekit.tables.header import Wanted
+from cpuekit.tables.numbers import MISSING_CURE, read_numbers, round_significant
+from cpuekit.tables.selectors import describe, selected
+from cpuekit.tables.table import Table
+from cpuekit.words import counted, quoted
+
+PERCENT_FROM = 5  # a median CV of 500% is no survey's
+
+
+def read_series_tables(parameters: Parameters, made: Collection[str] = ()) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The series, year, index and cv of every usable row, and the audit. `made` names series that were fitted here."""
+    tables, audit, problems = {}, Audit(), Problems()
+    for name, series in parameters.series.items():
+        place = f"series.{quoted(name)[1:-1]}"
+        try:
+            tables[name] = _read(parameters, name, place, name in made or series.paper is not None, audit)
+        except InputError as error:
+            # The readers' cures speak of the survey's keys.
+            swapped = (text.replace(f"data.{SERIES_TABLE}{name}", place) for text in error.args)
+            problems += [f"{place}: {text.replace('data.missing', f'{place}.missing')}" for text in swapped]
+        audit.problems.clear()
+    problems.stop_if_any()
+    values = pd.concat(tables, names=["series"]).reset_index("series").reset_index(drop=True)
+    if np.ptp(values["year"]) > limits.YEAR_SPAN:
+        first, last = values.loc[values["year"].idxmin()], values.loc[values["year"].idxmax()]
+        raise InputError(
+            f"series: {quoted(first['series'])} starts in {first['year']} and {quoted(last['series'])} ends in "
+            f"{last['year']}. Write every year with four digits."
+        )
+    account = audit.frame()
+    return values, account.assign(table=account["table"].str.removeprefix(SERIES_TABLE))
+
+
+def _read(parameters: Parameters, name: str, place: str, made: bool, audit: Audit) -> pd.DataFrame:
+    series, weighed = parameters.series[name], parameters.combines
+    columns = series.columns
+    table = open_plain_table(parameters, SERIES_TABLE + name, _wanted(series, place, weighed), series.missing, audit)
+    audit.years[table.name] = _plausible(read_numbers(table.quietly(), columns.year))
+    table = table.take(
+        table.account(
+            (f"{NOT_KEPT} ({column}: {describe(selector)})", ~selected(table, column, selector))
+            for column, selector in series.keep.items()
+        )
+    )
+    written, index = read_numbers(table, columns.year), read_numbers(table, columns.index, negative=False)
+    year, present = _plausible(written), index > 0
+    cv = np.full(len(table), np.nan)
+    if columns.cv in table.cells.columns:  # a year that is left out may hold anything there
+        cv[present] = read_numbers(table.take(present), columns.cv, negative=False)
+    audit.problems.stop_if_any()
+
+    table.refuse(columns.year, np.isnan(year) & ~np.isnan(written), "not a year", MISSING_CURE)
+    table.refuse(columns.year, np.isnan(written) & present, "an index with no year", "Fill it in, or remove the row.")
+    repeated = pd.Series(year).duplicated(keep=False).to_numpy() & ~np.isnan(year)
+    cure = "Keep one row for each year. If the table holds several series, pick one with keep."
+    table.refuse(columns.year, repeated, "a year is repeated", cure)
+    no_cv = present & ~(cv > 0) & weighed
+    if weighed and not made:
+        _refuse_bad_cvs(table, series, cv, no_cv)
+    audit.problems.stop_if_any()
+
+    used = table.account([("index is blank", np.isnan(index)), ("index is 0", ~present), ("it has no CV", no_cv)])
+    table.take(used).close_account()
+    if used.sum() < 2:
+        raise InputError(
+            f"{table.label}: {counted(used.sum(), 'year')} with an index above zero, and a series needs two. "
+            "Check its columns and keep, or remove it."
+        )
+    return pd.DataFrame({"year": year, "index": index, "cv": cv})[used].astype({"year": int}).sort_values("year")
+
+
+def _wanted(series: Series, place: str, weighed: bool) -> Wanted:
+    """A series that is only drawn needs no CV, unless its column is named."""
+    needed = {name: f"{place}.columns.{role}" for role, name in series.columns}
+    cures = dict.fromkeys(needed, f"If it has another name, give that under {place}.columns.")
+    if not weighed and series.columns.cv == "cv":
+        del needed["cv"]
+    return Wanted(dict.fromkeys(series.keep, f"{place}.keep") | needed, lambda header: [series.columns.cv], cures)
+
+
+def _plausible(numbers: np.ndarray) -> np.ndarray:
+    years = round_significant(numbers)
+    return np.where((years % 1 == 0) & (years >= 0) & (years <= 9999), years, np.nan)
+
+
+def _refuse_bad_cvs(table: Table, series: Series, cv: np.ndarray, no_cv: np.ndarray) -> None:
+    columns = [series.columns.year, series.columns.cv]
+    cure = "Each year is weighted by its CV. Fill it in, or blank that year's index."
+    table.refuse(columns, no_cv, "an index whose CV is missing or 0", cure)
+    if (cv > 0).any() and np.median(cv[cv > 0]) >= PERCENT_FROM:
+        cure = "Give each as a fraction of the index, such as 0.35."
+        table.refuse(columns, cv >= PERCENT_FROM, "these look like percentages or standard errors, not CVs", cure)
