@@ -2,14 +2,21 @@
 
 import pandas as pd
 
+from cpuekit.checks import Check, check_table
 from cpuekit.diel.gam import Gams
 from cpuekit.diel.groups import ALL
 from cpuekit.diel.validation import MOST_INFLATION
-from cpuekit.survey.checks import Check, check_table, data_checks
+from cpuekit.survey.checks import data_checks
 from cpuekit.survey.read import Survey
 from cpuekit.words import listed
 
 MOST_FROM_ONE_CELL = 0.5
+_TITLES = {
+    "no_estimate": "No estimate",
+    "dominant_cell": "Dominant cell",
+    "gam_validation": "GAM validation",
+    "collinearity": "Collinearity",
+}
 
 
 def diel_health(survey: Survey, catchability: pd.DataFrame, gams: Gams) -> pd.DataFrame:
@@ -44,7 +51,8 @@ def diel_health(survey: Survey, catchability: pd.DataFrame, gams: Gams) -> pd.Da
         ),
     ]
     found = [
-        Check(name, words.format(_culprits(rows)) if len(rows) else "", step) for name, words, rows, step in checks
+        Check(name, _TITLES[name], words.format(_culprits(rows)), step) if len(rows) else Check(name, _TITLES[name])
+        for name, words, rows, step in checks
     ]
     return check_table([*found, *data_checks(survey)])
 

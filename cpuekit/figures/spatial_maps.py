@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from cpuekit.figures.canvas import GREY, INK, TALLEST, frame, legend, shortened, styled
 from cpuekit.figures.coast import draw_coast
-from cpuekit.index.spatial.result import SpatialResult
+from cpuekit.index.result import SpatialResult
 from cpuekit.survey.shoreline import Extent, shorelines
 from cpuekit.survey.spatial.domain import Domain, Mesh
 from cpuekit.survey.units import cpue_unit

@@ -9,7 +9,7 @@ from cpuekit.figures.canvas import BLUE, frame, legend, single, styled
 from cpuekit.figures.indices import overlay
 from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, zero_line
 from cpuekit.figures.spatial_maps import Chart
-from cpuekit.index.spatial.result import SpatialResult
+from cpuekit.index.result import SpatialResult
 from cpuekit.index.spatial.second_mesh import SecondMesh
 
 HEADROOM = 2.0  # an axis ends at this many times the highest line, lest one year's limits dwarf the rest

@@ -1,148 +1,44 @@
-"""An index with its tables."""
+"""What a user holds: a fitted index with its checks."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
-from cpuekit.index.diagnostics.drift import Drift, drifts
-from cpuekit.index.estimate.bootstrap import Bootstrap, bootstrap
-from cpuekit.index.estimate.coverage import partial_years
-from cpuekit.index.estimate.least_squares_means import Estimates
-from cpuekit.index.estimate.margins import both_margins, estimator
-from cpuekit.index.estimate.yearly import index_table, with_partial_years
-from cpuekit.index.health import run_checks
-from cpuekit.index.model.parts import Part
-from cpuekit.index.trend import process_error, trend
-from cpuekit.models.margins import type3_tests
-from cpuekit.parameters.schema import Model, Parameters
-from cpuekit.survey.checks import check_table, data_checks
-from cpuekit.survey.observations import Observations
-from cpuekit.survey.read import Survey
+from cpuekit.checks import Check, check_table, failed_checks
+from cpuekit.index.fitted import FittedIndex
+from cpuekit.index.health import model_checks
+from cpuekit.index.spatial.fitted import SpatialIndex
+from cpuekit.index.spatial.health import spatial_checks
+from cpuekit.survey.checks import data_checks
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
-    index: pd.DataFrame
-    selection: pd.DataFrame
-    parts: Mapping[str, Part]
-    observations: Observations
-    bootstrap: Bootstrap | None
-    parameters: Parameters  # with the margins that were used
-    estimates: Estimates
-    partial_years: pd.DataFrame
-    why_averaged: str  # where the parameters left the margins open and the default would not do
-
-    @property
-    def survey(self) -> Survey:
-        return self.observations.survey
-
-    @property
-    def model(self) -> Model:
-        return self.parameters.model
-
-    @property
-    def averaged(self) -> bool:
-        """Whether the index is a mean of predictions, rather than one prediction at the means."""
-        return self.model.margins == "average"
-
-    @property
-    def terms(self) -> dict[str, list[str]]:
-        return {name: part.terms for name, part in self.parts.items()}
-
-    @property
-    def audit(self) -> pd.DataFrame:
-        return self.survey.audit
-
-    @cached_property
-    def type3(self) -> pd.DataFrame:
-        tables = {
-            name: type3_tests(part.design, part.fit_under(self.model.margins))
-            for name, part in self.parts.items()
-            if len(part.rows)
-        }
-        return pd.concat(tables, names=["part"]).reset_index("part").reset_index(drop=True)
-
-    @cached_property
-    def fit(self) -> pd.DataFrame:
-        return pd.DataFrame([_fit_line(part) for part in self.parts.values()])
-
-    @cached_property
-    def variance_components(self) -> pd.DataFrame:
-        lines: list[tuple[object, ...]] = []
-        for name, part in self.parts.items():
-            for term, variance in part.fit.variances.items():
-                lines.append((name, term, len(np.unique(part.design.sample.variables[term])), variance))
-            if part.fit.variances:
-                lines.append((name, "(residual)", None, part.fit.dispersion))
-        table = pd.DataFrame(lines, columns=["part", "term", "levels", "variance"]).astype({"levels": "Int64"})
-        return table.assign(sd=table["variance"] ** 0.5)
-
-    @cached_property
-    def both_margins(self) -> pd.DataFrame:
-        return both_margins(self.observations, self.parts, self.model.margins, self.estimates)
-
-    @cached_property
-    def trend(self) -> pd.DataFrame:
-        return trend(self.index)
-
-    @cached_property
-    def process_error(self) -> pd.DataFrame:
-        return process_error(self.index)
-
-    @cached_property
-    def drifts(self) -> list[Drift]:
-        return drifts(self.survey, self.parts)
+class Result(FittedIndex):
+    def _model_checks(self) -> list[Check]:
+        return model_checks(self)
 
     @cached_property
     def health(self) -> pd.DataFrame:
         """Every named check: whether it passed and, if not, the culprit and the next step."""
-        return check_table([*run_checks(self), *data_checks(self.survey)])
+        return check_table([*self._model_checks(), *data_checks(self.survey)])
 
     @property
     def cautions(self) -> pd.DataFrame:
-        return self.health[~self.health["passed"]].drop(columns="passed").reset_index(drop=True)
-
-    def __repr__(self) -> str:
-        title = f"{self.model.family} index, margins: {self.model.margins}. {self.why_averaged}".strip()
-        return "\n".join([title, *map(repr, self.parts.values()), self._brief().to_string()])
+        return failed_checks(self.health)
 
     def _repr_html_(self) -> str:
         tables = [self._brief().reset_index(), *([self.cautions] if len(self.cautions) else [])]
         with pd.option_context("display.max_colwidth", None):
             return "".join(table.to_html(index=False, na_rep="", float_format="{:.4g}".format) for table in tables)
 
-    def _brief(self) -> pd.DataFrame:
-        return self.index.set_index("year")[["n_obs", "n_pos", "nominal", "index", "lcl", "ucl", "cv", "note"]]
+
+@dataclass(frozen=True, repr=False)
+class SpatialResult(SpatialIndex, Result):
+    def _model_checks(self) -> list[Check]:
+        return spatial_checks(self)
 
 
-def result_at(
-    margins: str, observations: Observations, selection: pd.DataFrame, parts: Mapping[str, Part], why_averaged: str = ""
-) -> Result:
-    parameters = observations.survey.parameters.with_model(margins=margins)
-    model, estimates = parameters.model, estimator(observations, parts, margins)(parts)
-    resampled = bootstrap(observations, parts, model) if model.variance == "bootstrap" else None
-    table = index_table(observations, parts, model, resampled.variance if resampled else None, estimates)
-    partial = partial_years(observations, parts)
-    table = with_partial_years(table, partial)
-    return Result(table, selection, parts, observations, resampled, parameters, estimates, partial, why_averaged)
-
-
-def _fit_line(part: Part) -> dict[str, object]:
-    fit, family = part.fit, part.family
-    variances = 1 + len(fit.variances)  # the residual one, and each random term's
-    return {
-        "part": part.name,
-        "model": part.formula,
-        "distribution": "lognormal" if family.name == "normal" else family.name,
-        "n": len(part.rows),
-        "df": fit.df_residual,
-        "dispersion": fit.dispersion,
-        "neg2_res_loglik": fit.neg2_res_loglik,
-        "aic": fit.neg2_res_loglik + 2 * variances,
-        "bic": fit.neg2_res_loglik + variances * np.log(max(fit.df_residual, 1)),
-        "theta": family.shape if family.name == "negative binomial" else np.nan,
-        "power": family.shape if family.name == "tweedie" else np.nan,
-    }
+def as_result(fitted: FittedIndex) -> Result:
+    kind = SpatialResult if isinstance(fitted, SpatialIndex) else Result
+    return kind(**{field.name: getattr(fitted, field.name) for field in fields(fitted)})

@@ -9,10 +9,11 @@ import pandas as pd
 
 from cpuekit.errors import InputError
 from cpuekit.index.estimate.margins import why_sas_margins_fail
+from cpuekit.index.fitted import result_at
 from cpuekit.index.model.parts import Part, fit_parts
 from cpuekit.index.model.selection import Selection, select_terms
-from cpuekit.index.result import Result, result_at
-from cpuekit.index.spatial.result import with_fields
+from cpuekit.index.result import Result, as_result
+from cpuekit.index.spatial.fitted import with_fields
 from cpuekit.parameters.validate import validate
 from cpuekit.survey.observations import Observations, make_observations
 from cpuekit.survey.read import Survey, read_survey
@@ -54,8 +55,8 @@ def estimate_index(observations: Observations, selection: Selection, parts: Mapp
     reason = "" if model.margins_written or model.spatial else why_sas_margins_fail(observations, parts)
     # A spatial index is an average over its grid, so the one that it is compared with is an average too.
     averaged = reason or (model.spatial and not model.margins_written)
-    return with_fields(
-        result_at("average" if averaged else model.margins, observations, selection.table, parts, reason)
+    return as_result(
+        with_fields(result_at("average" if averaged else model.margins, observations, selection.table, parts, reason))
     )
 
 
@@ -63,7 +64,7 @@ def refit_years(result: Result, first_year: int | None = None, last_year: int | 
     """The chosen terms, refitted to a shorter series, at the same margins."""
     observations = within_years(result.observations, first_year, last_year)
     parts = fit_parts(observations, result.terms)
-    return with_fields(result_at(result.model.margins, observations, result.selection.iloc[:0], parts))
+    return as_result(with_fields(result_at(result.model.margins, observations, result.selection.iloc[:0], parts)))
 
 
 def within_years(observations: Observations, first_year: int | None, last_year: int | None) -> Observations:

@@ -21,28 +21,17 @@ from cpuekit.render.markdown import author_html
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import audit_summary, set_tally
 from cpuekit.tables.audit import NOT_KEPT
-from cpuekit.words import counted, listed, sentence_case
+from cpuekit.words import counted, listed
 
 _LIBRARIES = ["numpy", "scipy", "pandas", "statsmodels", "matplotlib", "seaborn", "papermill", "nbconvert"]
 _PROSE = ["introduction", "survey_design", "discussion", "references"]
-_CHECK_TITLES = {
-    "cvs_apart": "CVs apart",
-    "cv_too_small": "CVs too small",
-    "no_zeros": "Empty sets lost",
-    "recording": "Change in recording",
-    "model_suits_data": "Model and data",
-    "near_confounding": "Near-confounding",
-    "mesh_sensitive": "Sensitive to the mesh",
-    "gam_validation": "GAM validation",
-}
 
 
 def cautions(health: pd.DataFrame) -> Section:
     """The health checks that did not pass, each with its culprit and the next step."""
     raised = health[~health["passed"]]
     items = "".join(
-        f"<li>{html(bold(_CHECK_TITLES.get(line.check, sentence_case(line.check.replace('_', ' '))) + '.'))} "
-        f"{html(line.finding)} {html(italic(line.next_step))}</li>\n"
+        f"<li>{html(bold(line.title + '.'))} {html(line.finding)} {html(italic(line.next_step))}</li>\n"
         for line in raised.itertuples()
     )
     opening = f"Of {len(health)} automatic checks on this analysis, {len(raised) or 'none'} raised a caution."

@@ -1,7 +1,6 @@
 """The methods, as this run carried them out."""
 
-from cpuekit.index.result import Result
-from cpuekit.index.spatial.result import SpatialResult
+from cpuekit.index.result import Result, SpatialResult
 from cpuekit.paper.spatial_methods import spatial_index, spatial_model
 from cpuekit.paper.trends import trend_methods
 from cpuekit.parameters.data import Factor

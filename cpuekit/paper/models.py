@@ -9,8 +9,7 @@ from cpuekit.figures import fit
 from cpuekit.index.diagnostics.influence import term_effects
 from cpuekit.index.diagnostics.residuals import proportions_positive
 from cpuekit.index.model.parts import amount_part
-from cpuekit.index.result import Result
-from cpuekit.index.spatial.result import SpatialResult
+from cpuekit.index.result import Result, SpatialResult
 from cpuekit.models.selection import NO_TERM
 from cpuekit.paper import spatial_results
 from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, text, typeset

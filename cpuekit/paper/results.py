@@ -8,8 +8,7 @@ from cpuekit.exports.paper_files import paper_files
 from cpuekit.figures import indices
 from cpuekit.index.estimate.yearly import NO_CATCH
 from cpuekit.index.health.years import MOST_DISTORTION, distorted, shortfall
-from cpuekit.index.result import Result
-from cpuekit.index.spatial.result import SpatialResult
+from cpuekit.index.result import Result, SpatialResult
 from cpuekit.index.standardize import refit_years
 from cpuekit.paper import spatial_results
 from cpuekit.paper.compositions import length_rows
@@ -76,7 +75,8 @@ def _margins_warning(result: Result) -> str:
     if result.averaged or (distorted_in := distorted(result.both_margins)).empty:
         return ""
     return bold(
-        f"The {result.model.margins} margins of the SAS method distort this index: in {counted(len(distorted_in), 'year')} "
+        f"The {result.model.margins} margins of the SAS method distort this index: in "
+        f"{counted(len(distorted_in), 'year')} "
         f"it departs from the average of the model's predictions by over a factor of {MOST_DISTORTION}, and in "
         f"{distorted_in['year'].iloc[0]} by {distorted_in['factor'].iloc[0]:.2f}."
     )

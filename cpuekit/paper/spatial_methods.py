@@ -1,6 +1,6 @@
 """The methods of a spatial index, as this run carried them out."""
 
-from cpuekit.index.spatial.result import SpatialResult
+from cpuekit.index.result import SpatialResult
 from cpuekit.render.blocks import Section, equation, text
 from cpuekit.render.formats import number, whole
 from cpuekit.render.inline import cite, figure_ref, italic

@@ -5,9 +5,8 @@ import pandas as pd
 
 from cpuekit.figures import spatial_maps, spatial_series
 from cpuekit.index.diagnostics.residuals import quantile_residuals
-from cpuekit.index.result import Result
+from cpuekit.index.result import Result, SpatialResult
 from cpuekit.index.spatial.comparison import beside_others, periods
-from cpuekit.index.spatial.result import SpatialResult
 from cpuekit.paper.spatial_methods import degrees
 from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import figures, fixed, number, percent, signed_percent

@@ -53,9 +53,9 @@ def check(paths: list[Path]) -> int:
         console.print("\n".join(_overview(survey)), soft_wrap=True)
         checks = data_checks(survey)
         cautions = [check for check in checks if check.finding]
-        console.print(f"Checks passed: {listed(c.name for c in checks if not c.finding) or 'none'}.", soft_wrap=True)
+        console.print(f"Checks passed: {listed(c.code for c in checks if not c.finding) or 'none'}.", soft_wrap=True)
         for caution in cautions:
-            console.print(f"Caution ({caution.name}): {caution.finding} {caution.next_step}", soft_wrap=True)
+            console.print(f"Caution ({caution.code}): {caution.finding} {caution.cure}", soft_wrap=True)
         verdict = counted(len(cautions), "caution") if cautions else "no problems"
         console.print(f"{name}: {verdict}. {summary}.", soft_wrap=True)
     return status

@@ -1,9 +1,8 @@
-"""Named health checks, and those of them that concern the data alone. docs/data-checks.md gives each rule."""
-
-from dataclasses import astuple, dataclass
+"""The health checks that concern the data alone. docs/checks.md gives each rule."""
 
 import pandas as pd
 
+from cpuekit.checks import Check, Finding, Findings, check
 from cpuekit.survey.positions import outlying_positions
 from cpuekit.survey.precision import change_of_precision
 from cpuekit.survey.read import HELD_SPECIES, Survey
@@ -17,47 +16,39 @@ MOST_LEFT_OUT, MOST_LEFT_OUT_IN_A_YEAR = 0.10, 0.25
 EFFORT_SPREAD = 20  # times the median, up or down
 
 
-@dataclass(frozen=True)
-class Check:
-    name: str
-    finding: str  # names the culprit; empty when the check passes
-    next_step: str
-
-
-def check_table(checks: list[Check]) -> pd.DataFrame:
-    table = pd.DataFrame(map(astuple, checks), columns=["check", "finding", "next_step"])
-    table.insert(1, "passed", table["finding"] == "")
-    return table.assign(next_step=table["next_step"].mask(table["passed"], ""))
-
-
 def data_checks(survey: Survey) -> list[Check]:
     return [
-        _no_zeros(survey),
-        _repeated_sets(survey),
-        _effort_range(survey),
-        _near_spelling(survey),
-        _positions(survey),
-        _precision(survey),
-        _recording(survey),
-        _sets_left_out(survey),
-        _data_flags(survey),
+        no_zeros(survey),
+        repeated_sets(survey),
+        effort_range(survey),
+        near_spelling(survey),
+        positions(survey),
+        precision(survey),
+        recording(survey),
+        sets_left_out(survey),
+        data_flags(survey),
     ]
 
 
-def _no_zeros(survey: Survey) -> Check:
+@check("Empty sets lost")
+def no_zeros(survey: Survey) -> Findings:
     step = (
         "Name the columns that identify a set as data.sets.key, and pick the species with data.catches.keep. "
         "Do not use this index until then."
     )
-    return Check("no_zeros", survey.suspicions["no_zeros"], step)
+    if finding := survey.suspicions["no_zeros"]:
+        yield Finding(finding, step)
 
 
-def _near_spelling(survey: Survey) -> Check:
+@check("Near spelling")
+def near_spelling(survey: Survey) -> Findings:
     step = "If they mean the same, list both in the selector, or correct the file."
-    return Check("near_spelling", survey.suspicions["near_spelling"], step)
+    if finding := survey.suspicions["near_spelling"]:
+        yield Finding(finding, step)
 
 
-def _repeated_sets(survey: Survey) -> Check:
+@check("Repeated sets")
+def repeated_sets(survey: Survey) -> Findings:
     data, finding = survey.parameters.data, ""
     # A catch table's key is unique among the sets, or the run has stopped.
     if not (data.sets.key or data.catches) and {"time", "latitude"} <= set(survey.sets):
@@ -70,10 +61,12 @@ def _repeated_sets(survey: Survey) -> Check:
                 "counted as a set."
             )
     step = "If a set is written on several rows, give data.sets.key, and they are summed. Remove any entered twice."
-    return Check("repeated_sets", finding, step)
+    if finding:
+        yield Finding(finding, step)
 
 
-def _effort_range(survey: Survey) -> Check:
+@check("Effort range")
+def effort_range(survey: Survey) -> Findings:
     effort, findings = survey.sets["effort"], []
     sides = {
         f"over {EFFORT_SPREAD} times": effort[effort > EFFORT_SPREAD * effort.median()].sort_values(ascending=False),
@@ -86,10 +79,12 @@ def _effort_range(survey: Survey) -> Check:
                 f"{far.iloc[0]:,.4g} ({survey.row_names.names(far.index)})."
             )
     step = "Look for a change of unit, or a code for unknown. Correct the rows, or leave them out with data.keep."
-    return Check("effort_range", " ".join(findings), step)
+    for finding in findings:
+        yield Finding(finding, step)
 
 
-def _positions(survey: Survey) -> Check:
+@check("Positions")
+def positions(survey: Survey) -> Findings:
     far, finding = survey.sets[outlying_positions(survey.sets)], ""
     if len(far):
         latitude, longitude = (f"{far[role].iloc[0]:g}".replace("-", "−") for role in ("latitude", "longitude"))
@@ -98,10 +93,12 @@ def _positions(survey: Survey) -> Check:
             f"({survey.row_names.names(far.index)}), the first at latitude {latitude}, longitude {longitude}."
         )
     step = "Look for a lost minus sign, or 0 for unknown. Correct the position or blank it; the catch is still used."
-    return Check("positions", finding, step)
+    if finding:
+        yield Finding(finding, step)
 
 
-def _precision(survey: Survey) -> Check:
+@check("Precision")
+def precision(survey: Survey) -> Findings:
     catch, finding = survey.recorded.iloc[:, 0], ""
     if not survey.raised and (change := change_of_precision(catch, survey.sets["year"])):
         (coarse, coarse_years), (fine, fine_years) = change
@@ -114,10 +111,12 @@ def _precision(survey: Survey) -> Check:
         "Use counts, or a family such as delta-gamma that small catches hardly move. If a small catch was written as "
         "0, give data.columns.other_catch."
     )
-    return Check("precision", finding, step)
+    if finding:
+        yield Finding(finding, step)
 
 
-def _recording(survey: Survey) -> Check:
+@check("Change in recording")
+def recording(survey: Survey) -> Findings:
     caught, findings = (survey.catches > 0).any(axis=1), []
     for sides in steps_in_presence(survey.sets, caught):
         before, after = (f"{caught[survey.sets['year'].isin(own)].mean():.1%} in {year_spans(own)}" for own in sides)
@@ -129,10 +128,12 @@ def _recording(survey: Survey) -> Check:
         "with the same gear and on the same ground. If not, select all its codes, or keep the years that are alike "
         "with data.years."
     )
-    return Check("recording", " ".join(findings), step)
+    for finding in findings:
+        yield Finding(finding, step)
 
 
-def _sets_left_out(survey: Survey) -> Check:
+@check("Sets left out")
+def sets_left_out(survey: Survey) -> Findings:
     audit = survey.audit[survey.audit["table"] == "sets"]
     lost = left_out_lines(audit[audit["detail"].map(is_loss)])
     by_year, used = lost.groupby("year")["rows"].sum(), survey.sets["year"].value_counts()
@@ -162,13 +163,16 @@ def _sets_left_out(survey: Survey) -> Check:
     cures |= dict.fromkeys(survey.factors, "Remove a factor that is often blank.")
     steps = [cure for start, cure in cures.items() if any(reason.startswith(f"{start} is") for reason in reasons.index)]
     step = " ".join(["Check in the data audit whether these sets differ from the rest.", *dict.fromkeys(steps)])
-    return Check("sets_left_out", " ".join(findings), step)
+    for finding in findings:
+        yield Finding(finding, step)
 
 
-def _data_flags(survey: Survey) -> Check:
+@check("Data flags")
+def data_flags(survey: Survey) -> Findings:
     flags = audit_summary(survey.audit[survey.audit["action"] == "flag"])
     findings = [
         f"In the {flag.table} table, {flag.detail}{'' if pd.isna(flag.rows) else f' (rows affected: {flag.rows:,})'}."
         for flag in flags.itertuples()
     ]
-    return Check("data_flags", " ".join(findings), "Confirm that this reading is right, or correct the file.")
+    for finding in findings:
+        yield Finding(finding, "Confirm that this reading is right, or correct the file.")

@@ -29,6 +29,12 @@ class Observations:
         table, factors = (frame.iloc[rows].reset_index(drop=True) for frame in (self.table, self.factors))
         return replace(self, table=table, factors=without_unused_levels(factors))
 
+    def record(self, at: int) -> str:
+        """Where to find an observation in the file, and its catch."""
+        row = self.survey.row_names.name(self.table["row"].iloc[at])
+        what = f"the cell of {row}" if self.survey.parameters.aggregate else row
+        return f"{what}, catch {self.table['catch'].iloc[at]:,.6g}"
+
     def __repr__(self) -> str:
         return f"{counted(len(self), 'observation')} from {counted(self.table['n_sets'].sum(), 'set')}"
 

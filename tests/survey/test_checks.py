@@ -68,7 +68,7 @@ TRIPS = {
 
 def findings(sets, columns=None, data=None, **top):
     return {
-        check.name: f"{check.finding} {check.next_step}"
+        check.code: f"{check.finding} {check.cure}"
         for check in data_checks(read(sets, columns, data, **top))
         if check.finding
     }

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.index.diagnostics.residuals import presence_probability
+from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import Part, amount_part
 from cpuekit.index.model.samples import part_sample
-from cpuekit.index.result import Result
 from cpuekit.models.design import Design
 from cpuekit.models.sample import Sample
 from cpuekit.models.separation import FiniteFit, fit_finite
@@ -62,7 +62,7 @@ def _revisited(levels: pd.Series, observations: Observations) -> bool:
     return bool((years >= 2).sum() >= 2)
 
 
-def area_trends(result: Result) -> AreaTrends | None:
+def area_trends(result: FittedIndex) -> AreaTrends | None:
     if (area := area_of(result.observations)) is None:
         return None
     series = _implied(result, area)
@@ -78,7 +78,7 @@ def area_trends(result: Result) -> AreaTrends | None:
     return AreaTrends(str(area.name), series.drop(columns="cpue"), summary, gains)
 
 
-def _implied(result: Result, area: pd.Series) -> pd.DataFrame:
+def _implied(result: FittedIndex, area: pd.Series) -> pd.DataFrame:
     """The index of each year times the area's observed over its fitted CPUE, scaled as the index is in those years."""
     observations, part = result.observations, amount_part(result.parts)
     table, fitted = observations.table, _fitted_amounts(result, part)
@@ -93,7 +93,7 @@ def _implied(result: Result, area: pd.Series) -> pd.DataFrame:
     return cells.assign(relative=implied / scale["own"].where(scale["own"] > 0) * scale["index"])
 
 
-def _fitted_amounts(result: Result, part: Part) -> np.ndarray:
+def _fitted_amounts(result: FittedIndex, part: Part) -> np.ndarray:
     """The part's CPUE, up to a constant, for every observation: a positive part was not fitted to the empty ones."""
     observations, design = result.observations, part.design
     _, sample = part_sample(observations, "presence", result.model, part.terms)
@@ -109,7 +109,7 @@ def _fitted_amounts(result: Result, part: Part) -> np.ndarray:
     return np.exp(eta - eta[part.rows].mean())
 
 
-def _gain(result: Result, part: Part, area: pd.Series) -> dict[str, object]:
+def _gain(result: FittedIndex, part: Part, area: pd.Series) -> dict[str, object]:
     """The DELTA% of year by area, added to the part's fixed terms once area itself is among them."""
     covered, sample = part_sample(result.observations, part.name, result.model, part.terms)
     codes, n_areas = area.cat.codes.to_numpy(np.intp)[covered], len(area.cat.categories)

@@ -9,8 +9,7 @@ from cpuekit.index.diagnostics.areas import AreaTrends, area_trends
 from cpuekit.index.diagnostics.influence import annual_influence, step_indices
 from cpuekit.index.diagnostics.residuals import quantile_residuals
 from cpuekit.index.diagnostics.stability import Runs, retrospective, sensitivity
-from cpuekit.index.result import Result
-from cpuekit.index.spatial.result import SpatialResult
+from cpuekit.index.result import Result, SpatialResult
 
 MOST_OBSERVATIONS = 200_000
 MOST_COLUMNS = 1_000

@@ -7,21 +7,21 @@ import pandas as pd
 
 from cpuekit.errors import FitError
 from cpuekit.index.estimate.yearly import index_table
+from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import fit_model
 from cpuekit.index.model.samples import term_values
-from cpuekit.index.result import Result
 from cpuekit.models.margins import centred_effect, present_levels
 from cpuekit.survey.summary import as_levels
 
 
-def other_terms(result: Result) -> list[str]:
+def other_terms(result: FittedIndex) -> list[str]:
     """The terms besides year, in order of entry, taking the parts in turn; interactions come last."""
     names = chain.from_iterable(zip_longest(*result.terms.values()))
     terms = [name for name in dict.fromkeys(names) if name not in (None, "year")]
     return sorted(terms, key=lambda term: len(result.parameters.factors_of(term)))
 
 
-def step_indices(result: Result) -> pd.DataFrame:
+def step_indices(result: FittedIndex) -> pd.DataFrame:
     """The relative index with year alone, then as each term is added to the parts that hold it."""
     fixed = result.model.model_copy(update={"random": [], "variance": "lo"})
     added = other_terms(result)
@@ -41,7 +41,7 @@ def step_indices(result: Result) -> pd.DataFrame:
     ]
 
 
-def annual_influence(result: Result) -> pd.DataFrame:
+def annual_influence(result: FittedIndex) -> pd.DataFrame:
     """exp(d), d being a term's centred contribution averaged over a year; overall, exp(mean |d|) - 1."""
     tables = []
     for part in (part for part in result.parts.values() if len(part.rows)):
@@ -54,7 +54,7 @@ def annual_influence(result: Result) -> pd.DataFrame:
     return pd.concat(tables) if tables else pd.DataFrame(columns=["part", "term", "year", "influence", "overall"])
 
 
-def term_effects(result: Result, points: int = 60) -> pd.DataFrame:
+def term_effects(result: FittedIndex, points: int = 60) -> pd.DataFrame:
     """Each term's centred effect on the link scale: at every level of a factor, and along the range of a covariate."""
     tables = []
     for part in (part for part in result.parts.values() if len(part.rows)):
@@ -72,7 +72,7 @@ def term_effects(result: Result, points: int = 60) -> pd.DataFrame:
     return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(columns=columns)
 
 
-def yearly_shares(result: Result, term: str, part: str) -> pd.DataFrame:
+def yearly_shares(result: FittedIndex, term: str, part: str) -> pd.DataFrame:
     """The share of each year's fitted observations (rows) at each level of a term (columns)."""
     rows = result.parts[part].rows
     levels, years = (

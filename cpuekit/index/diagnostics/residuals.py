@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import Part, amount_part
 from cpuekit.index.model.samples import term_values
-from cpuekit.index.result import Result
 from cpuekit.models import tweedie
 from cpuekit.survey.summary import as_levels
 
 
-def presence_probability(result: Result) -> np.ndarray:
+def presence_probability(result: FittedIndex) -> np.ndarray:
     """The fitted chance of a catch in each observation. One that separation set aside is fitted exactly."""
     chance = (result.observations.table["catch"].to_numpy() > 0) * 1.0
     if part := result.parts.get("presence"):
@@ -25,7 +25,7 @@ def presence_probability(result: Result) -> np.ndarray:
     return chance
 
 
-def proportions_positive(result: Result) -> pd.DataFrame:
+def proportions_positive(result: FittedIndex) -> pd.DataFrame:
     """Observed and predicted, at each level of each factor."""
     rows = pd.DataFrame({"observed": result.observations.table["catch"] > 0, "predicted": presence_probability(result)})
     tables = {}
@@ -40,7 +40,7 @@ def part_residuals(part: Part) -> np.ndarray:
     return np.nan_to_num(part.family.statsmodels.resid_dev(part.design.sample.y, part.family.mean(part.fit.eta)))
 
 
-def grouped_residuals(result: Result, factor: str) -> tuple[pd.Series, np.ndarray]:
+def grouped_residuals(result: FittedIndex, factor: str) -> tuple[pd.Series, np.ndarray]:
     """Pearson residuals of the presence part, for groups alike in its terms and in `factor`; and each group's level.
 
     A single observation's residual only says whether it was positive.
@@ -57,7 +57,7 @@ def grouped_residuals(result: Result, factor: str) -> tuple[pd.Series, np.ndarra
     return levels[factor].iloc[member], residuals
 
 
-def quantile_residuals(result: Result) -> np.ndarray:
+def quantile_residuals(result: FittedIndex) -> np.ndarray:
     """One for each observation; standard normal if the model is right."""
     part, chance = amount_part(result.parts), presence_probability(result)
     below, at = np.zeros(len(chance)), 1 - chance
@@ -94,14 +94,14 @@ def _distribution(part: Part) -> tuple[np.ndarray, np.ndarray]:
     return below, special.betainc(family.shape, count + 1, success)
 
 
-def expected_zeros(result: Result) -> pd.DataFrame:
+def expected_zeros(result: FittedIndex) -> pd.DataFrame:
     table, chance = result.observations.table, presence_probability(result)
     rows = {"n_obs": 1, "observed": table["catch"] == 0, "expected": 1 - chance, "sd": chance * (1 - chance)}
     years = pd.DataFrame(rows).groupby(table["year"]).sum()
     return years.assign(sd=np.sqrt(years["sd"])).reset_index()
 
 
-def residuals_by_level(result: Result, residuals: np.ndarray) -> pd.DataFrame:
+def residuals_by_level(result: FittedIndex, residuals: np.ndarray) -> pd.DataFrame:
     tables = {
         name: pd.Series(residuals)
         .groupby(as_levels(values), observed=True)

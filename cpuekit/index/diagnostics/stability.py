@@ -10,9 +10,9 @@ from cpuekit.errors import InputError
 from cpuekit.index.diagnostics.influence import other_terms
 from cpuekit.index.estimate.bootstrap import bootstrap
 from cpuekit.index.estimate.yearly import index_table
+from cpuekit.index.fitted import FittedIndex, result_at
 from cpuekit.index.model.parts import fit_model
-from cpuekit.index.result import Result, result_at
-from cpuekit.index.spatial.result import with_fields
+from cpuekit.index.spatial.fitted import with_fields
 from cpuekit.parameters.schema import FamilyName, Margins, Model
 from cpuekit.words import family_name
 
@@ -31,7 +31,7 @@ class Runs:
         return int(self.summary["note"].str.startswith("failed").sum())
 
 
-def retrospective(result: Result) -> Runs:
+def retrospective(result: FittedIndex) -> Runs:
     """The base terms refitted without the last 1 to 5 years, each rescaled over the years that all runs share."""
     observations, model = result.observations, result.model.model_copy(update={"variance": "lo"})
     years = result.index["year"].to_numpy()
@@ -64,7 +64,7 @@ def retrospective(result: Result) -> Runs:
     return Runs(series[["peel", "year", "relative"]], summary.astype({"last_year": "Int64"}))
 
 
-def sensitivity(result: Result, with_bootstrap: bool) -> Runs:
+def sensitivity(result: FittedIndex, with_bootstrap: bool) -> Runs:
     """One change at a time, on the base run's terms. Runs are compared by their indices, never by AIC."""
     base = result.model
     formula = "lo" if base.variance == "bootstrap" else base.variance
@@ -101,7 +101,7 @@ def sensitivity(result: Result, with_bootstrap: bool) -> Runs:
     return Runs(series.reset_index(drop=True), pd.DataFrame(lines))
 
 
-def _alternative(result: Result, model: Model) -> pd.DataFrame:
+def _alternative(result: FittedIndex, model: Model) -> pd.DataFrame:
     observations, parts = result.observations, result.parts
     if model.family != result.model.family:
         same_parts = model.is_delta and result.model.is_delta

@@ -1,18 +1,8 @@
-"""Health checks of a fitted index. docs/health-checks.md gives each rule.
+"""Health checks of a fitted index, for its author. docs/checks.md gives each rule."""
 
-A check is a function of the result, named as its row is. It yields a finding and the cure for that finding, for each
-thing that it finds.
-"""
-
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
-
+from cpuekit.checks import Check
+from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.health import precision, terms, years
-from cpuekit.index.health.findings import Findings
-from cpuekit.survey.checks import Check
-
-if TYPE_CHECKING:
-    from cpuekit.index.result import Result
 
 CHECKS = [
     terms.convergence,
@@ -32,10 +22,5 @@ CHECKS = [
 ]
 
 
-def run_checks(result: "Result", chosen: Iterable[Callable[[Any], Findings]] = CHECKS) -> list[Check]:
-    checks = []
-    for check in chosen:
-        found = list(check(result))
-        findings, cures = (" ".join(dict.fromkeys(pair[side] for pair in found)) for side in (0, 1))
-        checks.append(Check(check.__name__, findings, cures))
-    return checks
+def model_checks(result: FittedIndex) -> list[Check]:
+    return [run(result) for run in CHECKS]

@@ -1,17 +1,13 @@
 """Checks on the CVs."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from cpuekit.index.health.findings import Findings, record_of
+from cpuekit.checks import Finding, Findings, check
+from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import Part
 from cpuekit.models.fit import pearson_squares
 from cpuekit.models.sandwich import sandwich_variances
 from cpuekit.words import family_name
-
-if TYPE_CHECKING:
-    from cpuekit.index.result import Result
 
 MOST_DISPERSION = 1.5
 CV_AGREEMENT = 0.2
@@ -29,13 +25,14 @@ def _has_outlier(shares: np.ndarray) -> bool:
     return bool(shares.sum() > MOST_DISPERSION and shares.max() > shares.sum() / 2)
 
 
-def _cvs_use_scale(result: "Result", part: Part) -> bool:
+def _cvs_use_scale(result: FittedIndex, part: Part) -> bool:
     if result.bootstrap or (part.name == "presence" and result.model.margins == "average"):
         return False
     return not part.family.dispersion or bool(part.fit.variances)
 
 
-def overdispersion(result: "Result") -> Findings:
+@check("Overdispersion")
+def overdispersion(result: FittedIndex) -> Findings:
     """Spread that one observation makes is the business of dispersion_outlier."""
     for part in result.parts.values():
         if part.family.name not in ("binomial", "poisson", "negative binomial"):
@@ -58,16 +55,17 @@ def overdispersion(result: "Result") -> Findings:
         else:
             finding += " The CVs do not allow for this."
             cure = f"{_BOOTSTRAP} Look also for a missing factor."
-        yield finding, cure
+        yield Finding(finding, cure)
 
 
-def dispersion_outlier(result: "Result") -> Findings:
+@check("Dispersion outlier")
+def dispersion_outlier(result: FittedIndex) -> Findings:
     for part in result.parts.values():
         if not _has_outlier(shares := _scale_shares(part)):
             continue
         at, scale, rest = part.rows[shares.argmax()], shares.sum(), shares.sum() - shares.max()
         finding = (
-            f"One observation of {result.observations.table['year'].iloc[at]} ({record_of(result.observations, at)}) "
+            f"One observation of {result.observations.table['year'].iloc[at]} ({result.observations.record(at)}) "
             f"gives {shares.max() / scale:.0%} of the {part.name} part's Pearson scale, which is {scale:,.1f} with it "
             f"and {rest:.2f} without."
         )
@@ -80,15 +78,16 @@ def dispersion_outlier(result: "Result") -> Findings:
             cure += f" If it is right, set {other}, whose CVs do not use this scale."
         elif part.name == "presence" or result.bootstrap:
             finding += " The CVs do not use this scale."
-        yield finding, cure
+        yield Finding(finding, cure)
 
 
-def cvs_apart(result: "Result") -> Findings:
+@check("Lo's and Goodman's CVs apart")
+def cvs_apart(result: FittedIndex) -> Findings:
     index = result.index
     ratios = (index["cv_lo"] / index["cv_goodman"].where(index["cv_goodman"] > 0)).dropna()
     if len(ratios) and abs((ratio := ratios.median()) - 1) > CV_AGREEMENT:
         trend, limits = ("together", "wide") if ratio > 1 else ("apart", "narrow")
-        yield (
+        yield Finding(
             f"Lo's CV is {ratio:.2f} times Goodman's (median over years): presence and positive catch trend {trend}, "
             f"so Lo's limits are likely too {limits}.",
             "Set model.variance to goodman or bootstrap to weight the index in an assessment."
@@ -97,7 +96,8 @@ def cvs_apart(result: "Result") -> Findings:
         )
 
 
-def cv_too_small(result: "Result") -> Findings:
+@check("CVs too small")
+def cv_too_small(result: FittedIndex) -> Findings:
     if result.bootstrap:
         return
     variances = {
@@ -112,7 +112,7 @@ def cv_too_small(result: "Result") -> Findings:
     if len(ratios) and (ratio := np.median(ratios)) > MOST_SANDWICH:
         part = result.parts[max(variances, key=lambda name: np.median(variances[name][1] - variances[name][0]))]
         family = "lognormal" if part.family.name == "normal" else family_name(part.family.name)
-        yield (
+        yield Finding(
             f"Yearly errors taken from the residuals (a sandwich estimate) are {ratio:.2f} times the model's, at the "
             f"median over years: the catches vary more than the {family} allows, so the CVs are too small.",
             _BOOTSTRAP,

@@ -1,17 +1,13 @@
 """Checks on single years of the index."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from cpuekit.index.health.findings import Findings, record_of
+from cpuekit.checks import Finding, Findings, check
+from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import amount_part, factors_in
 from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.words import listed, year_spans
-
-if TYPE_CHECKING:
-    from cpuekit.index.result import Result
 
 MOST_DISTORTION = 1.4  # a factor, up or down
 MOST_PULL = 1.5  # likewise
@@ -24,7 +20,8 @@ def distorted(both_margins: pd.DataFrame) -> pd.DataFrame:
     return table[table["factor"] > MOST_DISTORTION].sort_values("factor", ascending=False)
 
 
-def distorted_years(result: "Result") -> Findings:
+@check("Distorted years")
+def distorted_years(result: FittedIndex) -> Findings:
     if result.model.margins == "average" or (distorted_in := distorted(result.both_margins)).empty:
         return
     worst = distorted_in.iloc[0]
@@ -33,10 +30,10 @@ def distorted_years(result: "Result") -> Findings:
         f"over a factor of {MOST_DISTORTION} in {year_spans(distorted_in['year'])}; in {worst['year']:.0f} it is "
         f"{worst['factor']:.2f} times too {'high' if worst['ratio'] > 1 else 'low'}. {_cause(result)}"
     )
-    yield finding, "Set model.margins to average. Keep these margins only to continue a series that used them."
+    yield Finding(finding, "Set model.margins to average. Keep these margins only to continue a series that used them.")
 
 
-def _cause(result: "Result") -> str:
+def _cause(result: FittedIndex) -> str:
     """The two agree unless presence varies among the observations, or a random term varies with year."""
     causes = []
     if presence := result.parts.get("presence"):
@@ -59,7 +56,8 @@ def shortfall(term: str) -> str:
     return "covered under half of the area of the strata"
 
 
-def partial_year(result: "Result") -> Findings:
+@check("Partial year")
+def partial_year(result: FittedIndex) -> Findings:
     usual = result.partial_years["year"].nunique() > len(result.index) / 2
     by_area = set(result.partial_years["year"][result.partial_years["term"] == ""])
     for term, lines in result.partial_years.groupby("term", sort=False):
@@ -73,42 +71,45 @@ def partial_year(result: "Result") -> Findings:
             f"{listed(missed, most=6)}, or {1 - least['covered']:.0%} of the whole."
         )
         if term or _models_strata(result):
-            yield finding, "The index assumes that what was missed changed as the rest did."
+            yield Finding(finding, "The index assumes that what was missed changed as the rest did.")
         else:
-            yield (
+            yield Finding(
                 finding,
                 "No term of the model is the stratum, so the index may not allow for this: add it as a factor.",
             )
         if usual:
-            yield finding, "As most years are partial, compare with the index of the part that was always sampled."
+            yield Finding(
+                finding, "As most years are partial, compare with the index of the part that was always sampled."
+            )
         else:
-            yield finding, "Leave such a year out with data.keep, or give it little weight in an assessment."
+            yield Finding(finding, "Leave such a year out with data.keep, or give it little weight in an assessment.")
 
 
-def _is_stratum(result: "Result", name: str) -> bool:
+def _is_stratum(result: FittedIndex, name: str) -> bool:
     factor, stratum = result.parameters.factors.get(name), result.parameters.data.columns.stratum
     return bool(factor and str(factor.column).casefold() == str(stratum).casefold())
 
 
-def _models_strata(result: "Result") -> bool:
+def _models_strata(result: FittedIndex) -> bool:
     return any(_is_stratum(result, name) for name in factors_in(result.parameters, result.parts))
 
 
-def thin_years(result: "Result") -> Findings:
+@check("Thin years")
+def thin_years(result: FittedIndex) -> Findings:
     estimated = result.index.dropna(subset="index")
     if thin := list(estimated["year"][estimated["n_pos"] < FEWEST_POSITIVES]):
-        yield (
+        yield Finding(
             f"The index rests on fewer than {FEWEST_POSITIVES} positive observations in {year_spans(thin)}.",
             "Give these years little weight in an assessment; leaving them out would hide the low years.",
         )
     if blank := list(estimated["year"][estimated["cv"].isna()]):
-        yield (
+        yield Finding(
             f"The variance is negative, so there is no CV, in {year_spans(blank)}.",
             "The variance under model.margins: average is never negative.",
         )
 
 
-def pulls(result: "Result") -> pd.Series:
+def pulls(result: FittedIndex) -> pd.Series:
     """By observation, the change in its year's catch rate without it: the largest of each year, if it is large.
 
     With the other terms held, a year's effect without one observation is a weighted mean without it.
@@ -128,14 +129,15 @@ def pulls(result: "Result") -> pd.Series:
     return sizes.set_axis(part.rows[sizes.index.to_numpy(int)])
 
 
-def influential_set(result: "Result") -> Findings:
+@check("Influential set")
+def influential_set(result: FittedIndex) -> Findings:
     observations = result.observations
     found = [
-        f"{observations.table['year'].iloc[at]} by {size:+.0%} ({record_of(observations, at)})".replace("by -", "by −")
+        f"{observations.table['year'].iloc[at]} by {size:+.0%} ({observations.record(at)})".replace("by -", "by −")
         for at, size in pulls(result).items()
     ]
     if found:
-        yield (
+        yield Finding(
             f"Leaving out one observation would move the index for {listed(found, most=8)}.",
             "Check these records against the field logs. If they are right, keep them: large catches are part of the "
             "stock.",

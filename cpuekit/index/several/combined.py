@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from cpuekit.checks import check_table
 from cpuekit.errors import InputError
 from cpuekit.index.estimate.least_squares_means import log_scale_se
 from cpuekit.index.several.agreement import correlation, overall_trend
@@ -13,7 +14,6 @@ from cpuekit.index.several.health import combined_checks
 from cpuekit.index.several.indices import Indices
 from cpuekit.models.conn_sampler import NU_VARIANCE, Posterior, posterior, variant_levels
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.checks import check_table
 
 WIDER_VARIANCE = 4.0
 ONE_SERIES = "rests on one series"

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from cpuekit.checks import Check, Finding, Findings, check
 from cpuekit.index.several.agreement import overall_trend, series_listed
 from cpuekit.models.conn_sampler import MOST_ERROR, MOST_R_HAT
-from cpuekit.survey.checks import Check
 from cpuekit.words import counted, year_spans
 
 if TYPE_CHECKING:
@@ -21,14 +21,15 @@ MOST_NAMED = 4
 
 
 def combined_checks(result: "Combined") -> list[Check]:
-    return [check(result) for check in (_convergence, _conflict, _overlap, _one_series, _same_data, _mixed_units)]
+    return [run(result) for run in (convergence, conflict, overlap, one_series, same_data, mixed_units)]
 
 
 def _signed(value: float, decimals: int = 2) -> str:
     return f"{value:.{decimals}f}".replace("-", "−")
 
 
-def _convergence(result: "Combined") -> Check:
+@check("Convergence")
+def convergence(result: "Combined") -> Findings:
     fit, finding = result.posterior, ""
     if not fit.converged:
         unsettled = result.series["series"][result.series["r_hat"] > MOST_R_HAT]
@@ -39,10 +40,12 @@ def _convergence(result: "Combined") -> Check:
         if len(unsettled):
             finding += f" They disagree about {series_listed(unsettled)}."
     cure = "Another seed will give another index. This happens when series fall into camps; combine each camp apart."
-    return Check("convergence", finding, cure)
+    if finding:
+        yield Finding(finding, cure)
 
 
-def _conflict(result: "Combined") -> Check:
+@check("Conflict")
+def conflict(result: "Combined") -> Findings:
     values, findings, named = result.indices.wide(), [], set[str]()
     pairs = result.indices.correlations.sort_values("correlation", kind="stable")
     for a, b, n, r in pairs[pairs["n_years"] >= ENOUGH_SHARED].itertuples(index=False):
@@ -72,10 +75,12 @@ def _conflict(result: "Combined") -> Check:
         "The model takes disagreement for noise, and its compromise may describe no stock. Check that the series "
         "follow the same area, sizes and season, and consider them as alternative runs of the assessment."
     )
-    return Check("conflict", " ".join(findings), cure)
+    for finding in findings:
+        yield Finding(finding, cure)
 
 
-def _overlap(result: "Combined") -> Check:
+@check("Overlap")
+def overlap(result: "Combined") -> Findings:
     order = list(result.parameters.series)
     groups = [([name], set(column.dropna().index)) for name, column in result.indices.wide().items()]
     while pair := next((p for p in combinations(groups, 2) if len(p[0][1] & p[1][1]) >= ENOUGH_SHARED), None):
@@ -92,31 +97,38 @@ def _overlap(result: "Combined") -> Check:
         "Their relative levels then come largely from the assumption that all have the same mean, which hides any "
         "real change between their years. Add a series that overlaps them, or give them to the assessment apart."
     )
-    return Check("overlap", finding, cure)
+    if finding:
+        yield Finding(finding, cure)
 
 
-def _one_series(result: "Combined") -> Check:
+@check("One series")
+def one_series(result: "Combined") -> Findings:
     values, finding = result.indices.wide(), ""
     alone: pd.DataFrame = values[values.count(axis=1) == 1]
     if len(alone):
         whose = "; ".join(f"{n} in {year_spans(own.dropna().index)}" for n, own in alone.items() if own.count())
         finding = f"In {len(alone)} of the {len(values)} years the index rests on one series: {whose}."
     cure = "Read those years as that survey's alone: no other checks it, and the prior draws it towards the mean."
-    return Check("one_series", finding, cure)
+    if finding:
+        yield Finding(finding, cure)
 
 
-def _same_data(result: "Combined") -> Check:
+@check("Same data")
+def same_data(result: "Combined") -> Findings:
     pairs = result.indices.correlations
     alike = pairs[(pairs["n_years"] >= ENOUGH_SHARED) & (pairs["correlation"] > TOO_ALIKE)]
     names = "; ".join(f"{a} and {b}" for a, b in zip(alike["a"], alike["b"], strict=True))
     finding = f"These series correlate above {TOO_ALIKE}, as if made from the same sets: {names}." if names else ""
     cure = "The model takes their errors as independent, so such a pair counts twice and narrows the limits. Keep one."
-    return Check("same_data", finding, cure)
+    if finding:
+        yield Finding(finding, cure)
 
 
-def _mixed_units(result: "Combined") -> Check:
+@check("Mixed units")
+def mixed_units(result: "Combined") -> Findings:
     by_units = result.indices.surveys.groupby("units")["series"].agg(series_listed)
     sides = "; ".join(f"{names} in {units}" for units, names in by_units.items())
     finding = f"The series measure different things: {sides}." if len(by_units) > 1 else ""
     cure = "Numbers and biomass part ways when mean weight changes. Combine series of one kind."
-    return Check("mixed_units", finding, cure)
+    if finding:
+        yield Finding(finding, cure)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import FitError
-from cpuekit.index.result import Result
+from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.spatial.totals import fit_surface
 from cpuekit.models.spatial.mesh import Mesh
 from cpuekit.models.spatial.meshing import choose_cutoff, thinned, triangulate
@@ -41,7 +41,7 @@ def another_mesh(domain: Domain, years: int) -> Mesh:
     return of_size(COARSER)
 
 
-def refit_on_second_mesh(index: pd.DataFrame, plain: Result, domain: Domain) -> SecondMesh:
+def refit_on_second_mesh(index: pd.DataFrame, plain: FittedIndex, domain: Domain) -> SecondMesh:
     mesh, table = another_mesh(domain, len(index)), index[["year", "relative"]]
     table = table.assign(se=table["relative"] * index["cv"], second=np.nan, errors=np.nan)
     if np.array_equal(mesh.vertices, domain.mesh.vertices):

@@ -8,22 +8,20 @@ import pandas as pd
 
 from cpuekit.index.estimate.least_squares_means import Estimates
 from cpuekit.index.estimate.yearly import index_table, with_partial_years
-from cpuekit.index.result import Result
-from cpuekit.index.spatial.health import spatial_checks
+from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.spatial.parts import FIELDS, SpatialPart
 from cpuekit.index.spatial.reach import thinly_covered
 from cpuekit.index.spatial.second_mesh import SecondMesh, refit_on_second_mesh
 from cpuekit.index.spatial.totals import Surface, fit_surface
-from cpuekit.survey.checks import check_table, data_checks
 from cpuekit.survey.spatial.domain import Domain
 
 
 @dataclass(frozen=True, repr=False)
-class SpatialResult(Result):
+class SpatialIndex(FittedIndex):
     """`selection`, `fit` and `type3` are those of the model without fields. `parts` hold one draw of the fields, so
     that residuals and effects are found as those of any other model are."""
 
-    non_spatial: Result
+    non_spatial: FittedIndex
     domain: Domain
     surface: Surface
 
@@ -77,16 +75,12 @@ class SpatialResult(Result):
         names = (name for terms in self.terms.values() for term in terms for name in self.parameters.factors_of(term))
         return [name for name in dict.fromkeys(names) if name != "year"]
 
-    @cached_property
-    def health(self) -> pd.DataFrame:
-        return check_table([*spatial_checks(self), *data_checks(self.survey)])
-
     def __repr__(self) -> str:
         title = f"spatiotemporal {self.model.family} index, on {self.domain!r}"
         return "\n".join([title, self.fields.to_string(index=False, na_rep=""), self._brief().to_string()])
 
 
-def with_fields(plain: Result) -> Result:
+def with_fields(plain: FittedIndex) -> FittedIndex:
     """Under `model.spatial`, refit a result's terms with the fields and sum the predictions over the grid."""
     observations, domain = plain.observations, plain.survey.domain
     if domain is None:
@@ -102,7 +96,7 @@ def with_fields(plain: Result) -> Result:
     parts = {**plain.parts, **{name: part.given_fields() for name, part in surface.parts.items()}}
     own = {"index": listing, "parts": parts, "estimates": estimates, "partial_years": partial}
     shared = {field.name: getattr(plain, field.name) for field in fields(plain)}
-    return SpatialResult(**shared | own, non_spatial=plain, domain=domain, surface=surface)
+    return SpatialIndex(**shared | own, non_spatial=plain, domain=domain, surface=surface)
 
 
 def _parameters(part: SpatialPart) -> list[tuple[str, float, float, float, str]]:
