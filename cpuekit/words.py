@@ -47,6 +47,7 @@ def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def family_name(key: str) -> str:
-    """A family of the parameter file, as a sentence names it."""
-    return key.replace("poisson", "Poisson").replace("tweedie", "Tweedie").replace("negative-", "negative ")
+def signed(value: float, decimals: int, plus: str = "") -> str:
+    """With a true minus sign, and with `plus` before a number above zero. What rounds to zero has no sign."""
+    rounded = round(value, decimals) + 0.0
+    return f"{rounded:{plus if rounded else ''},.{decimals}f}".replace("-", "−")

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from cpuekit.diel.groups import ALL, GroupSets, mixed_cells
 from cpuekit.models.design import Design
-from cpuekit.models.families import Family
+from cpuekit.models.distributions import Binomial
 from cpuekit.models.fit import fit_record
 from cpuekit.models.sample import Sample
 from cpuekit.models.solver import solve
@@ -43,7 +43,7 @@ def estimate(sets: pd.DataFrame, rng: np.random.Generator) -> dict[str, Any]:
             "n": len(cells),
             "note": f"all catch by {'day' if share.any() else 'night'}: no finite ln S",
         }
-    design, family = Design(Sample(share, {}, {}, offset=offset, weight=total), []), Family("binomial")
+    design, family = Design(Sample(share, {}, {}, offset=offset, weight=total), []), Binomial()
     fit = fit_record(design, family, solve(design, family))
     if not fit.converged:
         return {"n": len(cells), "note": "the fit did not converge"}

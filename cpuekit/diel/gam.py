@@ -10,7 +10,7 @@ from scipy.special import expit
 from cpuekit.diel.groups import GroupSets, mixed_cells
 from cpuekit.diel.validation import collinearity, spearman_with_limits
 from cpuekit.models.design import Design
-from cpuekit.models.families import RUNAWAY, Family
+from cpuekit.models.distributions import RUNAWAY, Binomial
 from cpuekit.models.fit import Fit, fit_record
 from cpuekit.models.margins import centred_effect
 from cpuekit.models.sample import Sample
@@ -19,7 +19,7 @@ from cpuekit.models.solver import Solution, solve
 
 KNOTS = 5
 CELLS_PER_TERM = 8  # twice the coefficients of a smooth
-_BINOMIAL = Family("binomial")
+_BINOMIAL = Binomial()
 _COLUMNS = {
     "fits": [
         *["n", "model", "gcv", "r_squared", "deviance_explained", "intercept", "se"],

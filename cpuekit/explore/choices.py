@@ -9,6 +9,7 @@ from typing import Any
 from cpuekit.errors import InputError
 from cpuekit.parameters.data import Factor
 from cpuekit.parameters.edit import Edits
+from cpuekit.parameters.families import FAMILIES
 from cpuekit.parameters.schema import Parameters
 from cpuekit.tables.spelling import level_key, read_number
 from cpuekit.words import quoted
@@ -37,7 +38,7 @@ class Choices:
 
     def applies(self, key: str) -> bool:
         """Whether the chosen family takes this key of `terms`."""
-        return (key != "terms") == self.family.startswith("delta-")
+        return (key != "terms") == FAMILIES[self.family].delta
 
     def offered_terms(self) -> list[str]:
         """The factors in use, then their crossings: those already named, as they are spelt, and every other pair."""

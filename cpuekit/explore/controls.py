@@ -6,7 +6,8 @@ from typing import Any, get_args
 import ipywidgets as widgets
 
 from cpuekit.explore.choices import FORMS, UNSET, Choices, FactorChoice
-from cpuekit.parameters.schema import FamilyName, Margins, Variance
+from cpuekit.parameters.families import FAMILIES
+from cpuekit.parameters.schema import Margins, Variance
 
 _TERM_LABELS = {"presence": "presence", "positive": "positive", "terms": "model"}
 _ADD = "(add a column)"
@@ -34,7 +35,7 @@ class Controls:
             widgets.Text(text, description=name, placeholder="any", continuous_update=False, **_sized(170))
             for name, text in zip(("Length from", "to below"), start.size_class or (), strict=False)
         ]
-        self.family = widgets.Dropdown(options=get_args(FamilyName), value=start.family, description="Family")
+        self.family = widgets.Dropdown(options=list(FAMILIES), value=start.family, description="Family")
         self.variance = widgets.Dropdown(options=get_args(Variance), value=start.variance, description="Variance")
         self.margins = widgets.Dropdown(options=[UNSET, *get_args(Margins)], value=start.margins, description="Margins")
         self.spatial = widgets.Checkbox(start.spatial, description="Spatial fields")

@@ -72,7 +72,7 @@ def presence_residuals(result: Result) -> Figure:
 
 
 def _residual_name(result: Result) -> str:
-    return "Residual" if amount_part(result.parts).family.name == "normal" else "Deviance residual"
+    return "Residual" if amount_part(result.parts).family.linear else "Deviance residual"
 
 
 @styled

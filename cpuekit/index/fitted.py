@@ -120,13 +120,13 @@ def _fit_line(part: Part) -> dict[str, object]:
     return {
         "part": part.name,
         "model": part.formula,
-        "distribution": "lognormal" if family.name == "normal" else family.name,
+        "distribution": family.label.lower(),
         "n": len(part.rows),
         "df": fit.df_residual,
         "dispersion": fit.dispersion,
         "neg2_res_loglik": fit.neg2_res_loglik,
         "aic": fit.neg2_res_loglik + 2 * variances,
         "bic": fit.neg2_res_loglik + variances * np.log(max(fit.df_residual, 1)),
-        "theta": family.shape if family.name == "negative binomial" else np.nan,
-        "power": family.shape if family.name == "tweedie" else np.nan,
+        "theta": family.shape if family.shape_name == "theta" else np.nan,
+        "power": family.shape if family.shape_name == "power" else np.nan,
     }

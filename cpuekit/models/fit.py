@@ -9,7 +9,7 @@ import numpy as np
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 
 from cpuekit.models.design import Design
-from cpuekit.models.families import Family
+from cpuekit.models.distributions import Distribution
 from cpuekit.models.sample import Sample
 from cpuekit.models.solver import Solution, effective_df, inverse
 
@@ -57,7 +57,7 @@ class Fit:
         return replace(self, covariance=self.covariance / self.dispersion, dispersion=1.0, joint=joint)
 
 
-def fit_record(design: Design, family: Family, solution: Solution) -> Fit:
+def fit_record(design: Design, family: Distribution, solution: Solution) -> Fit:
     sample = design.sample
     weights = sample.weighted(family.weights(solution.eta))
     column_df = effective_df(design, family, solution)
@@ -78,7 +78,7 @@ def fit_record(design: Design, family: Family, solution: Solution) -> Fit:
     )
 
 
-def statsmodels_record(design: Design, family: Family, solution: Solution, column_names: list[str]) -> Fit:
+def statsmodels_record(design: Design, family: Distribution, solution: Solution, column_names: list[str]) -> Fit:
     """statsmodels' own fit, started at our solution. Penalized, exact and very large fits stay with our solver."""
     ours, sample = fit_record(design, family, solution), design.sample
     if design.smooths or len(sample) * len(design.kept) > DENSE_CELLS or not ours.dispersion > 0:
@@ -106,7 +106,7 @@ def statsmodels_record(design: Design, family: Family, solution: Solution, colum
     )
 
 
-def pearson_squares(sample: Sample, family: Family, eta: np.ndarray) -> np.ndarray:
+def pearson_squares(sample: Sample, family: Distribution, eta: np.ndarray) -> np.ndarray:
     """Each row's share of Pearson's chi-square."""
     return sample.weighted(family.pearson_residuals(sample.y, eta) ** 2)
 

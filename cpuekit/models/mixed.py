@@ -8,7 +8,7 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import minimize
 
 from cpuekit.models.design import Design
-from cpuekit.models.families import Family
+from cpuekit.models.distributions import Distribution
 from cpuekit.models.fit import Effects, Fit, neg2_res_loglik
 from cpuekit.models.solver import LOOSE, Solution, newton
 
@@ -50,7 +50,7 @@ def adds_rank(design: Design, name: str) -> bool:
     return len(Design(design.sample, [*design.spans, name]).kept) > len(design.kept)
 
 
-def add_random(design: Design, family: Family, solution: Solution, fixed: Fit, random: Sequence[str]) -> Fit:
+def add_random(design: Design, family: Distribution, solution: Solution, fixed: Fit, random: Sequence[str]) -> Fit:
     """REML on the working response, again and again until the linear predictor settles."""
     sample, size = design.sample, len(design.kept)
     both = Design(sample, [*design.spans, *random])
@@ -82,9 +82,9 @@ def add_random(design: Design, family: Family, solution: Solution, fixed: Fit, r
         coefficients[columns[~free]] = 0
         before, penalties = eta, np.diag(ridge) if penalty is None else np.diag(ridge) + penalty
         coefficients, eta, settled = newton(both, family, columns[free], penalties, coefficients, LOOSE)
-        if not settled or relative.max() >= _LARGEST_RATIO or (family.name == "binomial" and np.abs(eta).max() > 30):
+        if not settled or relative.max() >= _LARGEST_RATIO or (family.binary and np.abs(eta).max() > 30):
             break
-        if family.name == "normal" or np.abs(eta - before).max() < 1e-6:
+        if family.linear or np.abs(eta - before).max() < 1e-6:
             dispersion = squares / working.df
             covariance = np.zeros((both.width, both.width))
             covariance[np.ix_(columns, columns)] = dispersion * scale[:, None] * cho_solve((root, True), np.diag(scale))

@@ -3,12 +3,12 @@
 import numpy as np
 
 from cpuekit.models.design import Design
-from cpuekit.models.families import Family
+from cpuekit.models.distributions import Distribution
 from cpuekit.models.fit import Fit, pearson_squares
 
 
 def sandwich_variances(
-    design: Design, family: Family, fit: Fit, contrasts: np.ndarray
+    design: Design, family: Distribution, fit: Fit, contrasts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The model's variance of each contrast, and the sandwich's. Contrasts may leave out the random columns.
 

@@ -10,9 +10,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from cpuekit.models.design import Design
-from cpuekit.models.families import Family
+from cpuekit.models.distributions import Distribution
 from cpuekit.models.fit import pearson_squares, without_rounding
-from cpuekit.models.likelihood import log_likelihood
 from cpuekit.models.margins import confounded, has_full_rank, present_levels
 from cpuekit.models.sample import Sample
 from cpuekit.models.separation import fit_finite, pure_levels_removed
@@ -39,7 +38,7 @@ class _Score:
 
 
 def forward_selection(
-    sample: Sample, family: Family, focus: str, candidates: Sequence[str], min_gain: float, alpha: float | None
+    sample: Sample, family: Distribution, focus: str, candidates: Sequence[str], min_gain: float, alpha: float | None
 ) -> tuple[list[str], pd.DataFrame]:
     """The terms in order of entry, and the table of every step. `focus` is a candidate that must enter in the end."""
     search = partial(_search, sample, family, focus, candidates, min_gain, alpha)
@@ -50,16 +49,17 @@ def forward_selection(
         terms, lines, _ = search(scale, thorough=True)
     sample.forget()
     table = pd.DataFrame(lines).reindex(columns=COLUMNS)
-    table["log_likelihood"] = log_likelihood(family, sample.y, table["deviance"].to_numpy())
+    with np.errstate(divide="ignore", invalid="ignore"):  # an exact fit has no finite likelihood
+        table["log_likelihood"] = family.log_likelihood(sample.y, table["deviance"].to_numpy())
     return terms, table
 
 
-def _test_scale(sample: Sample, family: Family, focus: str, candidates: Sequence[str]) -> float:
+def _test_scale(sample: Sample, family: Distribution, focus: str, candidates: Sequence[str]) -> float:
     """What a fall in deviance is divided by to be a chi-square: the dispersion of the model with every candidate.
 
     The Poisson stays unscaled, as published. A Tweedie family comes with that model's dispersion.
     """
-    if family.name != "gamma":
+    if family.dispersion or not family.scaled_tests:
         return family.dispersion or 1.0
     for names in ([focus, *candidates], [focus]):  # the second where the first leaves nothing to estimate it from
         fit = fit_finite(sample, names, family, tolerance=LOOSE)
@@ -71,7 +71,7 @@ def _test_scale(sample: Sample, family: Family, focus: str, candidates: Sequence
 
 def _search(
     sample: Sample,
-    family: Family,
+    family: Distribution,
     focus: str,
     candidates: Sequence[str],
     min_gain: float,
@@ -117,7 +117,7 @@ def _search(
     return terms, lines, now
 
 
-def _score(sample: Sample, family: Family, names: list[str], before: _Score | None) -> _Score:
+def _score(sample: Sample, family: Distribution, names: list[str], before: _Score | None) -> _Score:
     cells = sample.collapsed(names)
     fit = fit_finite(cells, names, family, warm_start=before.warm_start if before else None, tolerance=LOOSE)
     rows = fit.design.sample
@@ -130,7 +130,7 @@ def _score(sample: Sample, family: Family, names: list[str], before: _Score | No
     return _Score(len(sample) - rank, deviance, fit.solution.converged, fit.separation.runaways, fit.warm_start)
 
 
-def _deviance_about_mean(sample: Sample, family: Family) -> float:
+def _deviance_about_mean(sample: Sample, family: Distribution) -> float:
     def deviance() -> float:
         level = family.statsmodels.link(np.array([np.average(sample.y, weights=sample.weight)]))
         return family.deviance(sample.y, np.full(len(sample), level[0]), sample.weight)
@@ -143,10 +143,12 @@ def _measures(score: _Score, null: _Score) -> dict[str, float]:
     return {"df": score.df, "deviance": score.deviance, "deviance_per_df": score.per_df, "pct_diff": pct_diff}
 
 
-def _comparison(score: _Score, now: _Score, null: _Score, family: Family, n: int, scale: float) -> dict[str, float]:
+def _comparison(
+    score: _Score, now: _Score, null: _Score, family: Distribution, n: int, scale: float
+) -> dict[str, float]:
     line = _measures(score, null)
     statistic = max(now.deviance - score.deviance, 0) / scale
-    if family.name == "normal":
+    if family.linear:
         statistic = max(n * np.log(now.deviance / score.deviance), 0) if score.deviance > 0 < now.deviance else np.nan
     p_value = chdtrc(now.df - score.df, statistic) if now.df > score.df else np.nan
     return line | {
@@ -156,7 +158,7 @@ def _comparison(score: _Score, now: _Score, null: _Score, family: Family, n: int
     }
 
 
-def _nothing_to_refuse(everything: Design, family: Family) -> bool:
+def _nothing_to_refuse(everything: Design, family: Distribution) -> bool:
     """If the model with every candidate has full rank and no pure level, so has every smaller one."""
     sample, names = everything.sample, list(everything.spans)
     return (
@@ -167,7 +169,7 @@ def _nothing_to_refuse(everything: Design, family: Family) -> bool:
     )
 
 
-def _refusal(sample: Sample, family: Family, focus: str, names: list[str], thorough: bool) -> str:
+def _refusal(sample: Sample, family: Distribution, focus: str, names: list[str], thorough: bool) -> str:
     """Why these terms cannot be fitted together with the focus; empty if they can."""
     names = list(dict.fromkeys([focus, *names]))
     separation = (

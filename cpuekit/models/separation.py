@@ -8,10 +8,12 @@ from typing import Self
 import numpy as np
 
 from cpuekit.models.design import Design
-from cpuekit.models.families import Family
+from cpuekit.models.distributions import Distribution
 from cpuekit.models.sample import Levels, Sample
 from cpuekit.models.smoothing import smooth_by_gcv
 from cpuekit.models.solver import TIGHT, Solution, solve
+
+_MOST_SHAPE_ROUNDS = 40
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Separation:
     def runaways(self) -> int:
         return len(self.runaway_rows)
 
-    def without_pure_levels(self, sample: Sample, names: Sequence[str], family: Family) -> Self:
+    def without_pure_levels(self, sample: Sample, names: Sequence[str], family: Distribution) -> Self:
         """Taking one level out can leave another all zero or all positive, so repeat until none is left."""
         fitted, levels, rounds = self.fitted, dict(self.levels), dict(self.rounds)
         while family.separates and fitted.any():
@@ -42,10 +44,10 @@ class Separation:
         return replace(self, fitted=fitted, levels=levels, rounds=rounds)
 
 
-def _pure_levels(sample: Sample, name: str, family: Family) -> tuple[np.ndarray, np.ndarray]:
+def _pure_levels(sample: Sample, name: str, family: Distribution) -> tuple[np.ndarray, np.ndarray]:
     codes, size = sample.variables[name], sample.levels[name]
     rows, total = np.bincount(codes, minlength=size), np.bincount(codes, sample.y, size)
-    return (rows > 0) & (total == 0), (rows > 0) & (total == rows) & (family.name == "binomial")
+    return (rows > 0) & (total == 0), (rows > 0) & (total == rows) & family.binary
 
 
 def _without(fitted: np.ndarray, out: np.ndarray) -> np.ndarray:
@@ -54,7 +56,7 @@ def _without(fitted: np.ndarray, out: np.ndarray) -> np.ndarray:
     return fitted
 
 
-def pure_levels_removed(sample: Sample, names: Sequence[str], family: Family) -> Separation:
+def pure_levels_removed(sample: Sample, names: Sequence[str], family: Distribution) -> Separation:
     return Separation(np.ones(len(sample), bool)).without_pure_levels(sample, names, family)
 
 
@@ -74,7 +76,7 @@ class FiniteFit:
 def fit_finite(
     sample: Sample,
     names: Sequence[str],
-    family: Family,
+    family: Distribution,
     smoothing: Mapping[str, float] | None = None,
     warm_start: Mapping[str | None, np.ndarray] | None = None,
     tolerance: float = TIGHT,
@@ -96,3 +98,19 @@ def fit_finite(
         gone = np.r_[separation.runaway_rows, np.flatnonzero(separation.fitted)[runaway]]
         separation = replace(separation, fitted=_without(separation.fitted, runaway), runaway_rows=gone)
         separation = separation.without_pure_levels(sample, names, family)
+
+
+def fit_with_shape(sample: Sample, names: Sequence[str], family: Distribution) -> tuple[Distribution, FiniteFit]:
+    """Alternate the coefficients and theta or the power. They are orthogonal, so a few rounds settle both."""
+    fit = fit_finite(sample, names, family)
+    if not family.shape_name or not fit.solution.converged:
+        return family, fit
+    for done in range(_MOST_SHAPE_ROUNDS):
+        before = family.shape
+        family = family.with_best_shape(fit.design.sample.y, fit.solution.eta)
+        # GCV can hop between two minima as the shape moves, so the smoothing is held once it has had time to settle.
+        fit = fit_finite(sample, names, family, fit.solution.smoothing if done >= 5 else None, fit.warm_start)
+        # Near the Poisson limit theta is barely determined, and it no longer matters.
+        if abs(family.shape - before) < 1e-4 * before * max(1, before / 100):
+            return family, fit
+    return family, replace(fit, solution=replace(fit.solution, converged=False))

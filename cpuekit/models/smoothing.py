@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from cpuekit.models.design import Design
-from cpuekit.models.families import Family
+from cpuekit.models.distributions import Distribution
 from cpuekit.models.solver import TIGHT, Solution, inverse, solve, solve_symmetric
 
 GAMMA = 1.4  # each degree of freedom counts this much, against GCV's taste for wiggles
@@ -17,7 +17,9 @@ def gcv_score(n: int, deviance: float, edf: float) -> float:
     return n * deviance / (n - GAMMA * edf) ** 2 if n > GAMMA * edf else np.inf
 
 
-def smooth_by_gcv(design: Design, family: Family, start: np.ndarray | None = None, thorough: bool = False) -> Solution:
+def smooth_by_gcv(
+    design: Design, family: Distribution, start: np.ndarray | None = None, thorough: bool = False
+) -> Solution:
     """GCV has local minima. The search starts where penalty and data weigh about the same, as mgcv's does.
 
     `thorough` adds a second search from little smoothing, and takes the lower of the two.
@@ -57,7 +59,7 @@ def smooth_by_gcv(design: Design, family: Family, start: np.ndarray | None = Non
     return replace(final, converged=final.converged and best.status != 1)  # 1: out of iterations
 
 
-def _log_gcv(design: Design, family: Family, solution: Solution) -> tuple[float, np.ndarray]:
+def _log_gcv(design: Design, family: Distribution, solution: Solution) -> tuple[float, np.ndarray]:
     """n/2 ln GCV, which is on the scale of a log-likelihood, and its slope in each log smoothing parameter."""
     sample, eta, n = design.sample, solution.eta, len(design.sample)
     beta = solution.coefficients[design.kept]
@@ -72,7 +74,7 @@ def _log_gcv(design: Design, family: Family, solution: Solution) -> tuple[float,
     log_room = np.log(room) if room > 1 else room - 1
 
     hessian = gram
-    if family.name not in ("binomial", "normal", "poisson"):  # elsewhere observed and expected information agree
+    if not family.canonical:
         hessian = design.on_kept(design.gram(sample.weighted(family.derivatives(sample.y, eta)[1])))
     moves = -solve_symmetric(hessian + penalty, np.column_stack([own @ beta for own in penalties]))
     weight_slope = sample.weighted(family.weights(eta + 1e-5) - family.weights(eta - 1e-5)) / 2e-5

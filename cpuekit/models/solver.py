@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from cpuekit.models.design import Design
-from cpuekit.models.families import Family
+from cpuekit.models.distributions import Distribution
 
 MOST_ITERATIONS = 200
 TIGHT, LOOSE = 1e-6, 3e-3  # on the last change in the linear predictor; the error left is about its square
@@ -23,7 +23,7 @@ class Solution:
 
 def solve(
     design: Design,
-    family: Family,
+    family: Distribution,
     smoothing: Mapping[str, float] | None = None,
     start: np.ndarray | None = None,
     tolerance: float = TIGHT,
@@ -32,7 +32,7 @@ def solve(
     penalty = design.penalty(smoothing)
     if not len(design.sample):
         return Solution(np.zeros(design.width), np.zeros(0), True, smoothing)
-    if family.name == "normal":
+    if family.linear:
         beta = _cold_start(design, family, penalty)
         return Solution(beta, design.times(beta), True, smoothing)
     if start is not None:
@@ -45,7 +45,12 @@ def solve(
 
 
 def newton(
-    design: Design, family: Family, columns: np.ndarray, penalty: np.ndarray | None, beta: np.ndarray, tolerance: float
+    design: Design,
+    family: Distribution,
+    columns: np.ndarray,
+    penalty: np.ndarray | None,
+    beta: np.ndarray,
+    tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """Improve the coefficients of these columns. Returns them all, the linear predictor, and whether it settled."""
     sample = design.sample
@@ -95,11 +100,11 @@ def inverse(matrix: np.ndarray) -> np.ndarray:
     return solve_symmetric(matrix, np.eye(len(matrix))) if len(matrix) else matrix
 
 
-def _cold_start(design: Design, family: Family, penalty: np.ndarray | None) -> np.ndarray:
+def _cold_start(design: Design, family: Distribution, penalty: np.ndarray | None) -> np.ndarray:
     """Least squares on the link of responses drawn towards their mean. For the normal family this is the answer."""
     sample = design.sample
-    drawn = sample.y if family.name == "normal" else (sample.y + np.average(sample.y, weights=sample.weight)) / 2
-    if family.name == "binomial":
+    drawn = sample.y if family.linear else (sample.y + np.average(sample.y, weights=sample.weight)) / 2
+    if family.binary:
         drawn = np.clip(drawn, 0.01, 0.99)
     target = family.statsmodels.link(drawn) - (0 if sample.offset is None else sample.offset)
     matrix = design.counts if penalty is None else design.counts + penalty
@@ -117,7 +122,7 @@ def _onto_kept(design: Design, start: np.ndarray) -> np.ndarray:
     return beta
 
 
-def effective_df(design: Design, family: Family, solution: Solution) -> np.ndarray:
+def effective_df(design: Design, family: Distribution, solution: Solution) -> np.ndarray:
     """What each column spends: 1 if it is kept and unpenalized, less within a smooth."""
     column_df = np.zeros(design.width)
     column_df[design.kept] = 1

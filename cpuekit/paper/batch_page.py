@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from cpuekit.paper.workshop_rows import Entry, read_rows, signed
+from cpuekit.paper.workshop_rows import Entry, read_rows
 from cpuekit.render.inline import plain
-from cpuekit.words import counted, listed, sentence_case
+from cpuekit.words import counted, listed, sentence_case, signed
 
 GENERATOR = '<meta name="generator" content="cpuekit">'
 EARLIER = "from an earlier run"
@@ -179,7 +179,7 @@ def _correlation(pair: Mapping[str, str]) -> str:
         return '<td align="center">–</td>'
     r = float(pair["correlation"])
     shade = f"rgba({'86, 160, 215' if r > 0 else '230, 130, 40'}, {0.6 * abs(r):.2f})"
-    return f'<td align="center" style="background: {shade}">{signed(r, 2, "")}<small>{pair["n_years"]}</small></td>'
+    return f'<td align="center" style="background: {shade}">{signed(r, 2)}<small>{pair["n_years"]}</small></td>'
 
 
 def _files(species: Species) -> str:

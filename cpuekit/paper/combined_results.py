@@ -9,10 +9,11 @@ import pandas as pd
 from cpuekit.exports.paper_files import index_files
 from cpuekit.figures import combined as draw
 from cpuekit.figures.indices import thumbnail
-from cpuekit.index.several.agreement import FEWEST_SHARED, series_listed
+from cpuekit.index.several.agreement import series_listed
 from cpuekit.index.several.combined import WIDER_VARIANCE, Combined
 from cpuekit.index.several.indices import Indices
 from cpuekit.index.trend import process_error, trend
+from cpuekit.models.correlation import FEWEST_PAIRS
 from cpuekit.paper.front import species_name
 from cpuekit.paper.series_text import log_remark, sources, span
 from cpuekit.render.blocks import YEAR, Section, counts, csv_file, figure, png_file, text, typeset
@@ -125,7 +126,7 @@ def surveys(indices: Indices) -> Section:
 def _correlation_range(pairs: pd.DataFrame) -> str:
     known = pairs.dropna(subset="correlation").sort_values("correlation")
     if known.empty:
-        return f"No two series share the {FEWEST_SHARED} years that a correlation needs."
+        return f"No two series share the {FEWEST_PAIRS} years that a correlation needs."
     low, high = (
         f"{_TWO(line['correlation'])} ({line['a']} and {line['b']}, {line['n_years']} years)"
         for line in (known.iloc[0], known.iloc[-1])

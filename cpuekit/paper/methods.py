@@ -1,5 +1,6 @@
 """The methods, as this run carried them out."""
 
+from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.paper.spatial_methods import spatial_index, spatial_model
 from cpuekit.paper.trends import trend_methods
@@ -10,7 +11,7 @@ from cpuekit.render.inline import cite, italic
 from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.survey.sun import DAY_ZENITH
 from cpuekit.survey.units import cpue_unit, set_noun, without_unit
-from cpuekit.words import counted, family_name, listed
+from cpuekit.words import counted, listed
 
 _I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])
 
@@ -67,28 +68,17 @@ def _observations(result: Result) -> Section:
 
 def _distributions(result: Result) -> Section:
     model = result.model
-    positive = {
-        "delta-lognormal": "the logarithm of positive CPUE as normal",
-        "delta-poisson": "the positive catches as Poisson, with a log link and log effort as an offset",
-        "delta-gamma": "positive CPUE as gamma, with a log link",
-    }
-    if model.family == "negative-binomial":
+    if not model.is_delta:
         opening = (
-            "Catch was modelled in one part as negative binomial, with variance μ + μ²/θ, a log link and log effort as "
-            "an offset. θ was estimated by maximum likelihood."
-        )
-    elif model.family == "tweedie":
-        opening = (
-            "Catch was modelled in one part as Tweedie, a distribution with exact zeros whose variance is a dispersion "
-            "times a power of the mean, with a log link and log effort as an offset. The power, between 1 and 2, and "
-            "the dispersion were estimated by maximum likelihood."
+            f"The model has one part, which treats {model.record.treats}. Maximum likelihood gave "
+            f"{model.record.estimated}."
         )
     elif "presence" in result.parts:
         opening = (
-            f"CPUE was standardized with a {family_name(model.family)} model ({cite('Lo et al. 1992')}). Its presence "
+            f"CPUE was standardized with a {model.record.name} model ({cite('Lo et al. 1992')}). Its presence "
             "part treats "
             f"whether an observation had any catch as binomial with a logit link, and its positive part treats "
-            f"{positive[model.family]}. "
+            f"{model.record.treats}. "
         )
         if model.margins == "average":
             opening += "The positive part alone scales its errors by a dispersion, from Pearson's chi-square."
@@ -96,8 +86,8 @@ def _distributions(result: Result) -> Section:
             opening += "Each part estimates its dispersion from Pearson's chi-square."
     else:
         opening = (
-            f"Every observation had some catch, so only the positive part of the {family_name(model.family)} model "
-            f"({cite('Lo et al. 1992')}) was fitted. It treats {positive[model.family]}."
+            f"Every observation had some catch, so only the positive part of the {model.record.name} model "
+            f"({cite('Lo et al. 1992')}) was fitted. It treats {model.record.treats}."
         )
     smooth = any(factor.smooth for factor in result.parameters.factors.values())
     return text(
@@ -177,7 +167,9 @@ def _year_means(result: Result) -> Section:
         product = f"The index {_I} is that mean, transformed back from the log scale."
     else:
         correction = (
-            ", with Finney's correction for the bias of back-transforming" if model.family == "delta-lognormal" else ""
+            ", with Finney's correction for the bias of back-transforming"
+            if amount_part(result.parts).family.linear
+            else ""
         )
         product = (
             f"The index {_I} is the product of the probability of a catch, {_P}, and the mean positive CPUE, "
@@ -191,7 +183,7 @@ def _year_means(result: Result) -> Section:
 
 
 def _average(result: Result) -> Section:
-    parts, lognormal = result.parts, result.model.family == "delta-lognormal"
+    parts, lognormal = result.parts, amount_part(result.parts).family.linear
     weight, fitted = italic("w"), "presence" in parts
     if result.survey.areas is None:
         weights = f"The weights {weight} are equal and add to 1, so each place counts as often as it was sampled."
@@ -232,7 +224,7 @@ def _average(result: Result) -> Section:
 
 
 def _average_variance(result: Result) -> Section:
-    lognormal, parts = result.model.family == "delta-lognormal", result.parts
+    lognormal, parts = amount_part(result.parts).family.linear, result.parts
     terms, symbols = [r"k^{T} V_c k"], f"{italic('k')} is the slope of ln {_I} in the coefficients"
     if "presence" in parts:
         terms.insert(0, r"g^{T} V_p g")

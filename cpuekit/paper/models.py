@@ -16,11 +16,11 @@ from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, fig
 from cpuekit.render.formats import figures, fixed, number, p_value
 from cpuekit.render.inline import figure_ref, italic, table_ref
 from cpuekit.survey.labels import formula_label, level_labels, term_label
-from cpuekit.words import family_name, listed
+from cpuekit.words import listed
 
 
 def _part_title(result: Result, part: str) -> str:
-    distribution = family_name(result.fit.set_index("part")["distribution"][part])
+    distribution = result.parts[part].family.label
     return f"{part.capitalize()}{' part' if result.model.is_delta else ''} ({distribution})"
 
 
@@ -42,9 +42,9 @@ def _df_format(values: pd.Series) -> Any:
 
 
 def _test_basis(result: Result) -> str:
-    name = amount_part(result.parts).family.name
-    if name in ("gamma", "tweedie"):
-        return f", the fall in the {family_name(name)} deviance being divided by the dispersion with every factor"
+    family = amount_part(result.parts).family
+    if family.scaled_tests:
+        return f", the fall in the {family.label} deviance being divided by the dispersion with every factor"
     return " on the unscaled deviance"
 
 
@@ -260,7 +260,7 @@ def model_fit(result: Result) -> Section:
             f"Box plots of binomial residuals by {factors}.",
         )
     subject = f"the {part.name} part" if result.model.is_delta else "the model"
-    kind = "residuals" if part.family.name == "normal" else "deviance residuals"
+    kind = "residuals" if part.family.linear else "deviance residuals"
     sentences.append(
         f"{figure_ref(f'{part.name}_fit')} and {figure_ref(f'{part.name}_residuals')} show the {kind} of {subject}."
     )
@@ -268,7 +268,7 @@ def model_fit(result: Result) -> Section:
         f"Fit of {subject}: (a) log CPUE of the positive observations; (b) {kind} against fitted values, with their "
         "running mean; (c) their normal Q–Q plot."
     )
-    caption += " Deviance residuals need not be normal in this family." if part.family.name != "normal" else ""
+    caption += " Deviance residuals need not be normal in this family." if not part.family.linear else ""
     alt = f"Histogram of log CPUE, scatter of {len(part.rows):,} {kind} against fitted values, and their Q-Q plot."
     section += figure(f"{part.name}_fit", fit.amount_fit(result), caption, alt)
     caption = f"{kind.capitalize()} of {subject}, by {factors}. {BOXES}"

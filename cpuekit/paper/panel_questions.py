@@ -23,7 +23,7 @@ from cpuekit.survey.compositions import in_size_class, weighted_lengths
 from cpuekit.survey.labels import formula_label, names_gear, term_label
 from cpuekit.survey.summary import set_tally
 from cpuekit.survey.units import cpue_unit, set_noun, without_unit
-from cpuekit.words import counted, family_name, listed, sentence_case, year_spans
+from cpuekit.words import counted, listed, sentence_case, year_spans
 
 Rows = Iterator[tuple[str, str, str]]  # the question, its answer, and where to look
 _TWO, _NOT_RUN = fixed(2), "Not run"
@@ -168,7 +168,7 @@ def _sizes(result: Result) -> str:
 def _model(result: Result, diagnostics: Diagnostics) -> Rows:
     parameters, model = result.parameters, result.model
     formulas = {name: formula_label(parameters, part.formula) for name, part in result.parts.items()}
-    family = f"{'spatiotemporal ' if model.spatial else ''}{family_name(model.family)}"
+    family = f"{'spatiotemporal ' if model.spatial else ''}{model.record.name}"
     yield "Which model was fitted?", f"{family}: {by_part(result, formulas, 'in')}", see("table fit", "table type3")
     chosen = result.selection[result.selection["chosen"].astype(bool)].groupby("part", sort=False)["pct_diff"].last()
     explained = by_part(result, {part: signed_percent(-gain / 100) for part, gain in chosen.dropna().items()}, "in")

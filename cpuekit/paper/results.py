@@ -32,7 +32,7 @@ from cpuekit.render.inline import bold, figure_ref, table_ref
 from cpuekit.survey.labels import formula_label, term_label
 from cpuekit.survey.summary import left_out_lines, missed_years
 from cpuekit.survey.units import cpue_unit, set_noun, size_class_words, with_unit
-from cpuekit.words import counted, family_name, listed, year_spans
+from cpuekit.words import counted, listed, year_spans
 
 _THREE = fixed(3)
 
@@ -126,7 +126,7 @@ def summary(result: Result) -> Section:
     """What was done and found, with the main figure."""
     parameters, table, survey = result.parameters, result.index, result.survey
     missing, raised = table["index"].isna().sum(), len(result.cautions)
-    model = f"{family_name(result.model.family)} model"
+    model = f"{result.model.record.name} model"
     if result.model.spatial:
         model = f"spatiotemporal {model}, averaging its predictions over the area"
     elif result.averaged:

@@ -7,7 +7,7 @@ from cpuekit.render.inline import cite, figure_ref, italic
 from cpuekit.survey.labels import term_label
 from cpuekit.survey.spatial.plane import Projection
 from cpuekit.survey.units import set_noun
-from cpuekit.words import counted, family_name, listed
+from cpuekit.words import counted, listed
 
 
 def spatial_model(result: SpatialResult) -> Section:
@@ -31,7 +31,7 @@ def spatial_model(result: SpatialResult) -> Section:
     smooth = any(part.design.smooths for part in parts.values())
     return (
         text(
-            f"The index comes from a spatiotemporal {family_name(family)} model ({cite('Thorson et al. 2015')}).",
+            f"The index comes from a spatiotemporal {result.model.record.name} model ({cite('Thorson et al. 2015')}).",
             f"{response} linear predictor of {noun} {italic('i')}, at position {italic('s')} in year {italic('t')}, is",
         )
         + equation(r"\eta_i = \mathbf{x}_i^{\top} \beta + \omega(s_i) + \varepsilon_{t}(s_i)")

@@ -59,10 +59,9 @@ def fields(result: SpatialResult) -> Section:
     shown = table.assign(parameter=table["parameter"].replace({"range": "range (km)"}).map(sentence_case))
     columns = {"parameter": "Parameter"}
     numbers = {key: (heading, figures) for key, heading in [("estimate", "Estimate"), ("lcl", "LCL"), ("ucl", "UCL")]}
-    dispersion = {"delta-gamma": "the squared CV of positive CPUE", "delta-lognormal": "the variance of log CPUE"}
     caption = (
         "Parameters of the spatiotemporal model, with 95% confidence limits. The SDs are on the scale of the linear "
-        f"predictor. The dispersion is {dispersion.get(result.model.family, 'the variance at a mean catch of 1')}, "
+        f"predictor. The dispersion is {result.model.record.dispersion_is}, "
         "given the fields."
     )
     titles = (lambda row: f"{row['part'].capitalize()} part") if result.model.is_delta else None

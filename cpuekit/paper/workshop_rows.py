@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from statistics import median
 
+from cpuekit.words import signed
+
 Rows = list[dict[str, str]]
 
 
@@ -24,11 +26,6 @@ def numbers(rows: Rows, column: str) -> list[float]:
         return [float(row[column]) for row in rows if row.get(column)]
     except ValueError:
         return []
-
-
-def signed(value: float, decimals: int, plus: str = "+") -> str:
-    rounded = round(value, decimals) + 0.0
-    return f"{rounded:{plus if rounded else ''},.{decimals}f}".replace("-", "−")
 
 
 @dataclass(frozen=True)
@@ -85,7 +82,9 @@ class Entry:
     def trend(self, period: str) -> tuple[str, str]:
         """The percent change a year, and its limits."""
         line = [row for row in self._table("trend") if row.get("period") == period]
-        rate, lcl, ucl = ([signed(n, 1) for n in numbers(line, name)] for name in ("percent_per_year", "lcl", "ucl"))
+        rate, lcl, ucl = (
+            [signed(n, 1, "+") for n in numbers(line, name)] for name in ("percent_per_year", "lcl", "ucl")
+        )
         return "".join(rate), " to ".join(lcl + ucl)
 
     @property

@@ -170,6 +170,8 @@ class Strata(Source):
 
 class Grid(Source):
     area: Positive | Text = "area"  # that of every cell, or its column
+    year: Text | None = None  # its column, where the cells are listed once for each year
+    region: Text | None = None  # its column; each region gets an index too
 
 
 class Columns(Strict):

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from cpuekit.parameters.data import SUN_PARTS, Factor
-from cpuekit.parameters.schema import INDEX_KEYS, SPATIAL_FAMILIES, SURVEY_KEYS, Diel, Parameters
+from cpuekit.parameters.families import FAMILIES
+from cpuekit.parameters.schema import INDEX_KEYS, SURVEY_KEYS, Diel, Parameters
 from cpuekit.shipped_files import TEMPLATES
 from cpuekit.words import quoted, suggestion
 
@@ -77,8 +78,8 @@ def _spatial_rules(parameters: Parameters) -> Broken:
     if not columns.latitude and not columns.x:
         cure = "Add data.columns.latitude and longitude, or x and y in km."
         yield ("model", "spatial"), f"a spatial model needs the position of each set. {cure}"
-    if model.family not in SPATIAL_FAMILIES:
-        cure = f"Set model.family to {', '.join(SPATIAL_FAMILIES[:-1])} or {SPATIAL_FAMILIES[-1]}."
+    if not model.record.spatial:
+        cure = f"Set model.family to one of {', '.join(key for key, family in FAMILIES.items() if family.spatial)}."
         yield ("model", "spatial"), f"the {model.family} family cannot be spatial. {cure}"
     if model.random:
         cure = "Its fields do the work of random terms for place; make any other a fixed factor."

@@ -1,57 +1,31 @@
 """The schema of a parameter file. docs/parameters.md describes every key."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from cpuekit.errors import InputError
-from cpuekit.parameters.base import AnyNumberOf, Number, OneOrMore, Positive, Range, Selectors, Strict, Text, Whole
+from cpuekit.parameters.base import AnyNumberOf, Number, OneOrMore, Range, Selectors, Strict, Text, Whole
 from cpuekit.parameters.data import Calibration, Data, Factor, Source
+from cpuekit.parameters.families import FAMILIES, Family
 from cpuekit.parameters.other_indices import Series
+from cpuekit.parameters.paper import Appendix, Paper
+from cpuekit.parameters.spatial import Spatial
 from cpuekit.shipped_files import NOTEBOOKS, TEMPLATES
 from cpuekit.words import suggestion
 
-FamilyName = Literal["delta-lognormal", "delta-poisson", "delta-gamma", "negative-binomial", "tweedie"]
+if TYPE_CHECKING:
+    FamilyName = str
+else:
+    FamilyName = Literal[tuple(FAMILIES)]
 Variance = Literal["lo", "goodman", "bootstrap"]
 Margins = Literal["observed", "equal", "average"]
-SPATIAL_FAMILIES = ("delta-gamma", "delta-lognormal", "tweedie")
-Switch = Literal["auto", True, False]
-
-
-class Paper(Strict):
-    species: Text
-    survey: Text
-    title: Text | None = None
-    scientific_name: Text | None = None
-    authors: AnyNumberOf[Text] = []
-    number: Text | None = None
-    date: Text | None = None
-    catch_unit: Text | None = None
-    data_note: Text | None = None
-    introduction: str | None = None
-    survey_design: str | None = None
-    discussion: str | None = None
-    references: AnyNumberOf[str] = []
 
 
 class Aggregate(Strict):
     by: OneOrMore[Text]
     cpue: Literal["mean", "total"] = "mean"
-
-
-class Spatial(Strict):
-    """With no key, as `spatial: true` gives it, the cutoff is chosen."""
-
-    cutoff: Positive | None = None
-    vertices: Source | None = None
-    triangles: Source | None = None
-
-    @model_validator(mode="after")
-    def _one_mesh(self) -> Self:
-        if self.given("cutoff", "vertices", "triangles") not in ([], ["cutoff"], ["vertices", "triangles"]):
-            raise ValueError("give a cutoff, or both the vertices and the triangles of a saved mesh")
-        return self
 
 
 class Model(Strict):
@@ -84,8 +58,12 @@ class Model(Strict):
         return self
 
     @property
+    def record(self) -> Family:
+        return FAMILIES[self.family]
+
+    @property
     def is_delta(self) -> bool:
-        return self.family.startswith("delta-")
+        return self.record.delta
 
     @property
     def margins_written(self) -> bool:
@@ -110,26 +88,6 @@ class Addendum(Strict):
     def _some_year(self) -> Self:
         if not self.given("first_year", "last_year"):
             raise ValueError("give last_year, first_year or both")
-        return self
-
-
-class Appendix(Strict):
-    steps: Switch = "auto"
-    influence: Switch = "auto"
-    residuals: Switch = "auto"
-    retrospective: Switch = "auto"
-    sensitivity: Switch = "auto"
-    bootstrap: bool = False
-
-    @model_validator(mode="before")
-    @classmethod
-    def _all_off(cls, given: Any) -> Any:
-        return dict.fromkeys(cls.model_fields, False) if given is False else given
-
-    @model_validator(mode="after")
-    def _bootstrap_has_a_table(self) -> Self:
-        if self.bootstrap and not self.sensitivity:
-            raise ValueError("bootstrap adds a row to the sensitivity table, which is switched off")
         return self
 
 

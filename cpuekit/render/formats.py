@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpuekit.words import signed
+
 Format = Callable[[Any], str]
 
 
@@ -17,8 +19,7 @@ def fixed(decimals: int, sign: str = "") -> Format:
     def show(value: float) -> str:
         if not math.isfinite(value) or abs(value) >= 1e10:
             return f"{value:.3g}".replace("inf", "∞").replace("-", "−")
-        rounded = round(value, decimals) + 0.0
-        return f"{rounded:{sign if rounded else ''},.{decimals}f}".replace("-", "−")
+        return signed(value, decimals, sign)
 
     return show
 

@@ -10,16 +10,19 @@ from cpuekit.index.estimate.least_squares_means import finney
 from cpuekit.models import tweedie
 from cpuekit.models.collinearity import independent_columns
 from cpuekit.models.design import Design
-from cpuekit.models.families import Family
+from cpuekit.models.distributions import Binomial, Gamma, Lognormal, NegativeBinomial, Poisson, Tweedie
 from cpuekit.models.fit import fit_record, statsmodels_record
 from cpuekit.models.sample import Sample
 from cpuekit.models.separation import fit_finite
 from cpuekit.models.solver import solve
 
 FAMILIES = [
-    *map(Family, ["binomial", "normal", "poisson", "gamma"]),
-    Family("negative binomial", 2.0, 1.0),
-    Family("tweedie", 1.4, 2.0),
+    Binomial(),
+    Lognormal(),
+    Poisson(),
+    Gamma(),
+    NegativeBinomial(2.0, 1.0),
+    Tweedie(1.4, 2.0),
 ]
 
 
@@ -73,14 +76,14 @@ def binary(cells):
 
 def test_pure_levels_are_removed_until_none_is_left():
     sample = binary({(0, 0): (3, 2), (0, 2): (0, 4), (1, 0): (5, 0), (1, 2): (0, 3), (2, 0): (2, 2), (2, 1): (1, 2)})
-    separation = fit_finite(sample, ["a", "b"], Family("binomial")).separation
+    separation = fit_finite(sample, ["a", "b"], Binomial()).separation
     assert separation.levels == {("b", 2): False, ("a", 1): True}
     assert separation.fitted.sum() == 12
 
 
 def test_a_combination_of_levels_that_separates_is_removed():
     sample = binary({(0, 0): (0, 6), (0, 1): (3, 3), (1, 0): (2, 4), (1, 1): (6, 0)})
-    fit = fit_finite(sample, ["a", "b"], Family("binomial"))
+    fit = fit_finite(sample, ["a", "b"], Binomial())
     assert (fit.separation.runaways, fit.separation.levels, fit.solution.converged) == (12, {}, True)
     assert_allclose(special.expit(fit.solution.eta), np.repeat([1 / 2, 1 / 3], 6))
 

@@ -132,7 +132,7 @@ def _gain(result: FittedIndex, part: Part, area: pd.Series) -> dict[str, object]
 
     line |= {"df": df[1] - df[2], "delta_pct": (gain := delta_pct(fits))}
     # Small cells of zeros and ones are often fitted exactly, which looks like a gain when there is none.
-    if part.family.name == "binomial" and len(sample) <= MOST_SIMULATED and not np.isnan(gain):
+    if part.family.binary and len(sample) <= MOST_SIMULATED and not np.isnan(gain):
         chance, rng = sample.y.copy(), np.random.default_rng(result.parameters.seed)
         chance[fits[1].separation.fitted] = part.family.mean(fits[1].solution.eta)
         count = np.clip(_SIMULATED_CELLS // len(cells), 1, _MOST_DRAWS)

@@ -7,7 +7,6 @@ from scipy import special
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import Part, amount_part
 from cpuekit.index.model.samples import term_values
-from cpuekit.models import tweedie
 from cpuekit.survey.summary import as_levels
 
 
@@ -17,11 +16,7 @@ def presence_probability(result: FittedIndex) -> np.ndarray:
     if part := result.parts.get("presence"):
         chance[part.rows] = part.family.mean(part.fit.eta)
     elif part := result.parts.get("catch"):
-        mean, shape = np.exp(part.fit.eta), part.family.shape
-        if part.family.name == "tweedie":
-            chance[part.rows] = 1 - tweedie.zero_probability(mean, shape, part.family.dispersion or 1)
-        else:
-            chance[part.rows] = -np.expm1(-shape * np.log1p(mean / shape))
+        chance[part.rows] = 1 - part.family.zero_probability(np.exp(part.fit.eta))
     return chance
 
 
@@ -72,26 +67,10 @@ def quantile_residuals(result: FittedIndex) -> np.ndarray:
 
 def _distribution(part: Part) -> tuple[np.ndarray, np.ndarray]:
     """The part's distribution function just below each observation, and at it."""
-    y, family, mean = part.design.sample.y, part.family, part.family.mean(part.fit.eta)
-    if family.name in ("normal", "gamma"):
-        if (phi := part.fit.dispersion) == 0:
-            return np.zeros(len(y)), np.ones(len(y))
-        at = (
-            special.ndtr((y - mean) / np.sqrt(phi))
-            if family.name == "normal"
-            else special.gammainc(1 / phi, y / mean / phi)
-        )
-        return at, at
-    if family.name == "tweedie":
-        at = tweedie.distribution(y, mean, family.shape, family.dispersion or 1)
-        return np.where(y > 0, at, 0), at
-    count = np.where(y > 0, np.maximum(np.round(y), 1), 0)  # calibration leaves counts fractional
-    if family.name == "poisson":  # given a catch above zero
-        some = -np.expm1(-mean)
-        return 1 - special.pdtrc(count - 1, mean) / some, 1 - special.pdtrc(count, mean) / some
-    success = family.shape / (family.shape + mean)
-    below = np.where(count > 0, special.betainc(family.shape, np.maximum(count, 1), success), 0)
-    return below, special.betainc(family.shape, count + 1, success)
+    y = part.design.sample.y
+    if part.fit.dispersion == 0 and not part.family.counts:  # an exact fit
+        return np.zeros(len(y)), np.ones(len(y))
+    return part.family.cumulative(y, part.family.mean(part.fit.eta), part.fit.dispersion)
 
 
 def expected_zeros(result: FittedIndex) -> pd.DataFrame:

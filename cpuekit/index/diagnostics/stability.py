@@ -13,8 +13,8 @@ from cpuekit.index.estimate.yearly import index_table
 from cpuekit.index.fitted import FittedIndex, result_at
 from cpuekit.index.model.parts import fit_model
 from cpuekit.index.spatial.fitted import with_fields
-from cpuekit.parameters.schema import FamilyName, Margins, Model
-from cpuekit.words import family_name
+from cpuekit.parameters.families import FAMILIES
+from cpuekit.parameters.schema import Margins, Model
 
 PEELS = 5
 
@@ -69,9 +69,7 @@ def sensitivity(result: FittedIndex, with_bootstrap: bool) -> Runs:
     base = result.model
     formula = "lo" if base.variance == "bootstrap" else base.variance
     changes: dict[str, dict[str, str]] = {
-        family_name(family): {"family": family, "variance": formula}
-        for family in get_args(FamilyName)
-        if family != base.family
+        FAMILIES[family].name: {"family": family, "variance": formula} for family in FAMILIES if family != base.family
     }
     for margins in (margins for margins in get_args(Margins) if margins != base.margins):
         changes[f"{margins} margins"] = {"margins": margins, "variance": formula}
@@ -86,7 +84,7 @@ def sensitivity(result: FittedIndex, with_bootstrap: bool) -> Runs:
 
     tables, notes = {"base": result.index}, {}
     for label, change in changes.items():
-        if change.get("family") in ("delta-poisson", "negative-binomial") and not result.survey.counted:
+        if "family" in change and FAMILIES[change["family"]].needs_counts and not result.survey.counted:
             notes[label] = "not run: the catches are not counts"
             continue
         try:

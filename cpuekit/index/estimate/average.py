@@ -66,7 +66,7 @@ def average_parts(standard: Standard, parts: Mapping[str, Part]) -> Estimates:
         own, unfitted = model.slopes(sums[name] / np.where(index > 0, index, 1))
         slopes[name], variances[name] = own[years], model.effects.variances(own[years]) + unfitted[years]
     index, squared_cv = index[years], sum(variances.values())
-    if amount.family.name == "normal":
+    if amount.family.linear:
         m, s2 = amount.fit.df_residual, amount.fit.dispersion
         index, squared_cv = index * finney(m, m * (s2 - variances[amount.name]) / 4), squared_cv + s2**2 / (2 * m)
     p, variance = mean_p[years], squared_cv * index**2

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from cpuekit.index.model.parts import Part, amount_part
+from cpuekit.models.correlation import correlation
 from cpuekit.models.margins import marginal_contrasts
 
 
@@ -38,15 +39,16 @@ def combine_parts(parts: Mapping[str, Part], margins: str) -> Estimates:
     mean, v = means["mean"].to_numpy(), means["variance"].to_numpy()
     c = rough = np.exp(mean)
     var_c = c**2 * v
-    if amount.family.name == "normal":
+    if amount.family.linear:
         m, s2 = amount.fit.df_residual, amount.fit.dispersion
         gc, gd = finney(m, m * (s2 - v) / 4), finney(m, m * (s2 - 2 * v) / 2)
         c, var_c, rough = c * gc, c**2 * (gc**2 - gd), np.exp(mean + v / 2)
 
     known = ~np.isnan(p) & (c > 0)
+    r = np.nan_to_num(correlation(p[known], rough[known], fewest=2))
     shared = c**2 * var_p + p**2 * var_c
     with np.errstate(invalid="ignore"):
-        lo = shared + 2 * c * p * _correlation(p[known], rough[known]) * np.sqrt(var_c * var_p)
+        lo = shared + 2 * c * p * r * np.sqrt(var_c * var_p)
     table = {"index": c * p, "p": p, "c": c, "var_lo": lo, "var_goodman": shared - var_c * var_p}
     slopes = {}
     for name, part in parts.items():
@@ -63,13 +65,6 @@ def _presence(part: Part | None, years: pd.Index, margins: str) -> tuple[np.ndar
     means, certain = part.year_means(margins).reindex(years), years.isin(part.certain_years)
     p = np.where(certain, 1.0, expit(means["mean"].to_numpy()))
     return p, np.where(certain, 0.0, (p * (1 - p)) ** 2 * means["variance"].to_numpy())
-
-
-def _correlation(a: np.ndarray, b: np.ndarray) -> float:
-    """0 where it is undefined. A series that is constant but for rounding error has no correlation either."""
-    if len(a) < 2 or np.ptp(a) <= 1e-9 * a.mean() or np.ptp(b) <= 1e-9 * b.mean():
-        return 0.0
-    return float(np.corrcoef(a, b)[0, 1])
 
 
 def log_scale_se(cv: np.ndarray) -> np.ndarray:

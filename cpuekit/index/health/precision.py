@@ -7,7 +7,6 @@ from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import Part
 from cpuekit.models.fit import pearson_squares
 from cpuekit.models.sandwich import sandwich_variances
-from cpuekit.words import family_name
 
 MOST_DISPERSION = 1.5
 CV_AGREEMENT = 0.2
@@ -35,15 +34,15 @@ def _cvs_use_scale(result: FittedIndex, part: Part) -> bool:
 def overdispersion(result: FittedIndex) -> Findings:
     """Spread that one observation makes is the business of dispersion_outlier."""
     for part in result.parts.values():
-        if part.family.name not in ("binomial", "poisson", "negative binomial"):
+        if not part.family.counts:
             continue
         if (shares := _scale_shares(part)).sum() <= MOST_DISPERSION or _has_outlier(shares):
             continue
         finding = (
             f"Pearson chi-square per degree of freedom is {shares.sum():.1f} in the {part.name} part, where the "
-            f"{family_name(part.family.name)} expects 1."
+            f"{part.family.label} expects 1."
         )
-        if part.family.name == "binomial":  # 0/1 data cannot be overdispersed
+        if part.family.binary:  # 0/1 data cannot be overdispersed
             finding += " Some outcomes are ones that the model makes very unlikely."
             cure = "Look for a missing factor, or a covariate that needs a smooth or breaks."
             if _cvs_use_scale(result, part):
@@ -111,7 +110,7 @@ def cv_too_small(result: FittedIndex) -> Findings:
     ratios = np.sqrt(sandwich[model > 0].clip(0) / model[model > 0])
     if len(ratios) and (ratio := np.median(ratios)) > MOST_SANDWICH:
         part = result.parts[max(variances, key=lambda name: np.median(variances[name][1] - variances[name][0]))]
-        family = "lognormal" if part.family.name == "normal" else family_name(part.family.name)
+        family = part.family.label
         yield Finding(
             f"Yearly errors taken from the residuals (a sandwich estimate) are {ratio:.2f} times the model's, at the "
             f"median over years: the catches vary more than the {family} allows, so the CVs are too small.",

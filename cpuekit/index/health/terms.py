@@ -10,12 +10,11 @@ from cpuekit.index.estimate.yearly import SEPARATED
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import Part
 from cpuekit.index.model.samples import constant_factors, term_values
-from cpuekit.models.likelihood import POWER_RANGE, THETA_RANGE
 from cpuekit.models.margins import overlapping_terms, variance_inflation
 from cpuekit.survey.conditions import is_of_date
 from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.survey.observations import Observations
-from cpuekit.words import counted, family_name, listed, year_spans
+from cpuekit.words import counted, listed, year_spans
 
 MOST_INFLATION = 4.0
 MOST_EXCESS = 3.0  # of the averaged index over the catch rate that was seen
@@ -34,10 +33,10 @@ def convergence(result: FittedIndex) -> Findings:
             "The rest may vary too little. Name fewer terms, or merge sparse levels.",
         )
     for family in (part.family for part in result.parts.values()):
-        if family.name == "tweedie" and np.isclose(family.shape, POWER_RANGE, atol=1e-3).any():
+        if family.at_bound and family.shape_name == "power":
             other = "negative-binomial" if family.shape < 1.5 and result.survey.counted else "delta-gamma"
             yield Finding(f"The Tweedie power stopped at its bound, {family.shape:.2f}.", f"Use the {other} family.")
-        if family.name == "negative binomial" and family.shape > THETA_RANGE[1] / 100:
+        if family.at_bound and family.shape_name == "theta":
             yield Finding(
                 "Theta ran towards infinity: the counts vary no more than Poisson counts.",
                 "The fit is then a Poisson one, and its index stands. Check that the catch is not capped or averaged.",
@@ -186,10 +185,9 @@ def drift(result: FittedIndex) -> Findings:
 @check("Model and data")
 def model_suits_data(result: FittedIndex) -> Findings:
     for part in result.parts.values():
-        if part.family.name in ("poisson", "negative binomial") and not result.survey.counted:
+        if part.family.counts and not part.family.binary and not result.survey.counted:
             yield Finding(
-                f"The catches are weights, or not whole numbers, and a {family_name(part.family.name)} fit depends on "
-                "their unit.",
+                f"The catches are weights, or not whole numbers, and a {part.family.label} fit depends on their unit.",
                 "Use the delta-gamma or tweedie family.",
             )
         if part.fit.dispersion == 0:

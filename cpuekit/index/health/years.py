@@ -117,13 +117,13 @@ def pulls(result: FittedIndex) -> pd.Series:
     observations, part = result.observations, amount_part(result.parts)
     y, eta, weights = part.design.sample.y, part.fit.eta, part.fit.weights
     year = part.design.sample.variables["year"]
-    values = y - eta if part.family.name == "normal" else y / part.family.mean(eta)
+    values = y - eta if part.family.linear else y / part.family.mean(eta)
     total, weight = np.bincount(year, weights * values)[year], np.bincount(year, weights)[year]
     # In a year with a handful of positives each of them matters, which is the business of thin_years.
     enough = np.bincount(year, observations.table["catch"].to_numpy()[part.rows] > 0)[year] >= 5
     with np.errstate(all="ignore"):
         rest, whole = (total - weights * values) / (weight - weights), total / weight
-        change = np.where(enough, np.exp(rest - whole) if part.family.name == "normal" else rest / whole, 1) - 1
+        change = np.where(enough, np.exp(rest - whole) if part.family.linear else rest / whole, 1) - 1
     large = pd.Series(change)[(1 + change > MOST_PULL) | (1 + change < 1 / MOST_PULL)]
     sizes = large[large.abs().groupby(year[large.index]).idxmax()]
     return sizes.set_axis(part.rows[sizes.index.to_numpy(int)])

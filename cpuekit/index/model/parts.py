@@ -11,14 +11,13 @@ from statsmodels.genmod.generalized_linear_model import GLMResults
 from cpuekit.errors import FitError, InputError
 from cpuekit.index.model.samples import distinct_terms, part_family, part_names, part_sample, term_values
 from cpuekit.models.design import Design
-from cpuekit.models.families import Family
+from cpuekit.models.distributions import Distribution
 from cpuekit.models.fit import Fit, fit_record, statsmodels_record
-from cpuekit.models.likelihood import fit_with_shape
 from cpuekit.models.margins import confounded, marginal_means
 from cpuekit.models.mixed import add_random, adds_rank
 from cpuekit.models.sample import Sample
 from cpuekit.models.selection import why_not_estimable
-from cpuekit.models.separation import FiniteFit, Separation, fit_finite
+from cpuekit.models.separation import FiniteFit, Separation, fit_finite, fit_with_shape
 from cpuekit.parameters.rules import fixed_term_rules
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.survey.observations import Observations
@@ -28,7 +27,7 @@ from cpuekit.words import counted, listed, quoted
 @dataclass(frozen=True, repr=False)
 class Part:
     name: str  # presence, positive or catch
-    family: Family
+    family: Distribution
     terms: list[str]
     covered: np.ndarray  # the observations that the part was given
     finite: FiniteFit
@@ -67,7 +66,7 @@ class Part:
     def fit_under(self, margins: str) -> Fit:
         """The SAS method scales the binomial's covariance. The averaged index does not: 0/1 data cannot be
         overdispersed, and one stray catch can multiply Pearson's scale a hundredfold."""
-        return self.fit.unscaled() if margins == "average" and self.family.name == "binomial" else self.fit
+        return self.fit.unscaled() if margins == "average" and self.family.binary else self.fit
 
     def year_means(self, margins: str) -> pd.DataFrame:
         return marginal_means(self.design, self.fit, "year", equal=margins == "equal")
@@ -124,7 +123,7 @@ def _year_first(terms: list[str]) -> list[str]:
 
 def _finish(
     name: str,
-    family: Family,
+    family: Distribution,
     terms: list[str],
     rows: np.ndarray,
     finite: FiniteFit,

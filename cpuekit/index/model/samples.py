@@ -6,18 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cpuekit.models.families import Family
+from cpuekit.models.distributions import DISTRIBUTIONS, Binomial, Distribution
 from cpuekit.models.sample import Sample
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.survey.observations import Observations
-
-_FAMILIES = {
-    "delta-lognormal": Family("normal"),
-    "delta-poisson": Family("poisson"),
-    "delta-gamma": Family("gamma"),
-    "negative-binomial": Family("negative binomial", shape=1.0, dispersion=1.0),
-    "tweedie": Family("tweedie", shape=1.5),
-}
 
 
 def part_names(observations: Observations, model: Model) -> list[str]:
@@ -25,8 +17,8 @@ def part_names(observations: Observations, model: Model) -> list[str]:
     return [name for name in model.named_terms if name != "presence" or (observations.table["catch"] == 0).any()]
 
 
-def part_family(part: str, model: Model) -> Family:
-    return Family("binomial") if part == "presence" else _FAMILIES[model.family]
+def part_family(part: str, model: Model) -> Distribution:
+    return Binomial() if part == "presence" else DISTRIBUTIONS[model.record.distribution]()
 
 
 def distinct_terms(parameters: Parameters, terms: Iterable[str]) -> list[str]:
@@ -75,15 +67,9 @@ def part_sample(
     """Which observations the part covers, and their response, offset and variables."""
     whole, effort = whole_sample(observations, [*terms, *model.random]), observations.table["effort"].to_numpy(float)
     rows = whole.y > 0 if part == "positive" else np.ones(len(whole), bool)
-    sample, effort = whole.take(rows), effort[rows]
-    match part_family(part, model).name:
-        case "binomial":
-            return rows, replace(sample, y=(sample.y > 0) * 1.0)
-        case "normal":
-            return rows, replace(sample, y=np.log(sample.y / effort))
-        case "gamma":
-            return rows, replace(sample, y=sample.y / effort)
-    return rows, replace(sample, offset=np.log(effort) if (effort != 1).any() else None)
+    sample = whole.take(rows)
+    y, offset = part_family(part, model).response(sample.y, effort[rows])
+    return rows, replace(sample, y=y, offset=offset)
 
 
 def constant_factors(observations: Observations) -> list[str]:

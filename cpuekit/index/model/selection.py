@@ -6,8 +6,8 @@ import pandas as pd
 
 from cpuekit.errors import FitError, InputError
 from cpuekit.index.model.samples import constant_factors, distinct_terms, part_family, part_names, part_sample
-from cpuekit.models.likelihood import fit_with_shape
 from cpuekit.models.selection import COLUMNS, forward_selection
+from cpuekit.models.separation import fit_with_shape
 from cpuekit.parameters.schema import Model
 from cpuekit.survey.observations import Observations
 from cpuekit.words import quoted

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.index.trend import trend
+from cpuekit.models.correlation import correlation
 from cpuekit.words import listed
-
-FEWEST_SHARED = 3  # years, for a correlation
 
 
 def series_listed(names: Iterable[str]) -> str:
@@ -18,16 +17,10 @@ def series_listed(names: Iterable[str]) -> str:
     return "; ".join(names) if len(names) > 2 and any("," in name for name in names) else listed(names)
 
 
-def correlation(a: pd.Series, b: pd.Series) -> tuple[int, float]:
-    """The years that two series share, and Pearson's r over them; blank if they are too few or one is level."""
-    both = pd.concat([a, b], axis=1).dropna().to_numpy(float)
-    if len(both) < FEWEST_SHARED or (np.ptp(both, axis=0) <= 1e-9 * both.mean(axis=0)).any():
-        return len(both), np.nan
-    return len(both), float(np.corrcoef((both / both.mean(axis=0)).T)[0, 1])
-
-
 def correlations(indices: pd.DataFrame) -> pd.DataFrame:
-    pairs = [(a, b, *correlation(indices[a], indices[b])) for a, b in combinations(indices, 2)]
+    pairs = [
+        (a, b, len(indices[[a, b]].dropna()), correlation(indices[a], indices[b])) for a, b in combinations(indices, 2)
+    ]
     return pd.DataFrame(pairs, columns=["a", "b", "n_years", "correlation"])
 
 

@@ -9,10 +9,11 @@ import pandas as pd
 from cpuekit.checks import check_table
 from cpuekit.errors import InputError
 from cpuekit.index.estimate.least_squares_means import log_scale_se
-from cpuekit.index.several.agreement import correlation, overall_trend
+from cpuekit.index.several.agreement import overall_trend
 from cpuekit.index.several.health import combined_checks
 from cpuekit.index.several.indices import Indices
 from cpuekit.models.conn_sampler import NU_VARIANCE, Posterior, posterior, variant_levels
+from cpuekit.models.correlation import correlation
 from cpuekit.parameters.schema import Parameters
 
 WIDER_VARIANCE = 4.0
@@ -51,7 +52,7 @@ class Combined:
                     "year": year,
                     "percent_per_year": overall_trend(column.dropna())["percent_per_year"],
                     "full_percent_per_year": overall_trend(full[change.index])["percent_per_year"],
-                    "correlation_with_rest": correlation(self.indices.wide()[name], column)[1],
+                    "correlation_with_rest": correlation(self.indices.wide()[name], column),
                 }
             )
         return pd.DataFrame(lines)

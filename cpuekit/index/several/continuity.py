@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpuekit.index.several.agreement import correlation, overall_trend
+from cpuekit.index.several.agreement import overall_trend
 from cpuekit.index.several.indices import Indices
+from cpuekit.models.correlation import correlation
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def compare_with(index: pd.DataFrame, others: Indices) -> Continuity:
                 "first_year": theirs.index.min(),
                 "last_year": theirs.index.max(),
                 "n_shared": len(shared),
-                "correlation": correlation(ours, theirs)[1],
+                "correlation": correlation(ours, theirs),
                 "percent_per_year": overall_trend(theirs[shared])["percent_per_year"],
                 "our_percent_per_year": overall_trend(ours[shared])["percent_per_year"],
                 "furthest_year": furthest,

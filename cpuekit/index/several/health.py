@@ -10,7 +10,7 @@ from scipy.special import stdtr
 from cpuekit.checks import Check, Finding, Findings, check
 from cpuekit.index.several.agreement import overall_trend, series_listed
 from cpuekit.models.conn_sampler import MOST_ERROR, MOST_R_HAT
-from cpuekit.words import counted, year_spans
+from cpuekit.words import counted, signed, year_spans
 
 if TYPE_CHECKING:
     from cpuekit.index.several.combined import Combined
@@ -22,10 +22,6 @@ MOST_NAMED = 4
 
 def combined_checks(result: "Combined") -> list[Check]:
     return [run(result) for run in (convergence, conflict, overlap, one_series, same_data, mixed_units)]
-
-
-def _signed(value: float, decimals: int = 2) -> str:
-    return f"{value:.{decimals}f}".replace("-", "−")
 
 
 @check("Convergence")
@@ -52,10 +48,10 @@ def conflict(result: "Combined") -> Findings:
         both = values[[a, b]].dropna()
         trends = [overall_trend(both[name]) for name in (a, b)]
         if max(own["lcl"] for own in trends) > 0 > min(own["ucl"] for own in trends):
-            rates = " and ".join(f"{_signed(own['percent_per_year'], 1)}%" for own in trends)
+            rates = " and ".join(f"{signed(own['percent_per_year'], 1)}%" for own in trends)
             findings.append(f"{a} and {b} trend opposite ways in their {n} shared years ({rates} a year).")
         elif r < 0 and stdtr(n - 2, r * np.sqrt((n - 2) / max(1 - r**2, 1e-12))) < 0.025:
-            findings.append(f"{a} and {b} are negatively correlated in their {n} shared years (r = {_signed(r)}).")
+            findings.append(f"{a} and {b} are negatively correlated in their {n} shared years (r = {signed(r, 2)}).")
         else:
             continue
         named |= {a, b}
@@ -63,7 +59,7 @@ def conflict(result: "Combined") -> Findings:
         findings = [*findings[:MOST_NAMED], f"So too for {counted(len(findings) - MOST_NAMED, 'more pair')}."]
     shared = (values.notna() & result.without.notna()).sum()
     apart = [
-        f"{name} (r = {_signed(r)})"
+        f"{name} (r = {signed(r, 2)})"
         for name, r in zip(result.influence["series"], result.influence["correlation_with_rest"], strict=True)
         if r <= 0 and shared[name] >= ENOUGH_SHARED and name not in named
     ]

@@ -7,7 +7,7 @@ from cpuekit.checks import Check, Finding, Findings, check
 from cpuekit.index.health import terms, years
 from cpuekit.index.spatial.fitted import SpatialIndex
 from cpuekit.index.spatial.reach import seldom_reached, share_from_place
-from cpuekit.models.likelihood import POWER_RANGE
+from cpuekit.models.distributions import POWER_RANGE
 from cpuekit.survey.spatial.cells import width_of
 from cpuekit.words import listed, year_spans
 

@@ -48,7 +48,7 @@ class SpatialPart:
         eta[self.order] = problem.X @ theta.beta + problem.offset + problem.at_rows(self.fit.drawn)
         family, coefficients = plain.family, np.zeros(plain.design.width)
         coefficients[plain.design.kept] = theta.beta
-        if family.name == "normal":
+        if family.linear:
             eta -= dispersion / 2
         if family.name == "tweedie":
             family = replace(family, shape=theta.shape[1], dispersion=dispersion)
@@ -92,7 +92,7 @@ def fit_spatial_part(part: Part, km: np.ndarray, mesh: Mesh, seed: int) -> Spati
 
 
 def _dispersion(part: Part) -> float:
-    return 1.0 if part.family.name == "binomial" else part.fit.dispersion
+    return 1.0 if part.family.binary else part.fit.dispersion
 
 
 def _require_fittable(part: Part) -> None:

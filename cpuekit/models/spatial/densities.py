@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from cpuekit.models import tweedie
-from cpuekit.models.likelihood import POWER_RANGE
+from cpuekit.models.distributions import POWER_RANGE
 
 
 class Derivatives(NamedTuple):
