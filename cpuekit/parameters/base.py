@@ -5,7 +5,7 @@ from datetime import timedelta, timezone, tzinfo
 from typing import Annotated, Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, create_model, model_validator
 
 T = TypeVar("T")
 
@@ -74,11 +74,34 @@ class Range(Strict):
 
 
 RANGE_TAG, VALUE_TAG = "<range>", "<value>"
-_Choice = Annotated[
-    Annotated[Range, Tag(RANGE_TAG)] | Annotated[Value, Tag(VALUE_TAG)],
-    Discriminator(lambda item: RANGE_TAG if isinstance(item, dict | Range) else VALUE_TAG),
-]
-Selector = OneOrMore[_Choice]
+NOT_TAG = "[key]"  # like the others, a step of an error's place that messages leave out
+
+
+def _range_or_value(item: Any) -> str:
+    return RANGE_TAG if isinstance(item, dict | Range) else VALUE_TAG
+
+
+_Range = Annotated[Range, Tag(RANGE_TAG)]
+_Value = Annotated[Value, Tag(VALUE_TAG)]
+# A class cannot declare a key named `not`.
+_NOT_KEY: dict[str, Any] = {"not": (OneOrMore[Annotated[_Range | _Value, Discriminator(_range_or_value)]], ...)}
+
+
+class Excluded(create_model("NotKey", __base__=Strict, __module__=__name__, **_NOT_KEY)):  # type: ignore[misc]
+    """The values and ranges that a selector leaves out of whatever else it picks."""
+
+    @property
+    def items(self) -> list[Any]:
+        return getattr(self, "not")
+
+
+def _kind_of_choice(item: Any) -> str:
+    if isinstance(item, Excluded) or (isinstance(item, dict) and "not" in item):
+        return NOT_TAG
+    return _range_or_value(item)
+
+
+Selector = OneOrMore[Annotated[_Range | _Value | Annotated[Excluded, Tag(NOT_TAG)], Discriminator(_kind_of_choice)]]
 Selectors = dict[Text, Selector]
 
 

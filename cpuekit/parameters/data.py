@@ -87,20 +87,38 @@ class Source(Strict):
 
 class Sets(Source):
     key: OneOrMore[Text] | None = None  # rows that share it are one set
+    sum: OneOrMore[Text] | None = None  # columns that are added up over a set's rows, as the catch is
+
+    @model_validator(mode="after")
+    def _sum_has_a_key(self) -> Self:
+        if self.sum and not self.key:
+            raise ValueError("sum adds up the rows of a set, so give key, the columns that identify a set")
+        if {name.strip().casefold() for name in self.sum or []} & {name.strip().casefold() for name in self.key or []}:
+            raise ValueError("a column of key cannot be in sum too")
+        return self
 
 
-class Joined(Source):
-    """A long table whose rows belong to sets."""
+class Keyed(Source):
+    """A table that is matched to the sets by a key."""
 
     key: OneOrMore[Text]
     set_key: OneOrMore[Text] | None = None
-    keep: Selectors = {}
 
     @model_validator(mode="after")
     def _keys_pair_up(self) -> Self:
         if self.set_key and len(self.set_key) != len(self.key):
             raise ValueError("set_key must name as many columns as key, in the same order")
         return self
+
+
+class LongTable(Keyed):
+    """A table with any number of rows for each set."""
+
+    keep: Selectors = {}
+
+
+class Catches(LongTable):
+    unmatched: Literal["stop", "ignore"] = "stop"  # for a row whose set is not in the sets file
 
 
 class Conversion(Strict):
@@ -148,9 +166,10 @@ class SizeClass(Range):
     label: Text | None = None
 
 
-class Lengths(Joined):
+class Lengths(LongTable):
     length: Text
     count: Text | None = None
+    category: Text | None = None  # a column of the catches too: each category is raised to its own catch
     label: Text = "length"
     convert: Conversion | None = None
     sex: Sex | None = None
@@ -245,9 +264,16 @@ def _parses(formula: str) -> str:
 Formula = Annotated[Text, AfterValidator(_parses)]
 
 
+# What `cpuekit init` may have had to guess. Each other candidate is a column, a list of columns, or a selector.
+Question = Literal["catch", "effort", "key", "keep", "count", "time", "latitude"]
+Candidate = Text | list[Text] | dict[Text, Any]
+JOIN_TABLE = "join "  # and its place in the list, from 1
+
+
 class Data(Strict):
     sets: Sets
-    catches: Joined | None = None
+    join: AnyNumberOf[Keyed] = []
+    catches: Catches | None = None
     derive: dict[Text, Formula] = {}
     columns: Columns
     effort_unit: EffortUnit = Field(default_factory=EffortUnit)
@@ -259,6 +285,8 @@ class Data(Strict):
     strata: Strata | None = None
     lengths: Lengths | None = None
     grid: Grid | None = None
+    inland: bool = False
+    unconfirmed: dict[Question, AnyNumberOf[Candidate]] = {}
 
     @model_validator(mode="before")
     @classmethod
@@ -270,7 +298,8 @@ class Data(Strict):
         for name in ("catches", "lengths"):
             if given.get(name) is not None:
                 own = _as_mapping(given[name])
-                completed[name] = {key: sets[key] for key in sets if key == "key" or "file" not in own} | own
+                inherited = ["key"] if "file" in own else [key for key in sets if key != "sum"]
+                completed[name] = {key: sets[key] for key in inherited if key in sets} | own
         return completed
 
     @field_validator("derive")
@@ -300,7 +329,13 @@ class Data(Strict):
 
     @property
     def sources(self) -> dict[str, Source]:
-        return {table: getattr(self, table) for table in self.given("sets", "catches", "lengths", "strata", "grid")}
+        """Every table, by the name that the audit gives it."""
+        others = {table: getattr(self, table) for table in self.given("catches", "lengths", "strata", "grid")}
+        return {"sets": self.sets, **self.joins, **others}
+
+    @property
+    def joins(self) -> dict[str, Keyed]:
+        return {f"{JOIN_TABLE}{number}": source for number, source in enumerate(self.join, 1)}
 
 
 SUN_PARTS = ("day_night", "zenith")

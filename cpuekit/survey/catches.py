@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpuekit.parameters.data import Joined
+from cpuekit.parameters.data import LongTable
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.joins import join
 from cpuekit.survey.required_columns import declared_groups
@@ -37,7 +37,7 @@ class Caught:
         used.close_account()
 
 
-def join_catches(long: Table, source: Joined, all_sets: Table, sets: Table) -> RowsOfSets:
+def join_catches(long: Table, source: LongTable, all_sets: Table, sets: Table) -> RowsOfSets:
     rows, owners = join(long, source, all_sets, sets)
     cure = f"Add the set to {all_sets.label}, correct the key, or leave the row out with data.catches.keep."
     rows.refuse(source.key, owners < 0, "a catch row whose set is in no row of the sets file", cure)

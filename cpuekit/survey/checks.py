@@ -8,6 +8,7 @@ from cpuekit.survey.precision import change_of_precision
 from cpuekit.survey.read import HELD_SPECIES, Survey
 from cpuekit.survey.recording import steps_in_presence
 from cpuekit.survey.summary import audit_summary, left_out_lines
+from cpuekit.survey.unconfirmed import open_questions
 from cpuekit.survey.units import set_noun
 from cpuekit.tables.audit import is_loss
 from cpuekit.words import counted, listed, year_spans
@@ -17,27 +18,39 @@ EFFORT_SPREAD = 20  # times the median, up or down
 
 
 def data_checks(survey: Survey) -> list[Check]:
+    """Those that can void an index come first, in the order in which a reader is told of them."""
     return [
         no_zeros(survey),
+        recording(survey),
+        unconfirmed(survey),
         repeated_sets(survey),
         effort_range(survey),
         near_spelling(survey),
         positions(survey),
         precision(survey),
-        recording(survey),
         sets_left_out(survey),
         data_flags(survey),
     ]
 
 
-@check("Empty sets lost")
+@check("Empty sets lost", caveat=True)
 def no_zeros(survey: Survey) -> Findings:
     step = (
         "Name the columns that identify a set as data.sets.key, and pick the species with data.catches.keep. "
         "Do not use this index until then."
     )
     if finding := survey.suspicions["no_zeros"]:
-        yield Finding(finding, step)
+        noun = set_noun(survey.parameters)
+        for_reader = (
+            f"The data appear to have a record for each {noun} and species, and each record was counted as a {noun}. "
+            f"The {noun}s that did not catch this species are then not counted as zeros, and the index is not valid."
+        )
+        yield Finding(finding, step, for_reader)
+
+
+@check("Unconfirmed reading", caveat=True)
+def unconfirmed(survey: Survey) -> Findings:
+    yield from open_questions(survey.parameters)
 
 
 @check("Near spelling")
@@ -115,7 +128,7 @@ def precision(survey: Survey) -> Findings:
         yield Finding(finding, step)
 
 
-@check("Change in recording")
+@check("Change in recording", caveat=True)
 def recording(survey: Survey) -> Findings:
     caught, findings = (survey.catches > 0).any(axis=1), []
     for sides in steps_in_presence(survey.sets, caught):
@@ -128,8 +141,9 @@ def recording(survey: Survey) -> Findings:
         "with the same gear and on the same ground. If not, select all its codes, or keep the years that are alike "
         "with data.years."
     )
+    doubt = "Few stocks change so fast: the species may not have been recorded in the same way throughout."
     for finding in findings:
-        yield Finding(finding, step)
+        yield Finding(finding, step, f"{finding} {doubt}")
 
 
 @check("Sets left out")

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from cpuekit.parameters.data import Joined
+from cpuekit.parameters.data import LongTable
 from cpuekit.survey.keys import key_numbers
 from cpuekit.tables.selectors import apply_keep, blank
 from cpuekit.tables.table import Table
 from cpuekit.words import year_spans
 
 
-def join(long: Table, source: Joined, all_sets: Table, kept_sets: Table) -> tuple[Table, np.ndarray]:
+def join(long: Table, source: LongTable, all_sets: Table, kept_sets: Table) -> tuple[Table, np.ndarray]:
     """The rows that the long table keeps, and the position of each one's set in the sets file (-1 for none)."""
     set_key = source.set_key or source.key
     set_ids, long_ids = key_numbers([all_sets, long], [set_key, source.key])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cpuekit.parameters.base import Range
-from cpuekit.parameters.data import Joined
+from cpuekit.parameters.data import LongTable
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.required_columns import declared_groups
 from cpuekit.tables.levels import group_numbers, level_keys, level_numbers
@@ -26,7 +26,7 @@ _NEGATIONS = ("un", "in", "im", "ir", "no")
 
 def near_spellings(tables: Mapping[str, Table], parameters: Parameters) -> str:
     data = parameters.data
-    selectors = [("sets", data.keep), *((n, own.keep) for n, own in data.sources.items() if isinstance(own, Joined))]
+    selectors = [("sets", data.keep), *((n, own.keep) for n, own in data.sources.items() if isinstance(own, LongTable))]
     selectors += [("catches", group.keep) for group in declared_groups(parameters).values()]
     taken: dict[tuple[str, str], set[Any]] = {}
     for table, keep in selectors:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from cpuekit.parameters.data import Factor, Joined
+from cpuekit.parameters.data import Factor, LongTable
 from cpuekit.parameters.formula import Tree
 from cpuekit.parameters.schema import MESH_TABLES, Group, Parameters
 from cpuekit.survey.long_tables import telling_columns
@@ -73,7 +73,7 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
         for calibration in [*data.calibration, *(group.calibration or [])]:
             want("sets", "calibration", calibration.where)
     for table, source in data.sources.items():
-        if isinstance(source, Joined):
+        if isinstance(source, LongTable):
             want("sets", f"data.{table}.{'set_key' if source.set_key else 'key'}", source.set_key or source.key)
             want(table, f"data.{table}.key", source.key)
             want(table, f"data.{table}.keep", source.keep)
