@@ -7,12 +7,13 @@ import pandas as pd
 
 from cpuekit.exports.indices import NO_OBSERVATION, assessment_files
 from cpuekit.exports.table import SetUp, export_table, set_ups
-from cpuekit.exports.timing import median_month
 from cpuekit.index.result import Result
 from cpuekit.index.trend import process_error
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.formats import as_csv
 from cpuekit.words import sentence_case, year_spans
+
+_CLEARLY_TIGHTER = 0.75
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,23 @@ def paper_files(result: Result) -> Exported:
         remark = _month_remark(dated, month)
     units = "numbers" if survey.counted else "biomass"
     return index_files(result.index, result.parameters, units, not survey.units_stated, month, remark)
+
+
+def median_month(months: np.ndarray) -> int:
+    """The median around the calendar, so that a survey from November to February gets December.
+
+    The year is cut where that leaves the sets closest to their median. A survey that runs all year has no such
+    place, and keeps the cut at 1 January.
+    """
+    counts, places = np.bincount(np.asarray(months, int) - 1, minlength=12), np.arange(12)
+    medians, spreads = [], []
+    for start in places:
+        turned = np.roll(counts, -start)
+        median = np.searchsorted(np.cumsum(turned), turned.sum() / 2)
+        medians.append((start + median) % 12 + 1)
+        spreads.append(turned @ np.abs(places - median))
+    best = int(np.argmin(spreads))
+    return int(medians[best if spreads[best] < _CLEARLY_TIGHTER * spreads[0] else 0])
 
 
 def _month_remark(dated: pd.DataFrame, month: int) -> str:

@@ -26,7 +26,7 @@ from cpuekit.figures.canvas import (
     styled,
 )
 from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, zero_line
-from cpuekit.index.several.combined import Combined
+from cpuekit.index.several.result import Combined
 
 MOST_OVERLAID = 3  # more lines than this, and one for reference, cannot be followed
 _DWARFING = 6  # times the median

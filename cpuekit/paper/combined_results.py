@@ -10,8 +10,9 @@ from cpuekit.exports.paper_files import index_files
 from cpuekit.figures import combined as draw
 from cpuekit.figures.indices import thumbnail
 from cpuekit.index.several.agreement import series_listed
-from cpuekit.index.several.combined import WIDER_VARIANCE, Combined
+from cpuekit.index.several.fitted import WIDER_VARIANCE
 from cpuekit.index.several.indices import Indices
+from cpuekit.index.several.result import Combined
 from cpuekit.index.trend import process_error, trend
 from cpuekit.models.correlation import FEWEST_PAIRS
 from cpuekit.paper.front import species_name

@@ -1,7 +1,8 @@
 """The title, methods and audit of a combined index."""
 
-from cpuekit.index.several.combined import WIDER_VARIANCE, Combined
+from cpuekit.index.several.fitted import WIDER_VARIANCE
 from cpuekit.index.several.indices import Indices
+from cpuekit.index.several.result import Combined
 from cpuekit.models.conn_sampler import CHAINS, CHI_VARIANCE, NU_VARIANCE, SIGMA_LIMIT, WARM_UP
 from cpuekit.paper import front
 from cpuekit.paper.series_text import years_left_out

@@ -4,8 +4,8 @@ import pandas as pd
 
 from cpuekit.figures.combined import on_one_scale
 from cpuekit.index.result import Result
-from cpuekit.index.several.continuity import compare_with
-from cpuekit.index.several.indices import read_series
+from cpuekit.index.several.agreement import compare_with
+from cpuekit.index.several.read import read_series
 from cpuekit.paper.series_text import log_remark, sources, span, years_left_out
 from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, text, typeset
 from cpuekit.render.formats import fixed
@@ -43,7 +43,7 @@ def continuity(result: Result) -> Section:
     if not result.parameters.series:
         return NOTHING
     others = read_series(result.parameters)
-    found = compare_with(result.index, others)
+    found = compare_with(result.index, others.wide())
     table, ours = found.table, result.index.set_index("year")[["index", "lcl", "ucl"]]
     ours = ours / ours["index"].mean()
     opening = text(
@@ -92,7 +92,7 @@ def continuity_answer(result: Result) -> str:
     """The agreement in a few words; empty without series."""
     if not result.parameters.series:
         return ""
-    known = compare_with(result.index, read_series(result.parameters)).table.dropna(subset="correlation")
+    known = compare_with(result.index, read_series(result.parameters).wide()).table.dropna(subset="correlation")
     if known.empty:
         return "Too few shared years for a correlation"
     if len(known) > 2:

@@ -10,7 +10,7 @@ from pathlib import Path
 from cpuekit import __version__
 from cpuekit.disk import write_whole
 from cpuekit.errors import CpuekitError
-from cpuekit.paper.batch_page import EARLIER, GENERATOR, Joint, Species, batch_page
+from cpuekit.paper.workshop_page import EARLIER, GENERATOR, Joint, Species, batch_page
 from cpuekit.paper.workshop_rows import Entry
 from cpuekit.parameters.load import file_name
 from cpuekit.run import folders
@@ -85,7 +85,7 @@ def _join(out: Path, folder: str, entries: list[Entry]) -> Joint:
     inputs = [[label, folders.read_manifest(tables.parent)["files"]] for label, tables in labels.items()]
     current = hashlib.sha256(json.dumps([__version__, inputs]).encode()).hexdigest()
     if not folders.is_current(out / folder, current):
-        from cpuekit.paper.species import species_files
+        from cpuekit.paper.workshop_files import species_files
 
         files, about = species_files(labels)
         folders.publish(out / folder, files, {"fingerprint": current, **about})

@@ -6,8 +6,7 @@ import pytest
 from helpers import PAPER, assert_holds, fitted, named, refusal, simulated
 from numpy.testing import assert_allclose
 
-from cpuekit.exports.paper_files import paper_files
-from cpuekit.exports.timing import median_month
+from cpuekit.exports.paper_files import median_month, paper_files
 from cpuekit.index.trend import process_error
 
 SETS = simulated(per_year=40)

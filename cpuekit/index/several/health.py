@@ -1,7 +1,6 @@
 """Health checks of a combined index. docs/combined.md gives each rule."""
 
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,23 +8,21 @@ from scipy.special import stdtr
 
 from cpuekit.checks import Check, Finding, Findings, check
 from cpuekit.index.several.agreement import overall_trend, series_listed
+from cpuekit.index.several.fitted import FittedCombination
 from cpuekit.models.conn_sampler import MOST_ERROR, MOST_R_HAT
 from cpuekit.words import counted, signed, year_spans
-
-if TYPE_CHECKING:
-    from cpuekit.index.several.combined import Combined
 
 ENOUGH_SHARED = 5  # years
 TOO_ALIKE = 0.99
 MOST_NAMED = 4
 
 
-def combined_checks(result: "Combined") -> list[Check]:
+def combined_checks(result: FittedCombination) -> list[Check]:
     return [run(result) for run in (convergence, conflict, overlap, one_series, same_data, mixed_units)]
 
 
 @check("Convergence")
-def convergence(result: "Combined") -> Findings:
+def convergence(result: FittedCombination) -> Findings:
     fit, finding = result.posterior, ""
     if not fit.converged:
         unsettled = result.series["series"][result.series["r_hat"] > MOST_R_HAT]
@@ -41,7 +38,7 @@ def convergence(result: "Combined") -> Findings:
 
 
 @check("Conflict")
-def conflict(result: "Combined") -> Findings:
+def conflict(result: FittedCombination) -> Findings:
     values, findings, named = result.indices.wide(), [], set[str]()
     pairs = result.indices.correlations.sort_values("correlation", kind="stable")
     for a, b, n, r in pairs[pairs["n_years"] >= ENOUGH_SHARED].itertuples(index=False):
@@ -76,7 +73,7 @@ def conflict(result: "Combined") -> Findings:
 
 
 @check("Overlap")
-def overlap(result: "Combined") -> Findings:
+def overlap(result: FittedCombination) -> Findings:
     order = list(result.parameters.series)
     groups = [([name], set(column.dropna().index)) for name, column in result.indices.wide().items()]
     while pair := next((p for p in combinations(groups, 2) if len(p[0][1] & p[1][1]) >= ENOUGH_SHARED), None):
@@ -98,7 +95,7 @@ def overlap(result: "Combined") -> Findings:
 
 
 @check("One series")
-def one_series(result: "Combined") -> Findings:
+def one_series(result: FittedCombination) -> Findings:
     values, finding = result.indices.wide(), ""
     alone: pd.DataFrame = values[values.count(axis=1) == 1]
     if len(alone):
@@ -110,7 +107,7 @@ def one_series(result: "Combined") -> Findings:
 
 
 @check("Same data")
-def same_data(result: "Combined") -> Findings:
+def same_data(result: FittedCombination) -> Findings:
     pairs = result.indices.correlations
     alike = pairs[(pairs["n_years"] >= ENOUGH_SHARED) & (pairs["correlation"] > TOO_ALIKE)]
     names = "; ".join(f"{a} and {b}" for a, b in zip(alike["a"], alike["b"], strict=True))
@@ -121,7 +118,7 @@ def same_data(result: "Combined") -> Findings:
 
 
 @check("Mixed units")
-def mixed_units(result: "Combined") -> Findings:
+def mixed_units(result: FittedCombination) -> Findings:
     by_units = result.indices.surveys.groupby("units")["series"].agg(series_listed)
     sides = "; ".join(f"{names} in {units}" for units, names in by_units.items())
     finding = f"The series measure different things: {sides}." if len(by_units) > 1 else ""

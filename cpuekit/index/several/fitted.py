@@ -1,4 +1,4 @@
-"""One index from several, by the hierarchical model of Conn (2010)."""
+"""One index from several, by the hierarchical model of Conn (2010). result.py adds its checks and caveats."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,11 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cpuekit.checks import check_table
 from cpuekit.errors import InputError
 from cpuekit.index.estimate.least_squares_means import log_scale_se
 from cpuekit.index.several.agreement import overall_trend
-from cpuekit.index.several.health import combined_checks
 from cpuekit.index.several.indices import Indices
 from cpuekit.models.conn_sampler import NU_VARIANCE, Posterior, posterior, variant_levels
 from cpuekit.models.correlation import correlation
@@ -22,7 +20,7 @@ _LEAST_VARIANCE = 1e-8  # below it, taking one series' weight from the total wou
 
 
 @dataclass(frozen=True, repr=False)
-class Combined:
+class FittedCombination:
     index: pd.DataFrame  # a row for each year that some series has
     series: pd.DataFrame  # each one's process error and share of the weight
     residuals: pd.DataFrame  # series and year, with its index on the combined scale
@@ -57,15 +55,6 @@ class Combined:
             )
         return pd.DataFrame(lines)
 
-    @cached_property
-    def health(self) -> pd.DataFrame:
-        """Every named check: whether it passed and, if not, the culprit and the next step."""
-        return check_table(combined_checks(self))
-
-    @property
-    def cautions(self) -> pd.DataFrame:
-        return self.health[~self.health["passed"]].drop(columns="passed").reset_index(drop=True)
-
     def __repr__(self) -> str:
         return self.index.to_string(index=False)
 
@@ -73,7 +62,7 @@ class Combined:
         return self.index.to_html(index=False, float_format="{:.4g}".format)
 
 
-def combine_series(indices: Indices) -> Combined:
+def fit_combination(indices: Indices) -> FittedCombination:
     """Fit the model to all the series, then without each in turn, and with a wider prior."""
     values, cv = indices.wide(), indices.wide("cv")
     if values.shape[1] < 2 or not (cv > 0).equals(values.notna()):
@@ -90,7 +79,7 @@ def combine_series(indices: Indices) -> Combined:
     levels = levels * np.nanmean(full, axis=1, keepdims=True)
 
     variance = known + fit.sigma.mean(axis=0)[:, None] ** 2
-    return Combined(
+    return FittedCombination(
         index,
         _series_table(values, fit, known, variance),
         _residuals(values, fit, y, variance),
