@@ -40,7 +40,9 @@ def simulated(family, counts=(15, 70, 30), cutoff=22, sds=(0.9, 0.6), seed=0, pe
 
 
 def fitted(problem):
-    return fit_fields(problem, np.zeros(problem.width), problem.density.shape_of(1.0, 1.3), 140, seed=1)
+    return fit_fields(
+        problem, Theta(np.zeros(problem.width), np.log(28), 1.0, 0.6, problem.density.shape_of(1.0, 1.3)), 140, seed=1
+    )
 
 
 def dense_design(problem, theta):

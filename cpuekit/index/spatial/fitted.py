@@ -10,9 +10,9 @@ from cpuekit.index.estimate.least_squares_means import Estimates
 from cpuekit.index.estimate.yearly import index_table, with_partial_years
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.spatial.parts import FIELDS, SpatialPart
-from cpuekit.index.spatial.reach import thinly_covered
+from cpuekit.index.spatial.reach import out_of_reach, thinly_covered
 from cpuekit.index.spatial.second_mesh import SecondMesh, refit_on_second_mesh
-from cpuekit.index.spatial.totals import Surface, fit_surface
+from cpuekit.index.spatial.totals import Places, Surface, fit_surface
 from cpuekit.survey.spatial.domain import Domain
 
 
@@ -65,6 +65,36 @@ class SpatialIndex(FittedIndex):
             else None
         )
 
+    @cached_property
+    def aic(self) -> float:
+        """Marginal: the fields are integrated out. It ranks spatial fits to the same catches."""
+        effort = self.observations.table["effort"].to_numpy(float)
+        return sum(part.aic(effort) for part in self.surface.parts.values())
+
+    @cached_property
+    def missed_shares(self) -> pd.Series:
+        """By year: the share of the mean year's total that lies in cells beyond the reach of that year's sets."""
+        amounts = self.surface.density * self.domain.grid.area
+        usual = amounts.div(amounts.sum(axis=1), axis=0).mean()
+        return (out_of_reach(self.observations, self.domain).astype(float) @ usual).rename_axis("year")
+
+    def predict_at(self, factors: pd.DataFrame, km: np.ndarray) -> np.ndarray:
+        """The mean CPUE of new rows, whose `factors` are as those of the observations.
+
+        It is blank outside the mesh, and in a year with no index.
+        """
+        cpue = np.full(len(km), np.nan)
+        usable = np.isfinite(km).all(axis=1)
+        usable[usable] = self.surface.mesh.locate(km[usable])[0] >= 0
+        for code in self.surface.yearly.index:
+            rows = usable & (factors["year"] == self.index["year"][code]).to_numpy()
+            if rows.any():
+                own = factors[rows].drop(columns="year")
+                places = Places(self.observations, self.non_spatial.parts, self.surface.parts, km[rows], own)
+                if predicted := places.predicted(code):
+                    cpue[rows] = predicted.mean
+        return cpue
+
     @property
     def held_factors(self) -> list[str]:
         """Those in the model that the grid lacks."""
@@ -80,12 +110,16 @@ class SpatialIndex(FittedIndex):
         return "\n".join([title, self.fields.to_string(index=False, na_rep=""), self._brief().to_string()])
 
 
-def with_fields(plain: FittedIndex) -> FittedIndex:
-    """Under `model.spatial`, refit a result's terms with the fields and sum the predictions over the grid."""
+def with_fields(plain: FittedIndex, start: FittedIndex | None = None) -> FittedIndex:
+    """Under `model.spatial`, refit a result's terms with the fields and sum the predictions over the grid.
+
+    `start`, a spatial fit to much the same data, only saves time.
+    """
     observations, domain = plain.observations, plain.survey.domain
     if domain is None:
         return plain
-    surface = fit_surface(observations, plain.parts, domain, domain.mesh)
+    known = start.surface if isinstance(start, SpatialIndex) else None
+    surface = fit_surface(observations, plain.parts, domain, domain.mesh, known)
     yearly = surface.yearly.reindex(columns=["total", "se_log", "p"])
     index = yearly["total"] / domain.grid.area.sum()
     variance = index**2 * np.expm1(np.minimum(yearly["se_log"], 20) ** 2)

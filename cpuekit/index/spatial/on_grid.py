@@ -10,7 +10,6 @@ from cpuekit.index.model.parts import Part
 from cpuekit.index.model.samples import term_values
 from cpuekit.models.sample import Curve, Levels
 from cpuekit.survey.observations import Observations
-from cpuekit.survey.spatial.grid import Grid
 
 # What separation says of a level is one number, and the smallest that applies decides: twice the round in which it
 # was set aside, plus 1 if as all positive. So the earliest round wins, and zero wins a tie.
@@ -28,30 +27,31 @@ class OnGrid:
     modelled: np.ndarray
 
 
-def terms_on_grid(part: Part, observations: Observations, grid: Grid) -> OnGrid:
+def terms_on_grid(part: Part, observations: Observations, cells: pd.DataFrame) -> OnGrid:
+    """`cells` has a row for each cell, with whichever factors are known there."""
     design, factors_of = part.design, observations.survey.parameters.factors_of
     names = [name for term in design.terms[1:] if isinstance(term, Levels) for name in factors_of(term.name)]
     names = list(dict.fromkeys(names))
-    kinds, kind = _combinations(grid.factors, [name for name in names if name in grid.factors], observations)
-    held, of_rows = _combinations(observations.factors, [n for n in names if n not in grid.factors], observations)
+    kinds, kind = _combinations(cells, [name for name in names if name in cells], observations)
+    held, of_rows = _combinations(observations.factors, [n for n in names if n not in cells], observations)
     shares = np.bincount(of_rows) / len(observations)
 
     years = design.terms[0].width
-    varying = [sparse.csr_array((len(grid.km), 1 + years))]
+    varying = [sparse.csr_array((len(cells), 1 + years))]
     common, verdict = np.zeros((years, design.width)), np.full((len(kinds), len(held)), _FREE)
     common[:, 0], common[:, design.spans["year"]] = 1, np.eye(years)
     for term in design.terms[1:]:
         if isinstance(term, Curve):
-            columns = term.basis((grid if term.name in grid.factors else observations).factors[term.name].to_numpy())
-            of_cells = np.arange(len(grid.km))
+            columns = term.basis((cells if term.name in cells else observations.factors)[term.name].to_numpy())
+            of_cells = np.arange(len(cells))
         else:
             codes = _level_codes(observations, term.name, kinds, held)
             columns, of_cells = _mean_indicators(term, codes, shares), kind
             verdict = np.minimum(verdict, _verdicts(part, term)[codes])
-        if any(name in grid.factors for name in factors_of(term.name)):
+        if any(name in cells for name in factors_of(term.name)):
             varying.append(sparse.csr_array(columns)[of_cells])
         else:
-            varying.append(sparse.csr_array((len(grid.km), term.width)))
+            varying.append(sparse.csr_array((len(cells), term.width)))
             common[:, design.spans[term.name]] = columns.mean(axis=0)
 
     first = [np.minimum(verdict, of_year) for of_year in _verdicts(part, design.terms[0])[:-1]]

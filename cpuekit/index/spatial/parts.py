@@ -16,7 +16,7 @@ from cpuekit.models.sample import Levels
 from cpuekit.models.spatial.densities import DENSITIES
 from cpuekit.models.spatial.fit import COLLAPSED, FieldFit, fit_fields
 from cpuekit.models.spatial.mesh import Mesh
-from cpuekit.models.spatial.problem import Problem
+from cpuekit.models.spatial.problem import Problem, Theta
 from cpuekit.survey.spatial.cells import width_of
 from cpuekit.words import quoted
 
@@ -38,6 +38,18 @@ class SpatialPart:
     def absent_fields(self) -> list[str]:
         return [name for key, name in FIELDS.items() if abs(getattr(self.fit.theta, key)) < COLLAPSED]
 
+    def aic(self, effort: np.ndarray) -> float:
+        """Marginal, of the catches as they were recorded. `effort` is that of every observation."""
+        fit = self.fit
+        problem = fit.problem
+        beta = fit.theta.beta
+        log_likelihood = beta @ problem.penalty @ beta / 2 - fit.loss
+        if problem.density.of_cpue:
+            log_likelihood -= np.log(effort[self.plain.rows]).sum()
+        shrunk = np.vdot(fit.covariance[: problem.width, : problem.width], problem.penalty)  # by the smooths
+        count = len(fit.estimated) - shrunk + len(self.plain.separation.levels)
+        return float(2 * count - 2 * log_likelihood)
+
     def given_fields(self) -> Part:
         """As an ordinary part, with one draw of the fields in its linear predictor, for residuals and effects.
 
@@ -58,8 +70,10 @@ class SpatialPart:
         return replace(plain, family=family, fit=replace(fit, dispersion=dispersion, weights=family.weights(eta)))
 
 
-def fit_spatial_part(part: Part, km: np.ndarray, mesh: Mesh, seed: int) -> SpatialPart:
-    """`km` holds the position of every observation."""
+def fit_spatial_part(
+    part: Part, km: np.ndarray, mesh: Mesh, seed: int, start: SpatialPart | None = None
+) -> SpatialPart:
+    """`km` holds the position of every observation. `start`, a fit to much the same data, only saves time."""
     design, sample, family = part.design, part.design.sample, part.family
     _require_fittable(part)
     year, km = np.unique(sample.variables["year"], return_inverse=True)[1], km[part.rows]
@@ -75,11 +89,11 @@ def fit_spatial_part(part: Part, km: np.ndarray, mesh: Mesh, seed: int) -> Spati
         mesh=mesh,
         A=mesh.interpolation(km[order]),
     )
-    # Pearson's dispersion can be vast where the fields are missing, so the search starts from the deviance's.
-    spread_left = family.deviance(sample.y, part.fit.eta) / len(sample)
-    shape = problem.density.shape_of(spread_left, min(max(family.shape, 1.2), 1.8))
+    if start and start.fit.problem.same_as(problem):
+        return SpatialPart(part, start.fit, order)
+    extent = width_of(km) or mesh.spacing(km)
     try:
-        fit = fit_fields(problem, part.fit.coefficients[design.kept], shape, width_of(km) or mesh.spacing(km), seed)
+        fit = fit_fields(problem, _first_values(part, problem, extent, start), extent, seed)
     except (ArithmeticError, np.linalg.LinAlgError):
         fit = None
     if fit is None or not fit.distance < 1:
@@ -89,6 +103,22 @@ def fit_spatial_part(part: Part, km: np.ndarray, mesh: Mesh, seed: int) -> Spati
             "model.spatial."
         )
     return SpatialPart(part, fit, order)
+
+
+def _first_values(part: Part, problem: Problem, extent: float, start: SpatialPart | None) -> Theta:
+    design = part.design
+    family = part.family
+    # Pearson's dispersion can be vast where the fields are missing, so the search starts from the deviance's.
+    spread_left = family.deviance(design.sample.y, part.fit.eta) / len(design.sample)
+    shape = problem.density.shape_of(spread_left, min(max(family.shape, 1.2), 1.8))
+    first = Theta(part.fit.coefficients[design.kept], np.log(extent / 5), 1.0, 0.6, shape)
+    if start is None:
+        return first
+    known = start.fit.theta
+    # An SD of 0 is a flat point of the likelihood, which a search would never leave.
+    return first._replace(
+        log_range=known.log_range, sd_spatial=max(abs(known.sd_spatial), 0.3), sd_yearly=max(abs(known.sd_yearly), 0.3)
+    )
 
 
 def _dispersion(part: Part) -> float:

@@ -34,6 +34,12 @@ def thinly_covered(observations: Observations, domain: Domain) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=["year", "term", "covered", "missed"])
 
 
+def out_of_reach(observations: Observations, domain: Domain) -> pd.DataFrame:
+    """Whether each cell (columns) is beyond the reach of each year's sets (rows)."""
+    gaps, reach = _gaps(observations, domain, sides=1)
+    return gaps > reach
+
+
 def seldom_reached(observations: Observations, domain: Domain) -> tuple[np.ndarray, float]:
     """Which cells are far from the sets in most years, and how far that is."""
     gaps, reach = _gaps(observations, domain, sides=2)

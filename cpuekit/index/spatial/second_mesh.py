@@ -19,7 +19,7 @@ LARGE = 600  # a mesh with more vertices is compared with a coarser one, to save
 @dataclass(frozen=True, eq=False)
 class SecondMesh:
     mesh: Mesh
-    table: pd.DataFrame  # year, both relative indices, the first one's se, and their difference in those errors
+    table: pd.DataFrame  # year; index on this mesh; both relative indices, the first one's se, and their gap in those
     failure: str = ""
 
     @property
@@ -43,12 +43,13 @@ def another_mesh(domain: Domain, years: int) -> Mesh:
 
 def refit_on_second_mesh(index: pd.DataFrame, plain: FittedIndex, domain: Domain) -> SecondMesh:
     mesh, table = another_mesh(domain, len(index)), index[["year", "relative"]]
-    table = table.assign(se=table["relative"] * index["cv"], second=np.nan, errors=np.nan)
+    table = table.assign(index=np.nan, se=table["relative"] * index["cv"], second=np.nan, errors=np.nan)
     if np.array_equal(mesh.vertices, domain.mesh.vertices):
         return SecondMesh(mesh, table, "The sets are at too few places to make another.")
     try:
         totals = fit_surface(plain.observations, plain.parts, domain, mesh).yearly["total"]
     except FitError as error:
         return SecondMesh(mesh, table, str(error).partition(". ")[0] + ".")
+    table["index"] = totals / domain.grid.area.sum()
     table["second"] = totals / totals.mean()
     return SecondMesh(mesh, table.assign(errors=(table["second"] - table["relative"]) / table["se"]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -36,35 +37,94 @@ class _Factor:
     bend: np.ndarray | float
 
 
-def fit_surface(observations: Observations, plain: Mapping[str, Part], domain: Domain, mesh: Mesh) -> Surface:
-    km, seed = domain.sets.loc[observations.table["row"]].to_numpy(), observations.survey.parameters.seed
-    grid, banded, amount = domain.grid, mesh.banded(), amount_part(plain).name
+@dataclass(frozen=True, eq=False)
+class Predicted:
+    """One year's CPUE at some places."""
+
+    chance: np.ndarray  # of a catch
+    factors: list[_Factor]  # the amount, then any presence
+
+    @cached_property
+    def at_mode(self) -> np.ndarray:
+        """With the fields at their most probable values."""
+        with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused later
+            return self.chance * np.exp(self.factors[0].prediction.eta)
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        """The mean of a curved function is not its value at the mode. This is TMB's epsilon method, written out."""
+        correction = sum(f.slope * f.prediction.shift + f.bend * f.prediction.variance / 2 for f in self.factors)
+        return self.at_mode * (1 + correction)
+
+    def error(self, slopes: np.ndarray) -> float:
+        """Of a quantity with these slopes in each log density. The parts are independent, so their variances add."""
+        return float(np.sqrt(sum(f.prediction.variance_of(f.slope * slopes) for f in self.factors)))
+
+
+class Places:
+    """Where the fitted parts are to predict."""
+
+    def __init__(
+        self,
+        observations: Observations,
+        plain: Mapping[str, Part],
+        parts: Mapping[str, SpatialPart],
+        km: np.ndarray,
+        factors: pd.DataFrame,
+    ) -> None:
+        self.parts = parts
+        self.amount = amount_part(plain).name
+        self.A = parts[self.amount].fit.problem.mesh.interpolation(km)
+        self.terms = {name: terms_on_grid(part, observations, factors) for name, part in plain.items()}
+
+    def predicted(self, year: int) -> Predicted | None:
+        """In the year of this code. None if the model has no estimate for it."""
+        if not self._has(self.amount, year):
+            return None
+        factors = [_Factor(self._prediction(self.amount, year), 1.0, 1.0)]
+        verdicts = self.terms.get("presence", self.terms[self.amount])
+        certain = verdicts.certain[year, verdicts.kind]
+        modelled = verdicts.modelled[year, verdicts.kind]
+        if "presence" not in self.terms or not modelled.any():
+            return Predicted(certain + modelled, factors)
+        if not self._has("presence", year):
+            return None  # all its observations were set aside, so it has no effect of its own
+        presence = self._prediction("presence", year)
+        p = expit(presence.eta)
+        chance = certain + modelled * p
+        slope = modelled * p * (1 - p) / np.where(chance > 0, chance, 1)
+        return Predicted(chance, [*factors, _Factor(presence, slope, slope * (1 - 2 * p))])
+
+    def _has(self, name: str, year: int) -> bool:
+        return name in self.parts and year in self.parts[name].years
+
+    def _prediction(self, name: str, year: int) -> Prediction:
+        part = self.parts[name]
+        terms = self.terms[name]
+        return Prediction(part.fit, part.years.index(year), terms.X, terms.common[year], self.A)
+
+
+def fit_surface(
+    observations: Observations, plain: Mapping[str, Part], domain: Domain, mesh: Mesh, start: Surface | None = None
+) -> Surface:
+    km = domain.sets.loc[observations.table["row"]].to_numpy()
+    seed = observations.survey.parameters.seed
+    banded = mesh.banded()
+    known = start.parts if start else {}
     parts = {
-        name: fit_spatial_part(part, km, banded, seed + number)
+        name: fit_spatial_part(part, km, banded, seed + number, known.get(name))
         for number, (name, part) in enumerate(plain.items(), 1)  # the seed itself serves the residuals
         if len(part.rows)
     }
-    terms = {name: terms_on_grid(part, observations, grid) for name, part in plain.items()}
-    A, verdicts = banded.interpolation(grid.km), terms.get("presence", terms[amount])
-
-    def predict(name: str, year: int) -> Prediction:
-        return Prediction(parts[name].fit, parts[name].years.index(year), terms[name].X, terms[name].common[year], A)
-
-    lines, densities = {}, {}
-    for year in parts[amount].years:
-        factors = [_Factor(predict(amount, year), 1.0, 1.0)]
-        certain, modelled = verdicts.certain[year, verdicts.kind], verdicts.modelled[year, verdicts.kind]
-        chance = certain + modelled
-        if "presence" in plain and modelled.any():
-            if "presence" not in parts or year not in parts["presence"].years:
-                continue  # all its observations were set aside, so it has no effect of its own
-            presence = predict("presence", year)
-            p = expit(presence.eta)
-            chance = certain + modelled * p
-            slope = modelled * p * (1 - p) / np.where(chance > 0, chance, 1)
-            factors.append(_Factor(presence, slope, slope * (1 - 2 * p)))
-        if chance.any():
-            lines[year], densities[year] = _summed(chance, factors, grid.area, grid.km)
+    grid = domain.grid
+    places = Places(observations, plain, parts, grid.km, grid.factors)
+    lines = {}
+    densities = {}
+    for year in parts[places.amount].years:
+        predicted = places.predicted(year)
+        if predicted and predicted.chance.any():
+            lines[year] = _summed(predicted, grid.area, grid.km)
+            densities[year] = predicted.mean
     yearly = pd.DataFrame.from_dict(lines, orient="index")
     if len(yearly) and not (np.isfinite(yearly).all(axis=None) and (yearly["total"] > 0).all()):
         raise FitError(
@@ -74,23 +134,19 @@ def fit_surface(observations: Observations, plain: Mapping[str, Part], domain: D
     return Surface(mesh, parts, yearly, pd.DataFrame(list(densities.values()), list(densities)))
 
 
-def _summed(
-    chance: np.ndarray, factors: list[_Factor], area: np.ndarray, km: np.ndarray
-) -> tuple[dict[str, float], np.ndarray]:
-    """The mean of a curved function is not its value at the mode: the correction is TMB's epsilon method, written out.
-
-    The parts are independent, so their variances add. These are of the uncorrected sums, as sdmTMB's are.
-    """
+def _summed(predicted: Predicted, area: np.ndarray, km: np.ndarray) -> dict[str, float]:
+    """The errors are those of the uncorrected sums, as sdmTMB's are."""
     with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
-        density = chance * np.exp(factors[0].prediction.eta)
-        correction = sum(f.slope * f.prediction.shift + f.bend * f.prediction.variance / 2 for f in factors)
-        shares = area * density / (area @ density)
-
-    def error(slopes: np.ndarray) -> float:
-        return float(np.sqrt(sum(f.prediction.variance_of(f.slope * slopes) for f in factors)))
-
-    corrected, centre = density * (1 + correction), shares @ km
-    line = {"total": area @ corrected, "se_log": error(shares), "uncorrected": area @ density}
-    line |= {"p": area @ chance / area.sum(), "x": centre[0], "y": centre[1]}
-    line |= {"x_se": error(shares * (km[:, 0] - centre[0])), "y_se": error(shares * (km[:, 1] - centre[1]))}
-    return line, corrected
+        uncorrected = area @ predicted.at_mode
+        shares = area * predicted.at_mode / uncorrected
+    x, y = shares @ km
+    return {
+        "total": area @ predicted.mean,
+        "se_log": predicted.error(shares),
+        "uncorrected": uncorrected,
+        "p": area @ predicted.chance / area.sum(),
+        "x": x,
+        "y": y,
+        "x_se": predicted.error(shares * (km[:, 0] - x)),
+        "y_se": predicted.error(shares * (km[:, 1] - y)),
+    }

@@ -24,6 +24,7 @@ class Density(ABC):
     bounds: tuple[tuple[float, float], ...] = ((-12.0, 12.0),)
     information: tuple[float, ...] = (0.5,)  # on each shape parameter in one positive response, roughly
     quadratic = False  # whether the log-likelihood is so in eta
+    of_cpue = False  # whether it is a density of CPUE, and not of the catch
 
     def __init__(self, y: np.ndarray) -> None:
         self.y = y
@@ -68,6 +69,8 @@ class Binomial(Density):
 class Gamma(Density):
     """The dispersion is the squared CV."""
 
+    of_cpue = True
+
     def derivatives(self, eta: np.ndarray, shape: np.ndarray) -> Derivatives:
         size = np.exp(-shape[0])
         weights = size * self.y * np.exp(-eta)
@@ -82,6 +85,7 @@ class Lognormal(Density):
     """y holds the log response and the dispersion is its variance. The response has mean exp(eta)."""
 
     quadratic = True
+    of_cpue = True
 
     def derivatives(self, eta: np.ndarray, shape: np.ndarray) -> Derivatives:
         variance = np.exp(shape[0])

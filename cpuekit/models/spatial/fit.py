@@ -33,10 +33,10 @@ class FieldFit:
         return self.problem.unpack(np.sqrt(np.where(self.estimated, self.covariance.diagonal(), np.nan)))
 
 
-def fit_fields(problem: Problem, beta: np.ndarray, shape: np.ndarray, extent: float, seed: int) -> FieldFit:
-    """`beta` and `shape` are starting values, as from a fit without fields. `extent` is how wide the area is."""
+def fit_fields(problem: Problem, first: Theta, extent: float, seed: int) -> FieldFit:
+    """`first` holds the starting values. `extent` is how wide the area is."""
     lower, upper = _bounds(problem, extent)
-    start = np.clip(Theta(beta, np.log(extent / 5), 1.0, 0.6, shape).packed(), lower, upper)
+    start = np.clip(first.packed(), lower, upper)
     with np.errstate(over="ignore", under="ignore", invalid="ignore", divide="ignore"):  # on steps that are taken back
         best = minimize_loss(problem, start, lower, upper)
     theta, estimated = best.theta, free_parameters(best, lower, upper)

@@ -51,6 +51,16 @@ class Problem:
     def width(self) -> int:
         return self.X.shape[1]
 
+    def same_as(self, other: "Problem") -> bool:
+        if type(self.density) is not type(other.density):
+            return False
+        return all(np.array_equal(own, theirs) for own, theirs in zip(self._arrays(), other._arrays(), strict=True))
+
+    def _arrays(self) -> list[np.ndarray]:
+        matrices = [own for matrix in (self.X, self.A) for own in (matrix.indptr, matrix.indices, matrix.data)]
+        mesh = [self.mesh.vertices, self.mesh.triangles]
+        return [self.density.y, np.asarray(self.offset), self.penalty, self.year, *matrices, *mesh]
+
     def unpack(self, x: np.ndarray) -> Theta:
         log_range, sd_spatial, sd_yearly = x[self.width : self.width + 3]
         return Theta(x[: self.width], log_range, sd_spatial, sd_yearly, x[self.width + 3 :])
