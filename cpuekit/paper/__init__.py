@@ -7,8 +7,10 @@ from typing import Any
 _NAMES = {
     "render.blocks": ["text", "table", "figure"],
     "paper.outline": ["front_matter", "index_results", "back_matter", "other_indices"],
-    "paper.front": ["title", "author_text"],
-    "paper.back": ["cautions", "audit", "references", "provenance"],
+    "paper.author": ["title", "author_text"],
+    "paper.doubts": ["cautions"],
+    "paper.data_audit": ["audit", "provenance"],
+    "paper.bibliography": ["references"],
     "paper.data_text": ["data_methods"],
     "paper.methods": ["model_methods"],
     "paper.sampling": ["catch", "strata", "stations", "effort", "set_map"],

@@ -1,5 +1,12 @@
 """The works that a paper may cite. Its references list only those that it does."""
 
+import re
+
+from cpuekit.parameters.schema import Parameters
+from cpuekit.render.blocks import Section
+from cpuekit.render.inline import anchor, plain
+from cpuekit.render.markdown import author_html
+
 WORKS = {
     "Bentley et al. 2012": "Bentley, N., T. H. Kendrick, P. J. Starr, and P. A. Breen. 2012. Influence plots and "
     "metrics: tools for better understanding fisheries catch-per-unit-effort standardizations. ICES Journal of "
@@ -38,3 +45,12 @@ WORKS = {
     "Wood 2006": "Wood, S. N. 2006. Generalized additive models: an introduction with R. Chapman and Hall/CRC, Boca "
     "Raton, Florida.",
 }
+
+
+def references(parameters: Parameters) -> Section:
+    """The author's references, among those of the methods. The exporter keeps only those of ours that are cited."""
+    entries = [(entry, f'<p id="{anchor("cite", work)}">{plain(entry)}</p>\n') for work, entry in WORKS.items()]
+    own = [entry.strip() for block in parameters.paper.references for entry in re.split(r"\n\s*\n", block)]
+    entries += [(entry, author_html(entry)) for entry in own if entry]
+    listing = "".join(entry for _, entry in sorted(entries, key=lambda entry: entry[0].casefold()))
+    return Section(f'<div class="references">{listing}</div>\n')

@@ -6,7 +6,7 @@ import pandas as pd
 from cpuekit.figures import changes, maps
 from cpuekit.index.diagnostics.drift import Drift
 from cpuekit.index.result import Result
-from cpuekit.paper.front import has_appendix
+from cpuekit.paper.author import has_appendix
 from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, join, supporting, text, typeset
 from cpuekit.render.formats import fixed, number
 from cpuekit.render.inline import code, figure_ref, italic, see_also, table_ref

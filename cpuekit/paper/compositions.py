@@ -5,7 +5,7 @@ import pandas as pd
 from cpuekit.exports.lengths import stock_synthesis_lengths
 from cpuekit.exports.table import SetUp
 from cpuekit.figures import lengths as drawing
-from cpuekit.paper.front import has_appendix
+from cpuekit.paper.author import has_appendix
 from cpuekit.render.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, supporting, text, typeset
 from cpuekit.render.formats import alike, fixed, number, percent, span
 from cpuekit.render.inline import figure_ref, see_also

@@ -1,22 +1,16 @@
 """The part of the methods that says which data were used, and how. Column names and codes wait for the audit."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import pandas as pd
 
 from cpuekit.paper.compositions import length_methods
-from cpuekit.render.blocks import NOTHING, Section, csv_file, text, typeset
-from cpuekit.render.inline import code, see_also, table_ref
-from cpuekit.survey.labels import axis_label, term_label
+from cpuekit.render.blocks import NOTHING, Section, csv_file, text
+from cpuekit.render.inline import see_also
 from cpuekit.survey.read import Survey
-from cpuekit.survey.required_columns import declared_factors, declared_groups
 from cpuekit.survey.summary import missed_years, set_tally, survey_interval
 from cpuekit.survey.units import cpue_unit, set_noun
-from cpuekit.tables.selectors import describe
-from cpuekit.words import counted, listed, sentence_case, year_spans
-
-_POSITION = ("latitude", "longitude", "x", "y")
+from cpuekit.words import counted, listed, year_spans
 
 
 def data_methods(survey: Survey) -> Section:
@@ -89,60 +83,3 @@ def _calibrations(survey: Survey) -> Iterator[str]:
                 f"As a calibration, the catch{whose} was {words.partition(' where ')[0]} in {counted(n_sets, noun)} of "
                 f"{year_spans(years)}, with no rounding."
             )
-
-
-def _conditions(selectors: Iterable[tuple[str, list[Any]]]) -> str:
-    return "; ".join(
-        f"{name} is {describe(selector).replace(' or ', ', ', len(selector) - 2)}" for name, selector in selectors
-    )
-
-
-def _summed(column: str, selectors: Iterable[tuple[str, list[Any]]]) -> str:
-    where = _conditions(selectors)
-    return f"{column}, summed over the rows where {where}" if where else column
-
-
-def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
-    parameters, noun = survey.parameters, set_noun(survey.parameters)
-    data, roles = parameters.data, parameters.data.columns
-    yield f"{noun}s selected", _conditions([*data.keep.items(), *([("year", [data.years])] if data.years else [])])
-    yield f"one {noun}", f"the rows with the same {listed(data.sets.key)}" if data.sets.key else ""
-    picked = data.catches.keep.items() if data.catches else []
-    for name, group in declared_groups(parameters).items():
-        what = f"catch of {name}" if parameters.diel else "catch"
-        yield what, _summed(str(group.catch or roles.catch), [*picked, *group.keep.items()])
-    yield "catch filled from", roles.other_catch or ""
-    size = f" / {data.effort_unit.size:,.12g}" if data.effort_unit.size != 1 else ""
-    yield "effort", " × ".join(roles.effort) + size
-    for words in survey.calibration["calibration"].unique():
-        yield "calibration", words
-    for name, factor in (factors := declared_factors(parameters)).items():
-        source = listed(filter(None, [factor.column] if factor.column else roles.time))
-        source = f"{factor.part.replace('_', ' ')}, from {source}" if factor.part else source
-        if factor.groups:
-            source += ": " + _conditions(factor.groups.items())
-        if term_label(parameters, name) != name:
-            source += f"; the factor {name} in the parameters"
-        yield axis_label(parameters, name), source
-    others = {role: [getattr(roles, role)] for role in roles.given("year", "stratum", "station", *_POSITION)}
-    others["date"] = roles.time
-    named = (
-        f"{role}: {listed(own)}" for role, own in others.items() if own not in ([], [role]) and role not in factors
-    )
-    yield "other columns", "; ".join(named)
-    if fish := data.lengths:
-        where = f", in the rows where {_conditions(fish.keep.items())}" if fish.keep else ""
-        yield "lengths", f"{fish.length}{f', counted by {fish.count}' if fish.count else ''}{where}"
-        for sex in fish.sex.given("female", "male") if fish.sex else []:
-            yield sex, _conditions([(fish.sex.column, getattr(fish.sex, sex))])  # type: ignore[union-attr]
-
-
-def definitions(survey: Survey) -> tuple[str, Section]:
-    """The columns and codes behind the paper's words, and a sentence that leads to them."""
-    lines = [(sentence_case(what), source) for what, source in _definitions(survey) if source not in ("", what)]
-    lines += [(name, f"derived as {code(formula)}") for name, formula in survey.parameters.data.derive.items()]
-    if not lines:
-        return "", NOTHING
-    columns = {"what": "In this paper", "source": "In the files"}
-    table = typeset("definitions", pd.DataFrame(lines, columns=list(columns)), "Columns and codes.", columns)
-    return f"{table_ref('definitions')} gives the columns and codes behind the terms of this paper.", table

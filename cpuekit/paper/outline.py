@@ -7,10 +7,12 @@ from cpuekit.index.result import Result
 from cpuekit.paper import (
     appendix,
     areas,
-    back,
+    author,
+    bibliography,
     changes,
     compositions,
-    front,
+    data_audit,
+    doubts,
     methods,
     models,
     panel_questions,
@@ -28,15 +30,15 @@ def front_matter(result: Result) -> Section:
     """The title, summary, introduction and methods."""
     parameters = result.parameters
     how = [
-        titled("Survey design", front.author_text(parameters, "survey_design")),
+        titled("Survey design", author.author_text(parameters, "survey_design")),
         titled("Data", data_methods(result.survey)),
         titled("Standardization", methods.model_methods(result)),
     ]
     return join(
         [
-            front.title(parameters),
+            author.title(parameters),
             titled("Summary", results.summary(result), level=2),
-            titled("Introduction", front.author_text(parameters, "introduction"), level=2),
+            titled("Introduction", author.author_text(parameters, "introduction"), level=2),
             titled("Methods", *how, level=2),
         ]
     )
@@ -54,7 +56,7 @@ def index_results(result: Result, design: pd.DataFrame | None) -> Section:
             titled("Changes in the survey", changes.survey_changes(result)),
             titled("Lengths", compositions.lengths(result.survey)),
             titled("Models", models.selection(result), models.final_fits(result)),
-            NOTHING if front.has_appendix(result.parameters) else titled("Model fit", models.model_fit(result)),
+            NOTHING if author.has_appendix(result.parameters) else titled("Model fit", models.model_fit(result)),
             titled("Index of abundance", results.index(result)),
             titled("Trend and precision", trends.trend(result)),
             titled("Distribution", spatial_distribution(result)),
@@ -66,19 +68,19 @@ def index_results(result: Result, design: pd.DataFrame | None) -> Section:
 
 def back_matter(result: Result, diagnostics: Diagnostics) -> Section:
     """The discussion, cautions, report card, references, addendum, appendices, data audit and provenance."""
-    parameters, audit = result.parameters, back.audit(result.survey)
+    parameters, audit = result.parameters, data_audit.audit(result.survey)
     sections = {
-        "Discussion": front.author_text(parameters, "discussion"),
-        "Cautions": back.cautions(result.health),
+        "Discussion": author.author_text(parameters, "discussion"),
+        "Cautions": doubts.cautions(result.health),
         "Report card": panel_questions.report_card(result, diagnostics),
-        "References": back.references(parameters),
+        "References": bibliography.references(parameters),
         "Addendum: a shorter series": results.addendum(result),
     }
-    if front.has_appendix(parameters):
+    if author.has_appendix(parameters):
         sections["Appendix: supporting tables and figures"] = Section(SUPPORTING_PLACE)
         sections["Appendix: diagnostics"] = _diagnostics(result, diagnostics)
-    sections["Appendix: data audit" if front.has_appendix(parameters) else "Data audit"] = audit
-    sections["Provenance"] = back.provenance(parameters)
+    sections["Appendix: data audit" if author.has_appendix(parameters) else "Data audit"] = audit
+    sections["Provenance"] = data_audit.provenance(parameters)
     return join(titled(heading, section, level=2) for heading, section in sections.items())
 
 

@@ -11,8 +11,8 @@ from cpuekit.index.health.years import MOST_DISTORTION, distorted, shortfall
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.index.standardize import refit_years
 from cpuekit.paper import spatial_results
+from cpuekit.paper.author import species_name, survey_name
 from cpuekit.paper.compositions import length_rows
-from cpuekit.paper.front import species_name, survey_name
 from cpuekit.paper.trends import error_sentences, trend_files, trend_sentences
 from cpuekit.render.blocks import (
     NOTHING,

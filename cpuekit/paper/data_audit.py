@@ -1,0 +1,156 @@
+"""What became of every row, and what made the paper. Only here may a paper name a column or a key."""
+
+import platform
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from cpuekit import __version__
+from cpuekit.parameters.files import data_files, file_hash
+from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.write import as_yaml, with_paths
+from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, text, typeset
+from cpuekit.render.formats import whole
+from cpuekit.render.inline import code, plain, table_ref
+from cpuekit.survey.labels import axis_label, term_label
+from cpuekit.survey.read import Survey
+from cpuekit.survey.required_columns import declared_factors, declared_groups
+from cpuekit.survey.summary import audit_summary, set_tally
+from cpuekit.survey.units import set_noun
+from cpuekit.tables.audit import NOT_KEPT
+from cpuekit.tables.selectors import describe
+from cpuekit.words import counted, listed, sentence_case
+
+_LIBRARIES = ["numpy", "scipy", "pandas", "statsmodels", "matplotlib", "seaborn", "papermill", "nbconvert"]
+_POSITION = ("latitude", "longitude", "x", "y")
+_PROSE = ["introduction", "survey_design", "discussion", "references"]
+
+
+def audit(survey: Survey) -> Section:
+    """What became of every row of every table."""
+    summary = audit_summary(survey.audit)
+    forms = summary[summary["action"] == "recognised"].groupby("table", sort=False)["detail"].agg("; ".join)
+    rows = summary[summary["action"] != "recognised"].copy()
+    words = {"read": "Read", "used": "Used", "left out": "Left out: ", "note": "Note: ", "flag": "Caution: "}
+    rows["what"] = rows["action"].map(words) + rows["detail"].map(_without_long_lists)
+    rows["total"] = rows["action"].isin(["read", "used"])
+    tally = set_tally(survey.audit)
+    left_out = tally.sets - tally.used
+    fate = f"{whole(tally.used)} were used and {whole(left_out)} left out" if left_out else "all were used"
+    lead, defined = definitions(survey)
+    if tally.rows == tally.sets:
+        opening = text(lead, f"Of the {counted(tally.rows, 'row')} of the sets table, {fate} ({table_ref('audit')}).")
+    else:
+        opening = text(
+            lead,
+            f"The {counted(tally.rows, 'row')} of the sets table make {counted(tally.sets, 'set')}, of which {fate}",
+            f"({table_ref('audit')}). There, each set stands as its first row.",
+        )
+    caption = (
+        "What became of the rows of each table. Rows read equal rows used plus rows left out, each counted under the "
+        "first reason that applies. Notes and cautions count rows again and are not part of that sum."
+    )
+    columns = {"what": "", **counts(rows="Rows"), "years": "Years"}
+    table = typeset(
+        "audit", rows, caption, columns, lambda row: f"{row['table'].capitalize()} ({forms[row['table']]})", "total"
+    )
+    return opening + defined + table + csv_file("audit", survey.audit)
+
+
+def _without_long_lists(detail: str) -> str:
+    """The table of definitions has each selector in full."""
+    return re.sub(r"(: [^:]+? or )(?:[^:]+? or ){4,}", r"\1… or ", detail) if detail.startswith(NOT_KEPT) else detail
+
+
+def _conditions(selectors: Iterable[tuple[str, list[Any]]]) -> str:
+    return "; ".join(
+        f"{name} is {describe(selector).replace(' or ', ', ', len(selector) - 2)}" for name, selector in selectors
+    )
+
+
+def _summed(column: str, selectors: Iterable[tuple[str, list[Any]]]) -> str:
+    where = _conditions(selectors)
+    return f"{column}, summed over the rows where {where}" if where else column
+
+
+def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
+    parameters, noun = survey.parameters, set_noun(survey.parameters)
+    data, roles = parameters.data, parameters.data.columns
+    yield f"{noun}s selected", _conditions([*data.keep.items(), *([("year", [data.years])] if data.years else [])])
+    yield f"one {noun}", f"the rows with the same {listed(data.sets.key)}" if data.sets.key else ""
+    picked = data.catches.keep.items() if data.catches else []
+    for name, group in declared_groups(parameters).items():
+        what = f"catch of {name}" if parameters.diel else "catch"
+        yield what, _summed(str(group.catch or roles.catch), [*picked, *group.keep.items()])
+    yield "catch filled from", roles.other_catch or ""
+    size = f" / {data.effort_unit.size:,.12g}" if data.effort_unit.size != 1 else ""
+    yield "effort", " × ".join(roles.effort) + size
+    for words in survey.calibration["calibration"].unique():
+        yield "calibration", words
+    for name, factor in (factors := declared_factors(parameters)).items():
+        source = listed(filter(None, [factor.column] if factor.column else roles.time))
+        source = f"{factor.part.replace('_', ' ')}, from {source}" if factor.part else source
+        if factor.groups:
+            source += ": " + _conditions(factor.groups.items())
+        if term_label(parameters, name) != name:
+            source += f"; the factor {name} in the parameters"
+        yield axis_label(parameters, name), source
+    others = {role: [getattr(roles, role)] for role in roles.given("year", "stratum", "station", *_POSITION)}
+    others["date"] = roles.time
+    named = (
+        f"{role}: {listed(own)}" for role, own in others.items() if own not in ([], [role]) and role not in factors
+    )
+    yield "other columns", "; ".join(named)
+    if fish := data.lengths:
+        where = f", in the rows where {_conditions(fish.keep.items())}" if fish.keep else ""
+        yield "lengths", f"{fish.length}{f', counted by {fish.count}' if fish.count else ''}{where}"
+        for sex in fish.sex.given("female", "male") if fish.sex else []:
+            yield sex, _conditions([(fish.sex.column, getattr(fish.sex, sex))])  # type: ignore[union-attr]
+
+
+def definitions(survey: Survey) -> tuple[str, Section]:
+    """The columns and codes behind the paper's words, and a sentence that leads to them."""
+    lines = [(sentence_case(what), source) for what, source in _definitions(survey) if source not in ("", what)]
+    lines += [(name, f"derived as {code(formula)}") for name, formula in survey.parameters.data.derive.items()]
+    if not lines:
+        return "", NOTHING
+    columns = {"what": "In this paper", "source": "In the files"}
+    table = typeset("definitions", pd.DataFrame(lines, columns=list(columns)), "Columns and codes.", columns)
+    return f"{table_ref('definitions')} gives the columns and codes behind the terms of this paper.", table
+
+
+def provenance(parameters: Parameters) -> Section:
+    """The hash of each input file, the versions of the software, and the parameters."""
+    tables_in = defaultdict(list)
+    for name, source in parameters.sources.items():
+        for path in data_files(parameters, source).values():
+            tables_in[path].append(name)
+    files = [(listed(names), path.name, code(file_hash(path))) for path, names in tables_in.items()]
+    settings = with_paths(parameters, lambda path: path.name)  # a paper is handed on, and its folders are private
+    settings["paper"] = {key: value for key, value in settings["paper"].items() if key not in _PROSE}
+    libraries = listed(f"{name} {version(name)}" for name in _LIBRARIES)
+    opening = text(
+        f"This paper was made by cpuekit {__version__} on Python {platform.python_version()}, with {libraries}.",
+        f"{table_ref('files')} identifies the input files." if files else "",
+        "The parameters follow, with their defaults filled in.",
+    )
+    columns = {"table": "Table", "file": "File", "hash": "SHA-256"}
+    table = (
+        typeset("files", pd.DataFrame(files, columns=list(columns)), "Input files.", columns) if files else Section()
+    )
+    return opening + table + Section(f"<pre>{plain(as_yaml(_in_brief(settings)))}</pre>\n")
+
+
+def _in_brief(settings: Any) -> Any:
+    """Without the keys that say nothing. An empty list of terms does say something: year alone."""
+    if not isinstance(settings, dict):
+        return settings
+    return {
+        key: _in_brief(value)
+        for key, value in settings.items()
+        if key in ("presence", "positive", "terms") or not (value in ([], {}) or (key, value) == ("linear", False))
+    }
