@@ -21,26 +21,56 @@ class Adjustment:
 
 
 def adjust_cpue(groups: list[GroupSets], catchability: pd.DataFrame) -> Adjustment:
-    """Adjust each group and season whose whole-area P is below 0.05."""
+    """Adjust yearly CPUE for day and night, in each group and season whose whole-area P is below 0.05.
+
+    Parameters
+    ----------
+    groups : list of GroupSets
+        From `diel_groups`.
+    catchability : DataFrame
+        From `day_catchability`.
+
+    Returns
+    -------
+    Adjustment
+        `series` has yearly CPUE unadjusted and in three adjusted forms, and `summary` the change that each makes.
+
+    Examples
+    --------
+    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
+    >>> groups = cpuekit.diel_groups(survey)
+    >>> adjustment = cpuekit.adjust_cpue(groups, cpuekit.day_catchability(groups))
+    >>> list(adjustment.summary["adjusted"][:2])
+    [True, True]
+    """
     whole_area = catchability[catchability["region"] == ALL].set_index(["group", "season"])
-    tables, lines = [], []
+    tables = []
+    lines = []
     for group in groups:
         found = whole_area.loc[group.group, group.season]
         adjusted = bool(found["p_value"] < SIGNIFICANT)
-        s, cpue, day = np.exp(found["log_s"]), group.sets["cpue"], group.sets["day"]
-        forms = pd.DataFrame(
-            dict(zip(FORMS, [cpue / s, cpue.where(~day, cpue / s), cpue.where(day, cpue * s)], strict=True))
-        )
-        by_year = (
-            (forms if adjusted else forms * np.nan).assign(unadjusted=cpue, day_share=day).groupby(group.sets["year"])
-        )
-        years = by_year.mean().assign(**group.key, n_sets=by_year.size()).reset_index()
-        tables.append(years[["group", "season", "year", "n_sets", "day_share", "unadjusted", *FORMS]])
-        changes = {
-            f"{form}_pct": 100 * (years[form].mean() / years["unadjusted"].mean() - 1) if adjusted else np.nan
-            for form in FORMS
-        }
+        s = np.exp(found["log_s"])
+        years = _yearly(group, s)
+        if not adjusted:
+            years[FORMS] = np.nan
+        tables.append(years)
+        changes = (100 * (years[FORMS].mean() / years["unadjusted"].mean() - 1)).add_suffix("_pct")
         lines.append(
             {**group.key, "s": s, "p_value": found["p_value"], "adjusted": adjusted, **changes, "note": found["note"]}
         )
     return Adjustment(pd.concat(tables, ignore_index=True), pd.DataFrame(lines))
+
+
+def _yearly(group: GroupSets, s: float) -> pd.DataFrame:
+    cpue = group.sets["cpue"]
+    day = group.sets["day"]
+    by_set = {
+        "day_share": day,
+        "unadjusted": cpue,
+        "as_published": cpue / s,
+        "night_equivalent": cpue.mask(day, cpue / s),
+        "day_equivalent": cpue.mask(~day, cpue * s),
+    }
+    by_year = pd.DataFrame(by_set).groupby(group.sets["year"])
+    years = by_year.mean().assign(**group.key, n_sets=by_year.size()).reset_index()
+    return years[["group", "season", "year", "n_sets", *by_set]]

@@ -19,11 +19,31 @@ class Hourly:
 
 
 def hourly_catch(groups: list[GroupSets]) -> Hourly:
-    """Mean CPUE in each hour of the day, with its segmented regression."""
-    tables, lines = [], []
+    """Find the hours of the day at which mean CPUE changes course.
+
+    Parameters
+    ----------
+    groups : list of GroupSets
+        From `diel_groups`.
+
+    Returns
+    -------
+    Hourly
+        `hours` has the mean CPUE and the segmented line in each hour, and `breakpoints` the hours of the breaks.
+
+    Examples
+    --------
+    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
+    >>> groups = cpuekit.diel_groups(survey)
+    >>> len(cpuekit.hourly_catch(groups[:1]).hours)
+    24
+    """
+    tables = []
+    lines = []
     for group in groups:
         hours = group.sets.groupby("hour")["cpue"].agg(n_sets="size", cpue="mean").reset_index()
-        x, y = hours["hour"].to_numpy(float), hours["cpue"].to_numpy()
+        x = hours["hour"].to_numpy(float)
+        y = hours["cpue"].to_numpy()
         ends = segment_ends(x, y)
         segment = np.searchsorted(ends, np.arange(len(x)), side="right")
         fitted = np.concatenate([_line(x[segment == k], y[segment == k]) for k in range(len(ends) + 1)])

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, stdtr
 
 from cpuekit.diel.groups import GroupSets, mixed_cells
-from cpuekit.diel.validation import collinearity, spearman_with_limits
 from cpuekit.models.design import Design
 from cpuekit.models.distributions import RUNAWAY, Binomial
 from cpuekit.models.fit import Fit, fit_record
@@ -19,6 +18,8 @@ from cpuekit.models.solver import Solution, solve
 
 KNOTS = 5
 CELLS_PER_TERM = 8  # twice the coefficients of a smooth
+RESAMPLES = 1000
+MOST_INFLATION = 3.0
 _BINOMIAL = Binomial()
 _COLUMNS = {
     "fits": [
@@ -56,7 +57,25 @@ class _Candidate:
 
 
 def day_gams(groups: list[GroupSets]) -> Gams:
-    """For each group and season, the GAM that backward selection on GCV leaves."""
+    """Model the day share of the catch with smooths of the covariates, dropping terms while GCV falls.
+
+    Parameters
+    ----------
+    groups : list of GroupSets
+        From `diel_groups`.
+
+    Returns
+    -------
+    Gams
+        `fits` has a row for each group and season, `terms` one for each covariate, and `effects` the curves.
+
+    Examples
+    --------
+    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
+    >>> groups = cpuekit.diel_groups(survey)
+    >>> list(cpuekit.day_gams(groups[:1]).terms["term"])
+    ['depth', 'temperature', 'day_of_year', 'zenith']
+    """
     found = [(group, _tables(group)) for group in groups]
     tables = {}
     for name, columns in _COLUMNS.items():
@@ -69,7 +88,8 @@ def day_gams(groups: list[GroupSets]) -> Gams:
 def _tables(group: GroupSets) -> dict[str, pd.DataFrame]:
     cells = mixed_cells(group.sets)
     means = group.covariates.groupby(group.sets["cell"]).mean().loc[cells.index].dropna()
-    cells, names = cells.loc[means.index], [name for name in means if means[name].nunique() >= KNOTS]
+    cells = cells.loc[means.index]
+    names = [name for name in means if means[name].nunique() >= KNOTS]
     if len(cells) < CELLS_PER_TERM * means.shape[1] or not names:
         note = f"too few cells: needs {CELLS_PER_TERM * means.shape[1]}"
         return {"fits": pd.DataFrame([{"n": len(cells), "note": note}])}
@@ -87,7 +107,8 @@ def _tables(group: GroupSets) -> dict[str, pd.DataFrame]:
         return {"fits": pd.DataFrame([{"n": len(cells), "note": note}])}
 
     null = _deviance_with(sample, [], {})
-    fitted, kept = expit(best.fit.eta), list(best.design.spans)
+    fitted = expit(best.fit.eta)
+    kept = list(best.design.spans)
     residual = sample.weighted(np.ones(len(sample))) ** 0.5 * _BINOMIAL.statsmodels.resid_dev(sample.y, fitted)
     line = _fit_line(best, null) | spearman_with_limits(fitted, sample.y, group.rng("validation"))
     return {
@@ -108,9 +129,8 @@ def _candidate(sample: Sample, names: list[str]) -> _Candidate:
         fit = fit_record(design, _BINOMIAL, solution)
     deviance = _BINOMIAL.deviance(sample.y, solution.eta, sample.weight)
     sound = solution.converged and np.median(np.abs(solution.eta)) < RUNAWAY and fit.dispersion > 0
-    return _Candidate(
-        design, solution, fit, deviance, gcv_score(len(sample), deviance, fit.column_df.sum()) if sound else np.inf
-    )
+    gcv = gcv_score(len(sample), deviance, fit.column_df.sum()) if sound else np.inf
+    return _Candidate(design, solution, fit, deviance, gcv)
 
 
 def _backward(sample: Sample, names: list[str]) -> _Candidate:
@@ -145,7 +165,8 @@ def _fit_line(best: _Candidate, null: float) -> dict[str, Any]:
 
 
 def _term_table(best: _Candidate, null: float, means: pd.DataFrame, candidates: list[str]) -> pd.DataFrame:
-    lines, inflation = [], collinearity(means[candidates])
+    inflation = collinearity(means[candidates])
+    lines = []
     for name in means:
         line = {"term": name, "vif": inflation.get(name, np.nan), "note": ""}
         if name in best.design.spans:
@@ -164,3 +185,38 @@ def _effect(best: _Candidate, name: str) -> pd.DataFrame:
     at = np.linspace(values.min(), values.max(), 50)
     effect, se = centred_effect(best.design, best.fit, name, at)
     return pd.DataFrame({"term": name, "value": at, "effect": effect, "se": se})
+
+
+def collinearity(covariates: pd.DataFrame) -> dict[str, float]:
+    """Each covariate's variance inflation factor."""
+    centred = covariates - covariates.mean()
+    factors = {}
+    for name, own in centred.items():
+        others = centred.drop(columns=name).to_numpy(float)
+        left = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
+        factors[name] = (own @ own) / (left @ left) if left @ left > 1e-12 * (own @ own) else np.inf
+    return factors
+
+
+def spearman_with_limits(a: np.ndarray, b: np.ndarray, rng: np.random.Generator) -> dict[str, float]:
+    """Spearman's r, its percentile limits from resampled pairs, and its P from Student's t."""
+    n = len(a)
+    ties = [np.unique(values, return_inverse=True)[1] for values in (a, b)]
+
+    def correlation(times_drawn: np.ndarray) -> float:
+        # A value's rank in a resample follows from how often the smaller ones were drawn: nothing is sorted again.
+        ranks = []
+        for tie in ties:
+            drawn = np.bincount(tie, times_drawn)
+            ranks.append((np.cumsum(drawn) - drawn / 2 - n / 2)[tie])
+        x, y = ranks
+        spread = np.sqrt((times_drawn @ (x * x)) * (times_drawn @ (y * y)))
+        return times_drawn @ (x * y) / spread if spread else np.nan
+
+    r = correlation(np.ones(n))
+    resampled = pd.Series(
+        [correlation(np.bincount(rng.integers(n, size=n), minlength=n) * 1.0) for _ in range(RESAMPLES)]
+    )
+    lower, upper = resampled.quantile([0.025, 0.975])
+    t = abs(r) * np.sqrt((n - 2) / max(1 - r**2, 1e-300))
+    return {"spearman": r, "spearman_lcl": lower, "spearman_ucl": upper, "spearman_p": 2 * stdtr(n - 2, -t)}

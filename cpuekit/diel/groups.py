@@ -10,6 +10,7 @@ import pandas as pd
 from cpuekit.errors import InputError
 from cpuekit.parameters.schema import Diel
 from cpuekit.survey.read import Survey
+from cpuekit.words import listed
 
 ALL = "all"
 
@@ -20,7 +21,7 @@ class GroupSets:
 
     group: str
     season: str
-    sets: pd.DataFrame  # year, cell, cpue, day, hour, latitude, longitude, and region if there is one
+    sets: pd.DataFrame  # year, cell, cpue, day, hour, latitude, longitude, and any stratum and region
     covariates: pd.DataFrame
     settings: Diel
     seed: int
@@ -41,12 +42,34 @@ class GroupSets:
 
 
 def diel_groups(survey: Survey) -> list[GroupSets]:
-    """Split the survey by group and season. A set whose catch of a group is unknown is not in that group."""
-    diel, sets = survey.parameters.diel, survey.sets
+    """Split a survey by species or life stage, and by season.
+
+    A set whose catch of a group is unknown is not in that group.
+
+    Parameters
+    ----------
+    survey : Survey
+        From `read_survey`, with parameters of the diel template.
+
+    Returns
+    -------
+    list of GroupSets
+        Each has its `group`, its `season`, and its `sets` with their `cpue`, `hour` and `day`.
+
+    Examples
+    --------
+    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
+    >>> groups = cpuekit.diel_groups(survey)
+    >>> groups[0].group
+    'day fish'
+    """
+    diel = survey.parameters.diel
+    sets = survey.sets
     if diel is None:
         raise InputError("diel: these parameters describe an index, not a diel analysis. Use template: diel.")
-    cell = sets.groupby([name for name in ("year", "stratum") if name in sets], observed=True).ngroup()
-    shared = sets[["year", "day", "latitude", "longitude"]].assign(cell=cell, hour=sets["time"].dt.hour)
+    cell_keys = [name for name in ("year", "stratum") if name in sets]
+    cell = sets.groupby(cell_keys, observed=True).ngroup()
+    shared = sets[[*cell_keys, "day", "latitude", "longitude"]].assign(cell=cell, hour=sets["time"].dt.hour)
     if "region" in survey.factors:
         shared["region"] = survey.factors["region"]
         if ALL in shared["region"].cat.categories:
@@ -77,3 +100,10 @@ def aggregations(group: GroupSets) -> tuple[float, pd.DataFrame]:
     cpue = group.sets["cpue"]
     threshold = cpue.quantile(0.95)
     return threshold, group.sets[(cpue >= threshold) & (cpue > 0)]
+
+
+def subjects(table: pd.DataFrame) -> str:
+    """The groups and seasons of a table's rows: 'butterfish and squid in spring and autumn; herring in autumn'."""
+    seasons = table.drop_duplicates(["group", "season"]).groupby("group", sort=False)["season"].agg(listed)
+    alike = seasons.groupby(seasons, sort=False).groups
+    return "; ".join(listed(groups, most=100) + (f" in {own}" if own != ALL else "") for own, groups in alike.items())

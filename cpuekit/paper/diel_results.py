@@ -11,9 +11,8 @@ from cpuekit.diel import groups as diel_groups
 from cpuekit.diel.adjustment import FORMS, Adjustment
 from cpuekit.diel.breakpoints import Hourly
 from cpuekit.diel.catchability import SIGNIFICANT
-from cpuekit.diel.gam import Gams
+from cpuekit.diel.gam import MOST_INFLATION, Gams
 from cpuekit.diel.groups import ALL, GroupSets
-from cpuekit.diel.validation import MOST_INFLATION
 from cpuekit.figures import diel as draw
 from cpuekit.paper.diel_text import P, S, key_columns, named, shuffle_p, without_repeats
 from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, measures, text, typeset

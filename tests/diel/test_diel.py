@@ -12,8 +12,8 @@ from scipy import stats
 import cpuekit
 from cpuekit.diel.breakpoints import segment_ends
 from cpuekit.diel.catchability import estimate, shuffled_day_catch
+from cpuekit.diel.gam import collinearity, spearman_with_limits
 from cpuekit.diel.groups import mixed_cells
-from cpuekit.diel.validation import collinearity, spearman_with_limits
 from cpuekit.survey.sun import solar_zenith
 
 ROLES = {"time": "time", "latitude": "lat", "longitude": "lon", "stratum": "stratum"}
