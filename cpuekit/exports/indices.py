@@ -13,9 +13,10 @@ Tables = Mapping[str, pd.DataFrame]  # export tables, by the name of each series
 NO_OBSERVATION = -999  # ASAP and WHAM pass over an index that is not above zero
 
 
-def assessment_files(series: Tables) -> dict[str, str]:
+def assessment_files(series: Tables, years: range | None = None) -> dict[str, str]:
     """The files of each model. Stock Synthesis gets none if two series ask for one fleet."""
-    years, set_up = shared_years(series), set_ups(series)
+    years = years or shared_years(series)
+    set_up = set_ups(series)
     tables = {name: table.set_index("year").reindex(years).rename_axis("year") for name, table in series.items()}
     observed = {name: table.dropna(subset="index") for name, table in tables.items()}
 
@@ -71,12 +72,14 @@ def _remark(*pieces: str) -> str:
 def _stock_synthesis(observed: Tables, set_up: Mapping[str, SetUp]) -> str:
     """The index section of a 3.30 data file: a set-up row for each fleet, the observations, and the terminator."""
     names = {own.fleet: name for name, own in set_up.items()}
-    heads, rows = [], []
+    heads = []
+    rows = []
     for fleet in range(1, max(names) + 1):
         if fleet not in names:
             heads.append(f"{fleet} 1 0 0 # holds the place of fleet {fleet}; use your own row if it has an index")
             continue
-        own, table = set_up[names[fleet]], observed[names[fleet]]
+        own = set_up[names[fleet]]
+        table = observed[names[fleet]]
         remark = _remark(_one_line(names[fleet]), own.assumed, _extra_error(table))
         heads.append(f"{fleet} {int(own.units == 'biomass')} 0 0 # {remark}")
         rows += [
@@ -112,14 +115,16 @@ def _spict(observed: Tables, set_up: Mapping[str, SetUp]) -> str:
 
 
 def _bam(name: str, table: pd.DataFrame) -> str:
-    """Never padded: BAM takes each index's own first and last year, and has no code for a missing one."""
+    """Never padded: BAM takes each index's own first and last year."""
     lines = [f"# {_remark(_one_line(name), _extra_error(table))}"]
     if table.empty:
         return f"{lines[0]}: no index in these years\n"
     years = range(table.index.min(), table.index.max() + 1)
     if gaps := set(years) - set(table.index):
         spans = year_spans(gaps).replace("–", "-")
-        lines.append(f"# A gap is written as {NO_OBSERVATION}, which the model's likelihood must skip: {spans}")
+        lines.append(f"# A gap is written as {NO_OBSERVATION}, as in BAM's black sea bass model: {spans}")
+        lines.append("# Check that your model's likelihood skips such values.")
+    lines.append(f"# BAM's indices are usually scaled to a mean of 1. This one's mean is {table['index'].mean():.6g}.")
     filled = table[["index", "cv"]].reindex(years).fillna(NO_OBSERVATION)
     lines += ["# first and last year", str(years[0]), str(years[-1]), "# index, then CV"]
     return "\n".join([*lines, *(" ".join(f"{value:.8g}" for value in filled[column]) for column in filled), ""])

@@ -1,11 +1,12 @@
-"""The export files of one paper, and the sentences that say what is in them."""
+"""The export files of one paper, and what its author should know of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from cpuekit.exports.indices import NO_OBSERVATION, assessment_files
+from cpuekit.exports.lengths import survey_lengths
 from cpuekit.exports.table import SetUp, export_table, set_ups
 from cpuekit.index.result import Result
 from cpuekit.index.trend import process_error
@@ -19,20 +20,24 @@ _CLEARLY_TIGHTER = 0.75
 @dataclass(frozen=True)
 class Exported:
     files: dict[str, str]  # by path in the paper's folder
-    note: str
+    note: str  # for the author
     set_up: SetUp
 
 
 def paper_files(result: Result) -> Exported:
     """Of a survey's index."""
-    survey, exports = result.survey, result.parameters.exports
+    survey = result.survey
     dated = survey.sets.dropna(subset="time") if "time" in survey.sets else survey.sets.iloc[:0]
-    month, remark = None, ""
-    if len(dated) and not exports.month:
+    month = None
+    remark = ""
+    if len(dated) and not result.parameters.exports.month:
         month = median_month(dated["time"].dt.month.to_numpy())
         remark = _month_remark(dated, month)
     units = "numbers" if survey.counted else "biomass"
-    return index_files(result.index, result.parameters, units, not survey.units_stated, month, remark)
+    exported = index_files(result.index, result.parameters, units, not survey.units_stated, month, remark)
+    if lengths := survey_lengths(survey, exported.set_up):
+        return replace(exported, files=exported.files | {"exports/ss3_lengths.txt": lengths})
+    return exported
 
 
 def median_month(months: np.ndarray) -> int:
@@ -41,8 +46,10 @@ def median_month(months: np.ndarray) -> int:
     The year is cut where that leaves the sets closest to their median. A survey that runs all year has no such
     place, and keeps the cut at 1 January.
     """
-    counts, places = np.bincount(np.asarray(months, int) - 1, minlength=12), np.arange(12)
-    medians, spreads = [], []
+    counts = np.bincount(np.asarray(months, int) - 1, minlength=12)
+    places = np.arange(12)
+    medians = []
+    spreads = []
     for start in places:
         turned = np.roll(counts, -start)
         median = np.searchsorted(np.cumsum(turned), turned.sum() / 2)
@@ -73,7 +80,8 @@ def index_files(
     month_remark: str = "",
 ) -> Exported:
     """Of any index. `month` is what its data suggest, which `exports.month` overrules."""
-    exports, name = parameters.exports, parameters.paper.survey
+    exports = parameters.exports
+    name = parameters.paper.survey
     extra = process_error(index)["extra_sd"].iloc[0] if exports.extra_sd else 0.0
     table = export_table(
         index,

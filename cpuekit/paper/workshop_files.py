@@ -6,26 +6,52 @@ from pathlib import Path
 import pandas as pd
 
 from cpuekit.exports.indices import assessment_files, fleet_clashes, shared_years
+from cpuekit.exports.lengths import bins_of, joint_lengths
 from cpuekit.exports.table import set_ups, setting
 from cpuekit.render.formats import as_csv
-from cpuekit.words import listed
+from cpuekit.words import listed, quoted
 
 # To the last digit, which the default parser of older pandas does not keep.
 _EXACT = dict.fromkeys(["index", "cv", "se_log"], lambda cell: float(cell or "nan"))
 
 
-def species_files(tables: Mapping[str, Path]) -> tuple[dict[str, bytes], dict[str, object]]:
-    """`tables` gives the tables folder of each series. With the files comes what the front page says of them."""
+def species_files(papers: Mapping[str, Path]) -> tuple[dict[str, bytes], dict[str, object]]:
+    """`papers` gives the folder of each series. With the files comes what the front page says of them."""
 
     def read(name: str) -> dict[str, pd.DataFrame]:
-        return {label: pd.read_csv(folder / name, converters=_EXACT) for label, folder in tables.items()}
+        return {label: pd.read_csv(folder / "tables" / name, converters=_EXACT) for label, folder in papers.items()}
 
-    exports = read("export.csv")
-    files = {name: text.encode() for name, text in assessment_files(exports).items()}
-    about: dict[str, object] = {"series": list(tables), "withheld": _withheld(exports), "notes": _notes(exports)}
-    if about["withheld"]:
-        files["ss3_withheld.txt"] = f"{about['withheld']}\n".encode()
-    if len(tables) > 1:
+    every = read("export.csv")
+    years = shared_years(every)
+    # A series with no observation stops JABBA.
+    exports = {name: table for name, table in every.items() if table["index"][table["year"].isin(years)].count()}
+    texts = assessment_files(exports, years) if exports else {}
+    warnings = [_left_out([name for name in every if name not in exports], years)]
+    if clashes := fleet_clashes(exports):
+        warnings.append(
+            f"There is no joint Stock Synthesis file, because {'; '.join(clashes)}. Give each its own exports.fleet. "
+            "Each paper still has its own file."
+        )
+        texts["ss3_withheld.txt"] = f"{warnings[-1]}\n"
+    notes = _notes(exports, every, years)
+    lengths = _length_files({name: papers[name] for name in exports})
+    if len({bins_of(file) for file in lengths.values()}) > 1:
+        notes.append(
+            f"The lengths of {listed(lengths)} are in different bins. For one joint file of lengths, give each the "
+            "same data.lengths.bins."
+        )
+    elif lengths and not clashes:
+        fleets = {name: own.fleet for name, own in set_ups(exports).items()}
+        texts["ss3_lengths.txt"] = joint_lengths(lengths, fleets, years)
+
+    files = {name: text.encode() for name, text in texts.items()}
+    about: dict[str, object] = {
+        "series": list(papers),
+        "exported": len(exports),
+        "withheld": " ".join(filter(None, warnings)),
+        "notes": notes,
+    }
+    if len(papers) > 1:
         from cpuekit.figures.canvas import as_png  # a second's import, which one series does not need
         from cpuekit.figures.combined import needs_log_scale, on_one_scale
         from cpuekit.index.several.agreement import common_scale, correlations
@@ -38,20 +64,28 @@ def species_files(tables: Mapping[str, Path]) -> tuple[dict[str, bytes], dict[st
     return files, about
 
 
-def _withheld(exports: Mapping[str, pd.DataFrame]) -> str:
-    if not (clashes := fleet_clashes(exports)):
+def _left_out(names: list[str], years: range) -> str:
+    if not names:
         return ""
     return (
-        f"There is no joint Stock Synthesis file, because {'; '.join(clashes)}. Give each its own exports.fleet. "
-        "Each paper still has its own file."
+        f"The joint files leave out {listed(map(quoted, names))}, with no index and CV in their years, "
+        f"{years[0]}–{years[-1]}."
     )
 
 
-def _notes(exports: Mapping[str, pd.DataFrame]) -> list[str]:
-    found, years, notes = set_ups(exports), shared_years(exports), []
+def _length_files(papers: Mapping[str, Path]) -> dict[str, str]:
+    paths = {name: folder / "exports" / "ss3_lengths.txt" for name, folder in papers.items()}
+    return {name: path.read_text(encoding="utf-8", errors="replace") for name, path in paths.items() if path.is_file()}
+
+
+def _notes(exports: Mapping[str, pd.DataFrame], every: Mapping[str, pd.DataFrame], years: range) -> list[str]:
+    found = set_ups(exports)
+    notes = []
 
     def whom(names: list[str]) -> str:
-        return listed(names, most=4) if len(names) < len(found) else "all" if len(found) > 1 else ""
+        if len(names) < len(found):
+            return listed(names, most=4)
+        return "all" if len(found) > 1 else ""
 
     guesses = []
     for key in ("fleet", "month", "units"):
@@ -61,7 +95,7 @@ def _notes(exports: Mapping[str, pd.DataFrame]) -> list[str]:
         notes.append(f"Assumed, until the parameter files set them: {'; '.join(guesses)}.")
     if extra := [name for name, table in exports.items() if table["extra_sd"].max() > 0]:
         notes.append(f"The errors{f' of {whom(extra)}' if whom(extra) else ''} include the extra SD.")
-    asked = {(setting(table, "first_year"), setting(table, "last_year")) for table in exports.values()} - {(None, None)}
+    asked = {(setting(table, "first_year"), setting(table, "last_year")) for table in every.values()} - {(None, None)}
     if len(asked) > 1:
         notes.append(f"The surveys give different exports.years, so the files span them all: {years[0]}–{years[-1]}.")
     elif asked:

@@ -22,7 +22,7 @@ _FORMS = {
     "exports/ss3_lengths.txt": "SS3 lengths",
 }
 _EXPORTS = {
-    "Stock Synthesis": {"ss3_index.txt": "index"},
+    "Stock Synthesis": {"ss3_index.txt": "index", "ss3_lengths.txt": "lengths"},
     "JABBA": {"jabba_cpue.csv": "index", "jabba_se.csv": "SE"},
     "WHAM": {"wham_index.csv": "index", "wham_cv.csv": "CV", "wham_setup.csv": "set-up"},
     "ASAP": {"wham_asap.csv": "index"},
@@ -185,7 +185,7 @@ def _correlation(pair: Mapping[str, str]) -> str:
 def _files(species: Species) -> str:
     lines = []
     if joint := species.joint:
-        n = len(joint.about["series"])
+        n = joint.about.get("exported", len(joint.about["series"]))
         lead = f"Files for assessment models{f', with these {n} surveys' if n > 1 else ''}"
         notes = plain(" ".join(joint.about["notes"]))
         lines.append(f"<b>{lead}:</b> {_export_links(joint.link, joint.folder)}<small>{notes}</small>")

@@ -30,7 +30,9 @@ def write_overview(out: Path, outcomes: dict[str, Outcome]) -> bool:
         if not entry.message:
             by_species[" ".join(entry.species.casefold().split())].append(entry)
 
-    species, taken, errors = [], set[str](), []
+    species = []
+    taken = set[str]()
+    errors = []
     for name, own in sorted(by_species.items(), key=lambda item: (-len(item[1]), item[0])):
         joint = None
         if len(outcomes) > 1 and (surveys := list(filter(_is_joined, own))):
@@ -77,12 +79,11 @@ def _join(out: Path, folder: str, entries: list[Entry]) -> Joint:
     """Remade only when a paper has changed, since the figure would take most of a rerun's time."""
     surveys = Counter(entry.survey for entry in entries)
     names = {entry.name for entry in entries}
-    labels = {
-        entry.survey if surveys[entry.survey] == 1 and entry.survey not in names else entry.name: entry.folder
-        / "tables"
-        for entry in entries
-    }
-    inputs = [[label, folders.read_manifest(tables.parent)["files"]] for label, tables in labels.items()]
+    labels = {}
+    for entry in entries:
+        is_distinct = surveys[entry.survey] == 1 and entry.survey not in names
+        labels[entry.survey if is_distinct else entry.name] = entry.folder
+    inputs = [[label, folders.read_manifest(paper)["files"]] for label, paper in labels.items()]
     current = hashlib.sha256(json.dumps([__version__, inputs]).encode()).hexdigest()
     if not folders.is_current(out / folder, current):
         from cpuekit.paper.workshop_files import species_files
