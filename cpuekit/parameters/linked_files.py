@@ -1,13 +1,19 @@
 """Series that are other parameter files: which paper each one means, and that none leads back to itself."""
 
+import csv
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from cpuekit.errors import InputError, Problems
+from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.load import file_name, load_runs
-from cpuekit.parameters.other_indices import Series
+from cpuekit.parameters.other_indices import CarriedCaveat, Origin, Series
 from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.write import with_paths
 from cpuekit.words import quoted, suggestion
 
 MOST_DEPTH = 20
@@ -36,7 +42,8 @@ class Library:
 
     def parts(self, parameters: Parameters) -> dict[str, Planned]:
         """The paper behind each linked series. One may be faulty, which is then its own error to report."""
-        parts, problems = {}, Problems()
+        parts = {}
+        problems = Problems()
         for name, series in parameters.series.items():
             if series.is_linked:
                 with problems.gathering():
@@ -47,7 +54,8 @@ class Library:
         return parts
 
     def _part(self, parameters: Parameters, name: str, series: Series) -> Planned:
-        place, file = f"series.{quoted(name)[1:-1]}", parameters.locate(series.file)
+        place = f"series.{quoted(name)[1:-1]}"
+        file = parameters.locate(series.file)
         if not file.is_file():
             raise InputError(f"{place}: there is no file {series.file}. Paths are relative to the parameter file.")
         papers = self.papers(file)
@@ -94,3 +102,56 @@ def as_made(series: Series, part: Parameters, table: Any, units: str | None, fol
     note = f"{series.note.rstrip('.')}. {about}" if series.note else about
     made = {"file": table, "run": None, "note": note, "units": series.units or units, "paper": folder}
     return series.model_copy(update=made)
+
+
+def as_member(series: Series, part: Parameters, caveats: Path | str) -> Series:
+    """With what a combination must know of its origin. `caveats` is its paper's caveats.csv, or that file's text."""
+    if isinstance(caveats, Path):
+        caveats = caveats.read_text(encoding="utf-8-sig") if caveats.is_file() else ""
+    told = _told(csv.DictReader(caveats.splitlines(keepends=True))) if caveats else None
+    return series.model_copy(update={"origin": Origin(sources=_sources(part, Library()), caveats=told)})
+
+
+def _told(rows: Iterable[Mapping[str, str]]) -> list[CarriedCaveat]:
+    return [
+        CarriedCaveat.model_validate(
+            {
+                "caveat": row["caveat"].removeprefix("'"),  # the mark that keeps a spreadsheet from running a cell
+                "title": row.get("title", row["caveat"]).removeprefix("'"),
+                "finding": row.get("finding", "").removeprefix("'"),
+                "recent": row.get("recent") or None,
+                "change": row.get("change") or None,
+                "years": row.get("years", "").split(),
+            }
+        )
+        for row in rows
+        if row.get("caveat") and row.get("raised", "").lower() == "true" and not row.get("told_with")
+    ]
+
+
+def sources_of(parameters: Parameters, name: str) -> dict[str, str]:
+    """The surveys and tables behind one series that has been made, by a digest of their data."""
+    series = parameters.series[name]
+    if series.origin:
+        return series.origin.sources
+    contents = [file_hash(path) for path in data_files(parameters, series).values()]
+    rows = series.model_dump(include={"sheet": True, "object": True, "keep": True, "columns": {"index"}})
+    return {_digest([contents, rows]): name} if contents else {}
+
+
+def _sources(part: Parameters, library: Library) -> dict[str, str]:
+    """Two models of the same sets are one source."""
+    if not part.combines:
+        return {_digest(with_paths(part, lambda path: str(path.resolve()))["data"]): part.paper.survey}
+    found = {}
+    linked = library.parts(part)
+    for name in part.series:
+        if name not in linked:
+            found |= sources_of(part, name)
+        elif isinstance(own := linked[name].found, Parameters):
+            found |= _sources(own, library)
+    return found
+
+
+def _digest(settings: object) -> str:
+    return hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode()).hexdigest()[:16]

@@ -22,6 +22,24 @@ class SeriesColumns(Strict):
         return self
 
 
+class CarriedCaveat(Strict):
+    """A caveat that a series' own paper tells."""
+
+    caveat: str
+    title: str
+    finding: str
+    recent: float | None = None
+    change: float | None = None
+    years: list[int] = []
+
+
+class Origin(Strict):
+    """What a combination must know of a series that is another parameter file. cpuekit fills it in."""
+
+    sources: dict[str, str] = {}  # the name of each survey or table behind it, by a digest of its data
+    caveats: list[CarriedCaveat] | None = None  # None if its paper weighed none
+
+
 class Series(Source):
     run: Text | None = None
     columns: SeriesColumns = Field(default_factory=SeriesColumns)
@@ -30,6 +48,7 @@ class Series(Source):
     note: Text | None = None
     units: Literal["numbers", "biomass"] | None = None
     paper: Text | None = None  # the output folder of the paper that made this table
+    origin: Origin | None = None
 
     @model_validator(mode="after")
     def _options_suit_the_file(self) -> Self:
