@@ -86,6 +86,8 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
         derived = formulas_for(data.columns.position, data.derive)  # the grid may have these, or their inputs
         want("grid", "data.columns", (name for name in data.columns.position if name not in derived))
         want("grid", "data.grid.area", [data.grid.area if isinstance(data.grid.area, str) else None])
+        want("grid", "data.grid.year", [data.grid.year])
+        want("grid", "data.grid.region", [data.grid.region])
     return wanted
 
 
