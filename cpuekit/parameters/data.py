@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime, time, tzinfo
 from os import PathLike, fspath
@@ -305,16 +306,17 @@ class Data(Strict):
     @field_validator("derive")
     @classmethod
     def _derived_in_order(cls, formulas: dict[str, str]) -> dict[str, str]:
-        names = [name.strip().casefold() for name in formulas]
-        for place, (name, formula) in enumerate(formulas.items()):
-            if names.count(names[place]) > 1:
+        to_come = Counter(name.strip().casefold() for name in formulas)
+        for name, formula in formulas.items():
+            if to_come[name.strip().casefold()] > 1:
                 raise ValueError(f"{quoted(name)} is derived twice, since names ignore case. Keep one")
             for column in formula_columns(parse_formula(formula)):
-                if column.strip().casefold() in names[place:]:
+                if column.strip().casefold() in to_come:
                     raise ValueError(
                         f"{quoted(name)} uses {quoted(column)}, which is not derived before it. Give each derived "
                         "column a new name, and put it after those that it uses"
                     )
+            del to_come[name.strip().casefold()]
         return formulas
 
     @field_validator("time_zone")

@@ -14,7 +14,8 @@ from typing import NamedTuple
 from cpuekit import limits
 from cpuekit.words import quoted, suggestion
 
-FUNCTIONS = ("log", "exp", "sqrt", "abs", "coalesce")
+_OF_SEVERAL = ("coalesce", "min", "max")
+FUNCTIONS = ("log", "log10", "exp", "sqrt", "abs", "sin", "cos", *_OF_SEVERAL)
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?![\w.]))"
     r"|(?P<name>[^\W\d][\w.]*)|`(?P<quoted>[^`]*[^`\s][^`]*)`|(?P<sign>\*\*|[-+*/(),])|(?P<other>\S[\w.]*))"
@@ -105,8 +106,10 @@ class _Parser:
         operands = [self.sum()]
         while self.take(","):
             operands.append(self.sum())
-        if len(operands) > 1 and name != "coalesce":
+        if len(operands) > 1 and name not in _OF_SEVERAL:
             raise ValueError(f"{name} takes one value. Write decimals with a point")
+        if len(operands) == 1 and name in ("min", "max"):
+            raise ValueError(f"{name} compares two or more values within each row, as in {name}(depth, 200)")
         return Step(name, tuple(self.closed(operands)))
 
     def closed(self, operands: list[Tree]) -> list[Tree]:

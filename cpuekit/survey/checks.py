@@ -5,12 +5,12 @@ import pandas as pd
 from cpuekit.checks import Check, Finding, Findings, check
 from cpuekit.survey.positions import outlying_positions
 from cpuekit.survey.precision import change_of_precision
-from cpuekit.survey.read import HELD_SPECIES, Survey
+from cpuekit.survey.read import Survey
 from cpuekit.survey.recording import steps_in_presence
 from cpuekit.survey.summary import audit_summary, left_out_lines
 from cpuekit.survey.unconfirmed import open_questions
 from cpuekit.survey.units import set_noun
-from cpuekit.tables.audit import is_loss
+from cpuekit.tables.audit import NO_LOSS, Code
 from cpuekit.words import counted, listed, year_spans
 
 MOST_LEFT_OUT, MOST_LEFT_OUT_IN_A_YEAR = 0.10, 0.25
@@ -18,18 +18,18 @@ EFFORT_SPREAD = 20  # times the median, up or down
 
 
 def data_checks(survey: Survey) -> list[Check]:
-    """Those that can void an index come first, in the order in which a reader is told of them."""
+    """Those that can void an index stand in the order in which a reader is told of them."""
     return [
         no_zeros(survey),
-        recording(survey),
-        unconfirmed(survey),
         repeated_sets(survey),
         effort_range(survey),
         near_spelling(survey),
         positions(survey),
         precision(survey),
+        recording(survey),
         sets_left_out(survey),
         data_flags(survey),
+        unconfirmed(survey),
     ]
 
 
@@ -149,7 +149,7 @@ def recording(survey: Survey) -> Findings:
 @check("Sets left out")
 def sets_left_out(survey: Survey) -> Findings:
     audit = survey.audit[survey.audit["table"] == "sets"]
-    lost = left_out_lines(audit[audit["detail"].map(is_loss)])
+    lost = left_out_lines(audit[~audit["code"].isin(NO_LOSS)])
     by_year, used = lost.groupby("year")["rows"].sum(), survey.sets["year"].value_counts()
     shares = by_year / (by_year + used.reindex(by_year.index, fill_value=0))
     share, findings = lost["rows"].sum() / (lost["rows"].sum() + len(survey.sets)), []
@@ -160,7 +160,7 @@ def sets_left_out(survey: Survey) -> Findings:
     if len(thinned := shares[(shares > MOST_LEFT_OUT_IN_A_YEAR) & (shares < 1)]):
         years = listed((f"{year} ({own:.0%})" for year, own in thinned.items()), 8)
         findings.append(f"Over a quarter of the sets were left out in {years}.")
-    held = audit["rows"][audit["detail"] == HELD_SPECIES].sum()
+    held = audit["rows"][audit["code"] == Code.HELD_SPECIES].sum()
     of_positives = held / (held + (survey.catches > 0).any(axis=1).sum())
     if of_positives > max(2 * share, MOST_LEFT_OUT) or (findings and held > 0.9 * lost["rows"].sum()):
         findings.append(
@@ -171,11 +171,11 @@ def sets_left_out(survey: Survey) -> Findings:
     if findings:
         findings.append(f"The reasons: {listed(f'{detail} ({rows:,})' for detail, rows in reasons.items())}.")
     cures = {
-        "catch": "Where a weight or a count is blank beside the other, give data.columns.other_catch.",
-        "effort": "A missing effort can be filled under data.derive, with coalesce.",
+        Code.NO_CATCH: "Where a weight or a count is blank beside the other, give data.columns.other_catch.",
+        Code.NO_EFFORT: "A missing effort can be filled under data.derive, with coalesce.",
+        Code.NO_FACTOR: "Remove a factor that is often blank.",
     }
-    cures |= dict.fromkeys(survey.factors, "Remove a factor that is often blank.")
-    steps = [cure for start, cure in cures.items() if any(reason.startswith(f"{start} is") for reason in reasons.index)]
+    steps = [cure for code, cure in cures.items() if code in set(lost["code"])]
     step = " ".join(["Check in the data audit whether these sets differ from the rest.", *dict.fromkeys(steps)])
     for finding in findings:
         yield Finding(finding, step)

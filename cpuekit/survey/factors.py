@@ -10,8 +10,8 @@ from cpuekit.parameters.base import Range
 from cpuekit.parameters.data import Data, Factor
 from cpuekit.survey.roles import require_clock, year_guide
 from cpuekit.tables.levels import MONTHS, read_levels
-from cpuekit.tables.numbers import read_for_range, read_measure, read_numbers, round_significant
-from cpuekit.tables.selectors import has_values, in_range
+from cpuekit.tables.numbers import read_for_range, read_measure, round_significant
+from cpuekit.tables.selectors import blank, excluded, has_values, included, named_values, picks_numbers, selected
 from cpuekit.tables.spelling import level_key, significant
 from cpuekit.tables.table import Table
 from cpuekit.tables.times import read_times
@@ -75,21 +75,17 @@ def _banded(numbers: np.ndarray, breaks: list[float]) -> pd.Categorical:
 def _grouped(
     table: Table, name: str, column: str, groups: dict[str, list[Any]], numbers: np.ndarray | None
 ) -> pd.Categorical:
+    items = [item for selector in groups.values() for item in [*included(selector), *excluded(selector)]]
     if numbers is None:
-        members = [has_values(table, column, selector) for selector in groups.values()]
-        numbers = np.full(len(table), np.nan)
-        if any(isinstance(item, Range) for selector in groups.values() for item in selector):
+        known = ~blank(table, column)
+        members = [selected(table.quietly(), column, selector) & known for selector in groups.values()]
+        if any(isinstance(item, Range) for item in items):
             # Text that some group lists by value need not be a number.
-            numbers = read_numbers(table.quietly(), column)
-            read_for_range(table.take(~np.any(members, axis=0)), column)
+            read_for_range(table.take(~has_values(table, column, items)), column)
     else:
-        keys = [[level_key(item) for item in selector if not isinstance(item, Range)] for selector in groups.values()]
-        if words := [key for listed_keys in keys for key in listed_keys if isinstance(key, str)]:
+        if words := [key for key in map(level_key, named_values(items)) if isinstance(key, str)]:
             table.audit.problems.append(f"{name}: the parts of a date are numbers, so {quoted(words[0])} cannot match.")
-        members = [np.isin(numbers, [key for key in some if not isinstance(key, str)]) for some in keys]
-    for member, selector in zip(members, groups.values(), strict=True):
-        for bounds in (item for item in selector if isinstance(item, Range)):
-            member |= in_range(numbers, bounds)
+        members = [picks_numbers(selector, numbers) & ~np.isnan(numbers) for selector in groups.values()]
 
     shared = np.sum(members, axis=0) > 1
     if shared.any():

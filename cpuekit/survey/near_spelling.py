@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from cpuekit.parameters.base import Range
 from cpuekit.parameters.data import LongTable
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.required_columns import declared_groups
 from cpuekit.tables.levels import group_numbers, level_keys, level_numbers
+from cpuekit.tables.selectors import named_values
 from cpuekit.tables.spelling import level_key, level_text
 from cpuekit.tables.table import Table
 from cpuekit.words import quoted
@@ -31,7 +31,7 @@ def near_spellings(tables: Mapping[str, Table], parameters: Parameters) -> str:
     taken: dict[tuple[str, str], set[Any]] = {}
     for table, keep in selectors:
         for name, selector in keep.items():
-            taken.setdefault((table, name), set()).update(level_key(v) for v in selector if not isinstance(v, Range))
+            taken.setdefault((table, name), set()).update(map(level_key, named_values(selector)))
     return " ".join(
         finding for (table, name), values in taken.items() for finding in _near(tables[table].quietly(), name, values)
     )

@@ -26,7 +26,7 @@ from cpuekit.survey.sources import open_tables
 from cpuekit.survey.strata import read_areas
 from cpuekit.survey.summary import audit_summary, left_out_lines
 from cpuekit.survey.units import stated_units
-from cpuekit.tables.audit import SAME_SET, Audit
+from cpuekit.tables.audit import Audit, Code, Reason
 from cpuekit.tables.numbers import read_measure
 from cpuekit.tables.table import RowNames, Table
 from cpuekit.words import counted, listed, year_spans
@@ -34,7 +34,6 @@ from cpuekit.words import counted, listed, year_spans
 if TYPE_CHECKING:
     from cpuekit.survey.spatial.domain import Domain
 
-HELD_SPECIES = "left out, though known to hold the species"
 UNSIZED = "its year has catch but no lengths, so the size class is unknown"
 
 
@@ -57,6 +56,9 @@ class Survey:
     raised: bool  # whether they are counts that the reader raised, as DATRAS's are
     counted: bool  # whether they are numbers of animals, however fractional raising or calibration has left them
     row_names: RowNames
+    source_index: (
+        pd.Index
+    )  # for each set, the label of its (first) row in the user's DataFrame, or in pandas.read_csv's
     suspicions: Mapping[str, str]  # by health check, what was found in rows that are not kept
     domain: "Domain | None" = None  # the mesh and grid of a spatial index
 
@@ -93,7 +95,7 @@ def read_survey(parameters: Parameters) -> Survey:
     recorded = pd.DataFrame(caught.totals, sets.index)
 
     unclassified = _unclassified(sets, factors, parameters)
-    usable = ~np.any([rows for _, rows in [*_unmeasured(sets, recorded.fillna(0)), *unclassified]], axis=0)
+    usable = ~np.any([reason.rows for reason in [*_unmeasured(sets, recorded.fillna(0)), *unclassified]], axis=0)
     totals = fill_from_other_catch(caught, kept, sets["year"].to_numpy(), usable, data.columns)
     calibrations = calibrate(totals, all_sets, kept, parameters)
     catches = pd.DataFrame(totals, sets.index)
@@ -112,11 +114,18 @@ def read_survey(parameters: Parameters) -> Survey:
             audit.problems.stop_if_any()
             _require_numbers(in_numbers, bool(stated))
             catches.iloc[:, 0] = class_catch(fish, data.lengths, kept, all_sizes, sets["year"].to_numpy())
-            measurable &= kept.account([(UNSIZED, measurable & catches.iloc[:, 0].isna().to_numpy())])
-    used = kept.account((reason, rows & measurable) for reason, rows in unclassified) & measurable
+            measurable &= kept.account(
+                [Reason(UNSIZED, measurable & catches.iloc[:, 0].isna().to_numpy(), Code.NO_LENGTHS)]
+            )
+    used = kept.account(reason._replace(rows=reason.rows & measurable) for reason in unclassified) & measurable
     used_sets = kept.take(used)
     _close_accounts(used_sets, catches[used], factors[used], covariates[used])
-    kept.record("note", HELD_SPECIES, caught.present & ~used & sets["year"].isin(sets["year"][used]).to_numpy())
+    kept.record(
+        "note",
+        "left out, though known to hold the species",
+        caught.present & ~used & sets["year"].isin(sets["year"][used]).to_numpy(),
+        Code.HELD_SPECIES,
+    )
     if data.catches:
         caught.close_account(catch_rows, used_sets)
 
@@ -140,14 +149,18 @@ def read_survey(parameters: Parameters) -> Survey:
         areas=areas,
         lengths=lengths,
         calibration=pd.DataFrame(
-            [(group, words, (touched & used).sum()) for group, words, touched in calibrations],
-            columns=["group", "calibration", "n_sets"],
+            [
+                (group, words, (touched & used).sum(), year_spans(sets["year"][touched & used].unique()))
+                for group, words, touched in calibrations
+            ],
+            columns=["group", "calibration", "n_sets", "years"],
         ),
         audit=audit.frame(),
         parameters=parameters,
         recorded=recorded[used],
         raised=raised,
         counted=in_numbers,
+        source_index=used_sets.cells.index[used_sets.positions],
         row_names=all_sets.cells.row_names,
         suspicions={
             "no_zeros": lost_empty_sets(all_sets, kept, recorded.iloc[:, 0].to_numpy(), data),
@@ -171,33 +184,32 @@ def without_unused_levels(frame: pd.DataFrame) -> pd.DataFrame:
     return trimmed
 
 
-def _unmeasured(sets: pd.DataFrame, catches: pd.DataFrame) -> list[tuple[str, np.ndarray]]:
+def _unmeasured(sets: pd.DataFrame, catches: pd.DataFrame) -> list[Reason]:
     return [
-        ("year is blank", sets["year"].isna().to_numpy()),
-        ("catch is unknown", catches.isna().all(axis=1).to_numpy()),
-        ("effort is blank", sets["effort"].isna().to_numpy()),
-        ("effort is 0", (sets["effort"] == 0).to_numpy()),
+        Reason("year is blank", sets["year"].isna().to_numpy()),
+        Reason("catch is unknown", catches.isna().all(axis=1).to_numpy(), Code.NO_CATCH),
+        Reason("effort is blank", sets["effort"].isna().to_numpy(), Code.NO_EFFORT),
+        Reason("effort is 0", (sets["effort"] == 0).to_numpy(), Code.NO_EFFORT),
     ]
 
 
-def _unclassified(sets: pd.DataFrame, factors: pd.DataFrame, parameters: Parameters) -> list[tuple[str, np.ndarray]]:
+def _unclassified(sets: pd.DataFrame, factors: pd.DataFrame, parameters: Parameters) -> list[Reason]:
     reasons = []
     if spatial := parameters.model.spatial:
         position = sets[parameters.data.columns.position_roles]
-        reasons.append(("position is blank", position.isna().any(axis=1).to_numpy()))
+        reasons.append(Reason("position is blank", position.isna().any(axis=1).to_numpy()))
         if not spatial.vertices:  # a given mesh says for itself where sets may be
             far = outlying_in_plane(position.to_numpy()) if "x" in position else outlying_positions(position)
-            reasons.append(("position is far from the rest, and would stretch the mesh", far))
+            reasons.append(Reason("position is far from the rest, and would stretch the mesh", far))
     if parameters.diel:
-        reasons.append(("position is blank", sets[["latitude", "longitude"]].isna().any(axis=1).to_numpy()))
-        reasons.append(("time is blank", sets["zenith"].isna().to_numpy()))
+        reasons.append(Reason("position is blank", sets[["latitude", "longitude"]].isna().any(axis=1).to_numpy()))
+        reasons.append(Reason("time is blank", sets["zenith"].isna().to_numpy()))
         if "stratum" in sets:
-            reasons.append(("stratum is blank", sets["stratum"].isna().to_numpy()))
+            reasons.append(Reason("stratum is blank", sets["stratum"].isna().to_numpy()))
     for name, factor in declared_factors(parameters).items():
         if not (parameters.diel and name == "region"):  # a set in no region still counts in the whole area
-            reasons.append(
-                (f"{name} is blank{' or in no group' if factor.groups else ''}", factors[name].isna().to_numpy())
-            )
+            detail = f"{name} is blank or in no group" if factor.groups else f"{name} is blank"
+            reasons.append(Reason(detail, factors[name].isna().to_numpy(), Code.NO_FACTOR))
     return reasons
 
 
@@ -236,8 +248,7 @@ def _require_numbers(in_numbers: bool, stated: bool) -> None:
 
 def _require_catch(survey: Survey, label: str) -> None:
     if survey.sets.empty:
-        summary = left_out_lines(audit_summary(survey.audit))
-        summary = summary[summary["detail"] != SAME_SET]
+        summary = audit_summary(left_out_lines(survey.audit[survey.audit["code"] != Code.SAME_SET]))
         reasons = listed(
             f"{detail} ({rows:,})" for detail, rows in zip(summary["detail"], summary["rows"], strict=True)
         )

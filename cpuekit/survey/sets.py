@@ -9,10 +9,10 @@ from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.keys import key_numbers
 from cpuekit.survey.long_tables import flag_short_key
 from cpuekit.survey.required_columns import catch_columns, wanted_columns
-from cpuekit.tables.audit import NOT_KEPT, SAME_SET
+from cpuekit.tables.audit import Code, Reason
 from cpuekit.tables.derived import report_derived
 from cpuekit.tables.levels import level_numbers, varies_within
-from cpuekit.tables.selectors import apply_keep, describe, in_range, selected
+from cpuekit.tables.selectors import apply_keep, in_range, not_kept, selected
 from cpuekit.tables.table import Table
 
 
@@ -39,7 +39,9 @@ def find_sets(rows: Table, parameters: Parameters) -> tuple[Table, Table, RowsOf
         owners = np.where(blank, rows.positions, first[group])
         _require_whole_sets_kept(RowsOfSets(rows, owners), parameters)
 
-    all_sets = rows.take(rows.account([(SAME_SET, owners != rows.positions)]))
+    all_sets = rows.take(
+        rows.account([Reason("a further row of a set that its key names", owners != rows.positions, Code.SAME_SET)])
+    )
     kept = _within_years(apply_keep(all_sets, data.keep, "data.keep"), data.years)
     report_derived(kept, of_sets)
     in_kept = np.isin(owners, kept.positions)
@@ -85,4 +87,4 @@ def _within_years(sets: Table, bounds: Range | None) -> Table:
         return sets
     years = sets.audit.years["sets"][sets.positions]
     outside = ~in_range(years, bounds) & ~np.isnan(years)  # a blank or bad year is dealt with later, by name
-    return sets.take(sets.account([(f"{NOT_KEPT} (years: {describe([bounds])})", outside)]))
+    return sets.take(sets.account([not_kept("years", [bounds], outside)]))

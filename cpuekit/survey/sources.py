@@ -169,9 +169,8 @@ def _open_table(parameters: Parameters, name: str, audit: Audit, store: Store, t
             locate_columns(parts[labels[0]].header, Wanted({column: "data.columns.catch"}), labels[0])
         parts |= {own: with_constant(parts[own], column, parameters.sources[name].absent or 0.0) for own in labels}
     formulas = formulas_for(wanted_columns(parameters)[name], data.derive)
-    for own, cells in parts.items():
-        parts[own] = with_derived(whole(own, cells), grid_formulas(parameters, cells) if name == "grid" else formulas)
     table = whole(label, stacked(parts, label))
+    table = with_derived(table, grid_formulas(parameters, table.cells) if name == "grid" else formulas)
     open_account(table, wanted.needed.keys() | lacking.keys())
     for column, labels in lacking.items():
         _audit_absent(table, column, labels)

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.parameters.data import Data, Strata
-from cpuekit.tables.audit import NOT_KEPT
 from cpuekit.tables.derived import report_derived
 from cpuekit.tables.levels import level_keys, read_levels
 from cpuekit.tables.numbers import read_numbers
-from cpuekit.tables.selectors import describe, selected
+from cpuekit.tables.selectors import not_kept, selected
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
 from cpuekit.words import listed, quoted
@@ -58,7 +57,7 @@ def _within_keep(table: Table, source: Strata, sampled: list[str], data: Data) -
             continue
         rows = selected(table.quietly(), column, selector)
         if needed <= set(strata[left & rows]):
-            table.record("left out", f"{NOT_KEPT} ({name}: {describe(selector)})", left & ~rows)
+            table.account([not_kept(name, selector, left & ~rows)])
             left &= rows
         else:
             table.record("note", f"keep on {name} was not applied here, since it would drop a sampled stratum")

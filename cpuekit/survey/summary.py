@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cpuekit.tables.audit import NOT_KEPT, SAME_SET, is_loss
+from cpuekit.tables.audit import NO_LOSS, Code
 from cpuekit.words import listed, year_spans
 
 
 def audit_summary(audit: pd.DataFrame) -> pd.DataFrame:
     """The audit with one row for each thing that happened, and its years in words."""
     lines = []
-    for (table, action, detail), entry in audit.groupby(["table", "action", "detail"], sort=False):
+    for (table, action, detail, code), entry in audit.groupby(["table", "action", "detail", "code"], sort=False):
         dated = entry.dropna(subset="year")
-        if action == "left out" and table == "sets" and is_loss(detail):
+        if action == "left out" and table == "sets" and code not in NO_LOSS:
             years = listed((f"{year} ({rows:,})" for year, rows in zip(dated["year"], dated["rows"], strict=True)), 200)
         else:
             years = year_spans(dated["year"])
@@ -40,8 +40,8 @@ def set_tally(audit: pd.DataFrame) -> Tally:
     own = audit[audit["table"] == "sets"]
     read, used = (own["rows"][own["action"] == action].sum() for action in ("read", "used"))
     out = left_out_lines(audit)
-    further, unkept = (out["rows"][out["detail"].str.startswith(reason)].sum() for reason in (SAME_SET, NOT_KEPT))
-    return Tally(read, read - further, read - further - unkept, used)
+    sets = read - out["rows"][out["code"] == Code.SAME_SET].sum()
+    return Tally(read, sets, sets - out["rows"][out["code"] == Code.NOT_KEPT].sum(), used)
 
 
 def catch_by(levels: pd.Series | list[pd.Series], catch: pd.Series, effort: pd.Series) -> pd.DataFrame:

@@ -1,8 +1,9 @@
 """The columns of `data.derive`."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -10,19 +11,41 @@ from cpuekit.errors import InputError
 from cpuekit.parameters.formula import Step, Tree, formula_columns, parse_formula
 from cpuekit.tables.numbers import read_measure, read_numbers
 from cpuekit.tables.spelling import level_key
-from cpuekit.tables.table import Cells, Column, Table
+from cpuekit.tables.table import Table
 from cpuekit.words import quoted
 
-_OF_ONE = {"negative": np.negative, "log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
+_OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
+    "negative": np.negative,
+    "log": np.log,
+    "log10": np.log10,
+    "exp": np.exp,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "+": np.add,
+    "*": np.multiply,
+    "**": np.power,
+    "min": np.minimum,
+    "max": np.maximum,
+}
 
 
 def formulas_for(names: Iterable[str], derive: Mapping[str, str]) -> dict[str, Tree]:
     """The formulas of those of these columns that are derived, after the formulas that they use in turn."""
-    asked, formulas = list(names), {}
+    spellings: dict[Any, dict[str, None]] = defaultdict(dict)  # of each column that is asked for, in order
+
+    def ask(columns: Iterable[str]) -> None:
+        for column in columns:
+            spellings[level_key(column)][column] = None
+
+    ask(names)
+    formulas = {}
     for name, text in reversed(list(derive.items())):
-        for spelling in [own for own in asked if level_key(own) == level_key(name)]:
-            formulas[spelling] = parse_formula(text)
-            asked += formula_columns(formulas[spelling])
+        if asked := spellings.get(level_key(name)):
+            tree = parse_formula(text)
+            formulas |= dict.fromkeys(asked, tree)
+            ask(formula_columns(tree))
     return dict(reversed(formulas.items()))
 
 
@@ -36,13 +59,12 @@ def formula_inputs(formulas: Mapping[str, Tree]) -> dict[str, str]:
     }
 
 
-def with_derived(table: Table, formulas: Mapping[str, Tree]) -> Cells:
-    """For every row of one file, with nothing reported: most rows may never be used. See `report_derived`."""
+def with_derived(table: Table, formulas: Mapping[str, Tree]) -> Table:
+    """For every row of the file, with nothing reported: most rows may never be used. See `report_derived`."""
     header = set(map(level_key, table.cells.header))
     if taken := [name for name in formulas if level_key(name) in header]:
         raise InputError(f"{table.label}: it has a column {quoted(taken[0])} already. Rename it under data.derive.")
-    values = _evaluated(table.quietly(), formulas, read_numbers)
-    return replace(table.cells, columns=table.cells.columns | {name: Column.of(own) for name, own in values.items()})
+    return table.with_numbers(_evaluated(table.whole().quietly(), formulas, read_numbers))
 
 
 def report_derived(table: Table, names: Iterable[str]) -> None:
@@ -69,16 +91,14 @@ def evaluate(tree: Tree, columns: Mapping[str, np.ndarray], rows: int) -> tuple[
             return columns[tree] if isinstance(tree, str) else np.full(rows, tree)
         if tree.operation == "coalesce":
             return reduce(lambda a, b: np.where(np.isnan(a), b, a), map(value, tree.operands))
-        if tree.operation in _OF_ONE:
-            return checked(_OF_ONE[tree.operation], value(tree.operands[0]))
         result = value(tree.operands[0])
+        if len(tree.operands) == 1:
+            return checked(_OPERATIONS[tree.operation], result)
         for operand in tree.operands[1:]:
             if tree.operation == "*" and isinstance(operand, Step) and operand.operation == "/":
                 result = checked(np.divide, result, value(operand.operands[0]))
             else:
-                result = checked(
-                    {"+": np.add, "*": np.multiply, "**": np.power}[tree.operation], result, value(operand)
-                )
+                result = checked(_OPERATIONS[tree.operation], result, value(operand))
         return result
 
     def checked(operation: Callable[..., np.ndarray], *operands: np.ndarray) -> np.ndarray:

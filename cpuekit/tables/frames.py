@@ -27,7 +27,7 @@ def read_frame(frame: pd.DataFrame, wanted: Wanted, label: str, form: str) -> Ce
         hashes = np.arange(len(frame)) + id(frame)
     columns = {name: _column(frame.iloc[:, at]) for name, at in places.items()}
     header = list(filter(None, map(column_name, frame.columns)))
-    return Cells(header, columns, np.arange(1, len(frame) + 1), hashes, [form])
+    return Cells(header, columns, np.arange(1, len(frame) + 1), hashes, frame.index, [form])
 
 
 def _column(series: pd.Series) -> Column:

@@ -8,6 +8,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cpuekit.errors import InputError
 from cpuekit.tables.header import Wanted, column_name, columns_to_read, header_score
@@ -32,6 +33,7 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
     codes = {name: array("i") for name in places}
     numbers, fields, hashes, sample = array("i"), array("i"), array("q"), set[Any]()
 
+    blank_lines = []  # pandas skips these, but counts a row of empty cells
     next_number = first_number = skipped + header_at + 2
     while batch := list(islice(rows, _BATCH)):
         numbered = range(next_number, next_number := next_number + len(batch))
@@ -40,6 +42,7 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
             fields.extend([width] * len(batch))
         else:
             filled = [(n, row) for n, row in zip(numbered, batch, strict=True) if _has_content(row)]
+            blank_lines += [n for n, row in zip(numbered, batch, strict=True) if len(row) < 2 and not _has_content(row)]
             numbers.extend(n for n, _ in filled)
             fields.extend(len(row) for _, row in filled)
             batch = [_fit_to_header(row, width, named, f"{label}, row {n}") for n, row in filled]
@@ -65,11 +68,14 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
         ragged |= np.array(list(map(_is_number, spill.values)), bool)[spill.codes]
     if wanted.needed:
         _refuse_second_header(columns, header, np.asarray(numbers), label)
+    index = np.asarray(numbers, np.int64) - first_number - np.searchsorted(blank_lines, numbers)
     return Cells(
         header=list(filter(None, map(column_name, header))),
         columns=columns,
         row_numbers=np.asarray(numbers),
         hashes=np.asarray(hashes),
+        index=pd.Index(index),
+        trailing_rows=next_number - first_number - len(blank_lines) - 1 - index.max(initial=-1),
         recognised=recognised,
         sample=list(sample),
         ragged=ragged,

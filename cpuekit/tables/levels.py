@@ -19,7 +19,7 @@ MONTH_NUMBERS = {name.lower()[:length]: month for month, name in enumerate(MONTH
 
 def level_keys(table: Table, name: str) -> list[Any]:
     """What each distinct value of a column is compared by; None for a blank."""
-    return [key for file, _ in table.files() for key in _level_keys(file, name)]
+    return [key for file, _ in table.home(name).files() for key in _level_keys(file, name)]
 
 
 def _level_keys(table: Table, name: str) -> list[Any]:

@@ -17,7 +17,7 @@ _CODE = re.compile(r" *(?=.*(?:[^\W\d]|\d[-/]\d))\w[\w ./-]*")
 
 def read_numbers(table: Table, name: str, negative: bool = True) -> np.ndarray:
     """The column as floats, blank where missing. Anything else is reported to the audit as a problem."""
-    return table.file_by_file(lambda file, _: _read_numbers(file, name, negative))
+    return table.home(name).file_by_file(lambda file, _: _read_numbers(file, name, negative))
 
 
 def _read_numbers(table: Table, name: str, negative: bool) -> np.ndarray:

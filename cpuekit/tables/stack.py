@@ -4,12 +4,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from cpuekit import limits
 from cpuekit.errors import InputError
 from cpuekit.tables.header import Wanted, locate_columns
 from cpuekit.tables.packing import too_many_rows
-from cpuekit.tables.table import Cells, Column, Table
+from cpuekit.tables.table import Cells, Column, RowNames, Table
 from cpuekit.words import counted, listed, quoted
 
 
@@ -37,14 +38,17 @@ def stacked(files: Mapping[str, Cells], label: str) -> Cells:
         raise too_many_rows(label)
     shared = [name for name in parts[0].columns if all(name in part.columns for part in parts)]
     before = np.cumsum([0, *(part.row_numbers[-1] for part in parts)])
+    labelled = np.cumsum([0, *(part.index[-1] + 1 + part.trailing_rows for part in parts)])
     return Cells(
         header=list(dict.fromkeys(name for part in parts for name in part.header)),
         columns={name: _joined([part.columns[name] for part in parts]) for name in shared},
         row_numbers=np.concatenate([part.row_numbers + rows for part, rows in zip(parts, before, strict=False)]),
         hashes=np.concatenate([part.hashes for part in parts]),
+        index=pd.Index(np.concatenate([part.index + rows for part, rows in zip(parts, labelled, strict=False)])),
         recognised=[f"{counted(len(parts), 'file')}, stacked by column name"],
         record_type=parts[0].record_type if len({part.record_type for part in parts}) == 1 else "",
         files=files,
+        row_names=RowNames({name: int(part.row_numbers[-1]) for name, part in files.items()}),
     )
 
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, starmap
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from cpuekit.parameters.data import Source
-from cpuekit.tables.audit import Action, Audit
+from cpuekit.tables.audit import Action, Audit, Code, Reason
 from cpuekit.tables.spelling import decimal_marks, level_key
 from cpuekit.words import counted, listed, quoted
 
@@ -34,38 +34,6 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Cells:
-    """What a reader found in a file."""
-
-    header: list[str]
-    columns: dict[str, Column]
-    row_numbers: np.ndarray  # as a spreadsheet shows them
-    hashes: np.ndarray  # of each whole row
-    recognised: list[str] = field(default_factory=list)
-    separator: str | None = None
-    sample: list[Any] = field(default_factory=list)  # values from the first rows of all columns
-    ragged: np.ndarray | None = None  # true where a row has an unusual number of fields
-    flags: list[str] = field(default_factory=list)
-    beside: Sequence[Mapping[str, str]] = ()  # the options that pick each other table of its file
-    from_sas: bool = False
-    record_type: str = ""  # of a DATRAS table
-    files: Mapping[str, "Cells"] = field(default_factory=dict)  # of a stack, by label; its rows are numbered on
-
-    @cached_property
-    def repeats(self) -> np.ndarray:
-        """True where a row is the same as an earlier one in every column."""
-        return pd.Index(self.hashes).duplicated()
-
-    @cached_property
-    def row_names(self) -> "RowNames":
-        return RowNames({label: int(cells.row_numbers[-1]) for label, cells in self.files.items()})
-
-    @cached_property
-    def decimal_marks(self) -> set[str]:
-        return decimal_marks(self.sample).union(*(decimal_marks(column.values) for column in self.columns.values()))
-
-
-@dataclass(frozen=True)
 class RowNames:
     """How a message names rows. Those of stacked files are numbered on from one file to the next."""
 
@@ -82,6 +50,47 @@ class RowNames:
         if self.last_rows or len(numbers) == 1:
             return listed([*map(self.name, islice(numbers, most)), *islice(numbers, most, None)], most)
         return f"rows {listed(numbers, most)}"
+
+
+@dataclass(frozen=True)
+class Cells:
+    """What a reader found in a file."""
+
+    header: list[str]
+    columns: dict[str, Column]
+    row_numbers: np.ndarray  # as a spreadsheet shows them
+    hashes: np.ndarray  # of each whole row
+    index: pd.Index  # each row's label in the DataFrame, or in the one that pandas would make of the file
+    recognised: list[str] = field(default_factory=list)
+    separator: str | None = None
+    sample: list[Any] = field(default_factory=list)  # values from the first rows of all columns
+    ragged: np.ndarray | None = None  # true where a row has an unusual number of fields
+    flags: list[str] = field(default_factory=list)
+    beside: Sequence[Mapping[str, str]] = ()  # the options that pick each other table of its file
+    from_sas: bool = False
+    record_type: str = ""  # of a DATRAS table
+    files: Mapping[str, "Cells"] = field(default_factory=dict)  # of a stack, by label; its rows are numbered on
+    row_names: RowNames = RowNames({})
+    origins: Mapping[str, "Origin"] = field(default_factory=dict)  # of the columns that were joined on, or derived
+    trailing_rows: int = 0  # those after the last record that pandas would still count
+
+    @cached_property
+    def repeats(self) -> np.ndarray:
+        """True where a row is the same as an earlier one in every column."""
+        return pd.Index(self.hashes).duplicated()
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        return decimal_marks(self.sample).union(*(decimal_marks(column.values) for column in self.columns.values()))
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a column comes from that is not in its table's own files. Its cells line up with that table's rows."""
+
+    label: str
+    source: Source
+    cells: Cells
 
 
 @dataclass(frozen=True)
@@ -120,6 +129,24 @@ class Table:
     def whole(self) -> Self:
         return replace(self, positions=np.arange(len(self.cells.row_numbers)))
 
+    def with_columns(self, origin: Origin) -> Self:
+        """With the origin's columns added, or put in the place of its own."""
+        columns = self.cells.columns | origin.cells.columns
+        origins = {**self.cells.origins, **dict.fromkeys(origin.cells.columns, origin)}
+        return replace(self, cells=replace(self.cells, columns=columns, origins=origins))
+
+    def with_numbers(self, numbers: Mapping[str, np.ndarray]) -> Self:
+        """With columns that were worked out here, for every row of the file."""
+        columns = {name: Column.of(values) for name, values in numbers.items()}
+        cells = replace(self.cells, columns=columns, files={}, origins={})
+        return self.with_columns(Origin(self.label, self.source, cells)) if columns else self
+
+    def home(self, name: str) -> Self:
+        """These rows as the file that holds this column has them: in its dialect, and under its row numbers."""
+        if origin := self.cells.origins.get(name):
+            return replace(self, label=origin.label, source=origin.source, cells=origin.cells)
+        return self
+
     def files(self) -> Iterator[tuple[Self, np.ndarray]]:
         """Each stacked file as a table, to be read in its own dialect, and which of these rows it holds."""
         start = self.start
@@ -142,19 +169,21 @@ class Table:
         """The same rows, with nothing reported."""
         return replace(self, audit=Audit())
 
-    def record(self, action: Action, detail: str, rows: np.ndarray | None = None) -> None:
-        if rows is None or rows.any():
-            self.audit.record(self.name, action, detail, None if rows is None else self.start + self.positions[rows])
+    def record(self, action: Action, detail: str, rows: np.ndarray | None = None, code: Code = Code.NONE) -> None:
+        if rows is None:
+            self.audit.record(self.name, action, detail, None, code)
+        elif rows.any():
+            self.audit.record(self.name, action, detail, self.start + self.positions[rows], code)
 
     def record_missing_codes(self, name: str, rows: np.ndarray) -> None:
         self.record("note", f"{name}: a declared missing code, read as blank", rows)
 
-    def account(self, reasons: Iterable[tuple[str, np.ndarray]]) -> np.ndarray:
+    def account(self, reasons: Iterable[Reason | tuple[str, np.ndarray]]) -> np.ndarray:
         """Count each row under the first reason that applies to it, and return which rows are left."""
         left = np.ones(len(self), bool)
-        for reason, rows in reasons:
-            self.record("left out", reason, left & rows)
-            left &= ~rows
+        for reason in starmap(Reason, reasons):
+            self.record("left out", reason.detail, left & reason.rows, reason.code)
+            left &= ~reason.rows
         return left
 
     def close_account(self) -> None:
@@ -165,14 +194,14 @@ class Table:
         if not rows.any():
             return
         names = [columns] if isinstance(columns, str) else columns
-        bad = self.take(np.flatnonzero(rows)[:5])
+        bad = (self.home(names[0]) if len(names) == 1 else self).take(np.flatnonzero(rows)[:5])
         values = zip(*([c.values[code] for code in c.codes] for c in map(bad.column, names)), strict=True)
         shown = [
-            f"{self.cells.row_names.name(number)} has {', '.join(map(_as_written, written))}"
+            f"{bad.cells.row_names.name(number)} has {', '.join(map(_as_written, written))}"
             for number, written in zip(bad.row_numbers, values, strict=True)
         ]
         more = f"; and {counted(rows.sum() - len(bad), 'more row')}" if rows.sum() > len(bad) else ""
-        place = f"{self.label}, column{'s' * (len(names) > 1)} {listed(map(quoted, names))}"
+        place = f"{bad.label}, column{'s' * (len(names) > 1)} {listed(map(quoted, names))}"
         self.audit.problems.append(f"{place}: {fault} ({'; '.join(shown)}{more}). {cure}")
 
 

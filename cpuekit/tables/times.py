@@ -26,8 +26,7 @@ class Times:
 
 def read_times(table: Table, names: list[str], years: np.ndarray | None, zone: tzinfo | None) -> Times:
     """`names` is a column of dates or date-times, or three of year, month and day; then perhaps one of clock times."""
-    fields = table.file_by_file(lambda file, rows: _read_fields(file, names, None if years is None else years[rows]))
-    days, seconds, offsets = fields.T
+    days, seconds, offsets = _read_fields(table, names, years)
     dates = np.where(np.isnan(days), np.datetime64("NaT", "D"), np.nan_to_num(days).astype("M8[D]"))
     clock = ~np.isnan(seconds) & ~np.isnan(days)
     local = pd.DatetimeIndex(dates.astype("M8[s]") + np.nan_to_num(seconds).round().astype("m8[s]"))
@@ -44,20 +43,27 @@ def read_times(table: Table, names: list[str], years: np.ndarray | None, zone: t
     return Times(local, utc if len(names) == 1 else utc.where(clock), clock)
 
 
-def _read_fields(table: Table, names: list[str], years: np.ndarray | None) -> np.ndarray:
+def _read_fields(table: Table, names: list[str], years: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Days since 1970, seconds since midnight, and seconds east of UTC."""
-    unknown = np.full(len(table), np.nan)
+
+    def dates_of(file: Table, rows: np.ndarray) -> np.ndarray:
+        days, seconds, offsets = _read_dates(file, names[0], None if years is None else years[rows])
+        if len(names) == 1 and file.cells.columns[names[0]].zoneless:
+            # Midnights of another zone may have become the day before. Real clock times move by hours at most.
+            few_clocks = len(np.unique(seconds[seconds > 0])) in (1, 2)
+            file.record("flag" if few_clocks else "note", f"{names[0]}: {NO_ZONE}")
+        if len(names) > 1 or not np.nansum(seconds):  # a bare date belongs to no zone, though R gives it one
+            offsets = np.full(len(file), np.nan)
+        return np.column_stack([days, seconds, offsets])
+
     if len(names) > 2:
-        days, seconds, offsets = _read_date_parts(table, names[:3], years), unknown, unknown
+        days = _read_date_parts(table, names[:3], years)
+        seconds = offsets = np.full(len(table), np.nan)
     else:
-        days, seconds, offsets = _read_dates(table, names[0], years)
+        days, seconds, offsets = table.home(names[0]).file_by_file(dates_of).T
     if len(names) in (2, 4):
-        seconds, offsets = _read_clocks(table, names[-1]), unknown
-    elif table.cells.columns[names[0]].zoneless:
-        # Midnights of another zone may have become the day before. Real clock times move by hours at most.
-        table.record("flag" if len(np.unique(seconds[seconds > 0])) in (1, 2) else "note", f"{names[0]}: {NO_ZONE}")
-    # A bare date belongs to no zone, though R gives it one.
-    return np.column_stack([days, seconds, offsets if np.nansum(seconds) else unknown])
+        seconds = table.home(names[-1]).file_by_file(lambda file, _: _read_clocks(file, names[-1]))
+    return days, seconds, offsets
 
 
 def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
