@@ -4,7 +4,7 @@ import io
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from PIL import Image
 
-from cpuekit.figures.layout import fit_margins
+from cpuekit.figures.layout import Panels, fit_margins
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -67,11 +67,16 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
 
 
 class PaperFigure(Figure):
-    """Ticks are made as late as drawing, so the style has to hold then too."""
+    """Its margins are fitted whenever it is drawn, so a title or a label that is added later has room."""
 
-    @styled
+    panels: Panels | None = None
+    was_drawn = False
+
+    @styled  # ticks are made as late as drawing, so the style has to hold then too
     def draw(self, renderer: Any) -> None:
-        fit_margins(self, renderer)
+        if self.panels:
+            fit_margins(self, self.panels, renderer)
+        self.was_drawn = True
         super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
@@ -79,7 +84,11 @@ class PaperFigure(Figure):
 
 
 def as_png(figure: Figure) -> bytes:
-    """With a palette, which makes the file a third of the size and is quicker to write."""
+    """Ours have a palette, which makes the file a third of the size and is quicker to write."""
+    file = io.BytesIO()
+    if not isinstance(figure, PaperFigure):  # the user's own, whose labels may reach past its edge
+        figure.savefig(file, format="png", dpi=DPI, bbox_inches="tight", facecolor="white")
+        return file.getvalue()
     canvas = FigureCanvasAgg(figure)
     figure.set_dpi(DPI)
     canvas.draw()
@@ -88,8 +97,20 @@ def as_png(figure: Figure) -> bytes:
     palette = np.reshape(image.getpalette() or [], (-1, 3))
     palette[(palette > 250).all(axis=1)] = 255  # averaging tints the white
     image.putpalette(palette.ravel().tolist())
-    image.save(file := io.BytesIO(), "png", dpi=(DPI, DPI))
+    image.save(file, "png", dpi=(DPI, DPI))
     return file.getvalue()
+
+
+def inches_wide(png: bytes) -> float:
+    return Image.open(io.BytesIO(png)).width / DPI
+
+
+def take_from_pyplot(figure: Figure) -> None:
+    """In a notebook, pyplot shows every figure that is still open when the cell ends."""
+    if figure.canvas.manager:
+        from matplotlib import pyplot
+
+        pyplot.close(figure)
 
 
 def frame(rows: Sequence[Sequence[float]], heights: Sequence[float], width: float = WIDTH) -> tuple[Figure, list[Axes]]:
@@ -97,11 +118,14 @@ def frame(rows: Sequence[Sequence[float]], heights: Sequence[float], width: floa
     figure = PaperFigure((width, min(sum(heights), TALLEST)), dpi=DPI, facecolor="white")
     FigureCanvasAgg(figure)
     axes = [[figure.add_axes((0.1, 0.1, share / sum(row) * 0.8, 0.8)) for share in row] for row in rows]
-    figure.grid = axes, rows, heights  # type: ignore[attr-defined]
+    figure.panels = Panels(axes, rows, heights)
     return figure, [ax for row in axes for ax in row]
 
 
-def single(height: float = 3.0) -> tuple[Figure, Axes]:
+def single(height: float = 3.0, ax: Axes | None = None) -> tuple[Figure, Axes]:
+    """One panel: the user's own axes, if they are given."""
+    if ax is not None:
+        return cast(Figure, ax.figure.figure), ax
     figure, (ax,) = frame([[1]], [height])
     return figure, ax
 
@@ -125,20 +149,18 @@ def factor_panels(sizes: Mapping[str, int], height: float = 1.75) -> tuple[Figur
     return figure, dict(zip((name for row in rows for name in row), axes, strict=True))
 
 
-def legend(figure: Figure, entries: Mapping[str, Any], columns: int = 4, in_one_row: bool = False) -> None:
-    """Above the panels, where it can hide no data."""
+def legend(place: Figure | Axes, entries: Mapping[str, Any], columns: int = 4, in_one_row: bool = False) -> None:
+    """Above the panels, where it can hide no data. In the user's own axes, it stays inside them."""
     labels = [shortened(label, 44) for label in entries]
-    fitting = int(figure.get_figwidth() * 15 // (max(map(len, labels)) + 7))
-    columns = len(labels) if in_one_row else max(1, min(columns, fitting))
-    # matplotlib has passed over labels that start with an underscore, so they are set afterwards.
-    key = figure.legend(
-        list(entries.values()),
-        ["x"] * len(labels),
-        loc="upper center",
-        ncols=columns,
-        borderaxespad=0.1,
-        handlelength=2.4,
-    )
+    handles = list(entries.values())
+    stand_ins = ["x"] * len(labels)  # matplotlib passes over labels that start with an underscore
+    figure = cast(Figure, place.figure)
+    if isinstance(place, Axes) and not isinstance(figure, PaperFigure):
+        key = place.legend(handles, stand_ins, handlelength=2.4)
+    else:
+        fitting = int(figure.get_figwidth() * 15 // (max(map(len, labels)) + 7))
+        columns = len(labels) if in_one_row else max(1, min(columns, fitting))
+        key = figure.legend(handles, stand_ins, loc="upper center", ncols=columns, borderaxespad=0.1, handlelength=2.4)
     for text, label in zip(key.get_texts(), labels, strict=True):
         text.set_text(label)
 

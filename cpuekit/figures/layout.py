@@ -3,73 +3,93 @@
 matplotlib's constrained layout lays every tick out several times, which took half of a paper's time.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 _EDGE, _GAP = 0.06, 0.12  # inches
+_LEFT, _RIGHT, _BELOW, _ABOVE = range(4)
 
 
-def fit_margins(figure: Figure, renderer: Any) -> None:
-    if not (planned := vars(figure).pop("grid", None)):
-        return
-    rows, shares, heights = planned
-    width, height = figure.get_size_inches()
-    legend = max((key.get_window_extent(renderer).height / figure.dpi for key in figure.legends), default=0)
-    below, beside = (0.2 * bool(label) for label in (figure.get_supxlabel(), figure.get_supylabel()))
-    _place(
-        rows, shares, heights, [np.full((len(row), 4), 0.25) for row in rows], (width, height), (beside, below, legend)
-    )
+class Panels(NamedTuple):
+    rows: Sequence[Sequence[Axes]]
+    widths: Sequence[Sequence[float]]  # relative, within each row
+    heights: Sequence[float]  # relative
 
-    needs = [np.array([_room_needed(ax, renderer) for ax in row]) for row in rows]
+
+def fit_margins(figure: Figure, panels: Panels, renderer: Any) -> None:
+    taken = _taken_by_figure(figure, renderer)
+    _place(figure, panels, [np.full((len(row), 4), 0.25) for row in panels.rows], taken)
+
+    needs = [np.array([_room_needed(ax, renderer) for ax in row]) for row in panels.rows]
     # Rows of one shape line up column by column, and all rows share the outer edges.
-    for shape in {tuple(row) for row in shares}:
-        alike = [need for need, row in zip(needs, shares, strict=True) if tuple(row) == shape]
+    for shape in {tuple(row) for row in panels.widths}:
+        alike = [need for need, row in zip(needs, panels.widths, strict=True) if tuple(row) == shape]
         widest = np.max(alike, axis=0)
         for need in alike:
-            need[:, :2] = widest[:, :2]
-    left, right = max(need[0, 0] for need in needs), max(need[-1, 1] for need in needs)
+            need[:, [_LEFT, _RIGHT]] = widest[:, [_LEFT, _RIGHT]]
+    left = max(need[0, _LEFT] for need in needs)
+    right = max(need[-1, _RIGHT] for need in needs)
     for need in needs:
-        need[0, 0], need[-1, 1] = left, right
-    _place(rows, shares, heights, needs, (width, height), (beside, below, legend))
+        need[0, _LEFT] = left
+        need[-1, _RIGHT] = right
+    _place(figure, panels, needs, taken)
 
 
-def _room_needed(ax: Axes, renderer: Any) -> tuple[float, float, float, float]:
+def _taken_by_figure(figure: Figure, renderer: Any) -> np.ndarray:
+    """Inches on each side for the figure's own labels. Its legend is moved down under its title, if it has one."""
+    taken = np.full(4, _EDGE)
+    taken[_LEFT] += 0.2 * bool(figure.get_supylabel())
+    taken[_BELOW] += 0.2 * bool(figure.get_supxlabel())
+    title = 0.0
+    for text in figure.texts:
+        if text.get_text() and text.get_text() == figure.get_suptitle():
+            title = (figure.bbox.y1 - text.get_window_extent(renderer).y0) / figure.dpi + 0.04
+    legend = 0.0
+    for key in figure.legends:
+        if title:
+            key.set_bbox_to_anchor((0, 0, 1, 1 - title / figure.get_figheight()))
+        legend = max(legend, key.get_window_extent(renderer).height / figure.dpi)
+    taken[_ABOVE] += title + legend
+    return taken
+
+
+def _room_needed(ax: Axes, renderer: Any) -> np.ndarray:
     """Inches to the left, right, below and above."""
+    room = np.zeros(4)
     if not ax.get_visible():
-        return 0, 0, 0, 0
-    dpi = ax.figure.dpi
-    box, room = ax.bbox, np.zeros(4)
+        return room
+    box = ax.bbox
     for axis in (ax.xaxis, ax.yaxis) if ax.axison else ():
         if outer := axis.get_tightbbox(renderer, for_layout_only=True):
             room = np.maximum(room, [box.x0 - outer.x0, outer.x1 - box.x1, box.y0 - outer.y0, outer.y1 - box.y1])
-    left, right, below, above = room / dpi
-    title = ax.get_title("left")
-    return left, right, below, max(above, (0.07 + 0.125 * (1 + title.count("\n"))) if title else 0.04)
+    # A title may be on the left, in the centre or on the right, and of any size.
+    titles = {ax.get_title(side) for side in ("left", "center", "right")} - {""}
+    for text in ax.get_children() if titles else ():
+        if isinstance(text, Text) and text.get_text() in titles and text not in ax.texts:
+            room[_ABOVE] = max(room[_ABOVE], text.get_window_extent(renderer).y1 - box.y1 + 0.04 * ax.figure.dpi)
+    room /= ax.figure.dpi
+    room[_ABOVE] = max(room[_ABOVE], 0.04)
+    return room
 
 
-def _place(
-    rows: Any, shares: Any, heights: Any, needs: list[np.ndarray], size: tuple[float, float], taken: Any
-) -> None:
-    (width, height), (beside, below, legend) = size, taken
-    free = (
-        height
-        - legend
-        - below
-        - 2 * _EDGE
-        - _GAP * (len(rows) - 1)
-        - sum(need[:, 2:].max(axis=0).sum() for need in needs)
-    )
-    top = height - legend - _EDGE
-    for row, share, tall, need in zip(rows, shares, heights, needs, strict=True):
-        tall = max(free * tall / sum(heights), 0.1)
-        top -= need[:, 3].max()
-        across = max(width - beside - 2 * _EDGE - _GAP * (len(row) - 1) - need[:, :2].sum(), 0.5)
-        x = _EDGE + beside
-        for ax, part, (left, right, _, _) in zip(row, share, need, strict=True):
-            wide = across * part / sum(share)
-            ax.set_position(((x + left) / width, (top - tall) / height, wide / width, tall / height))
-            x += left + wide + right + _GAP
-        top -= tall + need[:, 2].max() + _GAP
+def _place(figure: Figure, panels: Panels, needs: list[np.ndarray], taken: np.ndarray) -> None:
+    width, height = figure.get_size_inches()
+    labels = sum(need[:, _BELOW].max() + need[:, _ABOVE].max() for need in needs)
+    free = height - taken[_ABOVE] - taken[_BELOW] - _GAP * (len(panels.rows) - 1) - labels
+    top = height - taken[_ABOVE]
+    for row, shares, row_height, need in zip(*panels, needs, strict=True):
+        tall = max(free * row_height / sum(panels.heights), 0.1)
+        top -= need[:, _ABOVE].max()
+        beside = taken[_LEFT] + taken[_RIGHT] + _GAP * (len(row) - 1) + need[:, [_LEFT, _RIGHT]].sum()
+        across = max(width - beside, 0.5)
+        x = taken[_LEFT]
+        for ax, share, room in zip(row, shares, need, strict=True):
+            wide = across * share / sum(shares)
+            ax.set_position(((x + room[_LEFT]) / width, (top - tall) / height, wide / width, tall / height))
+            x += room[_LEFT] + wide + room[_RIGHT] + _GAP
+        top -= tall + need[:, _BELOW].max() + _GAP
