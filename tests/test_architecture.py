@@ -23,7 +23,7 @@ MAY_IMPORT = {
     "index": ["parameters", "survey", "models"],
     "diel": ["parameters", "survey", "models"],
     "figures": ["parameters", "survey", "index", "diel"],
-    "render": ["figures"],
+    "render": ["parameters", "figures"],
     "exports": ["parameters", "survey", "index", "render"],
     "paper": ["parameters", "tables", "survey", "models", "index", "diel", "figures", "render", "exports"],
     "explore": ["parameters", "tables", "survey", "index", "diel", "figures", "render", "paper"],

@@ -1,52 +1,59 @@
-"""What a paper is made of. A Section carries its HTML and its files, so an executed notebook holds everything."""
+"""The sections that content is written with: text, headings, figures, tables, and lines for the author."""
 
 import base64
+import hashlib
 import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 import pandas as pd
+from IPython.core.getipython import get_ipython
 from latex2mathml.converter import convert
 from matplotlib.figure import Figure
 
-from cpuekit.errors import CpuekitError
-from cpuekit.figures.canvas import DPI, as_png
-from cpuekit.render.formats import alike, as_csv, whole
+from cpuekit.errors import CpuekitError, InputError
+from cpuekit.figures.canvas import PaperFigure, as_png, inches_wide, take_from_pyplot
+from cpuekit.parameters.paper_names import VALUES
+from cpuekit.render.formats import Format, alike, as_csv, is_missing, whole
 from cpuekit.render.inline import anchor, html, label, plain
+from cpuekit.render.section import ASSUMED as ASSUMED
+from cpuekit.render.section import CHECKS as CHECKS
+from cpuekit.render.section import NOTHING as NOTHING
+from cpuekit.render.section import OWED as OWED
+from cpuekit.render.section import SUPPLEMENT_START, Fact, image_digest
+from cpuekit.render.section import SUPPORTING_PLACE as SUPPORTING_PLACE
+from cpuekit.render.section import UNANSWERED as UNANSWERED
+from cpuekit.render.section import Section as Section
+from cpuekit.render.section import join as join
 
 Columns = dict[str, Any]  # the heading of a text column, or a heading and a number format
 BOXES = "Boxes span the quartiles about the median, lines the 5th to 95th percentiles, and dots mark the extremes."
-
-
-@dataclass(frozen=True)
-class Section:
-    html: str = ""
-    files: Mapping[str, str] = field(default_factory=dict)  # by path in the output folder; a PNG in base64
-    settled: Mapping[str, str] = field(default_factory=dict)  # keys of `model` that were left open, as the run set them
-
-    def __add__(self, other: "Section") -> "Section":
-        return Section(self.html + other.html, {**self.files, **other.files}, {**self.settled, **other.settled})
-
-    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
-        return {"text/html": self.html, "text/plain": ""}, {
-            "cpuekit": {"files": dict(self.files), "settled": dict(self.settled)}
-        }
-
-    def __repr__(self) -> str:
-        return ""
-
-
-NOTHING = Section()
-
-
-def join(sections: Iterable[Section]) -> Section:
-    return sum(sections, NOTHING)
+SUPPLEMENT = Section(SUPPLEMENT_START)  # all that follows it in a notebook goes to the supplement
+PAGE_PIXELS = 624  # the width of the text, 6.5 inches, as CSS counts it
+LONG_ROWS = 26  # a longer table may run over a page
 
 
 def text(*sentences: str) -> Section:
-    """A paragraph of plain text. Empty sentences are skipped."""
+    """A paragraph of the paper.
+
+    Parameters
+    ----------
+    *sentences : str
+        Plain text, printed as it is, with a space between one sentence and the next. Empty ones are skipped.
+
+    Returns
+    -------
+    Section
+        Leave it as the last line of a cell, or join it to other sections with ``+``.
+
+    Examples
+    --------
+    >>> section = write.text(f"The survey made {len(tows):,} tows.", "All were by day.")
+    >>> "tows. All were by day." in section.html
+    True
+    """
     body = " ".join(filter(None, sentences))
     return Section(f"<p>{html(body)}</p>\n" if body else "")
 
@@ -58,8 +65,30 @@ def titled(heading: str, *sections: Section, level: int = 3) -> Section:
 
 
 def supporting(heading: str, section: Section) -> Section:
-    """Tables and figures that go to the appendix, under this heading, in a paper that keeps a place for them."""
+    """A section that goes to the supplement, under this heading."""
     return replace(section, html=f'<aside title="{plain(heading)}">{section.html}</aside>') if section.html else section
+
+
+def to_author(topic: str, *sentences: str) -> Section:
+    """A line of notes.md, under the heading `topic`. The reader never sees it."""
+    line = " ".join(filter(None, sentences))
+    return Section(facts=(Fact("to author", topic, html(line)),)) if line else NOTHING
+
+
+def values(**formatted: object) -> Section:
+    """This run's numbers, for the author's {{< value NAME >}}."""
+    if unlisted := formatted.keys() - VALUES.keys():
+        raise CpuekitError(f"The value {min(unlisted)!r} is not listed in parameters/paper_names.py.")
+    return Section(facts=tuple(Fact("value", name, str(value)) for name, value in formatted.items()))
+
+
+def stamped(section: Section, **sources: pd.DataFrame | str) -> Section:
+    """Says what a section was made from. A paper whose sections were made from two of one kind is refused."""
+    stamps = []
+    for kind, source in sources.items():
+        content = source.encode() if isinstance(source, str) else pd.util.hash_pandas_object(source).to_numpy().data
+        stamps.append(Fact("stamp", kind, hashlib.sha256(content).hexdigest()[:16]))
+    return section + Section(facts=tuple(stamps))
 
 
 def equation(latex: str) -> Section:
@@ -67,6 +96,8 @@ def equation(latex: str) -> Section:
 
 
 def _file_stem(name: str) -> str:
+    if not isinstance(name, str):
+        raise InputError("A table or figure takes its name first, as in write.table('sizes', sizes, 'A caption.').")
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", name):
         raise CpuekitError(f"{name!r} cannot name a table or figure. Use letters, digits, - and _.")
     return name
@@ -80,24 +111,125 @@ def png_file(name: str, drawing: Figure) -> Section:
     return Section(files={f"figures/{_file_stem(name)}.png": base64.b64encode(as_png(drawing)).decode()})
 
 
-def figure(name: str, drawing: Figure, caption: str, alt: str) -> Section:
-    """A numbered figure, also saved as figures/NAME.png. `alt` describes it for a reader who cannot see it."""
-    ((path, image),) = png_file(name, drawing).files.items()
-    width = round(drawing.bbox.width / DPI * 96)
-    return Section(
-        f'<figure id="{anchor("figure", name)}">'
-        f'<img data-file="{path}" src="data:image/png;base64,{image}" alt="{plain(alt)}" width="{width}">'
-        f"<figcaption><b>{label('figure', name)}.</b> {html(caption)}</figcaption></figure>\n"
+def figure(name: str, drawing: Any, caption: str, alt: str = "") -> Section:
+    """A numbered figure of the paper, also saved as figures/NAME.png.
+
+    Parameters
+    ----------
+    name : str
+        Letters, digits, - and _. No other figure of the paper may have it. The author's text cites it as @fig-NAME.
+    drawing : matplotlib Figure or Axes, or a seaborn grid
+        It appears once, with its caption, even if the notebook has shown it already.
+    caption : str
+        Plain text, without the figure's number.
+    alt : str, optional
+        Describes the figure for a reader who cannot see it. The caption is the default.
+
+    Returns
+    -------
+    Section
+        Leave it as the last line of a cell, or join it to other sections with ``+``.
+
+    Examples
+    --------
+    >>> ax = tows.groupby("month")["catch"].mean().plot(ylabel="Mean catch")
+    >>> section = write.figure("season", ax, "Mean catch by month.", "A line of mean catch against month.")
+    >>> "figures/season.png" in section.html
+    True
+    """
+    path = f"figures/{_file_stem(name)}.png"
+    drawing = getattr(drawing, "figure", drawing)
+    if not isinstance(drawing, Figure):
+        raise InputError(f"The figure {name!r} is a {type(drawing).__name__}. Give a matplotlib Figure or Axes.")
+    shown_before = _as_displayed(drawing)
+    take_from_pyplot(drawing)
+    png = as_png(drawing)
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    width = min(round(inches_wide(png) * 96), PAGE_PIXELS)
+    image = f'<img data-file="{path}" src="{source}" alt="{plain(alt or caption)}" width="{width}">'
+    return Section(figure_html(name, html(caption) or " ", image), facts=shown_before)
+
+
+def _as_displayed(drawing: Figure) -> tuple[Fact, ...]:
+    """How the figure looks as a cell's own output, so that the paper can leave that copy out."""
+    shell = get_ipython()
+    if shell is None or (isinstance(drawing, PaperFigure) and not drawing.was_drawn):
+        return ()
+    image = shell.display_formatter.format(drawing, include=["image/png"])[0].get("image/png")
+    return (Fact("drawn", image_digest(image)),) if image else ()
+
+
+def figure_html(name: str, caption: str, image: str) -> str:
+    """The caption and the image are HTML. With no caption there is no number."""
+    if not caption:
+        return f"<figure>{image}</figure>\n"
+    return (
+        f'<figure id="{anchor("figure", name)}">{image}'
+        f"<figcaption><b>{label('figure', name)}.</b> {caption}</figcaption></figure>\n"
     )
 
 
-def table(name: str, data: pd.DataFrame, caption: str) -> Section:
-    """A numbered table of every column, also saved as tables/NAME.csv."""
-    numeric = {
-        column: (str(column), str if str(column).lower() == "year" else alike(data[column].dropna()))
-        for column in data.select_dtypes("number")
-    }
-    return typeset(name, data, caption, {column: str(column) for column in data} | numeric) + csv_file(name, data)
+def table(name: str, data: pd.DataFrame | pd.Series, caption: str) -> Section:
+    """A numbered table of the paper, also saved at full precision as tables/NAME.csv.
+
+    Parameters
+    ----------
+    name : str
+        Letters, digits, - and _. No other table of the paper may have it. The author's text cites it as @tbl-NAME.
+    data : pandas DataFrame or Series
+        Every column is shown. So is the index, unless it has no name and only counts the rows.
+    caption : str
+        Plain text, without the table's number.
+
+    Returns
+    -------
+    Section
+        Leave it as the last line of a cell, or join it to other sections with ``+``.
+
+    Examples
+    --------
+    >>> section = write.table("stations", tows.groupby("station")["catch"].mean(), "Mean catch by station.")
+    >>> section.files["tables/stations.csv"].splitlines()[0]
+    'station,catch'
+    """
+    _file_stem(name)
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        raise InputError(f"The table {name!r} is a {type(data).__name__}. Give a pandas DataFrame or Series.")
+    flat, labels = _flattened(data)
+    numbered = flat.set_axis(range(flat.shape[1]), axis=1)  # headings may repeat
+    columns: Columns = {}
+    for place, heading in enumerate(flat.columns):
+        column = numbered[place]
+        columns[place] = heading
+        if pd.api.types.is_datetime64_any_dtype(column):
+            numbered[place] = column.astype(str).where(column.notna())  # a date with no time of day is printed so
+        elif place >= labels and pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
+            is_year = re.search(r"(?<![a-z])(year|yr)$", heading.lower()) and column.dropna().between(1000, 3000).all()
+            columns[place] = (heading, "{:g}".format if is_year else alike(column.dropna()))
+    return typeset(name, numbered, caption or " ", columns) + csv_file(name, flat)
+
+
+def _flattened(data: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, int]:
+    """With one row of headings, and with an index that means something as the first columns; and how many those are."""
+    frame = data.to_frame("value" if data.name is None else data.name) if isinstance(data, pd.Series) else data
+    headings = [" ".join(map(str, own)).strip() if isinstance(own, tuple) else str(own) for own in frame.columns]
+    flat = frame.set_axis(headings, axis=1).reset_index(drop=True)
+    labels = 0
+    for level, name in enumerate(frame.index.names):
+        labelled = frame.index.get_level_values(level)
+        counts_rows = name is None and frame.index.nlevels == 1 and _counts_rows(labelled)
+        is_a_column = name is not None and str(name) in headings and list(flat[str(name)]) == list(labelled)
+        if not counts_rows and not is_a_column:
+            flat.insert(labels, "" if name is None else str(name), labelled, allow_duplicates=True)
+            labels += 1
+    return flat, labels
+
+
+def _counts_rows(index: pd.Index) -> bool:
+    """Filtering and sorting leave gaps in the count. Years are told from it by their size."""
+    if not pd.api.types.is_integer_dtype(index):
+        return index.empty
+    return index.empty or not 1850 <= index.min() <= index.max() <= 2100
 
 
 def typeset(
@@ -109,38 +241,62 @@ def typeset(
     strong: str | None = None,
     over: Mapping[str, str] | None = None,
 ) -> Section:
-    """`group` gives each row's subheading; `strong` names a column that is true for rows set in bold; `over` gives
-    columns a heading that their neighbours may share."""
+    """A numbered table of some columns.
+
+    `group` gives each row's subheading; `strong` names a column that is true for rows set in bold; `over` gives
+    columns a heading that their neighbours may share.
+    """
     shown = {
         column: spec if isinstance(spec, tuple) else (spec, None)
         for column, spec in columns.items()
         if column != "note" or data[column].fillna("").any()
     }
-    side = {column: "right" if show else "left" for column, (_, show) in shown.items()}
-    head = "".join(f'<th scope="col" align="{side[c]}">{html(heading)}</th>' for c, (heading, _) in shown.items())
-    if over:
-        spans = (
-            f'<th scope="colgroup" colspan="{len(list(own))}" align="center">{html(heading)}</th>'
-            for heading, own in groupby(over.get(column, "") for column in shown)
-        )
-        head = f"{''.join(spans)}</tr><tr>{head}"
-    lines, subheading = [], ""
+    lines = []
+    subheading = ""
     for row in data.to_dict("records"):
         if group and group(row) != subheading:
             subheading = group(row)
-            lines.append(
-                f'<tr class="group"><td colspan="{len(shown)}" align="left"><i>{html(subheading)}</i></td></tr>'
-            )
-        cells = {c: "" if pd.isna(row[c]) else html(show(row[c]) if show else row[c]) for c, (_, show) in shown.items()}
-        if strong and row[strong]:
-            cells = {column: f"<b>{cell}</b>" if cell else "" for column, cell in cells.items()}
-        lines.append("<tr>" + "".join(f'<td align="{side[c]}">{cell}</td>' for c, cell in cells.items()) + "</tr>")
-    length = "long" if len(lines) > 26 else "short"
-    body = "\n".join(lines)
-    return Section(
+            cell = f'<td colspan="{len(shown)}" align="left"><i>{html(subheading)}</i></td>'
+            lines.append(f'<tr class="group">{cell}</tr>\n')
+        is_strong = bool(strong and row[strong])
+        cells = [_cell(row[column], show, is_strong) for column, (_, show) in shown.items()]
+        lines.append(f"<tr>{''.join(cells)}</tr>\n")
+    rows = f"<thead>{_head(shown, over)}</thead><tbody>\n{''.join(lines)}</tbody>"
+    return Section(table_html(name, html(caption), rows))
+
+
+def _side(show: Format | None) -> str:
+    return "right" if show else "left"
+
+
+def _head(shown: Columns, over: Mapping[str, str] | None) -> str:
+    cells = [f'<th scope="col" align="{_side(show)}">{html(heading)}</th>' for heading, show in shown.values()]
+    if not over:
+        return f"<tr>{''.join(cells)}</tr>"
+    spans = [
+        f'<th scope="colgroup" colspan="{len(list(own))}" align="center">{html(heading)}</th>'
+        for heading, own in groupby(over.get(column, "") for column in shown)
+    ]
+    return f"<tr>{''.join(spans)}</tr><tr>{''.join(cells)}</tr>"
+
+
+def _cell(value: Any, show: Format | None, is_strong: bool) -> str:
+    content = ""
+    if not is_missing(value):
+        content = html(show(value) if show else value)
+    if content and is_strong:
+        content = f"<b>{content}</b>"
+    return f'<td align="{_side(show)}">{content}</td>'
+
+
+def table_html(name: str, caption: str, rows: str) -> str:
+    """The caption and the rows are HTML. With no caption there is no number."""
+    length = "long" if rows.partition("<tbody>")[2].count("<tr") > LONG_ROWS else "short"
+    if not caption:
+        return f'<div class="table {length}"><table>{rows}</table></div>\n'
+    return (
         f'<div class="table {length}" id="{anchor("table", name)}"><table>'
-        f"<caption><b>{label('table', name)}.</b> {html(caption)}</caption>"
-        f"<thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>\n"
+        f"<caption><b>{label('table', name)}.</b> {caption}</caption>{rows}</table></div>\n"
     )
 
 

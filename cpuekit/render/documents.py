@@ -116,3 +116,7 @@ def as_pdf(body: str) -> bytes:
 
 
 CONVERTERS = {"docx": as_docx, "pdf": as_pdf}
+
+
+def convert(bodies: dict[str, str], kind: str) -> dict[str, bytes]:
+    return {f"{name}.{kind}": CONVERTERS[kind](body) for name, body in bodies.items()}

@@ -80,6 +80,10 @@ def p_value(p: float) -> str:
     return "<0.0001" if p < 0.0001 else f"{p:.4f}"
 
 
+def is_missing(value: Any) -> bool:
+    return pd.api.types.is_scalar(value) and bool(pd.isna(value))
+
+
 def as_csv(table: pd.DataFrame) -> str:
     """Full precision, blank for missing, and no text that a spreadsheet would take for a formula."""
     file = io.StringIO()
@@ -90,7 +94,7 @@ def as_csv(table: pd.DataFrame) -> str:
 def _cell(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
-    if pd.isna(value):
+    if is_missing(value):
         return ""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(float(value))

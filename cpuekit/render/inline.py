@@ -65,6 +65,11 @@ def plain(text: object) -> str:
     return escape(_UNPRINTABLE.sub("", str(text)))
 
 
+def words_in(markup: str) -> str:
+    """HTML without its tags. What was escaped stays so."""
+    return " ".join(re.sub("<[^>]*>", "", markup).split())
+
+
 def html(text: object) -> str:
     pieces = _RUN.split(str(text))
     runs = [_run_html(kind, content) for kind, content in zip(pieces[1::3], pieces[2::3], strict=True)]

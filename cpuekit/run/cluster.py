@@ -14,6 +14,7 @@ from cpuekit import __version__
 from cpuekit.errors import CpuekitError, optional_library
 from cpuekit.parameters.validate import validate
 from cpuekit.parameters.write import with_paths
+from cpuekit.render.author_checks import with_images_beside
 from cpuekit.run.execute import make_paper
 from cpuekit.run.jobs import Job, Outcome
 from cpuekit.run.kernels import stop_kernels
@@ -80,9 +81,10 @@ def _outcome(client: Any, future: Any) -> Outcome:
 
 def _pack(job: Job, batch: str) -> "_Parcel":
     places: dict[Path, str] = {}
-    given = with_paths(job.parameters, lambda path: places.setdefault(path, f"{len(places)}/{path.name}"))
+    parameters, images = with_images_beside(job.parameters)
+    given = with_paths(parameters, lambda path: places.setdefault(path, f"{len(places)}/{path.name}"))
     inputs = {place: path.read_bytes() for path, place in places.items()}
-    return _Parcel(__version__, batch, job, given, inputs)
+    return _Parcel(__version__, batch, job, given, inputs | images)
 
 
 class _Parcel:
@@ -101,7 +103,7 @@ def work(parcel: _Parcel) -> Outcome:
         )
     with tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
         for place, content in parcel.inputs.items():
-            (Path(scratch) / place).parent.mkdir()
+            (Path(scratch) / place).parent.mkdir(exist_ok=True)
             (Path(scratch) / place).write_bytes(content)
         job = Job(parcel.name, Path(), validate(parcel.given, Path(scratch)), parcel.formats, parcel.timeout)
         return make_paper(job, parcel.batch, lambda status, share: None)

@@ -15,13 +15,17 @@ from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
 from cpuekit.errors import CpuekitError, InputError, message_of
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.documents import CONVERTERS
+from cpuekit.render.author_checks import settings
+from cpuekit.render.documents import convert
+from cpuekit.render.notes import as_markdown, in_brief
+from cpuekit.render.section import cell_label
 from cpuekit.run import kernels
 from cpuekit.run.injection import closing_cell, refuse_overwriting
-from cpuekit.run.jobs import Job, Outcome
+from cpuekit.run.jobs import Job, Outcome, State
 from cpuekit.words import quoted
 
 Progress = Callable[[str, float | None], None]  # what is going on, and the share of cells done
+_SKIPPED = "skip-execution"  # nbclient's tag
 logging.getLogger("papermill").setLevel(logging.CRITICAL)  # its failures reach us as exceptions
 
 
@@ -32,8 +36,7 @@ def make_paper(job: Job, batch: str, progress: Progress) -> Outcome:
         threading.Thread(target=import_module, args=["cpuekit.render.exporter"]).start()  # while the kernel works
         notebook = _execute(job, batch, watcher)
         progress("rendering", 1)
-        files, failures = _render(notebook, job.formats)
-        return Outcome("failed" if failures else "made", "\n".join(failures), files)
+        return _render(notebook, job)
     except Exception as error:
         partial = {"paper.ipynb": nbformat.writes(watcher.notebook).encode()} if watcher.notebook else {}
         bad_input, message = _explain(error, watcher, job)
@@ -42,6 +45,9 @@ def make_paper(job: Job, batch: str, progress: Progress) -> Outcome:
 
 def _execute(job: Job, batch: str, watcher: "_Watcher") -> nbformat.NotebookNode:
     template = _load(job.parameters)
+    for cell in template.cells:
+        if _is_for_exploring(cell):
+            cell.metadata.tags.append(_SKIPPED)
     template.cells.append(closing_cell(job.parameters))
     with tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
         manager = kernels.manager_class(Path(scratch), batch)
@@ -68,7 +74,14 @@ def _execute(job: Job, batch: str, watcher: "_Watcher") -> nbformat.NotebookNode
     if any(output.output_type == "error" for cell in notebook.cells for output in cell.get("outputs", [])):
         raise CpuekitError(f"{watcher.cell} stopped the notebook early.")  # papermill lets sys.exit(0) pass
     notebook.cells.pop()
+    for cell in filter(_is_for_exploring, notebook.cells):
+        cell.metadata.tags.remove(_SKIPPED)
     return notebook
+
+
+def _is_for_exploring(cell: nbformat.NotebookNode) -> bool:
+    """Such a cell is run by whoever opens the notebook. A paper does not wait for it."""
+    return {"remove-cell", "explore"} <= set(cell.metadata.get("tags", []))
 
 
 def _load(parameters: Parameters) -> nbformat.NotebookNode:
@@ -82,20 +95,29 @@ def _load(parameters: Parameters) -> nbformat.NotebookNode:
     return notebook
 
 
-def _render(notebook: nbformat.NotebookNode, formats: tuple[str, ...]) -> tuple[dict[str, bytes], list[str]]:
-    """The files, and why any of Word and PDF could not be made. That does not cost the rest."""
-    from cpuekit.render.exporter import PaperExporter
+def _render(notebook: nbformat.NotebookNode, job: Job) -> Outcome:
+    """If Word or PDF cannot be made, that does not cost the rest."""
+    from cpuekit.render.exporter import PaperExporter, files_of, paper_of
 
     notebook.metadata.papermill.input_path = None  # papermill records the whole template there
-    page, resources = PaperExporter().from_notebook_node(notebook)
-    files = {"paper.html": page.encode(), "paper.ipynb": nbformat.writes(notebook).encode(), **resources["outputs"]}
+    paper = paper_of(notebook, given=settings(job.parameters))
+    files = files_of(paper)
+    files["paper.ipynb"] = nbformat.writes(notebook).encode()
+    files["notes.md"] = as_markdown(paper.notes, paper.title).encode()
+    exporter = PaperExporter()
+    files["paper.html"] = exporter.page(paper.title, paper.paper)[0].encode()
+    bodies = {"paper": paper.paper}
+    if paper.supplement:
+        files["supplement.html"] = exporter.page(f"Supplement to: {paper.title}", paper.supplement)[0].encode()
+        bodies["supplement"] = paper.supplement
     failures = []
-    for name in (name for name in formats if name != "html"):
+    for kind in (kind for kind in job.formats if kind != "html"):
         try:
-            files[f"paper.{name}"] = CONVERTERS[name](resources["paper"]["body"])
+            files |= convert(bodies, kind)
         except Exception as error:
-            failures.append(f"paper.{name} could not be made: {message_of(error)}")
-    return files, failures
+            failures.append(f"paper.{kind} could not be made: {message_of(error)}")
+    state: State = "failed" if failures else "made"
+    return Outcome(state, "\n".join(failures), files, in_brief(paper.notes), dict(paper.whole.settled))
 
 
 class _Watcher(io.StringIO):
@@ -113,8 +135,7 @@ class _Watcher(io.StringIO):
     def cell_started(self, cell: nbformat.NotebookNode, cell_index: int) -> None:
         if kernels.is_stopped(self.batch):
             raise CpuekitError("stopped")
-        code = [line for line in cell.source.splitlines() if line.strip() and not line.startswith("#")] or [""]
-        self.cell = f"cell {cell_index + 1} ({quoted(code[0])})"
+        self.cell = cell_label(self.notebook, cell)
         self.progress(f"cell {cell_index + 1} of {len(self.notebook.cells)}", cell_index / len(self.notebook.cells))
 
     def write(self, text: str) -> int:

@@ -108,22 +108,27 @@ def _discard(path: Path, folder: Path) -> None:
     disk.remove(path.rename(_aside(folder, "trash")))
 
 
-def publish(folder: Path, files: Mapping[str, bytes], about: Mapping[str, Any]) -> None:
-    """If the old folder will not give way, the files are kept beside it, and the error says so."""
+def publish(folder: Path, files: Mapping[str, bytes], about: Mapping[str, Any]) -> dict[str, str]:
+    """Returns the new name of each file of the user's that had the name of one of ours.
+
+    If the old folder will not give way, the files are kept beside it, and the error says so.
+    """
     folder = _real(folder)
     try:
         with _locked(folder):
             try:
-                _replace(folder, files, about)
+                renamed = _replace(folder, files, about)
             except OSError as error:
                 raise _kept_beside(folder, files, about, error) from None
             _drop_stand_ins(folder)
     except OSError as error:
         raise disk.cannot_write(folder, error) from None
+    return renamed
 
 
-def _replace(folder: Path, files: Mapping[str, bytes], about: Mapping[str, Any]) -> None:
+def _replace(folder: Path, files: Mapping[str, bytes], about: Mapping[str, Any]) -> dict[str, str]:
     _settle(folder)
+    renamed = {}
     new = _aside(folder, "new")
     digests = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     manifest = json.dumps({"cpuekit_format": FORMAT, **about, "files": digests}, indent=1).encode()
@@ -131,12 +136,13 @@ def _replace(folder: Path, files: Mapping[str, bytes], about: Mapping[str, Any])
         for name, content in {**files, MANIFEST: manifest}.items():
             disk.write_through(new / name, content)
         if folder.exists():
-            _carry_over(folder, new)
+            renamed = _carry_over(folder, new)
             disk.retry_while_locked(lambda: folder.rename(_aside(folder, "old")))
         disk.retry_while_locked(lambda: new.rename(folder))
     finally:
         with suppress(OSError):  # puts the old folder back, or throws it away
             _settle(folder)
+    return renamed
 
 
 def _users_files(folder: Path) -> list[Path]:
@@ -161,11 +167,12 @@ def _fail(error: OSError) -> None:
     raise error
 
 
-def _carry_over(folder: Path, new: Path, again: bool = False) -> None:
+def _carry_over(folder: Path, new: Path, again: bool = False) -> dict[str, str]:
     """Files that the user added stay. One of ours that the user changed stays too, as NAME.edited-N.
 
     It is done `again` once the old folder is aside, for a file that was saved in the meantime.
     """
+    renamed = {}
     for path in _users_files(folder):
         name = path.relative_to(folder)
         if path.is_dir() and not path.is_symlink():
@@ -176,9 +183,12 @@ def _carry_over(folder: Path, new: Path, again: bool = False) -> None:
             if not os.path.lexists(target) and not (number and os.path.lexists(folder / target.relative_to(new))):
                 target.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copy2(path, target, follow_symlinks=False)
+                if number:
+                    renamed[name.as_posix()] = target.name
                 break
             if again and os.path.lexists(target) and _content(target) == _content(path):
                 break
+    return renamed
 
 
 def _stand_ins(folder: Path) -> list[Path]:

@@ -13,9 +13,11 @@ from cpuekit.errors import InputError, Problems
 from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.linked_files import Library
 from cpuekit.parameters.schema import Parameters
+from cpuekit.render.author_checks import image_files
 from cpuekit.words import listed, quoted
 
 BATCH_PAGE, BY_SPECIES = "index.html", "by-species"
+State = Literal["made", "up to date", "bad input", "failed"]
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,11 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    state: Literal["made", "up to date", "bad input", "failed"]
+    state: State
     message: str = ""
     files: dict[str, bytes] = field(default_factory=dict)  # after a failure, the partial notebook if there is one
+    for_author: list[str] = field(default_factory=list)  # lines for the console
+    settled: dict[str, str] = field(default_factory=dict)  # keys of `model` that only the fit could set
 
     @property
     def ok(self) -> bool:
@@ -87,15 +91,16 @@ def plan(paths: list[Path], formats: tuple[str, ...], timeout: int) -> dict[str,
 
 
 def input_files(parameters: Parameters) -> list[Path]:
-    sources = parameters.sources.values()
-    return [parameters.notebook, *(path for source in sources for path in data_files(parameters, source).values())]
+    tables = [path for source in parameters.sources.values() for path in data_files(parameters, source).values()]
+    return [parameters.notebook, *tables, *image_files(parameters).values()]
 
 
 def fingerprint(job: Job, hashes: dict[Path, str], parts: Iterable[str] = ()) -> str:
     """By content, never by date. `hashes` lets a batch read a shared file once; `parts` are those of its series."""
-    for path in input_files(job.parameters):
+    paths = input_files(job.parameters)
+    for path in paths:
         if path not in hashes:
             hashes[path] = file_hash(path)
-    inputs = [[path.name, hashes[path]] for path in input_files(job.parameters)]
+    inputs = [[path.name, hashes[path]] for path in paths]
     content = [__version__, job.formats, job.parameters.filled(), inputs, *parts]
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()

@@ -40,3 +40,5 @@ class Report:
         if name in self.tasks:
             self.bars.remove_task(self.tasks.pop(name))
         print(f"[{self.done}/{self.total}] {name}: {outcome.state}", file=sys.stderr, flush=True)
+        for line in outcome.for_author:
+            print(f"    {line}", file=sys.stderr, flush=True)
