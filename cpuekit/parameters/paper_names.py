@@ -40,5 +40,16 @@ CAVEATS = [
     "one_set",
     "imprecise",
     # Of a diel analysis
+    "dominant_cell",
+    "gam_validation",
     # Of a combined index
+    "convergence",
+    "same_data",
+    "mixed_units",
+    "conflict",
+    "overlap",
+    "leave_one_out",
+    "prior",
+    "standard_errors",
+    "one_series",
 ]

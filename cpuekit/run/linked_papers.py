@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import cast
 
 from cpuekit.errors import InputError
-from cpuekit.parameters.linked_files import as_made
+from cpuekit.parameters.linked_files import as_made, as_member
 from cpuekit.parameters.write import path_from
 from cpuekit.run.jobs import Job, Outcome, paper_label
 from cpuekit.words import listed, quoted
@@ -41,7 +41,10 @@ def with_parts(job: Job, planned: Plan, outcomes: Mapping[str, Outcome], out: Pa
             reason = f"series {quoted(name)}: the paper {part} has no tables/index.csv. Its template must write one."
             return Outcome("bad input", _about(job, [reason]))
         table = path_from(job.parameters.locate("."), tables / "index.csv")
-        series[name] = as_made(series[name], cast(Job, planned[part]).parameters, table, _units(tables), part)
+        made_from = cast(Job, planned[part]).parameters
+        series[name] = as_made(series[name], made_from, table, _units(tables), part)
+        if job.parameters.combines:
+            series[name] = as_member(series[name], made_from, tables / "caveats.csv")
     paper = job.parameters.paper
     if job.parameters.combines and not paper.data_note:
         paper = paper.model_copy(update={"data_note": _notes_of(job, planned)})
