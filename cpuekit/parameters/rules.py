@@ -22,9 +22,16 @@ def broken_rules(parameters: Parameters) -> Broken:
         yield from _survey_rules(parameters)
 
 
+def _is_given(parameters: Parameters, key: str) -> bool:
+    """Every template has a supplement to attach, so that alone is no use of `appendix`."""
+    if key == "appendix":
+        return bool(parameters.appendix.model_fields_set - {"attach"})
+    return key in parameters.model_fields_set
+
+
 def _combined_rules(parameters: Parameters) -> Broken:
     for key in SURVEY_KEYS:
-        if key in parameters.model_fields_set:
+        if _is_given(parameters, key):
             yield (key,), "a combined paper has no sets of its own, and does not use this key. Remove it."
     if len(parameters.series) < 2:
         found = f"only {quoted(next(iter(parameters.series)))} is" if parameters.series else "none is"
@@ -133,7 +140,7 @@ def _sun_rules(parameters: Parameters, place: Place) -> Broken:
 def _diel_rules(parameters: Parameters, diel: Diel) -> Broken:
     data = parameters.data
     yield from _sun_rules(parameters, ("diel",))
-    unused: list[Place] = [(key,) for key in INDEX_KEYS if key in parameters.model_fields_set]
+    unused: list[Place] = [(key,) for key in INDEX_KEYS if _is_given(parameters, key)]
     for place in unused + [("data", key) for key in data.given("lengths", "strata")]:
         yield place, "a diel paper does not use this key. Remove it."
     for key in diel.given("season", "region"):
