@@ -6,7 +6,7 @@ short series cannot give is blank, and `note` says why.
 
 import numpy as np
 import pandas as pd
-from scipy.special import nctdtrinc, stdtrit
+from scipy.special import chdtri, nctdtrinc, stdtrit
 
 RECENT_YEARS = 10
 SURVEYS, POWER = 10, 0.8  # of the detectable fall
@@ -56,7 +56,8 @@ def _slope(rows: pd.DataFrame) -> dict[str, object]:
 def process_error(table: pd.DataFrame) -> pd.DataFrame:
     """One row of SDs on the log scale, and the percent fall that ten yearly surveys would detect.
 
-    `extra_sd` is the scatter beyond sampling. It adds in quadrature: sqrt(se_log² + extra_sd²).
+    `extra_sd` is the scatter beyond sampling. It adds in quadrature: sqrt(se_log² + extra_sd²). It is noisy,
+    and is worth adding only if the lower of its 95% limits is above 0.
     """
     years = usable_years(table)
     sampling = np.sqrt((years["se_log"].astype(float) ** 2).mean())
@@ -66,13 +67,17 @@ def process_error(table: pd.DataFrame) -> pd.DataFrame:
         note = "the scatter needs three years with an index and a CV"
     elif len(years) < ROUGH_BELOW:
         note = f"the scatter of only {len(years)} years is a rough estimate"
+    limits = _scatter_limits(scatter, len(years))
+    extra, extra_lcl, extra_ucl = np.sqrt(np.maximum(0, np.square([scatter, *limits]) - sampling**2))
     line = {
         "sampling_sd": sampling,
         "scatter_sd": scatter,
-        "extra_sd": np.sqrt(np.maximum(0, scatter**2 - sampling**2)),
+        "extra_sd": extra,
         "detectable_fall": _detectable_fall(np.fmax(scatter, sampling)),
         "n_years": len(years),
         "note": note,
+        "extra_sd_lcl": extra_lcl,
+        "extra_sd_ucl": extra_ucl,
     }
     return pd.DataFrame([line])
 
@@ -84,6 +89,12 @@ def _scatter(t: np.ndarray, y: np.ndarray) -> float:
     a = (t[2:] - t[1:-1]) / (t[2:] - t[:-2])
     e = y[1:-1] - a * y[:-2] - (1 - a) * y[2:]
     return float(np.sqrt(np.mean(e**2 / (a**2 + (1 - a) ** 2 + 1))))
+
+
+def _scatter_limits(scatter: float, n_years: int) -> np.ndarray:
+    """95% limits. Neighbouring years share their errors, so each gives only 18/35 of a degree of freedom."""
+    df = 18 * (n_years - 2) / 35
+    return scatter * np.sqrt(df / chdtri(df, [0.025, 0.975]))
 
 
 def _detectable_fall(sd: float) -> float:

@@ -54,3 +54,15 @@ def test_a_short_series_gives_what_it_can_and_says_why_not_more(years):
     assert slopes["note"]
     assert errors["note"]
     assert np.isnan(errors["detectable_fall"]) == (years == 0)
+
+
+@pytest.mark.parametrize("extra", [0.0, 0.3])
+def test_the_limits_of_the_extra_sd_cover_it(extra):
+    rng = np.random.default_rng(1)
+    years = np.arange(1990, 2015)
+    covered = 0
+    for _ in range(300):
+        index = np.exp(0.03 * (years - 2000) + rng.normal(0, np.hypot(0.2, extra), len(years)))
+        line = process_error(pd.DataFrame({"year": years, "index": index, "se_log": 0.2})).iloc[0]
+        covered += line["extra_sd_lcl"] <= extra <= line["extra_sd_ucl"]
+    assert covered / 300 > 0.92
