@@ -19,6 +19,7 @@ class Finding(NamedTuple):
     text: str  # what was found, and where
     cure: str  # what the author can do about it
     for_reader: str = ""  # where the reader must know too: the fact in the field's words, with no order and no key
+    harmless: bool = False  # worth one quiet line, and no failure of the check
 
 
 Findings = Iterator[Finding]
@@ -28,14 +29,15 @@ Findings = Iterator[Finding]
 class Check:
     code: str
     title: str
-    finding: str = ""  # empty when the check passes
+    finding: str = ""  # of a check that passes, at most a quiet line
     cure: str = ""
     for_reader: str = ""
     is_caveat: bool = False  # whether it has a row among the caveats
+    harmless: bool = False
 
     @property
     def passed(self) -> bool:
-        return not self.finding
+        return self.harmless or not self.finding
 
 
 @dataclass(frozen=True)
@@ -61,11 +63,13 @@ def check(title: str, caveat: bool = False) -> Callable[[Callable[Subject, Findi
         @wraps(find)
         def run(*args: Subject.args, **kwargs: Subject.kwargs) -> Check:
             found = list(find(*args, **kwargs))
+            faults = [finding for finding in found if not finding.harmless]
             return Check(
                 code=find.__name__,
                 title=title,
-                finding=_each_once(finding.text for finding in found),
-                cure=_each_once(finding.cure for finding in found),
+                harmless=not faults,
+                finding=_each_once(finding.text for finding in faults or found),
+                cure=_each_once(finding.cure for finding in faults),
                 for_reader=_each_once(finding.for_reader for finding in found),
                 is_caveat=caveat,
             )

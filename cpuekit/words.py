@@ -51,3 +51,24 @@ def signed(value: float, decimals: int, plus: str = "") -> str:
     """With a true minus sign, and with `plus` before a number above zero. What rounds to zero has no sign."""
     rounded = round(value, decimals) + 0.0
     return f"{rounded:{plus if rounded else ''},.{decimals}f}".replace("-", "−")
+
+
+def share_in_words(share: float) -> str:
+    """'97%'. A share that is not quite none or all does not round to it."""
+    if 0 < share < 0.005:
+        return "under 1%"
+    if 0.995 <= share < 1:
+        return "over 99%"
+    return f"{share:,.0%}"
+
+
+def times(factor: float) -> str:
+    """'3.4 times', or '38 times'."""
+    return f"{factor:,.{1 if factor < 9.95 else 0}f} times"
+
+
+def higher_or_lower(factor: float) -> str:
+    """'3.4 times as high', '35% higher' or '20% lower'."""
+    if factor >= 1.995:
+        return f"{times(factor)} as high"
+    return f"{share_in_words(abs(factor - 1))} {'higher' if factor > 1 else 'lower'}"
