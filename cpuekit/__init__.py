@@ -1,11 +1,62 @@
-"""Standardized indices of abundance from survey catches. The public names are in docs/python.md."""
+"""Standardized indices of abundance from survey catches. docs/notebook.md introduces the public names."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.2.0"
 
-# Loaded on first use, so that the command line starts without pandas.
+if TYPE_CHECKING:  # for editors; at run time each is loaded on first use, so that the command starts without pandas
+    from cpuekit import figures, paper
+    from cpuekit.diel.adjustment import adjust_cpue
+    from cpuekit.diel.breakpoints import hourly_catch
+    from cpuekit.diel.catchability import day_catchability
+    from cpuekit.diel.gam import day_gams
+    from cpuekit.diel.groups import diel_groups
+    from cpuekit.diel.health import diel_health
+    from cpuekit.errors import CpuekitError, InputError
+    from cpuekit.explore.widgets import explorer
+    from cpuekit.index.compare import compare
+    from cpuekit.index.diagnostics.diagnose import diagnose
+    from cpuekit.index.estimate.design_based import design_index
+    from cpuekit.index.model.parts import fit_parts
+    from cpuekit.index.model.selection import select_terms
+    from cpuekit.index.several.read import read_series
+    from cpuekit.index.several.result import combine_series
+    from cpuekit.index.standardize import estimate_index, refit_years, standardize
+    from cpuekit.parameters.load import example_parameters, load_parameters
+    from cpuekit.parameters.notebook import notebook_parameters
+    from cpuekit.survey.observations import make_observations
+    from cpuekit.survey.read import read_survey
+
+__all__ = [
+    "CpuekitError",
+    "InputError",
+    "adjust_cpue",
+    "combine_series",
+    "compare",
+    "day_catchability",
+    "day_gams",
+    "design_index",
+    "diagnose",
+    "diel_groups",
+    "diel_health",
+    "estimate_index",
+    "example_parameters",
+    "explorer",
+    "figures",
+    "fit_parts",
+    "hourly_catch",
+    "load_parameters",
+    "make_observations",
+    "notebook_parameters",
+    "paper",
+    "read_series",
+    "read_survey",
+    "refit_years",
+    "select_terms",
+    "standardize",
+]
+
 _HOMES = {
     "CpuekitError": "errors",
     "InputError": "errors",
@@ -29,8 +80,9 @@ _HOMES = {
     "day_gams": "diel.gam",
     "diel_health": "diel.health",
     "explorer": "explore.widgets",
+    "compare": "index.compare",
+    "example_parameters": "parameters.load",
 }
-__all__ = ["figures", "paper", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

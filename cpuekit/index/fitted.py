@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from cpuekit.index.estimate.coverage import partial_years
 from cpuekit.index.estimate.least_squares_means import Estimates
 from cpuekit.index.estimate.margins import both_margins, estimator
 from cpuekit.index.estimate.yearly import index_table, with_partial_years
-from cpuekit.index.model.parts import Part
+from cpuekit.index.model.parts import Part, full_aic
 from cpuekit.index.trend import process_error, trend
 from cpuekit.models.margins import type3_tests
 from cpuekit.parameters.schema import Model, Parameters
@@ -51,6 +52,13 @@ class FittedIndex:
         return {name: part.terms for name, part in self.parts.items()}
 
     @property
+    def other_terms(self) -> list[str]:
+        """The terms besides year, in order of entry, taking the parts in turn; interactions come last."""
+        names = chain.from_iterable(zip_longest(*self.terms.values()))
+        terms = [name for name in dict.fromkeys(names) if name not in (None, "year")]
+        return sorted(terms, key=lambda term: len(self.parameters.factors_of(term)))
+
+    @property
     def audit(self) -> pd.DataFrame:
         return self.survey.audit
 
@@ -65,7 +73,13 @@ class FittedIndex:
 
     @cached_property
     def fit(self) -> pd.DataFrame:
-        return pd.DataFrame([_fit_line(part) for part in self.parts.values()])
+        lines = [_fit_line(part, full_aic(self.observations, part)) for part in self.parts.values()]
+        return pd.DataFrame(lines)
+
+    @cached_property
+    def aic(self) -> float:
+        """Of the whole model, from the likelihood of the catches. Unlike SAS's figure in `fit`, it can rank models."""
+        return float(self.fit["full_aic"].sum(skipna=False))
 
     @cached_property
     def variance_components(self) -> pd.DataFrame:
@@ -114,7 +128,7 @@ def result_at(
     return FittedIndex(table, selection, parts, observations, resampled, parameters, estimates, partial, why_averaged)
 
 
-def _fit_line(part: Part) -> dict[str, object]:
+def _fit_line(part: Part, ranking_aic: float) -> dict[str, object]:
     fit, family = part.fit, part.family
     variances = 1 + len(fit.variances)  # the residual one, and each random term's
     return {
@@ -129,4 +143,6 @@ def _fit_line(part: Part) -> dict[str, object]:
         "bic": fit.neg2_res_loglik + variances * np.log(max(fit.df_residual, 1)),
         "theta": family.shape if family.shape_name == "theta" else np.nan,
         "power": family.shape if family.shape_name == "power" else np.nan,
+        "full_aic": ranking_aic,
+        "note": "aic and bic are SAS's, and cannot rank models; full_aic can",
     }

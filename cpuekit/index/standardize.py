@@ -1,17 +1,21 @@
 """The whole standardization in one call, and its refit to fewer years."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
 from cpuekit.index.estimate.margins import why_sas_margins_fail
 from cpuekit.index.fitted import result_at
 from cpuekit.index.model.parts import Part, fit_parts
+from cpuekit.index.model.samples import part_family, part_names, part_sample
 from cpuekit.index.model.selection import Selection, select_terms
+from cpuekit.index.refit import refit
 from cpuekit.index.result import Result, as_result
 from cpuekit.index.spatial.fitted import with_fields
 from cpuekit.parameters.validate import validate
@@ -24,13 +28,44 @@ def standardize(
     sets: pd.DataFrame | str | PathLike[str],
     columns: Mapping[str, Any],
     *,
-    factors: Mapping[str, Any] | None = None,
+    factors: Mapping[str, Any] | Sequence[str] | None = None,
     aggregate: Mapping[str, Any] | None = None,
     model: Mapping[str, Any] | None = None,
     seed: int = 1,
     **data: Any,
 ) -> Result:
-    """A table of sets to its index. The arguments are the keys of a parameter file; `data` takes those under `data`."""
+    """Turn a table of sets into a standardized index, in one call.
+
+    The arguments are the keys of a parameter file, and docs/parameters.md describes each.
+
+    Parameters
+    ----------
+    sets : DataFrame, str or path
+        One row for each tow or set, the empty ones included.
+    columns : mapping
+        The column of each role: `year` and `catch`, and any of `effort`, `stratum`, `latitude` and the others.
+    factors : list or mapping, optional
+        The candidate terms: a list of columns, or a mapping such as {"depth": {"column": "DEPTH", "breaks": [50]}}.
+    aggregate : mapping, optional
+        The factors by which sets are pooled into cells, as in {"by": ["month", "station"]}.
+    model : mapping, optional
+        The family, any named terms, and the other choices, as in {"family": "delta-gamma", "margins": "average"}.
+    seed : int, default 1
+        For resampling and for quantile residuals.
+    **data
+        Any other key under `data`, such as `keep`, `catches` or `strata`. Any file may be a DataFrame.
+
+    Returns
+    -------
+    Result
+        With the tables `index`, `caveats`, `health` and `residuals`, and the methods `refit` and `predict`.
+
+    Examples
+    --------
+    >>> result = cpuekit.standardize(tows, {"year": "year", "catch": "catch"}, factors=["month", "station"])
+    >>> int(result.index["n_sets"].sum())
+    3061
+    """
     given = {
         "template": "stratified_trawl",
         "paper": {"species": "the species", "survey": "survey"},
@@ -50,21 +85,87 @@ def index_of(survey: Survey) -> Result:
 
 
 def estimate_index(observations: Observations, selection: Selection, parts: Mapping[str, Part]) -> Result:
-    """Combine the parts into the index, with its CV and limits. Under `model.spatial`, refit them with fields first."""
+    """Combine the fitted parts into the index, with its CV and limits.
+
+    Under `model.spatial`, the parts are first refitted with their fields.
+
+    Parameters
+    ----------
+    observations : Observations
+        From `make_observations`.
+    selection : Selection
+        From `select_terms`. A part that was fitted with other terms is reported as having had them named.
+    parts : mapping
+        From `fit_parts`, on the same observations.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> selection = cpuekit.select_terms(observations)
+    >>> result = cpuekit.estimate_index(observations, selection, cpuekit.fit_parts(observations, selection.terms))
+    >>> len(result.index)
+    55
+    """
+    _require_fitted_to(observations, parts)
+    parameters = observations.survey.parameters
+    model = parameters.model
+    by_hand = [name for name, part in parts.items() if set(part.terms) != set(selection.terms.get(name, []))]
+    steps = selection.table[~selection.table["part"].isin(by_hand)].reset_index(drop=True)
+    named = {model.record.term_keys[name]: [t for t in parts[name].terms if t != "year"] for name in by_hand}
+    if named:
+        survey = replace(observations.survey, parameters=parameters.with_model(**named))
+        observations = replace(observations, survey=survey)
+
+    margins, why_averaged = model.margins, ""
+    if not model.margins_written:
+        why_averaged = "" if model.spatial else why_sas_margins_fail(observations, parts)
+        # A spatial index is an average over its grid, so the one that it is compared with is an average too.
+        if why_averaged or model.spatial:
+            margins = "average"
+    return as_result(with_fields(result_at(margins, observations, steps, parts, why_averaged)))
+
+
+def _require_fitted_to(observations: Observations, parts: Mapping[str, Part]) -> None:
+    """Cells that are run out of order can hand over the parts of another survey, or of another family."""
     model = observations.survey.parameters.model
-    reason = "" if model.margins_written or model.spatial else why_sas_margins_fail(observations, parts)
-    # A spatial index is an average over its grid, so the one that it is compared with is an average too.
-    averaged = reason or (model.spatial and not model.margins_written)
-    return as_result(
-        with_fields(result_at("average" if averaged else model.margins, observations, selection.table, parts, reason))
-    )
+
+    def matches(part: Part) -> bool:
+        covered, sample = part_sample(observations, part.name, model)
+        return (
+            part.family.name == part_family(part.name, model).name
+            and np.array_equal(part.covered, np.flatnonzero(covered))
+            and np.array_equal(part.design.sample.y, sample.y[part.separation.fitted])
+        )
+
+    if set(parts) != set(part_names(observations, model)) or not all(map(matches, parts.values())):
+        raise InputError(
+            "estimate_index: these parts were fitted to other observations, or with another family. Run fit_parts "
+            "again; or, to try another family, use result.refit(family=...)."
+        )
 
 
 def refit_years(result: Result, first_year: int | None = None, last_year: int | None = None) -> Result:
-    """The chosen terms, refitted to a shorter series, at the same margins."""
-    observations = within_years(result.observations, first_year, last_year)
-    parts = fit_parts(observations, result.terms)
-    return as_result(with_fields(result_at(result.model.margins, observations, result.selection.iloc[:0], parts)))
+    """Refit the chosen terms to a shorter series, at the same margins.
+
+    Parameters
+    ----------
+    result : Result
+    first_year, last_year : int, optional
+        The ends of the series, both included.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> int(cpuekit.refit_years(result, last_year=2010).index["year"].max())
+    2010
+    """
+    return as_result(refit(result, {}, within_years(result.observations, first_year, last_year), reported=True))
 
 
 def within_years(observations: Observations, first_year: int | None, last_year: int | None) -> Observations:

@@ -43,6 +43,21 @@ class Prediction:
             for term in self.terms
         }
 
+    def linear_predictor(self, variables: Mapping[str, np.ndarray]) -> np.ndarray:
+        """With no offset, for rows at their own level of the focus. The code -1 is a level that was never observed:
+        a random term adds nothing there, and a fixed one gives a blank."""
+        eta = np.full(len(variables[self.focus]), self.effects.coefficients[0])
+        for term in self.design.terms:
+            values = variables[term.name]
+            if isinstance(term, Levels):
+                unobserved = 0.0 if term.name in self.priors else np.nan
+                eta += np.r_[self._values[term.name], unobserved][values]
+            else:
+                known = np.isfinite(values)
+                eta[known] += term.basis(values[known]) @ self._values[term.name]
+                eta[~known] = np.nan
+        return eta.clip(-_FARTHEST, _FARTHEST)
+
     def exponential(self, columns: Mapping[str, np.ndarray], size: int) -> np.ndarray:
         """exp of the linear predictor with no offset: the rows by the levels of the focus."""
         eta = np.full(size, self.effects.coefficients[0])

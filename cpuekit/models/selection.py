@@ -20,8 +20,15 @@ from cpuekit.models.solver import LOOSE, effective_df
 NO_TERM = "(none)"
 COLUMNS = [
     *["step", "term", "df", "deviance", "deviance_per_df", "pct_diff", "delta_pct"],
-    *["log_likelihood", "chi_square", "p_value", "chosen", "note"],
+    *["log_likelihood", "chi_square", "p_value", "chosen", "note", "refused"],
 ]
+REFUSALS = {  # why a term cannot be fitted: the code in the column `refused`, and its words
+    "not_converged": "its fit did not converge",
+    "separation": "separation leaves fewer than two levels of {focus}",
+    "knots": "too few distinct values for its knots",
+    "confounded": "confounded with {focus}",
+    "no_df": "no degrees of freedom are left",
+}
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ def forward_selection(
     if last.runaways and _refusal(sample, family, focus, terms, thorough=True):
         terms, lines, _ = search(scale, thorough=True)
     sample.forget()
-    table = pd.DataFrame(lines).reindex(columns=COLUMNS)
+    table = pd.DataFrame(lines).reindex(columns=COLUMNS).astype({"refused": object}).fillna({"refused": ""})
     with np.errstate(divide="ignore", invalid="ignore"):  # an exact fit has no finite likelihood
         table["log_likelihood"] = family.log_likelihood(sample.y, table["deviance"].to_numpy())
     return terms, table
@@ -90,9 +97,10 @@ def _search(
             reason = "" if clear or name == focus else _refusal(sample, family, focus, [*terms, name], thorough)
             if not reason:
                 scores[name] = _score(sample, family, [*terms, name], now)
-                reason = "" if scores[name].converged or name == focus else "its fit did not converge"
+                reason = "" if scores[name].converged or name == focus else "not_converged"
             if reason:
-                refused[name] = {"step": step, "term": name, "chosen": False, "note": f"refused: {reason}"}
+                note = f"refused: {REFUSALS[reason].format(focus=focus)}"
+                refused[name] = {"step": step, "term": name, "chosen": False, "note": note, "refused": reason}
         left = [name for name in left if name not in refused]
         tried = {name: _comparison(scores[name], now, null, family, len(sample), scale) for name in left}
         qualified = [
@@ -170,7 +178,7 @@ def _nothing_to_refuse(everything: Design, family: Distribution) -> bool:
 
 
 def _refusal(sample: Sample, family: Distribution, focus: str, names: list[str], thorough: bool) -> str:
-    """Why these terms cannot be fitted together with the focus; empty if they can."""
+    """Why these terms cannot be fitted together with the focus, as a key of REFUSALS; empty if they can."""
     names = list(dict.fromkeys([focus, *names]))
     separation = (
         fit_finite(sample, names, family).separation if thorough else pure_levels_removed(sample, names, family)
@@ -178,15 +186,15 @@ def _refusal(sample: Sample, family: Distribution, focus: str, names: list[str],
     design = Design(sample.take(separation.fitted), names)
     certain = sum(name == focus and positive for (name, _), positive in separation.levels.items())
     if len(present_levels(design, focus)) + certain < 2:
-        return f"separation leaves fewer than two levels of {focus}"
+        return "separation"
     return why_not_estimable(design, focus)
 
 
 def why_not_estimable(design: Design, focus: str) -> str:
     if any(map(design.sample.too_few_values, design.spans)):
-        return "too few distinct values for its knots"
+        return "knots"
     if confounded(design, focus):
-        return f"confounded with {focus}"
+        return "confounded"
     if 0 < len(design.sample) <= len(design.kept):
-        return "no degrees of freedom are left"
+        return "no_df"
     return ""

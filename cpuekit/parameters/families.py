@@ -18,6 +18,11 @@ class Family:
     rival: str = "delta-gamma"  # the family that the `family` caveat refits with
 
     @property
+    def term_keys(self) -> dict[str, str]:
+        """By part, the key of `model` that names its terms."""
+        return {"presence": "presence", "positive": "positive"} if self.delta else {"catch": "terms"}
+
+    @property
     def spatial(self) -> bool:
         return bool(self.dispersion_is)
 

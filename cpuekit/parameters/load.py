@@ -12,6 +12,7 @@ from cpuekit.parameters.rules import Place
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import Lines, parse_yaml, read_text
+from cpuekit.shipped_files import EXAMPLES
 from cpuekit.words import quoted, suggestion
 
 # A run replaces one factor, selector, group, series or mesh whole: half of one and half of another would mean neither.
@@ -19,7 +20,25 @@ _REPLACED_WHOLE = ("factors", "keep", "groups", "series")
 
 
 def load_parameters(file: str | PathLike[str], run: str | None = None) -> Parameters:
-    """Read and check a parameter file. `run` picks one of its `runs`; without it the overrides are not applied."""
+    """Read and check a parameter file.
+
+    Parameters
+    ----------
+    file : str or path
+        The YAML file. The paths in it are relative to its folder.
+    run : str, optional
+        The name of one of its `runs`. Without it, no run's overrides are applied.
+
+    Returns
+    -------
+    Parameters
+        The file's keys as attributes, with their defaults filled in.
+
+    Examples
+    --------
+    >>> cpuekit.load_parameters("parameters/uri.yml").model.family
+    'delta-lognormal'
+    """
     path = Path(file)
     given, runs, lines = _read(path)
     if run is None:
@@ -28,6 +47,29 @@ def load_parameters(file: str | PathLike[str], run: str | None = None) -> Parame
     if run not in names:
         raise InputError(f"{path}: no run is named {quoted(run)}. {suggestion(run, names, 'runs')}")
     return _validate_run(path, given, runs, lines, names.index(run))
+
+
+def example_parameters(name: str) -> Parameters:
+    """Load one of the examples that come with cpuekit. Their data are simulated or rebuilt.
+
+    Parameters
+    ----------
+    name : str
+        Such as "uri", "new_jersey", "delaware_bay", "spatial", "diel" or "combined".
+
+    Returns
+    -------
+    Parameters
+
+    Examples
+    --------
+    >>> cpuekit.example_parameters("uri").paper.species
+    'smooth dogfish'
+    """
+    names = sorted(path.stem for path in EXAMPLES.glob("*.yml"))
+    if name not in names:
+        raise InputError(f"No example is named {quoted(name)}. {suggestion(name, names, 'examples')}")
+    return load_parameters(EXAMPLES / f"{name}.yml")
 
 
 def load_runs(path: Path) -> list[tuple[str, Parameters | InputError]]:

@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from cpuekit.errors import InputError
 from cpuekit.parameters.base import AnyNumberOf, Number, OneOrMore, Range, Selectors, Strict, Text, Whole
-from cpuekit.parameters.data import Calibration, Data, Factor, Source
+from cpuekit.parameters.data import JOIN_TABLE, Calibration, Data, Factor, Source
 from cpuekit.parameters.families import FAMILIES, Family
 from cpuekit.parameters.other_indices import Series
 from cpuekit.parameters.paper import Appendix, Paper
@@ -75,9 +75,14 @@ class Model(Strict):
         return self.is_delta and self.margins != "average"
 
     @property
+    def formula_variance(self) -> Variance:
+        """The variance for a refit that does not need the bootstrap's."""
+        return "lo" if self.variance == "bootstrap" else self.variance
+
+    @property
     def named_terms(self) -> dict[str, list[str] | None]:
         """Each part's terms as the user named them; None leaves them to selection."""
-        return {"presence": self.presence, "positive": self.positive} if self.is_delta else {"catch": self.terms}
+        return {part: getattr(self, key) for part, key in self.record.term_keys.items()}
 
 
 class Addendum(Strict):
@@ -159,6 +164,16 @@ class Parameters(Strict):
             return given | {"diel": {}}
         return given
 
+    @field_validator("factors", mode="before")
+    @classmethod
+    def _named_for_their_columns(cls, given: Any) -> Any:
+        """[month, stratum] is short for {month: month, stratum: stratum}."""
+        if isinstance(given, str):
+            given = [given]
+        if isinstance(given, list | tuple) and all(isinstance(column, str) for column in given):
+            return {column: column for column in given}
+        return given
+
     @field_validator("template")
     @classmethod
     def _known_template(cls, name: str) -> str:
@@ -205,6 +220,8 @@ class Parameters(Strict):
         """As plain data with the defaults filled in, and valid as a parameter file that means the same."""
         unused = INDEX_KEYS if self.diel else SURVEY_KEYS if self.combines else ()
         filled = self.model_dump(exclude_none=True, exclude=set(unused))
+        if "appendix" in unused and self.appendix.attach:
+            filled["appendix"] = {"attach": True}
         for name, series in self.series.items():
             if series.is_linked:
                 del filled["series"][name]["columns"]
@@ -227,10 +244,12 @@ def _whole_numbers(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
 
 
-def place_of(table: str) -> tuple[str, ...]:
+def place_of(table: str) -> tuple[Any, ...]:
     """The keys that lead to a table's source."""
     if table.startswith(SERIES_TABLE):
         return "series", table.removeprefix(SERIES_TABLE)
+    if table.startswith(JOIN_TABLE):
+        return "data", "join", int(table.removeprefix(JOIN_TABLE)) - 1
     return ("model", "spatial", table) if table in MESH_TABLES else ("data", table)
 
 

@@ -7,9 +7,9 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from cpuekit.errors import InputError
-from cpuekit.parameters.base import RANGE_TAG, VALUE_TAG
+from cpuekit.parameters.base import NOT_TAG, RANGE_TAG, VALUE_TAG
 from cpuekit.parameters.rules import Place, broken_rules
-from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.words import quoted, suggestion
 
 PLACEHOLDER = "FILL_IN"  # what `cpuekit init` writes where it cannot tell
@@ -42,6 +42,22 @@ def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], st
     return parameters
 
 
+def with_checked_model(parameters: Parameters, keys: Mapping[str, Any]) -> Parameters:
+    """With some keys of `model` changed, held to the rules that a file is held to. None gives a key its default."""
+    written = {key: getattr(parameters.model, key) for key in parameters.model.model_fields_set}
+    try:
+        model = Model.model_validate({key: value for key, value in (written | dict(keys)).items() if value is not None})
+    except ValidationError as invalid:
+        first = invalid.errors(include_url=False)[0]
+        raise InputError(_message(*_explain(first | {"loc": ("model", *first["loc"])}), None)) from None
+    changed = parameters.model_copy(update={"model": model})
+    if not model.spatial:  # only a spatial model may have a grid
+        changed = changed.model_copy(update={"data": parameters.data.model_copy(update={"grid": None})})
+    if problems := list(broken_rules(changed)):
+        raise InputError(*(_message(place, text, None) for place, text in problems))
+    return changed
+
+
 def _placeholders(value: Any, place: Place) -> Iterator[Place]:
     if isinstance(value, str) and value == PLACEHOLDER:
         yield place
@@ -56,7 +72,7 @@ def _message(place: Place, text: str, where: Callable[[Place], str] | None) -> s
 
 
 def _explain(error: Any) -> tuple[Place, str]:
-    tags = (RANGE_TAG, VALUE_TAG, "[key]")
+    tags = (NOT_TAG, RANGE_TAG, VALUE_TAG, "[key]")
     place = tuple(step for step in error["loc"] if step not in tags)
     if place[:2] == ("model", "alpha"):
         return place[:2], f"{quoted(error['input'])} is not valid: expected a number above 0 and up to 1, or false."

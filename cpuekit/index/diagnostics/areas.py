@@ -1,31 +1,24 @@
 """Whether the parts of the survey's area follow one trend, as a model with no year-by-area term assumes."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from cpuekit.index.diagnostics.residuals import presence_probability
+from cpuekit.index.diagnostics.residuals import fitted_cpue
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.model.parts import Part, amount_part
+from cpuekit.index.model.parts import Part
 from cpuekit.index.model.samples import part_sample
+from cpuekit.index.places import area_of
+from cpuekit.models.correlation import correlation
 from cpuekit.models.design import Design
 from cpuekit.models.sample import Sample
 from cpuekit.models.separation import FiniteFit, fit_finite
 from cpuekit.models.solver import LOOSE, effective_df
-from cpuekit.survey.observations import Observations
 
 MOST_CELLS = 3_000  # of year by area; each is a column of the refit
 MOST_SIMULATED = 50_000  # observations
 _SIMULATED_CELLS, _MOST_DRAWS = 1_000, 10  # the more cells, the less one draw differs from the next
-# In order of preference: a few large areas show more than many small ones.
-_PLACES = (
-    r"region|area|zone|basin|division|pond|bay\b|lake|bank|ground",
-    r"\blat|\blon",
-    r"strat",
-    r"station|site",
-)
 _AREA, _CELL = ": area", ": year by area"  # no factor can have these names
 
 
@@ -37,31 +30,6 @@ class AreaTrends:
     gains: pd.DataFrame  # part, df, delta_pct, by_chance and note
 
 
-def area_of(observations: Observations) -> pd.Series | None:
-    """Each observation's area: by a factor whose name or column says that it is one, else by stratum or station."""
-    survey = observations.survey
-    declared = survey.parameters.factors
-    options = {
-        f"{name} {declared[name].column or ''}": levels
-        for name, levels in observations.factors.drop(columns="year").select_dtypes("category").items()
-    }
-    if not survey.parameters.aggregate:  # a cell may span several strata
-        roles = survey.sets.filter(["stratum", "station"]).reset_index(drop=True)
-        options |= {name: levels for name, levels in roles.items() if name not in declared and levels.notna().all()}
-    for pattern in _PLACES:
-        for words, levels in options.items():
-            if re.search(pattern, words.replace("_", " "), re.IGNORECASE) and _revisited(levels, observations):
-                return levels
-    return None
-
-
-def _revisited(levels: pd.Series, observations: Observations) -> bool:
-    """A station number that only counts the sets of a cruise is no area, and one area has nothing to agree with."""
-    caught = (observations.table["catch"] > 0).to_numpy()
-    years = observations.table["year"][caught].groupby(levels[caught], observed=True).nunique()
-    return bool((years >= 2).sum() >= 2)
-
-
 def area_trends(result: FittedIndex) -> AreaTrends | None:
     if (area := area_of(result.observations)) is None:
         return None
@@ -70,9 +38,8 @@ def area_trends(result: FittedIndex) -> AreaTrends | None:
     for name, own in series.groupby("area", observed=True):
         implied = own.set_index("year")["relative"].dropna()
         if len(implied):
-            varies = len(implied) > 2 and implied.std() > 1e-9 and index[implied.index].std() > 1e-9 * index.mean()
             share = own["cpue"].sum() / series["cpue"].sum()
-            lines.append((name, share, len(implied), implied.corr(index) if varies else np.nan))
+            lines.append((name, share, len(implied), correlation(implied, index)))
     summary = pd.DataFrame(lines, columns=["area", "share", "n_years", "correlation"])
     gains = pd.DataFrame([{"part": name, **_gain(result, part, area)} for name, part in result.parts.items()])
     return AreaTrends(str(area.name), series.drop(columns="cpue"), summary, gains)
@@ -80,10 +47,9 @@ def area_trends(result: FittedIndex) -> AreaTrends | None:
 
 def _implied(result: FittedIndex, area: pd.Series) -> pd.DataFrame:
     """The index of each year times the area's observed over its fitted CPUE, scaled as the index is in those years."""
-    observations, part = result.observations, amount_part(result.parts)
-    table, fitted = observations.table, _fitted_amounts(result, part)
-    if result.model.is_delta:
-        fitted = fitted * presence_probability(result)
+    observations = result.observations
+    table = observations.table
+    fitted = fitted_cpue(result)
     rows = pd.DataFrame({"n_obs": 1, "catch": table["catch"], "cpue": observations.cpue, "fitted": fitted})
     cells = rows.groupby([area.rename("area"), table["year"]], observed=True).sum().reset_index()
     index = cells["year"].map(result.index.set_index("year")["relative"])
@@ -91,22 +57,6 @@ def _implied(result: FittedIndex, area: pd.Series) -> pd.DataFrame:
     means = pd.DataFrame({"own": implied, "index": index.where(implied.notna())}).groupby(cells["area"], observed=True)
     scale = means.transform("mean")
     return cells.assign(relative=implied / scale["own"].where(scale["own"] > 0) * scale["index"])
-
-
-def _fitted_amounts(result: FittedIndex, part: Part) -> np.ndarray:
-    """The part's CPUE, up to a constant, for every observation: a positive part was not fitted to the empty ones."""
-    observations, design = result.observations, part.design
-    _, sample = part_sample(observations, "presence", result.model, part.terms)
-    eta = np.zeros(len(sample))
-    for term in design.terms:
-        values, own = sample.variables[term.name], part.fit.coefficients[design.spans[term.name]]
-        if term.name in sample.levels:
-            seen = np.bincount(design.sample.variables[term.name], minlength=len(own)) > 0
-            eta += np.where(seen, own, -np.inf)[values]
-        else:
-            known = design.sample.variables[term.name]
-            eta += term.basis(np.clip(values, known.min(), known.max())) @ own  # type: ignore[union-attr]
-    return np.exp(eta - eta[part.rows].mean())
 
 
 def _gain(result: FittedIndex, part: Part, area: pd.Series) -> dict[str, object]:

@@ -1,44 +1,37 @@
 """Why the standardized index differs from the nominal one (Bentley et al. 2012)."""
 
-from itertools import chain, zip_longest
-
 import numpy as np
 import pandas as pd
 
 from cpuekit.errors import FitError
-from cpuekit.index.estimate.yearly import index_table
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.model.parts import fit_model
 from cpuekit.index.model.samples import term_values
+from cpuekit.index.refit import refit, with_only
 from cpuekit.models.margins import centred_effect, present_levels
 from cpuekit.survey.summary import as_levels
 
 
 def other_terms(result: FittedIndex) -> list[str]:
-    """The terms besides year, in order of entry, taking the parts in turn; interactions come last."""
-    names = chain.from_iterable(zip_longest(*result.terms.values()))
-    terms = [name for name in dict.fromkeys(names) if name not in (None, "year")]
-    return sorted(terms, key=lambda term: len(result.parameters.factors_of(term)))
+    return result.other_terms
 
 
 def step_indices(result: FittedIndex) -> pd.DataFrame:
     """The relative index with year alone, then as each term is added to the parts that hold it."""
-    fixed = result.model.model_copy(update={"random": [], "variance": "lo"})
-    added = other_terms(result)
-    steps = [(" + ".join(["year", *added[:k]]), added[:k]) for k in range(len(added) + 1)]
-    tables, random = [], any(part.fit.variances for part in result.parts.values())
-    for label, names in steps if random else steps[:-1]:
-        terms = {part: [name for name in own if name in names] for part, own in result.terms.items()}
+    added = result.other_terms
+    steps = [added[:count] for count in range(len(added) + 1)]
+    has_random = any(part.fit.variances for part in result.parts.values())
+    tables = []
+    for names in steps if has_random else steps[:-1]:
+        label = " + ".join(["year", *names])
         try:
-            table = index_table(result.observations, fit_model(result.observations, terms, fixed), fixed)
+            table = refit(result, with_only(result, names) | {"random": [], "variance": "lo"}).index
             tables.append(table[["year", "relative"]].assign(model=label, note=""))
         except FitError as error:
             tables.append(result.index[["year"]].assign(relative=np.nan, model=label, note=f"failed: {error}"))
-    last = f"{steps[-1][0]} + random terms" if random else steps[-1][0]
+    last = " + ".join(["year", *added, *(["random terms"] if has_random else [])])
     tables.append(result.index[["year", "relative"]].assign(model=last, note=""))
-    return pd.concat(dict(enumerate(tables, 1)), names=["step"]).reset_index("step")[
-        ["step", "model", "year", "relative", "note"]
-    ]
+    table = pd.concat(dict(enumerate(tables, 1)), names=["step"]).reset_index("step")
+    return table[["step", "model", "year", "relative", "note"]]
 
 
 def annual_influence(result: FittedIndex) -> pd.DataFrame:

@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from cpuekit.errors import InputError
+from cpuekit.index.estimate.coverage import observation_of_sets
+from cpuekit.index.estimate.predictions import expected_amount
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import Part, amount_part
 from cpuekit.index.model.samples import term_values
+from cpuekit.index.spatial.fitted import SpatialIndex
 from cpuekit.survey.summary import as_levels
 
 
@@ -18,6 +22,42 @@ def presence_probability(result: FittedIndex) -> np.ndarray:
     elif part := result.parts.get("catch"):
         chance[part.rows] = 1 - part.family.zero_probability(np.exp(part.fit.eta))
     return chance
+
+
+def fitted_cpue(result: FittedIndex) -> np.ndarray:
+    """The CPUE that the whole model expects of each observation."""
+    observations = result.observations
+    if isinstance(result, SpatialIndex):
+        return result.predict_at(observations.factors, result.domain.sets.loc[observations.table["row"]].to_numpy())
+    amount = expected_amount(observations, result.parts, observations.factors)
+    chance = presence_probability(result)
+    if not result.model.is_delta:  # its mean allows for the zeros already
+        chance = np.ceil(chance)
+    return np.where(chance == 0, 0.0, chance * amount)
+
+
+def residuals_of_sets(result: FittedIndex, quantile: np.ndarray) -> pd.DataFrame:
+    """Each set has its observation's values, under the label that it had in the user's table."""
+    observations, part = result.observations, amount_part(result.parts)
+    deviance = np.full(len(observations), np.nan)
+    deviance[part.rows] = part_residuals(part)
+    of_observations = pd.DataFrame(
+        {
+            "observed": observations.cpue,
+            "fitted": fitted_cpue(result),
+            "quantile": quantile,
+            "presence": presence_probability(result),
+            "deviance": deviance,
+        }
+    )
+    at = observation_of_sets(observations)
+    labels = result.survey.source_index[at >= 0]
+    if not labels.is_unique:
+        raise InputError(
+            "The table of sets has repeated labels in its index, so residuals could not be joined to its rows. "
+            "Call reset_index(drop=True) on it, and make the index again."
+        )
+    return of_observations.iloc[at[at >= 0]].set_axis(labels)
 
 
 def proportions_positive(result: FittedIndex) -> pd.DataFrame:

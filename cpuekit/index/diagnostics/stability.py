@@ -1,123 +1,116 @@
 """Whether the index holds when the last years are dropped, or the model's choices are changed."""
 
 from dataclasses import dataclass
-from typing import get_args
+from typing import Any, get_args
 
-import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.index.diagnostics.influence import other_terms
-from cpuekit.index.estimate.bootstrap import bootstrap
-from cpuekit.index.estimate.yearly import index_table
-from cpuekit.index.fitted import FittedIndex, result_at
-from cpuekit.index.model.parts import fit_model
-from cpuekit.index.spatial.fitted import with_fields
+from cpuekit.index.compare import compare
+from cpuekit.index.fitted import FittedIndex
+from cpuekit.index.refit import refit
+from cpuekit.models.correlation import correlation
 from cpuekit.parameters.families import FAMILIES
 from cpuekit.parameters.schema import Margins, Model
 
 PEELS = 5
+_IN_A_PAPER = {  # the field's words for the runs that are named after a key
+    "observed margins": "least-squares means",
+    "equal margins": "least-squares means, levels weighted equally",
+    "average margins": "averaged predictions",
+}
+_VARIANCES = {"lo": "Lo's variance", "goodman": "Goodman's variance", "bootstrap": "bootstrap variance"}
 
 
 @dataclass(frozen=True)
 class Runs:
-    """Several indices beside the base run. A run that failed has a note in `summary` and no series."""
+    """Several indices beside the base run. One that failed or was not run has a note in `summary`, and no series."""
 
     series: pd.DataFrame
     summary: pd.DataFrame
-
-    @property
-    def failed(self) -> int:
-        return int(self.summary["note"].str.startswith("failed").sum())
+    failed: int
 
 
 def retrospective(result: FittedIndex) -> Runs:
     """The base terms refitted without the last 1 to 5 years, each rescaled over the years that all runs share."""
-    observations, model = result.observations, result.model.model_copy(update={"variance": "lo"})
-    years = result.index["year"].to_numpy()
-    indices, notes = {0: result.index.set_index("year")["index"].dropna()}, {}
+    observations = result.observations
+    indices = {0: result.index.set_index("year")["index"].dropna()}
+    notes, failed = {}, 0
     for peel in range(1, PEELS + 1):
-        kept = observations.table["year"].isin(years[:-peel]).to_numpy()
-        if (result.index["n_pos"].to_numpy()[:-peel] > 0).sum() < 2:
+        years = result.index[:-peel]
+        if (years["n_pos"] > 0).sum() < 2:
             notes[peel] = "not run: fewer than two years with catch are left"
             continue
-        shorter = observations.take(kept)
+        shorter = observations.take(observations.table["year"].isin(years["year"]).to_numpy())
         try:
-            parts = fit_model(shorter, result.terms, model)
-            if model.spatial:
-                table = with_fields(result_at(model.margins, shorter, result.selection, parts)).index
-            else:
-                table = index_table(shorter, parts, model)
-            indices[peel] = table.set_index("year")["index"].dropna()
+            indices[peel] = refit(result, {"variance": "lo"}, shorter).index.set_index("year")["index"].dropna()
         except InputError as error:
             notes[peel] = f"failed: {error}"
+            failed += 1
+
     wide = pd.DataFrame(indices)
     wide /= wide.dropna().mean()
     lines = []
     for peel in range(1, PEELS + 1):
-        last = indices[peel].index.intersection(indices[0].index).max() if peel in indices else None
-        own, base = (np.nan, np.nan) if last is None else wide.loc[last, [peel, 0]]
-        lines.append((peel, last, own, base, own / base - 1, notes.get(peel, "")))
-    summary = pd.DataFrame(lines, columns=["peel", "last_year", "relative", "base", "difference", "note"])
+        line: dict[str, Any] = {"peel": peel, "note": notes.get(peel, "")}
+        if peel in indices:
+            last = indices[peel].index.intersection(indices[0].index).max()
+            line |= {"last_year": last, "relative": wide.loc[last, peel], "base": wide.loc[last, 0]}
+        lines.append(line)
+    summary = pd.DataFrame(lines, columns=["peel", "last_year", "relative", "base", "note"])
+    summary.insert(4, "difference", summary["relative"] / summary["base"] - 1)
     summary.insert(5, "mohns_rho", summary["difference"].mean())
     series = wide.melt(var_name="peel", value_name="relative", ignore_index=False).dropna().reset_index()
-    return Runs(series[["peel", "year", "relative"]], summary.astype({"last_year": "Int64"}))
+    return Runs(series[["peel", "year", "relative"]], summary.astype({"last_year": "Int64"}), failed)
 
 
 def sensitivity(result: FittedIndex, with_bootstrap: bool) -> Runs:
-    """One change at a time, on the base run's terms. Runs are compared by their indices, never by AIC."""
-    base = result.model
-    formula = "lo" if base.variance == "bootstrap" else base.variance
-    changes: dict[str, dict[str, str]] = {
-        FAMILIES[family].name: {"family": family, "variance": formula} for family in FAMILIES if family != base.family
-    }
-    for margins in (margins for margins in get_args(Margins) if margins != base.margins):
-        changes[f"{margins} margins"] = {"margins": margins, "variance": formula}
-    variances: dict[str, str] = (
-        {"lo": "Lo's variance", "goodman": "Goodman's variance"}
-        if base.has_two_variances
-        else {formula: "model variance"}
-    )
-    if with_bootstrap:
-        variances["bootstrap"] = "bootstrap variance"
-    changes |= {label: {"variance": variance} for variance, label in variances.items() if variance != base.variance}
-
-    tables, notes = {"base": result.index}, {}
-    for label, change in changes.items():
-        if "family" in change and FAMILIES[change["family"]].needs_counts and not result.survey.counted:
+    """One change at a time, on the base run's terms. `changed` is the key of `model` that a run changes."""
+    changes = _one_at_a_time(result.model, with_bootstrap)
+    runs, notes, failed = {"base": result}, {}, 0
+    for label, (key, value) in changes.items():
+        if key == "family" and FAMILIES[value].needs_counts and not result.survey.counted:
             notes[label] = "not run: the catches are not counts"
             continue
         try:
-            tables[label] = _alternative(result, base.model_copy(update=change))
+            runs[label] = refit(result, {"variance": result.model.formula_variance, key: value})
         except InputError as error:
             notes[label] = f"failed: {error}"
-    series = pd.concat(tables, names=["run"]).reset_index("run")[["run", "year", "index", "relative", "cv"]]
-    lines = [
-        {"run": run, **_against(tables.get(run), result.index), "note": notes.get(run, "")}
-        for run in ["base", *changes]
-    ]
-    return Runs(series.reset_index(drop=True), pd.DataFrame(lines))
+            failed += 1
+
+    lines = [{"run": "base", **_against(result, result), "note": "", "changed": ""}]
+    for label, (key, _) in changes.items():
+        measures = _against(runs[label], result) if label in runs else {}
+        lines.append({"run": label, **measures, "note": notes.get(label, ""), "changed": key})
+    series = pd.concat({label: run.index for label, run in runs.items()}, names=["run"]).reset_index("run")
+    summary = pd.DataFrame(lines)
+    summary["label"] = summary["run"].replace(_IN_A_PAPER)
+    return Runs(series[["run", "year", "index", "relative", "cv"]].reset_index(drop=True), summary, failed)
 
 
-def _alternative(result: FittedIndex, model: Model) -> pd.DataFrame:
-    observations, parts = result.observations, result.parts
-    if model.family != result.model.family:
-        same_parts = model.is_delta and result.model.is_delta
-        terms = result.terms if same_parts else dict.fromkeys(model.named_terms, other_terms(result))
-        parts = fit_model(observations, terms, model)
-    resampled = bootstrap(observations, parts, model).variance if model.variance == "bootstrap" else None
-    return index_table(observations, parts, model, resampled)
+def _one_at_a_time(base: Model, with_bootstrap: bool) -> dict[str, tuple[str, str]]:
+    """By its label, each run's key and value."""
+    changes = {family.name: ("family", key) for key, family in FAMILIES.items()}
+    changes |= {f"{margins} margins": ("margins", margins) for margins in get_args(Margins)}
+    if base.has_two_variances:
+        changes |= {_VARIANCES[variance]: ("variance", variance) for variance in ("lo", "goodman")}
+    else:
+        changes["model variance"] = ("variance", base.formula_variance)
+    if with_bootstrap:
+        changes[_VARIANCES["bootstrap"]] = ("variance", "bootstrap")
+    return {label: (key, value) for label, (key, value) in changes.items() if getattr(base, key) != value}
 
 
-def _against(table: pd.DataFrame | None, base: pd.DataFrame) -> dict[str, float]:
-    if table is None:
+def _against(run: FittedIndex, base: FittedIndex) -> dict[str, Any]:
+    both = pd.DataFrame({"own": run.index["index"], "base": base.index["index"]}).dropna()
+    if len(both) < 2:
         return {}
-    both = pd.DataFrame({"own": table["index"], "base": base["index"]}).dropna()
     both /= both.mean()
     difference = both["own"] / both["base"] - 1
+    measured = compare({"base": base, "run": run}).table.loc["run"]
     return {
-        "correlation": both.corr().iloc[0, 1],
+        "correlation": correlation(both["own"], both["base"], fewest=2),
         "median_difference": difference.abs().median(),
-        "last_year_difference": difference.iloc[-1] if len(both) else np.nan,
-        "median_cv": table["cv"].dropna().median() if table["cv"].count() else np.nan,
+        "last_year_difference": difference.iloc[-1],
+        **measured[["median_cv", "recent", "change", "differs", "aic"]],
     }

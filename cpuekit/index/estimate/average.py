@@ -19,7 +19,7 @@ _BLOCK = 2**18  # rows times years that are held at once
 
 # What separation says of a row or a year is one number, and the smallest that applies decides: twice the round in
 # which it was set aside, plus 1 if as all positive. So the earliest round wins, and zero wins a tie.
-_FREE = 2**30
+FREE = 2**30
 _VERDICT = ": verdict"  # a row's own, as a variable
 
 
@@ -55,8 +55,8 @@ def average_parts(standard: Standard, parts: Mapping[str, Part]) -> Estimates:
     }
     cells, of_years = _verdicts(standard, presence or amount)
     years = present_levels(amount.design, "year")
-    if presence and (cells.variables[_VERDICT] == _FREE).any():  # then p needs the year's own effect, or its verdict
-        years = years[(of_years[years] != _FREE) | np.isin(years, present_levels(presence.design, "year"))]
+    if presence and (cells.variables[_VERDICT] == FREE).any():  # then p needs the year's own effect, or its verdict
+        years = years[(of_years[years] != FREE) | np.isin(years, present_levels(presence.design, "year"))]
 
     mean_p, sums = _totals(cells, of_years, models, amount.name)
     index = sums[amount.name][0]
@@ -74,22 +74,28 @@ def average_parts(standard: Standard, parts: Mapping[str, Part]) -> Estimates:
     return Estimates(table[index > 0], {name: own[index > 0] for name, own in slopes.items()})
 
 
-def _verdicts(standard: Standard, part: Part) -> tuple[Sample, np.ndarray]:
-    """The standard rows with their verdicts, pooled where they are alike; and the verdict of each year."""
-    rows, separation = standard.rows, part.separation
+def level_verdicts(part: Part) -> dict[str, np.ndarray]:
+    """The verdict of each level, for year and for each factor that has a level set aside."""
+    separation = part.separation
     names = {"year", *(name for name, _ in separation.levels)}
-    of_levels = {name: np.full(part.design.sample.levels[name], _FREE, np.int32) for name in names}
+    of_levels = {name: np.full(part.design.sample.levels[name], FREE, np.int32) for name in names}
     for (name, code), positive in separation.levels.items():
         of_levels[name][code] = 2 * separation.rounds[name, code] + positive
+    return of_levels
 
+
+def _verdicts(standard: Standard, part: Part) -> tuple[Sample, np.ndarray]:
+    """The standard rows with their verdicts, pooled where they are alike; and the verdict of each year."""
+    rows = standard.rows
+    of_levels = level_verdicts(part)
     outcome = np.zeros(len(rows), np.intp)  # 1 or 2 for a row set aside for its logit, which keeps its 0 or 1
-    runaways = part.covered[separation.runaway_rows]
+    runaways = part.covered[part.separation.runaway_rows]
     outcome[runaways] = 1 + standard.caught[runaways]
     variables = {**rows.variables, _VERDICT: outcome}
     cells = replace(rows, variables=variables, levels={**rows.levels, _VERDICT: outcome.max() + 1})
     cells = cells.collapsed(list(variables))
-    verdict = np.array([_FREE, 0, 1], np.int32)[cells.variables[_VERDICT]]
-    for name in names - {"year"}:
+    verdict = np.array([FREE, 0, 1], np.int32)[cells.variables[_VERDICT]]
+    for name in of_levels.keys() - {"year"}:
         np.minimum(verdict, of_levels[name][cells.variables[name]], out=verdict)
     return Sample(cells.weighted(cells.y), {**cells.variables, _VERDICT: verdict}, cells.levels), of_levels["year"]
 
@@ -109,9 +115,9 @@ def _totals(
         else:
             p = np.ones((len(block), len(of_years)))
         verdict = block.variables[_VERDICT]
-        if min(verdict.min(), of_years.min()) < _FREE:
+        if min(verdict.min(), of_years.min()) < FREE:
             first = np.minimum.outer(verdict, of_years)
-            np.copyto(p, first & 1, where=first != _FREE)
+            np.copyto(p, first & 1, where=first != FREE)
         mean_p += block.y @ p
         cpue = models[amount].exponential(columns[amount], len(block))
         cpue *= p

@@ -7,9 +7,21 @@ import pandas as pd
 
 from cpuekit.index.model.parts import Part
 from cpuekit.index.model.samples import term_values
+from cpuekit.survey.labels import names_gear
 from cpuekit.survey.observations import Observations
 
 LEAST_COVERED = 0.5
+
+
+def observation_of_sets(observations: Observations) -> np.ndarray:
+    """For each set of the survey, the place of the observation that holds it; -1 where none does."""
+    survey = observations.survey
+    if (aggregate := survey.parameters.aggregate) is None:
+        return pd.Index(observations.table["row"]).get_indexer(survey.sets.index)
+    by = [name for name in dict.fromkeys(aggregate.by) if name != "year"]
+    sets = pd.concat([survey.sets["year"], survey.factors[by]], axis=1)
+    cells = pd.MultiIndex.from_frame(observations.factors[["year", *by]].astype({"year": int}))
+    return cells.get_indexer(pd.MultiIndex.from_frame(sets))
 
 
 def _in_strata(observations: Observations) -> tuple[pd.DataFrame, np.ndarray] | None:
@@ -21,14 +33,8 @@ def _in_strata(observations: Observations) -> tuple[pd.DataFrame, np.ndarray] | 
     if survey.areas is None:
         return None
     strata = survey.sets["stratum"]
-    if aggregate := survey.parameters.aggregate:  # a cell may span several strata
-        by = [name for name in dict.fromkeys(aggregate.by) if name != "year"]
-        sets = pd.concat([survey.sets["year"], survey.factors[by]], axis=1)
-        cells = pd.MultiIndex.from_frame(observations.factors[["year", *by]].astype({"year": int}))
-        at = cells.get_indexer(pd.MultiIndex.from_frame(sets))
-        share = 1 / observations.table["n_sets"].to_numpy()[at]
-    else:
-        strata, at, share = strata.loc[observations.table["row"]], np.arange(len(observations)), 1.0
+    at = observation_of_sets(observations)
+    share = 1 / observations.table["n_sets"].to_numpy()[at]  # a cell may span several strata
     members = pd.DataFrame({"at": at, "stratum": strata.cat.codes.to_numpy(int), "share": share})
     members = members[(members["at"] >= 0) & (members["stratum"] >= 0)]
     areas = survey.areas.reindex(strata.cat.categories.astype(object)).to_numpy(float)
@@ -61,6 +67,8 @@ def partial_years(observations: Observations, parts: Mapping[str, Part]) -> pd.D
         sizes = np.where(seen.any(axis=0), sizes, 0)  # a stratum that was never sampled is no part of the index
         covered, order = seen @ sizes / sizes.sum(), np.argsort(-sizes, kind="stable")
         for code in np.flatnonzero(covered < LEAST_COVERED - 1e-9):
+            if term and _replaced(seen, codes[year == code]):
+                continue
             missed = order[~seen[code, order] & (sizes[order] > 0)]
             lines.append((years.categories[code], term, covered[code], list(labels[missed])))
 
@@ -69,8 +77,18 @@ def partial_years(observations: Observations, parts: Mapping[str, Part]) -> pd.D
         labels = observations.survey.sets["stratum"].cat.categories
         add("", year[members["at"]], members["stratum"].to_numpy(), areas, labels)
     factors = (term for part in parts.values() for term in part.terms if term in part.design.sample.levels)
-    for term in (term for term in dict.fromkeys(factors) if term != "year"):
+    parameters = observations.survey.parameters
+    for term in dict.fromkeys(factors):
+        if term == "year" or any(names_gear(parameters, name) for name in parameters.factors_of(term)):
+            continue
         levels = term_values(observations, term).cat
         codes = levels.codes.to_numpy(int)
         add(term, year, codes, np.bincount(codes), levels.categories)
     return pd.DataFrame(lines, columns=["year", "term", "covered", "missed"])
+
+
+def _replaced(seen: np.ndarray, codes: np.ndarray) -> bool:
+    """Whether a year's observations are mostly in levels that most years lack. Then levels came and went, as the
+    vessels of a fleet do, and the year left nothing out."""
+    usual = seen.mean(axis=0) > 0.5
+    return bool(usual[codes].mean() < 0.5)

@@ -8,7 +8,24 @@ from cpuekit.survey.read import Survey
 
 
 def design_index(survey: Survey) -> pd.DataFrame | None:
-    """Stratum means weighted by area over the strata sampled each year; None without stratum areas."""
+    """The stratified mean: the strata's mean CPUE, weighted by area over those that were sampled each year.
+
+    Parameters
+    ----------
+    survey : Survey
+        From `read_survey`, or a result's `survey`.
+
+    Returns
+    -------
+    DataFrame or None
+        A row for each year, with `mean`, `se`, `cv`, `area_sampled` and `total`. It is None without `data.strata`.
+
+    Examples
+    --------
+    >>> stratified = cpuekit.read_survey(cpuekit.example_parameters("new_jersey"))
+    >>> float(cpuekit.design_index(stratified)["area_sampled"].max())
+    1.0
+    """
     if survey.stratified is None or survey.areas is None:
         return None
     by_stratum = survey.stratified.groupby(["year", "stratum"], observed=True)["cpue"]

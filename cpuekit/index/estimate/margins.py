@@ -49,9 +49,7 @@ def why_sas_margins_fail(observations: Observations, parts: Parts) -> str:
         costs.append(f"give no index for {year_spans(years.categories[lost])}")
     if not costs:
         return ""
-    return (
-        f"The presence part sets aside {'; '.join(named)} as all positive, so SAS margins would {' and '.join(costs)}."
-    )
+    return f"The species was always caught in {'; '.join(named)}, so least-squares means would {' and '.join(costs)}."
 
 
 def both_margins(observations: Observations, parts: Parts, margins: str, known: Estimates) -> pd.DataFrame:

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from statsmodels.genmod.generalized_linear_model import GLMResults
 
-from cpuekit.errors import FitError, InputError
-from cpuekit.index.model.samples import distinct_terms, part_family, part_names, part_sample, term_values
+from cpuekit.errors import FitError, InputError, Problems
+from cpuekit.index.model.samples import distinct_terms, part_family, part_names, part_sample, stray_record, term_values
 from cpuekit.models.design import Design
 from cpuekit.models.distributions import Distribution
 from cpuekit.models.fit import Fit, fit_record, statsmodels_record
 from cpuekit.models.margins import confounded, marginal_means
 from cpuekit.models.mixed import add_random, adds_rank
 from cpuekit.models.sample import Sample
-from cpuekit.models.selection import why_not_estimable
+from cpuekit.models.selection import REFUSALS, why_not_estimable
 from cpuekit.models.separation import FiniteFit, Separation, fit_finite, fit_with_shape
 from cpuekit.parameters.rules import fixed_term_rules
 from cpuekit.parameters.schema import Model, Parameters
@@ -87,12 +87,58 @@ def factors_in(parameters: Parameters, parts: Mapping[str, Part]) -> set[str]:
 
 
 def fit_parts(observations: Observations, terms: Mapping[str, Sequence[str]]) -> dict[str, Part]:
-    """Fit each part with these terms; year is implied. statsmodels makes the fits wherever it can."""
+    """Fit each part of the model with the given terms. statsmodels makes the fits wherever it can.
+
+    Parameters
+    ----------
+    observations : Observations
+        From `make_observations`.
+    terms : mapping
+        The terms of each part, by its name: `presence` and `positive` in a delta family, or `catch` in any other.
+        Year is implied, so a part that is left out has year alone.
+
+    Returns
+    -------
+    dict
+        The fitted parts by name. Each has statsmodels' results as `results`.
+
+    Examples
+    --------
+    >>> parts = cpuekit.fit_parts(observations, {"presence": ["month"], "positive": []})
+    >>> parts["presence"].formula
+    'year + month'
+    """
     parameters = observations.survey.parameters
-    named = [(part, term) for part, own in terms.items() for term in own]
-    if broken := [f"{part}: {text}" for part, term in named for _, text in fixed_term_rules(parameters, term, ())]:
-        raise InputError(*broken)
-    return fit_model(observations, terms, parameters.model, reported=True)
+    model = parameters.model
+    problems = Problems()
+    if not isinstance(terms, Mapping):
+        raise InputError(f"fit_parts: give the terms by part, as in {dict.fromkeys(model.named_terms, ['month'])}.")
+    terms = {part: [own] if isinstance(own, str) else own for part, own in terms.items()}
+    for part, own in terms.items():
+        if part not in model.named_terms:
+            names = listed(map(quoted, model.named_terms))
+            problems.append(f"The {model.record.name} family has no part {quoted(part)}. Give the terms of {names}.")
+        problems += [f"{part}: {text}" for term in own for _, text in fixed_term_rules(parameters, term, ())]
+    problems.stop_if_any()
+    return fit_model(observations, terms, model, reported=True)
+
+
+def full_aic(observations: Observations, part: Part) -> float:
+    """From the likelihood of the catches as recorded. The parts' values add. It is blank with random terms, whose
+    pseudo-likelihood is not one of the catches."""
+    if part.fit.variances:
+        return np.nan
+    # The rows that separation sets aside are fitted exactly, and the levels that do so count as parameters.
+    whole = Design(
+        part_sample(observations, part.name, observations.survey.parameters.model, part.terms)[1], part.terms
+    )
+    shrunk = len(part.design.kept) - part.fit.column_df.sum()
+    count = len(whole.kept) - shrunk + part.family.extra_parameters
+    if not len(part.rows):
+        return 2 * count
+    effort = observations.table["effort"].to_numpy()[part.rows]
+    with np.errstate(divide="ignore"):
+        return 2 * count - 2 * part.family.catch_log_likelihood(part.design.sample.y, part.fit.eta, effort)
 
 
 def fit_model(
@@ -104,6 +150,7 @@ def fit_model(
         named = named if "year" in named else ["year", *named]
         covered, sample = part_sample(observations, name, model, named)
         family, finite = fit_with_shape(sample, _year_first(named), part_family(name, model))
+        _refuse_stray_record(observations, name, finite.design)
         labels = _column_names(observations, finite.design) if reported else None
         parts[name] = _finish(name, family, named, np.flatnonzero(covered), finite, model.random, labels)
         finite.design.sample.forget()
@@ -153,11 +200,19 @@ def _finish(
     return Part(name, family, terms, rows, finite, fit, left_out)
 
 
+def _refuse_stray_record(observations: Observations, part: str, design: Design) -> None:
+    if not confounded(design, "year"):
+        return
+    for term in design.spans.keys() - {"year"}:
+        if stray := stray_record(observations, term):
+            raise FitError(f"In the {part} part, {quoted(term)} is confounded with year. {stray}")
+
+
 def _require_estimable(part: str, design: Design, random: list[str]) -> None:
     sample = design.sample
     others = [name for name in design.spans if name != "year"]
     if reason := why_not_estimable(design, "year"):
-        if reason.startswith("confounded"):
+        if reason == "confounded":
             alone = [name for name in others if confounded(Design(sample, ["year", name]), "year")]
             raise FitError(
                 f"In the {part} part, {listed(map(quoted, alone or others))} cannot be told apart from year: it is "
@@ -169,7 +224,7 @@ def _require_estimable(part: str, design: Design, random: list[str]) -> None:
         raise FitError(
             f"The {part} part cannot be fitted with {listed(map(quoted, blamed))} on "
             f"{counted(len(sample), 'observation')}: "
-            f"{reason}. Name fewer or simpler terms, or use more data."
+            f"{REFUSALS[reason]}. Name fewer or simpler terms, or use more data."
         )
     for name in random:
         if len(np.unique(sample.variables[name])) == len(sample):

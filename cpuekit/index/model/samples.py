@@ -10,6 +10,7 @@ from cpuekit.models.distributions import DISTRIBUTIONS, Binomial, Distribution
 from cpuekit.models.sample import Sample
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.survey.observations import Observations
+from cpuekit.words import quoted
 
 
 def part_names(observations: Observations, model: Model) -> list[str]:
@@ -74,3 +75,23 @@ def part_sample(
 
 def constant_factors(observations: Observations) -> list[str]:
     return [name for name, values in observations.factors.items() if values.nunique() < 2]
+
+
+def stray_record(observations: Observations, term: str) -> str:
+    """Names the one or two observations that have a level and a year to themselves, and so confound the two."""
+    levels = term_values(observations, term)
+    if levels.dtype != "category":
+        return ""
+    table = observations.table
+    for rows, which in [(table.index, "observation"), (table.index[table["catch"] > 0], "catch")]:
+        own, years = levels[rows], table["year"][rows]
+        rare = own.groupby(own, observed=True).transform("size") <= 2
+        alone = own.groupby(years).transform("nunique") == 1
+        stray = (rare & alone).groupby(own, observed=True).transform("all")
+        if stray.any():
+            at = stray.idxmax()
+            return (
+                f"Its level {quoted(levels[at])} occurs with no other {which} in {table['year'][at]}: check that "
+                f"record ({observations.record(at)}), and correct it or leave it out."
+            )
+    return ""

@@ -36,7 +36,23 @@ def require_knots(observations: Observations) -> None:
 
 
 def select_terms(observations: Observations) -> Selection:
-    """Forward selection for each part whose terms the parameters do not name."""
+    """Choose each part's terms by forward selection, unless the parameters name them.
+
+    Parameters
+    ----------
+    observations : Observations
+        From `make_observations`.
+
+    Returns
+    -------
+    Selection
+        `terms` has each part's terms in order of entry, and `table` every step.
+
+    Examples
+    --------
+    >>> sorted(cpuekit.select_terms(observations).terms["presence"])
+    ['month', 'station', 'year']
+    """
     require_knots(observations)
     parameters = observations.survey.parameters
     model, constant = parameters.model, constant_factors(observations)

@@ -1,0 +1,162 @@
+"""Several indices of one stock, each measured against the first."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.errors import InputError
+from cpuekit.index.estimate.least_squares_means import log_scale_se
+from cpuekit.index.fitted import FittedIndex
+from cpuekit.index.model.parts import amount_part
+from cpuekit.words import quoted
+
+RECENT_YEARS = 5  # or a third of the series, if that is fewer
+LEAST_RECENT = 1.25  # a factor, up or down
+LEAST_CHANGE = 1.5
+LEAST_ERRORS = 2
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    table: pd.DataFrame  # a row for each run, by its name; the first is the base
+    series: pd.DataFrame  # run, year, index, cv, se_log, and relative: on the scale of the base over its mean
+
+    def log_ratio(self, run: str) -> pd.Series:
+        """By shared year, the log of a run over the base, less its mean."""
+        wide = self.series.pivot(index="year", columns="run", values="index")
+        ratio = np.log(wide[run] / wide[self.table.index[0]]).dropna()
+        return ratio - ratio.mean()
+
+    def __repr__(self) -> str:
+        return self.table.to_string(na_rep="")
+
+    def _repr_html_(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            return self.table.to_html(na_rep="", float_format="{:,.2f}".format)
+
+
+def compare(indices: Mapping[str, Any]) -> Comparison:
+    """Measure how far each of several indices departs from the first.
+
+    Parameters
+    ----------
+    indices : mapping
+        By name, results or tables. A table needs the columns `year` and `index`, and may have `cv` or `se_log`.
+        The table of `design_index` is taken as it is. The first is the base.
+
+    Returns
+    -------
+    Comparison
+        Its `table` has a row for each, by name and in order. `recent` is the factor by which the last five years
+        move against the whole series, and `change` that by which the whole rise or fall moves. `differs` is true
+        where either is large, and over twice the base's own error. The lowest `aic` marks the model that fits best.
+        It is blank, and `note` says why, where a model cannot be ranked with the first. `series` has the yearly
+        values, and `cpuekit.figures.comparison` draws them.
+
+    Examples
+    --------
+    >>> both = cpuekit.compare({"lognormal": result, "gamma": result.refit(family="delta-gamma")})
+    >>> both.table["recent"].round(2).to_dict()
+    {'lognormal': 1.0, 'gamma': 0.93}
+    """
+    if not isinstance(indices, Mapping) or not indices:
+        raise InputError('compare: give the indices by name, as in {"lognormal": result, "gamma": other}.')
+    tables = {name: _yearly(name, given) for name, given in indices.items()}
+    base = next(iter(tables.values()))
+    first_model = next((given for given in indices.values() if isinstance(given, FittedIndex)), None)
+
+    lines, series = {}, []
+    for name, table in tables.items():
+        shared = base.index.intersection(table.index)
+        if len(shared) < 2:
+            raise InputError(f"compare: {quoted(name)} shares fewer than two years with the first index.")
+        aic, note = _aic(indices[name], first_model)
+        log_ratio = np.log(table["index"][shared] / base["index"][shared])
+        lines[name] = {
+            "aic": aic,
+            **_shift(log_ratio, base["se_log"][shared]),
+            "median_cv": table["cv"].median() if table["cv"].count() else np.nan,
+            "n_years": len(shared),
+            "note": note,
+        }
+        scale = np.exp(log_ratio.mean()) * base["index"].mean()
+        series.append(table.reset_index().assign(run=name, relative=table["index"].to_numpy() / scale))
+    summary = pd.DataFrame(list(lines.values()), pd.Index(list(lines), name="run"))
+    summary.insert(1, "delta_aic", summary["aic"] - summary["aic"].min())
+    columns = ["run", "year", "index", "cv", "se_log", "relative"]
+    return Comparison(summary, pd.concat(series, ignore_index=True)[columns])
+
+
+def recent_count(n_years: int) -> int:
+    return min(RECENT_YEARS, n_years // 3)
+
+
+def slope_weights(years: pd.Index) -> np.ndarray:
+    """Those that turn yearly values into the rise of their straight line, from the first year to the last."""
+    centred = years.to_numpy(float) - np.mean(years)
+    return centred * np.ptp(centred) / (centred @ centred)
+
+
+def _shift(log_ratio: pd.Series, se_log: pd.Series) -> dict[str, Any]:
+    """Each measure is a weighted sum of the log ratios, so its error is that of the same sum of the base's logs."""
+    n = len(log_ratio)
+    variance = se_log.fillna(se_log.max()).fillna(0).to_numpy() ** 2
+    measures = {"change": (slope_weights(log_ratio.index), LEAST_CHANGE)}
+    if last := recent_count(n):
+        measures["recent"] = ((np.arange(n) >= n - last) / last - 1 / n, LEAST_RECENT)
+
+    line: dict[str, Any] = {"recent": np.nan, "change": np.nan, "differs": False}
+    for name, (weights, least) in measures.items():
+        size = weights @ log_ratio.to_numpy()
+        error = np.sqrt(weights**2 @ variance)
+        line[name] = np.exp(size)
+        line["differs"] |= bool(abs(size) > max(np.log(least), LEAST_ERRORS * error))
+    return line
+
+
+def _yearly(name: str, given: Any) -> pd.DataFrame:
+    """The index, cv and se_log of the years that have an index above zero, in order."""
+    table = given if isinstance(given, pd.DataFrame) else getattr(given, "index", None)
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"compare: {quoted(name)} is neither a result nor a table with the columns year and index.")
+    if "index" not in table and {"mean", "area_sampled"} <= set(table):
+        table = table.rename(columns={"mean": "index"})
+    if "year" not in table and table.index.name == "year":
+        table = table.reset_index()
+    if not {"year", "index"} <= set(table):
+        raise InputError(f"compare: the table {quoted(name)} needs the columns year and index.")
+    try:
+        table = table.reindex(columns=["year", "index", "cv", "se_log"]).astype(float)
+    except (TypeError, ValueError):
+        raise InputError(f"compare: the years, indices and CVs of {quoted(name)} must be numbers.") from None
+
+    table = table[(table["index"] > 0) & np.isfinite(table["index"])]
+    if (table["year"] % 1 != 0).any() or table["year"].duplicated().any():
+        raise InputError(f"compare: the table {quoted(name)} needs one row for each year, and a whole year in each.")
+    table = table.astype({"year": int}).set_index("year").sort_index()
+    return table.assign(
+        se_log=table["se_log"].fillna(log_scale_se(table["cv"])),
+        cv=table["cv"].fillna(np.sqrt(np.expm1(table["se_log"] ** 2))),
+    )
+
+
+def _aic(given: Any, first: FittedIndex | None) -> tuple[float, str]:
+    """A model's AIC, or why it cannot be ranked with the first model's."""
+    if first is None or not isinstance(given, FittedIndex):
+        return np.nan, ""
+    if not np.array_equal(_catches(given), _catches(first)):
+        return np.nan, "no AIC: it was fitted to other catches"
+    if amount_part(given.parts).family.counts != amount_part(first.parts).family.counts:
+        return np.nan, "no AIC: a family for counts cannot be ranked with one for weights"
+    if given.model.record.needs_counts and not given.survey.counted:
+        return np.nan, "no AIC: the catches are not counts"
+    if not np.isfinite(given.aic):
+        return np.nan, "no AIC: random terms, or an exact fit, leave no likelihood to rank by"
+    return given.aic, ""
+
+
+def _catches(fitted: FittedIndex) -> np.ndarray:
+    return np.sort(fitted.observations.table["catch"].to_numpy())

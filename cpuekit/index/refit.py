@@ -1,0 +1,120 @@
+"""The same index made again with something changed. Users, diagnostics and caveats all go through this."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from cpuekit.errors import InputError
+from cpuekit.index.fitted import FittedIndex, result_at
+from cpuekit.index.model.parts import fit_model
+from cpuekit.index.model.samples import part_names
+from cpuekit.index.model.selection import select_terms
+from cpuekit.index.spatial.fitted import SpatialIndex, with_fields
+from cpuekit.parameters.families import FAMILIES
+from cpuekit.parameters.schema import Model, Parameters
+from cpuekit.parameters.validate import with_checked_model
+from cpuekit.survey.observations import Observations, make_observations
+from cpuekit.survey.read import Survey, read_survey
+from cpuekit.words import quoted, suggestion
+
+MOST_OBSERVATIONS = 200_000  # past either size, refits are made only on request
+MOST_COLUMNS = 1_000
+_SAME_PARTS = {"margins", "variance", "resamples", "limits"}  # these act after the parts are fitted
+_SELECTION_RULES = {"min_gain", "alpha"}
+
+
+def refit(
+    base: FittedIndex,
+    changes: Mapping[str, Any],
+    observations: Observations | None = None,
+    reported: bool = False,
+) -> FittedIndex:
+    """With other keys of `model`, other observations, or both. The terms and margins stay unless they are given.
+
+    `reported` has statsmodels make the fits, for a user who may want its results objects.
+    """
+    start = base if isinstance(base, SpatialIndex) else None
+    plain = start.non_spatial if start else base
+    if observations is None and changes.keys() <= _SAME_PARTS:
+        parameters = with_checked_model(base.parameters, changes)
+        why_averaged = "" if "margins" in changes else plain.why_averaged
+        observations = _under(parameters, plain.observations)
+        fitted = result_at(parameters.model.margins, observations, plain.selection, plain.parts, why_averaged)
+        return with_fields(fitted, start)
+
+    observations = plain.observations if observations is None else observations
+    parameters = observations.survey.parameters.model_copy(update={"model": base.model})
+    parameters = with_checked_model(parameters, _carried_over(plain, changes) | dict(changes))
+    if parameters.model.spatial and parameters.model.spatial != base.model.spatial:  # it needs a mesh and a grid
+        observations = observations_like(base, read_survey(parameters))
+        start = None
+    observations = _under(parameters, observations)
+
+    selection = select_terms(observations)
+    terms = {
+        part: _in_order_of(plain.terms.get(part, []), selection.terms[part])
+        for part in part_names(observations, parameters.model)
+    }
+    parts = fit_model(observations, terms, parameters.model, reported)
+    return with_fields(result_at(parameters.model.margins, observations, selection.table, parts), start)
+
+
+def observations_like(base: FittedIndex, survey: Survey) -> Observations:
+    """Those of a survey that was read again, in the base's years: the base may be a shorter series already."""
+    observations = make_observations(survey)
+    return observations.take(observations.table["year"].isin(base.index["year"]).to_numpy())
+
+
+def too_large_to_refit(result: FittedIndex) -> bool:
+    columns = max(
+        part.design.width + sum(part.design.sample.levels[name] for name in part.fit.variances)
+        for part in result.parts.values()
+    )
+    return len(result.observations) > MOST_OBSERVATIONS or columns > MOST_COLUMNS
+
+
+def with_only(base: FittedIndex, names: Collection[str]) -> dict[str, Any]:
+    """The changes that leave each part with those of its terms that are among `names`."""
+    keys = base.model.record.term_keys
+    return {key: [term for term in base.terms.get(part, []) if term in names] for part, key in keys.items()}
+
+
+def _under(parameters: Parameters, observations: Observations) -> Observations:
+    survey = replace(observations.survey, parameters=parameters)
+    if not parameters.model.spatial:
+        survey = replace(survey, domain=None)
+    return replace(observations, survey=survey)
+
+
+def _carried_over(base: FittedIndex, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that give the new model the terms of the old. Between one part and two, each part takes them all."""
+    keys: dict[str, Any] = {"presence": None, "positive": None, "terms": None}
+    family = FAMILIES.get(str(changes.get("family")), base.model.record)
+    if changes.get("spatial") and not base.model.spatial:
+        keys["margins"] = "average"  # a spatial index is an average over its grid
+    if changes.keys() & _SELECTION_RULES:  # a new rule would do nothing to terms that were carried over
+        return keys if family.delta != base.model.is_delta else keys | _named_by_user(base.model)
+
+    random = changes.get("random") or []
+    now_random = [random] if isinstance(random, str) else random
+    for part, key in family.term_keys.items():
+        terms = base.terms.get(part, base.other_terms)
+        keys[key] = [term for term in terms if term != "year" and term not in now_random]
+    return keys
+
+
+def _named_by_user(model: Model) -> dict[str, Any]:
+    return {key: getattr(model, key) for key in model.record.term_keys.values()}
+
+
+def _in_order_of(before: list[str], terms: list[str]) -> list[str]:
+    """Terms that are the same as before keep their order of entry."""
+    return before if set(before) == set(terms) else terms
+
+
+def require_model_keys(changes: Mapping[str, Any]) -> None:
+    for key in changes:
+        if key not in Model.model_fields:
+            raise InputError(
+                f"refit: {quoted(key)} is not a key of model. {suggestion(key, [*Model.model_fields, 'keep'], 'keys')}"
+            )
