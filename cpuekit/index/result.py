@@ -1,36 +1,171 @@
-"""What a user holds: a fitted index with its checks."""
+"""What a user holds: a fitted index with its caveats, its checks, and the verbs that question it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from cpuekit.checks import Check, check_table, failed_checks
+from cpuekit.checks import Check, caveat_table, check_table, failed_checks, told_caveats
+from cpuekit.index.caveats.ranking import ranked_caveats
+from cpuekit.index.caveats.whole_series import Trial, series_trials
+from cpuekit.index.compare import Comparison, compare
+from cpuekit.index.diagnostics.influential import Influential, influential_observations
+from cpuekit.index.diagnostics.residuals import quantile_residuals, residuals_of_sets
+from cpuekit.index.diagnostics.survey_changes import survey_changes
+from cpuekit.index.estimate.predictions import expected_cpue, with_levels_of
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.health import model_checks
+from cpuekit.index.model.parts import factors_in
+from cpuekit.index.refit import observations_like, refit, require_model_keys, too_large_to_refit
 from cpuekit.index.spatial.fitted import SpatialIndex
 from cpuekit.index.spatial.health import spatial_checks
 from cpuekit.survey.checks import data_checks
+from cpuekit.survey.narrowing import narrowed
+from cpuekit.survey.new_rows import read_new_rows
+from cpuekit.survey.spatial.plane import Projection
 
 
 @dataclass(frozen=True, repr=False)
 class Result(FittedIndex):
-    def _model_checks(self) -> list[Check]:
-        return model_checks(self)
+    """A standardized index. Its tables are DataFrames, and those that need refits are made when first asked for."""
+
+    def refit(self, *, keep: Mapping[str, Any] | None = None, **model: Any) -> "Result":
+        """Make the index again with something changed. This result stays as it is.
+
+        The terms and the margins stay the same unless they are given. Between a delta family and a one-part one,
+        each new part takes all the old terms. Giving `min_gain` or `alpha`, or None for a part's terms, selects again.
+
+        Parameters
+        ----------
+        keep : mapping, optional
+            Selectors by column, as under `data.keep`. They narrow the sets that this result used.
+        **model
+            Any keys of `model`, such as `family`, `margins`, `presence` or `positive`.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> gamma = result.refit(family="delta-gamma", margins="average")
+        >>> int(result.refit(keep={"year": {"min": 1990}}).index["year"].min())
+        1990
+        """
+        require_model_keys(model)
+        observations = observations_like(self, narrowed(self.survey, keep)) if keep else None
+        return as_result(refit(self, model, observations, reported=True))
+
+    def predict(self, rows: pd.DataFrame) -> pd.Series:
+        """The CPUE that the model expects of new rows, zeros included.
+
+        Parameters
+        ----------
+        rows : DataFrame
+            With the year, and the columns of the model's factors, named as in the sets. A spatial model also needs
+            the position.
+
+        Returns
+        -------
+        Series
+            On the index of `rows`. It is blank where a row has a blank, or where its year has no estimate.
+
+        Examples
+        --------
+        >>> result.predict(tows.head(3)).name
+        'cpue'
+        """
+        return pd.Series(self._predicted(rows), rows.index, name="cpue")
+
+    def _predicted(self, rows: pd.DataFrame) -> np.ndarray:
+        new = read_new_rows(self.survey, rows, sorted(factors_in(self.parameters, self.parts)))
+        return expected_cpue(self.observations, self.parts, with_levels_of(self.observations, new))
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """A row for each set that was used, on the index of the table that it came from.
+
+        `observed` and `fitted` are CPUE, and `presence` is the fitted chance of a catch. `quantile` is the quantile
+        residual, which is standard normal if the model is right. `deviance` is the residual of the amount caught,
+        blank where that part did not fit the set. A set that was pooled has the values of its cell.
+
+        Examples
+        --------
+        >>> joined = tows.join(result.residuals)
+        >>> by_month = joined.groupby("month")["quantile"].mean()
+        """
+        return residuals_of_sets(self, self.quantile_residuals)
+
+    @cached_property
+    def quantile_residuals(self) -> np.ndarray:
+        """One for each observation."""
+        return quantile_residuals(self)
+
+    @cached_property
+    def caveats(self) -> pd.DataFrame:
+        """Each doubt that applies, with how far it moves the index. Those that are raised come first, by weight."""
+        found = ranked_caveats(self, self._data_checks, self._trials, self._influential, self._why_no_refits)
+        return caveat_table(found, self.parameters.paper.replies)
+
+    @cached_property
+    def alternatives(self) -> Comparison:
+        """This index, as `base`, beside the other index of each caveat that has one, under the caveat's code."""
+        others = {
+            trial.doubt.code: trial.both.series[trial.both.series["run"] == "other"]
+            for trial in self._trials
+            if trial.both is not None
+        }
+        return compare({"base": self.index, **others})
+
+    @property
+    def alternative_names(self) -> dict[str, str]:
+        """By code, what a sentence calls each of `alternatives`."""
+        return {trial.doubt.code: trial.doubt.other for trial in self._trials if trial.both is not None}
+
+    @cached_property
+    def survey_changes(self) -> pd.DataFrame:
+        """The dated changes in the survey's vessel or gear, effort, places and conditions."""
+        return survey_changes(self)
 
     @cached_property
     def health(self) -> pd.DataFrame:
         """Every named check: whether it passed and, if not, the culprit and the next step."""
-        return check_table([*self._model_checks(), *data_checks(self.survey)])
+        return check_table([*self._model_checks(), *self._data_checks])
 
     @property
     def cautions(self) -> pd.DataFrame:
+        """The health checks that did not pass."""
         return failed_checks(self.health)
 
+    def _model_checks(self) -> list[Check]:
+        return model_checks(self, self._influential)
+
+    @cached_property
+    def _data_checks(self) -> list[Check]:
+        return data_checks(self.survey)
+
+    @cached_property
+    def _trials(self) -> list[Trial]:
+        return series_trials(self, self._why_no_refits)
+
+    @cached_property
+    def _influential(self) -> list[Influential]:
+        return influential_observations(self, may_refit=not self._why_no_refits)
+
+    @property
+    def _why_no_refits(self) -> str:
+        if too_large_to_refit(self) and self.parameters.appendix.sensitivity is not True:
+            return "the data are too large to refit"
+        return ""
+
     def _repr_html_(self) -> str:
-        tables = [self._brief().reset_index(), *([self.cautions] if len(self.cautions) else [])]
+        page = self._brief().reset_index().to_html(index=False, na_rep="", float_format="{:.4g}".format)
+        told = told_caveats(self.caveats)[["caveat", "finding"]]
         with pd.option_context("display.max_colwidth", None):
-            return "".join(table.to_html(index=False, na_rep="", float_format="{:.4g}".format) for table in tables)
+            return (told.to_html(index=False) if len(told) else "") + page
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,7 +173,22 @@ class SpatialResult(SpatialIndex, Result):
     def _model_checks(self) -> list[Check]:
         return spatial_checks(self)
 
+    def _predicted(self, rows: pd.DataFrame) -> np.ndarray:
+        new = read_new_rows(self.survey, rows, self.fitted_factors, position=True)
+        positions = new[self.parameters.data.columns.position_roles]
+        km = positions.to_numpy()
+        if "latitude" in positions and isinstance(self.domain.plane, Projection):
+            km = self.domain.plane.to_km(km)
+        return self.predict_at(with_levels_of(self.observations, new.drop(columns=positions.columns)), km)
+
+    @property
+    def _why_no_refits(self) -> str:
+        return "" if self.parameters.appendix.sensitivity else "further spatial fits were not asked for"
+
 
 def as_result(fitted: FittedIndex) -> Result:
-    kind = SpatialResult if isinstance(fitted, SpatialIndex) else Result
-    return kind(**{field.name: getattr(fitted, field.name) for field in fields(fitted)})
+    own = {field.name: getattr(fitted, field.name) for field in fields(fitted)}
+    if isinstance(fitted, SpatialIndex):
+        own["non_spatial"] = as_result(fitted.non_spatial)
+        return SpatialResult(**own)
+    return Result(**own)

@@ -1,5 +1,7 @@
 """Marginal means of one factor, whether they can be estimated, and Type 3 tests."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
@@ -83,11 +85,11 @@ def type3_tests(design: Design, fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=["term", "df", "chi_square", "p_chi_square", "p_f", "note"])
 
 
-def variance_inflation(design: Design, weights: np.ndarray, focus: str, term: str) -> pd.Series:
-    """By how much `term` multiplies the variance of each level's contrast with the mean level of `focus`."""
+def variance_inflation(design: Design, weights: np.ndarray, focus: str, terms: Collection[str]) -> pd.Series:
+    """By how much `terms` multiply the variance of each level's contrast with the mean level of `focus`."""
     levels = present_levels(design, focus)
     variances = []
-    for model in (design, design.without(term)):
+    for model in (design, Design(design.sample, [name for name in design.spans if name not in terms])):
         columns = model.spans[focus].start + levels
         covariance = spread(model, inverse(model.on_kept(model.gram(weights))))[np.ix_(columns, columns)]
         variances.append(covariance.diagonal() - 2 * covariance.mean(axis=0) + covariance.mean())

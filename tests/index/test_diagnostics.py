@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 import cpuekit
-from cpuekit.index.diagnostics import diagnose as diagnostics
+from cpuekit.index import refit
 from cpuekit.index.diagnostics.influence import annual_influence, step_indices
 from cpuekit.index.diagnostics.residuals import expected_zeros, proportions_positive, quantile_residuals
 from cpuekit.index.diagnostics.stability import retrospective, sensitivity
@@ -129,7 +129,7 @@ def test_each_part_of_the_appendix_can_be_switched_off(part):
 
 
 def test_refits_are_skipped_on_large_data_unless_asked_for(monkeypatch):
-    monkeypatch.setattr(diagnostics, "MOST_OBSERVATIONS", 100)
+    monkeypatch.setattr(refit, "MOST_OBSERVATIONS", 100)
     found = cpuekit.diagnose(fitted(SETS, appendix={"steps": True}))
     assert found.too_slow == ["retrospective", "sensitivity"]
     assert found.steps is not None

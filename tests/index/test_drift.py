@@ -32,7 +32,7 @@ def test_a_date_that_drifts_is_measured_and_is_cured_by_a_term():
     (date,) = result.drifts
     assert [date.correlation, date.change, date.within_sd] == pytest.approx([1, 28, np.std(WITHIN[:90], ddof=1)])
     assert day_in_words(date.yearly["mean"][0] - 0.5) == "24 Jan"
-    assert_holds(caution(result), "From 2000 to 2007 the mean date became 28 days later", "day_of_year")
+    assert_holds(caution(result), "The mean date became 28 days later from 2000 to 2007", "day_of_year")
 
     factors = {"season": {"part": "month"}}
     assert_holds(caution(fitted(sets, {"time": "date"}, factors=factors, model=named())), "Name season among")
@@ -65,7 +65,7 @@ def test_bands_are_followed_by_their_numbers_and_any_form_of_the_column_holds_th
         "band": {"column": "depth", "breaks": [50], "label": "depth (m)"},
         "slope": {"column": "depth", "linear": True},
     }
-    assert_holds(caution(fitted(sets, factors=factors, model=named())), "the mean depth fell by 21 m (r = −1.00")
+    assert_holds(caution(fitted(sets, factors=factors, model=named())), "The mean depth fell by 21 m from 2000 to 2007")
     assert not caution(fitted(sets, factors=factors, model=named("slope")))
 
 

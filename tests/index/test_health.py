@@ -9,6 +9,7 @@ from survey.test_checks import TRIPS as DATA_TRIPS
 
 from cpuekit.errors import FitError
 from cpuekit.index.estimate import bootstrap
+from cpuekit.index.health.terms import set_aside
 from cpuekit.models.sandwich import sandwich_variances
 
 SETS = simulated(seed=3, trend=0)
@@ -23,16 +24,18 @@ COMMON = SETS.assign(area=np.tile(["north"] * 4 + ["south"], 96))
 COMMON["catch"] = (SETS["depth"] + 1.0) * ((COMMON["area"] == "north") | (YEAR == 2000) | (SETS.index % 20 == 4))
 COMMON.loc[(YEAR != 2002) & (SETS.index % 20 == 9), "catch"] = 5
 
+LOST = COMMON.assign(catch=COMMON["catch"] * ((YEAR != 2001) | (COMMON["area"] == "north")))
 PARTIAL = SETS[(YEAR < 2005) | (SETS["area"] == "south")]
 HEAVY = simulated(per_year=400).assign(catch=(RNG.random(2400) < 0.5) * RNG.lognormal(0, 1.8, 2400))
+CLUMPED = HEAVY.assign(catch=np.round(HEAVY["catch"].clip(0, 150)))
 # A fish of the shallows, and one record of it from far deeper.
 STRAY = SETS.assign(catch=(SETS["depth"] + RNG.logistic(0, 6, 480) < 50) * RNG.lognormal(0, 0.5, 480))
 STRAY.loc[480] = {**STRAY.loc[0], "depth": 130, "catch": 3}
 STRAY_MODEL = {"factors": {"depth": {"column": "depth", "linear": True}}, "model": named("depth")}
 
 TRIPS = {
-    "convergence": (POISSON, {"model": {"family": "negative-binomial"}}, "Theta ran towards infinity"),
-    "separation": (SETS.assign(catch=SETS["catch"] * (SETS["area"] != "north")), {}, "area north (all zero)"),
+    "convergence": (POISSON, {"model": {"family": "tweedie"}}, "The Tweedie power stopped at its bound"),
+    "separation": (LOST, {"model": named("area", margins="observed")}, "leaves 2001 without an index"),
     "distorted_years": (COMMON, {"model": named("area", margins="observed")}, "in 2002 it is 1.94 times too low"),
     "partial_year": (PARTIAL, {"model": named("area")}, "in 2005 missed levels of area that hold over half"),
     "thin_years": (SETS.assign(catch=SETS["catch"] * ((YEAR != 2002) | (SETS.index == FIRST_CATCH))), {}, "in 2002"),
@@ -41,9 +44,9 @@ TRIPS = {
     "drift": (
         SETS.assign(depth=SETS["depth"] + 10 * (YEAR - 2000)),
         {"factors": STRAY_MODEL["factors"], "model": named()},
-        "the mean depth rose by",
+        "The mean depth rose by",
     ),
-    "overdispersion": (SETS, {"model": {"family": "delta-poisson"}}, "in the positive part"),
+    "overdispersion": (CLUMPED, {"model": {"family": "negative-binomial"}}, "The CVs do not allow for this"),
     "dispersion_outlier": (STRAY, STRAY_MODEL, "(row 481, catch 3) gives"),
     "influential_set": (
         SETS.assign(catch=SETS["catch"].mask(SETS.index == FIRST_CATCH, 5000)),
@@ -72,15 +75,53 @@ def cautions(sets, *args, **options):
     return standardize(sets, *args, **options).cautions.set_index("check")
 
 
-@pytest.mark.parametrize(
-    ("check", "cure"),
-    [("distorted_years", {"margins": "average"}), ("cv_too_small", {"variance": "bootstrap", "resamples": 20})],
-)
-def test_the_cure_clears_the_caution(check, cure):
+CURES = {  # words of the next step, and the options that obey them
+    "separation": ("model.margins to average", {"model": named("area", margins="average")}),
+    "distorted_years": ("model.margins to average", {"model": named("area", margins="average")}),
+    "partial_year": ("data.keep", {"keep": {"year": {"max": 2004}}}),
+    "unused_factors": ("data.calibration", {"calibration": [{"where": {"boat": True}, "divide": 2}]}),
+    "near_confounding": ("without boat", {"model": named()}),
+    "drift": ("Name depth among the terms", {"model": named("depth")}),
+    "overdispersion": (
+        "to bootstrap",
+        {"model": {"family": "negative-binomial", "variance": "bootstrap", "resamples": 20}},
+    ),
+    "dispersion_outlier": ("model.margins to average", {"model": named("depth", margins="average")}),
+    "cvs_apart": ("model.variance to goodman", {"model": {"variance": "goodman"}}),
+    "cv_too_small": ("to bootstrap", {"model": {"family": "tweedie", "variance": "bootstrap", "resamples": 20}}),
+    "model_suits_data": ("delta-gamma", {"model": {"family": "delta-gamma"}}),
+}
+
+
+@pytest.mark.parametrize("check", CURES)
+def test_obeying_the_cure_clears_the_check(check):
     sets, options, _ = TRIPS[check]
-    key, value = next(iter(cure.items()))
-    assert_holds(cautions(sets, **options)["next_step"][check], f"model.{key} to {value}")
-    assert check not in cautions(sets, model=options["model"] | cure).index
+    words, obeyed = CURES[check]
+    assert_holds(cautions(sets, **options)["next_step"][check], words)
+    assert check not in cautions(sets, **options | obeyed).index
+
+
+def quiet_line(result, check):
+    line = result.health.set_index("check").loc[check]
+    assert line["passed"]
+    assert line["next_step"] == ""
+    return line["finding"]
+
+
+def test_what_does_no_harm_is_one_quiet_line():
+    never_north = standardize(SETS.assign(catch=SETS["catch"] * (SETS["area"] != "north")))
+    assert_holds(quiet_line(never_north, "separation"), f"{(SETS['area'] == 'north').sum()} observations", "no harm")
+    assert_holds(set_aside(never_north), "area north (all zero)")
+    assert_holds(quiet_line(standardize(SETS, model={"family": "delta-poisson"}), "overdispersion"), "CVs allow")
+    assert_holds(quiet_line(standardize(POISSON, model={"family": "negative-binomial"}), "convergence"), "Theta")
+
+
+@pytest.mark.parametrize("name", ["vessel", "k7"])
+def test_a_fleet_that_turns_over_makes_no_partial_year(name):
+    # Three boats fish each year, and each year one is replaced.
+    sets = SETS.assign(**{name: (YEAR + SETS.index % 3).astype(str)})
+    sets = pd.concat([sets, sets.assign(year=YEAR + 6, **{name: (YEAR + 6 + SETS.index % 3).astype(str)})])
+    assert standardize(sets, [name], model=named(name)).partial_years.empty
 
 
 def test_one_stray_catch_is_not_called_overdispersion_and_does_not_widen_the_averaged_cv():
@@ -91,7 +132,7 @@ def test_one_stray_catch_is_not_called_overdispersion_and_does_not_widen_the_ave
     )
     assert with_it.fit["dispersion"][0] > 20
     assert_allclose(with_it.index["cv"], without.index["cv"], rtol=0.1)
-    assert_holds(with_it.cautions.set_index("check")["finding"]["dispersion_outlier"], "do not use this scale")
+    assert_holds(quiet_line(with_it, "dispersion_outlier"), "do not use this scale")
 
 
 def test_the_sandwich_with_year_alone_is_the_standard_error_of_each_years_mean():
@@ -116,13 +157,6 @@ def test_a_year_is_partial_by_the_area_of_the_strata_that_were_ever_sampled(area
         )
 
 
-@pytest.mark.parametrize("catch", [0, 5])
-def test_nobody_is_told_to_merge_years(catch):
-    line = cautions(SETS.assign(catch=SETS["catch"].mask(YEAR == 2002, catch))).loc["separation"]
-    assert_holds(line["finding"], "year 2002")
-    assert "merge" not in line["next_step"].lower()
-
-
 def test_a_curve_that_runs_wild_beyond_the_catches_is_caught():
     depth = np.tile(np.r_[1:41, 100:140], 6)
     sets = SETS.assign(depth=depth, catch=(depth < 50) * np.exp(depth / 10) * RNG.lognormal(0, 0.2, 480))
@@ -135,7 +169,7 @@ def test_a_curve_that_runs_wild_beyond_the_catches_is_caught():
 )
 def test_no_check_trips_on_a_sound_survey(model):
     health = standardize(SETS, effort="hours", model=model).health
-    assert list(health["check"]) == [*TRIPS, *DATA_TRIPS]
+    assert set(health["check"]) >= {*TRIPS, *DATA_TRIPS}
     assert health["passed"].all(), health
 
 
@@ -153,7 +187,7 @@ def test_failed_resamples_are_counted(monkeypatch):
 
 
 def test_a_level_is_not_called_all_zero_when_it_only_became_so():
-    sets = COMMON.assign(catch=COMMON["catch"] * ((YEAR != 2001) | (COMMON["area"] == "north")))
+    sets = LOST
     line = cautions(sets, model=named("area", margins="observed")).loc["separation"]
     assert_holds(line["finding"], "year 2001 (all zero once others are set aside)", "leaves 2001 without an index")
     assert_holds(line["next_step"], "Set model.margins to average")

@@ -7,12 +7,10 @@ import pandas as pd
 
 from cpuekit.index.diagnostics.areas import AreaTrends, area_trends
 from cpuekit.index.diagnostics.influence import annual_influence, step_indices
-from cpuekit.index.diagnostics.residuals import quantile_residuals
 from cpuekit.index.diagnostics.stability import Runs, retrospective, sensitivity
+from cpuekit.index.refit import MOST_COLUMNS, MOST_OBSERVATIONS, too_large_to_refit  # noqa: F401
 from cpuekit.index.result import Result, SpatialResult
 
-MOST_OBSERVATIONS = 200_000
-MOST_COLUMNS = 1_000
 _REFITTING = ("steps", "retrospective", "sensitivity")
 
 
@@ -38,24 +36,36 @@ class Diagnostics:
 
 
 def diagnose(result: Result) -> Diagnostics:
-    """Steps, influence, trends by area, residuals, retrospective and sensitivity runs, as `appendix` asks."""
+    """Run the supplement's analyses, as the `appendix` keys ask.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Diagnostics
+        With `steps`, `influence`, `areas`, `residuals`, `retrospective` and `sensitivity`. One that was switched off,
+        or skipped because the data are large, is None.
+
+    Examples
+    --------
+    >>> cpuekit.diagnose(result).retrospective.summary["peel"].tolist()
+    [1, 2, 3, 4, 5]
+    """
     switches = result.parameters.appendix
     if isinstance(result, SpatialResult):  # each peel is a whole spatial fit, so they wait to be asked for
-        residuals = quantile_residuals(result) if switches.residuals else None
+        residuals = result.quantile_residuals if switches.residuals else None
         peels = retrospective(result) if switches.retrospective is True else None
         return Diagnostics(None, None, residuals, peels, None, [], None, result)
-    columns = max(
-        part.design.width + sum(part.design.sample.levels[name] for name in part.fit.variances)
-        for part in result.parts.values()
-    )
-    large = len(result.observations) > MOST_OBSERVATIONS or columns > MOST_COLUMNS
+    large = too_large_to_refit(result)
     asked = ["sensitivity"] if switches.bootstrap else []
     too_slow = [name for name in _REFITTING if large and getattr(switches, name) == "auto" and name not in asked]
     wanted = {name for name, switch in switches if switch and name not in too_slow}
     return Diagnostics(
         steps=step_indices(result) if "steps" in wanted else None,
         influence=annual_influence(result) if "influence" in wanted else None,
-        residuals=quantile_residuals(result) if "residuals" in wanted else None,
+        residuals=result.quantile_residuals if "residuals" in wanted else None,
         retrospective=retrospective(result) if "retrospective" in wanted else None,
         sensitivity=sensitivity(result, switches.bootstrap) if "sensitivity" in wanted else None,
         too_slow=too_slow,

@@ -1,6 +1,7 @@
 """Health checks of a fitted index, for its author. docs/checks.md gives each rule."""
 
 from cpuekit.checks import Check
+from cpuekit.index.diagnostics.influential import Influential
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.health import precision, terms, years
 
@@ -15,12 +16,11 @@ CHECKS = [
     terms.drift,
     precision.overdispersion,
     precision.dispersion_outlier,
-    years.influential_set,
     precision.cvs_apart,
     precision.cv_too_small,
     terms.model_suits_data,
 ]
 
 
-def model_checks(result: FittedIndex) -> list[Check]:
-    return [run(result) for run in CHECKS]
+def model_checks(result: FittedIndex, influential: list[Influential]) -> list[Check]:
+    return [*(run(result) for run in CHECKS), years.influential_set(result, influential)]

@@ -42,19 +42,16 @@ def overdispersion(result: FittedIndex) -> Findings:
             f"Pearson chi-square per degree of freedom is {shares.sum():.1f} in the {part.name} part, where the "
             f"{part.family.label} expects 1."
         )
-        if part.family.binary:  # 0/1 data cannot be overdispersed
-            finding += " Some outcomes are ones that the model makes very unlikely."
-            cure = "Look for a missing factor, or a covariate that needs a smooth or breaks."
-            if _cvs_use_scale(result, part):
-                finding += " That widens the CVs."
-                cure += " Under model.margins: average the CVs do not use this scale."
-        elif result.bootstrap or _cvs_use_scale(result, part):
-            finding += " The CVs allow for this."
-            cure = "Look for a missing factor, and compare with the delta-gamma family."
+        scaled = _cvs_use_scale(result, part)
+        if part.family.binary and scaled:  # 0/1 data cannot be overdispersed
+            finding += " Some outcomes are ones that the model makes very unlikely, and they widen the CVs."
+            yield Finding(finding, "Set model.margins to average, whose CVs do not use this scale.")
+        elif part.family.binary:
+            yield Finding(f"{finding} The CVs do not use this scale.", "", harmless=True)
+        elif scaled or result.bootstrap:
+            yield Finding(f"{finding} The CVs allow for this.", "", harmless=True)
         else:
-            finding += " The CVs do not allow for this."
-            cure = f"{_BOOTSTRAP} Look also for a missing factor."
-        yield Finding(finding, cure)
+            yield Finding(f"{finding} The CVs do not allow for this.", _BOOTSTRAP)
 
 
 @check("Dispersion outlier")
@@ -68,6 +65,7 @@ def dispersion_outlier(result: FittedIndex) -> Findings:
             f"gives {shares.max() / scale:.0%} of the {part.name} part's Pearson scale, which is {scale:,.1f} with it "
             f"and {rest:.2f} without."
         )
+        scale_unused = not _cvs_use_scale(result, part) and (part.family.binary or result.bootstrap is not None)
         cure = "Check that record's catch, effort and factors, and correct it or leave it out if it is wrong."
         if _cvs_use_scale(result, part):
             finding += (
@@ -75,13 +73,15 @@ def dispersion_outlier(result: FittedIndex) -> Findings:
             )
             other = "model.margins to average" if part.name == "presence" else "model.variance to bootstrap"
             cure += f" If it is right, set {other}, whose CVs do not use this scale."
-        elif part.name == "presence" or result.bootstrap:
+        elif scale_unused:
             finding += " The CVs do not use this scale."
-        yield Finding(finding, cure)
+        yield Finding(finding, cure, harmless=scale_unused)
 
 
 @check("Lo's and Goodman's CVs apart")
 def cvs_apart(result: FittedIndex) -> Findings:
+    if result.model.variance != "lo":
+        return
     index = result.index
     ratios = (index["cv_lo"] / index["cv_goodman"].where(index["cv_goodman"] > 0)).dropna()
     if len(ratios) and abs((ratio := ratios.median()) - 1) > CV_AGREEMENT:
@@ -89,9 +89,7 @@ def cvs_apart(result: FittedIndex) -> Findings:
         yield Finding(
             f"Lo's CV is {ratio:.2f} times Goodman's (median over years): presence and positive catch trend {trend}, "
             f"so Lo's limits are likely too {limits}.",
-            "Set model.variance to goodman or bootstrap to weight the index in an assessment."
-            if result.model.variance == "lo"
-            else "The limits given here are not Lo's, and need no change. Do not use the cv_lo column.",
+            "Set model.variance to goodman or bootstrap.",
         )
 
 

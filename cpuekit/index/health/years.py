@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.checks import Finding, Findings, check
+from cpuekit.index.diagnostics.influential import FEWEST_POSITIVES, LEAST_MOVE, Influential, influential_observations
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.model.parts import amount_part, factors_in
+from cpuekit.index.model.parts import factors_in
+from cpuekit.index.places import has_role
 from cpuekit.survey.labels import level_labels, term_label
-from cpuekit.words import listed, year_spans
+from cpuekit.words import listed, signed, year_spans
 
 MOST_DISTORTION = 1.4  # a factor, up or down
-MOST_PULL = 1.5  # likewise
-FEWEST_POSITIVES = 3
 
 
 def distorted(both_margins: pd.DataFrame) -> pd.DataFrame:
@@ -70,24 +70,18 @@ def partial_year(result: FittedIndex) -> Findings:
             f"{'It' if len(lines) == 1 else f'In {least.year} it'} missed {label or 'strata'} "
             f"{listed(missed, most=6)}, or {1 - least['covered']:.0%} of the whole."
         )
-        if term or _models_strata(result):
-            yield Finding(finding, "The index assumes that what was missed changed as the rest did.")
-        else:
-            yield Finding(
-                finding,
-                "No term of the model is the stratum, so the index may not allow for this: add it as a factor.",
-            )
+        if not term and not _models_strata(result):
+            finding += " No term of the model is the stratum, so the index does not allow for this."
         if usual:
-            yield Finding(
-                finding, "As most years are partial, compare with the index of the part that was always sampled."
-            )
+            yield Finding(finding, "Most years are partial, so use data.keep to keep the part that was always sampled.")
         else:
-            yield Finding(finding, "Leave such a year out with data.keep, or give it little weight in an assessment.")
+            yield Finding(
+                finding, "If what was missed may have changed unlike the rest, leave such a year out with data.keep."
+            )
 
 
 def _is_stratum(result: FittedIndex, name: str) -> bool:
-    factor, stratum = result.parameters.factors.get(name), result.parameters.data.columns.stratum
-    return bool(factor and str(factor.column).casefold() == str(stratum).casefold())
+    return name in result.parameters.factors and has_role(result.parameters, name, "stratum")
 
 
 def _models_strata(result: FittedIndex) -> bool:
@@ -100,45 +94,31 @@ def thin_years(result: FittedIndex) -> Findings:
     if thin := list(estimated["year"][estimated["n_pos"] < FEWEST_POSITIVES]):
         yield Finding(
             f"The index rests on fewer than {FEWEST_POSITIVES} positive observations in {year_spans(thin)}.",
-            "Give these years little weight in an assessment; leaving them out would hide the low years.",
+            "No setting cures this, and leaving these years out would hide the low ones. Their CVs weight them down.",
         )
     if blank := list(estimated["year"][estimated["cv"].isna()]):
         yield Finding(
             f"The variance is negative, so there is no CV, in {year_spans(blank)}.",
-            "The variance under model.margins: average is never negative.",
+            "Set model.variance to bootstrap, whose variance is never negative.",
         )
-
-
-def pulls(result: FittedIndex) -> pd.Series:
-    """By observation, the change in its year's catch rate without it: the largest of each year, if it is large.
-
-    With the other terms held, a year's effect without one observation is a weighted mean without it.
-    """
-    observations, part = result.observations, amount_part(result.parts)
-    y, eta, weights = part.design.sample.y, part.fit.eta, part.fit.weights
-    year = part.design.sample.variables["year"]
-    values = y - eta if part.family.linear else y / part.family.mean(eta)
-    total, weight = np.bincount(year, weights * values)[year], np.bincount(year, weights)[year]
-    # In a year with a handful of positives each of them matters, which is the business of thin_years.
-    enough = np.bincount(year, observations.table["catch"].to_numpy()[part.rows] > 0)[year] >= 5
-    with np.errstate(all="ignore"):
-        rest, whole = (total - weights * values) / (weight - weights), total / weight
-        change = np.where(enough, np.exp(rest - whole) if part.family.linear else rest / whole, 1) - 1
-    large = pd.Series(change)[(1 + change > MOST_PULL) | (1 + change < 1 / MOST_PULL)]
-    sizes = large[large.abs().groupby(year[large.index]).idxmax()]
-    return sizes.set_axis(part.rows[sizes.index.to_numpy(int)])
 
 
 @check("Influential set")
-def influential_set(result: FittedIndex) -> Findings:
-    observations = result.observations
-    found = [
-        f"{observations.table['year'].iloc[at]} by {size:+.0%} ({observations.record(at)})".replace("by -", "by −")
-        for at, size in pulls(result).items()
-    ]
-    if found:
+def influential_set(result: FittedIndex, influential: list[Influential]) -> Findings:
+    moves = []
+    for own in sorted(influential, key=lambda own: own.year):
+        size = f"{'' if own.refitted else 'about '}{signed(100 * (own.factor - 1), 0, '+')}%"
+        moves.append(f"{own.year} by {size} ({result.observations.record(own.at)})")
+    if moves:
         yield Finding(
-            f"Leaving out one observation would move the index for {listed(found, most=8)}.",
-            "Check these records against the field logs. If they are right, keep them: large catches are part of the "
-            "stock.",
+            f"Leaving out one observation would move the index for {listed(moves, most=8)}.",
+            "Check these records against the field logs, and correct any that is wrong. One that is right should stay.",
         )
+
+
+MOST_PULL = LEAST_MOVE
+
+
+def pulls(result: FittedIndex) -> pd.Series:
+    """For the report card, until it takes its answer from the caveats."""
+    return pd.Series({own.at: own.factor - 1 for own in influential_observations(result, False)}, dtype=float)

@@ -1,0 +1,164 @@
+"""Doubts about single years: places that were missed, one set that decides, and too little to go on."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from cpuekit.checks import Caveat
+from cpuekit.index.diagnostics.influential import FEWEST_POSITIVES, LEAST_MOVE, Influential
+from cpuekit.index.diagnostics.survey_changes import places_in_words
+from cpuekit.index.fitted import FittedIndex
+from cpuekit.index.model.parts import factors_in
+from cpuekit.index.places import has_role, places_of, sampled, usual_shares
+from cpuekit.index.spatial.fitted import SpatialIndex
+from cpuekit.survey.units import set_noun
+from cpuekit.words import higher_or_lower, listed, share_in_words, year_spans
+
+MOST_MISSED = 0.3  # of the usual catch
+MOST_CV = 1.0
+_MOST_TOLD = 3
+_WALK = "model.spatial: {yearly: walk, year_effects: false}"
+
+
+def coverage(result: FittedIndex) -> Caveat | None:
+    """None where nothing says where the sets were made."""
+    survey = result.survey
+    places = None
+    if isinstance(result, SpatialIndex):
+        missed = result.missed_shares.dropna()
+    elif (places := places_of(survey)) is not None:
+        visited = sampled(survey, places)
+        shares = usual_shares(survey, places).reindex(visited.columns)
+        missed = (~visited * shares).sum(axis=1)
+    else:
+        return None
+
+    title = "Incomplete coverage"
+    missed = missed[missed.index.isin(result.index["year"])]
+    worst = missed.idxmax()
+    years = tuple(missed.index[missed > MOST_MISSED])
+    if not years:
+        finding = (
+            f"The places missed in {worst}, the worst year, usually hold {share_in_words(missed[worst])} of the catch."
+        )
+        if missed[worst] < 0.005:
+            finding = "Every year sampled all the places that usually hold catch."
+        return Caveat("coverage", title, False, finding)
+
+    most = f"places with {share_in_words(missed[worst])} of the usual catch"
+    if places is not None and places.name is not None:
+        lacking = shares[~visited.loc[worst] & (shares > 0)].sort_values(ascending=False)
+        names = places_in_words(survey, places, list(lacking.index))
+        most = f"{names}, with {share_in_words(missed[worst])} of the usual catch"
+    finding = f"In {worst} the survey missed {most}."
+    if len(years) > 1:
+        when = _when(years, len(missed))
+        finding = (
+            f"In {when} the survey missed places that usually hold over {MOST_MISSED:.0%} of the catch; "
+            f"at worst, in {worst}, it missed {most}."
+        )
+    finding += f" {_assumption(result, places, usual=len(years) >= len(missed) / 2)}"
+    return Caveat("coverage", title, True, finding, _coverage_cure(result, len(years) / len(missed)), years=years)
+
+
+def _assumption(result: FittedIndex, places: pd.Series | None, usual: bool) -> str:
+    spatial = result.model.spatial
+    if spatial and not getattr(spatial, "year_effects", True):
+        return "The index carries what was missed over from the neighbouring years."
+    if spatial or (places is not None and _models(result, str(places.name))):
+        assumed = "The index assumes that what was missed changed as the rest did"
+    else:
+        assumed = "The model has no term for these places, so the index takes the rest for the whole"
+    return assumed + (", and its swings from year to year may be those of the sampling." if usual else ".")
+
+
+def _models(result: FittedIndex, place: str) -> bool:
+    names = factors_in(result.parameters, result.parts)
+    return place in names or any(has_role(result.parameters, name, place) for name in names)
+
+
+def _coverage_cure(result: FittedIndex, share_of_years: float) -> str:
+    spatial = result.model.spatial
+    if spatial and not getattr(spatial, "year_effects", True):
+        return "The model already suits such a survey. Say in a reply how its places alternate."
+    if share_of_years >= 1 / 3:
+        return f"Where places alternate between years, use {_WALK}. Or keep only the places that are always sampled."
+    return "Leave these years out with data.years or data.keep, or say in a reply why they can stay."
+
+
+def one_set(result: FittedIndex, influential: list[Influential], why_no_refits: str) -> Caveat:
+    noun = "cell" if result.parameters.aggregate else set_noun(result.parameters)
+    title = f"One {noun} decides a year"
+    decisive = [own for own in influential if own.beyond_error and own.refitted]
+    untried = [own.year for own in influential if own.beyond_error and not own.refitted]
+    doubt = f"One {noun} may decide {year_spans(untried)}; a refit without it was not tried"
+    if not decisive and untried:
+        return Caveat("one_set", title, None, f"{doubt}: {why_no_refits}." if why_no_refits else f"{doubt}.")
+    if not decisive:
+        finding = f"No single {noun} moves a year by a factor of {LEAST_MOVE} and by twice that year's error."
+        return Caveat("one_set", title, False, finding)
+
+    sentences = [_without(result, own, noun) for own in decisive[:_MOST_TOLD]]
+    if rest := decisive[_MOST_TOLD:]:
+        sentences.append(f"One {noun} each also decides {year_spans(own.year for own in rest)}.")
+    if untried:
+        sentences.append(f"{doubt}.")
+    records = listed(f"{own.year} ({result.observations.record(own.at)})" for own in decisive)
+    cure = f"Check against the field logs: {records}. Correct what is wrong, and say in a reply what is right."
+    return Caveat("one_set", title, True, " ".join(sentences), cure, years=tuple(sorted(own.year for own in decisive)))
+
+
+def _without(result: FittedIndex, own: Influential, noun: str) -> str:
+    table = result.observations.table
+    catch = table["catch"].iloc[own.at]
+    amount = f"{catch:,.0f}" if catch >= 100 else f"{catch:.3g}"
+    amount = " ".join(filter(None, [amount, result.parameters.paper.catch_unit]))
+    which = f"with a catch of only {amount}"
+    if own.factor < 1:
+        share = catch / table["catch"][table["year"] == own.year].sum()
+        which = f"with a catch of {amount}, or {share_in_words(share)} of the year's"
+    return f"Without one {noun} ({which}), the index for {own.year} would be {higher_or_lower(own.factor)}."
+
+
+def is_unusable(result: FittedIndex) -> bool:
+    return bool(result.index["cv"].count()) and result.index["cv"].median() > MOST_CV
+
+
+def imprecise(result: FittedIndex) -> Caveat:
+    title = "Imprecise years"
+    index = result.index.set_index("year")
+    noun = "cells" if result.parameters.aggregate else f"{set_noun(result.parameters)}s"
+    empty = index["n_pos"] == 0
+    few = ~empty & (index["n_pos"] < FEWEST_POSITIVES)
+    wide = ~few & (index["cv"] > MOST_CV)
+    years = tuple(index.index[empty | few | wide])
+    if not years:
+        finding = f"Every year has at least {FEWEST_POSITIVES} {noun} with catch, and no CV is over {MOST_CV:g}."
+        return Caveat("imprecise", title, False, finding)
+
+    cure = "No setting cures this. Say in a reply how the assessment should weight these years."
+    if is_unusable(result):
+        finding = (
+            f"The median CV is {index['cv'].median():,.1f}. The index cannot tell one year from another, and is "
+            "unusable as a measure of abundance."
+        )
+        cure = "Try fewer terms, or keep only the places and months in which the species is caught."
+        return Caveat("imprecise", "Too imprecise to use", True, finding, cure, years=years)
+
+    def when(marked: pd.Series) -> str:
+        return _when(index.index[marked], len(index))
+
+    sentences = {
+        f"The index rests on only one or two {noun} with catch in {when(few)}.": few,
+        f"The CV is over {MOST_CV:g} in {when(wide)}.": wide,
+        f"Nothing was caught, so there is no index, in {when(empty)}.": empty,
+    }
+    finding = " ".join(sentence for sentence, marked in sentences.items() if marked.any())
+    return Caveat("imprecise", title, True, finding, cure, years=years)
+
+
+def _when(years: Collection[int], n_years: int) -> str:
+    """The index table marks each year, so a long list need not be spelt out."""
+    if len(years) == n_years:
+        return "every year"
+    return year_spans(years) if len(year_spans(years)) <= 50 else f"{len(years)} of the {n_years} years"

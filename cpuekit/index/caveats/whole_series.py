@@ -1,0 +1,244 @@
+"""Doubts about the whole series. Each is measured by making the index in another reasonable way."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.errors import InputError
+from cpuekit.index.compare import Comparison, compare
+from cpuekit.index.diagnostics.confounding import MOST_INFLATION, inflation_by, inflation_if_added, is_calibrated
+from cpuekit.index.diagnostics.drift import Drift
+from cpuekit.index.diagnostics.survey_changes import gear_factors, gear_history
+from cpuekit.index.estimate.coverage import observation_of_sets
+from cpuekit.index.estimate.design_based import design_index
+from cpuekit.index.fitted import FittedIndex
+from cpuekit.index.model.parts import amount_part, factors_in
+from cpuekit.index.refit import refit, with_only
+from cpuekit.index.spatial.fitted import SpatialIndex
+from cpuekit.parameters.data import Factor
+from cpuekit.parameters.families import FAMILIES
+from cpuekit.survey.labels import term_label
+from cpuekit.words import listed, sentence_case
+
+KNOTS = 4  # of the smooth that holds a drifting condition
+_DRIFTED = "(drifted)"  # no declared factor is likely to have this name
+
+
+@dataclass(frozen=True)
+class Doubt:
+    code: str
+    title: str
+    other: str  # the other index, as the subject of a sentence: "the stratified mean"
+    cure: str = ""
+    make: Callable[[], pd.DataFrame] | None = None  # its table of year and index; None where there is nothing to make
+    needs_refit: bool = True
+    context: str = ""  # a sentence that comes first, or that is all there is to say
+    certain: bool = False  # raised whatever the shift
+    calibrated: bool = False
+
+
+@dataclass(frozen=True)
+class Trial:
+    doubt: Doubt
+    both: Comparison | None = None  # of the runs `base` and `other`
+    why_not: str = ""  # where the other index should have been made, and was not
+
+    @property
+    def size(self) -> float:
+        """The larger of its two shifts, on the log scale."""
+        if self.both is None:
+            return np.nan
+        return float(np.log(self.both.table.loc["other", ["recent", "change"]].astype(float)).abs().max())
+
+    @property
+    def raised(self) -> bool | None:
+        if self.doubt.certain:
+            return True
+        if self.both is None:
+            return None if self.why_not else False
+        return bool(self.both.table.loc["other", "differs"])
+
+
+def series_trials(result: FittedIndex, why_no_refits: str) -> list[Trial]:
+    """One for each code that applies. Where a code has several doubts, the weightiest stands for them."""
+    sources = [_family, _margins, _design, _drift, _confounding]
+    if isinstance(result, SpatialIndex):
+        sources = [_family, _design, _spatial]
+    by_code: dict[str, list[Trial]] = {}
+    for source in sources:
+        for doubt in source(result):
+            by_code.setdefault(doubt.code, []).append(_try(result, doubt, why_no_refits))
+    return [max(trials, key=_weight) for trials in by_code.values()]
+
+
+def _weight(trial: Trial) -> tuple[int, float]:
+    return {True: 2, None: 1, False: 0}[trial.raised], rank_size(trial)
+
+
+def rank_size(trial: Trial) -> float:
+    """A change of vessel that cannot be measured could be of any size, unless it has been calibrated."""
+    if not np.isnan(trial.size):
+        return trial.size
+    return np.inf if trial.doubt.certain and not trial.doubt.calibrated else 0.0
+
+
+def _try(result: FittedIndex, doubt: Doubt, why_no_refits: str) -> Trial:
+    if doubt.make is None:
+        return Trial(doubt)
+    if doubt.needs_refit and why_no_refits:
+        return Trial(doubt, why_not=why_no_refits)
+    try:
+        return Trial(doubt, compare({"base": result.index, "other": doubt.make()}))
+    except InputError:
+        return Trial(doubt, why_not="it could not be estimated from these data")
+
+
+def _refitted(result: FittedIndex, **changes: object) -> Callable[[], pd.DataFrame]:
+    return lambda: refit(result, {"variance": result.model.formula_variance, **changes}).index
+
+
+def _family(result: FittedIndex) -> Iterator[Doubt]:
+    rival = result.model.record.rival
+    cure = f"Compare the two with cpuekit.compare, and report the one that you can defend (model.family: {rival})."
+    other = f"a {FAMILIES[rival].name} model"
+    yield Doubt("family", "Error distribution", other, cure, _refitted(result, family=rival))
+
+
+def _margins(result: FittedIndex) -> Iterator[Doubt]:
+    if not result.averaged:
+        yield Doubt(
+            "margins",
+            "Averaging",
+            "the average of the same model's predictions",
+            "Set model.margins to average, unless the index must continue a series of least-squares means.",
+            _refitted(result, margins="average"),
+            needs_refit=False,
+        )
+
+
+def _design(result: FittedIndex) -> Iterator[Doubt]:
+    if (design := design_index(result.survey)) is not None:
+        cure = "Find which is nearer the stock. Delta-gamma with model.margins: average is most like the mean."
+        if result.averaged and not amount_part(result.parts).family.linear:
+            cure = "Find which is nearer the stock: the step plot shows which term parts them."
+        yield Doubt("design", "Stratified mean", "the stratified mean", cure, lambda: design, needs_refit=False)
+
+
+def _spatial(result: FittedIndex) -> Iterator[Doubt]:
+    assert isinstance(result, SpatialIndex)
+
+    def on_second_mesh() -> pd.DataFrame:
+        if result.second_mesh is None or result.second_mesh.failure:
+            raise InputError("There is no second mesh.")
+        return result.second_mesh.table[["year", "index"]]
+
+    cure = "Refit with smaller cutoffs until the index settles, and keep that mesh for updates."
+    yield Doubt("mesh", "Mesh", "the same model on a second mesh", cure, on_second_mesh)
+    # YEAR_EFFECTS
+
+
+def _drift(result: FittedIndex) -> Iterator[Doubt]:
+    title = "Drift in the survey"
+    unheld = [drift for drift in result.drifts if drift.moved and not drift.modelled]
+    for drift in unheld:
+        yield Doubt(
+            "drift",
+            title,
+            f"a model that allows for the {drift.measure}",
+            f"Make the {drift.measure} a smooth factor, and name it among the terms.",
+            partial(_with_condition, result, drift),
+            context=f"{sentence_case(drift.dated)}.",
+        )
+    if result.drifts and not unheld:
+        held = [drift.measure for drift in result.drifts if drift.moved]
+        steady = [drift.measure for drift in result.drifts if not drift.moved]
+        sentences = [f"The model allows for the change in {listed(held)}."] if held else []
+        if steady:
+            sentences.append(f"The mean {listed(steady)} moved by less over the series than within a year.")
+        yield Doubt("drift", title, "", context=" ".join(sentences))
+
+
+def _with_condition(result: FittedIndex, drift: Drift) -> pd.DataFrame:
+    """The index with the condition as a term of every part, on the same rows: a blank takes its year's mean."""
+    observations, survey = result.observations, result.survey
+    of_sets = survey.conditions[drift.name]
+    values = of_sets.groupby(observation_of_sets(observations)).mean().reindex(observations.table.index)
+    values = values.fillna(values.groupby(observations.table["year"]).transform("mean")).fillna(of_sets.mean())
+    enough = values[observations.table["catch"] > 0].nunique() >= KNOTS
+    factor = Factor(column=_DRIFTED, smooth=KNOTS) if enough else Factor(column=_DRIFTED, linear=True)
+    parameters = survey.parameters.model_copy(update={"factors": survey.parameters.factors | {_DRIFTED: factor}})
+    with_factor = replace(
+        observations,
+        factors=observations.factors.assign(**{_DRIFTED: values}),
+        survey=replace(survey, parameters=parameters),
+    )
+    changes = _with_term(result, _DRIFTED) | {"variance": result.model.formula_variance}
+    return refit(result, changes, with_factor).index
+
+
+def _with_term(result: FittedIndex, name: str) -> dict[str, object]:
+    return {key: [*terms, name] for key, terms in with_only(result, result.other_terms).items()}
+
+
+def _confounding(result: FittedIndex) -> Iterator[Doubt]:
+    """A term in the model that is nearly confounded with year, or a vessel or gear outside it that is."""
+    title = "Confounding with year"
+    survey = result.survey
+    gears = gear_factors(survey)
+    in_model = factors_in(result.parameters, result.parts)
+    left_out = [name for name in gears if name not in in_model]
+    doubts = [*_terms_in_doubt(result, gears, title)]
+    for name in left_out:
+        inflation = inflation_if_added(result, name)
+        if inflation <= MOST_INFLATION:
+            continue
+        label = term_label(result.parameters, name)
+        calibrated = is_calibrated(result.parameters, name)
+        rests = (
+            "the index rests on the calibration" if calibrated else "any difference in catching power is in the index"
+        )
+        doubts.append(
+            Doubt(
+                "confounding",
+                title,
+                f"a model that allows for the {label}",
+                "Cite the calibration's source in a reply." if calibrated else _GEAR_CURE,
+                _refitted(result, **_with_term(result, name)) if np.isfinite(inflation) else None,
+                context=(
+                    f"{gear_history(survey, name)} The data {'can hardly' if np.isfinite(inflation) else 'cannot'} "
+                    f"tell the {label} from a change in abundance, so {rests}."
+                ).strip(),
+                certain=True,
+                calibrated=calibrated,
+            )
+        )
+    yield from doubts
+    tested = [term_label(result.parameters, name) for name in [*result.other_terms, *left_out]]
+    if tested and not doubts:
+        yield Doubt("confounding", title, "", context=f"The data tell year from {listed(tested)}.")
+
+
+_GEAR_CURE = "Give a factor from paired sets under data.calibration, or make an index for each vessel or gear."
+
+
+def _terms_in_doubt(result: FittedIndex, gears: list[str], title: str) -> Iterator[Doubt]:
+    groups = [[term] for term in result.other_terms]
+    # A vessel and its gear stand in for each other, so that neither alone seems confounded with year.
+    if len(together := [term for term in result.other_terms if term in gears]) > 1:
+        groups.append(together)
+    for terms in groups:
+        inflation = max(inflation_by(part, terms).max() for part in result.parts.values())
+        if inflation > MOST_INFLATION:
+            names = listed(term_label(result.parameters, term) for term in terms)
+            rest = [term for term in result.other_terms if term not in terms]
+            yield Doubt(
+                "confounding",
+                title,
+                f"a model without {names}",
+                _GEAR_CURE if set(terms) <= set(gears) else f"Merge the levels of {names} that few years share.",
+                _refitted(result, **with_only(result, rest)),
+                context=f"Few observations tell the effect of {names} from a change in abundance.",
+            )

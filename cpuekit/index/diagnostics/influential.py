@@ -1,0 +1,86 @@
+"""The single observations that move a year's index: found by a cheap screen, and measured by a refit."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.errors import InputError
+from cpuekit.index.compare import LEAST_ERRORS, compare
+from cpuekit.index.fitted import FittedIndex
+from cpuekit.index.model.parts import amount_part
+from cpuekit.index.refit import refit
+from cpuekit.index.spatial.fitted import SpatialIndex
+
+LEAST_MOVE = 1.5  # a factor, up or down
+FEWEST_POSITIVES = 3  # in a year with fewer, each of them matters
+_HANDFUL = 5
+MOST_REFITS = 8
+_LENIENCE = 0.75  # the screen holds the other terms, so it only estimates a move
+
+
+class Influential(NamedTuple):
+    at: int  # the observation
+    year: int
+    factor: float  # its year's index without it, over that with it; the screen's estimate if not `refitted`
+    beyond_error: bool  # whether that is over twice the year's error too
+    refitted: bool
+
+
+def influential_observations(result: FittedIndex, may_refit: bool) -> list[Influential]:
+    """At most one a year, the weightiest first."""
+    se_log = result.index.set_index("year")["se_log"]
+    bar = np.maximum(np.log(LEAST_MOVE), LEAST_ERRORS * se_log.fillna(se_log.max()).fillna(0))
+    is_spatial = isinstance(result, SpatialIndex)
+    # The fields would absorb a large catch, and hide it from the screen.
+    screened = _screen(result.non_spatial if isinstance(result, SpatialIndex) else result)
+    screened["weight"] = screened["move"].abs() / screened["year"].map(bar)
+    screened = screened[screened["move"].abs() > _LENIENCE * np.log(LEAST_MOVE)]
+    # A spatial refit takes seconds, and any positive of a handful moves its year: these count only as caveats.
+    noteworthy = (screened["n_pos"] >= _HANDFUL) & (not is_spatial)
+    screened = screened[noteworthy | (screened["weight"] > _LENIENCE)]
+
+    found = []
+    for rank, row in enumerate(screened.sort_values("weight", ascending=False).itertuples()):
+        measured = _move_without(result, row.Index, row.year) if may_refit and rank < MOST_REFITS else None
+        move = row.move if measured is None else measured
+        if abs(move) > np.log(LEAST_MOVE):
+            beyond_error = bool(abs(move) > bar[row.year])
+            found.append(Influential(row.Index, row.year, np.exp(move), beyond_error, measured is not None))
+    return found
+
+
+def _screen(result: FittedIndex) -> pd.DataFrame:
+    """By observation, for the largest of each year: about how far the year's log index moves without it.
+
+    With the other terms held, a year's effect without one observation is a weighted mean without it.
+    """
+    part = amount_part(result.parts)
+    sample, weights = part.design.sample, part.fit.weights
+    year = sample.variables["year"]
+    linear = part.family.linear
+    values = sample.y - part.fit.eta if linear else sample.y / part.family.mean(part.fit.eta)
+    total = np.bincount(year, weights * values)[year]
+    weight = np.bincount(year, weights)[year]
+    n_pos = result.index["n_pos"].to_numpy()[year]
+    with np.errstate(all="ignore"):
+        rest = (total - weights * values) / (weight - weights)
+        move = rest - total / weight if linear else np.log(np.maximum(rest, 1e-300) * weight / total)
+        if result.model.is_delta:  # the year also has one positive fewer
+            n_obs = result.index["n_obs"].to_numpy()[year]
+            move += np.log((1 - 1 / n_pos) / (1 - 1 / n_obs))
+    moves = pd.DataFrame({"year": result.index["year"].to_numpy()[year], "move": move, "n_pos": n_pos}, part.rows)
+    has_index = result.index["index"].notna().to_numpy()[year]
+    moves = moves[(n_pos >= FEWEST_POSITIVES) & has_index & np.isfinite(move)]
+    return moves.loc[moves["move"].abs().groupby(moves["year"]).idxmax()]
+
+
+def _move_without(result: FittedIndex, at: int, year: int) -> float | None:
+    """Against the other years, since a change in the dispersion can move them all. None if the refit fails."""
+    rest = result.observations.take(np.delete(np.arange(len(result.observations)), at))
+    try:
+        without = refit(result, {"variance": result.model.formula_variance}, rest)
+        log_ratio = compare({"with": result.index, "without": without.index}).log_ratio("without")
+    except InputError:
+        return None
+    return log_ratio[year] - log_ratio.drop(year).median() if year in log_ratio else None

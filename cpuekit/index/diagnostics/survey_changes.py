@@ -1,0 +1,139 @@
+"""What changed in the survey itself, and when: its vessel or gear, its effort per set, its places, its conditions."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.index.fitted import FittedIndex
+from cpuekit.index.places import measure_label, places_of, sampled, usual_shares
+from cpuekit.survey.labels import level_labels, names_gear, term_label
+from cpuekit.survey.read import Survey
+from cpuekit.survey.units import set_noun, without_unit
+from cpuekit.words import listed, sentence_case, share_in_words, times, year_spans
+
+LEAST_EFFORT_STEP = 1.3  # a factor; tows cut from 30 minutes to 20 are well past it
+_MOST_NAMED = 5
+_BY_CHANCE = 0.001  # of so long a run of years without a set, in a place that was still part of the survey
+
+
+class EffortStep(NamedTuple):
+    low_years: list[int]
+    high_years: list[int]
+    factor: float
+
+
+def survey_changes(result: FittedIndex) -> pd.DataFrame:
+    """A sentence for each change, in order of date. `kind` is gear, effort, places or conditions."""
+    survey = result.survey
+    lines = [*_gear(survey), *_effort(survey), *_places(survey)]
+    for drift in result.drifts:
+        if drift.moved:
+            year = drift.step.year if drift.step else drift.yearly["year"].min()
+            allowed = "allows" if drift.modelled else "does not allow"
+            lines.append((year, "conditions", f"{sentence_case(drift.dated)}, and the model {allowed} for this."))
+    return pd.DataFrame(sorted(lines), columns=["year", "kind", "change"])
+
+
+def gear_factors(survey: Survey) -> list[str]:
+    """The declared factors that name a vessel or a gear, and have several levels."""
+    factors = survey.factors.select_dtypes("category")
+    return [name for name in factors if names_gear(survey.parameters, name) and factors[name].nunique() > 1]
+
+
+def gear_history(survey: Survey, name: str) -> str:
+    """'The vessel was AL in 1963–2008 and HB in 2009–2024.' It is empty if every level served in every year."""
+    used = sampled(survey, survey.factors[name])
+    if used.all(axis=None):
+        return ""
+    label = term_label(survey.parameters, name)
+    levels = used.idxmax().sort_values(kind="stable").index
+    labels = level_labels(survey.parameters, name, levels)
+    spans = [year_spans(used.index[used[level]]) for level in levels]
+    if len(levels) > _MOST_NAMED or max(map(len, spans)) > 45:
+        return (
+            f"The {label} changed over the years: there were {len(levels)} in all, and the last to join did so in "
+            f"{used.idxmax().max()}."
+        )
+    served = [f"{level} in {years}" for level, years in zip(labels, spans, strict=True)]
+    if any("," in text or " and " in text for text in served):
+        return f"The {label} was {'; '.join(served)}."
+    return f"The {label} was {listed(served)}."
+
+
+def _gear(survey: Survey) -> Iterator[tuple[int, str, str]]:
+    for name in gear_factors(survey):
+        if history := gear_history(survey, name):
+            used = sampled(survey, survey.factors[name])
+            changed = (used != used.iloc[0]).any(axis=1)
+            yield changed.idxmax(), "gear", history
+
+
+def effort_step(survey: Survey) -> EffortStep | None:
+    """Where the years' median efforts fall into two groups, with a gap between them."""
+    effort = survey.sets["effort"].groupby(survey.sets["year"]).median().sort_values()
+    gaps = np.diff(np.log(effort))
+    if gaps.max() < np.log(LEAST_EFFORT_STEP):
+        return None
+    low = effort.iloc[: gaps.argmax() + 1]
+    high = effort.iloc[gaps.argmax() + 1 :]
+    return EffortStep(sorted(low.index), sorted(high.index), high.median() / low.median())
+
+
+def effort_in_words(survey: Survey, step: EffortStep) -> str:
+    """It names whichever years take fewer words."""
+    low, high = year_spans(step.low_years), year_spans(step.high_years)
+    subject = f"effort per {set_noun(survey.parameters)}"
+    if (len(high), len(step.high_years)) <= (len(low), len(step.low_years)):
+        return f"{subject} was {times(step.factor)} as large in {high} as in the other years"
+    return f"{subject} in {low} was {share_in_words(1 / step.factor)} of that in the other years"
+
+
+def _effort(survey: Survey) -> Iterator[tuple[int, str, str]]:
+    effort = survey.sets["effort"].groupby(survey.sets["year"]).median()
+    if step := effort_step(survey):
+        yield max(step.low_years[0], step.high_years[0]), "effort", f"The {effort_in_words(survey, step)}."
+        return
+    first, last = effort.index[0], effort.index[-1]
+    rise = np.exp(np.polyfit(effort.index - first, np.log(effort), 1)[0] * (last - first))
+    if max(rise, 1 / rise) > LEAST_EFFORT_STEP:
+        moved = f"{'rose' if rise > 1 else 'fell'} by {share_in_words(abs(rise - 1))}"
+        yield first, "effort", f"The effort per {set_noun(survey.parameters)} {moved} from {first} to {last}."
+
+
+def _places(survey: Survey) -> Iterator[tuple[int, str, str]]:
+    places = places_of(survey)
+    if places is None or places.name is None:
+        return
+    visited = sampled(survey, places)
+    shares = usual_shares(survey, places)
+    events: dict[tuple[int, str], list[object]] = {}
+    for place, seen in visited.items():
+        first, last = np.flatnonzero(seen)[[0, -1]]
+        missed = 1 - (seen.sum() + 1) / (last - first + 3)  # in a year while it was part of the survey
+        if missed**first < _BY_CHANCE:
+            events.setdefault((visited.index[first], "first sampled in {}"), []).append(place)
+        if missed ** (len(seen) - 1 - last) < _BY_CHANCE:
+            events.setdefault((visited.index[last + 1], "not sampled from {} on"), []).append(place)
+    largest = sorted(events, key=lambda event: -shares[events[event]].sum())[:_MOST_NAMED]
+    for year, what in largest:
+        own = events[year, what]
+        verb, held = ("was", "it usually holds") if len(own) == 1 else ("were", "they usually hold")
+        names = sentence_case(places_in_words(survey, places, own))
+        yield (
+            year,
+            "places",
+            f"{names} {verb} {what.format(year)}; {held} {share_in_words(shares[own].sum())} of the catch.",
+        )
+
+
+def places_in_words(survey: Survey, places: pd.Series, levels: list[object]) -> str:
+    """'strata 440 and 441', or '12 strata' where they are many."""
+    name = str(places.name)
+    label = without_unit(measure_label(survey.parameters, name))[0]
+    plural = {"stratum": "strata", "station": "stations", "area": "areas", "region": "regions"}.get(label)
+    if len(levels) > _MOST_NAMED:
+        return f"{len(levels)} {plural or f'levels of {label}'}"
+    labels = listed(level_labels(survey.parameters, name, levels))
+    return f"{plural if plural and len(levels) > 1 else label} {labels}"

@@ -1,0 +1,206 @@
+"""Each caveat: a survey that has the fault, how far it moves the index, and a survey that does not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_holds, fitted, named, simulated, standardize
+from numpy.testing import assert_allclose
+
+import cpuekit
+from cpuekit.checks import marked_years, told_caveats
+from cpuekit.index import refit
+
+SETS = simulated(seed=3, years=12, trend=0)
+YEAR = SETS["year"]
+LATE = YEAR >= 2008
+STRATA = {
+    "strata": {
+        "file": pd.DataFrame({"name": ["north", "middle", "south"], "km2": [5, 3, 2]}),
+        "stratum": "name",
+        "area": "km2",
+    }
+}
+DEPTH = {"depth": {"column": "depth", "breaks": [60]}}
+BIG = SETS.index[(YEAR == 2005) & (SETS["catch"] > 0)][0]
+ONE_TOW = SETS.assign(catch=SETS["catch"].mask(SETS.index == BIG, 20_000))
+# In the last years the fish gather: every fourth catch is 40 times as large.
+PATCHY = SETS.assign(catch=SETS["catch"] * np.where(LATE & (SETS.index % 4 == 0), 40, 1))
+
+
+def caveats(result):
+    return result.caveats.set_index("caveat")
+
+
+def told(result):
+    return list(told_caveats(result.caveats)["caveat"])
+
+
+def stratified(sets, **top):
+    return fitted(sets, {"stratum": "area", "effort": "hours"}, STRATA, factors={"area": "area"}, **top)
+
+
+def test_a_sound_survey_has_a_row_for_each_doubt_and_raises_none():
+    table = caveats(stratified(SETS))
+    assert {"no_zeros", "family", "margins", "design", "confounding", "coverage", "one_set", "imprecise"} <= set(
+        table.index
+    )
+    assert list(table["raised"].unique()) == [False]
+    assert "margins" not in caveats(stratified(SETS, model={"margins": "average"})).index
+
+
+@pytest.mark.parametrize("appendix", [{}, False])
+def test_each_shift_is_that_of_the_other_index_and_the_largest_leads(appendix):
+    result = stratified(PATCHY, appendix=appendix)
+    others = {"family": result.refit(family="delta-gamma"), "design": cpuekit.design_index(result.survey)}
+    expected = cpuekit.compare({"base": result, **others}).table
+    table = caveats(result)
+    assert_allclose(table.loc[list(others), ["recent", "change"]], expected.loc[list(others), ["recent", "change"]])
+    first, second = expected["change"].sort_values(ascending=False).index[:2]
+    assert list(table.index[:2]) == [first, second]
+    assert table["told_with"][second] == first
+    assert told(result) == [first]
+    assert_holds(
+        table["finding"][first],
+        "disagrees",
+        "the last four years",
+        f"{table['recent'][first]:.1f} times as high",
+        "same way",
+    )
+
+
+def test_a_large_shift_within_the_error_is_not_raised():
+    sets = simulated(seed=0, years=6, per_year=10, trend=0)
+    sets.loc[sets["catch"][sets["year"] == 2005].idxmax(), "catch"] *= 4
+    line = caveats(standardize(sets, [])).loc["family"]
+    assert abs(np.log(line["change"])) > np.log(1.5)
+    assert not line["raised"]
+    assert_holds(line["finding"], "within the error")
+
+
+def test_a_change_in_rounding_is_named_as_the_cause():
+    rng = np.random.default_rng(0)
+    weight = SETS["catch"] * rng.lognormal(-3, 2, len(SETS))
+    sets = SETS.assign(catch=np.where(LATE, np.ceil(weight * 1000) / 1000, np.ceil(weight)))
+    assert_holds(caveats(standardize(sets))["finding"]["family"], "rounded to 1 in 2000–2007")
+
+
+def test_one_set_is_measured_by_the_whole_index_without_it():
+    model = named("area", family="delta-gamma")
+    result = standardize(ONE_TOW, model=model)
+    ratio = standardize(ONE_TOW.drop(BIG), model=model).index["index"] / result.index["index"]
+    fall = 1 - ratio[5] / ratio.drop(5).median()
+    line = caveats(result).loc["one_set"]
+    assert line["years"] == "2005"
+    assert_holds(line["finding"], "20,000", f"2005 would be {fall:.0%} lower")
+    assert_holds(line["next_step"], f"row {BIG + 1}")
+    assert_holds(result.cautions.set_index("check")["finding"]["influential_set"], f"2005 by −{fall:.0%}")
+    assert marked_years(result.caveats) == {2005: ["one_set"]}
+    assert not caveats(standardize(ONE_TOW))["raised"]["one_set"]  # the lognormal hardly notices it
+
+
+def test_a_tiny_catch_is_not_called_large_and_its_presence_counts():
+    sets = SETS.assign(catch=SETS["catch"].mask((YEAR == 2005) & (SETS.index > BIG + 8), 0))
+    sets.loc[BIG, "catch"] = 1e-4
+    result = standardize(sets, [])
+    ratio = standardize(sets.drop(BIG), []).index["index"] / result.index["index"]
+    line = result.cautions.set_index("check").loc["influential_set"]
+    assert_holds(line["finding"], f"2005 by +{100 * (ratio[5] / ratio.drop(5).median() - 1):,.0f}%")
+    assert "large" not in line["finding"] + line["next_step"]
+
+
+def test_coverage_weighs_a_missed_place_by_its_catch_and_not_by_its_sets():
+    result = standardize(
+        SETS[((YEAR != 2003) | (SETS["area"] != "south")) & ((YEAR != 2007) | (SETS["area"] != "north"))]
+    )
+    line = caveats(result).loc["coverage"]
+    assert line["years"] == "2003"  # the south has a fifth of the sets, and the north half
+    assert_holds(line["finding"], "area south")
+
+
+def test_halves_fished_in_turn_are_found_from_positions_alone():
+    rng = np.random.default_rng(0)
+    sets = SETS.assign(x=rng.uniform(0, 50, len(SETS)), y=rng.uniform(0, 100, len(SETS)))
+    assert not caveats(fitted(sets, {"x": "x", "y": "y"}))["raised"]["coverage"]
+    sets["y"] += 100 * (YEAR % 2)
+    line = caveats(fitted(sets, {"x": "x", "y": "y"})).loc["coverage"]
+    assert len(line["years"].split()) == 12
+    assert_holds(line["next_step"], "yearly: walk")
+
+
+def test_stations_drawn_at_random_are_not_missed():
+    sets = SETS.assign(station=np.random.default_rng(0).integers(0, 900, len(SETS)))
+    assert "coverage" not in caveats(fitted(sets, {"station": "station"})).index
+
+
+@pytest.mark.parametrize(("deeper", "when"), [(5 * (YEAR - 2000), "from 2000 to 2011"), (45 * LATE, "from 2008 on")])
+def test_drift_is_measured_by_a_smooth_of_what_drifted(deeper, when):
+    depth = SETS["depth"] + deeper
+    sets = SETS.assign(depth=depth, catch=SETS["catch"] * np.exp(depth / 50))
+    result = standardize(sets, DEPTH, model=named())
+    other = standardize(sets, {"depth": {"column": "depth", "smooth": 4}}, model=named("depth"))
+    line = caveats(result).loc["drift"]
+    assert line["raised"]
+    assert_allclose(line["change"], cpuekit.compare({"a": result, "b": other}).table["change"]["b"])
+    assert_holds(line["finding"], "The mean depth rose by", when)
+    assert_holds(result.survey_changes["change"].item(), when, "does not allow")
+    assert not caveats(other)["raised"]["drift"]
+
+
+def test_drift_that_does_not_affect_the_catch_is_no_caveat():
+    sets = SETS.assign(depth=np.random.default_rng(0).normal(50 + 45 * LATE, 20))
+    result = standardize(sets, DEPTH, model=named())
+    assert "drift" in set(result.cautions["check"])
+    assert told(result) == []
+
+
+@pytest.mark.parametrize("shared", [0, 4])
+def test_a_vessel_that_was_left_out_is_raised_whatever_the_shift(shared):
+    old = ~LATE | SETS.index.isin(SETS.index[LATE & (SETS["catch"] > 0)][:shared])
+    result = standardize(SETS.assign(vessel=np.where(old, "Alba", "Brava")), ["area", "vessel"], model=named("area"))
+    assert told(result) == ["confounding"]
+    assert_holds(caveats(result)["finding"]["confounding"], "Brava in 2008–2011", "tell the vessel from a change")
+    assert list(result.survey_changes["year"]) == [2008]
+
+
+def test_a_term_that_few_sets_tell_from_year_is_measured_without_it():
+    linking = SETS.index[(YEAR == 2007) & (SETS["catch"] > 0)][:5]
+    new = LATE | SETS.index.isin(linking)
+    sets = SETS.assign(net=np.where(new, "b", "a"), catch=SETS["catch"].mask(SETS.index.isin(linking), 2000))
+    result = standardize(sets, ["net"], model={"presence": [], "positive": ["net"]})
+    line = caveats(result).loc["confounding"]
+    assert line["raised"]
+    assert_allclose(line["change"], cpuekit.compare({"a": result, "b": standardize(sets, [])}).table["change"]["b"])
+
+
+def test_imprecise_years_and_an_unusable_index():
+    thin = SETS.assign(catch=SETS["catch"] * ((YEAR != 2005) | (SETS.index == BIG)) * (YEAR != 2009))
+    line = caveats(standardize(thin)).loc["imprecise"]
+    assert line["years"] == "2005 2009"
+    assert "unusable" not in line["finding"]
+    rng = np.random.default_rng(0)
+    wild = SETS.assign(catch=(SETS.index % 20 == 0) * rng.lognormal(0, 3.5, len(SETS)))
+    assert_holds(standardize(wild, []).caveats["finding"][0], "unusable")
+
+
+def test_a_fault_in_the_data_comes_first():
+    sets = PATCHY.assign(catch=PATCHY["catch"] * ((YEAR > 2003) | (PATCHY.index % 80 == 1)))
+    assert told(stratified(sets))[0] == "recording"
+
+
+def test_what_was_not_tried_is_never_called_harmless(monkeypatch):
+    monkeypatch.setattr(refit, "MOST_OBSERVATIONS", 100)
+    table = caveats(stratified(ONE_TOW, model={"family": "delta-gamma"}))
+    assert set(table.index[table["raised"].isna()]) == {"family", "one_set"}
+    assert_holds(table["finding"]["family"], "not tried")
+    assert table["recent"][["margins", "design"]].notna().all()
+    assert caveats(stratified(ONE_TOW, appendix={"sensitivity": True}))["raised"].notna().all()
+
+
+def test_steps_in_effort_and_strata_are_dated():
+    sets = SETS.assign(hours=SETS["hours"].mask(LATE, 5.0))[(YEAR < 2006) | (SETS["area"] != "middle")]
+    changes = stratified(sets).survey_changes
+    assert list(changes["year"]) == [2006, 2008]
+    assert_holds(
+        " ".join(changes["change"]), "Stratum middle was not sampled from 2006 on", "5.0 times as large in 2008–2011"
+    )
+    assert stratified(SETS).survey_changes.empty
