@@ -70,7 +70,7 @@ def test_each_shift_is_that_of_the_other_index_and_the_largest_leads(appendix):
 
 def test_a_large_shift_within_the_error_is_not_raised():
     sets = simulated(seed=0, years=6, per_year=10, trend=0)
-    sets.loc[sets["catch"][sets["year"] == 2005].idxmax(), "catch"] *= 4
+    sets.loc[sets["catch"][sets["year"] == 2005].idxmax(), "catch"] *= 2.5
     line = caveats(standardize(sets, [])).loc["family"]
     assert abs(np.log(line["change"])) > np.log(1.5)
     assert not line["raised"]

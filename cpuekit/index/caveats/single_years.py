@@ -47,7 +47,7 @@ def coverage(result: FittedIndex) -> Caveat | None:
 
     most = f"places with {share_in_words(missed[worst])} of the usual catch"
     if places is not None and places.name is not None:
-        lacking = shares[~visited.loc[worst] & (shares > 0)].sort_values(ascending=False)
+        lacking = shares[~visited.loc[worst] & (shares > 0)]
         names = places_in_words(survey, places, list(lacking.index))
         most = f"{names}, with {share_in_words(missed[worst])} of the usual catch"
     finding = f"In {worst} the survey missed {most}."
@@ -139,7 +139,7 @@ def imprecise(result: FittedIndex) -> Caveat:
     cure = "No setting cures this. Say in a reply how the assessment should weight these years."
     if is_unusable(result):
         finding = (
-            f"The median CV is {index['cv'].median():,.1f}. The index cannot tell one year from another, and is "
+            f"The median CV is {index['cv'].median():,.2f}. The index cannot tell one year from another, and is "
             "unusable as a measure of abundance."
         )
         cure = "Try fewer terms, or keep only the places and months in which the species is caught."

@@ -47,11 +47,18 @@ class Trial:
     why_not: str = ""  # where the other index should have been made, and was not
 
     @property
-    def size(self) -> float:
-        """The larger of its two shifts, on the log scale."""
+    def shifts(self) -> pd.Series:
+        """`recent` and `change` on the log scale; blank where they were not measured."""
         if self.both is None:
-            return np.nan
-        return float(np.log(self.both.table.loc["other", ["recent", "change"]].astype(float)).abs().max())
+            return pd.Series(np.nan, ["recent", "change"])
+        return np.log(self.both.table.loc["other", ["recent", "change"]].astype(float))
+
+    @property
+    def size(self) -> float:
+        """The larger shift. A change of vessel that cannot be measured could be of any size, unless calibrated."""
+        if self.both is not None:
+            return self.shifts.abs().max()
+        return np.inf if self.doubt.certain and not self.doubt.calibrated else 0.0
 
     @property
     def raised(self) -> bool | None:
@@ -75,14 +82,7 @@ def series_trials(result: FittedIndex, why_no_refits: str) -> list[Trial]:
 
 
 def _weight(trial: Trial) -> tuple[int, float]:
-    return {True: 2, None: 1, False: 0}[trial.raised], rank_size(trial)
-
-
-def rank_size(trial: Trial) -> float:
-    """A change of vessel that cannot be measured could be of any size, unless it has been calibrated."""
-    if not np.isnan(trial.size):
-        return trial.size
-    return np.inf if trial.doubt.certain and not trial.doubt.calibrated else 0.0
+    return {True: 2, None: 1, False: 0}[trial.raised], trial.size
 
 
 def _try(result: FittedIndex, doubt: Doubt, why_no_refits: str) -> Trial:

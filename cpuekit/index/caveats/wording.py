@@ -13,6 +13,7 @@ from cpuekit.survey.units import set_noun
 from cpuekit.words import higher_or_lower, listed, sentence_case, share_in_words, times, year_spans
 
 _FEWEST_POSITIVES = 5  # with fewer, one set always holds much of the catch
+_SLIGHT = 0.1  # a shift in the recent level that is not worth a clause, on the log scale
 _MOST_SETS = 3
 _LAST_YEARS = ["the last year", *(f"the last {count} years" for count in ("two", "three", "four", "five"))]
 _LEAST_EXPLAINED = 0.25  # of the variance of the yearly log ratios
@@ -48,20 +49,20 @@ def shift_in_words(both: Comparison, run: str) -> str:
     trend = f"shows {_rise_or_fall(theirs)} {when} where this index shows {_rise_or_fall(ours)}"
     if _rise_or_fall(theirs) == _rise_or_fall(ours):
         trend = f"shows {_rise_or_fall(ours)} {when}, as this index does"
-    if not (count := recent_count(len(years))):
+    count = recent_count(len(years))
+    if not count or (both.table.loc[run, "differs"] and abs(np.log(both.table.loc[run, "recent"])) < _SLIGHT):
         return trend
     last = _LAST_YEARS[count - 1] + ("" if years[-1] == base.index[-1] else " that both have")
     return f"puts {last} {higher_or_lower(both.table.loc[run, 'recent'])}, relative to the whole series, and {trend}"
 
 
-def likewise(trials: list[Trial]) -> str:
+def likewise(leader: Trial, followers: list[Trial]) -> str:
     """Of the trials that are told with a weightier one."""
     names = []
-    for trial in trials:
-        assert trial.both is not None
-        recent = trial.both.table.loc["other", "recent"]
-        size = f" (recent years {higher_or_lower(recent)})" if abs(np.log(recent)) > 0.1 else ""
-        names.append(trial.doubt.other + size)
+    for trial in followers:
+        recent = trial.shifts["recent"]
+        alike = recent * leader.shifts["recent"] > 0 and abs(recent) > _SLIGHT
+        names.append(trial.doubt.other + (f" (recent years {higher_or_lower(np.exp(recent))})" if alike else ""))
     return f"{sentence_case(listed(names))} {'departs' if len(names) == 1 else 'depart'} in the same way."
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cpuekit.index.compare import slope_weights
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.places import measure_label, places_of, sampled, usual_shares
 from cpuekit.survey.labels import level_labels, names_gear, term_label
@@ -48,37 +49,52 @@ def gear_history(survey: Survey, name: str) -> str:
     if used.all(axis=None):
         return ""
     label = term_label(survey.parameters, name)
-    levels = used.idxmax().sort_values(kind="stable").index
-    labels = level_labels(survey.parameters, name, levels)
-    spans = [year_spans(used.index[used[level]]) for level in levels]
-    if len(levels) > _MOST_NAMED or max(map(len, spans)) > 45:
+    if len(used.columns) > _MOST_NAMED:
+        year, share = _largest_turnover(survey, name)
         return (
-            f"The {label} changed over the years: there were {len(levels)} in all, and the last to join did so in "
-            f"{used.idxmax().max()}."
+            f"The {label} changed most in {year}, when {share_in_words(share)} of the {set_noun(survey.parameters)}s "
+            f"used one that the survey before had not; there were {len(used.columns)} in all."
         )
-    served = [f"{level} in {years}" for level, years in zip(labels, spans, strict=True)]
-    if any("," in text or " and " in text for text in served):
-        return f"The {label} was {'; '.join(served)}."
+    levels = used.idxmax().sort_values(kind="stable").index
+    served = []
+    for level, called in zip(levels, level_labels(survey.parameters, name, levels), strict=True):
+        years = used.index[used[level]]
+        span = f"{years[0]}–{years[-1]}" if len(years) > 1 else str(years[0])
+        throughout = used[level].loc[years[0] : years[-1]].all()
+        served.append(f"{called} in {span}" if throughout else f"{called} in {len(years)} years of {span}")
     return f"The {label} was {listed(served)}."
+
+
+def _largest_turnover(survey: Survey, name: str) -> tuple[int, float]:
+    """The year in which the largest share of the sets had a level that the year before lacked, and that share."""
+    counts = survey.factors[name].groupby([survey.sets["year"], survey.factors[name]], observed=True).size()
+    counts = counts.unstack(fill_value=0)
+    new = counts.where(counts.shift() == 0, 0).sum(axis=1) / counts.sum(axis=1)
+    return new.idxmax(), new.max()
 
 
 def _gear(survey: Survey) -> Iterator[tuple[int, str, str]]:
     for name in gear_factors(survey):
         if history := gear_history(survey, name):
-            used = sampled(survey, survey.factors[name])
-            changed = (used != used.iloc[0]).any(axis=1)
-            yield changed.idxmax(), "gear", history
+            yield _largest_turnover(survey, name)[0], "gear", history
+
+
+def _log_effort(survey: Survey) -> tuple[pd.Series, float]:
+    """Its mean by year, and the least change in it that counts: none that is within the spread of one year."""
+    by_year = np.log(survey.sets["effort"]).groupby(survey.sets["year"])
+    return by_year.mean(), np.fmax(np.log(LEAST_EFFORT_STEP), by_year.std().median())
 
 
 def effort_step(survey: Survey) -> EffortStep | None:
-    """Where the years' median efforts fall into two groups, with a gap between them."""
-    effort = survey.sets["effort"].groupby(survey.sets["year"]).median().sort_values()
-    gaps = np.diff(np.log(effort))
-    if gaps.max() < np.log(LEAST_EFFORT_STEP):
+    """Where the years' efforts fall into two groups, with a gap between them."""
+    means, least = _log_effort(survey)
+    means = means.sort_values()
+    gaps = np.diff(means)
+    if gaps.max() < least:
         return None
-    low = effort.iloc[: gaps.argmax() + 1]
-    high = effort.iloc[gaps.argmax() + 1 :]
-    return EffortStep(sorted(low.index), sorted(high.index), high.median() / low.median())
+    low = means.iloc[: gaps.argmax() + 1]
+    high = means.iloc[gaps.argmax() + 1 :]
+    return EffortStep(sorted(low.index), sorted(high.index), np.exp(high.median() - low.median()))
 
 
 def effort_in_words(survey: Survey, step: EffortStep) -> str:
@@ -91,13 +107,13 @@ def effort_in_words(survey: Survey, step: EffortStep) -> str:
 
 
 def _effort(survey: Survey) -> Iterator[tuple[int, str, str]]:
-    effort = survey.sets["effort"].groupby(survey.sets["year"]).median()
     if step := effort_step(survey):
         yield max(step.low_years[0], step.high_years[0]), "effort", f"The {effort_in_words(survey, step)}."
         return
-    first, last = effort.index[0], effort.index[-1]
-    rise = np.exp(np.polyfit(effort.index - first, np.log(effort), 1)[0] * (last - first))
-    if max(rise, 1 / rise) > LEAST_EFFORT_STEP:
+    means, least = _log_effort(survey)
+    first, last = means.index[[0, -1]]
+    rise = np.exp(slope_weights(means.index) @ means)
+    if abs(np.log(rise)) > least:
         moved = f"{'rose' if rise > 1 else 'fell'} by {share_in_words(abs(rise - 1))}"
         yield first, "effort", f"The effort per {set_noun(survey.parameters)} {moved} from {first} to {last}."
 
@@ -133,6 +149,8 @@ def places_in_words(survey: Survey, places: pd.Series, levels: list[object]) -> 
     name = str(places.name)
     label = without_unit(measure_label(survey.parameters, name))[0]
     plural = {"stratum": "strata", "station": "stations", "area": "areas", "region": "regions"}.get(label)
+    if name in survey.parameters.factors and survey.parameters.factors[name].breaks:
+        label, plural = f"{label} band", f"{label} bands"
     if len(levels) > _MOST_NAMED:
         return f"{len(levels)} {plural or f'levels of {label}'}"
     labels = listed(level_labels(survey.parameters, name, levels))
