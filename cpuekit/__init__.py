@@ -12,7 +12,7 @@ if TYPE_CHECKING:  # for editors; at run time each is loaded on first use, so th
     from cpuekit.diel.catchability import day_catchability
     from cpuekit.diel.gam import day_gams
     from cpuekit.diel.groups import diel_groups
-    from cpuekit.diel.health import diel_health
+    from cpuekit.diel.health import diel_caveats, diel_health
     from cpuekit.errors import CpuekitError, InputError
     from cpuekit.explore.widgets import explorer
     from cpuekit.index.compare import compare
@@ -38,6 +38,7 @@ __all__ = [
     "day_gams",
     "design_index",
     "diagnose",
+    "diel_caveats",
     "diel_groups",
     "diel_health",
     "estimate_index",
@@ -78,6 +79,7 @@ _HOMES = {
     "day_catchability": "diel.catchability",
     "adjust_cpue": "diel.adjustment",
     "day_gams": "diel.gam",
+    "diel_caveats": "diel.health",
     "diel_health": "diel.health",
     "explorer": "explore.widgets",
     "compare": "index.compare",

@@ -1,9 +1,8 @@
 """Series that are other parameter files: which paper each one means, and that none leads back to itself."""
 
-import csv
 import hashlib
+import io
 import json
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from cpuekit.parameters.load import file_name, load_runs
 from cpuekit.parameters.other_indices import CarriedCaveat, Origin, Series
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.write import with_paths
+from cpuekit.saved_tables import parse_rows, read_rows, told_rows
 from cpuekit.words import quoted, suggestion
 
 MOST_DEPTH = 20
@@ -106,27 +106,15 @@ def as_made(series: Series, part: Parameters, table: Any, units: str | None, fol
 
 def as_member(series: Series, part: Parameters, caveats: Path | str) -> Series:
     """With what a combination must know of its origin. `caveats` is its paper's caveats.csv, or that file's text."""
-    if isinstance(caveats, Path):
-        caveats = caveats.read_text(encoding="utf-8-sig") if caveats.is_file() else ""
-    told = _told(csv.DictReader(caveats.splitlines(keepends=True))) if caveats else None
+    rows = read_rows(caveats) if isinstance(caveats, Path) else parse_rows(io.StringIO(caveats))
+    told = [_carried(row) for row in told_rows(rows)] if rows else None
     return series.model_copy(update={"origin": Origin(sources=_sources(part, Library()), caveats=told)})
 
 
-def _told(rows: Iterable[Mapping[str, str]]) -> list[CarriedCaveat]:
-    return [
-        CarriedCaveat.model_validate(
-            {
-                "caveat": row["caveat"].removeprefix("'"),  # the mark that keeps a spreadsheet from running a cell
-                "title": row.get("title", row["caveat"]).removeprefix("'"),
-                "finding": row.get("finding", "").removeprefix("'"),
-                "recent": row.get("recent") or None,
-                "change": row.get("change") or None,
-                "years": row.get("years", "").split(),
-            }
-        )
-        for row in rows
-        if row.get("caveat") and row.get("raised", "").lower() == "true" and not row.get("told_with")
-    ]
+def _carried(row: dict[str, str]) -> CarriedCaveat:
+    words = {name: row.get(name, "") for name in ("caveat", "title", "finding")}
+    factors = {name: row.get(name) or None for name in ("recent", "change")}
+    return CarriedCaveat.model_validate({**words, **factors, "years": row.get("years", "").split()})
 
 
 def sources_of(parameters: Parameters, name: str) -> dict[str, str]:

@@ -10,10 +10,10 @@ from cpuekit.errors import InputError, Problems
 from cpuekit.parameters.other_indices import Series
 from cpuekit.parameters.schema import SERIES_TABLE, Parameters
 from cpuekit.survey.sources import open_plain_table
-from cpuekit.tables.audit import NOT_KEPT, Audit
+from cpuekit.tables.audit import Audit, Code, Reason
 from cpuekit.tables.header import Wanted
 from cpuekit.tables.numbers import MISSING_CURE, read_numbers, round_significant
-from cpuekit.tables.selectors import describe, selected
+from cpuekit.tables.selectors import not_kept, selected
 from cpuekit.tables.table import Table
 from cpuekit.words import counted, quoted
 
@@ -22,7 +22,9 @@ PERCENT_FROM = 5  # a median CV of 500% is no survey's
 
 def read_series_tables(parameters: Parameters, made: Collection[str] = ()) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The series, year, index and cv of every usable row, and the audit. `made` names series that were fitted here."""
-    tables, audit, problems = {}, Audit(), Problems()
+    tables = {}
+    audit = Audit()
+    problems = Problems()
     for name, series in parameters.series.items():
         place = f"series.{quoted(name)[1:-1]}"
         try:
@@ -45,18 +47,19 @@ def read_series_tables(parameters: Parameters, made: Collection[str] = ()) -> tu
 
 
 def _read(parameters: Parameters, name: str, place: str, made: bool, audit: Audit) -> pd.DataFrame:
-    series, weighed = parameters.series[name], parameters.combines
+    series = parameters.series[name]
+    weighed = parameters.combines
     columns = series.columns
     table = open_plain_table(parameters, SERIES_TABLE + name, _wanted(series, place, weighed), series.missing, audit)
     audit.years[table.name] = _plausible(read_numbers(table.quietly(), columns.year))
-    table = table.take(
-        table.account(
-            (f"{NOT_KEPT} ({column}: {describe(selector)})", ~selected(table, column, selector))
-            for column, selector in series.keep.items()
-        )
-    )
-    written, index = read_numbers(table, columns.year), read_numbers(table, columns.index, negative=False)
-    year, present = _plausible(written), index > 0
+    outside = [
+        not_kept(column, selector, ~selected(table, column, selector)) for column, selector in series.keep.items()
+    ]
+    table = table.take(table.account(outside))
+    written = read_numbers(table, columns.year)
+    index = read_numbers(table, columns.index, negative=False)
+    year = _plausible(written)
+    present = index > 0
     cv = np.full(len(table), np.nan)
     if columns.cv in table.cells.columns:  # a year that is left out may hold anything there
         cv[present] = read_numbers(table.take(present), columns.cv, negative=False)
@@ -72,7 +75,13 @@ def _read(parameters: Parameters, name: str, place: str, made: bool, audit: Audi
         _refuse_bad_cvs(table, series, cv, no_cv)
     audit.problems.stop_if_any()
 
-    used = table.account([("index is blank", np.isnan(index)), ("index is 0", ~present), ("it has no CV", no_cv)])
+    used = table.account(
+        [
+            Reason("index is blank", np.isnan(index), Code.NO_INDEX),
+            Reason("index is 0", ~present, Code.NO_INDEX),
+            Reason("it has no CV", no_cv, Code.NO_CV),
+        ]
+    )
     table.take(used).close_account()
     if used.sum() < 2:
         raise InputError(

@@ -211,10 +211,23 @@ def test_a_group_with_too_few_cells_gets_a_note_and_the_rest_go_on(frozen_cells)
         assert_holds(findings[check], f"for {culprit}")
 
 
+def test_a_ratio_that_rests_on_one_cell_is_a_caveat_with_the_ratio_of_the_other_cells(frozen_cells):
+    at_noon = (frozen_cells["stratum"] == 9) & (frozen_cells["time"].dt.hour == 12)
+    survey = read_diel(frozen_cells.assign(catch=frozen_cells["catch"].mask(at_noon, 1e5)))
+    groups = cpuekit.diel_groups(survey)
+    table = cpuekit.day_catchability(groups)
+    rest = cpuekit.day_catchability(cpuekit.diel_groups(read_diel(frozen_cells[frozen_cells["stratum"] != 9])))
+    assert table["log_s_without"][0] == pytest.approx(rest["log_s"][0])
+    first = cpuekit.diel_caveats(survey, table, cpuekit.day_gams(groups)).iloc[0]
+    assert (first["caveat"], first["raised"]) == ("dominant_cell", True)
+    assert first["change"] == pytest.approx(np.exp(rest["log_s"][0] - table["log_s"][0]))
+    assert_holds(first["finding"], "stratum 9 in 2001", f"without it the ratio is {np.exp(rest['log_s'][0]):.2f}")
+
+
 def test_no_check_trips_on_the_example(groups):
-    assert cpuekit.diel_health(example("diel"), cpuekit.day_catchability(groups), cpuekit.day_gams(groups))[
-        "passed"
-    ].all()
+    results = example("diel"), cpuekit.day_catchability(groups), cpuekit.day_gams(groups)
+    assert cpuekit.diel_health(*results)["passed"].all()
+    assert not cpuekit.diel_caveats(*results)["raised"].any()
 
 
 def test_bad_input():

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PAPER, assert_holds
+from helpers import PAPER, assert_holds, settings, simulated, write
 from numpy.testing import assert_allclose
 
 import cpuekit
+from cpuekit.checks import told_caveats
 from cpuekit.index.several.agreement import common_scale
+from cpuekit.index.several.health import same_data, standard_errors
 from cpuekit.models.conn_sampler import posterior, split_r_hat, variant_levels
 from cpuekit.parameters.validate import validate
 
@@ -78,6 +80,7 @@ def test_the_truth_and_the_noisy_series_are_found_with_no_caution():
     assert result.series["weight"].idxmin() == 2
     assert result.series["weight"].sum() == pytest.approx(1)
     assert result.cautions.empty
+    assert not result.caveats["raised"].any()
 
 
 def test_the_seed_repeats_it_and_the_unit_of_a_series_does_not_matter():
@@ -101,7 +104,7 @@ def test_leaving_a_series_out_is_the_fit_of_the_others():
         (
             "overlap",
             [survey(n, rows=slice(n % 2, 20, 2)) for n in range(4)],
-            "no year with one another. Group 1: a and c. Group 2: b and d.",
+            "no year with one another: (a and c) and (b and d).",
         ),
         ("one_series", [survey(1), survey(2, rows=slice(3, 20))], "rests on one series: a in 1990–1992"),
         ("same_data", [survey(1), survey(2), survey(1, level=3)], "a and c"),
@@ -110,7 +113,48 @@ def test_leaving_a_series_out_is_the_fit_of_the_others():
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_each_caution_names_its_culprit(check, tables, words):
-    assert_holds(combine(*tables).cautions.set_index("check")["finding"][check], words)
+    result = combine(*tables)
+    assert_holds(result.cautions.set_index("check")["finding"][check], words)
+    assert result.caveats.set_index("caveat")["raised"][check]
+
+
+def test_a_conflict_is_measured_by_the_index_without_its_culprit_and_told_once():
+    result = combine(survey(1), survey(2, sign=-1, rows=slice(2, 20)))
+    told = told_caveats(result.caveats).set_index("caveat")
+    assert told.index[-1] == "one_series"
+    assert "leave_one_out" not in told.index
+    ratios = np.log(result.without.div(result.index.set_index("year")["index"], axis=0))
+    changes = [
+        np.polyfit(own.dropna().index, own.dropna(), 1)[0] * np.ptp(own.dropna().index) for _, own in ratios.items()
+    ]
+    assert told.loc["conflict", "change"] == pytest.approx(np.exp(max(changes, key=abs)))
+
+
+@pytest.mark.parametrize("level", [0.2, 20])
+def test_standard_errors_given_as_cvs_are_found_and_dividing_by_the_index_clears_it(level):
+    right = survey(3, level=level)
+    wrong = combine(survey(1), right.assign(cv=right["cv"] * right["index"]))
+    assert_holds(wrong.cautions.set_index("check")["finding"]["standard_errors"], "The CVs of b", "standard errors")
+    assert wrong.caveats.set_index("caveat")["change"]["standard_errors"] > 0
+    assert standard_errors(combine(survey(1), right).indices).passed
+
+
+def test_a_combination_knows_its_members_caveats_and_a_survey_that_reaches_it_twice(tmp_path):
+    sets = simulated(per_year=30)
+    write(tmp_path / "sets.csv", sets.assign(catch=sets["catch"].where((sets["year"] < 2005) | (sets.index == 179), 0)))
+    write(tmp_path / "trawl.yml", settings("sets.csv"))
+    for number in (1, 2):
+        write(tmp_path / f"{number}.csv", survey(number))
+    both = {"template": "combined", "paper": PAPER}
+    write(tmp_path / "inner.yml", both | {"series": {"A": "trawl.yml", "B": "1.csv"}})
+    file = write(tmp_path / "all.yml", both | {"series": {"both": "inner.yml", "A": "trawl.yml", "C": "2.csv"}})
+    caveats = cpuekit.combine_series(cpuekit.read_series(cpuekit.load_parameters(file))).caveats.set_index("caveat")
+    assert_holds(told_caveats(caveats)["finding"]["same_data"], "both and A both hold the data of simulated survey")
+    assert_holds(caveats["finding"]["A: imprecise"], "2005", "of the weight")
+    assert pd.isna(caveats["raised"]["members"])
+
+    write(file, both | {"series": {"both": "inner.yml", "B": "1.csv", "C": "2.csv"}})
+    assert_holds(same_data(cpuekit.read_series(cpuekit.load_parameters(file))).finding, "both and B both hold")
 
 
 def test_a_common_scale_joins_series_through_the_years_that_neighbours_share():

@@ -53,7 +53,9 @@ class Continuity:
 def compare_with(index: pd.DataFrame, others: pd.DataFrame) -> Continuity:
     """Each series gets our mean in the years that the two share or, if they share none, a mean of 1."""
     ours = index.set_index("year")["index"].dropna()
-    ours, lines, scaled = ours / ours.mean(), [], {}
+    ours = ours / ours.mean()
+    lines = []
+    scaled = {}
     for name, column in others.items():
         theirs = column.dropna()
         shared = ours.index.intersection(theirs.index)

@@ -37,7 +37,8 @@ class FittedCombination:
     @cached_property
     def influence(self) -> pd.DataFrame:
         """What leaving out each series does."""
-        full, lines = self.index.set_index("year")["index"], []
+        full = self.index.set_index("year")["index"]
+        lines = []
         for name, column in self.without.items():
             change = (column / full - 1).dropna()
             year = np.log1p(change).abs().idxmax()
@@ -64,11 +65,13 @@ class FittedCombination:
 
 def fit_combination(indices: Indices) -> FittedCombination:
     """Fit the model to all the series, then without each in turn, and with a wider prior."""
-    values, cv = indices.wide(), indices.wide("cv")
-    if values.shape[1] < 2 or not (cv > 0).equals(values.notna()):
+    values = indices.wide()
+    cv = indices.wide("cv")
+    n = values.shape[1]
+    years = values.index
+    if n < 2 or not (cv > 0).equals(values.notna()):
         raise InputError("series: a combined index needs at least two series, and a CV for every index.")
-    relative, years, n = values / values.mean(), values.index, values.shape[1]
-    y, known = np.log(relative).to_numpy().T, np.maximum(np.log1p(cv.to_numpy().T ** 2), _LEAST_VARIANCE)
+    y, known = _on_log_scale(values, cv)
     rng = np.random.default_rng(indices.parameters.seed)
     fit = posterior(y, known, rng)
     index = _index_table(fit, values.count(axis=1))
@@ -89,6 +92,21 @@ def fit_combination(indices: Indices) -> FittedCombination:
         fit,
         indices,
     )
+
+
+def with_other_cvs(indices: Indices, cv: pd.DataFrame) -> pd.Series:
+    """The index by year, had the series these CVs (year by series)."""
+    values = indices.wide()
+    y, known = _on_log_scale(values, cv)
+    rng = np.random.default_rng(indices.parameters.seed)
+    levels, _ = variant_levels(y, known, np.ones((1, len(y)), bool), np.array([NU_VARIANCE]), rng)
+    return pd.Series(levels[0], values.index)
+
+
+def _on_log_scale(values: pd.DataFrame, cv: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Series by year: the log of each over its mean, and its sampling variance."""
+    y = np.log(values / values.mean()).to_numpy().T
+    return y, np.maximum(np.log1p(cv.to_numpy().T ** 2), _LEAST_VARIANCE)
 
 
 def _index_table(fit: Posterior, n_series: pd.Series) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from cpuekit.index.several.agreement import correlations, overall_trend
+from cpuekit.parameters.linked_files import sources_of
 from cpuekit.parameters.schema import Parameters
 
 
@@ -41,6 +42,11 @@ class Indices:
     @cached_property
     def correlations(self) -> pd.DataFrame:
         return correlations(self.wide())
+
+    @cached_property
+    def sources(self) -> dict[str, dict[str, str]]:
+        """For each series, the surveys and tables behind it."""
+        return {name: sources_of(self.as_read, name) for name in self.as_read.series}
 
     def __repr__(self) -> str:
         return self.surveys.drop(columns="note").to_string(index=False)

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from cpuekit.checks import check_table, failed_checks
+from cpuekit.checks import Check, caveat_table, check_table, failed_checks
+from cpuekit.index.several.caveats import combined_caveats
 from cpuekit.index.several.fitted import FittedCombination, fit_combination
 from cpuekit.index.several.health import combined_checks
 from cpuekit.index.several.indices import Indices
@@ -14,9 +15,18 @@ from cpuekit.index.several.indices import Indices
 @dataclass(frozen=True, repr=False)
 class Combined(FittedCombination):
     @cached_property
+    def _checks(self) -> list[Check]:
+        return combined_checks(self)
+
+    @cached_property
+    def caveats(self) -> pd.DataFrame:
+        """Each doubt that applies, those of the surveys included. Those that are raised come first, by weight."""
+        return caveat_table(combined_caveats(self, self._checks), self.parameters.paper.replies)
+
+    @cached_property
     def health(self) -> pd.DataFrame:
         """Every named check: whether it passed and, if not, the culprit and the next step."""
-        return check_table(combined_checks(self))
+        return check_table(self._checks)
 
     @property
     def cautions(self) -> pd.DataFrame:
@@ -24,5 +34,24 @@ class Combined(FittedCombination):
 
 
 def combine_series(indices: Indices) -> Combined:
+    """Combine several indices into one, with the hierarchical model of Conn (2010).
+
+    Parameters
+    ----------
+    indices : Indices
+        From `read_series`. There must be at least two series, with a CV for every index.
+
+    Returns
+    -------
+    Combined
+        `index` is the yearly table, and `series` has the process error and weight of each series. `without` is the
+        index without each in turn. `caveats` are for the reader, and `health` for the author.
+
+    Examples
+    --------
+    >>> combined = cpuekit.combine_series(cpuekit.read_series(cpuekit.example_parameters("combined")))
+    >>> int(combined.index["n_series"].max())
+    3
+    """
     fitted = fit_combination(indices)
     return Combined(**{field.name: getattr(fitted, field.name) for field in fields(fitted)})
