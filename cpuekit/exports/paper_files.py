@@ -1,5 +1,6 @@
 """The export files of one paper, and what its author should know of them."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +11,15 @@ from cpuekit.exports.lengths import survey_lengths
 from cpuekit.exports.table import SetUp, export_table, set_ups
 from cpuekit.index.result import Result
 from cpuekit.index.trend import process_error
+from cpuekit.parameters.load import file_name
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.formats import as_csv
 from cpuekit.words import sentence_case, year_spans
 
+SMOOTHED = (
+    "The index has no year effects: each year borrows from its neighbours. It is therefore smoothed, and its errors "
+    "are not independent between years, as an assessment model takes them to be."
+)
 _CLEARLY_TIGHTER = 0.75
 
 
@@ -35,9 +41,47 @@ def paper_files(result: Result) -> Exported:
         remark = _month_remark(dated, month)
     units = "numbers" if survey.counted else "biomass"
     exported = index_files(result.index, result.parameters, units, not survey.units_stated, month, remark)
+    files = dict(exported.files)
     if lengths := survey_lengths(survey, exported.set_up):
-        return replace(exported, files=exported.files | {"exports/ss3_lengths.txt": lengths})
-    return exported
+        files["exports/ss3_lengths.txt"] = lengths
+    sentences = [exported.note]
+    regions = getattr(result, "regions", None)  # only a spatial index has them
+    if regions is not None:
+        files |= _region_files(regions, result.parameters, units, not survey.units_stated, month)
+        sentences.append(
+            "The files of each region are in exports/regions/, each with the fleet number of the whole. Give a model "
+            "the regions or the whole, never both. Regions come from one fit, so their errors are correlated."
+        )
+    if result.model.spatial and not result.model.spatial.year_effects:
+        files = {path: _with_remark(path, content, SMOOTHED) for path, content in files.items()}
+        sentences.append(SMOOTHED)
+    return replace(exported, files=files, note=" ".join(sentences))
+
+
+def _region_files(
+    regions: pd.DataFrame, parameters: Parameters, units: str, units_assumed: bool, month: int | None
+) -> dict[str, str]:
+    """A folder for each region that has an index in the assessment's years."""
+    first, last = parameters.exports.year_ends
+    files = {}
+    taken = Counter[str]()
+    for region, index in regions.groupby("region", sort=False, observed=True):
+        usable = index[(index["index"] > 0) & (index["cv"] > 0)]
+        if not usable["year"].between(first or 0, last or np.inf).any():
+            continue
+        folder = file_name(str(region))
+        taken[folder] += 1
+        if taken[folder] > 1:
+            folder += f".{taken[folder]}"  # no other name can hold a dot
+        table = _table(index, parameters, units, units_assumed, month)
+        for file, content in assessment_files({f"{parameters.paper.survey}, {region}": table}).items():
+            files[f"exports/regions/{folder}/{file}"] = content
+    return files
+
+
+def _with_remark(path: str, content: str, remark: str) -> str:
+    """Only these two formats have comments."""
+    return f"# {remark}\n{content}" if path.endswith(("ss3_index.txt", "bam.txt")) else content
 
 
 def median_month(months: np.ndarray) -> int:
@@ -82,16 +126,7 @@ def index_files(
     """Of any index. `month` is what its data suggest, which `exports.month` overrules."""
     exports = parameters.exports
     name = parameters.paper.survey
-    extra = process_error(index)["extra_sd"].iloc[0] if exports.extra_sd else 0.0
-    table = export_table(
-        index,
-        exports.fleet,
-        exports.month or month,
-        units,
-        units_assumed,
-        exports.year_ends,
-        np.nan_to_num(extra),
-    )
+    table = _table(index, parameters, units, units_assumed, month)
     own = set_ups({name: table})[name]
     sentences = [
         f"The files for assessment models give this index as fleet {own.fleet}, in month {own.month:g} and in "
@@ -100,11 +135,19 @@ def index_files(
         f"{sentence_case(own.assumed)}." if own.assumed else "",
         "In most models fleet 1 is the fishery." if "fleet" in own.guessed else "",
         _years_remark(index, table) if exports.years else "",
-        _extra_remark(extra) if exports.extra_sd else "",
+        _extra_remark(process_error(index).iloc[0], exports.extra_sd),
         _gaps_remark(table),
     ]
     files = {f"exports/{file}": content for file, content in assessment_files({name: table}).items()}
     return Exported(files | {"tables/export.csv": as_csv(table)}, " ".join(filter(None, sentences)), own)
+
+
+def _table(
+    index: pd.DataFrame, parameters: Parameters, units: str, units_assumed: bool, month: float | None
+) -> pd.DataFrame:
+    exports = parameters.exports
+    extra = np.nan_to_num(process_error(index)["extra_sd"].iloc[0]) if exports.extra_sd else 0.0
+    return export_table(index, exports.fleet, exports.month or month, units, units_assumed, exports.year_ends, extra)
 
 
 def _years_remark(index: pd.DataFrame, table: pd.DataFrame) -> str:
@@ -113,12 +156,23 @@ def _years_remark(index: pd.DataFrame, table: pd.DataFrame) -> str:
     return f"They cover the assessment's years, {table['year'].min()}–{table['year'].max()}{left_out}."
 
 
-def _extra_remark(extra: float) -> str:
+def _extra_remark(errors: pd.Series, asked: bool) -> str:
+    """The extra SD is advised only where its limits exclude 0, since half of series with none show some."""
+    extra = errors["extra_sd"]
+    limits = f"95% limits {errors['extra_sd_lcl']:.2f} to {errors['extra_sd_ucl']:.2f}"
+    is_clear = errors["extra_sd_lcl"] > 0
+    if not asked:
+        advice = (
+            f"The index scatters beyond its sampling error, by an SD of {extra:.2f} ({limits}). Unless the assessment "
+            "estimates an extra variance itself, add it with exports.extra_sd: true."
+        )
+        return advice if is_clear else ""
     if np.isnan(extra):
         return "The series is too short to measure the extra error that exports.extra_sd asks for, so none is added."
     if extra == 0:
         return "The index scatters no more than its sampling error, so exports.extra_sd adds nothing."
-    return f"Their errors include the extra SD of {extra:.3f}, added in quadrature; those of this paper do not."
+    added = f"Their errors include the extra SD of {extra:.3f}, added in quadrature; those of the paper do not."
+    return added if is_clear else f"{added} It may be chance ({limits}); without exports.extra_sd it is left out."
 
 
 def _gaps_remark(table: pd.DataFrame) -> str:

@@ -3,10 +3,10 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PAPER, assert_holds, fitted, named, refusal, simulated
+from helpers import PAPER, assert_holds, fitted, named, read, refusal, simulated
 from numpy.testing import assert_allclose
 
-from cpuekit.exports.paper_files import median_month, paper_files
+from cpuekit.exports.paper_files import index_files, median_month, paper_files
 from cpuekit.index.trend import process_error
 
 SETS = simulated(per_year=40)
@@ -37,7 +37,7 @@ def test_the_median_month_goes_around_the_calendar(months, median):
     assert median_month(np.array(months)) == median
 
 
-def test_what_is_assumed_is_said_in_the_paper_and_the_files_with_its_key():
+def test_what_is_assumed_is_told_to_the_author_and_in_the_files_with_its_key():
     files = exported()
     said = "leet 1, month 7 and units of numbers are assumed; set exports.fleet, exports.month and exports.units"
     assert_holds(files.note, said)
@@ -93,3 +93,11 @@ def test_the_extra_error_is_added_in_quadrature_to_every_file():
     assert_holds(files.note, f"extra SD of {extra:.3f}")
     assert_allclose(table(exported(sets), "jabba_se.csv").iloc[:, 1], index["se_log"])
     assert_holds(exported(sets[sets["year"] < 2002], exports={"extra_sd": True}).note, "too short")
+
+
+def test_the_extra_error_is_advised_only_where_its_limits_exclude_zero():
+    years = np.arange(2000, 2020)
+    for scatter, advised in [(0.14, False), (0.5, True)]:
+        index = pd.DataFrame({"year": years, "index": np.exp(scatter * (-1.0) ** years), "cv": 0.2, "se_log": 0.2})
+        assert process_error(index)["extra_sd"][0] > 0.1
+        assert ("exports.extra_sd" in index_files(index, read(SETS).parameters, "numbers", False).note) == advised
