@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from cpuekit.errors import InputError
 from cpuekit.parameters.data import Factor
 from cpuekit.parameters.edit import Edits
@@ -64,12 +67,13 @@ def choices_of(parameters: Parameters, years: tuple[int, int]) -> Choices:
 def _size_class(parameters: Parameters) -> tuple[str, str] | None:
     if (lengths := parameters.data.lengths) is None:
         return None
-    own = lengths.size_class
-    low, high = (
-        own and next((f"{getattr(own, end):.12g}" for end in own.given(*ends)), "")
-        for ends in (("min", "above"), ("below", "max"))
-    )
-    return low or "", high or ""
+    if (own := lengths.size_class) is None:
+        return "", ""
+
+    def written(*ends: str) -> str:
+        return "".join(f"{getattr(own, end):.12g}" for end in own.given(*ends)[:1])
+
+    return written("min", "above"), written("below", "max")
 
 
 def year_edits(chosen: tuple[int, int], start: tuple[int, int]) -> dict[tuple[str, ...], Any]:
@@ -79,6 +83,16 @@ def year_edits(chosen: tuple[int, int], start: tuple[int, int]) -> dict[tuple[st
 def _factor_choice(factor: Factor) -> FactorChoice:
     form = (factor.given("breaks", "groups", "linear", "smooth") or ["levels"])[0]
     return FactorChoice(form, ", ".join(f"{edge:.12g}" for edge in factor.breaks or []))
+
+
+def quartile_bands(numbers: pd.Series) -> FactorChoice:
+    """Cut at the quartiles, rounded to about a tenth of the spread."""
+    decimals = 1 - int(np.floor(np.log10(numbers.std() * 3)))
+    edges = np.unique(numbers.quantile([0.25, 0.5, 0.75]).round(decimals))
+    edges = edges[edges > numbers.min()]
+    if not len(edges):
+        return FactorChoice("linear")
+    return FactorChoice("breaks", ", ".join(f"{edge:.12g}" for edge in edges))
 
 
 def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
@@ -95,7 +109,7 @@ def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
         if name not in chosen.factors:
             edits["factors", name] = None
         elif chosen.factors[name] != start.factors.get(name):
-            edits["factors", name] = _factor_form(name, chosen.factors[name], parameters.factors.get(name))
+            edits["factors", name] = factor_form(name, chosen.factors[name], parameters.factors.get(name))
     for key in ("family", "variance", "margins"):
         if getattr(chosen, key) != getattr(start, key):
             edits["model", key] = None if getattr(chosen, key) == UNSET else getattr(chosen, key)
@@ -120,7 +134,7 @@ def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
     return edits
 
 
-def _factor_form(name: str, choice: FactorChoice, declared: Factor | None) -> str | dict[str, Any]:
+def factor_form(name: str, choice: FactorChoice, declared: Factor | None) -> str | dict[str, Any]:
     source = declared.model_dump(include={"column", "part"}, exclude_none=True) if declared else {"column": name}
     if choice.form == "breaks":
         edges = [read_number(word, ".") for word in re.split(r"[,;\s]+", choice.breaks.strip(", ;"))]
@@ -129,6 +143,6 @@ def _factor_form(name: str, choice: FactorChoice, declared: Factor | None) -> st
         return source | {"breaks": [level_key(edge) for edge in edges]}
     if choice.form == "levels":
         return source if "part" in source else source["column"]
-    return source | (
-        {"linear": True} if choice.form == "linear" else {"smooth": (declared and declared.smooth) or _KNOTS}
-    )
+    if choice.form == "linear":
+        return source | {"linear": True}
+    return source | {"smooth": (declared and declared.smooth) or _KNOTS}

@@ -28,8 +28,12 @@ def column_of(controls: list[widgets.Widget]) -> widgets.VBox:
 
 
 class Controls:
-    def __init__(self, start: Choices, columns: list[str], changed: Callable[[], None]) -> None:
-        self.changed, self.quiet = changed, False
+    def __init__(
+        self, start: Choices, columns: list[str], changed: Callable[[], None], first_form: Callable[[str], FactorChoice]
+    ) -> None:
+        self.changed = changed
+        self.first_form = first_form  # of a column that is added
+        self.quiet = False
         self.years = year_slider(start.years)
         self.size_class = [
             widgets.Text(text, description=name, placeholder="any", continuous_update=False, **_sized(170))
@@ -115,7 +119,7 @@ class Controls:
         if (name := change["new"]) != _ADD:
             self.add.value = _ADD
             if name not in self.factors:
-                self._add_factor(name, FactorChoice("levels"))
+                self._add_factor(name, self.first_form(name))
                 self._on_change(change)
 
     def _on_change(self, _: dict[str, Any]) -> None:
@@ -124,12 +128,14 @@ class Controls:
             self.changed()
 
     def _show_what_applies(self) -> None:
-        self.quiet, chosen = True, self.choices  # changing a list of options fires its observers
+        self.quiet = True  # changing a list of options fires its observers
+        chosen = self.choices
         offered = chosen.offered_terms()
         for key, box in self.terms.items():
             automatic, named = box.children
             kept = [name for name in named.value if name in offered]
-            named.options, named.value = offered, kept
+            named.options = offered
+            named.value = kept
             box.layout.display = None if chosen.applies(key) else "none"
             named.layout.display = "none" if automatic.value else None
         for _, form, breaks in (row.children for row in self.factors.values()):

@@ -11,7 +11,7 @@ from cpuekit.diel.breakpoints import hourly_catch
 from cpuekit.diel.catchability import day_catchability
 from cpuekit.diel.gam import day_gams
 from cpuekit.diel.groups import GroupSets, diel_groups
-from cpuekit.diel.health import diel_health
+from cpuekit.diel.health import diel_caveats
 from cpuekit.errors import InputError
 from cpuekit.explore import views
 from cpuekit.explore.choices import year_edits
@@ -42,7 +42,8 @@ class DielResult:
 class DielExplorer(Explorer):
     def __init__(self, file: Path, parameters: Parameters, diel: Diel) -> None:
         super().__init__(file, parameters)
-        self._diel, self._span = diel, year_slider(self._years)
+        self._diel = diel
+        self._span = year_slider(self._years)
         self._zenith = widgets.BoundedFloatText(diel.day_zenith, min=60, max=120, step=1, description="Zenith (°)")
         self._groups = {name: widgets.Checkbox(True, description=name, indent=False) for name in diel.groups}
         for control in [self._span, self._zenith, *self._groups.values()]:
@@ -55,7 +56,7 @@ class DielExplorer(Explorer):
             widgets.HTML(f'<div style="line-height: 1.4">{guide}.</div>'),
             *([widgets.HTML("<b>Groups</b>"), *self._groups.values()] if self._groups else []),
         ]
-        self._lay_out(column_of(controls), {"Catchability": [], "By hour": [], "Adjusted CPUE": [], "Cautions": []})
+        self._lay_out(column_of(controls), {"Catchability": [], "By hour": [], "Adjusted CPUE": [], "Caveats": []})
 
     def _chosen(self) -> Edits:
         edits = year_edits(tuple(self._span.value), self._years)
@@ -76,11 +77,12 @@ class DielExplorer(Explorer):
     def _draw(self, title: str) -> str:
         if self.result is None or self._survey is None:
             return ""
-        result, unit = self.result, cpue_unit(self._parameters)
+        result = self.result
+        unit = cpue_unit(self._parameters)
         if title == "Catchability":
             return views.catchability(result.catchability)
         if title == "By hour":
             return views.hourly(hourly_catch(result.groups), unit)
         if title == "Adjusted CPUE":
             return views.adjustment(result.adjustment, unit)
-        return views.cautions(diel_health(self._survey, result.catchability, day_gams(result.groups)))
+        return views.caveats(diel_caveats(self._survey, result.catchability, day_gams(result.groups)))

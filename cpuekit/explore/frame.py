@@ -24,7 +24,9 @@ from cpuekit.tables.store import holding
 
 class Explorer(ABC):
     def __init__(self, file: Path, parameters: Parameters) -> None:
-        self._file, self._text, self._parameters = file, read_text(file), parameters
+        self._file = file
+        self._text = read_text(file)
+        self._parameters = parameters
         self._given = {key: value for key, value in parse_yaml(self._text, str(file))[0].items() if key != "runs"}
         self._tables: dict[str, Any] = {}
         with holding(self._tables):
@@ -49,7 +51,8 @@ class Explorer(ABC):
 
     def _lay_out(self, controls: widgets.Widget, tabs: dict[str, list[widgets.Widget]]) -> None:
         """`tabs` gives each title, with any controls that stand above its page."""
-        self._status, self._saved = widgets.HTML(), widgets.HTML()
+        self._status = widgets.HTML()
+        self._saved = widgets.HTML()
         self._pages = {title: widgets.HTML() for title in tabs}
         pages = [widgets.VBox([*above, self._pages[title]]) for title, above in tabs.items()]
         self._tabs = widgets.Tab(pages, titles=list(tabs))
@@ -91,8 +94,11 @@ class Explorer(ABC):
         return replace(self._last_read, parameters=parameters)
 
     def _update(self) -> None:
-        self._previous, self.result, self._survey = self.result or self._previous, None, None
-        self._status.value, self._saved.value = "Fitting…", ""
+        self._previous = self.result or self._previous
+        self.result = None
+        self._survey = None
+        self._status.value = "Fitting…"
+        self._saved.value = ""
         for page in self._pages.values():
             page.value = ""  # no result stays on show beside choices that it does not belong to
         with self._errors_in(self._status):
@@ -103,10 +109,12 @@ class Explorer(ABC):
         self._show()
 
     def _show(self, change: dict[str, Any] | None = None) -> None:
-        """Only the open tab is drawn."""
+        """Only the open tab is drawn, so the refits behind the caveats are made only for one who looks."""
         title, page = list(self._pages.items())[self._tabs.selected_index or 0]
-        with self._errors_in(page):
-            page.value = page.value or self._draw(title)
+        if not page.value:
+            page.value = "Working…"
+            with self._errors_in(page):
+                page.value = self._draw(title)
 
     def _save(self, _: widgets.Button) -> None:
         with self._errors_in(self._saved):

@@ -31,12 +31,23 @@ def _paths_from(folder: Path, parameters: Parameters, given: dict[str, Any]) -> 
     if given.get("runs"):
         raise InputError("A file with runs must be saved in its own folder, where the paths in its runs still hold.")
     edits: dict[tuple[str, ...], Any] = {}
+    joins = given["data"].get("join")
+    moved_joins = []
     for table, source in parameters.sources.items():
-        written = reduce(getitem, place_of(table), given)
         paths = [path_from(folder, parameters.locate(path)) for path in source.paths]
-        if not isinstance(written, dict) or "file" in written:  # with no file of its own, it follows the sets
-            place = (*place_of(table), "file") if isinstance(written, dict) else place_of(table)
-            edits[place] = paths if isinstance(source.file, list) else paths[0]
+        file = paths if isinstance(source.file, list) else paths[0]
+        place = place_of(table)
+        if place[:2] == ("data", "join"):
+            if isinstance(joins, list):  # a list is written whole
+                moved_joins.append(joins[place[2]] | {"file": file})
+                edits["data", "join"] = moved_joins
+                continue
+            place = place[:2]
+        written = reduce(getitem, place, given)
+        if not isinstance(written, dict):
+            edits[place] = file
+        elif "file" in written:  # with no file of its own, it follows the sets
+            edits[*place, "file"] = file
     if parameters.template not in TEMPLATES:
         edits["template",] = path_from(folder, parameters.notebook)
     return edits

@@ -5,25 +5,49 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
+import pandas as pd
 
+from cpuekit.errors import InputError
 from cpuekit.explore import views
-from cpuekit.explore.choices import choices_of, edits_for
+from cpuekit.explore.choices import FactorChoice, choices_of, edits_for, factor_form, quartile_bands
 from cpuekit.explore.controls import Controls
 from cpuekit.explore.diel import DielExplorer
 from cpuekit.explore.frame import Explorer
 from cpuekit.index.standardize import index_of
-from cpuekit.parameters.edit import Edits
+from cpuekit.parameters.edit import Edits, edited
 from cpuekit.parameters.load import load_parameters
 from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.validate import validate
 from cpuekit.shipped_files import EXAMPLES
-from cpuekit.survey.read import Survey
+from cpuekit.survey.factors import MOST_FRACTIONAL_LEVELS
+from cpuekit.survey.read import Survey, read_survey
 from cpuekit.survey.sources import set_columns
 from cpuekit.tables.store import holding
-from cpuekit.words import counted
+from cpuekit.words import quoted
+
+_MOST_CODES = 31  # the days of a month; a column of numbers with more values is taken for a measurement
+_TRIAL = "trial of the explorer"
 
 
 def explorer(file: str | PathLike[str] | None = None) -> Explorer:
-    """Widgets for a parameter file, or for the URI example."""
+    """Show widgets in which to try factors, families and years, and to save the choices as a parameter file.
+
+    Parameters
+    ----------
+    file : str or path, optional
+        The parameter file of an index or of a diel analysis. By default, the URI example.
+
+    Returns
+    -------
+    Explorer
+        A notebook shows it. Its `result` is that of the present choices.
+
+    Examples
+    --------
+    >>> explorer = cpuekit.explorer()
+    >>> int(explorer.result.index["year"].min())
+    1959
+    """
     path = Path(file) if file else EXAMPLES / "uri.yml"
     parameters = load_parameters(path)
     parameters.require_survey()
@@ -35,25 +59,58 @@ class IndexExplorer(Explorer):
         super().__init__(file, parameters)
         with holding(self._tables):
             spare = [n for n in set_columns(parameters) if n not in parameters.factors and n.casefold() != "year"]
+        self._numbers: dict[str, pd.Series | None] = {}
         self._start = choices_of(parameters, self._years)
-        self._controls = Controls(self._start, spare, self._update)
+        self._controls = Controls(self._start, spare, self._update, self._first_form)
         self._by = widgets.Dropdown(options=["year", *parameters.factors], description="By")
-        tabs = {"Index": [], "Selection": [], "Residuals": [], "Cautions": [], "Raw catches": [self._by]}
+        tabs = {"Index": [], "Selection": [], "Residuals": [], "Caveats": [], "Raw catches": [self._by]}
         self._lay_out(self._controls.box, tabs)
         self._by.observe(self._on_by, "value")
 
+    def _numbers_of(self, name: str) -> pd.Series | None:
+        """A factor's values over the sets; None if they are not all numbers."""
+        if name not in self._numbers:
+            form = factor_form(name, FactorChoice("linear"), self._parameters.factors.get(name))
+            try:
+                parameters = validate(edited(self._given, {("factors", _TRIAL): form}), self._parameters.locate("."))
+                with holding(self._tables):
+                    self._numbers[name] = read_survey(parameters).factors[_TRIAL].dropna()
+            except InputError:
+                self._numbers[name] = None
+        return self._numbers[name]
+
+    def _first_form(self, column: str) -> FactorChoice:
+        """A measurement starts in bands. The codes of places stay levels, however many they are."""
+        roles = self._parameters.data.columns
+        numbers = self._numbers_of(column)
+        if numbers is None or column in (roles.stratum, roles.station) or numbers.nunique() <= _MOST_CODES:
+            return FactorChoice("levels")
+        return quartile_bands(numbers)
+
+    def _require_few_levels(self, name: str) -> None:
+        numbers = self._numbers_of(name)
+        if numbers is not None and numbers.nunique() > MOST_FRACTIONAL_LEVELS and (numbers % 1).any():
+            raise InputError(
+                f"{quoted(name)} has {numbers.nunique():,} different values, too many for levels. Beside its name, "
+                "choose breaks, linear or smooth."
+            )
+
     def _chosen(self) -> Edits:
-        chosen, by = self._controls.choices, self._by.value
+        chosen = self._controls.choices
+        by = self._by.value
         self._by.options = ["year", *chosen.factors]
         self._by.value = by if by in self._by.options else "year"
+        for name, choice in chosen.factors.items():
+            if choice.form == "levels" and choice != self._start.factors.get(name):
+                self._require_few_levels(name)
         return edits_for(chosen, self._start, self._parameters)
 
     def _analyse(self, survey: Survey) -> str:
-        self.result = result = index_of(survey)
+        result = index_of(survey)
+        self.result = result
         models = "; ".join(f"{name}: {part.formula}" for name, part in result.parts.items())
         kind = f"spatial fields on {survey.domain!r}" if survey.domain else f"margins: {result.model.margins}"
-        cautions = counted(len(result.cautions), "caution")
-        return f"{result.model.family}; {models}; {kind}. {cautions}. {result.why_averaged}".strip()
+        return f"{result.model.family}; {models}; {kind}. {result.why_averaged}".strip()
 
     def _on_by(self, _: dict[str, Any]) -> None:
         self._pages["Raw catches"].value = ""
@@ -66,6 +123,6 @@ class IndexExplorer(Explorer):
             return ""
         if title == "Index":
             return views.index(self.result, self._previous)
-        if title == "Cautions":
-            return views.cautions(self.result.health)
+        if title == "Caveats":
+            return views.caveats(self.result.caveats)
         return {"Selection": views.selection, "Residuals": views.residuals}[title](self.result)

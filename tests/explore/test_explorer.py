@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import EXAMPLES, assert_holds, simulated, write
@@ -84,11 +85,48 @@ def test_an_error_shows_in_the_page_and_nothing_stale_is_left(explorer):
 
 
 def test_every_tab_draws(explorer):
-    for number, expected in enumerate(["<img", "delta_pct", "<img", "<li>", "<img"]):
+    for number, expected in enumerate(["<img", "delta_pct", "<img", "caveat is raised", "<img"]):
         explorer._tabs.selected_index = number
         assert expected in list(explorer._pages.values())[number].value
     explorer._by.value = "depth"
     assert "mean CPUE by depth" in explorer._pages["Raw catches"].value
+
+
+def test_caveats_are_weighed_only_when_their_tab_is_opened(tmp_path):
+    sets = simulated()
+    write(tmp_path / "a.csv", sets.assign(catch=sets["catch"].where((sets["year"] < 2005) | (sets.index % 79 == 0), 0)))
+    explorer = cpuekit.explorer(write(tmp_path / "a.yml", FILE))
+    assert "caveats" not in vars(explorer.result)
+    explorer._tabs.selected_index = 3
+    assert_holds(explorer._pages["Caveats"].value, "<li><b>Imprecise years.</b>", "2005")
+
+
+def test_a_tiny_p_is_printed_as_a_bound_and_the_chosen_mark_comes_first(explorer):
+    explorer._controls.add.value = "area"
+    explorer._tabs.selected_index = 1
+    page = explorer._pages["Selection"].value
+    assert "&lt;0.0001" in page
+    assert not re.search(r"\de-\d", page)
+    assert page.index("chosen") < page.index("deviance")
+
+
+def test_a_measurement_starts_in_bands_and_as_levels_gets_an_error_about_the_controls(tmp_path):
+    write(tmp_path / "a.csv", simulated().assign(lat=np.linspace(40, 44, 480)))
+    explorer = cpuekit.explorer(write(tmp_path / "a.yml", FILE))
+    explorer._controls.add.value = "lat"
+    assert explorer.result.parameters.factors["lat"].breaks == [41, 42, 43]
+    explorer._controls.factors["lat"].children[1].value = "levels"
+    assert_holds(explorer._status.value, "480 different values", "choose breaks, linear or smooth")
+
+
+@pytest.mark.parametrize("join", ["{file: b.csv, key: area}", "[{file: b.csv, key: area}]"])
+def test_a_joined_table_is_still_found_from_another_folder(tmp_path, join):
+    write(tmp_path / "a.csv", simulated())
+    write(tmp_path / "b.csv", "area,bank\nnorth,x\nmiddle,x\nsouth,y\n")
+    explorer = cpuekit.explorer(write(tmp_path / "a.yml", FILE.replace("  missing:", f"  join: {join}\n  missing:")))
+    (tmp_path / "other").mkdir()
+    assert_holds(saved(explorer, target := tmp_path / "other" / "b.yml"), "Saved")
+    assert cpuekit.load_parameters(target).data.join[0].file == "../b.csv"
 
 
 def test_a_file_is_overwritten_only_when_asked(explorer, tmp_path):
