@@ -53,14 +53,13 @@ def species_files(papers: Mapping[str, Path]) -> tuple[dict[str, bytes], dict[st
     }
     if len(papers) > 1:
         from cpuekit.figures.canvas import as_png  # a second's import, which one series does not need
-        from cpuekit.figures.combined import needs_log_scale, on_one_scale
+        from cpuekit.figures.combined import on_one_scale
         from cpuekit.index.several.agreement import common_scale, correlations
 
         indices = pd.DataFrame({label: table.set_index("year")["index"] for label, table in read("index.csv").items()})
         scaled = common_scale(indices.where(indices > 0).sort_index())
         files["correlations.csv"] = as_csv(correlations(indices)).encode()
         files["indices.png"] = as_png(on_one_scale(scaled, "Relative index"))
-        about["log_scale"] = needs_log_scale(scaled)
     return files, about
 
 

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from cpuekit.paper.workshop_rows import Entry, read_rows
+from cpuekit.paper.workshop_rows import Entry
 from cpuekit.render.inline import plain
+from cpuekit.saved_tables import read_rows
 from cpuekit.words import counted, listed, sentence_case, signed
 
 GENERATOR = '<meta name="generator" content="cpuekit">'
@@ -16,6 +17,7 @@ EARLIER = "from an earlier run"
 _NOTHING_REMOTE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TEMPLATES = Path(__file__).parents[1] / "render" / "templates" / "cpuekit"
 _FORMS = {
+    "supplement.html": "Supplement",
     "paper.docx": "Word",
     "paper.pdf": "PDF",
     "tables/index.csv": "index.csv",
@@ -33,7 +35,7 @@ _MOST_NAMED = 5
 _HEADINGS = ["Years", "Sets", "Positive", "Median CV", "Trend", "Last ten years"]
 _KEY = (
     "Positive is the share of sets with some catch. Trends are in percent a year, over all years and over the last "
-    "ten, with 95% limits below. Open a line of cautions to read them."
+    "ten, with 95% limits below. Under each survey is its weightiest caveat; open the line below it for the rest."
 )
 
 
@@ -106,7 +108,8 @@ def _failure(entry: Entry) -> str:
 def _species(species: Species) -> str:
     entries = sorted(species.entries, key=lambda entry: (entry.state == EARLIER, bool(entry.parts)))
     head = "".join(f'<th scope="col" align="right">{heading}</th>' for heading in _HEADINGS)
-    name, rows = entries[0].species, "".join(map(_survey, entries))
+    name = entries[0].species
+    rows = "".join(map(_survey, entries))
     return (
         f"<h2>{plain(sentence_case(name))}</h2>\n"
         f'<div class="table"><table class="surveys"><thead><tr><th scope="col" align="left">Survey</th>{head}'
@@ -130,16 +133,30 @@ def _survey(entry: Entry) -> str:
         f'<small>{" · ".join(about)}</small></th>{cells}<td rowspan="2" class="thumbnail">'
         f"{_image(entry.folder / 'figures' / 'thumbnail.png', f'Relative index of {entry.species} by year')}</td></tr>"
         f'<tr><td colspan="{len(figures) + 1}" class="remarks">{f"<i>{plain(note)}</i>" if note else ""}'
-        f"{_cautions(entry)}</td></tr></tbody>\n"
+        f"{_caveats(entry)}</td></tr></tbody>\n"
     )
 
 
-def _cautions(entry: Entry) -> str:
-    if not (cautions := entry.cautions):
-        return "" if cautions is None else "<div>No cautions.</div>"
-    items = "".join(f"<li>{plain(finding)}</li>" for _, finding in cautions)
-    names = plain(", ".join(name for name, _ in cautions))
-    return f"<details><summary><b>{counted(len(cautions), 'caution')}:</b> {names}</summary><ul>{items}</ul></details>"
+def _caveats(entry: Entry) -> str:
+    if entry.caveats is None:
+        return "<div>Its caveats are not known here: see the paper.</div>"
+    if not entry.caveats:
+        untried = f" Not tried: {plain(listed(entry.untried).lower())}." if entry.untried else ""
+        return f"<div>No caveat was raised.{untried}</div>"
+    first, *rest = entry.caveats
+    if not rest:
+        return f"<div>{_caveat(first)}</div>"
+    titles = plain("; ".join(row.get("title", "") for row in rest))
+    items = "".join(f"<li>{_caveat(row)}</li>" for row in rest)
+    return (
+        f"<div>{_caveat(first)}</div>"
+        f"<details><summary>{counted(len(rest), 'more caveat')}: {titles}</summary><ul>{items}</ul></details>"
+    )
+
+
+def _caveat(row: Mapping[str, str]) -> str:
+    replied = " <i>The author replies in the paper.</i>" if row.get("reply") else ""
+    return f"<b>{plain(row.get('title', ''))}.</b> {plain(row.get('finding', ''))}{replied}"
 
 
 def _comparison(species: str, joint: Joint) -> str:
@@ -147,11 +164,9 @@ def _comparison(species: str, joint: Joint) -> str:
     if not figure:
         return ""
     caption = (
-        "The surveys on one scale. Each is scaled to match the others in the years that they share; surveys that "
-        "share no year with the rest keep their own mean, so only their shapes compare."
+        "The surveys on one logarithmic scale. Each is scaled to match the others in the years that they share; "
+        "surveys that share no year with the rest keep their own mean, so only their shapes compare."
     )
-    if joint.about.get("log_scale"):
-        caption += " The scale is logarithmic."
     return f"<figure>{figure}<figcaption>{caption}</figcaption></figure>\n{_correlations(joint)}"
 
 

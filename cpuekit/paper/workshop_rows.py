@@ -1,24 +1,12 @@
 """What the front page says of each paper, from its finished tables. It needs neither pandas nor matplotlib."""
 
-import csv
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from statistics import median
 
+from cpuekit.saved_tables import Rows, read_rows, told_rows
 from cpuekit.words import signed
-
-Rows = list[dict[str, str]]
-
-
-def read_rows(path: Path) -> Rows:
-    """Empty where a template wrote no such table, or a user has since saved it as something else."""
-    try:
-        with path.open(newline="", encoding="utf-8-sig") as file:
-            rows = csv.DictReader(file, restval="")
-            return [{key: cell.removeprefix("'") for key, cell in row.items() if key} for row in rows]
-    except (OSError, UnicodeError, csv.Error):
-        return []
 
 
 def numbers(rows: Rows, column: str) -> list[float]:
@@ -57,9 +45,8 @@ class Entry:
         if not (years := numbers(self.index, "year")):
             return "", ""
         known = len(numbers(self.index, "index"))
-        return f"{min(years):.0f}–{max(years):.0f}", f"{known} with an index" if known <= max(years) - min(
-            years
-        ) else ""
+        has_gaps = known <= max(years) - min(years)
+        return f"{min(years):.0f}–{max(years):.0f}", f"{known} with an index" if has_gaps else ""
 
     @property
     def sets(self) -> tuple[str, str]:
@@ -72,7 +59,8 @@ class Entry:
         if not observations:
             return "", ""
         share = 100 * positive / observations
-        return f"{share:.{0 if 1 <= share <= 99 or share == 100 else 1}f}%", "of cells" if observations < sets else ""
+        decimals = 0 if 1 <= share <= 99 or share == 100 else 1
+        return f"{share:.{decimals}f}%", "of cells" if observations < sets else ""
 
     @property
     def median_cv(self) -> tuple[str, str]:
@@ -87,9 +75,12 @@ class Entry:
         )
         return "".join(rate), " to ".join(lcl + ucl)
 
+    @cached_property
+    def caveats(self) -> Rows | None:
+        """Those that its reader is told, the weightiest first. None if the paper weighed none, as before 0.3.0."""
+        rows = self._table("caveats")
+        return told_rows(rows) if rows and "raised" in rows[0] else None
+
     @property
-    def cautions(self) -> list[tuple[str, str]] | None:
-        """The name and finding of each; None if the paper made no checks."""
-        checks = self._table("health")
-        failed = (row for row in checks if row.get("passed") == "false")
-        return [(row.get("check", "").replace("_", " "), row.get("finding", "")) for row in failed] if checks else None
+    def untried(self) -> list[str]:
+        return [row.get("title", "") for row in self._table("caveats") if row.get("raised") == ""]

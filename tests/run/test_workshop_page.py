@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from helpers import assert_holds, words_of
 
+from cpuekit.checks import Caveat, caveat_table
+from cpuekit.exports.lengths import stock_synthesis_lengths
 from cpuekit.exports.table import export_table
 from cpuekit.index.trend import trend
 from cpuekit.render.formats import as_csv
@@ -12,22 +14,45 @@ from cpuekit.run import folders
 from cpuekit.run.jobs import Outcome
 from cpuekit.run.overview import write_overview
 
+RAISED = (
+    Caveat("design", "Stratified mean", True, "<Much> higher."),
+    Caveat("family", "Family", True, "Told above.", told_with="design"),
+    Caveat("imprecise", "Imprecise years", True, "Few sets."),
+)
 
-def paper(out, name, years=range(2000, 2010), fleet=None, species="cod", parts=()):
+
+def paper(
+    out,
+    name,
+    years=range(2000, 2010),
+    fleet=None,
+    species="cod",
+    parts=(),
+    caveats=RAISED,
+    model_years=(None, None),
+    bins=None,
+):
     years = np.array(years)
     table = pd.DataFrame({"year": years, "index": 1.1 ** (years - 2000), "cv": 0.25, "se_log": 0.246})
     table = table.assign(n_series=2) if parts else table.assign(n_sets=200, n_obs=200, n_pos=50)
     health = pd.DataFrame({"check": ["thin_years", "drift"], "passed": [False, True], "finding": ["<Few> sets.", ""]})
     tables = {
         "index": table,
-        "export": export_table(table, fleet, 6, "numbers"),
+        "export": export_table(table, fleet, 6, "numbers", years=model_years),
         "trend": trend(table),
         "health": health,
     }
     tables |= {"series": pd.DataFrame({"series": parts})} if parts else {}
+    tables |= {"caveats": caveat_table(caveats, {})} if caveats else {}
     files = {f"tables/{key}.csv": as_csv(value).encode() for key, value in tables.items()}
+    if bins:
+        fish = pd.DataFrame({"year": years, "sex": "unsexed", "length": 25.0, "weight": 1.0, "row": 0})
+        fish["sex"] = pd.Categorical(fish["sex"], ["female", "male", "unsexed"])
+        files["exports/ss3_lengths.txt"] = stock_synthesis_lengths(fish, np.array(bins), 1, 6, [name]).encode()
     about = {"species": species, "survey": f"{name} survey"}
-    folders.publish(out / name, files | {"paper.html": b"", "exports/ss3_index.txt": b""}, about)
+    folders.publish(
+        out / name, files | {"paper.html": b"", "supplement.html": b"", "exports/ss3_index.txt": b""}, about
+    )
     return {name: Outcome("made")}
 
 
@@ -43,9 +68,49 @@ def test_each_species_has_one_table_of_its_surveys(tmp_path):
     )
     assert html.count('<table class="surveys">') == 2
     row = words_of(html.partition("./a/paper.html")[2].partition("</tbody>")[0].replace("<", " <"))
-    assert_holds(row, "2000–2009 2,000 25% 0.25 +10.0 +10.0 to +10.0", "1 caution: thin years <Few> sets.")
+    assert_holds(
+        row,
+        "2000–2009 2,000 25% 0.25 +10.0 +10.0 to +10.0",
+        "Stratified mean. <Much> higher. 1 more caveat: Imprecise years",
+    )
+    assert "Told above" not in row
+    assert "./a/supplement.html" in html
     assert_holds(words_of(html), "old · from an earlier run")
     assert list(pd.read_csv(tmp_path / "by-species/cod/jabba_cpue.csv")) == ["year", "a survey", "b survey"]
+
+
+def test_only_a_paper_that_weighed_its_caveats_is_said_to_have_none(tmp_path):
+    old = words_of(page(tmp_path, paper(tmp_path, "a", caveats=())))
+    assert_holds(old, "caveats are not known")
+    assert "No caveat" not in old
+    assert "<Few>" not in old
+    sound = [Caveat("design", "Stratified mean", False, ""), Caveat("family", "Family", None, "")]
+    assert_holds(
+        words_of(page(tmp_path, paper(tmp_path, "a", caveats=sound))), "No caveat was raised. Not tried: family"
+    )
+
+
+def test_a_survey_outside_the_assessments_years_is_left_out_of_the_joint_files(tmp_path, capsys):
+    html = page(tmp_path, paper(tmp_path, "a", range(1970, 1980)) | paper(tmp_path, "b", model_years=(1995, 2009)))
+    for said in (words_of(html), capsys.readouterr().err):
+        assert_holds(said, "leave out 'a survey'", "1995–2009")
+    cpue = pd.read_csv(tmp_path / "by-species/cod/jabba_cpue.csv", index_col="year")
+    assert (list(cpue), list(cpue.index)) == (["b survey"], list(range(1995, 2010)))
+    for name in ("ss3_index.txt", "wham_setup.csv", "bam.txt"):
+        assert "a survey" not in (tmp_path / "by-species/cod" / name).read_text(encoding="utf-8")
+
+
+def test_lengths_in_the_same_bins_are_joined_under_their_joint_fleets_with_one_terminator(tmp_path):
+    first = paper(tmp_path, "a", range(2000, 2002), bins=[10, 20])
+    page(tmp_path, first | paper(tmp_path, "b", range(2001, 2003), bins=[10, 20]))
+    file = tmp_path / "by-species/cod/ss3_lengths.txt"
+    assert [line for line in file.read_text(encoding="utf-8").splitlines() if line[0] != "#"] == [
+        *("2000 6 1 0 0 1 0 1 0 0", "2001 6 1 0 0 1 0 1 0 0"),
+        *("2001 6 2 0 0 1 0 1 0 0", "2002 6 2 0 0 1 0 1 0 0"),
+        "-9999 0 0 0 0 0 0 0 0 0",
+    ]
+    assert_holds(page(tmp_path, first | paper(tmp_path, "b", bins=[0, 20])), "different bins", "data.lengths.bins")
+    assert not file.exists()
 
 
 def test_ten_surveys_in_alternate_years_take_ten_rows_of_correlations(tmp_path):
