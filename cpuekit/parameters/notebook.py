@@ -13,7 +13,25 @@ from cpuekit.shipped_files import EXAMPLES
 
 
 def notebook_parameters(variables: Mapping[str, Any], example: str | None = None) -> Parameters:
-    """Check the parameters in a notebook's `globals()`. If none is set, load the named example instead."""
+    """The parameters of a template, from the variables that papermill has set in it.
+
+    Parameters
+    ----------
+    variables : mapping
+        The notebook's ``globals()``. A variable that is None counts as not set.
+    example : str, optional
+        The shipped parameter file to load if no variable is set, as when the notebook is opened by hand.
+
+    Returns
+    -------
+    Parameters
+        Checked as a parameter file is. Paths are relative to the folder that the notebook runs in.
+
+    Examples
+    --------
+    >>> cpuekit.notebook_parameters({"template": None}, example="uri.yml").template
+    'fixed_station'
+    """
     # papermill only warns of an unknown parameter, so look in its injected cell for names to refuse.
     injected = "\n".join(
         cell for cell in variables.get("In", []) if re.match(r'# Parameters\n(.*\n)*template = "', cell)

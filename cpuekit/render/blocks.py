@@ -214,22 +214,28 @@ def _flattened(data: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, int]:
     frame = data.to_frame("value" if data.name is None else data.name) if isinstance(data, pd.Series) else data
     headings = [" ".join(map(str, own)).strip() if isinstance(own, tuple) else str(own) for own in frame.columns]
     flat = frame.set_axis(headings, axis=1).reset_index(drop=True)
+    if _only_counts_rows(data):
+        return flat, 0
     labels = 0
     for level, name in enumerate(frame.index.names):
         labelled = frame.index.get_level_values(level)
-        counts_rows = name is None and frame.index.nlevels == 1 and _counts_rows(labelled)
         is_a_column = name is not None and str(name) in headings and list(flat[str(name)]) == list(labelled)
-        if not counts_rows and not is_a_column:
+        if not is_a_column:
             flat.insert(labels, "" if name is None else str(name), labelled, allow_duplicates=True)
             labels += 1
     return flat, labels
 
 
-def _counts_rows(index: pd.Index) -> bool:
-    """Filtering and sorting leave gaps in the count. Years are told from it by their size."""
-    if not pd.api.types.is_integer_dtype(index):
+def _only_counts_rows(data: pd.DataFrame | pd.Series) -> bool:
+    index = data.index
+    if any(name is not None for name in index.names):
+        return False
+    if index.empty or not pd.api.types.is_integer_dtype(index.dtype):
         return index.empty
-    return index.empty or not 1850 <= index.min() <= index.max() <= 2100
+    if isinstance(data, pd.Series):  # it has no other labels
+        return sorted(index) == list(range(len(index)))
+    # Filtering leaves gaps in the count, so years are told from it by their size.
+    return not 1850 <= index.min() <= index.max() <= 2100
 
 
 def typeset(

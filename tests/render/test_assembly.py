@@ -1,62 +1,225 @@
-"""Numbering, supporting material, optional links, the contents, and how numbers and files are written."""
+"""What goes to the paper, the supplement and the notes; numbers and links; and what a notebook's cells may not do."""
 
 import re
 
+import matplotlib.pyplot as plt
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_holds, words_of
 
-from cpuekit.render.blocks import NOTHING, Section, join, supporting, table, text, titled
-from cpuekit.render.exporter import PaperExporter
+from cpuekit.errors import InputError
+from cpuekit.figures.canvas import as_png, legend, single
+from cpuekit.render.assembly import assemble
+from cpuekit.render.blocks import (
+    CHECKS,
+    NOTHING,
+    OWED,
+    SUPPLEMENT,
+    SUPPORTING_PLACE,
+    Section,
+    csv_file,
+    figure,
+    stamped,
+    supporting,
+    table,
+    text,
+    titled,
+    to_author,
+)
+from cpuekit.render.exporter import PaperExporter, files_of, paper_of
 from cpuekit.render.formats import alike, figures, percent, span
-from cpuekit.render.inline import see, see_also, table_ref
-from cpuekit.render.numbering import SUPPORTING_PLACE, assemble
+from cpuekit.render.inline import cite, code, see, see_also, table_ref
+from cpuekit.render.notes import as_markdown, in_brief
 
 
-def small(name):
-    return table(name, pd.DataFrame({"n": [1]}), f"Of {name}.")
+def small(name, n=1):
+    return table(name, pd.DataFrame({"n": [n]}), f"Of {name}.")
 
 
-def captions(body):
-    return re.findall(r"Table (\w+)\. Of (\w+)", words_of(assemble(body)))
+def captions(page):
+    return re.findall(r"Table (\w+)\. Of (\w+)", words_of(page))
+
+
+def headings(page):
+    return [words_of(heading) for heading in re.findall("<h2>(.*?)</h2>", page)]
 
 
 def chapters(**sections):
-    return join(titled(name.replace("_", ": "), own, level=2) for name, own in sections.items()).html
+    return [titled(name.replace("_", ": "), own, level=2) for name, own in sections.items()]
+
+
+def cell(section, source="", tags=()):
+    data, metadata = section._repr_mimebundle_()
+    output = nbformat.v4.new_output("display_data", data, metadata=metadata)
+    return nbformat.v4.new_code_cell(source, outputs=[output], metadata={"tags": list(tags)})
+
+
+def notebook(*cells):
+    return nbformat.v4.new_notebook(cells=list(cells))
 
 
 def test_a_plain_number_never_follows_a_lettered_one():
-    body = chapters(Results=small("a"), Addendum=small("b"), Appendix_more=small("c"), Provenance=small("d"))
-    assert captions(body) == [("1", "a"), ("A1", "b"), ("B1", "c"), ("B2", "d")]
-    assert "<h2>Appendix B: more" in assemble(body)
+    made = assemble(chapters(Results=small("a"), Addendum=small("b"), Appendix_more=small("c"), Provenance=small("d")))
+    assert captions(made.paper) == [("1", "a"), ("A1", "b"), ("B1", "c"), ("B2", "d")]
+    assert "<h2>Appendix B: more" in made.paper
+    assert made.supplement == ""
 
 
-def test_supporting_tables_move_to_their_place_or_stay_where_there_is_none():
-    results = text(table_ref("a")) + supporting("Sizes", small("a")) + small("b") + supporting("Sizes", small("c"))
-    assert captions(chapters(Results=results)) == [("1", "a"), ("2", "b"), ("3", "c")]
-    body = chapters(Results=results, Appendix=Section(SUPPORTING_PLACE))
-    assert captions(body) == [("1", "b"), ("A1", "a"), ("A2", "c")]
-    assert words_of(assemble(body)).startswith("Results Table A1")
-    assert assemble(body).count("<h3>Sizes") == 1
-    assert "Appendix" not in assemble(chapters(Results=small("a"), Appendix=Section(SUPPORTING_PLACE)))
+def test_supporting_tables_go_to_the_supplement_and_links_lead_both_ways():
+    first = supporting("Sizes", text(table_ref("b")) + small("a"))
+    results = text(table_ref("a")) + first + small("b") + supporting("Sizes", small("c"))
+    sections = [Section("<h1>Cod</h1>"), *chapters(Results=results)]
+    made = assemble(sections)
+    assert captions(made.paper) == [("1", "b")]
+    assert captions(made.supplement) == [("S1", "a"), ("S2", "c")]
+    assert '<a href="supplement.html#table-a">Table&nbsp;S1</a>' in made.paper
+    assert '<a href="paper.html#table-b">Table&nbsp;1</a>' in made.supplement
+    assert words_of(made.supplement).startswith("Supplement to: Cod Sizes Table 1")
+
+    attached = assemble(sections, attach=True)
+    assert captions(attached.paper) == [("1", "b"), ("S1", "a"), ("S2", "c")]
+    assert attached.supplement == ""
+    assert ".html" not in attached.paper
+
+
+def test_a_template_orders_the_supplement():
+    results = supporting("Audit", small("a")) + supporting("New", small("b") + supporting("Caveats", small("c")))
+    back = [SUPPLEMENT, *chapters(Caveats=small("d")), Section("<h2>Empty</h2>" + SUPPORTING_PLACE + "<h2>Audit</h2>")]
+    made = assemble([*chapters(Results=results), *back])
+    assert made.paper == ""
+    assert headings(made.supplement) == ["Contents", "Caveats", "New", "Audit"]
+    assert captions(made.supplement) == [("S1", "d"), ("S2", "c"), ("S3", "b"), ("S4", "a")]
+
+
+def test_each_file_lists_the_references_that_it_cites():
+    listing = Section("".join(f'<p id="cite-{name.lower()}-2000">{name}.</p>\n' for name in "ABC"))
+    results = text(cite("A 2000")) + supporting("More", text(cite("B 2000")))
+    sections = chapters(Results=results, References=listing)
+    assert words_of(assemble(sections).paper).endswith("References A.")
+    assert words_of(assemble(sections).supplement).endswith("References B.")
+    assert "References A. B. Supplement" in words_of(assemble(sections, attach=True).paper)
 
 
 def test_an_optional_link_shows_only_what_the_paper_holds():
     words = text(f"One{see_also('figure gone')}, two{see_also('figure gone', 'table a')}: {see('section results')}.")
-    assert_holds(words_of(assemble(chapters(Results=words + small("a")))), "One, two (Table 1): Results.")
+    assert_holds(words_of(assemble(chapters(Results=words + small("a"))).paper), "One, two (Table 1): Results.")
 
 
-def test_the_contents_follow_the_summary_and_lead_to_every_later_heading():
+def test_the_contents_of_the_supplement_lead_to_every_heading():
     twice = titled("Data", text("x")) + titled("Empty", NOTHING) + titled("Data", text("y"))
-    body = chapters(Summary=text("s"), Methods=twice, Results=text("r"), Discussion=NOTHING, Cautions=text("c"))
-    assert "Contents" not in assemble(body)
-    page = assemble(body + titled("<b>é & 魚", text("z"), level=2).html)
+    body = [SUPPLEMENT, *chapters(Methods=twice, Results=text("r"), Discussion=NOTHING)]
+    assert "Contents" not in assemble(body).supplement
+    page = assemble([*body, titled("<b>é & 魚", text("z"), level=2)]).supplement
     contents = re.search(r'<div class="contents">(.*?)</div>', page, re.DOTALL)
-    assert page.index("Summary") < contents.start() < page.index("<h2>Methods")
-    assert words_of(contents[1]) == "Contents Methods Data · Data Results Cautions <b>é & 魚"
+    assert words_of(contents[1]) == "Contents Methods Data · Data Results <b>é & 魚"
     assert re.findall(r'href="#([^"]+)"', page) == re.findall(r' id="([^"]+)"', page)
-    assert len(set(re.findall(r' id="([^"]+)"', page))) == 6
+    assert len(set(re.findall(r' id="([^"]+)"', page))) == 5
+
+
+def test_lines_for_the_author_reach_the_notes_and_not_the_paper():
+    check = to_author(CHECKS, f"AREA_SWEPT is <b>*odd*</b> ({table_ref('a')}).", f"Set {code('data.keep')}.")
+    made = paper_of(notebook(cell(to_author(OWED, "The discussion.") + small("a")), cell(check), cell(check)))
+    assert "odd" not in made.paper
+    assert "author" not in made.paper
+    assert as_markdown(made.notes, "Cod").partition("## ")[2] == (
+        "Health checks\n\n- AREA_SWEPT is \\<b>\\*odd\\*\\</b> (Table 1). Set `data.keep`.\n\n"
+        "## Text still owed\n\n- The discussion.\n"
+    )
+    assert in_brief(made.notes) == ["notes.md has 1 health check to look at and 1 text still owed."]
+
+
+def test_a_hidden_cell_changes_nothing():
+    preview = stamped(small("a", 2), index="other") + small("b") + to_author(CHECKS, "Odd.")
+    preview += Section(files={"exports/ss3_index.txt": "10.89"}, settled={"margins": "equal"})
+    shown = cell(stamped(small("a"), index="base"))
+    assert paper_of(notebook(shown, cell(preview, tags=["remove-cell"]))) == paper_of(notebook(shown))
+    assert files_of(paper_of(notebook(shown))) == {"tables/a.csv": b"n\r\n1\r\n"}
+
+
+ONE, TWO = pd.DataFrame({"index": [2.94]}), pd.DataFrame({"index": [10.89]})
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        (small("a"), small("a"), "Two tables are named 'a', in cell 1 ('x') and cell 2 ('y')"),
+        (small("a_b"), small("A-b"), "Two tables are named 'a-b'"),
+        (csv_file("a", ONE), csv_file("A", TWO), "tables/a.csv would be written twice, by cell 1 ('x') and cell 2"),
+        (stamped(text("a"), index=ONE), stamped(text("b"), index=TWO), "cell 2 ('y') report more than one index"),
+    ],
+    ids=["table", "spelling", "file", "result"],
+)
+def test_cells_that_contradict_each_other_are_refused(first, second, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        paper_of(notebook(cell(first, "x"), cell(second, "y")))
+    with pytest.raises(InputError):
+        paper_of(notebook(cell(first + second)))
+
+
+def test_sections_of_one_result_may_share_a_file():
+    sections = [stamped(csv_file("a", ONE), index=ONE), stamped(csv_file("a", ONE), index=ONE.copy())]
+    assert list(assemble(sections).whole.files) == ["tables/a.csv"]
+
+
+def test_nbconvert_gives_the_whole_in_one_page_and_spares_a_file_called_notes():
+    cells = notebook(cell(small("a") + supporting("More", small("b"))))
+    page, resources = PaperExporter().from_notebook_node(cells, {"unique_key": "cod"})
+    assert captions(page) == [("1", "a"), ("S1", "b")]
+    assert set(resources["outputs"]) == {"tables/a.csv", "tables/b.csv", "cod.notes.md"}
+
+
+TOWS = pd.DataFrame({"year": [2001, 2001, 2002], "area": ["N", "S", "N"], "catch": [1.0, 3.0, 1200.0]})
+
+
+@pytest.mark.parametrize(
+    ("data", "rows"),
+    [
+        (TOWS[TOWS["catch"] > 2], ["year,area,catch", "2001,S,3", "2002,N,1200"]),
+        (TOWS.groupby("year")["catch"].sum(), ["year,catch", "2001,4", "2002,1200"]),
+        (TOWS.groupby(["year", "area"]).size().head(1), ["year,area,value", "2001,N,1"]),
+        (TOWS.groupby("area").agg({"catch": ["min", "max"]}), ["area,catch min,catch max", "N,1,1200", "S,3,3"]),
+        (TOWS[["catch"]].describe().head(1), [",catch", "count,3"]),
+        (TOWS.set_index("year", drop=False).head(1), ["year,area,catch", "2001,N,1"]),
+        (TOWS.groupby("year")["year"].size(), ["year,year", "2001,2", "2002,1"]),
+        (pd.Series([5], index=[2001], name="n"), [",n", "2001,5"]),
+        (pd.DataFrame({"areas": [["N", "S"]]}), ["areas", "\"['N', 'S']\""]),
+    ],
+)
+def test_a_table_keeps_an_index_that_means_something(data, rows):
+    section = table("mine", data, "Mine.")
+    assert section.files["tables/mine.csv"].splitlines() == rows
+    assert section.html.count("<th ") == len(rows[0].split(","))
+    assert "2,001" not in section.html
+
+
+def test_a_pyplot_figure_is_taken_from_pyplot():
+    drawing, ax = plt.subplots()
+    assert 'id="figure-mine"' in figure("mine", ax, "Mine.").html
+    assert not plt.fignum_exists(drawing.number)
+
+
+@pytest.mark.parametrize("side", ["left", "center", "right"])
+def test_a_title_added_later_stands_clear_of_the_legend(side):
+    drawing, ax = single()
+    legend(ax, {"Standardized": ax.plot([1, 2])[0]})
+    before = as_png(drawing)
+    assert as_png(drawing) == before
+    titles = [ax.set_title("Mine\nin two lines", loc=side, fontsize=16), drawing.suptitle("Above all")]
+    as_png(drawing)
+    boxes = [own.get_window_extent() for own in (ax, titles[0], drawing.legends[0], titles[1])]
+    assert (np.diff([edge for box in boxes for edge in (box.y0, box.y1)]) >= 0).all()
+
+
+def test_a_panel_can_be_drawn_in_the_users_axes():
+    drawing, (left, right) = plt.subplots(1, 2)
+    assert single(3, right) == (drawing, right)
+    legend(right, {"_odd": right.plot([1, 2])[0]})
+    assert [own.get_text() for own in right.get_legend().get_texts()] == ["_odd"]
+    assert not drawing.legends
+    assert left.get_legend() is None
+    plt.close(drawing)
 
 
 def test_a_small_number_never_prints_as_zero():
@@ -72,7 +235,5 @@ def test_a_small_number_never_prints_as_zero():
     [("tables/a.csv", "Süd", True), ("tables/a.csv", "Sud", False), ("exports/a.csv", "Süd", False)],
 )
 def test_only_a_table_with_accents_gets_the_mark_that_excel_needs(path, content, marked):
-    data, metadata = Section(files={path: content})._repr_mimebundle_()
-    cell = nbformat.v4.new_code_cell(outputs=[nbformat.v4.new_output("display_data", data, metadata=metadata)])
-    written = PaperExporter().from_notebook_node(nbformat.v4.new_notebook(cells=[cell]))[1]["outputs"][path]
+    written = files_of(paper_of(notebook(cell(Section(files={path: content})))))[path]
     assert written == (b"\xef\xbb\xbf" if marked else b"") + content.encode()

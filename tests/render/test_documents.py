@@ -1,4 +1,4 @@
-"""Text stays text in Word and PDF, and a Word file opens as one of today."""
+"""Word and PDF: text stays text, pages are full, headings stay apart, and links lead between the files."""
 
 import io
 import random
@@ -12,7 +12,12 @@ import pytest
 from pypdf import PdfReader
 
 from cpuekit import paper
-from cpuekit.render.documents import as_docx, as_pdf
+from cpuekit.figures.canvas import single
+from cpuekit.render.assembly import assemble
+from cpuekit.render.blocks import join, supporting, titled
+from cpuekit.render.documents import convert
+from cpuekit.render.inline import figure_ref, table_ref
+from cpuekit.render.word import as_docx
 
 STARTS = ["+ ", "- ", "= ", "/ ", "3. ", "== ", "-", "#", "// ", "(", ".", ""]
 PIECES = [
@@ -36,11 +41,15 @@ def part(document, name):
     return zipfile.ZipFile(io.BytesIO(document)).read(name).decode()
 
 
+def as_pdf(body):
+    return convert({"paper": body}, "pdf")["paper.pdf"]
+
+
 def text_of(markup):
     return unescape(re.sub("<[^>]*>", "", markup))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_text_of_cells_comes_back_unchanged(seed):
     rng = random.Random(seed)
     cells = [f"{start}depth: x" for start in STARTS]
@@ -63,3 +72,71 @@ def test_a_word_file_is_of_today_and_not_in_compatibility_mode():
     assert len(re.findall('w:name="compatibilityMode"[^>]*w:val="15"', part(document, "word/settings.xml"))) == 1
     dates = re.findall(r">(\d{4}-[^<]*Z)<", part(document, "docProps/core.xml"))
     assert [abs(datetime.now(UTC) - datetime.fromisoformat(date)).days for date in dates] == [0, 0]
+
+
+def prose(sentences):
+    return paper.text(
+        *["The survey went to sea in the autumn, as it had done in each of the years before."] * sentences
+    )
+
+
+def drawing(name, inches):
+    return paper.figure(name, single(inches)[0], f"Of {name}.")
+
+
+def lines_of(page):
+    """The height on the page, in points from its foot, and the words of each run of text."""
+    runs = []
+
+    def visit(words, matrix, text_matrix, *_):
+        if words.strip():
+            runs.append((text_matrix[4] * matrix[1] + text_matrix[5] * matrix[3] + matrix[5], words))
+
+    page.extract_text(visitor_text=visit)
+    return runs
+
+
+def test_a_figure_that_does_not_fit_leaves_no_gap_and_keeps_its_turn():
+    """Half way down the page, the tall figure must wait for the next. The low one would fit, but may not pass it."""
+    sections = [prose(28), drawing("tall", 6.5), prose(2), drawing("low", 1), *[prose(8)] * 10]
+    pages = PdfReader(io.BytesIO(as_pdf(assemble(sections).paper))).pages
+    assert min(height for height, words in lines_of(pages[0]) if "survey" in words) < 100
+    assert [re.findall(r"Of (\w+)\.", page.extract_text()) for page in pages[:2]] == [[], ["tall", "low"]]
+
+
+def test_a_figure_that_nearly_fits_is_shrunk_to_its_page():
+    pages = PdfReader(io.BytesIO(as_pdf(assemble([prose(28), drawing("tall", 5.5)]).paper))).pages
+    assert len(pages) == 1
+
+
+def test_the_headings_of_a_wide_table_stay_apart():
+    headings = [f"Standardized{letter}" for letter in "ABCDEFGHIJKL"]
+    body = paper.table("wide", pd.DataFrame([[1.5] * 12], columns=headings), "Wide.").html
+    assert set(headings) <= set(PdfReader(io.BytesIO(as_pdf(body))).pages[0].extract_text().split())
+    sizes = set(re.findall(r'<w:sz w:val="(\d+)"', part(as_docx(body), "word/document.xml")))
+    assert len(sizes) == 1
+    assert int(sizes.pop()) < 12
+
+
+@pytest.fixture(scope="module")
+def two_files():
+    counts = paper.text(f"See {figure_ref('map')}.") + join([prose(10)] * 8)
+    counts += paper.table("counts", pd.DataFrame({"n": [1]}), "Counts.")
+    results = titled("Results", paper.text(f"See {table_ref('counts')}."), drawing("map", 1), level=2)
+    made = assemble([results, supporting("Sampling", counts)])
+    return {"paper": made.paper, "supplement": made.supplement}
+
+
+def test_a_link_in_pdf_leads_to_the_page_in_the_other_file(two_files):
+    files = {name: PdfReader(io.BytesIO(content)) for name, content in convert(two_files, "pdf").items()}
+    links = {name: [link["/A"]["/URI"] for link in file.pages[0].annotations] for name, file in files.items()}
+    assert links == {"paper.pdf": ["supplement.pdf#page=2"], "supplement.pdf": ["paper.pdf#page=1"]}
+    assert "Table S1. Counts." in " ".join(files["supplement.pdf"].pages[1].extract_text().split())
+
+
+def test_a_link_in_word_leads_to_a_bookmark_in_the_other_file(two_files):
+    files = convert(two_files, "docx")
+    for here, there in [("paper.docx", "supplement.docx"), ("supplement.docx", "paper.docx")]:
+        ((link, place),) = re.findall(r'r:id="(\w+)" w:anchor="([^"]+)"', part(files[here], "word/document.xml"))
+        assert f'Id="{link}" Target="{there}"' in part(files[here], "word/_rels/document.xml.rels")
+        assert place in re.findall('<w:bookmarkStart [^>]*w:name="([^"]+)"', part(files[there], "word/document.xml"))

@@ -43,6 +43,11 @@
     <w:pPr><w:keepNext/></w:pPr></w:style>
   <w:style w:type="paragraph" w:customStyle="1" w:styleId="Contents"><w:name w:val="Contents"/><w:basedOn w:val="Normal"/>
     <w:pPr><w:keepNext/><w:spacing w:before="0" w:after="30"/><w:ind w:left="400" w:hanging="400"/></w:pPr><w:rPr><w:sz w:val="20"/></w:rPr></w:style>
+  <w:style w:type="paragraph" w:customStyle="1" w:styleId="Caveat"><w:name w:val="Caveat"/><w:basedOn w:val="Normal"/>
+    <w:pPr><w:pBdr><w:left w:val="single" w:sz="12" w:space="8" w:color="0B4F8A"/></w:pBdr><w:spacing w:before="60" w:after="60"/><w:ind w:left="200"/></w:pPr><w:rPr><w:sz w:val="20"/></w:rPr></w:style>
+  <w:style w:type="paragraph" w:customStyle="1" w:styleId="Reply"><w:name w:val="Reply"/><w:basedOn w:val="Caveat"/></w:style>
+  <w:style w:type="paragraph" w:customStyle="1" w:styleId="SupplementTitle"><w:name w:val="Supplement Title"/><w:basedOn w:val="Title"/>
+    <w:pPr><w:pageBreakBefore/></w:pPr></w:style>
   <w:style w:type="paragraph" w:styleId="Bibliography"><w:name w:val="Bibliography"/><w:basedOn w:val="Normal"/><w:qFormat/>
     <w:pPr><w:spacing w:before="0" w:after="80"/><w:ind w:left="400" w:hanging="400"/></w:pPr></w:style>
   <w:style w:type="paragraph" w:styleId="SourceCode"><w:name w:val="Source Code"/><w:basedOn w:val="Normal"/><w:qFormat/>

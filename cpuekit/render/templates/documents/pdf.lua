@@ -1,0 +1,126 @@
+-- Hands the paper's figures, tables and boxes to the functions of paper.typ.
+
+local function literal(text) return '"' .. text:gsub('[\\"]', "\\%0"):gsub("%s", " ") .. '"' end
+
+-- Pieces of Typst, as strings, and of the paper, as lists of inlines, in one run.
+local function run(pieces)
+  local inlines = pandoc.Inlines({})
+  for _, piece in ipairs(pieces) do
+    if type(piece) == "string" then inlines:insert(pandoc.RawInline("typst", piece)) else inlines:extend(piece) end
+  end
+  return inlines
+end
+
+local function line_of(blocks) return pandoc.utils.blocks_to_inlines(blocks, {pandoc.Space()}) end
+
+local function labelled(identifier)
+  return identifier ~= "" and "#metadata(none)#label(" .. literal(identifier) .. ")" or ""
+end
+
+local function image(element)
+  local pixels = tonumber(element.attributes.width or "")
+  local width = pixels and (pixels * 0.75 .. "pt") or "auto"
+  local alt = literal(pandoc.utils.stringify(element.caption))
+  return "(source: " .. literal(element.src) .. ", width: " .. width .. ", alt: " .. alt .. ")"
+end
+
+local function figure(element)
+  local picture
+  element.content:walk({Image = function(found) picture = image(found) end})
+  if not picture then return element.content end
+  local opening = picture .. ", [" .. labelled(element.identifier) .. "], ["
+  return pandoc.Plain(run({"#paper-figure(", opening, line_of(element.caption.long), "])"}))
+end
+
+local SIDES = {AlignRight = "right", AlignCenter = "center"}
+
+local function add_rows(pieces, rows)
+  pieces:insert("(")
+  for _, row in ipairs(rows) do
+    pieces:insert("(")
+    for _, cell in ipairs(row.cells) do
+      local shape = string.format("(side: %s, across: %d, down: %d, ", SIDES[cell.alignment] or "left", cell.col_span, cell.row_span)
+      local line = line_of(cell.contents)
+      local is_code = #line == 1 and line[1].t == "Code"
+      local words = "words: " .. literal(pandoc.utils.stringify(line)) .. ", code: " .. tostring(is_code)
+      pieces:extend({shape .. words .. ", body: [", line, "]),"})
+    end
+    pieces:insert("),")
+  end
+  pieces:insert("), ")
+end
+
+local function tabled(tbl, identifier)
+  local rows = pandoc.List({})
+  for _, body in ipairs(tbl.bodies) do
+    rows:extend(body.head)
+    rows:extend(body.body)
+  end
+  rows:extend(tbl.foot.rows)
+  if #tbl.colspecs == 0 then return {} end
+  local pieces = pandoc.List({"#paper-table(", #tbl.colspecs .. ", "})
+  add_rows(pieces, tbl.head.rows)
+  add_rows(pieces, rows)
+  pieces:extend({"[" .. labelled(identifier) .. "], [", line_of(tbl.caption.long), "])"})
+  return pandoc.Plain(run(pieces))
+end
+
+local BOXES = {attached = true, caveats = true, reply = true, references = true, ["data-note"] = true}
+
+local function div(element)
+  local class = element.classes[1]
+  if class == "contents" then return pandoc.Plain(run({"#contents(", ")"})) end
+  if class == "table" and element.content[1] and element.content[1].t == "Table" then
+    return tabled(element.content[1], element.identifier)
+  end
+  if BOXES[class] then
+    element.content:insert(1, pandoc.RawBlock("typst", "#" .. class .. "["))
+    element.content:insert(pandoc.RawBlock("typst", "]"))
+    return element.content
+  end
+end
+
+local function link(element)
+  local file, target = element.target:match("^(%a+%.pdf)#(.+)$")
+  if file then return run({"#elsewhere(" .. literal(file) .. ", " .. literal(target) .. ")[", element.content, "];"}) end
+end
+
+-- Each paragraph, figure and table is told its number, and how many headings stand directly above it.
+-- From the marks that they leave, pdf.py learns how full each page is.
+local number, headings = 0, 0
+
+local function next_place()
+  local place = string.format("(number: %d, headings: %d), ", number, headings)
+  number, headings = number + 1, 0
+  return place
+end
+
+local PLACED = {["#paper-figure("] = true, ["#paper-table("] = true, ["#contents("] = true}
+local in_order = {
+  traverse = "topdown",
+  Header = function() headings = headings + 1 end,
+  Para = function(paragraph)
+    paragraph.content:insert(pandoc.RawInline("typst", "#box(mark(" .. next_place() .. '"text"));'))
+    return paragraph
+  end,
+  Plain = function(call)
+    if call.content[1] and call.content[1].t == "RawInline" and PLACED[call.content[1].text] then
+      call.content:insert(2, pandoc.RawInline("typst", next_place()))
+      return call
+    end
+  end,
+}
+
+-- Typst reads "+ ", "- ", "= ", "/ " and "3. " at the start of a block as markup, and "--", "..." and "-1" anywhere.
+-- pandoc escapes only some of these, so every word with punctuation goes as a string, which Typst never reads.
+local function as_string(word)
+  if word.text:find("[!-/:-@[-`{-~]") then return pandoc.RawInline("typst", "#" .. literal(word.text) .. ";") end
+end
+
+return {
+  {Div = div, Figure = figure},
+  {Table = function(tbl) return tabled(tbl, "") end},
+  in_order,
+  {Link = link},
+  {Str = as_string},
+}
