@@ -5,6 +5,7 @@ import re
 import runpy
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from importlib.metadata import packages_distributions
 
 import nbformat
@@ -12,6 +13,7 @@ import pandas as pd
 import pytest
 from helpers import EXAMPLES, ROOT
 
+from cpuekit.parameters.families import FAMILIES
 from cpuekit.parameters.yaml_file import parse_yaml
 
 MAY_IMPORT = {
@@ -32,13 +34,15 @@ MAY_IMPORT = {
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            module = getattr(node, "module", None) or ""
+            yield from (f"{module}.{alias.name}".strip(".").split(".") for alias in node.names)
+
+
 def imports(folder):
-    for path in folder.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                yield from (
-                    f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split(".") for alias in node.names
-                )
+    return (name for path in folder.rglob("*.py") for name in imports_of(path))
 
 
 def canonical(requirement):
@@ -51,6 +55,27 @@ def test_imports_run_one_way(package):
     assert {name[1] for name in found if name[0] == "cpuekit"} & MAY_IMPORT.keys() <= {package, *MAY_IMPORT[package]}
     if package not in ("figures", "render", "paper", "explore"):
         assert not {name[0] for name in found} & {"matplotlib", "seaborn", "IPython", "ipywidgets"}
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    """Imports inside functions, and those for type checkers alone, count too."""
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in ROOT.glob("cpuekit/**/*.py")}
+    graph = {
+        module: {".".join(name[:size]) for name in imports_of(path) for size in (-1, None)} & paths.keys()
+        for module, path in paths.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(paths)
+
+
+def test_no_code_branches_on_the_name_of_a_family():
+    names = re.compile("|".join(f'"{key}"' for key in FAMILIES))
+    naming = {
+        path.relative_to(ROOT / "cpuekit").as_posix()
+        for path in ROOT.glob("cpuekit/**/*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Compare | ast.MatchValue) and names.search(ast.unparse(node).replace("'", '"'))
+    }
+    assert naming == set()
 
 
 def test_the_dependencies_are_what_the_code_uses():
