@@ -137,19 +137,19 @@ def _one_cell_caveat(catchability: pd.DataFrame) -> Caveat:
     if table.empty:
         return Caveat(code, title, None, "There is no estimate of the day-to-night ratio to test.")
     shift = table["log_s_without"] - table["log_s"]
-    table = table.assign(factor=np.exp(shift), size=shift.abs().fillna(np.inf), whole=table["region"] == ALL)
+    table = table.assign(size=shift.abs().fillna(np.inf), whole=table["region"] == ALL)
     table = table.sort_values(["rests_on_one_cell", "whole", "size"], ascending=False)
     resting = table[table["rests_on_one_cell"]]
     first = table.iloc[0]
     if resting.empty:
         finding = f"No conclusion rests on the largest catch. Over the whole area it matters most for {_effect(first)}"
-        return Caveat(code, title, False, finding, change=first["factor"])
+        return Caveat(code, title, False, finding)
     finding = f"The day-to-night ratio rests on one catch for {_effect(first)}"
     if len(resting) > 1:
         finding += f" The same holds for {counted(len(resting) - 1, 'other estimate')}"
         finding += "." if resting["whole"][1:].any() else ", within regions."
     cure = f"tables/catchability.csv names each such cell. Check its sets; if they are right, {_MORE_CELLS}."
-    return Caveat(code, title, True, finding, cure, change=first["factor"], years=(int(first["largest_year"]),))
+    return Caveat(code, title, True, finding, cure, years=(int(first["largest_year"]),))
 
 
 def _effect(row: Any) -> str:

@@ -220,7 +220,6 @@ def test_a_ratio_that_rests_on_one_cell_is_a_caveat_with_the_ratio_of_the_other_
     assert table["log_s_without"][0] == pytest.approx(rest["log_s"][0])
     first = cpuekit.diel_caveats(survey, table, cpuekit.day_gams(groups)).iloc[0]
     assert (first["caveat"], first["raised"]) == ("dominant_cell", True)
-    assert first["change"] == pytest.approx(np.exp(rest["log_s"][0] - table["log_s"][0]))
     assert_holds(first["finding"], "stratum 9 in 2001", f"without it the ratio is {np.exp(rest['log_s'][0]):.2f}")
 
 
