@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import COLUMNS, assert_holds, fitted, named, refusal, simulated, standardize, write
+from helpers import COLUMNS, assert_holds, fitted, hauls, named, refusal, simulated, standardize, write
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -241,3 +241,17 @@ def test_a_factor_on_the_area_swept_is_not_the_area():
 def test_one_stray_record_that_confounds_a_factor_with_year_is_named():
     sets = pd.concat([SETS, SETS[:1].assign(year=2020, area="nroth", catch=4)], ignore_index=True)
     assert_holds(refusal(standardize, sets, model=named("area")), "'nroth'", "row 541")
+
+
+def test_the_verbs_work_on_a_spatial_index():
+    tows = hauls()
+    columns = COLUMNS | {"latitude": "lat", "longitude": "lon"}
+    plain = cpuekit.standardize(tows, columns, factors=["area"], model=named("area"))
+    spatial = plain.refit(spatial={"cutoff": 25}, family="delta-gamma")
+    model = named("area", family="delta-gamma", spatial={"cutoff": 25})
+    same_index(spatial, cpuekit.standardize(tows, columns, factors=["area"], model=model))
+    same_index(spatial.refit(spatial=False), spatial.non_spatial)
+    assert_allclose(spatial.predict(tows), spatial.residuals["fitted"])
+    assert cpuekit.compare({"fields": spatial, "none": spatial.non_spatial}).table["aic"].notna().all()
+    tows["catch"] *= 2
+    assert_holds(refusal(plain.refit, spatial=True), "the data have changed")

@@ -50,7 +50,8 @@ def shift_in_words(both: Comparison, run: str) -> str:
     if _rise_or_fall(theirs) == _rise_or_fall(ours):
         trend = f"shows {_rise_or_fall(ours)} {when}, as this index does"
     count = recent_count(len(years))
-    if not count or (both.table.loc[run, "differs"] and abs(np.log(both.table.loc[run, "recent"])) < _SLIGHT):
+    least = _SLIGHT if both.table.loc[run, "differs"] else 0.005
+    if not count or abs(np.log(both.table.loc[run, "recent"])) < least:
         return trend
     last = _LAST_YEARS[count - 1] + ("" if years[-1] == base.index[-1] else " that both have")
     return f"puts {last} {higher_or_lower(both.table.loc[run, 'recent'])}, relative to the whole series, and {trend}"
