@@ -23,7 +23,7 @@ from scipy.special import expit
 import cpuekit
 from cpuekit.index.estimate.bootstrap import bootstrap
 from cpuekit.index.estimate.least_squares_means import confidence_limits
-from cpuekit.index.result import result_at
+from cpuekit.index.fitted import result_at
 
 YEARS, RESAMPLES = 20, 100
 AREAS = np.array([3.0, 1, 2, 1, 2, 3, 1, 2])

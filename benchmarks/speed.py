@@ -121,7 +121,8 @@ def large_paper(bench: Bench) -> Iterator[Row]:
 
 def uri_paper(bench: Bench) -> Iterator[Row]:
     make_uri(bench)
-    figures = (bench.scratch / "uri" / "uri" / "paper.html").read_text(encoding="utf-8").count("<figure")
+    pages = [bench.scratch / "uri" / "uri" / name for name in ("paper.html", "supplement.html")]
+    figures = sum(page.read_text(encoding="utf-8").count("<figure") for page in pages)
     cells = ["import matplotlib.pyplot as plt, pandas, seaborn, statsmodels.genmod.generalized_linear_model"]
     cells += ["plt.plot(range(50));"] * figures
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
