@@ -55,5 +55,6 @@ def _dumped(data: Any, inline: bool, width: int) -> str:
     yaml.default_flow_style = True if inline else None
     yaml.width = width
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    yaml.dump(data, text := io.StringIO())
+    text = io.StringIO()
+    yaml.dump(data, text)
     return text.getvalue()

@@ -68,13 +68,10 @@ def from_output(html: str, carried: Mapping[str, Any]) -> Section:
 
 
 def cell_label(notebook: Any, cell: Any) -> str:
-    """How a message names a cell: by its place in the template, where papermill's own cell is not, and its code."""
-    cells = [own for own in notebook.cells if "injected-parameters" not in own.metadata.get("tags", [])]
-    numbers = [number for number, own in enumerate(cells, 1) if own is cell]
-    if not numbers:
-        return "the cell of parameters"
+    """How a message names a cell: by its place in the notebook as it ran, and by its first line of code."""
+    number = next(number for number, own in enumerate(notebook.cells, 1) if own is cell)
     code = [line for line in cell.source.splitlines() if line.strip() and not line.startswith("#")] or [""]
-    return f"cell {numbers[0]} ({quoted(code[0])})"
+    return f"cell {number} ({quoted(code[0])})"
 
 
 def image_digest(image: bytes | str) -> str:

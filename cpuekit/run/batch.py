@@ -2,15 +2,21 @@
 
 import sys
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from cpuekit.errors import InputError
-from cpuekit.run.jobs import BATCH_PAGE, Job, Outcome, fingerprint, plan
-from cpuekit.run.linked_papers import as_written, bad_series, waves, with_parts
+from cpuekit import __version__
+from cpuekit.disk import cannot_write, remove, require_writable, write_whole
+from cpuekit.errors import CpuekitError, InputError
+from cpuekit.parameters.write import as_yaml, path_from, with_paths
+from cpuekit.render.author_checks import check_author_text, with_images_beside
+from cpuekit.run import folders
+from cpuekit.run.jobs import BATCH_PAGE, Job, Outcome, State, fingerprint, plan
+from cpuekit.run.linked_papers import Plan, as_written, bad_series, waves, with_parts
 from cpuekit.run.progress import Report
-from cpuekit.run.stages import settled_already, store
 
 
 def run_batch(
@@ -30,29 +36,7 @@ def run_batch(
 
         require_libraries(formats)
 
-    outcomes: dict[str, Outcome] = {}
-    prints, hashes = dict[str, str](), dict[Path, str]()
-    with Report(len(planned)) as report:
-        for wave in waves(planned):
-            due = []
-            for name in wave:
-                job = planned[name]
-                if isinstance(job, Job):
-                    job = with_parts(job, planned, outcomes, out)
-                if isinstance(job, Job):
-                    prints[name] = fingerprint(job, hashes, [prints[part] for part in job.needs.values()])
-                    job = settled_already(job, out / name, "" if force else prints[name]) or bad_series(job) or job
-                if isinstance(job, Job):
-                    due.append(job)
-                else:
-                    outcomes[name] = job
-                    report.finished(name, job)
-            with closing(_run(due, at_once, scheduler, report)) as finished:
-                for job, outcome in finished:
-                    outcomes[job.name] = store(as_written(job, planned), outcome, out, prints[job.name])
-                    report.finished(job.name, outcomes[job.name])
-
-    outcomes = {name: outcomes[name] for name in planned}
+    outcomes = _make_all(planned, out, force, partial(_run, at_once=at_once, scheduler=scheduler))
     whole = True
     if len(outcomes) > 1 or out.is_dir():
         from cpuekit.run.overview import write_overview
@@ -62,17 +46,107 @@ def run_batch(
     return status if whole else 1
 
 
+def _make_all(planned: Plan, out: Path, force: bool, run: Callable[[list[Job], Report], Any]) -> dict[str, Outcome]:
+    outcomes: dict[str, Outcome] = {}
+    fingerprints: dict[str, str] = {}
+    hashes: dict[Path, str] = {}
+
+    def job_or_outcome(name: str) -> Job | Outcome:
+        job = planned[name]
+        if isinstance(job, Job):
+            job = with_parts(job, planned, outcomes, out)
+        if isinstance(job, Outcome):
+            return job
+        fingerprints[name] = fingerprint(job, hashes, [fingerprints[part] for part in job.needs.values()])
+        return _settled_already(job, out / name, "" if force else fingerprints[name]) or bad_series(job) or job
+
+    with Report(len(planned)) as report:
+        for wave in waves(planned):
+            due = []
+            for name in wave:
+                found = job_or_outcome(name)
+                if isinstance(found, Job):
+                    due.append(found)
+                else:
+                    outcomes[name] = found
+                    report.finished(name, found)
+            with closing(run(due, report)) as finished:
+                for job, outcome in finished:
+                    outcomes[job.name] = _store(as_written(job, planned), outcome, out, fingerprints[job.name])
+                    report.finished(job.name, outcomes[job.name])
+    return {name: outcomes[name] for name in planned}
+
+
 def _run(
-    jobs: list[Job], at_once: int, scheduler: str | None, report: Report
+    jobs: list[Job], report: Report, at_once: int, scheduler: str | None
 ) -> Generator[tuple[Job, Outcome], None, None]:
     if jobs and scheduler:
         from cpuekit.run.cluster import run_on_cluster
 
         yield from run_on_cluster(jobs, scheduler, report)
     elif jobs:
-        from cpuekit.run.local import run_locally
+        from cpuekit.run.execute import run_locally
 
         yield from run_locally(jobs, at_once, report)
+
+
+def _settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
+    """Up to date, or wrong in a way that needs no kernel to find."""
+    try:
+        folders.prepare(folder)
+        check_author_text(job.parameters)
+        if current and folders.is_current(folder, current):
+            return Outcome("up to date", for_author=folders.read_manifest(folder).get("for_author", []))
+        if not job.parameters.notebook.is_file():
+            raise InputError(
+                f"template: there is no file {job.parameters.template}. Paths are relative to the parameter file."
+            )
+        require_writable(folder.parent)
+        from cpuekit.survey.sources import check_columns
+
+        check_columns(job.parameters)
+    except InputError as error:
+        return Outcome("bad input", job.about(str(error)))
+    except CpuekitError as error:
+        return Outcome("failed", job.about(str(error)))
+    except OSError as error:
+        return Outcome("failed", job.about(str(cannot_write(folder, error))))
+    return None
+
+
+def _store(job: Job, outcome: Outcome, out: Path, current: str) -> Outcome:
+    folder = out / job.name
+    partial_notebook = out / f"{job.name}.failed.ipynb"
+    messages = [outcome.message]
+    try:
+        if "paper.html" in outcome.files:
+            kept = _publish(job, outcome, folder, current)
+            remove(partial_notebook)
+            if outcome.ok:
+                return Outcome("made", for_author=kept + outcome.for_author)
+            messages.append(f"The rest of the paper is whole: {folder / 'paper.html'}")
+        elif outcome.files:
+            write_whole(partial_notebook, outcome.files["paper.ipynb"])
+            if outcome.state == "failed":
+                messages.append(f"The notebook up to that cell is in {partial_notebook}.")
+    except CpuekitError as error:
+        messages.append(str(error))
+    state: State = "bad input" if outcome.state == "bad input" else "failed"
+    return Outcome(state, job.about("\n".join(filter(None, messages))))
+
+
+def _publish(job: Job, outcome: Outcome, folder: Path, current: str) -> list[str]:
+    """Returns a line for each file of the user's that had to take another name."""
+    as_run, images = with_images_beside(job.parameters.with_model(**outcome.settled))
+    settings = as_yaml(with_paths(as_run, partial(path_from, folder))).encode()
+    about = {
+        "cpuekit": __version__,
+        "fingerprint": current if outcome.ok else "",  # a paper that lacks its Word or PDF is made again
+        **job.parameters.paper.model_dump(include={"species", "survey", "data_note"}),
+        "for_author": outcome.for_author,
+    }
+    renamed = folders.publish(folder, outcome.files | images | {"parameters.yml": settings}, about)
+    return [f"Your own {old} is kept as {new}." for old, new in renamed.items()]
 
 
 def _summarise(outcomes: dict[str, Outcome], out: Path) -> int:
@@ -84,4 +158,6 @@ def _summarise(outcomes: dict[str, Outcome], out: Path) -> int:
         print(f"{', '.join(f'{n} {state}' for state, n in states.items())}: {out / BATCH_PAGE}")
     elif all(outcome.ok for outcome in outcomes.values()):
         print(out / next(iter(outcomes)) / "paper.html")
-    return 1 if states["failed"] else 2 if states["bad input"] else 0
+    if states["failed"]:
+        return 1
+    return 2 if states["bad input"] else 0

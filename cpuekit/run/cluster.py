@@ -34,7 +34,8 @@ def run_on_cluster(jobs: list[Job], address: str, report: Report) -> Generator[t
             f"Cannot reach a scheduler at {address} ({reason}). Start one with `dask scheduler`, and give the address "
             "that it prints."
         ) from None
-    batch, pending = uuid4().hex, {}
+    batch = uuid4().hex
+    pending = {}
     try:
         with warnings.catch_warnings():
             # Inputs ride in the task. Scattered data would be lost with the worker that held it.
@@ -53,14 +54,16 @@ def run_on_cluster(jobs: list[Job], address: str, report: Report) -> Generator[t
 def _collect(
     client: Any, pending: dict[Any, Job], report: Report, patience: int
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    staffed, told = time.monotonic(), False
+    staffed = time.monotonic()  # when a worker was last seen
+    told = False
     while pending:
         for future in [future for future in pending if future.done() or client.status != "running"]:
             yield pending.pop(future), _outcome(client, future)
         time.sleep(0.2)
         with suppress(Exception):  # a lost scheduler shows in the client's status on the next round
             if client.status == "running" and client.nthreads():
-                staffed, told = time.monotonic(), False
+                staffed = time.monotonic()
+                told = False
         if (idle := time.monotonic() - staffed) > patience:
             raise CpuekitError(
                 f"The scheduler has had no worker for {patience:,} seconds. Start one with `dask worker`."
@@ -91,8 +94,13 @@ class _Parcel:
     """A plain class, so that dask does not search its contents for task keys."""
 
     def __init__(self, version: str, batch: str, job: Job, given: dict[str, Any], inputs: dict[str, bytes]) -> None:
-        self.version, self.batch, self.given, self.inputs = version, batch, given, inputs
-        self.name, self.formats, self.timeout = job.name, job.formats, job.timeout
+        self.version = version
+        self.batch = batch
+        self.given = given
+        self.inputs = inputs
+        self.name = job.name
+        self.formats = job.formats
+        self.timeout = job.timeout
 
 
 def work(parcel: _Parcel) -> Outcome:

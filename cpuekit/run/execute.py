@@ -1,13 +1,16 @@
-"""One job to its files: load the template, run it with papermill, render it. Nothing is written here."""
+"""Jobs to their files: load the template, run it with papermill, render it. Nothing is written here."""
 
 import io
 import logging
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import nbformat
 import papermill
@@ -22,11 +25,28 @@ from cpuekit.render.section import cell_label
 from cpuekit.run import kernels
 from cpuekit.run.injection import closing_cell, refuse_overwriting
 from cpuekit.run.jobs import Job, Outcome, State
+from cpuekit.run.progress import Report
+from cpuekit.survey.sources import parse_shared
 from cpuekit.words import quoted
 
 Progress = Callable[[str, float | None], None]  # what is going on, and the share of cells done
 _SKIPPED = "skip-execution"  # nbclient's tag
 logging.getLogger("papermill").setLevel(logging.CRITICAL)  # its failures reach us as exceptions
+
+
+def run_locally(jobs: list[Job], at_once: int, report: Report) -> Generator[tuple[Job, Outcome], None, None]:
+    """Each paper is computed in a kernel process of its own; a thread here only waits on it."""
+    parse_shared([job.parameters for job in jobs] if len(jobs) > 1 else [])
+    batch = uuid4().hex
+    pool = ThreadPoolExecutor(at_once)
+    try:
+        futures = {pool.submit(make_paper, job, batch, partial(report.step, job.name)): job for job in jobs}
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        kernels.stop_kernels(batch)
+        pool.shutdown()
 
 
 def make_paper(job: Job, batch: str, progress: Progress) -> Outcome:
@@ -125,7 +145,8 @@ class _Watcher(io.StringIO):
 
     def __init__(self, batch: str, progress: Progress) -> None:
         super().__init__()
-        self.batch, self.progress = batch, progress
+        self.batch = batch
+        self.progress = progress
         self.notebook: Any = None
         self.cell = "the kernel's start"
 

@@ -20,8 +20,9 @@ def refuse_overwriting(notebook: NotebookNode, parameters: Parameters) -> None:
     papermill puts the file's values after the first cell tagged `parameters` or, if there is none, at the top.
     """
     tagged = [at for at, cell in enumerate(notebook.cells) if "parameters" in cell.metadata.get("tags", [])]
+    start = tagged[0] + 1 if tagged else 0
     unread = parameters.model_fields_set - {"template"}
-    for number, cell in enumerate(notebook.cells[tagged[0] + 1 if tagged else 0 :], tagged[0] + 2 if tagged else 1):
+    for number, cell in enumerate(notebook.cells[start:], start + 1):
         overwritten = []
         for statement in _statements(cell):
             overwritten += [name for name in _set_to_a_constant(statement) if name in unread]

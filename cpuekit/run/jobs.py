@@ -29,6 +29,11 @@ class Job:
     timeout: int
     needs: dict[str, str] = field(default_factory=dict)  # by linked series, the paper that makes it
 
+    def about(self, *messages: str) -> str:
+        """With the paper's name before each line."""
+        lines = "\n".join(messages).splitlines()
+        return "\n".join(f"{paper_label(self.file, self.name)}: {line}" for line in lines)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -68,7 +73,9 @@ def plan(paths: list[Path], formats: tuple[str, ...], timeout: int) -> dict[str,
     library = Library()
     papers = [paper for file in parameter_files(paths) for paper in library.papers(file)]
     for paper in papers:  # grows as their series are found
-        file, name, found = paper.file, paper.name, paper.found
+        file = paper.file
+        name = paper.name
+        found = paper.found
         claims[name.casefold()].append(str(file))  # some file systems ignore case
         if not name.strip(". "):
             found = InputError(f"{file}: this name cannot name an output folder. Rename the file.")

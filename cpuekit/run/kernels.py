@@ -40,7 +40,8 @@ def manager_class(scratch: Path, batch: str) -> type[AsyncKernelManager]:
             super().__init__(**options, connection_file=str(scratch / "kernel.json"))
             # Unix sockets cannot race for a port, but their paths must be short.
             if os.name == "posix" and len(os.fsencode(scratch)) < 85:
-                self.transport, self.ip = "ipc", str(scratch / "kernel")
+                self.transport = "ipc"
+                self.ip = str(scratch / "kernel")
             elif CAN_ENCRYPT:
                 self.transport_encryption = "auto"
             _running[self] = batch
@@ -73,5 +74,7 @@ def _kill(manager: AsyncKernelManager) -> None:
     process = getattr(manager.provisioner, "process", None)
     if process is not None and process.poll() is None:
         with suppress(OSError):
-            # A kernel leads its own process group, which holds anything that a cell started.
-            os.killpg(process.pid, signal.SIGKILL) if os.name == "posix" else process.kill()
+            if os.name == "posix":  # a kernel leads its own process group, which holds anything that a cell started
+                os.killpg(process.pid, signal.SIGKILL)
+            else:
+                process.kill()

@@ -19,7 +19,9 @@ def explore(file: Path | None, port: int | None, no_browser: bool) -> int:
         load_parameters(file).require_survey()  # a mistake in it is better seen here than in a browser
     notebook = _own_copy(file).resolve()
     print(f"Opening {notebook}. In JupyterLab, choose Run > Run All Cells.", flush=True)
-    options = [*[f"--port={port}"] * bool(port), *["--no-browser"] * no_browser]
+    options = [f"--port={port}"] if port else []
+    if no_browser:
+        options.append("--no-browser")
     if CAN_ENCRYPT:
         options.append("--KernelManager.transport_encryption=auto")
     if hasattr(os, "geteuid") and os.geteuid() == 0:  # in a container; the server still asks for its token

@@ -11,7 +11,7 @@ from typing import cast
 from cpuekit.errors import InputError
 from cpuekit.parameters.linked_files import as_made, as_member
 from cpuekit.parameters.write import path_from
-from cpuekit.run.jobs import Job, Outcome, paper_label
+from cpuekit.run.jobs import Job, Outcome
 from cpuekit.words import listed, quoted
 
 Plan = Mapping[str, Job | Outcome]
@@ -33,13 +33,13 @@ def with_parts(job: Job, planned: Plan, outcomes: Mapping[str, Outcome], out: Pa
         reasons = [
             f"series {quoted(name)} needs the paper {part}, which was not made." for name, part in lacking.items()
         ]
-        return Outcome("failed" if crashed else "bad input", _about(job, reasons))
+        return Outcome("failed" if crashed else "bad input", job.about(*reasons))
     series = dict(job.parameters.series)
     for name, part in job.needs.items():
         tables = out / part / "tables"
         if not (tables / "index.csv").is_file():
             reason = f"series {quoted(name)}: the paper {part} has no tables/index.csv. Its template must write one."
-            return Outcome("bad input", _about(job, [reason]))
+            return Outcome("bad input", job.about(reason))
         table = path_from(job.parameters.locate("."), tables / "index.csv")
         made_from = cast(Job, planned[part]).parameters
         series[name] = as_made(series[name], made_from, table, _units(tables), part)
@@ -75,7 +75,7 @@ def bad_series(job: Job) -> Outcome | None:
     try:
         read_series_tables(job.parameters)
     except InputError as error:
-        return Outcome("bad input", _about(job, list(error.args)))
+        return Outcome("bad input", job.about(*error.args))
     return None
 
 
@@ -84,7 +84,3 @@ def _units(tables: Path) -> str | None:
         return None
     with (tables / "export.csv").open(newline="", encoding="utf-8-sig") as file:
         return next((row.get("units") for row in csv.DictReader(file)), None)
-
-
-def _about(job: Job, reasons: list[str]) -> str:
-    return "\n".join(f"{paper_label(job.file, job.name)}: {reason}" for reason in reasons)

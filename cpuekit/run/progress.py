@@ -8,7 +8,8 @@ from cpuekit.run.jobs import Outcome
 
 class Report:
     def __init__(self, total: int) -> None:
-        self.total, self.done = total, 0
+        self.total = total
+        self.done = 0
         self.bars: Any = None
         self.tasks: dict[str, Any] = {}
 

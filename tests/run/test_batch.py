@@ -9,9 +9,12 @@ import time
 import nbformat
 import psutil
 import pytest
-from helpers import assert_holds, own_template, settings, simulated, write
+from helpers import PAPER, assert_holds, own_template, settings, simulated, write
+from PIL import Image
 
-from cpuekit.run import folders, local
+from cpuekit import load_parameters
+from cpuekit.render.author_checks import check_author_text
+from cpuekit.run import cluster, execute, folders, jobs
 
 SHOW = "from IPython.display import HTML; HTML(f'<p>seed {seed}</p>')"
 
@@ -55,8 +58,6 @@ def test_a_paper_is_skipped_until_its_content_changes(command, job, tmp_path):
 
 
 def test_a_new_version_remakes_a_paper(job, monkeypatch):
-    from cpuekit.run import jobs
-
     planned = jobs.plan([job("a")], ("html",), 60)["a"]
     before = jobs.fingerprint(planned, {})
     monkeypatch.setattr(jobs, "__version__", "99")
@@ -104,7 +105,7 @@ def test_bad_data_exits_with_2_and_leaves_the_previous_paper_whole(command, job,
 
 
 def test_mistakes_that_need_no_kernel_start_none(command, job, tmp_path, monkeypatch):
-    monkeypatch.setattr(local, "run_locally", None)
+    monkeypatch.setattr(execute, "run_locally", None)
     write(tmp_path / "column.yml", settings("a.csv", {"effort": "catchs"}))
     assert_holds(
         (done := command("run", "column.yml")).err,
@@ -139,6 +140,47 @@ def test_the_users_files_and_edits_survive_a_new_paper(tmp_path):
     folders.publish(folder, {"paper.docx": b"two"}, {})
     found = {path.name: content for path, content in snapshot(folder).items() if path.name != "run.json"}
     assert found == {"paper.docx": b"two", "paper.edited-1.docx": b"edited", "todo.txt": b"mine"}
+
+
+WRITE = "import cpuekit, pandas as pd\nfrom cpuekit import paper as write\n"
+WRITE += "parameters = cpuekit.notebook_parameters(globals())"
+
+
+def test_the_authors_image_counts_as_an_input_and_their_own_notes_are_kept(command, job, tmp_path):
+    paper = PAPER | {"discussion": "![The bay.](figures/map.png)", "replies": {"drift": "It was the vessel."}}
+    job("a", WRITE, "write.author_text(parameters, 'discussion')", paper=paper)
+    assert_holds((done := command("run", "a.yml")).err, "a.yml: paper.discussion: there is no image 'figures/map.png'")
+    assert done.status == 2
+
+    (tmp_path / "figures").mkdir()
+    Image.new("RGB", (8, 8), "red").save(tmp_path / "figures/map.png")
+    folder = tmp_path / "papers/a"
+    folders.publish(folder, {"paper.html": b"of an earlier release"}, {})
+    write(folder / "notes.md", "mine")
+    stale = "paper.replies.drift: the paper does not raise this caveat"
+    assert_holds(command("run", "a.yml").err, "a: made", "Your own notes.md is kept as notes.edited-1.md.", stale)
+    assert (folder / "notes.edited-1.md").read_text() == "mine"
+    assert "`paper.replies.drift`" in (folder / "notes.md").read_text(encoding="utf-8")
+    assert_holds(command("run", "a.yml").err, "a: up to date", stale)
+    check_author_text(load_parameters(folder / "parameters.yml"))  # it runs from where it is
+
+    planned = jobs.plan([tmp_path / "a.yml"], ("html",), 60)["a"]
+    before = jobs.fingerprint(planned, {})
+    parcel = cluster._pack(planned, "batch")
+    Image.new("RGB", (8, 8), "blue").save(tmp_path / "figures/map.png")
+    assert jobs.fingerprint(planned, {}) != before
+    assert cluster.work(parcel).files["paper.html"] == (folder / "paper.html").read_bytes()
+
+
+def test_a_figure_appears_once_and_a_cell_for_exploring_is_not_run(command, job, tmp_path):
+    first = "import matplotlib.pyplot as plt\nplt.plot([1, 2])\nwrite.figure('one', plt.gcf(), 'One.')"
+    earlier = "drawing, ax = plt.subplots()\nax.plot([2, 1])"
+    job("a", WRITE, first, earlier, "write.figure('two', drawing, 'Two.')", "1 / 0")
+    template = nbformat.read(tmp_path / "a.ipynb", 4)
+    template.cells[-1].metadata.tags = ["remove-cell", "explore"]
+    nbformat.write(template, tmp_path / "a.ipynb")
+    assert command("run", "a.yml").status == 0
+    assert (tmp_path / "papers/a/paper.html").read_text(encoding="utf-8").count("<img") == 2
 
 
 def test_a_stray_python3_kernelspec_is_not_used(command, job, tmp_path, monkeypatch):
@@ -184,6 +226,31 @@ def test_after_a_stop_finished_papers_are_whole_no_kernel_is_left_and_a_rerun_do
     wait_until(lambda: not kernel.is_running() or kernel.status() == psutil.STATUS_ZOMBIE)
     (tmp_path / "go").touch()
     assert_holds(command("run", ".").err, "a: up to date", "b: made")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="POSIX terminals")
+def test_a_closed_terminal_leaves_nothing_in_the_temporary_folder(job, tmp_path):
+    runs = [{"name": "b"}, {"name": "c"}]  # a file that serves twice is parsed once, into that folder
+    job("a", "import pathlib, time\npathlib.Path('started').touch()\ntime.sleep(100)", runs=runs)
+    (scratch := tmp_path / "scratch").mkdir()
+    terminal, line = os.openpty()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "cpuekit", "run", "a.yml"],
+        cwd=tmp_path,
+        env=os.environ | {"TMPDIR": str(scratch), "TERM": "dumb"},
+        stdout=line,
+        stderr=line,
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),  # nohup ignores it
+    )
+    os.close(line)
+    wait_until((tmp_path / "started").exists)
+    assert any(b"catch" in content for content in snapshot(scratch).values())
+    os.close(terminal)
+    for _ in range(2):  # from the terminal, and then from the shell
+        process.send_signal(signal.SIGHUP)
+        time.sleep(0.02)
+    assert process.wait(60) != 0
+    assert list(scratch.iterdir()) == []
 
 
 def test_the_bootstrap_shows_its_progress(command, tmp_path):

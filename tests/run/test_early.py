@@ -12,7 +12,7 @@ import pytest
 from helpers import ROOT, assert_holds, own_template, settings, simulated, write
 
 from cpuekit.render import documents
-from cpuekit.run import kernels, local
+from cpuekit.run import execute, kernels
 from run.test_batch import SHOW
 
 LOAD = "import cpuekit\nparameters = cpuekit.notebook_parameters(globals(), example='uri.yml')"
@@ -27,7 +27,7 @@ def job(tmp_path):
 
 @pytest.fixture
 def no_kernel(monkeypatch):
-    monkeypatch.setattr(local, "make_paper", None)
+    monkeypatch.setattr(execute, "make_paper", None)
 
 
 def untagged(path, *sources):
@@ -98,12 +98,13 @@ def test_a_pandoc_that_cannot_run_is_found_first(command, job, no_kernel, monkey
 
 
 def test_a_failed_pdf_costs_neither_the_html_nor_the_word_file(command, job, tmp_path, monkeypatch):
-    def failing(body):
-        if "seed" in body:
+    def failing(bodies):
+        if "seed" in bodies["paper"]:
             raise RuntimeError("no font")
+        return {}
 
     with monkeypatch.context() as patch:
-        patch.setitem(documents.CONVERTERS, "pdf", failing)
+        patch.setattr(documents, "as_pdfs", failing)
         done = command("run", job, "--format", "docx,pdf")
     assert done.status == 1
     assert_holds(done.err, "paper.pdf could not be made: RuntimeError: no font", "The rest of the paper is whole")

@@ -63,7 +63,7 @@ def test_one_run_may_be_the_series_of_another_in_the_same_file(project):
 
 
 def test_a_bad_table_is_found_before_any_kernel_starts(command, project, monkeypatch):
-    monkeypatch.setattr("cpuekit.run.local.run_locally", None)
+    monkeypatch.setattr("cpuekit.run.execute.run_locally", None)
     write(project / "old.csv", "year,index\n2000,1\n2000,2\n")
     done = command("run", write(project / "c.yml", settings("a.csv", series={"old": "old.csv"})))
     assert done.status == 2
