@@ -7,12 +7,13 @@ from cpuekit.figures.fit import (
     presence_residuals,
     proportion_positive,
 )
-from cpuekit.figures.indices import index, relative_indices
+from cpuekit.figures.indices import comparison, index, relative_indices
 from cpuekit.figures.maps import set_map
 
 __all__ = [
     "amount_fit",
     "amount_residuals",
+    "comparison",
     "index",
     "partial_effects",
     "presence_residuals",

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 import seaborn as sns
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpuekit.errors import CpuekitError
-from cpuekit.figures.canvas import BLUE, INK, ORANGE, factor_panels, frame, grid, legend, side_label, styled
+from cpuekit.figures.canvas import BLUE, GREY, INK, ORANGE, factor_panels, frame, grid, legend, side_label, styled
 from cpuekit.figures.marks import (
     cloud,
     effect_curve,
@@ -33,10 +34,19 @@ def _levels(result: Result) -> dict[str, pd.Series]:
     return {name: as_levels(values) for name, values in result.observations.factors.items()}
 
 
-@styled
 def proportion_positive(result: Result) -> Figure:
-    """Observed and predicted proportions positive, by year and by each factor."""
-    tables = dict(list(proportions_positive(result).groupby("factor", sort=False)))
+    """Observed and predicted proportions positive, by year and by each factor.
+
+    They agree by construction for a factor that is in the presence part.
+    """
+    return proportions_by(result, list(result.observations.factors))
+
+
+@styled
+def proportions_by(result: Result, factors: list[str]) -> Figure:
+    tables = {
+        name: table for name, table in proportions_positive(result).groupby("factor", sort=False) if name in factors
+    }
     figure, axes = factor_panels({name: len(table) for name, table in tables.items()})
     for name, ax in axes.items():
         table = tables[name]
@@ -54,7 +64,7 @@ def _by_factor(
     result: Result, label: str, residuals: Callable[[str, pd.Series], tuple[pd.Series, np.ndarray]]
 ) -> Figure:
     levels = _levels(result)
-    figure, axes = factor_panels({name: len(values.cat.categories) for name, values in levels.items()})
+    figure, axes = factor_panels({name: len(values.cat.categories) for name, values in levels.items()}, 1.5)
     for name, ax in axes.items():
         shown, values = residuals(name, levels[name])
         shown = shown if name == "year" else shown.cat.remove_unused_categories()
@@ -86,30 +96,68 @@ def amount_residuals(result: Result) -> Figure:
 @styled
 def amount_fit(result: Result) -> Figure:
     """A histogram of log CPUE, residuals against fitted values, and their Q-Q plot."""
-    part, cpue = amount_part(result.parts), result.observations.cpue.to_numpy()
-    residuals, logs = part_residuals(part), np.log(cpue[cpue > 0])
+    part = amount_part(result.parts)
+    residuals = part_residuals(part)
     figure, (histogram, fitted, quantiles) = frame([[1, 1, 1]], [2.3])
-    counts, edges = np.histogram(logs, int(np.clip(np.sqrt(len(logs)) * 0.8, 5, 30)))
-    sns.histplot(
-        x=edges[:-1],
-        weights=counts,
-        bins=list(edges),
-        ax=histogram,
-        color=BLUE,
-        alpha=0.45,
-        element="step",
-        linewidth=0.6,
-    )
-    histogram.set(xlabel="Log CPUE", ylabel="Positive observations", title="(a)")
-    cloud(fitted, part.fit.eta, residuals)
-    response = "CPUE" if part.design.sample.offset is None else "catch"
-    fitted.set(xlabel=f"Fitted log {response}", ylabel=_residual_name(result), title="(b)")
+    _histogram(histogram, result)
+    histogram.set_title("(a)")
+    _against_fitted(fitted, result, residuals)
+    fitted.set(ylabel=_residual_name(result), title="(b)")
     normal_qq(quantiles, residuals / (np.sqrt(part.fit.dispersion) or 1))
     quantiles.set(ylabel="Scaled residual", title="(c)")
     for ax in figure.axes:
         few_ticks(ax, 5)
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     return figure
+
+
+def _histogram(ax: Axes, result: Result) -> None:
+    cpue = result.observations.cpue.to_numpy()
+    logs = np.log(cpue[cpue > 0])
+    counts, edges = np.histogram(logs, int(np.clip(np.sqrt(len(logs)) * 0.8, 5, 30)))
+    sns.histplot(
+        x=edges[:-1], weights=counts, bins=list(edges), ax=ax, color=BLUE, alpha=0.45, element="step", linewidth=0.6
+    )
+    ax.set(xlabel="Log CPUE", ylabel="Positive observations")
+
+
+def _against_fitted(ax: Axes, result: Result, residuals: np.ndarray) -> None:
+    part = amount_part(result.parts)
+    cloud(ax, part.fit.eta, residuals)
+    ax.set_xlabel(f"Fitted log {'CPUE' if part.design.sample.offset is None else 'catch'}")
+
+
+@styled
+def residual_panels(result: Result, residuals: np.ndarray, calibration: pd.DataFrame) -> Figure:
+    """The paper's one figure of fit. `residuals` are the quantile residuals of the part that models the amount."""
+    figure, axes = frame([[1, 1, 1], [2.2, 1] if len(calibration) else [1]], [1.9, 1.9])
+    histogram, quantiles, fitted, by_year = axes[:4]
+    _histogram(histogram, result)
+    normal_qq(quantiles, residuals)
+    _against_fitted(fitted, result, residuals)
+    years = as_levels(result.observations.factors["year"]).iloc[amount_part(result.parts).rows]
+    residual_boxes(by_year, result.parameters, "year", years, residuals)
+    for ax in (quantiles, fitted, by_year):
+        ax.set_ylabel("Quantile residual")
+    if len(calibration):
+        _calibration(axes[4], calibration)
+    for ax, letter in zip(axes, "abcde", strict=False):
+        ax.set_title(f"({letter})")
+        few_ticks(ax)
+        if ax is not by_year:
+            ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    return figure
+
+
+def _calibration(ax: Axes, table: pd.DataFrame) -> None:
+    predicted, reach = table["predicted"], 1.96 * table["se"]
+    ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    ax.vlines(
+        predicted, (predicted - reach).clip(0), (predicted + reach).clip(0, 1), color=BLUE, alpha=0.25, linewidth=4
+    )
+    ax.plot(predicted, table["observed"], "o", color=BLUE, markersize=3, clip_on=False)
+    top = min(1.1 * max((predicted + reach).max(), table["observed"].max()), 1)
+    ax.set(xlabel="Predicted proportion", ylabel="Observed proportion", xlim=(0, top), ylim=(0, top))
 
 
 @styled

@@ -5,14 +5,16 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
+from cpuekit.errors import InputError
 from cpuekit.figures.canvas import BLUE, GREY, ORANGE, PALE, frame, legend, look, single, styled
-from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, zero_line
+from cpuekit.figures.marks import few_ticks, ratio_axis, year_axis, year_limits, year_line, zero_line
+from cpuekit.index.compare import Comparison
 from cpuekit.index.result import Result
 from cpuekit.survey.units import cpue_unit
 from cpuekit.words import sentence_case
@@ -40,17 +42,14 @@ def axis_top(table: pd.DataFrame) -> float | None:
 
 
 @styled
-def index(result: Result, previous: Result | None = None) -> Figure:
-    """The standardized index with its 95% limits, and nominal CPUE. `previous` is drawn behind."""
+def index(result: Result, previous: Result | None = None, ax: Axes | None = None) -> Figure:
+    """The standardized index with its 95% confidence limits, and nominal CPUE."""
     table, scale = result.index, nominal_scale(result.index)
-    figure, ax = single(3.3)
-    entries = {
-        "Standardized": _index_line(ax, table, "index"),
-        "95% limits": year_limits(ax, table["year"], table["lcl"], table["ucl"]),
-    }
-    entries["Nominal" if scale == 1 else f"Nominal × {scale:g}"] = year_line(
-        ax, table["year"], scale * table["nominal"], **_NOMINAL
-    )
+    figure, ax = single(2.7, ax)
+    entries: dict[str, Artist] = {"Standardized": _index_line(ax, table, "index")}
+    entries["95% limits"] = year_limits(ax, table["year"], table["lcl"], table["ucl"])
+    nominal = "Nominal" if scale == 1 else f"Nominal × {scale:g}"
+    entries[nominal] = year_line(ax, table["year"], scale * table["nominal"], **_NOMINAL)
     years = table["year"]
     if previous is not None:
         before = previous.index.set_index("year")["index"]
@@ -62,15 +61,38 @@ def index(result: Result, previous: Result | None = None) -> Figure:
         years = np.r_[years, before.index]
     year_axis(ax, years)
     _floor_at_zero(ax, table["lcl"], axis_top(table))
-    ax.set_ylabel(textwrap.fill(sentence_case(cpue_unit(result.parameters)), 42, max_lines=2))
-    legend(figure, entries)
+    ax.set_ylabel(textwrap.fill(sentence_case(cpue_unit(result.parameters)), 32, max_lines=2))
+    legend(ax, entries)
     return figure
 
 
 def _index_line(ax: Axes, table: pd.DataFrame, column: str) -> Line2D:
-    sns.scatterplot(x=table["year"], y=table[column], ax=ax, color=BLUE, s=14, linewidth=0, zorder=4)
-    year_line(ax, table["year"], table[column], color=BLUE, linewidth=1.5, marker="", zorder=3)
-    return Line2D([], [], color=BLUE, linewidth=1.5, marker="o")
+    return year_line(ax, table["year"], table[column], color=BLUE, linewidth=1.5, markersize=3, zorder=3)
+
+
+def comparison(both: Comparison, ax: Axes | None = None) -> Figure:
+    """Several indices on a logarithmic scale, where equal gaps are equal ratios, with the 95% limits of the first."""
+    if not isinstance(both, Comparison):
+        raise InputError('This figure draws what cpuekit.compare returns, as in compare({"a": result, "b": other}).')
+    return on_log_scale(both.series, ax)
+
+
+@styled
+def on_log_scale(series: pd.DataFrame, ax: Axes | None = None) -> Figure:
+    """`series` has run, year and relative; and se_log, if the first run is to have limits."""
+    figure, ax = single(3.0, ax)
+    entries: dict[str, Artist] = {}
+    for number, (run, own) in enumerate(series.groupby("run", sort=False)):
+        weight = {"linewidth": 0.9, "zorder": 4} if number else {"linewidth": 1.8, "zorder": 3}
+        entries[str(run)] = year_line(ax, own["year"], own["relative"], **look(number), **weight)
+        if not number and "se_log" in own:
+            reach = np.exp(2 * own["se_log"])
+            year_limits(ax, own["year"], own["relative"] / reach, own["relative"] * reach)
+    year_axis(ax, series["year"])
+    ratio_axis(ax, series["relative"].min() / 1.8, series["relative"].max() * 1.8)
+    ax.set_ylabel("Relative index (log scale)")
+    legend(ax, entries)
+    return figure
 
 
 def _floor_at_zero(ax: Axes, lower: pd.Series, top: float | None = None) -> None:
@@ -82,7 +104,7 @@ def _floor_at_zero(ax: Axes, lower: pd.Series, top: float | None = None) -> None
 def relative_indices(result: Result) -> Figure:
     """The nominal and the standardized index, each over its own mean and with its own limits."""
     table = result.index
-    figure, (top, bottom) = frame([[1], [1]], [2.3, 2.3])
+    figure, (top, bottom) = frame([[1], [1]], [1.9, 1.9])
     year_line(top, table["year"], table["nominal_relative"], **_NOMINAL)
     year_limits(top, table["year"], table["nominal_relative_lcl"], table["nominal_relative_ucl"], GREY)
     _index_line(bottom, table, "relative")
@@ -98,7 +120,7 @@ def relative_indices(result: Result) -> Figure:
 def design_comparison(result: Result, design: pd.DataFrame) -> Figure:
     table = result.index
     shared = table[["year", "index"]].merge(design[["year", "mean"]]).dropna().mean()
-    figure, (ax, strip) = frame([[1], [1]], [3.1, 0.9])
+    figure, (ax, strip) = frame([[1], [1]], [2.7, 0.8])
     entries = {"Standardized": _index_line(ax, table.assign(index=table["index"] / shared["index"]), "index")}
     year_limits(ax, table["year"], table["lcl"] / shared["index"], table["ucl"] / shared["index"])
     mean, lower, upper = (design[name] / shared["mean"] for name in ("mean", "lcl", "ucl"))

@@ -56,7 +56,7 @@ def _part_title(result: Result, part: str) -> str:
 @styled
 def steps(result: Result, table: pd.DataFrame) -> Figure:
     models = list(table.groupby("model", sort=False))
-    figure, axes = grid(len(models), 1 if len(models) < 4 else 2, 1.75)
+    figure, axes = grid(len(models), 1 if len(models) < 4 else 2, 1.5)
     # Scaled over the years that have an index, as the steps are.
     nominal = result.index["nominal"].where(result.index["index"].notna())
     before, top = nominal / nominal.mean(), 1.05 * max(table["relative"].max(), (nominal / nominal.mean()).max())
@@ -79,13 +79,13 @@ def steps(result: Result, table: pd.DataFrame) -> Figure:
 def influence(result: Result, table: pd.DataFrame) -> Figure:
     parts = list(table.groupby("part", sort=False))
     terms, entries = list(dict.fromkeys(table["term"])), {}
-    figure, axes = grid(len(parts), 1, 2.1)
+    figure, axes = grid(len(parts), 2, 2.2)
     for ax, (part, lines) in zip(axes, parts, strict=True):
         zero_line(ax, 1)
         for term, line in lines.groupby("term", sort=False):
             drawn = year_line(ax, line["year"], line["influence"], **look(terms.index(term)))
             entries[term_label(result.parameters, term)] = drawn
-        year_axis(ax, table["year"], "Year" if ax is axes[-1] else "")
+        year_axis(ax, table["year"])
         ax.set(title=_part_title(result, part), ylabel=f"Influence on {'the odds' if part == 'presence' else 'CPUE'}")
         few_ticks(ax)
     legend(figure, entries, columns=6)
@@ -105,7 +105,7 @@ def coefficient_distribution_influence(
         levels = list(effects.groupby("level")["effect"].mean().sort_values().index)
     span, parts = np.arange(years.min(), years.max() + 1), list(effects.groupby("part", sort=False))
     shaded = is_shaded(result, len(levels))
-    tall = float(np.clip(0.045 * len(span) + 0.8, 1.8, 2.6))
+    tall = float(np.clip(0.045 * len(span) + 0.8, 1.6, 1.9))
     panels = len(parts) if shaded else 1
     figure, (top, spare, *lower) = frame([[4, 1]] * (1 + panels), [1.2, *[tall] * panels])
     x, entries = level_axis(lower[-2], result.parameters, term, list(map(_brief, levels))), {}
@@ -184,7 +184,7 @@ def _at_band_medians(curves: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
 @styled
 def retrospective(series: Mapping[str, pd.Series]) -> Figure:
     """The peels mostly lie on the full series, so only their last years are marked."""
-    figure, ax = single()
+    figure, ax = single(2.4)
     lines = overlay(ax, series)
     for line in list(lines.values())[1:]:
         line.set(markevery=[-1], markersize=6, markeredgecolor="white", markeredgewidth=0.5)
@@ -194,33 +194,12 @@ def retrospective(series: Mapping[str, pd.Series]) -> Figure:
 
 
 @styled
-def margins(table: pd.DataFrame, bound: float) -> Figure:
-    figure, (top, bottom) = frame([[1], [1]], [2.8, 1.5])
+def margins(table: pd.DataFrame) -> Figure:
+    """The two kinds of mean from one fit."""
+    figure, ax = single(2.6)
     series = table.set_index("year")
-    legend(figure, overlay(top, {"Averaged predictions": series["average"], "SAS margins": series["sas"]}, False))
-    top.set(ylabel="Index over its mean", xlabel="", title="(a)")
-    zero_line(bottom, 0)
-    for edge in (-np.log(bound), np.log(bound)):
-        bottom.axhline(edge, color=GREY, linewidth=0.7, linestyle=(0, (3, 1.5)))
-    logs = np.log(table["ratio"])
-    year_line(bottom, table["year"], logs, **look(1))
-    year_axis(bottom, table["year"])
-    edge = np.round(np.exp(np.fmax(logs.abs().max(), np.log(bound))), 1)
-    ticks = np.array([1 / edge, 1, edge])
-    bottom.set_yticks(np.log(ticks), [f"1/{edge:g}", "1", f"{edge:g}"])
-    bottom.set(ylabel="Ratio", title="(b)", ylim=1.25 * np.log(ticks[[0, 2]]))
-    return figure
-
-
-@styled
-def sensitivity(series: pd.DataFrame) -> Figure:
-    runs = {run: table.set_index("year") for run, table in series.groupby("run", sort=False)}
-    figure, (top, bottom) = frame([[1], [1]], [3.0, 1.9])
-    lines = overlay(top, {run: table["relative"] for run, table in runs.items()})
-    for run in (run for run in runs if run.endswith("variance")):  # these have the base run's index
-        lines[run].set_visible(False)
-    legend(figure, overlay(bottom, {run: table["cv"] for run, table in runs.items()}))
-    top.set(ylabel="Index over its mean", xlabel="", title="(a)")
-    bottom.set(ylabel="CV", title="(b)")
-    few_ticks(bottom)
+    legend(
+        figure, overlay(ax, {"Averaged predictions": series["average"], "Least-squares means": series["sas"]}, False)
+    )
+    ax.set_ylabel("Index over its mean")
     return figure

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -50,13 +51,13 @@ def colouring(survey: Survey) -> pd.Series | None:
 
 
 @styled
-def set_map(survey: Survey) -> Figure:
+def set_map(survey: Survey, ax: Axes | None = None) -> Figure:
     """The sets used: small where they were empty, and coloured by region or depth band where there is one."""
     sets = located(survey.sets)
     if sets.empty:
         raise CpuekitError("No set has a position. Name the latitude and longitude columns.")
     extent, levels = extent_of(sets), colouring(survey)
-    figure, ax = single(float(np.clip(5.8 * extent.shape, 2.5, 4.4)) + 0.8)
+    figure, ax = single(float(np.clip(5.8 * extent.shape, 2.5, 3.4)) + 0.8, ax)
     draw_coast(ax, extent, shorelines(extent))
     groups = [("", sets)] if levels is None else list(sets.groupby(levels, observed=True, dropna=False))
     spots = len(distinct_places(sets[survey.catch[sets.index] > 0], extent)[0])
@@ -76,5 +77,5 @@ def set_map(survey: Survey) -> Figure:
     plain = {"linestyle": "none", "marker": "o", "color": BLUE if levels is None else GREY}
     entries["With catch"] = Line2D([], [], markersize=5, markeredgecolor=INK, markeredgewidth=0.4, **plain)  # type: ignore[arg-type]
     entries["No catch"] = Line2D([], [], markersize=2.2, alpha=0.55, markeredgewidth=0, **plain)  # type: ignore[arg-type]
-    legend(figure, entries)
+    legend(ax, entries)
     return figure

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from scipy.special import ndtri
 
 from cpuekit.figures.canvas import BLUE, GREY, INK, PALE, shortened
@@ -68,6 +68,20 @@ def factor_title(parameters: Parameters, name: str) -> str:
 
 def few_ticks(ax: Axes, most: int = 5) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
+
+
+def ratio_axis(ax: Axes, low: float, high: float) -> None:
+    """A logarithmic axis with plain numbers, and a line at 1."""
+    low = min(low, 1 / 2.2)
+    high = max(high, 2.2)
+    ax.set(yscale="log", ylim=(low, high))
+    steps: tuple[int, ...] = (1, 2, 5)
+    if high > 100 * low:
+        steps = (1,) if high > 2000 * low else (1, 3)
+    ax.yaxis.set_major_locator(LogLocator(subs=steps, numticks=12))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.yaxis.set_minor_locator(NullLocator())
+    zero_line(ax, 1)
 
 
 def every_year(years: Any, values: Any) -> tuple[np.ndarray, np.ndarray]:

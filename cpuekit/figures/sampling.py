@@ -83,7 +83,7 @@ def station_trends(table: pd.DataFrame, label: str) -> Figure:
 @styled
 def sets_by_year(survey: Survey, with_effort: bool = False) -> Figure:
     table = catch_by(survey.sets["year"], survey.catch, survey.sets["effort"])
-    figure, axes = frame([[1]] * (1 + with_effort), [2.2, 1.6][: 1 + with_effort])
+    figure, axes = frame([[1]] * (1 + with_effort), [1.7, 1.2][: 1 + with_effort])
     for column, colour in [("n_sets", PALE), ("n_pos", BLUE)]:
         sns.histplot(
             x=table.index,
@@ -98,9 +98,8 @@ def sets_by_year(survey: Survey, with_effort: bool = False) -> Figure:
     noun = set_noun(survey.parameters)
     axes[0].set_ylabel(f"{noun.capitalize()}s")
     if with_effort:
-        axes[1].bar(table.index, table["effort"], color=PALE)
-        unit = survey.parameters.data.effort_unit.label
-        axes[1].set_ylabel("Effort\n" + textwrap.fill(f"({unit})", 22, max_lines=2) if unit else "Effort")
+        axes[1].bar(table.index, table["effort"] / table["n_sets"], color=PALE)
+        axes[1].set_ylabel(f"Effort per {noun}")
     for ax in axes:
         year_axis(ax, table.index, "Year" if ax is axes[-1] else "")
         few_ticks(ax)

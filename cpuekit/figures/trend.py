@@ -2,26 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FuncFormatter
 
 from cpuekit.figures.canvas import BLUE, GREY, INK, PALE, frame, grid, legend, look, shortened, side_label, styled
-from cpuekit.figures.marks import year_axis, year_line, zero_line
+from cpuekit.figures.marks import ratio_axis, year_axis, year_line
 from cpuekit.index.result import Result
 from cpuekit.index.trend import usable_years
-
-
-def _ratio_axis(ax: Axes) -> None:
-    ax.set_yscale("log")
-    low, high = ax.get_ylim()
-    low, high = min(low, 1 / 2.2), max(high, 2.2)
-    ax.set_ylim(low, high)
-    subs = (1,) if high > 2000 * low else (1, 3) if high > 100 * low else (1, 2, 5)
-    ax.yaxis.set_major_locator(LogLocator(subs=subs, numticks=12))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.yaxis.set_minor_locator(NullLocator())
-    zero_line(ax, 1)
 
 
 @styled
@@ -44,12 +31,11 @@ def trend(result: Result, periods: pd.DataFrame, parts: pd.DataFrame | None) -> 
             entries[name] = year_line(axes[1], parts.index, parts[part], **look(number))
         for ax, title in zip(axes, ["(a)", "(b)"], strict=True):
             ax.set_title(title)
-        axes[1].sharey(axes[0])
-        axes[0].autoscale(axis="y")
     for ax in axes:
         year_axis(ax, table["year"], "Year" if ax is axes[-1] else "")
-    for ax in axes[::-1]:
-        _ratio_axis(ax)
+    drawn = pd.concat([table["index"] / level, *([] if parts is None else [parts.stack()])])
+    for ax in axes:
+        ratio_axis(ax, drawn.min() / 1.5, drawn.max() * 1.5)
     side_label(figure, "Over its geometric mean")
     legend(figure, entries, columns=3)
     return figure

@@ -1,65 +1,95 @@
 """What changed in the survey itself: when and where it fished, and in which levels it found the species."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from cpuekit.figures import changes, maps
 from cpuekit.index.diagnostics.drift import Drift
+from cpuekit.index.diagnostics.survey_changes import gear_factors
+from cpuekit.index.places import places_of
 from cpuekit.index.result import Result
-from cpuekit.paper.author import has_appendix
+from cpuekit.paper.common import SAMPLING, section_of
 from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, join, supporting, text, typeset
-from cpuekit.render.formats import fixed, number
-from cpuekit.render.inline import code, figure_ref, italic, see_also, table_ref
-from cpuekit.survey.conditions import MONTH, day_in_words
+from cpuekit.render.formats import number
+from cpuekit.render.inline import figure_ref, see_also, table_ref
+from cpuekit.survey.conditions import DATE, MONTH, day_in_words
 from cpuekit.survey.labels import axis_label, level_labels, names_gear, term_label
 from cpuekit.survey.periods import mean_position, periods, positives_by_level, step_between
 from cpuekit.survey.read import Survey
 from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import listed, sentence_case
 
-_HEADING = "Changes in the survey"
-_MOST_PANELS, _MOST_TABLES = 8, 2
+_MOST_PANELS = 8
+_MOST_TABLES = 2
 _TABLE_WIDTH = 96  # characters
 _POINTS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"]
 
 
 def survey_changes(result: Result) -> Section:
-    """The yearly date, depth and other conditions; maps by period; and the positives by year and factor."""
+    """The dated changes in vessel, gear, effort, places and conditions, and how far the sets and the catch moved.
+
+    The yearly conditions, the maps by period and the positives by year and factor go to the supplement.
+    """
+    survey, found = result.survey, result.survey_changes
+    shift, maps_by_period = _periods(survey)
+    words = text(*found["change"], *_unchanged(result), shift)
+    details = supporting(SAMPLING, _conditions(result) + maps_by_period + _positives(survey))
+    return section_of(result, "changes", words, details, csv_file("survey_changes", found))
+
+
+def examined(result: Result) -> dict[str, bool]:
+    """What could have changed, and whether the data can show it."""
     survey = result.survey
-    pieces = [_conditions(result), _periods(survey), _positives(survey)]
-    return text(*(words for words, _ in pieces)) + join(section for _, section in pieces)
+    return {
+        "vessel or gear": any(names_gear(survey.parameters, name) for name in survey.factors),
+        f"effort per {set_noun(survey.parameters)}": bool(survey.parameters.data.columns.effort),
+        "places sampled": getattr(places_of(survey), "name", None) is not None,
+        "date": bool({DATE, MONTH} & set(survey.conditions)),
+    }
 
 
-def _conditions(result: Result) -> tuple[str, Section]:
-    if not (drifts := sorted(result.drifts, key=lambda own: not own.drifts)):
-        return "", NOTHING
-    moved, shown, noun = [own for own in drifts if own.drifts], drifts[:_MOST_PANELS], set_noun(result.parameters)
+def _unchanged(result: Result) -> Iterator[str]:
+    """What was examined and held steady, apart from what could not be examined."""
+    known = examined(result)
+    changed = set(result.survey_changes["kind"])
+    kinds = zip(known, ["gear", "effort", "places"], strict=False)
+    steady = [what for what, kind in kinds if known[what] and kind not in changed]
+    steady += [f"mean {own.measure}" for own in result.drifts if not own.moved]
+    if steady:
+        where = see_also("figure conditions") if result.drifts else ""
+        yield f"There was no lasting change in the {_either(steady)}{where}."
+    unknown = [what for what, shown in known.items() if not shown]
+    if len(result.survey.calibration) and unknown[:1] == ["vessel or gear"]:
+        del unknown[0]  # the calibration has told of it
+    if unknown:
+        yield f"The data analysed here cannot show a change in the {_either(unknown)}."
+
+
+def _either(things: list[str]) -> str:
+    return ", the ".join(things[:-1]) + (" or the " if len(things) > 1 else "") + things[-1]
+
+
+def _conditions(result: Result) -> Section:
+    if not (drifts := sorted(result.drifts, key=lambda own: not own.moved)):
+        return NOTHING
+    shown, noun = drifts[:_MOST_PANELS], set_noun(result.parameters)
     names = listed(own.measure for own in shown)
-    sentences = [f"{figure_ref('conditions')} follows the {names} of the {noun}s over the years."]
-    sentences += [_season(own) for own in drifts if own.is_date]
-    sentences += [
-        f"The mean {own.measure} {own.movement} over the series ({italic('r')} = {fixed(2)(own.correlation)} with "
-        f"year), and the model {'allows' if own.modelled else 'does not allow'} for it."
-        for own in moved
-    ]
-    sentences += [
-        f"The mean {own.measure} {own.movement} over the series, which is less than its SD within a year."
-        for own in drifts
-        if own.trends and not own.drifts
-    ]
-    if steady := [own.measure for own in drifts if not own.trends]:
-        sentences.append(f"The mean {listed(steady)} showed no steady trend.")
+    opening = text(
+        f"{figure_ref('conditions')} follows the {names} of the {noun}s over the years.",
+        *(_season(own) for own in drifts if own.is_date),
+    )
     caption = f"The {names} of the {noun}s by year, with a straight line through the yearly means."
     if any(own.name == MONTH for own in shown):
         caption += f" Only the month is known, so each {noun} stands at the middle of its month."
     drawn = figure("conditions", changes.conditions(shown), caption, f"Line charts of the yearly mean {names}.")
     yearly = pd.concat({own.name.strip("()"): own.yearly for own in drifts}, names=["condition"]).reset_index(0)
     lines = [
-        (own.name.strip("()"), own.correlation, own.change, own.within_sd, own.drifts, own.modelled) for own in drifts
+        (own.name.strip("()"), own.correlation, own.change, own.within_sd, own.moved, own.modelled) for own in drifts
     ]
     table = pd.DataFrame(lines, columns=["condition", "correlation", "change", "within_sd", "drifts", "modelled"])
-    files = csv_file("conditions", yearly) + csv_file("drift", table)
-    return " ".join(sentences), (drawn if moved else supporting(_HEADING, drawn)) + files
+    return opening + drawn + csv_file("conditions", yearly) + csv_file("drift", table)
 
 
 def _season(date: Drift) -> str:
@@ -85,14 +115,14 @@ def _periods(survey: Survey) -> tuple[str, Section]:
     if before["cpue"].any() and after["cpue"].any():
         sentence += f"; weighted by their catch rates, it {_shift(before, after, True)}"
     sentence += f"{see_also('figure map_periods')}."
-    if not has_appendix(survey.parameters):
+    if not survey.parameters.appendix.wanted:
         return sentence, NOTHING
     caption = (
         f"Sampling and catch by period. Neighbouring {noun}s are pooled, and the area of a circle gives their mean "
         f"{unit}, on one scale for all periods.{'' if 'latitude' in sets else ' Positions are in km.'}"
     )
     alt = f"Maps of the {noun}s and their mean {unit} in {listed(spans)}."
-    return sentence, supporting(_HEADING, figure("map_periods", changes.period_maps(sets, spans, unit), caption, alt))
+    return sentence, figure("map_periods", changes.period_maps(sets, spans, unit), caption, alt)
 
 
 def _shift(before: pd.DataFrame, after: pd.DataFrame, by_catch: bool) -> str:
@@ -103,38 +133,37 @@ def _shift(before: pd.DataFrame, after: pd.DataFrame, by_catch: bool) -> str:
     return f"moved {number(distance, 2)} km{direction}"
 
 
-def _positives(survey: Survey) -> tuple[str, Section]:
+def _positives(survey: Survey) -> Section:
     """Factors stand side by side, as many as fit across a page; every one is in the file."""
     if (table := positives_by_level(survey)).empty:
-        return "", NOTHING
-    files, parameters, noun = csv_file("positives_by_factor", table), survey.parameters, set_noun(survey.parameters)
-    table["cell"] = table["n_pos"].astype(str) + "/" + table["n_sets"].astype(str)
-    pages: list[dict[str, pd.DataFrame]] = [{} for _ in range(_MOST_TABLES if has_appendix(parameters) else 0)]
-    for name, own in sorted(table.groupby("factor", sort=False), key=lambda pair: not names_gear(parameters, pair[0])):
-        cells = own.pivot(index="year", columns="level", values="cell")[own["level"].unique()]
-        cells.columns = level_labels(parameters, name, cells.columns)
-        for page in pages:
-            if sum(map(_width, [*page.values(), cells])) <= _TABLE_WIDTH:
-                page[name] = cells
-                break
-    sections, told = [], []
-    rest = [term_label(parameters, name) for name in table["factor"].unique() if all(name not in p for p in pages)]
-    for n, page in enumerate(filter(None, pages), 1):
+        return NOTHING
+    parameters, noun = survey.parameters, set_noun(survey.parameters)
+    sections = [csv_file("positives_by_factor", table)]
+    for n, page in enumerate(_pages(survey, table) if parameters.appendix.wanted else [], 1):
         keys = {(name, level): f"{at} {level}" for at, (name, own) in enumerate(page.items()) for level in own}
         shown = pd.concat(page.values(), axis=1).set_axis(list(keys.values()), axis=1).sort_index().reset_index()
         names = listed(term_label(parameters, name) for name in page)
         caption = f"{noun.capitalize()}s with catch / all {noun}s, by year and by {names}. A blank was not sampled."
-        if rest and n == 1:
-            caption += f" The counts by {listed(rest)} are in {code('positives_by_factor.csv')}."
         columns = YEAR | {key: (level, str) for (_, level), key in keys.items()}
         over = {key: sentence_case(axis_label(parameters, name)) for (name, _), key in keys.items()}
+        sections.append(text(f"{table_ref(f'positives_{n}')} counts each year's {noun}s with catch by {names}."))
         sections.append(typeset(f"positives_{n}", shown, caption, columns, over=over))
-        told.append(table_ref(f"positives_{n}"))
-    if not told:
-        return "", files
-    names = listed(term_label(parameters, name) for page in pages for name in page)
-    sentence = f"{listed(told)} {'counts' if len(told) == 1 else 'count'} each year's positive {noun}s by {names}."
-    return sentence, supporting(_HEADING, join(sections)) + files
+    return join(sections)
+
+
+def _pages(survey: Survey, table: pd.DataFrame) -> list[dict[str, pd.DataFrame]]:
+    """The vessel and the gear come first."""
+    table = table.assign(cell=table["n_pos"].astype(str) + "/" + table["n_sets"].astype(str))
+    pages: list[dict[str, pd.DataFrame]] = [{} for _ in range(_MOST_TABLES)]
+    gears = gear_factors(survey)
+    for name, own in sorted(table.groupby("factor", sort=False), key=lambda pair: pair[0] not in gears):
+        cells = own.pivot(index="year", columns="level", values="cell")[own["level"].unique()]
+        cells.columns = level_labels(survey.parameters, name, cells.columns)
+        for page in pages:
+            if sum(map(_width, [*page.values(), cells])) <= _TABLE_WIDTH:
+                page[name] = cells
+                break
+    return [page for page in pages if page]
 
 
 def _width(cells: pd.DataFrame) -> int:

@@ -2,10 +2,9 @@
 
 import pandas as pd
 
-from cpuekit.exports.lengths import stock_synthesis_lengths
-from cpuekit.exports.table import SetUp
 from cpuekit.figures import lengths as drawing
-from cpuekit.paper.author import has_appendix
+from cpuekit.paper.common import METHODS, SAMPLING
+from cpuekit.render.author import named
 from cpuekit.render.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, supporting, text, typeset
 from cpuekit.render.formats import alike, fixed, number, percent, span
 from cpuekit.render.inline import figure_ref, see_also
@@ -41,18 +40,21 @@ def length_methods(survey: Survey) -> Section:
             f"multiplied by the share of its measured fish in that class; a {noun} with catch but no lengths took its "
             "year's share."
         )
+    return text(*sentences) + supporting(METHODS, text(_raising(survey)))
+
+
+def _raising(survey: Survey) -> str:
+    noun = set_noun(survey.parameters)
     weights = ["divided by its effort"] if survey.parameters.data.columns.effort else []
     if survey.areas is not None:
         weights.append(f"weighted by its stratum's area over that year's {noun}s there")
     then = f", then {' and '.join(weights)}" if weights else ""
     if survey.counted:
-        sentences.append(f"For the length compositions, each {noun}'s lengths were raised to its whole catch{then}.")
-    else:
-        sentences.append(
-            f"The catch is a weight, so lengths could not be raised to it. For the length compositions, each {noun}'s "
-            f"numbers at length were taken as recorded{then}; any that were subsampled count too little."
-        )
-    return text(*sentences)
+        return f"For the length compositions, each {noun}'s lengths were raised to its whole catch{then}."
+    return (
+        f"The catch is a weight, so lengths could not be raised to it. For the length compositions, each {noun}'s "
+        f"numbers at length were taken as recorded{then}; any that were subsampled count too little."
+    )
 
 
 def size_words(fish: pd.DataFrame, label: str) -> str:
@@ -62,7 +64,11 @@ def size_words(fish: pd.DataFrame, label: str) -> str:
 
 
 def lengths(survey: Survey) -> Section:
-    """Raised length compositions by year and sex, with their sample sizes."""
+    """Raised length compositions by year and sex, with their sample sizes; nothing without lengths."""
+    return named("lengths", survey.parameters, _lengths(survey))
+
+
+def _lengths(survey: Survey) -> Section:
     source, noun = survey.parameters.data.lengths, set_noun(survey.parameters)
     if source is None:
         return NOTHING
@@ -105,7 +111,7 @@ def lengths(survey: Survey) -> Section:
     return (
         text(*sentences)
         + figure("lengths", drawing.compositions(table, means, edges, label, noun, cuts), caption, alt)
-        + (supporting("Lengths", _table(yearly, label, noun)) if has_appendix(survey.parameters) else NOTHING)
+        + supporting(SAMPLING, _table(yearly, label, noun))
         + csv_file("lengths", yearly)
         + csv_file("length_composition", table)
     )
@@ -129,20 +135,3 @@ def _table(yearly: pd.DataFrame, label: str, noun: str) -> Section:
         columns["prop_female"] = ("Female (%)", lambda share: fixed(0)(100 * share))
         caption += " Females are a share of the sexed fish."
     return typeset("lengths", yearly, caption, columns)
-
-
-def length_rows(survey: Survey, set_up: SetUp) -> Section:
-    """The compositions for Stock Synthesis, with the fleet, month, years and size class of the index."""
-    source = survey.parameters.data.lengths
-    if source is None or (fish := weighted_lengths(survey)).empty:
-        return NOTHING
-    edges, (first, last) = length_bins(fish, source.bins), survey.parameters.exports.year_ends
-    fish = in_size_class(survey, fish[fish["year"].between(first or 0, last or fish["year"].max())])
-    remarks = [
-        f"{survey.parameters.paper.survey}: {source.reported}",
-        f"Of the size class alone, as the index is: {size_class_words(survey.parameters)}" if source.size_class else "",
-        "" if survey.counted else "The catch is a weight, so the numbers at length were not raised to it.",
-        set_up.assumptions("fleet", "month"),
-    ]
-    rows = stock_synthesis_lengths(fish, edges, set_up.fleet, set_up.month, remarks)
-    return Section(files={"exports/ss3_lengths.txt": rows})

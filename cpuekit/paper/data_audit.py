@@ -11,6 +11,7 @@ import pandas as pd
 
 from cpuekit import __version__
 from cpuekit.parameters.files import data_files, file_hash
+from cpuekit.parameters.paper import TEXTS, TEXTS_BY_NAME
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.write import as_yaml, with_paths
 from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, text, typeset
@@ -21,13 +22,13 @@ from cpuekit.survey.read import Survey
 from cpuekit.survey.required_columns import declared_factors, declared_groups
 from cpuekit.survey.summary import audit_summary, set_tally
 from cpuekit.survey.units import set_noun
-from cpuekit.tables.audit import NOT_KEPT
+from cpuekit.tables.audit import Code
 from cpuekit.tables.selectors import describe
 from cpuekit.words import counted, listed, sentence_case
 
 _LIBRARIES = ["numpy", "scipy", "pandas", "statsmodels", "matplotlib", "seaborn", "papermill", "nbconvert"]
 _POSITION = ("latitude", "longitude", "x", "y")
-_PROSE = ["introduction", "survey_design", "discussion", "references"]
+_PROSE = [*TEXTS, *TEXTS_BY_NAME, "references"]
 
 
 def audit(survey: Survey) -> Section:
@@ -36,7 +37,8 @@ def audit(survey: Survey) -> Section:
     forms = summary[summary["action"] == "recognised"].groupby("table", sort=False)["detail"].agg("; ".join)
     rows = summary[summary["action"] != "recognised"].copy()
     words = {"read": "Read", "used": "Used", "left out": "Left out: ", "note": "Note: ", "flag": "Caution: "}
-    rows["what"] = rows["action"].map(words) + rows["detail"].map(_without_long_lists)
+    selectors = rows["detail"].isin(survey.audit["detail"][survey.audit["code"] == Code.NOT_KEPT])
+    rows["what"] = rows["action"].map(words) + rows["detail"].mask(selectors, rows["detail"].map(_without_long_lists))
     rows["total"] = rows["action"].isin(["read", "used"])
     tally = set_tally(survey.audit)
     left_out = tally.sets - tally.used
@@ -58,12 +60,12 @@ def audit(survey: Survey) -> Section:
     table = typeset(
         "audit", rows, caption, columns, lambda row: f"{row['table'].capitalize()} ({forms[row['table']]})", "total"
     )
-    return opening + defined + table + csv_file("audit", survey.audit)
+    return opening + defined + table + csv_file("audit", survey.audit.drop(columns="code"))
 
 
 def _without_long_lists(detail: str) -> str:
     """The table of definitions has each selector in full."""
-    return re.sub(r"(: [^:]+? or )(?:[^:]+? or ){4,}", r"\1… or ", detail) if detail.startswith(NOT_KEPT) else detail
+    return re.sub(r"(: [^:]+? or )(?:[^:]+? or ){4,}", r"\1… or ", detail)
 
 
 def _conditions(selectors: Iterable[tuple[str, list[Any]]]) -> str:

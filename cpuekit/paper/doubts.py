@@ -2,16 +2,109 @@
 
 import pandas as pd
 
-from cpuekit.render.blocks import Section, csv_file, text
-from cpuekit.render.inline import bold, html, italic
+from cpuekit.checks import failed_checks, told_caveats
+from cpuekit.parameters.schema import Parameters
+from cpuekit.render.author import reply
+from cpuekit.render.blocks import CHECKS, UNANSWERED, Section, csv_file, join, text, to_author, typeset
+from cpuekit.render.formats import figures
+from cpuekit.render.inline import bold, code, see_also, table_ref
+from cpuekit.words import counted
+
+ON_PAGE_ONE = 3
+
+
+def verdicts(table: pd.DataFrame) -> pd.Series:
+    """For each row of a caveat table: Raised, Not tried or Not raised."""
+    return table["raised"].astype(object).map({True: "Raised", False: "Not raised"}).fillna("Not tried")
+
+
+def in_sentence(title: str) -> str:
+    """A title loses its capital, unless it starts with an acronym or, before a colon, the name of a series."""
+    return title if ":" in title or not title[1:2].islower() else title[0].lower() + title[1:]
+
+
+def leading_caveats(table: pd.DataFrame, parameters: Parameters) -> Section:
+    """For page 1: the weightiest caveats, each with the author's reply."""
+    told = told_caveats(table)
+    shown = join(_with_replies(line, table, parameters) for line in told.iloc[:ON_PAGE_ONE].itertuples())
+    shown += text(*_the_rest(table))
+    return Section('<div class="caveats">') + shown + Section("</div>\n") + _for_the_author(table, parameters)
+
+
+def _codes_told_by(line: pd.Series, table: pd.DataFrame) -> list[str]:
+    """A caveat's own code, and those of the raised ones that have the same cause."""
+    return [line.caveat, *table["caveat"][(table["told_with"] == line.caveat) & (verdicts(table) == "Raised")]]
+
+
+def _with_replies(line: pd.Series, table: pd.DataFrame, parameters: Parameters) -> Section:
+    replies = join(reply(parameters, own) for own in _codes_told_by(line, table))
+    return text(bold(f"Caveat: {in_sentence(line.title)}."), line.finding) + replies
+
+
+def _the_rest(table: pd.DataFrame) -> list[str]:
+    told, where = told_caveats(table), see_also("table caveats")
+    untried = int((verdicts(table) == "Not tried").sum())
+    sentences = []
+    if len(rest := told.iloc[ON_PAGE_ONE:]):
+        titles = "; ".join(map(in_sentence, rest["title"]))
+        sentences.append(f"Also raised{where}: {titles}.")
+    elif told.empty and untried < len(table):
+        sentences.append(
+            f"No caveat was raised by the {counted(len(table) - untried, 'test')} that could be made{where}."
+        )
+    if untried:
+        sentences.append(f"{counted(untried, 'test')} for a caveat could not be made{'' if sentences else where}.")
+    return sentences
+
+
+def _for_the_author(table: pd.DataFrame, parameters: Parameters) -> Section:
+    notes = []
+    for line in told_caveats(table).itertuples():
+        if not any(own in parameters.paper.replies for own in _codes_told_by(line, table)):
+            answer = f"To answer it in the paper, write {code(f'paper.replies.{line.caveat}')}."
+            notes.append(to_author(UNANSWERED, f"{line.title}.", line.finding, line.next_step, answer))
+    return join(notes) + csv_file("caveats", table)
+
+
+def caveats(table: pd.DataFrame, parameters: Parameters) -> Section:
+    """Every caveat, raised or not, with the author's replies to those that are not on page 1."""
+    measured = table[["recent", "change"]].notna().any(axis=None)
+    columns: dict[str, object] = {"title": "Caveat", "finding": "Finding"}
+    caption = "Every caveat that applies to this analysis. Those that were raised come first, by their weight."
+    if measured:
+        columns |= {"recent": ("Recent", shift_format), "change": ("Change", shift_format)}
+        caption += (
+            " Where the index was made another way, Recent is the factor by which that moves the level of the last "
+            "years against the whole series, and Change the factor by which it moves the whole rise or fall."
+        )
+    opening = text(
+        f"{table_ref('caveats')} lists what was tested.",
+        "Another way of making the index raises a caveat if it moves the recent level by a factor of over 1.25, or "
+        "the whole change by over 1.5, and by more than twice the error of the index itself."
+        if measured
+        else "",
+    )
+    shown = table.assign(verdict=verdicts(table))
+    if (silent := (shown["finding"] == "") & (shown["verdict"] == "Not raised")).any():
+        tests = "; ".join(map(in_sentence, shown["title"][silent]))
+        line = {"title": "The records", "finding": f"Tested for, and not found: {tests}.", "verdict": "Not raised"}
+        shown = pd.concat([shown[~silent], pd.DataFrame([line])])
+    listing = typeset("caveats", shown, caption, columns, lambda row: row["verdict"])
+    answered = [
+        text(bold(f"{line.title}.")) + replies
+        for line in told_caveats(table).iloc[ON_PAGE_ONE:].itertuples()
+        if (replies := join(reply(parameters, own) for own in _codes_told_by(line, table))).html
+    ]
+    return opening + listing + join(answered) + _for_the_author(table, parameters)
+
+
+def shift_format(value: float) -> str:
+    return f"{value:.2f}" if 0.1 <= value < 10 else figures(value, 2)
 
 
 def cautions(health: pd.DataFrame) -> Section:
-    """The health checks that did not pass, each with its culprit and the next step."""
-    raised = health[~health["passed"]]
-    items = "".join(
-        f"<li>{html(bold(line.title + '.'))} {html(line.finding)} {html(italic(line.next_step))}</li>\n"
-        for line in raised.itertuples()
+    """The health checks, for the author: those that failed go to notes.md with their cures. The paper shows nothing."""
+    notes = (
+        to_author(CHECKS, f"{line.title}.", line.finding, line.next_step) for line in failed_checks(health).itertuples()
     )
-    opening = f"Of {len(health)} automatic checks on this analysis, {len(raised) or 'none'} raised a caution."
-    return text(opening) + Section(f'<ul class="cautions">{items}</ul>\n' if items else "") + csv_file("health", health)
+    return join(notes) + csv_file("health", health)

@@ -1,11 +1,14 @@
-"""The methods, as this run carried them out."""
+"""The methods, as this run carried them out: half a page for the paper, and the formulas for the supplement."""
 
+from collections.abc import Iterator
+
+from cpuekit.index.health.terms import set_aside
 from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result, SpatialResult
+from cpuekit.paper.common import METHODS, observation_noun, section_of
 from cpuekit.paper.spatial_methods import spatial_index, spatial_model
-from cpuekit.paper.trends import trend_methods
 from cpuekit.parameters.data import Factor
-from cpuekit.render.blocks import Section, equation, text
+from cpuekit.render.blocks import Section, equation, supporting, text
 from cpuekit.render.formats import span
 from cpuekit.render.inline import cite, italic
 from cpuekit.survey.labels import level_labels, term_label
@@ -17,93 +20,78 @@ _I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])
 
 
 def model_methods(result: Result) -> Section:
-    """The observations, the model, the selection of its terms, and the index with its variance."""
-    closing = _limits(result) + trend_methods()
+    """The factors, the model, the selection of its terms, and how the index and its CV were found."""
+    observations = text(_factors(result), _pooling(result))
     if isinstance(result, SpatialResult):
-        return _observations(result) + spatial_model(result) + _selection(result) + spatial_index(result) + closing
-    index = _average(result) if result.model.margins == "average" else _year_means(result)
-    return _observations(result) + _distributions(result) + _selection(result) + index + _variance(result) + closing
+        model = spatial_model(result) + text(*_selection(result)) + spatial_index(result)
+        return section_of(result, "methods", observations, model, supporting(METHODS, _limits(result)))
+    model = text(
+        _distributions(result), _smooths(result), _crossings(result), *_random_terms(result), *_selection(result)
+    )
+    formulas = _average(result) if result.averaged else _least_squares_means(result)
+    details = text(*_fitting(result)) + formulas + _variance(result) + _limits(result)
+    return section_of(result, "methods", observations, model, _index(result), supporting(METHODS, details))
+
+
+def _factors(result: Result) -> str:
+    factors = [_factor(result, name, factor) for name, factor in result.parameters.factors.items()]
+    if not factors:
+        return "Year was the only factor."
+    return f"The factors considered were {listed(['year', *factors], most=100)}."
 
 
 def _factor(result: Result, name: str, factor: Factor) -> str:
-    values, label = result.observations.factors[name], term_label(result.parameters, name)
+    values = result.observations.factors[name]
+    label = term_label(result.parameters, name)
     unit = without_unit(factor.label or "")[1]
     if factor.numeric:
         form = "linear" if factor.linear else f"a smooth with {factor.smooth} knots"
         return f"{label} ({form}, {span([values.min(), values.max()])}{unit})"
-    levels = level_labels(result.parameters, name, values.cat.categories)
     if factor.part == "day_night":
         return f"{label} (day or night, day being a solar zenith below {DAY_ZENITH}°)"
-    short = len(levels) <= 12 and len("".join(levels)) < 90
-    if not short:
+    levels = level_labels(result.parameters, name, values.cat.categories)
+    if len(levels) > 12 or len("".join(levels)) >= 90:
         return f"{label} ({counted(len(levels), 'level')})"
     return f"{label} ({', '.join(levels)}{f'; in {unit.strip()}' if unit else ''})"
 
 
-def _observations(result: Result) -> Section:
+def _pooling(result: Result) -> str:
     parameters, noun = result.parameters, set_noun(result.parameters)
-    factors = [_factor(result, name, factor) for name, factor in parameters.factors.items()]
-    cells = ""
-    if aggregate := parameters.aggregate:
-        by = " × ".join(term_label(parameters, name) for name in dict.fromkeys(["year", *aggregate.by]))
-        cells = (
-            f"The {noun}s were pooled into {counted(len(result.observations), 'cell')} of {by}, each one observation. "
-            + (
-                f"A cell's CPUE is its total catch, so the unit of the index is {cpue_unit(parameters)}, not "
-                f"per {noun}, "
-                f"and a cell with more {noun}s tends to have a higher value."
-                if aggregate.cpue == "total"
-                else "A cell's CPUE is its total catch over its total effort."
-            )
+    if not (aggregate := parameters.aggregate):
+        return f"Each {noun} was one observation, and nominal CPUE is their yearly mean."
+    by = " × ".join(term_label(parameters, name) for name in dict.fromkeys(["year", *aggregate.by]))
+    cpue = "A cell's CPUE is its total catch over its total effort."
+    if aggregate.cpue == "total":
+        cpue = (
+            f"A cell's CPUE is its total catch, so the unit of the index is {cpue_unit(parameters)}, not per {noun}, "
+            f"and a cell with more {noun}s tends to have a higher value."
         )
-    return text(
-        f"The factors considered were {listed(['year', *factors], most=100)}."
-        if factors
-        else "Year was the only factor.",
-        f"Every model was fitted to the same {noun}s: those with catch, effort and every factor." if factors else "",
-        cells or f"Each {noun} was one observation.",
-        "Nominal CPUE is the yearly mean over the observations.",
+    return (
+        f"The {noun}s were pooled into {counted(len(result.observations), 'cell')} of {by}, each one observation. "
+        f"{cpue} Nominal CPUE is the yearly mean over the cells."
     )
 
 
-def _distributions(result: Result) -> Section:
-    model = result.model
-    if not model.is_delta:
-        opening = (
-            f"The model has one part, which treats {model.record.treats}. Maximum likelihood gave "
-            f"{model.record.estimated}."
+def _distributions(result: Result) -> str:
+    family = result.model.record
+    if not family.delta:
+        return f"CPUE was standardized with a model that treats {family.treats}."
+    model = f"{family.name} model ({cite('Lo et al. 1992')})"
+    if "presence" not in result.parts:
+        return (
+            f"Every {observation_noun(result)} had some catch, so only the positive part of a {model} was fitted. "
+            f"It treats {family.treats}."
         )
-    elif "presence" in result.parts:
-        opening = (
-            f"CPUE was standardized with a {model.record.name} model ({cite('Lo et al. 1992')}). Its presence "
-            "part treats "
-            f"whether an observation had any catch as binomial with a logit link, and its positive part treats "
-            f"{model.record.treats}. "
-        )
-        if model.margins == "average":
-            opening += "The positive part alone scales its errors by a dispersion, from Pearson's chi-square."
-        else:
-            opening += "Each part estimates its dispersion from Pearson's chi-square."
-    else:
-        opening = (
-            f"Every observation had some catch, so only the positive part of the {model.record.name} model "
-            f"({cite('Lo et al. 1992')}) was fitted. It treats {model.record.treats}."
-        )
-    smooth = any(factor.smooth for factor in result.parameters.factors.values())
-    return text(
-        opening,
-        "Smooths are natural cubic regression splines, penalized by generalized cross-validation "
-        f"({cite('Wood 2006')}); "
-        "their effective degrees of freedom stand in for their rank."
-        if smooth
-        else "",
-        _crossings(result),
-        *_random_terms(result),
-        "Levels whose observations were all zero, or in a presence part all positive, have no finite effect and were "
-        "set aside from that fit."
-        if any(not part.separation.fitted.all() for part in result.parts.values())
-        else "",
+    return (
+        f"CPUE was standardized with a {model}. Its presence part treats whether there was any catch as binomial, "
+        f"with a logit link, and its positive part treats {family.treats}."
     )
+
+
+def _smooths(result: Result) -> str:
+    if not any(factor.smooth for factor in result.parameters.factors.values()):
+        return ""
+    return f"Smooths are cubic regression splines, penalized by generalized cross-validation ({cite('Wood 2006')})."
 
 
 def _crossings(result: Result) -> str:
@@ -115,112 +103,129 @@ def _crossings(result: Result) -> str:
     return f"{subject} fitted as one factor, with a level for each combination that occurs."
 
 
-def _random_terms(result: Result) -> list[str]:
-    model, parts, sentences = result.model, result.parts.values(), []
-    if fitted := [term for term in model.random if any(term in part.fit.variances for part in parts)]:
-        held = "" if model.is_delta else " and θ or the power held at its value without them"
-        sentences.append(
-            f"Random intercepts for {listed(term_label(result.parameters, term) for term in fitted)} were added to the "
-            "fixed terms and fitted by restricted "
-            f"pseudo-likelihood, with the residual variance estimated{held}."
-        )
-        if model.margins != "average":
-            sentences.append("The index is that of the fixed terms, with the random intercepts at zero.")
-    for term in model.random:
+def _random_terms(result: Result) -> Iterator[str]:
+    parts = result.parts.values()
+    labels = {term: term_label(result.parameters, term) for term in result.model.random}
+    if fitted := [label for term, label in labels.items() if any(term in part.fit.variances for part in parts)]:
+        yield f"Random intercepts for {listed(fitted)} were added to the fixed terms."
+    for term, label in labels.items():
         if without := [part.name for part in parts if term in part.left_out]:
             where = "" if len(without) == len(parts) else f" of the {without[0]} part"
-            label = term_label(result.parameters, term)
-            sentences.append(f"The random term {label} was left out{where}, as its variance cannot be estimated.")
-    return sentences
+            yield f"The random term {label} was left out{where}, as its variance cannot be estimated."
 
 
-def _selection(result: Result) -> Section:
+def _selection(result: Result) -> Iterator[str]:
     model = result.model
-    named = [part for part in result.parts if model.named_terms[part] is not None]
+    named = [part for part in result.parts if part not in set(result.selection["part"])]
     selected = [part for part in result.parts if part not in named]
+    if not result.parameters.factors:
+        return
     if not selected:
-        return text("The terms were set in advance, with no selection.")
-    where = "" if len(result.parts) == 1 else " of each part" if not named else f" of the {selected[0]} part"
-    return text(
-        f"The terms{where} were chosen by forward selection from the null model. At each step, the factor that most",
-        f"reduced the deviance per degree of freedom entered if that reduction was at least {model.min_gain:g}% of the",
-        "null model's"
-        + (f" and its chi-square test gave {italic('P')} < {model.alpha:g}." if model.alpha else " value."),
-        "Year was kept whether or not it qualified, and a factor confounded with year was refused.",
-        f"During selection, {'the power' if model.family == 'tweedie' else 'θ'} was held at its value in the model "
-        "with every factor."
-        if not model.is_delta
-        else "",
-        f"The terms of the {named[0]} part were set in advance." if named else "",
-        "Selection used the model without its fields, which were added afterwards." if model.spatial else "",
+        yield "The terms were set in advance, with no selection."
+        return
+    where = ""
+    if len(result.parts) > 1:
+        where = f" of the {selected[0]} part" if named else " of each part"
+    test = f" and its chi-square test gave {italic('P')} < {model.alpha:g}" if model.alpha else ""
+    yield (
+        f"The terms{where} were chosen by forward selection: at each step, the factor that most reduced the deviance "
+        f"per degree of freedom entered, if that reduction was at least {model.min_gain:g}% of the null model's value"
+        f"{test}. Year was always kept."
     )
+    if named:
+        yield f"The terms of the {named[0]} part were set in advance."
+    if model.spatial:
+        yield "Selection used the model without its fields, which were added afterwards."
 
 
-def _year_means(result: Result) -> Section:
-    model = result.model
-    margins = (
-        "every other term at its mean over the observations, weighted by the model's working weights"
-        if model.margins == "observed"
-        else "equal weight on each level of every other factor"
-    )
-    if not model.is_delta:
-        product = f"The index {_I} is that mean, transformed back from the log scale."
+def _index(result: Result) -> Section:
+    model, noun = result.model, observation_noun(result)
+    if result.averaged:
+        weighted = "" if result.survey.areas is None else ", with each stratum weighted by its area"
+        what = f"the mean CPUE that the model predicts for that year under the conditions of all the {noun}s{weighted}"
+    elif "presence" in result.parts:
+        what = "the probability of a catch times the mean positive CPUE, each from its least-squares mean for that year"
     else:
-        correction = (
-            ", with Finney's correction for the bias of back-transforming"
-            if amount_part(result.parts).family.linear
-            else ""
-        )
-        product = (
-            f"The index {_I} is the product of the probability of a catch, {_P}, and the mean positive CPUE, "
-            f"{_C}{correction}."
-        )
+        what = "the least-squares mean for that year, transformed back from the log scale"
     return text(
-        f"Each year's mean was estimated with {margins}.",
-        product,
-        "The index is relative: its level need not match nominal CPUE.",
+        f"The index of each year is {what}.",
+        result.why_averaged,
+        "" if result.averaged else "It is relative, and its level need not match nominal CPUE.",
+        f"Its CV {_source_of_cv(result)}, and its 95% confidence limits are {model.limits}.",
+        "The supplement gives the formulas.",
     )
+
+
+def _source_of_cv(result: Result) -> str:
+    model = result.model
+    if result.bootstrap:
+        return f"comes from {model.resamples:,} bootstrap resamples"
+    if result.averaged or not model.is_delta:
+        return "follows from the delta method"
+    return f"follows {cite('Lo et al. 1992' if model.variance == 'lo' else 'Goodman 1960', in_text=True)}"
+
+
+def _fitting(result: Result) -> Iterator[str]:
+    model, noun = result.model, set_noun(result.parameters)
+    if result.parameters.factors:
+        yield f"Every model was fitted to the same {noun}s: those with catch, effort and every factor."
+    if not model.is_delta:
+        held = "; during selection it was held at its value with every factor" if len(result.selection) else ""
+        yield f"Maximum likelihood gave {model.record.estimated}{held}."
+    elif result.averaged:
+        yield "The errors of the positive part are scaled by its dispersion, from Pearson's chi-square."
+    else:
+        yield "The errors of each part are scaled by its dispersion, from Pearson's chi-square."
+    if any(part.design.smooths for part in result.parts.values()):
+        yield "The effective degrees of freedom of a smooth stand in for its rank."
+    if any(part.fit.variances for part in result.parts.values()):
+        yield "Random intercepts were fitted by restricted pseudo-likelihood, with the residual variance estimated."
+    if levels := set_aside(result):
+        yield f"A level whose outcome never varies has no finite effect. {levels}"
+
+
+def _least_squares_means(result: Result) -> Section:
+    weights = "every other term at its mean over the observations, weighted by the model's working weights"
+    if result.model.margins == "equal":
+        weights = "equal weight on each level of every other factor"
+    sentences = [f"The least-squares mean of each year was taken with {weights}."]
+    if any(part.fit.variances for part in result.parts.values()):
+        sentences.append("Random intercepts were held at zero.")
+    if result.model.is_delta:
+        sentences.append(f"The index {_I} is the probability of a catch, {_P}, times the mean positive CPUE, {_C}.")
+    if amount_part(result.parts).family.linear:
+        sentences.append("Finney's correction removes the bias of transforming the logarithm back.")
+    return text(*sentences)
 
 
 def _average(result: Result) -> Section:
-    parts, lognormal = result.parts, amount_part(result.parts).family.linear
-    weight, fitted = italic("w"), "presence" in parts
-    if result.survey.areas is None:
-        weights = f"The weights {weight} are equal and add to 1, so each place counts as often as it was sampled."
-    else:
-        weights = (
-            f"The weight {weight} is the area of the observation's stratum over that stratum's observations in all "
-            "years, scaled to add to 1."
-        )
-    product = r"\sum_i w_i p_{iy} c_{iy}" if fitted else r"\sum_i w_i c_{iy}"
-    if fitted:
+    parts = result.parts.values()
+    lognormal = amount_part(result.parts).family.linear
+    product = r"\sum_i w_i c_{iy}"
+    symbols = f"{_C} is the predicted CPUE"
+    if "presence" in result.parts:
+        product = r"\sum_i w_i p_{iy} c_{iy}"
         symbols = f"{_P} is the predicted probability of a catch and {_C} the predicted positive CPUE"
-    else:
-        symbols = f"{_C} is the predicted CPUE"
     if lognormal:
+        product = f"G_y {product}"
         symbols += (
-            f", back-transformed from its logarithm; {italic('G')} is Finney's correction for the bias of doing so"
+            f", transformed back from its logarithm; {italic('G')} is Finney's correction for the bias of doing so"
         )
-    notes = []
-    if any(len(part.design.terms) > len(set(part.terms) & set(part.design.sample.levels)) for part in parts.values()):
-        notes.append("Covariates keep each observation's values.")
-    if any(part.fit.variances for part in parts.values()):
+    notes = [f"The weights {italic('w')} are equal and add to 1, so each place counts as often as it was sampled."]
+    if result.survey.areas is not None:
+        notes = [
+            f"The weight {italic('w')} is the area of the observation's stratum over that stratum's observations in "
+            "all years, scaled to add to 1."
+        ]
+    if any(part.fit.variances for part in parts):
         notes.append("Random terms keep their predicted effects, and a level with no data has an effect of zero.")
-    if any(not part.separation.fitted.all() for part in parts.values()):
-        notes.append(
-            f"In levels that were set aside, {_P} is 0 or 1, as observed."
-            if fitted
-            else f"In levels that were set aside, {_C} is 0."
-        )
-    if result.why_averaged:
-        notes.append(f"This average takes the place of the default year means. {result.why_averaged}")
+    if any(not part.separation.fitted.all() for part in parts):
+        notes.append("Levels in which the outcome never varied keep that outcome.")
     opening = text(
         f"The index {_I} of year {italic('y')} is the mean predicted CPUE under the conditions of all",
         f"{counted(len(result.observations), 'observation')} {italic('i')}, each with its year set to {italic('y')},",
     )
-    return (
-        opening + equation(f"I_y = {'G_y ' if lognormal else ''}{product}") + text(f"where {symbols}.", weights, *notes)
-    )
+    return opening + equation(f"I_y = {product}") + text(f"where {symbols}.", *notes)
 
 
 def _average_variance(result: Result) -> Section:
@@ -241,7 +246,7 @@ def _average_variance(result: Result) -> Section:
             f". The last term is the error in the residual variance {italic('s')}², on {italic('m')} degrees of freedom"
         )
     return (
-        text("The coefficient of variation (CV) of the index follows from the delta method,")
+        text("The CV of the index follows from the delta method,")
         + equation(r"\mathrm{CV}^2 = " + " + ".join(terms))
         + text(f"where {symbols}.")
     )
@@ -250,36 +255,25 @@ def _average_variance(result: Result) -> Section:
 def _variance(result: Result) -> Section:
     model = result.model
     if result.bootstrap:
-        section = text(
-            "The coefficient of variation (CV) is the standard deviation of the index over "
-            f"{model.resamples:,} bootstrap",
-            "resamples of the observations within each year, divided by the index. Each resample refitted "
-            "the same terms;",
-            f"{result.bootstrap.failed or 'none'} failed. A year drawn with no catch counted as zero.",
+        return text(
+            "The CV is the standard deviation of the index over resamples of the observations "
+            "within each year, divided",
+            f"by the index. Each resample refitted the same terms; {result.bootstrap.failed or 'none'} failed. A year",
+            "drawn with no catch counted as zero.",
         )
-    elif model.margins == "average":
-        section = _average_variance(result)
-    elif not model.is_delta:
-        section = text("The coefficient of variation (CV) is the standard error of the year's mean on the log scale.")
-    elif model.variance == "lo":
-        section = (
-            text(f"Its variance follows {cite('Lo et al. 1992', in_text=True)},")
-            + equation(r"V(I) = c^2 V(p) + p^2 V(c) + 2 c p r \sqrt{V(c) V(p)}")
-            + text(
-                f"where {_R} is the correlation between the two parts across years. The coefficient of "
-                "variation (CV) from",
-                f"the variance of a product of independent estimates ({cite('Goodman 1960')}) is given for comparison.",
-            )
+    if result.averaged:
+        return _average_variance(result)
+    if not model.is_delta:
+        return text(f"The CV of the index {_I} is the standard error of the year's mean on the log scale.")
+    return (
+        text(f"The variance of {cite('Lo et al. 1992', in_text=True)} is")
+        + equation(r"V(I) = c^2 V(p) + p^2 V(c) + 2 c p r \sqrt{V(c) V(p)}")
+        + text(
+            f"where {_R} is the correlation between the two parts across years. That of a product of independent",
+            f"estimates ({cite('Goodman 1960')}) is",
         )
-    else:
-        section = (
-            text(f"Its variance is that of a product of independent estimates ({cite('Goodman 1960')}),")
-            + equation(r"V(I) = c^2 V(p) + p^2 V(c) - V(c) V(p)")
-            + text(
-                f"The coefficient of variation (CV) of {cite('Lo et al. 1992', in_text=True)} is given for comparison."
-            )
-        )
-    return section
+        + equation(r"V(I) = c^2 V(p) + p^2 V(c) - V(c) V(p)")
+    )
 
 
 def _limits(result: Result) -> Section:

@@ -1,5 +1,6 @@
-"""The selection, the final fits and their diagnostics."""
+"""The model tables: the selection of terms, and the final fits."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -7,30 +8,20 @@ import pandas as pd
 
 from cpuekit.figures import fit
 from cpuekit.index.diagnostics.influence import term_effects
-from cpuekit.index.diagnostics.residuals import proportions_positive
-from cpuekit.index.model.parts import amount_part
+from cpuekit.index.diagnostics.misfit import associations
+from cpuekit.index.model.parts import amount_part, factors_in
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.models.selection import NO_TERM
 from cpuekit.paper import spatial_results
-from cpuekit.render.blocks import BOXES, NOTHING, Section, counts, csv_file, figure, text, typeset
-from cpuekit.render.formats import figures, fixed, number, p_value
-from cpuekit.render.inline import figure_ref, italic, table_ref
-from cpuekit.survey.labels import formula_label, level_labels, term_label
-from cpuekit.words import listed
+from cpuekit.paper.common import MODEL, by_part, part_title, section_of
+from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, supporting, text, typeset
+from cpuekit.render.formats import figures, fixed, number, p_value, percent
+from cpuekit.render.inline import cite, figure_ref, italic, see_also, table_ref
+from cpuekit.survey.labels import formula_label, term_label
+from cpuekit.words import listed, sentence_case
 
-
-def _part_title(result: Result, part: str) -> str:
-    distribution = result.parts[part].family.label
-    return f"{part.capitalize()}{' part' if result.model.is_delta else ''} ({distribution})"
-
-
-def by_part(result: Result, words: dict[str, str], preposition: str) -> str:
-    """What holds in each part, said once if it holds in both."""
-    if not result.model.is_delta or not words:
-        return "".join(words.values())
-    if len(words) == 2 and len(set(words.values())) == 1:
-        return f"{words['presence']} {preposition} both parts"
-    return ", and ".join(f"{own} {preposition} the {part} part" for part, own in words.items())
+MOST_ROWS = 32  # of a selection table in the paper; a longer one goes to the supplement
+STRONG_ASSOCIATION = 0.5  # Cramér's V
 
 
 def _labelled(result: Result, table: pd.DataFrame) -> pd.DataFrame:
@@ -49,29 +40,49 @@ def _test_basis(result: Result) -> str:
 
 
 def selection(result: Result) -> Section:
-    """The stepwise table."""
-    table, files = result.selection, csv_file("selection", result.selection)
-    if table.empty:
-        return files
-    order = {part: place for place, part in enumerate(result.parts)}
-    table = table.assign(place=table["part"].map(order)).sort_values(
-        ["place", "step", "chosen", "delta_pct"], ascending=[True, True, False, False]
+    """The table of forward selection; nothing if every term was set in advance."""
+    files = csv_file("selection", result.selection)
+    if result.selection.empty or not result.parameters.factors:
+        return section_of(result, "selection", files)
+    gains = result.selection[result.selection["chosen"]].groupby("part", sort=False)["pct_diff"].last().dropna()
+    falls = by_part(result, {part: percent(gain / 100) for part, gain in gains[gains > 0].items()}, "in")
+    opening = text(
+        f"{table_ref('selection')} shows the forward selection.",
+        f"The terms that it took reduced the deviance per degree of freedom by {falls}." if falls else "",
+        *_not_chosen(result),
     )
+    table = _selection_table(result)
+    if len(result.selection) > MOST_ROWS:
+        table = supporting(MODEL, table)
+    return section_of(result, "selection", opening, table, files)
+
+
+def _not_chosen(result: Result) -> Iterator[str]:
+    table = result.selection
     label = partial(term_label, result.parameters)
-    table["model"] = [
-        "Null"
-        if line.term == NO_TERM
-        else " + ".join(map(label, [*result.terms[line.part][: line.step - 1], line.term]))
-        for line in table.itertuples()
+    unused = table[~table["term"].isin([NO_TERM, "year", *factors_in(result.parameters, result.parts)])]
+    refused = unused["term"][unused["refused"].fillna("") != ""].unique()
+    if len(weak := unused["term"][~unused["term"].isin(refused)].unique()):
+        yield f"{sentence_case(listed(map(label, weak)))} did not qualify."
+    if len(refused):
+        yield f"The year effects could not be estimated with {listed(map(label, refused))} in the model."
+    forced = table["part"][(table["term"] == "year") & table["chosen"] & (table["note"] != "")]
+    if len(forced):
+        where = f" in the {forced.iloc[0]} part" if len(forced) < len(result.parts) else ""
+        yield f"Year was kept{where} though it did not qualify."
+
+
+def _selection_table(result: Result) -> Section:
+    order = {part: place for place, part in enumerate(result.parts)}
+    table = result.selection.assign(place=result.selection["part"].map(order))
+    table = table.sort_values(["place", "step", "chosen", "delta_pct"], ascending=[True, True, False, False])
+    table["added"] = [
+        "Null" if term == NO_TERM else f"+ {term_label(result.parameters, term)}" for term in table["term"]
     ]
-    if table["model"].str.len().max() > (
-        18 if result.model.alpha else 34
-    ):  # the terms already in can be read off the rows above
-        table["model"] = ["Null" if term == NO_TERM else f"+ {label(term)}" for term in table["term"]]
     table["first"] = table["step"].where(~table.duplicated(["part", "step"]))
     columns: dict[str, Any] = {
-        **counts(first="Step"),
-        "model": "Model",
+        "first": ("Step", fixed(0)),
+        "added": "Factor",
         "df": ("DF", _df_format(table["df"])),
         "deviance": ("Deviance", fixed(2 if table["deviance"].min() > 1 else 4)),
         "deviance_per_df": ("Deviance/DF", fixed(4)),
@@ -79,8 +90,8 @@ def selection(result: Result) -> Section:
         "delta_pct": ("DELTA%", fixed(2)),
     }
     caption = (
-        "Forward selection. DF is the residual degrees of freedom, %DIFF the fall in deviance/DF from the null model, "
-        "and DELTA% the gain in %DIFF over the step before. The model taken at each step is in bold."
+        "Forward selection. Each step adds one factor to those in bold above it. DF is the residual degrees of "
+        "freedom, %DIFF the fall in deviance/DF from the null model, and DELTA% the gain in %DIFF over the step before."
     )
     if result.model.alpha:
         columns |= {
@@ -89,77 +100,41 @@ def selection(result: Result) -> Section:
             "p_value": (italic("P"), p_value),
         }
         caption += f" Log L is the log-likelihood; χ² and {italic('P')} test the added term{_test_basis(result)}."
-    outcomes = {}
-    for part, lines in table.groupby("part", sort=False):
-        entered = lines[lines["chosen"] & (lines["step"] > 0)]
-        earned = list(entered["term"][entered["note"] == ""])
-        outcome = ", then ".join(map(label, earned)) or "no factor"
-        outcomes[part] = outcome + (" (year was then forced in)" if "year" not in earned else "")
     if result.model.spatial:
         caption += " These models have no fields."
-    opening = text(f"Forward selection ({table_ref('selection')}) chose {by_part(result, outcomes, 'for')}.")
     columns["note"] = "Note"
-    return (
-        opening
-        + typeset("selection", table, caption, columns, lambda row: _part_title(result, row["part"]), "chosen")
-        + files
-    )
+    return typeset("selection", table, caption, columns, lambda row: part_title(result, row["part"]), "chosen")
 
 
 def final_fits(result: Result) -> Section:
-    """Each part's fit statistics and Type 3 tests, with any variance components and covariate effects."""
-    fields = spatial_results.fields(result) if isinstance(result, SpatialResult) else NOTHING
-    return _fits_and_tests(result) + _variance_components(result) + fields + _covariates(result)
+    """The Type 3 tests of the final model, with any variance components, fields and covariate effects.
+
+    The statistics of each fit go to the supplement.
+    """
+    return section_of(
+        result,
+        "model",
+        _tests(result),
+        _variance_components(result),
+        spatial_results.fields(result) if isinstance(result, SpatialResult) else NOTHING,
+        _covariates(result),
+        supporting(MODEL, _fit_statistics(result) + _associations(result)),
+    )
 
 
-def _fits_and_tests(result: Result) -> Section:
-    fits, tests, parameters = result.fit, result.type3, result.parameters
-    formulas = {name: formula_label(parameters, part.formula) for name, part in result.parts.items()}
-    without = " without the fields" if result.model.spatial else ""
-    models = by_part(result, formulas, "for")
-    shape = [
-        f"The estimate of {name} was {number(fits[column].iloc[0], 4)}."
-        for column, name in [("theta", "θ"), ("power", "the power")]
-        if fits[column].notna().any()
-    ]
-    year = tests[tests["term"] == "year"].dropna(subset="p_chi_square")
-    sizes = {
-        line.part: f"{italic('P')} = {p_value(line.p_chi_square)}".replace("= <", "< ") for line in year.itertuples()
-    }
-    year_tests = by_part(result, sizes, "in")
-    final = [f"The final model was {models} ({table_ref('fit')}).", *shape]
+def _tests(result: Result) -> Section:
+    tests = result.type3
+    formulas = {name: formula_label(result.parameters, part.formula) for name, part in result.parts.items()}
+    sentences = [f"The final model was {by_part(result, formulas, 'for')}{see_also('table type3', 'table fit')}."]
+    for column, name in [("theta", "θ"), ("power", "the power")]:
+        if result.fit[column].notna().any() and not result.model.spatial:
+            sentences.append(f"The estimate of {name} was {number(result.fit[column].iloc[0])}.")
+    caption = "Type 3 tests of each term of the final model, given the others."
     if result.model.spatial:
-        final = [
-            f"The fixed terms were {models}. {table_ref('fit')} and the tests are of these terms without the fields.",
-            f"They take nearby observations to be independent, so their {italic('P')} values are likely too small.",
-        ]
-    opening = text(
-        *final,
-        f"{table_ref('type3')} tests each term given the others"
-        + (f"; for year, {year_tests}." if year_tests else "."),
-    )
-    columns = {
-        "title": "Part",
-        "model": "Model",
-        **counts(n=italic("n")),
-        "dispersion": ("Dispersion", fixed(4)),
-        **{
-            name: (heading, fixed(1))
-            for name, heading in [("neg2_res_loglik", "−2 Res Log L"), ("aic", "AIC"), ("bic", "BIC")]
-        },
-    }
-    caption = (
-        f"The final {'terms' if without else 'fit'}{without}. {italic('n')} counts the observations fitted. "
-        "Except for the lognormal, the residual "
-        "log-likelihood, AIC and BIC belong to the working response, and cannot be used to rank models."
-    )
-    if result.model.margins == "average" and "presence" in result.parts:
-        caption += " The binomial's dispersion is shown as a check: the tests and the CVs take it as 1."
-    shown = fits.assign(
-        title=[_part_title(result, part) for part in fits["part"]],
-        model=[formula_label(parameters, formula) for formula in fits["model"]],
-    )
-    section = opening + typeset("fit", shown, caption, columns)
+        caption = (
+            "Type 3 tests of the fixed terms, without the fields. They take nearby observations to be independent, so "
+            f"their {italic('P')} values are likely too small."
+        )
     columns = {
         "term": "Term",
         "df": ("DF", _df_format(tests["df"])),
@@ -168,14 +143,54 @@ def _fits_and_tests(result: Result) -> Section:
         "p_f": (f"{italic('P')} ({italic('F')})", p_value),
         "note": "Note",
     }
-    section += typeset(
-        "type3",
-        _labelled(result, tests),
-        f"Type 3 tests of the fixed effects{without}.",
-        columns,
-        lambda row: _part_title(result, row["part"]),
+    table = typeset("type3", _labelled(result, tests), caption, columns, lambda row: part_title(result, row["part"]))
+    if result.model.spatial:  # its table in the paper is that of the fields
+        table = supporting(MODEL, table)
+    return text(*sentences) + table + csv_file("type3", tests)
+
+
+def _fit_statistics(result: Result) -> Section:
+    fits = result.fit
+    columns = {
+        "title": "Part",
+        "model": "Model",
+        **counts(n=italic("n")),
+        "dispersion": ("Dispersion", fixed(4)),
+        "neg2_res_loglik": ("−2 Res Log L", fixed(1)),
+        "aic": ("AIC", fixed(1)),
+        "bic": ("BIC", fixed(1)),
+    }
+    caption = (
+        f"Statistics of the final fit{' without the fields' if result.model.spatial else ''}. {italic('n')} counts the "
+        "observations fitted. The residual log-likelihood, AIC and BIC are given as SAS prints them, for comparison "
+        "with earlier papers; none of them can rank models."
     )
-    return section + csv_file("fit", fits) + csv_file("type3", tests)
+    if result.averaged and "presence" in result.parts:
+        caption += " The tests and the CVs take the binomial's dispersion as 1."
+    shown = fits.assign(
+        title=[part_title(result, part) for part in fits["part"]],
+        model=[formula_label(result.parameters, formula) for formula in fits["model"]],
+    )
+    return typeset("fit", shown, caption, columns) + csv_file("fit", fits)
+
+
+def association_words(result: Result) -> str:
+    """'depth and region (V = 0.62)', of the pairs that are strongly associated, or else of the strongest."""
+    table = associations(result.observations)
+    shown = table.iloc[: max((table["v"] > STRONG_ASSOCIATION).sum(), 1)]
+    label = partial(term_label, result.parameters)
+    return "; ".join(f"{label(line.factor)} and {label(line.other)} (V = {line.v:.2f})" for line in shown.itertuples())
+
+
+def _associations(result: Result) -> Section:
+    if not (pairs := association_words(result)):
+        return NOTHING
+    return text(
+        "Factors that were sampled together share their effects, so that either may stand in for the other. By",
+        f"Cramér's V ({cite('Bergsma 2013')}), which is 0 for independent factors and 1 where one "
+        "determines the other,",
+        f"the most closely associated are {pairs}.",
+    )
 
 
 def _variance_components(result: Result) -> Section:
@@ -195,7 +210,7 @@ def _variance_components(result: Result) -> Section:
         "sd": ("SD", figures),
     }
     caption = "Variance components, on the scale of the linear predictor."
-    listing = typeset("variance_components", shown, caption, columns, lambda row: _part_title(result, row["part"]))
+    listing = typeset("variance_components", shown, caption, columns, lambda row: part_title(result, row["part"]))
     return opening + listing + csv_file("variance_components", table)
 
 
@@ -214,65 +229,3 @@ def _covariates(result: Result) -> Section:
         f"Curves of the effect of {names}, with confidence bands.",
     )
     return text(f"{figure_ref('partial_effects')} shows the effect of {names}.") + drawn + csv_file("effects", effects)
-
-
-def factor_names(result: Result) -> str:
-    return listed(term_label(result.parameters, name) for name in result.observations.factors)
-
-
-def model_fit(result: Result) -> Section:
-    """Proportions positive and the residuals of each part; or, for a spatial index, a map of its residuals."""
-    if isinstance(result, SpatialResult):
-        return spatial_results.residual_map(result)
-    factors, part = factor_names(result), amount_part(result.parts)
-    sentences, section = [], NOTHING
-    if (result.index["prop_pos"] < 1).any():
-        table = proportions_positive(result)
-        worst = table.loc[(table["observed"] - table["predicted"]).abs().idxmax()]
-        sentences.append(f"{figure_ref('proportion_positive')} compares observed and predicted proportions positive.")
-        if abs(worst["observed"] - worst["predicted"]) >= 0.005:
-            name = term_label(result.parameters, worst["factor"])
-            (level,) = level_labels(result.parameters, worst["factor"], [worst["level"]])
-            sentences.append(
-                f"They differ most for {name} {level} ({worst['observed']:.2f} against "
-                f"{worst['predicted']:.2f}, {italic('n')} = {worst['n_obs']:,})."
-            )
-        caption = f"Observed and predicted proportion of positive observations, by {factors}."
-        caption += (
-            " They agree by construction for a fixed factor that is in the presence part."
-            if result.model.is_delta
-            else ""
-        )
-        alt = f"Points for the observed and predicted proportion positive at each level of {factors}."
-        section += figure("proportion_positive", fit.proportion_positive(result), caption, alt) + csv_file(
-            "proportion_positive", table
-        )
-    if "presence" in result.parts and len(result.parts["presence"].rows):
-        sentences.append(f"The binomial residuals are in {figure_ref('presence_residuals')}.")
-        caption = (
-            f"Pearson residuals of the presence part, by {factors}. Each residual is that of a group of observations "
-            f"alike in the model's terms and in the factor shown. {BOXES}"
-        )
-        section += figure(
-            "presence_residuals",
-            fit.presence_residuals(result),
-            caption,
-            f"Box plots of binomial residuals by {factors}.",
-        )
-    subject = f"the {part.name} part" if result.model.is_delta else "the model"
-    kind = "residuals" if part.family.linear else "deviance residuals"
-    sentences.append(
-        f"{figure_ref(f'{part.name}_fit')} and {figure_ref(f'{part.name}_residuals')} show the {kind} of {subject}."
-    )
-    caption = (
-        f"Fit of {subject}: (a) log CPUE of the positive observations; (b) {kind} against fitted values, with their "
-        "running mean; (c) their normal Q–Q plot."
-    )
-    caption += " Deviance residuals need not be normal in this family." if not part.family.linear else ""
-    alt = f"Histogram of log CPUE, scatter of {len(part.rows):,} {kind} against fitted values, and their Q-Q plot."
-    section += figure(f"{part.name}_fit", fit.amount_fit(result), caption, alt)
-    caption = f"{kind.capitalize()} of {subject}, by {factors}. {BOXES}"
-    section += figure(
-        f"{part.name}_residuals", fit.amount_residuals(result), caption, f"Box plots of {kind} by {factors}."
-    )
-    return text(*sentences) + section

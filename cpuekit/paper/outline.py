@@ -1,97 +1,93 @@
-"""The order of the sections that every index paper shares. A new one is added here."""
+"""Where the supplement starts; and many sections in one call, for notebooks that need not show their order."""
 
 import pandas as pd
 
 from cpuekit.index.diagnostics.diagnose import Diagnostics
 from cpuekit.index.result import Result
-from cpuekit.paper import (
-    appendix,
-    areas,
-    author,
-    bibliography,
-    changes,
-    compositions,
-    data_audit,
-    doubts,
-    methods,
-    models,
-    panel_questions,
-    results,
-    trends,
-)
-from cpuekit.paper.continuity import continuity
-from cpuekit.paper.data_text import data_methods
+from cpuekit.paper import abundance, comparisons, influence, models, residuals
+from cpuekit.paper.author import author_text, title
+from cpuekit.paper.bibliography import references
+from cpuekit.paper.changes import survey_changes
+from cpuekit.paper.compositions import lengths
+from cpuekit.paper.data_audit import audit, provenance
+from cpuekit.paper.doubts import caveats
+from cpuekit.paper.front_page import summary
+from cpuekit.paper.methods import model_methods
+from cpuekit.paper.panel_questions import report_card
+from cpuekit.paper.sampling import data_methods
 from cpuekit.paper.spatial_results import spatial_distribution
-from cpuekit.render.blocks import NOTHING, Section, join, titled
-from cpuekit.render.numbering import SUPPORTING_PLACE
+from cpuekit.paper.trends import trend
+from cpuekit.render.blocks import SUPPLEMENT, SUPPORTING_PLACE, Section, join, supporting, titled
+
+
+def supplement() -> Section:
+    """Ends the paper: all that follows it in the notebook goes to the supplement."""
+    return SUPPLEMENT
+
+
+def supporting_material() -> Section:
+    """The place in the supplement for the details that the paper's sections send there. Without it, they come last."""
+    return Section(SUPPORTING_PLACE)
 
 
 def front_matter(result: Result) -> Section:
-    """The title, summary, introduction and methods."""
+    """The title, summary, introduction and methods, with their headings."""
     parameters = result.parameters
-    how = [
-        titled("Survey design", author.author_text(parameters, "survey_design")),
+    methods = [
+        titled("Survey design", author_text(parameters, "survey_design")),
         titled("Data", data_methods(result.survey)),
-        titled("Standardization", methods.model_methods(result)),
+        titled("Standardization", model_methods(result)),
     ]
-    return join(
-        [
-            author.title(parameters),
-            titled("Summary", results.summary(result), level=2),
-            titled("Introduction", author.author_text(parameters, "introduction"), level=2),
-            titled("Methods", *how, level=2),
-        ]
-    )
-
-
-def other_indices(result: Result) -> Section:
-    """The index beside those that `series` names; nothing without any."""
-    return continuity(result)
+    chapters = {
+        "Summary": summary(result),
+        "Introduction": author_text(parameters, "introduction"),
+        "Methods": join(methods),
+    }
+    return title(parameters) + _chapters(chapters)
 
 
 def index_results(result: Result, design: pd.DataFrame | None) -> Section:
-    """The results from the changes in the survey on: lengths, models, the index, its trend, and other indices."""
+    """The results from the changes in the survey on, with their headings."""
     return join(
         [
-            titled("Changes in the survey", changes.survey_changes(result)),
-            titled("Lengths", compositions.lengths(result.survey)),
-            titled("Models", models.selection(result), models.final_fits(result)),
-            NOTHING if author.has_appendix(result.parameters) else titled("Model fit", models.model_fit(result)),
-            titled("Index of abundance", results.index(result)),
-            titled("Trend and precision", trends.trend(result)),
+            titled("Changes in the survey", survey_changes(result)),
+            titled("Model", models.selection(result), models.final_fits(result)),
+            titled("Index of abundance", abundance.index(result)),
+            titled("Lengths", lengths(result.survey)),
             titled("Distribution", spatial_distribution(result)),
-            titled("Design-based index", results.design_based(result, design)),
-            titled("Other indices", other_indices(result)),
+            titled("Residuals", residuals.model_fit(result)),
+            titled("Other indices", comparisons.other_indices(result)),
+            supporting("Trend and precision", trend(result)),
+            supporting("Stratified mean", comparisons.design_based(result, design)),
         ]
     )
 
 
 def back_matter(result: Result, diagnostics: Diagnostics) -> Section:
-    """The discussion, cautions, report card, references, addendum, appendices, data audit and provenance."""
-    parameters, audit = result.parameters, data_audit.audit(result.survey)
-    sections = {
-        "Discussion": author.author_text(parameters, "discussion"),
-        "Cautions": doubts.cautions(result.health),
-        "Report card": panel_questions.report_card(result, diagnostics),
-        "References": bibliography.references(parameters),
-        "Addendum: a shorter series": results.addendum(result),
+    """The discussion, recommendation, references and addendum, and then the whole supplement, with their headings."""
+    parameters = result.parameters
+    closing = {
+        "Discussion": author_text(parameters, "discussion"),
+        "Recommendation": author_text(parameters, "recommendation"),
+        "Acknowledgements": author_text(parameters, "acknowledgements"),
+        "References": references(parameters),
+        "Addendum: a shorter series": abundance.addendum(result),
     }
-    if author.has_appendix(parameters):
-        sections["Appendix: supporting tables and figures"] = Section(SUPPORTING_PLACE)
-        sections["Appendix: diagnostics"] = _diagnostics(result, diagnostics)
-    sections["Appendix: data audit" if author.has_appendix(parameters) else "Data audit"] = audit
-    sections["Provenance"] = data_audit.provenance(parameters)
+    verdicts = {
+        "Caveats": caveats(result.caveats, parameters) + comparisons.skipped(diagnostics),
+        "Report card": report_card(result, diagnostics),
+    }
+    rest = {
+        "Dependence among the residuals": residuals.whole_model_fit(result, diagnostics),
+        "Why the index differs from nominal CPUE": influence.why_it_moved(result, diagnostics),
+        "Trend by area": influence.trend_by_area(result, diagnostics),
+        "Sensitivity": comparisons.sensitivity(diagnostics),
+        "Retrospective analysis": comparisons.retrospective(diagnostics),
+        "Data audit": audit(result.survey),
+        "Provenance": provenance(parameters),
+    }
+    return _chapters(closing) + supplement() + _chapters(verdicts) + supporting_material() + _chapters(rest)
+
+
+def _chapters(sections: dict[str, Section]) -> Section:
     return join(titled(heading, section, level=2) for heading, section in sections.items())
-
-
-def _diagnostics(result: Result, diagnostics: Diagnostics) -> Section:
-    return join(
-        [
-            appendix.skipped(diagnostics),
-            titled("Model fit", models.model_fit(result), appendix.whole_model_fit(result, diagnostics)),
-            titled("Why the index moved", appendix.why_it_moved(result, diagnostics)),
-            titled("Trend by area", areas.trend_by_area(result, diagnostics)),
-            titled("Retrospective analysis", appendix.retrospective(diagnostics)),
-            titled("Sensitivity", appendix.sensitivity(diagnostics)),
-        ]
-    )

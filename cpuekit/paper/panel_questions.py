@@ -1,307 +1,263 @@
-"""The report card: what a review panel asks, each with its answer in a few words. It gives no verdict."""
+"""The report card: what a review panel asks, each with a short answer. Only the caveats put a mark on it."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import pandas as pd
 
-from cpuekit.index.diagnostics.areas import area_of
+from cpuekit.checks import marked_years
+from cpuekit.index.diagnostics import misfit
 from cpuekit.index.diagnostics.diagnose import Diagnostics
-from cpuekit.index.diagnostics.residuals import quantile_residuals
-from cpuekit.index.estimate.design_based import design_index
-from cpuekit.index.health.years import FEWEST_POSITIVES, MOST_PULL, pulls
-from cpuekit.index.model.parts import factors_in
+from cpuekit.index.places import places_of, sampled
 from cpuekit.index.result import Result
-from cpuekit.paper.areas import correlation_words, gain_words
+from cpuekit.paper.changes import examined
+from cpuekit.paper.common import by_part, observation_noun, section_of
+from cpuekit.paper.comparisons import aic_words
 from cpuekit.paper.compositions import size_words
 from cpuekit.paper.continuity import continuity_answer
-from cpuekit.paper.models import by_part
-from cpuekit.paper.trends import largest_jump, needs_extra_error, periods_with_trend, rate_words
+from cpuekit.paper.doubts import shift_format, verdicts
+from cpuekit.paper.influence import agreement_words, nominal_words
+from cpuekit.paper.models import association_words
+from cpuekit.paper.residuals import dependence_words, tail_words
+from cpuekit.paper.trends import extra_error_words, largest_jump, needs_extra_error, periods_with_trend, rate_words
 from cpuekit.render.blocks import Section, csv_file, text, typeset
-from cpuekit.render.formats import fixed, percent, signed_percent, span
-from cpuekit.render.inline import bold, see, table_ref
+from cpuekit.render.formats import fixed, percent, span
+from cpuekit.render.inline import see, table_ref
 from cpuekit.survey.compositions import in_size_class, weighted_lengths
-from cpuekit.survey.labels import formula_label, names_gear, term_label
+from cpuekit.survey.labels import formula_label
 from cpuekit.survey.summary import set_tally
-from cpuekit.survey.units import cpue_unit, set_noun, without_unit
+from cpuekit.survey.units import set_noun, without_unit
 from cpuekit.words import counted, listed, sentence_case, year_spans
 
-Rows = Iterator[tuple[str, str, str]]  # the question, its answer, and where to look
-_TWO, _NOT_RUN = fixed(2), "Not run"
+NOT_TESTED = "Not tested"
+FEWEST_POSITIVES = 5  # in a year; with fewer, one set always holds much of the catch
+_TWO = fixed(2)
+
+
+class Row(NamedTuple):
+    question: str
+    answer: str
+    see: str = ""
+    caveats: tuple[str, ...] = ()  # the codes that mark it
 
 
 def report_card(result: Result, diagnostics: Diagnostics) -> Section:
-    """One page of questions and computed answers, and what the author still owes."""
-    topics = {"The survey": _survey(result), "The model": _model(result, diagnostics)}
-    topics["The index"] = _index(result, diagnostics)
-    lines = [(topic, asked, _capital(answer), where) for topic, rows in topics.items() for asked, answer, where in rows]
-    table = pd.DataFrame(lines, columns=["topic", "question", "answer", "see"])
-    columns = {"question": "Question", "answer": "Answer", "see": "See"}
-    caption = "What review panels ask of an index, and what this analysis found."
-    closing = text(
-        f"{table_ref('report_card')} gives no verdict. These data cannot say how much of the stock the survey covers, "
-        "or whether the gear saturates.",
-        f"{bold('Still to be supplied by the author:')} {'; '.join(owed)}." if (owed := _owed(result)) else "",
+    """One page of the questions that panels ask, with computed answers, marked where a caveat was raised."""
+    topics = {
+        "The survey": list(_survey(result)),
+        "The model": list(_model(result, diagnostics)),
+        "The index": list(_index(result, diagnostics)),
+    }
+    claimed = {own for rows in topics.values() for row in rows for own in row.caveats}
+    if of_data := tuple(own for own in result.caveats["caveat"] if own not in claimed):
+        topics["The survey"].insert(1, _records(result, of_data))
+    lines = [
+        (topic, row.question, _capital(row.answer), _mark(result, row.caveats), row.see)
+        for topic, rows in topics.items()
+        for row in rows
+    ]
+    table = pd.DataFrame(lines, columns=["topic", "question", "answer", "mark", "see"])
+    columns = {"question": "Question", "answer": "Answer", "mark": "Caveat", "see": "See"}
+    caption = "What review panels ask of an index, and what this analysis found. A row in bold has a caveat."
+    opening = text(
+        f"{table_ref('report_card')} answers what can be computed. These data cannot say how much of the stock the",
+        "survey covers, or whether its catch rate is proportional to abundance.",
     )
-    listing = typeset("report_card", table, caption, columns, lambda row: row["topic"])
-    return listing + closing + csv_file("report_card", table.drop(columns="see"))
+    shown = table.assign(raised=table["mark"] == "Raised")
+    listing = typeset("report_card", shown, caption, columns, lambda row: row["topic"], "raised")
+    return section_of(result, "report_card", opening, listing, csv_file("report_card", table.drop(columns="see")))
 
 
 def _capital(answer: str) -> str:
     return answer if answer.startswith("r ") else sentence_case(answer)
 
 
-def _owed(result: Result) -> list[str]:
-    paper, data = result.parameters.paper, result.parameters.data
-    lacking = {
-        "the authors' names": not paper.authors,
-        "an introduction": not (paper.introduction or "").strip(),
-        "the survey's design, gear and protocol": not (paper.survey_design or "").strip(),
-        "a discussion of whether, and in which years, the index is fit for use": not (paper.discussion or "").strip(),
-        "the unit of the catch": not paper.catch_unit,
-        "the unit of effort": bool(data.columns.effort) and not data.effort_unit.label,
-        "the kind of length and its unit": bool(data.lengths and data.lengths.reported == "length"),
-    }
-    return [item for item, absent in lacking.items() if absent]
+def _lines(result: Result, codes: tuple[str, ...]) -> pd.DataFrame:
+    table = result.caveats.assign(verdict=verdicts(result.caveats))
+    return table[table["caveat"].isin(codes)]
 
 
-def _raised(result: Result, *checks: str) -> bool:
-    return bool(result.cautions["check"].isin(checks).any())
+def _mark(result: Result, codes: tuple[str, ...]) -> str:
+    """The caveat table is in order of weight, so the first line has the gravest verdict."""
+    lines = _lines(result, codes)
+    return lines["verdict"].iloc[0] if len(lines) else ""
 
 
-def _years(years: pd.Series) -> str:
+def _years(years: list[int]) -> str:
     """Named, or counted where that would take over a line."""
     named = year_spans(years)
-    return named if len(named) <= 36 else counted(years.nunique(), "year")
+    return named if len(named) <= 36 else counted(len(years), "year")
 
 
-def _survey(result: Result) -> Rows:
-    survey, table, noun = result.survey, result.index, set_noun(result.parameters)
-    tally = set_tally(survey.audit)
+def _named_by(result: Result, code: str) -> list[int]:
+    return [year for year, codes in marked_years(result.caveats).items() if code in codes]
+
+
+def _records(result: Result, codes: tuple[str, ...]) -> Row:
+    lines = _lines(result, codes)
+    raised = lines["title"][lines["verdict"] == "Raised"]
+    answer = "; ".join(raised) or f"No fault was found by {counted((lines['verdict'] == 'Not raised').sum(), 'test')}"
+    return Row("Are the records sound?", answer, see("table caveats"), codes)
+
+
+def _survey(result: Result) -> Iterator[Row]:
+    table, noun = result.index, set_noun(result.parameters)
+    tally = set_tally(result.audit)
     lost = (
         f"{tally.kept - tally.used:,} ({percent(1 - tally.used / tally.kept)})" if tally.kept > tally.used else "none"
     )
-    yield (
-        "Which data were used?",
-        f"{counted(tally.used, noun)} in {len(table)} years, as {cpue_unit(result.parameters)}; "
-        f"{lost} left out as unusable",
-        see("table audit"),
-    )
-    pooled = "cell" if result.parameters.aggregate else noun
-    yield (
-        "How large are the samples?",
-        f"{span(table['n_obs'])} {pooled}s a year, {span(table['n_pos'])} of them positive",
-        see("table index", "table positives_1"),
-    )
-    coverage = see(
-        "figure stratum_coverage", "figure station_coverage", "figure map_periods", "figure effort_by_stratum"
-    )
-    yield "Was the same ground covered?", _coverage(result), coverage
-    by_gear = any(names_gear(result.parameters, name) for name in survey.factors)
-    changes = see("table positives_1" if by_gear else "", "table definitions" if len(survey.calibration) else "")
-    yield "Did the vessel or gear change?", _gear(result), changes
-    yield "Did the date or depth drift?", _drift(result), see("figure conditions")
-    yield "Which sizes does it stand for?", _sizes(result), see("figure lengths", "table lengths")
+    used = f"{counted(tally.used, noun)} in {counted(len(table), 'year')}; {lost} left out as unusable"
+    yield Row("Which data were used?", used, see("table audit"))
+    sizes = f"{span(table['n_obs'])} {observation_noun(result)}s a year, {span(table['n_pos'])} of them with catch"
+    yield Row("How large are the samples?", sizes, see("table index"))
+    maps = see("figure stratum_coverage", "figure station_coverage", "figure effort_by_stratum", "figure map_periods")
+    yield Row("Was the same ground covered?", _coverage(result), maps, ("coverage",))
+    yield Row("Did the vessel, gear or effort change?", _gear(result), see("section changes in the survey"))
+    yield Row("Did the date or depth drift?", _drift(result), see("figure conditions"), ("drift",))
+    yield Row("Which sizes does it stand for?", _sizes(result), see("figure lengths"))
 
 
 def _coverage(result: Result) -> str:
-    sets, answers = result.survey.sets, []
-    roles = [role for role in ("stratum", "station") if role in sets and sets[role].notna().any()]
-    if roles:
-        years = sets["year"].groupby(sets[roles[0]], observed=True).nunique()
-        places = counted(len(years), roles[0], "strata" if roles[0] == "stratum" else "")
-    elif (area := area_of(result.observations)) is not None:
-        years = result.observations.table["year"].groupby(area, observed=True).nunique()
-        places = f"{len(years)} levels of {term_label(result.parameters, str(area.name))}"
-    else:
-        years = None
-    if years is not None:
-        always = (years == len(result.index)).sum()
-        answers.append(f"{places}, {'all' if always == len(years) else always or 'none'} of them sampled in every year")
-    if len(result.partial_years):
-        answers.append(f"under half covered in {_years(result.partial_years['year'])}")
-    elif result.model.spatial:
-        answers.append("every year reached half of the grid or more")
-    if answers:
-        return "; ".join(answers)
-    return "Mapped, but no strata or stations are named" if {"latitude", "x"} & set(sets) else "No places are given"
+    if _lines(result, ("coverage",)).empty:
+        return "Not known: no places are given"
+    answers = []
+    if (places := places_of(result.survey)) is not None and places.name is not None:
+        always = sampled(result.survey, places).all()
+        plural = {"stratum": "strata", "station": "stations"}.get(str(places.name), "areas")
+        answers.append(f"{always.sum() or 'none'} of {len(always)} {plural} sampled in every year")
+    if years := _named_by(result, "coverage"):
+        answers.append(f"places with much of the catch were missed in {_years(years)}")
+    return "; ".join(answers) or "No year missed places with much of the catch"
 
 
 def _gear(result: Result) -> str:
-    survey, parameters, answers = result.survey, result.parameters, []
-    fitted = factors_in(parameters, result.parts)
-    for name, levels in survey.factors.select_dtypes("category").items():
-        if names_gear(parameters, name):
-            label, firsts = term_label(parameters, name), survey.sets["year"].groupby(levels, observed=True).min()
-            new = firsts[firsts > firsts.min()]
-            changed = f"{len(firsts)} levels of {label}" + (f", new in {_years(new)}" if len(new) else "")
-            held = "in the model" if name in fitted else "not in the model"
-            answers.append(f"{changed}: {held}" if len(firsts) > 1 else f"one {label} throughout")
-    if calibrated := survey.calibration["n_sets"].sum():
-        answers.append(f"a calibration applied to {counted(calibrated, set_noun(parameters))}")
-    return "; ".join(answers) or "Not known: there is no such factor, and no calibration"
+    found, answers = result.survey_changes, []
+    for (what, known), kind in zip(examined(result).items(), ["gear", "effort"], strict=False):
+        years = list(found["year"][found["kind"] == kind])
+        if years:
+            answers.append(f"{what}: first changed in {min(years)}")
+        else:
+            answers.append(f"{what}: {'no lasting change' if known else 'not known'}")
+    if calibrated := result.survey.calibration["n_sets"].sum():
+        answers.append(f"{counted(calibrated, set_noun(result.parameters))} calibrated")
+    return "; ".join(answers)
 
 
 def _drift(result: Result) -> str:
-    answers = [
-        f"{own.measure} {own.movement}: {'in' if own.modelled else 'not in'} the model"
-        for own in result.drifts
-        if own.drifts
-    ]
-    if steady := [own.measure for own in result.drifts if not own.drifts]:
-        answers.append(f"no marked drift in {listed(steady, 4)}")
+    answers = [f"{own.dated} ({'in' if own.modelled else 'not in'} the model)" for own in result.drifts if own.moved]
+    if steady := [own.measure for own in result.drifts if not own.moved]:
+        answers.append(f"no step or drift in the {listed(steady, 4)}")
     if not answers and len(result.survey.conditions.columns):
         return "What is known of them never varied"
-    return "; ".join(answers) or "Not known: there is no date or numeric factor"
+    return "; ".join(answers) or "Not known: the data have neither"
 
 
 def _sizes(result: Result) -> str:
     survey, source = result.survey, result.parameters.data.lengths
     if source is None or (fish := in_size_class(survey, weighted_lengths(survey))).empty:
         return "Not known: there are no lengths"
-    sampled = fish.groupby("year")["row"].nunique()
+    measured = fish.groupby("year")["row"].nunique()
     return (
-        f"90% of {without_unit(source.reported)[0]} {size_words(fish, source.reported)}; compositions for "
-        f"{counted(len(sampled), 'year')}, from {span(sampled)} {set_noun(result.parameters)}s each"
+        f"nine tenths are {size_words(fish, source.reported)} in {without_unit(source.reported)[0]}; compositions for "
+        f"{counted(len(measured), 'year')}, from {span(measured)} {set_noun(result.parameters)}s each"
     )
 
 
-def _model(result: Result, diagnostics: Diagnostics) -> Rows:
+def _model(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
     parameters, model = result.parameters, result.model
     formulas = {name: formula_label(parameters, part.formula) for name, part in result.parts.items()}
     family = f"{'spatiotemporal ' if model.spatial else ''}{model.record.name}"
-    yield "Which model was fitted?", f"{family}: {by_part(result, formulas, 'in')}", see("table fit", "table type3")
-    chosen = result.selection[result.selection["chosen"].astype(bool)].groupby("part", sort=False)["pct_diff"].last()
-    explained = by_part(result, {part: signed_percent(-gain / 100) for part, gain in chosen.dropna().items()}, "in")
-    yield (
-        "How were its terms chosen?",
-        (f"Forward selection; deviance/DF changed by {explained}" if explained else "Forward selection")
-        if len(result.selection)
-        else "Set in advance",
-        see("table selection"),
+    chosen = "by forward selection" if len(result.selection) else "set in advance"
+    fitted = f"{family}: {by_part(result, formulas, 'in')}; terms {chosen}"
+    yield Row("Which model was fitted?", fitted, see("table selection", "table type3"))
+    ranking = aic_words(diagnostics.sensitivity.summary) if diagnostics.sensitivity else ""
+    answer = "; ".join(filter(None, [_shifts(result, ("family",)), ranking])) or NOT_TESTED
+    yield Row("Does the error distribution matter?", answer, see("table sensitivity", "figure comparison"), ("family",))
+    yield Row("Is a factor confounded?", _confounding(result), see("table caveats"), ("confounding",))
+    yield Row("Do the areas share one trend?", _areas(result, diagnostics), see("figure area_trends", "figure density"))
+    fits = see("figure residual_map", "figure positive_fit", "figure catch_fit")
+    yield Row("Do the residuals suit the model?", tail_words(misfit.amount_quantile_residuals(result)), fits)
+    dependence = NOT_TESTED
+    if diagnostics.residuals is not None and len(table := misfit.dependence(result)):
+        dependence = f"residuals are {dependence_words(result, table)}"
+    yield Row("Are the observations independent?", dependence, see("table dependence"))
+    yield Row(
+        f"Does one {observation_noun(result)} decide a year?", _one_set(result), see("table caveats"), ("one_set",)
     )
-    yield "Is a factor confounded with year?", *_confounding(result)
-    yield "Do the areas share one trend?", _areas(result, diagnostics), see("figure area_trends", "figure density")
-    answer = _NOT_RUN
-    residuals = quantile_residuals(result) if model.spatial else diagnostics.residuals  # its map needs no appendix
-    if residuals is not None:
-        answer = f"Quantile residuals: SD {residuals.std():.2f}; {percent((abs(residuals) > 1.96).mean())} beyond ±1.96"
-        answer += " (1 and 5% expected)"
-    fits = see("figure residual_map", "figure positive_fit", "figure catch_fit", "figure whole_fit")
-    yield "Do the residuals suit the model?", answer, fits
-    if not model.spatial:
-        years = result.observations.table["year"].iloc[pulls(result).index]
-        answer = f"One does in {_years(years)}" if len(years) else f"No: none moves one by a factor of {MOST_PULL}"
-        yield "Does one record sway a year?", answer, see("section cautions" if len(years) else "")
-    answer = _correlation(result.index["index"], result.index["nominal"])
-    if diagnostics.influence is not None and len(diagnostics.influence):
-        most = diagnostics.influence.nlargest(1, "overall").iloc[0]
-        answer += f"; {term_label(parameters, most['term'])} has most influence"
-        answer += f" ({percent(most['overall'])}{' on the odds of a catch' if most['part'] == 'presence' else ''})"
-    yield "How close is it to nominal CPUE?", answer, see("figure index", "figure influence")
+    yield Row("Why does it differ from nominal CPUE?", nominal_words(result, diagnostics.steps), see("figure steps"))
 
 
-def _correlation(one: pd.Series, other: pd.Series) -> str:
-    both = pd.concat([one, other], axis=1).dropna()
-    r = both.corr().iloc[0, 1]
-    return f"r = {_TWO(r)}" if len(both) > 2 and pd.notna(r) else "no correlation can be given"
+def _shifts(result: Result, codes: tuple[str, ...]) -> str:
+    """'the stratified mean moves the recent level × 3.4 and the whole change × 5.1'."""
+    answers = []
+    for line in _lines(result, codes).dropna(subset="change").itertuples():
+        recent = "" if pd.isna(line.recent) else f"recent level × {shift_format(line.recent)}, "
+        answers.append(
+            f"with {result.alternative_names[line.caveat]}, {recent}whole change × {shift_format(line.change)}"
+        )
+    return "; ".join(answers)
 
 
-def _confounding(result: Result) -> tuple[str, str]:
-    refused = result.selection["term"][result.selection["note"].astype(str).str.contains("confounded")].unique()
-    answers = [f"{listed(term_label(result.parameters, term) for term in refused)}: refused"] if len(refused) else []
-    if _raised(result, "near_confounding"):
-        answers.append("a term of the model nearly is")
-    return "; ".join(answers) or "No factor was found to be", see("section cautions" if answers else "")
+def _confounding(result: Result) -> str:
+    verdict = {"Raised": "yes", "Not raised": "not enough to matter"}.get(_mark(result, ("confounding",)), "not tested")
+    answers = [f"with year: {verdict}"]
+    if pairs := association_words(result):
+        answers.append(f"with each other, the most: {pairs}")
+    return "; ".join(answers)
 
 
 def _areas(result: Result, diagnostics: Diagnostics) -> str:
     if result.model.spatial:
-        return "Not assumed: each year has a spatial field of its own"
+        return "Not assumed, where the model has yearly fields"
     if (areas := diagnostics.areas) is None:
-        return "Not known: no areas to compare" if result.parameters.appendix.influence else _NOT_RUN
-    name, agreement = term_label(result.parameters, areas.factor), correlation_words(areas)
-    answers = [f"r = {agreement} with the index, by {name}"] if agreement else []
-    if gains := gain_words(result, areas):
-        answers.append(f"year × {name} would gain a DELTA% of {gains}")
-    return "; ".join(answers) or "Too few data to tell"
+        return "Not known: no areas to compare" if result.parameters.appendix.influence else NOT_TESTED
+    return agreement_words(result, areas) or "Too few data to tell"
 
 
-def _index(result: Result, diagnostics: Diagnostics) -> Rows:
-    table, error, where = result.index, result.process_error.iloc[0], see("section trend and precision")
-    periods = {line.period: line for line in periods_with_trend(result).itertuples()}
-    for period, asked in [("all", "What is the trend?"), ("recent", "And in the last ten years?")]:
-        if line := periods.get(period):
-            doubt = "; but see the cautions" if period == "all" and _raised(result, "no_zeros", "recording") else ""
-            yield asked, f"{line.first_year}–{line.last_year}: {rate_words(line)}{doubt}", see("figure trend")
-        elif period == "all":
-            yield asked, "Too few years to tell", where
-    cv = table["cv"].dropna()
-    answer = f"Median CV {_TWO(cv.median())}, and {_TWO(cv.max())} at most" if len(cv) else "No CV"
-    if _raised(result, "cv_too_small", "cvs_apart", "dispersion_outlier"):
-        answer += "; but see the cautions"
-    yield "How precise is it?", answer, see("table index")
-    extra = f"SD {_TWO(error['extra_sd'])} on the log scale" if needs_extra_error(result) else "no extra error"
-    yield "What error should be added?", "Too few years to tell" if pd.isna(error["extra_sd"]) else extra, where
+def _one_set(result: Result) -> str:
+    table, answers = result.observations.table, []
+    if years := _named_by(result, "one_set"):
+        answers.append(f"yes, in {_years(years)}")
+    by_year = table["catch"][table["catch"] > 0].groupby(table["year"])
+    shares = (by_year.max() / by_year.sum())[by_year.size() >= FEWEST_POSITIVES]
+    if len(shares):
+        answers.append(f"one holds at most {percent(shares.max())} of a year's catch, in {shares.idxmax()}")
+    return "; ".join(answers) or f"No year has {FEWEST_POSITIVES} with catch"
+
+
+def _index(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
+    error, where = result.process_error.iloc[0], see("figure trend")
+    rates = "; ".join(map(rate_words, periods_with_trend(result).itertuples()))
+    yield Row("What is the trend?", rates or "Too few years to tell", where)
+    cv = result.index["cv"].dropna()
+    precision = f"median CV {_TWO(cv.median())}, and {_TWO(cv.max())} at most" if len(cv) else "no CV"
+    if years := _named_by(result, "imprecise"):
+        precision += f"; too little to go on in {_years(years)}"
+    yield Row("How precise is it?", precision, see("table index"), ("imprecise",))
+    extra = "Too few years to tell"
+    if pd.notna(error["extra_sd"]):
+        extra = f"{'yes' if needs_extra_error(result) else 'not clearly'}: an extra SD of {extra_error_words(result)}"
+    yield Row("Is there error beyond the CV?", extra, where)
     if jump := largest_jump(result):
-        yield "What is its largest jump?", jump, see("figure trend")
-    fall = error["detectable_fall"]
-    answer = (
-        f"{percent(fall / 100)} over ten yearly surveys" if fall >= 0.05 else "Not known: there is no error to judge by"
+        yield Row("Is its largest jump believable?", f"{jump.words}: {jump.verdict}", where)
+    if error["detectable_fall"] >= 0.05:
+        yield Row(
+            "What fall could it detect?", f"{percent(error['detectable_fall'] / 100)} over ten yearly surveys", where
+        )
+    yield Row("Does it hold as years are added?", _retrospective(diagnostics), see("figure retrospective"))
+    choices = ("margins", "design", "mesh", "year_effects")
+    yield Row(
+        "Does it hold when made another way?", _shifts(result, choices) or NOT_TESTED, see("figure comparison"), choices
     )
-    yield "What fall could it detect?", answer, where
-    yield "Does it hold as years are added?", _retrospective(diagnostics), see("figure retrospective")
-    yield (
-        "Does it hold with other choices?",
-        _sensitivity(diagnostics),
-        see("table sensitivity", "figure margins", "figure second_mesh"),
-    )
-    yield "Does it agree with other indices?", _others(result), see("figure design_index", "figure continuity")
-    yield "Which years are weak?", _weak_years(result), see("table index")
+    others = continuity_answer(result) or "Not tested: none was given"
+    yield Row("Does it agree with other surveys?", others, see("figure continuity"))
+    if "recommendation" in result.parameters.paper.texts:
+        yield Row("Is it fit for use?", "The author gives a recommendation", see("section recommendation"))
 
 
 def _retrospective(diagnostics: Diagnostics) -> str:
     if (runs := diagnostics.retrospective) is None:
-        return _NOT_RUN
+        return NOT_TESTED
     if not (peels := runs.summary["difference"].count()):
         return "The series is too short or sparse to tell"
-    return f"Mohn's rho {fixed(3)(runs.summary['mohns_rho'].iloc[0])} over {counted(peels, 'peel')}"
-
-
-def _sensitivity(diagnostics: Diagnostics) -> str:
-    if diagnostics.spatial and (second := diagnostics.spatial.second_mesh):
-        if second.failure:
-            return "The fit on a second mesh failed"
-        moved = (second.table["second"] / second.table["relative"] - 1).abs()
-        return f"On a second mesh it moves by a median of {percent(moved.median())}, and {percent(moved.max())} at most"
-    if (runs := diagnostics.sensitivity) is None:
-        return _NOT_RUN
-    others = runs.summary.iloc[1:].dropna(subset="median_difference")
-    if others.empty:
-        return "No other run could be fitted"
-    furthest = others.nlargest(1, "median_difference").iloc[0]
-    if furthest["median_difference"] < 0.0005:
-        return f"{counted(len(others), 'other run')} gave the same index"
-    return (
-        f"The furthest of {counted(len(others), 'other run')}, {furthest['run']}, differs by a median of "
-        f"{percent(furthest['median_difference'])}"
-    )
-
-
-def _others(result: Result) -> str:
-    answers = []
-    if (design := design_index(result.survey)) is not None:
-        agreement = _correlation(result.index.set_index("year")["index"], design.set_index("year")["mean"])
-        answers.append(f"{agreement} with the stratified mean")
-    return "; ".join(filter(None, [*answers, continuity_answer(result)])) or "No other index was given"
-
-
-def _weak_years(result: Result) -> str:
-    table = result.index
-    known = table["index"].notna()
-    kinds = {
-        "no index": table["year"][~known],
-        f"under {FEWEST_POSITIVES} positives": table["year"][known & (table["n_pos"] < FEWEST_POSITIVES)],
-        "partly sampled": result.partial_years["year"],
-        "CV over 1": table["year"][table["cv"] > 1],
-    }
-    return "; ".join(f"{kind} in {_years(years)}" for kind, years in kinds.items() if len(years)) or "No year is marked"
+    return f"Mohn's rho {fixed(3)(runs.summary['mohns_rho'].iloc[0])} over {counted(peels, 'run')}"

@@ -1,21 +1,78 @@
 """What the survey did and caught. Each section is left out when the role that it needs is absent."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from cpuekit.figures import maps, sampling
-from cpuekit.paper.data_text import gap_words
-from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, join, measures, supporting, text, typeset
+from cpuekit.paper.common import SAMPLING
+from cpuekit.paper.compositions import length_methods
+from cpuekit.render.author import named
+from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import fixed, number, percent, span
-from cpuekit.render.inline import cite, figure_ref, table_ref
+from cpuekit.render.inline import cite, figure_ref, see_also, table_ref
 from cpuekit.survey.labels import axis_label, level_labels, term_label
 from cpuekit.survey.read import Survey
-from cpuekit.survey.summary import catch_by
-from cpuekit.survey.units import cpue_unit, effort_unit, set_noun
-from cpuekit.words import counted, listed, sentence_case
+from cpuekit.survey.summary import catch_by, missed_years, set_tally, survey_interval
+from cpuekit.survey.units import cpue_unit, set_noun
+from cpuekit.words import counted, listed, sentence_case, year_spans
 
 _MOST_TABLE_ROWS = 40
 _STATIONS_IN_A_FIGURE = 24
-_LEVELS_IN_HALF_A_PAGE, _PANELS_IN_HALF_A_PAGE = 20, 9
+_LEVELS_IN_THE_PAPER = 60  # a taller heat map goes to the supplement
+_LEVELS_IN_A_STRIP, _PANELS_IN_HALF_A_PAGE = 12, 9
+
+
+def data_methods(survey: Survey) -> Section:
+    """Which sets were used, what CPUE is, and any calibration. Column names and codes wait for the audit."""
+    parameters = survey.parameters
+    unit = f"CPUE is in {cpue_unit(parameters)}."
+    if parameters.aggregate and parameters.aggregate.cpue == "total":
+        unit = ""  # the methods explain it, with the cells
+    words = text(_sets_used(survey), *_catches(survey), *_calibrations(survey), unit)
+    files = csv_file("calibration", survey.calibration) if len(survey.calibration) else NOTHING
+    return named("data", parameters, words, length_methods(survey), files)
+
+
+def _sets_used(survey: Survey) -> str:
+    tally, noun = set_tally(survey.audit), set_noun(survey.parameters)
+    where = see_also("table audit")
+    reasons = []
+    if tally.kept < tally.sets:
+        reasons.append(f"{tally.sets - tally.kept:,} lay outside the scope of this analysis")
+    if tally.used < tally.kept:
+        reasons.append(f"{tally.kept - tally.used:,} could not be used")
+    if not reasons:
+        return f"Every {noun} on file was used{where}."
+    return f"Of the {counted(tally.sets, noun)} on file, {listed(reasons)}{where}."
+
+
+def _catches(survey: Survey) -> Iterator[str]:
+    """How rows became each set's catch."""
+    data, noun = survey.parameters.data, set_noun(survey.parameters)
+    if data.catches:
+        yield f"A {noun} with no catch record was taken to have caught nothing."
+    elif data.sets.key:
+        yield f"Where a {noun} had several records, their catches were summed."
+    if survey.raised:
+        yield "Numbers at length were raised from the subsample, and those reported per hour were put back per haul."
+    if filled := int(((survey.catches > 0) & ~(survey.recorded > 0)).any(axis=1).sum()):
+        lacking, known = ("count", "weight") if survey.counted else ("weight", "count")
+        if not survey.units_stated:
+            lacking, known = "catch", "count or weight"
+        yield (
+            f"In {counted(filled, noun)} that had a {known} but no {lacking}, the {lacking} was estimated from the "
+            "year's ratio of the two."
+        )
+
+
+def _calibrations(survey: Survey) -> Iterator[str]:
+    noun = set_noun(survey.parameters)
+    for (words, n_sets, years), lines in survey.calibration.groupby(["calibration", "n_sets", "years"], sort=False):
+        whose = "" if len(lines) == survey.catches.shape[1] else f" of {listed(lines['group'], most=100)}"
+        if n_sets:
+            operation = words.partition(" where ")[0]
+            yield f"As a calibration, the catch{whose} was {operation} in {counted(n_sets, noun)} of {years}."
 
 
 def _by(survey: Survey, levels: pd.Series, and_year: bool = False) -> pd.DataFrame:
@@ -28,19 +85,35 @@ def _has(survey: Survey, role: str) -> bool:
 
 def catch(survey: Survey) -> Section:
     """The total catch, the share of sets with any, and the years that were not sampled."""
-    years, noun, paper = _by(survey, survey.sets["year"]), set_noun(survey.parameters), survey.parameters.paper
+    years = _by(survey, survey.sets["year"])
+    noun, paper = set_noun(survey.parameters), survey.parameters.paper
     total = f"{number(survey.catch.sum())} {paper.catch_unit or ''}".strip()
-    return text(
-        f"The total catch of {paper.species} was {total}{' after calibration' if len(survey.calibration) else ''}, in",
-        f"{counted(len(survey.sets), noun)} ({span(years['n_sets'])} a year). Of these {noun}s,",
-        f"{years['n_pos'].sum():,} ({percent((survey.catch > 0).mean())}) had some catch.",
-        gap_words(survey.sets["year"]),
+    words = text(
+        f"There were {span(years['n_sets'])} {noun}s a year, and {percent((survey.catch > 0).mean())} of all {noun}s",
+        f"caught {paper.species}. The total catch was "
+        f"{total}{' after calibration' if len(survey.calibration) else ''}.",
+        *_gaps(survey.sets["year"]),
     )
+    return named("catch", survey.parameters, words)
+
+
+def _gaps(years: pd.Series) -> Iterator[str]:
+    """The survey's interval, unless it is yearly, and the years that it missed."""
+    interval, missed = survey_interval(years), missed_years(years)
+    if interval > 1:
+        steps = set(years.drop_duplicates().sort_values().diff().dropna())
+        often = f"every {interval} years" if steps == {interval} else f"at intervals of up to {interval} years"
+        yield f"The survey ran {often}{', but for longer gaps' if missed else ''}."
+    if missed:
+        yield f"There are no data for {year_spans(missed)}."
 
 
 def _coverage(survey: Survey, role: str, plural: str) -> tuple[str, Section]:
-    table, noun = _by(survey, survey.sets[role], and_year=True), set_noun(survey.parameters)
-    years_of, per_year = table.groupby(role, observed=True).size(), table.groupby("year").size()
+    """Stations that were never missed need no figure in the paper; the allocation among strata does."""
+    table = _by(survey, survey.sets[role], and_year=True)
+    noun = set_noun(survey.parameters)
+    years_of = table.groupby(role, observed=True).size()
+    per_year = table.groupby("year").size()
     always = (years_of == len(per_year)).sum()
     cover = "each sampled in every year"
     if always < len(years_of):
@@ -48,12 +121,15 @@ def _coverage(survey: Survey, role: str, plural: str) -> tuple[str, Section]:
             f"{span(per_year)} in a year; {always or 'none'} {'was' if always < 2 else 'were'} sampled in every year"
         )
     sentence = f"The data cover {counted(len(years_of), role, plural)}, {cover} ({figure_ref(f'{role}_coverage')})."
-    drawing = sampling.level_by_year(table["n_sets"], f"{noun}s")
-    caption = f"Number of {noun}s by {role} and year. White means not sampled."
-    alt = f"Heat map of {noun}s in {len(years_of)} {plural} by year; {always} of them were sampled in every year."
-    return sentence, figure(f"{role}_coverage", drawing, caption, alt) + csv_file(
-        f"{role}_by_year", table.reset_index()
+    drawn = figure(
+        f"{role}_coverage",
+        sampling.level_by_year(table["n_sets"], f"{noun}s"),
+        f"Number of {noun}s by {role} and year.{' White means not sampled.' if always < len(years_of) else ''}",
+        f"Heat map of {noun}s in {len(years_of)} {plural} by year; {always} of them were sampled in every year.",
     )
+    if len(years_of) > _LEVELS_IN_THE_PAPER or (role == "station" and always == len(years_of)):
+        drawn = supporting(SAMPLING, drawn)
+    return sentence, drawn + csv_file(f"{role}_by_year", table.reset_index())
 
 
 def _concentration(survey: Survey, role: str, plural: str) -> str:
@@ -94,100 +170,115 @@ def _level_table(survey: Survey, name: str, factors: dict[str, pd.Series], capti
 
 
 def strata(survey: Survey) -> Section:
-    """Sampling and catch by stratum and year."""
+    """Sampling and catch by stratum and year; nothing without a stratum column."""
     if not _has(survey, "stratum"):
-        return NOTHING
+        return named("strata", survey.parameters)
     sentence, coverage = _coverage(survey, "stratum", "strata")
-    short = survey.sets["stratum"].nunique() <= _MOST_TABLE_ROWS
-    table = _level_table(
-        survey, "strata", {"stratum": survey.sets["stratum"]}, "Sampling and catch by stratum, over all years."
-    )
+    levels = survey.sets["stratum"]
+    table = _level_table(survey, "strata", {"stratum": levels}, "Sampling and catch by stratum, over all years.")
+    if levels.nunique() > _MOST_TABLE_ROWS:
+        table = Section(files=table.files)
     opening = text(
         sentence,
         _concentration(survey, "stratum", "strata"),
-        f"{figure_ref('stratum_cpue')} shows catch rates by stratum and year"
-        + (f", and {table_ref('strata')} the totals" if short else "")
-        + ".",
+        f"The supplement gives the catch rates of each stratum{see_also('figure stratum_cpue', 'table strata')}.",
     )
-    rates = _cpue_heat_map(survey, "stratum")
-    if survey.sets["stratum"].nunique() > _LEVELS_IN_HALF_A_PAGE:
-        rates = supporting("Strata", rates)
-    return opening + coverage + rates + (supporting("Strata", table) if short else Section(files=table.files))
+    details = supporting(SAMPLING, _cpue_heat_map(survey, "stratum") + table)
+    return named("strata", survey.parameters, opening, coverage, details)
 
 
 def stations(survey: Survey) -> Section:
-    """Station coverage over time, and each station's trend."""
+    """Station coverage over time, and each station's trend; nothing without a station column."""
     if not _has(survey, "station"):
-        return NOTHING
+        return named("stations", survey.parameters)
     sentence, coverage = _coverage(survey, "station", "stations")
-    table, unit = _by(survey, survey.sets["station"], and_year=True), cpue_unit(survey.parameters, of_sets=True)
     count = survey.sets["station"].nunique()
-    name = "station_trends" if count <= _STATIONS_IN_A_FIGURE else "station_cpue"
     if count <= _STATIONS_IN_A_FIGURE:
-        caption = f"Mean {unit} at each station, and over all stations. The vertical scales differ."
-        alt = f"Line charts of yearly mean {unit}, one for each of {count} stations."
-        trends = figure(name, sampling.station_trends(table, unit), caption, alt)
+        name = "station_trends"
+        unit = cpue_unit(survey.parameters, of_sets=True)
+        trends = figure(
+            name,
+            sampling.station_trends(_by(survey, survey.sets["station"], and_year=True), unit),
+            f"Mean {unit} at each station, and over all stations. The vertical scales differ.",
+            f"Line charts of yearly mean {unit}, one for each of {count} stations.",
+        )
     else:
+        name = "station_cpue"
         trends = _cpue_heat_map(survey, "station")
     if count > _PANELS_IN_HALF_A_PAGE:
-        trends = supporting("Stations", trends)
+        trends = supporting(SAMPLING, trends)
     concentration = _concentration(survey, "station", "stations")
-    return text(sentence, concentration, f"{figure_ref(name)} shows each station's trend.") + coverage + trends
+    opening = text(sentence, concentration, f"{figure_ref(name)} shows each station's trend.")
+    return named("stations", survey.parameters, opening, coverage, trends)
 
 
 def effort(survey: Survey) -> Section:
-    """Sets and effort by year and stratum, and catch by region and depth band."""
-    has_effort, unit = bool(survey.parameters.data.columns.effort), effort_unit(survey.parameters)
-    years, noun = _by(survey, survey.sets["year"]), set_noun(survey.parameters)
-    named = f" (unit: {unit})" if survey.parameters.data.effort_unit.label else ""
-    caption = f"Number of {noun}s with and without catch{f', and total effort{named},' if has_effort else ''} by year."
+    """Sets and effort by year and by area, and the catch at each level of each factor."""
+    parameters, noun = survey.parameters, set_noun(survey.parameters)
+    years = _by(survey, survey.sets["year"])
+    has_effort = bool(parameters.data.columns.effort)
+    caption = f"Number of {noun}s with and without catch, by year."
+    sentence = f"{figure_ref('effort')} shows the {noun}s of each year."
+    if has_effort:
+        caption = (
+            f"Number of {noun}s with and without catch, and the mean {_effort_words(survey)} of a {noun}, by year."
+        )
+        sentence = f"{figure_ref('effort')} shows the {noun}s of each year and their effort."
     alt = f"Bars of {noun}s by year, from {span(years['n_sets'])}, split by whether they had any catch."
-    sentences = [
-        f"Effort{named} totalled {number(years['effort'].sum())}, or {span(years['effort'])} a year "
-        f"({figure_ref('effort')})."
-        if has_effort
-        else f"{figure_ref('effort')} shows the {noun}s of each year."
-    ]
-    sections = [
-        figure("effort", sampling.sets_by_year(survey, has_effort), caption, alt),
-        csv_file("effort", years.reset_index()),
-    ]
+    drawn = figure("effort", sampling.sets_by_year(survey, has_effort), caption, alt)
+    spread_words, spread = _effort_by_area(survey)
+    factor_words, by_factor = _catch_by_factor(survey)
+    opening = text(sentence, spread_words, factor_words)
+    return named("effort", parameters, opening, drawn, spread, by_factor, csv_file("effort", years.reset_index()))
 
+
+def _effort_words(survey: Survey) -> str:
+    if not survey.parameters.data.columns.effort:
+        return f"{set_noun(survey.parameters)}s"
+    unit = survey.parameters.data.effort_unit.label
+    return f"effort (unit: {unit})" if unit else "effort"
+
+
+def _effort_by_area(survey: Survey) -> tuple[str, Section]:
     levels = survey.sets["stratum"] if _has(survey, "stratum") else maps.colouring(survey)
-    if levels is not None:
-        table, what = (
-            _by(survey, levels.rename("level"), and_year=True),
-            f"effort{named}" if has_effort else f"{noun}s",
-        )
-        name, title = term_label(survey.parameters, str(levels.name)), axis_label(survey.parameters, str(levels.name))
-        drawing = sampling.level_by_year(table["effort"].rename_axis([title, "year"]), what)
-        caption = f"Total {what} by {name} and year. White means not sampled."
-        sections.append(figure("effort_by_stratum", drawing, caption, f"Heat map of {what} by {name} and year."))
-        sections.append(csv_file("effort_by_stratum", table.reset_index()))
-        sentences.append(f"{figure_ref('effort_by_stratum')} shows how it was spread by {name}.")
-    factors = {name: f for name, f in survey.factors.select_dtypes("category").items() if 1 < f.nunique() <= 12}
-    if factors:
-        sections.append(
-            _level_table(survey, "catch_by_factor", factors, "Sampling and catch by factor, over all years.")
-        )
-        names = listed(term_label(survey.parameters, factor) for factor in factors)
-        sentences.append(f"{table_ref('catch_by_factor')} gives the catch by {names}.")
-    return text(*sentences) + join(sections)
+    if levels is None:
+        return "", NOTHING
+    table = _by(survey, levels.rename("level"), and_year=True)
+    what = _effort_words(survey)
+    name = term_label(survey.parameters, str(levels.name))
+    title = axis_label(survey.parameters, str(levels.name))
+    drawn = figure(
+        "effort_by_stratum",
+        sampling.level_by_year(table["effort"].rename_axis([title, "year"]), what.partition(" (")[0]),
+        f"Total {what} by {name} and year. White means not sampled.",
+        f"Heat map of {what} by {name} and year.",
+    )
+    if levels.nunique() > _LEVELS_IN_A_STRIP:
+        drawn = supporting(SAMPLING, drawn)
+    sentence = f"{figure_ref('effort_by_stratum')} shows how the sampling was spread by {name}."
+    return sentence, drawn + csv_file("effort_by_stratum", table.reset_index())
+
+
+def _catch_by_factor(survey: Survey) -> tuple[str, Section]:
+    categorical = survey.factors.select_dtypes("category")
+    factors = {name: levels for name, levels in categorical.items() if 1 < levels.nunique() <= _LEVELS_IN_A_STRIP}
+    if not factors:
+        return "", NOTHING
+    table = _level_table(survey, "catch_by_factor", factors, "Sampling and catch by factor, over all years.")
+    names = listed(term_label(survey.parameters, factor) for factor in factors)
+    return f"{table_ref('catch_by_factor')} gives the catch by {names}.", supporting(SAMPLING, table)
 
 
 def set_map(survey: Survey) -> Section:
-    """A map of the sets that have a position."""
+    """A map of the sets; nothing without a latitude and a longitude."""
     sets, noun = maps.located(survey.sets), set_noun(survey.parameters)
     if sets.empty:
-        return NOTHING
-    levels, lost = maps.colouring(survey), len(survey.sets) - len(sets)
+        return named("map", survey.parameters)
+    levels = maps.colouring(survey)
     coloured = "" if levels is None else f", by {term_label(survey.parameters, str(levels.name))}"
-    caption = (
-        f"Positions of the {noun}s{coloured}. Larger symbols had some catch. Coastline from "
-        f"{cite('Wessel and Smith 1996', in_text=True)}."
-    )
+    caption = f"Positions of the {noun}s{coloured}. Coastline from {cite('Wessel and Smith 1996', in_text=True)}."
     alt = f"Map of {counted(len(sets), noun)}{coloured}, between latitudes {span(sets['latitude'])}."
-    opening = f"{figure_ref('map')} shows where the {noun}s were made" + (
-        f", except for {lost:,} with no position or one far from the rest" if lost else ""
-    )
-    return text(opening + ".") + figure("map", maps.set_map(survey), caption, alt)
+    opening = f"{figure_ref('map')} shows where the {noun}s were made"
+    if lost := len(survey.sets) - len(sets):
+        opening += f", except for {lost:,} with no position or one far from the rest"
+    return named("map", survey.parameters, text(f"{opening}."), figure("map", maps.set_map(survey), caption, alt))

@@ -54,9 +54,10 @@ def shape_words(table: pd.DataFrame) -> str:
     found = _stretches(line)
     if len(found) == 1:
         return _whole_series(found[0]) + _spike(line)
-    clauses = [_until(line, stretch, following) for stretch, following in pairwise(found)]
+    clauses = [_until(line, found, place) for place in range(len(found) - 1)]
+    last = "has recovered in part" if _recovers_in_part(found, len(found) - 1) else _VERBS[found[-1].kind][1]
     comma = "," if len(clauses) > 1 else ""
-    return f"{', '.join(clauses)}{comma} and {_VERBS[found[-1].kind][1]} since{_spike(line)}"
+    return f"{', '.join(clauses)}{comma} and {last} since{_spike(line)}"
 
 
 def stretches(table: pd.DataFrame) -> list[Stretch]:
@@ -149,16 +150,26 @@ def _whole_series(stretch: Stretch) -> str:
     return f"{_VERBS[stretch.kind][0]}{size} over the series"
 
 
-def _until(line: _BrokenLine, stretch: Stretch, following: Stretch) -> str:
-    """A peak or a low is named by its year only if the index itself is highest or lowest there."""
+def _until(line: _BrokenLine, found: list[Stretch], place: int) -> str:
+    """A peak or a low is named by its year only if it stands out in the whole series, and lies at the bend."""
+    stretch, following = found[place : place + 2]
     verb = _VERBS[stretch.kind][0]
     if stretch.kind in ("rise", "fall") and following.kind != "level":
+        heights = np.sign(stretch.change) * line.logs
         around = (line.years >= stretch.first) & (line.years <= following.last)
-        extreme = np.argmax(np.where(around, np.sign(stretch.change) * line.logs, -np.inf))
+        extreme = np.argmax(np.where(around, heights, -np.inf))
         near = abs(extreme - np.searchsorted(line.years, stretch.last)) <= PEAK_WITHIN
-        if near and stretch.first < line.years[extreme] < following.last:
+        inside = stretch.first < line.years[extreme] < following.last
+        if near and inside and heights[extreme] >= heights.max() - LEAST_CHANGE:
             return f"{verb} to a {'peak' if stretch.kind == 'rise' else 'low'} in {line.years[extreme]}"
-    return f"{verb} until about {stretch.last}"
+    return f"{'recovered in part' if _recovers_in_part(found, place) else verb} until about {stretch.last}"
+
+
+def _recovers_in_part(found: list[Stretch], place: int) -> bool:
+    """After a collapse, even a doubling is a small bump in the figure."""
+    if not place or (found[place - 1].kind, found[place].kind) != ("fall", "rise"):
+        return False
+    return found[place - 1].change + found[place].change < -np.log(2)
 
 
 def _spike(line: _BrokenLine) -> str:

@@ -3,8 +3,30 @@
 # For `paper.omit` and `paper.notes`.
 SECTIONS = {
     # Index papers
+    "summary": "page 1",
+    "data": "which sets were used, and how",
+    "catch": "the total catch",
+    "map": "the map of the sets",
+    "strata": "sampling by stratum",
+    "stations": "sampling by station, and each station's trend",
+    "effort": "effort by year and area",
+    "changes": "the changes in the survey",
+    "methods": "the methods",
+    "selection": "the selection of terms",
+    "model": "the final model",
     "index": "the index of abundance",
+    "years_without_index": "the years with no index",
+    "relative_indices": "the indices over their means",
+    "lengths": "the length compositions",
     "residuals": "the residuals of the model",
+    "other_indices": "the index beside others",
+    "addendum": "the shorter series",
+    "report_card": "the report card",
+    "dependence": "dependence among the residuals",
+    "influence": "why the index differs from nominal CPUE",
+    "areas": "the trend in each area",
+    "trend": "trend and precision",
+    "stratified_mean": "the design-based index",
     # Spatial papers
     # Diel papers
     # Combined papers
@@ -15,6 +37,18 @@ VALUES = {
     # Index papers
     "first_year": "the first year of the index",
     "last_year": "the last year of the index",
+    "n_years": "the number of sampled years",
+    "n_sets": "the number of sets used",
+    "total_catch": "their total catch, without its unit",
+    "percent_positive": "the share of them with catch",
+    "last_index": "the index in the last year that has one",
+    "last_relative": "that as a percentage of the mean",
+    "highest_year": "the year of the highest index",
+    "lowest_year": "the year of the lowest index",
+    "median_cv": "the median CV",
+    "shape": "the shape of the series, as on page 1",
+    "trend": "the change a year over the whole series",
+    "recent_trend": "the change a year over the last ten years",
     # Spatial papers
     # Diel papers
     # Combined papers

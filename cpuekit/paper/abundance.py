@@ -1,0 +1,291 @@
+"""The index itself: its table with the marked years, its figure, the relative indices and the addendum."""
+
+from string import ascii_lowercase
+from typing import Any
+
+import pandas as pd
+
+from cpuekit.checks import marked_years
+from cpuekit.exports.paper_files import paper_files
+from cpuekit.figures import indices
+from cpuekit.index.result import Result, SpatialResult
+from cpuekit.index.standardize import refit_years
+from cpuekit.paper import spatial_results
+from cpuekit.paper.common import first_to_last, observation_noun, section_of
+from cpuekit.paper.doubts import in_sentence
+from cpuekit.paper.shape import shape_words
+from cpuekit.paper.trends import extra_error_words, needs_extra_error
+from cpuekit.render.blocks import (
+    ASSUMED,
+    NOTHING,
+    YEAR,
+    Section,
+    counts,
+    csv_file,
+    figure,
+    measures,
+    png_file,
+    text,
+    to_author,
+    typeset,
+    values,
+)
+from cpuekit.render.formats import fixed, number, percent, signed_percent, whole
+from cpuekit.render.inline import figure_ref, see_also, table_ref
+from cpuekit.survey.labels import term_label
+from cpuekit.survey.summary import left_out_lines, missed_years
+from cpuekit.survey.units import cpue_unit, set_noun, with_unit
+from cpuekit.words import listed, year_spans
+
+_THREE = fixed(3)
+
+
+def index(result: Result) -> Section:
+    """The index table, in which the caveats mark their years, and the files for assessment models."""
+    exported = paper_files(result)
+    opening = text(
+        f"{table_ref('index')} gives the index by year.", _extremes(result), *_years_apart(result), _precision(result)
+    )
+    return section_of(
+        result,
+        "index",
+        opening,
+        _index_table("index", result, "Nominal CPUE and the standardized index", result.caveats),
+        spatial_results.totals_and_comparison(result) if isinstance(result, SpatialResult) else NOTHING,
+        Section(files=exported.files),
+        to_author(ASSUMED, exported.note),
+        png_file("thumbnail", indices.thumbnail(result.index)),
+        csv_file("caveats", result.caveats),
+        run_values(result),
+        settled_margins(result),
+    )
+
+
+def settled_margins(result: Result) -> Section:
+    """Tells `cpuekit run` what to record in the saved parameters."""
+    if result.survey.parameters.model.margins_written:
+        return NOTHING
+    return Section(settled={"margins": result.model.margins})
+
+
+def run_values(result: Result) -> Section:
+    """The numbers that the author's text may quote. parameters/paper_names.py says what each means."""
+    table = result.index.set_index("year")
+    known = table.dropna(subset="index")
+    rates = result.trend.set_index("period")["percent_per_year"] / 100
+    return values(
+        first_year=str(table.index[0]),
+        last_year=str(table.index[-1]),
+        n_years=str(len(table)),
+        n_sets=whole(len(result.survey.sets)),
+        total_catch=number(result.survey.catch.sum()),
+        percent_positive=percent((result.survey.catch > 0).mean()),
+        last_index=number(known["index"].iloc[-1]),
+        last_relative=percent(known["relative"].iloc[-1]),
+        highest_year=str(known["index"].idxmax()),
+        lowest_year=str(known["index"].idxmin()),
+        median_cv=fixed(2)(known["cv"].dropna().median()),
+        shape=shape_words(result.index),
+        trend=signed_percent(rates["all"]),
+        recent_trend=signed_percent(rates["recent"]),
+    )
+
+
+def _extremes(result: Result) -> str:
+    series = result.index.set_index("year")["index"].dropna()
+    if series.max() - series.min() < 1e-6 * series.max():
+        return "It was the same in every year." if len(series) > 1 else ""
+    return (
+        f"It was highest in {series.idxmax()}, at {with_unit(number(series.max()), result.parameters)}, and lowest "
+        f"in {series.idxmin()}, at {number(series.min())}."
+    )
+
+
+def _precision(result: Result) -> str:
+    cv = result.index["cv"].dropna()
+    if len(cv) < 2 or cv.max() - cv.min() < 0.01:
+        return ""
+    words = f"The CV runs from {cv.min():.2f} to {cv.max():.2f}"
+    if not needs_extra_error(result):
+        return f"{words}."
+    return (
+        f"{words}. It is that of sampling alone: the scatter between years implies a further error, with an SD on the "
+        f"log scale of {extra_error_words(result)}."
+    )
+
+
+def _years_apart(result: Result) -> list[str]:
+    """The years in which one part of the model had nothing to estimate."""
+    table, noun = result.index, observation_noun(result)
+    empty = table["year"][table["n_pos"] == 0]
+    lost = table["year"][table["index"].isna() & (table["n_pos"] > 0)]
+    certain = table["year"][(table["n_pos"] == table["n_obs"]) & table["index"].notna()]
+    sentences = []
+    if len(empty):
+        sentences.append(f"There was no catch, and so there is no index, in {year_spans(empty)}.")
+    if len(lost):
+        sentences.append(f"The probability of a catch, and so the index, could not be estimated in {year_spans(lost)}.")
+    if len(certain) and "presence" in result.parts and not result.model.spatial:
+        sentences.append(f"Every {noun} had some catch in {year_spans(certain)}.")
+    return sentences
+
+
+def index_figure(name: str, result: Result, lead: str) -> Section:
+    table, parameters = result.index, result.parameters
+    scale = indices.nominal_scale(table)
+    nominal = "nominal catch per unit effort (CPUE)"
+    if scale != 1:
+        nominal += f", multiplied by {scale:g} to share the axis"
+    sentences = [f"{lead}, with its 95% confidence limits, and {nominal}."]
+    if parameters.aggregate and parameters.aggregate.cpue == "total":
+        by = listed(term_label(parameters, name) for name in dict.fromkeys(["year", *parameters.aggregate.by]))
+        sentences.append(f"A cell holds the {set_noun(parameters)}s of one {by}.")
+    if table["index"].isna().any() or missed_years(table["year"]):
+        sentences.append("Gaps are years with no index.")
+    if indices.axis_top(table) is not None:
+        sentences.append("Some upper limits run off the scale.")
+    alt = f"Line chart of the standardized and nominal index by year. The index {shape_words(table)}."
+    return figure(name, indices.index(result), " ".join(sentences), alt)
+
+
+def _index_table(name: str, result: Result, lead: str, caveats: pd.DataFrame | None = None) -> Section:
+    table, noun = result.index, set_noun(result.parameters)
+    columns: dict[str, Any] = YEAR | counts(n_sets=f"{noun.capitalize()}s") | measures(table, 2, catch="Catch")
+    if result.parameters.aggregate:
+        columns |= counts(n_obs="Cells")
+    columns |= counts(n_pos="Pos.") | {"prop_pos": ("Prop.", fixed(2))} | measures(table, nominal="Nominal")
+    columns |= measures(table, index="Index", lcl="LCL", ucl="UCL") | {"cv": ("CV", _THREE)}
+    sentences = [
+        f"{lead} by year, in {cpue_unit(result.parameters)}.",
+        f"Pos. and Prop. are the number and proportion of {observation_noun(result)}s with catch, and LCL and UCL the "
+        "95% confidence limits.",
+    ]
+    if second := _second_cv(result):
+        columns[second[0]] = ("CV*", _THREE)
+        sentences.append(f"CV* is {second[1]}, for comparison.")
+    if result.model.spatial:
+        columns |= measures(table, total="Total")
+        sentences.append("The total is the index times the area of the grid.")
+    marks, key = _marks(table, caveats)
+    caption = " ".join(filter(None, [*sentences, key]))
+    return typeset(name, table.assign(note=marks), caption, columns | {"note": "Caveat"}) + csv_file(name, table)
+
+
+def _second_cv(result: Result) -> tuple[str, str] | None:
+    """The column of the CV that was not used for the limits, and what it is."""
+    model = result.model
+    if model.spatial:
+        return None
+    if result.bootstrap:
+        return "cv_lo", "the model's own CV"
+    if not model.has_two_variances:
+        return None
+    if model.variance == "lo":
+        return "cv_goodman", "the CV if the two parts are independent"
+    return "cv_lo", "the CV with the correlation of the two parts"
+
+
+def _marks(table: pd.DataFrame, caveats: pd.DataFrame | None) -> tuple[list[str], str]:
+    """The letters of each year, and the sentence that explains them."""
+    if caveats is None or not (marked := marked_years(caveats)):
+        return [""] * len(table), ""
+    used = caveats[caveats["caveat"].isin({own for codes in marked.values() for own in codes})]
+    letters = dict(zip(used["caveat"], ascii_lowercase, strict=False))
+    marks = [", ".join(letters[own] for own in marked.get(year, [])) for year in table["year"]]
+    key = "; ".join(f"({letters[line.caveat]}) {in_sentence(line.title)}" for line in used.itertuples())
+    return marks, f"Letters mark the years that a caveat names{see_also('table caveats')}: {key}."
+
+
+def relative_indices(result: Result) -> Section:
+    """The nominal and the standardized index over their means, each with its CV and limits."""
+    table = result.index
+    columns = YEAR | counts(n_sets=f"{set_noun(result.parameters).capitalize()}s")
+    over = {}
+    for prefix, title in [("nominal_", "Nominal"), ("", "Standardized")]:
+        for name, heading in {"relative": "Index", "relative_lcl": "LCL", "relative_ucl": "UCL", "cv": "CV"}.items():
+            columns[prefix + name] = (heading, _THREE)
+            over[prefix + name] = title
+    caption = (
+        "Nominal and standardized indices over their means, with 95% confidence limits, in the years with catch. "
+        "The nominal CV is the standard error of the yearly mean over that mean."
+    )
+    sentences = [f"{table_ref('relative')} and {figure_ref('relative')} give both indices relative to their means."]
+    if table["index"].isna().any():
+        sentences.append(
+            f"The nominal mean is over all {len(table)} sampled years, zeros included, and the standardized mean over "
+            f"the {table['index'].count()} years with an index, so the two scales differ."
+        )
+    alt = "Two charts by year, of the nominal and the standardized index over their means."
+    return section_of(
+        result,
+        "relative_indices",
+        text(*sentences),
+        typeset("relative", table[table["n_pos"] > 0], caption, columns, over=over),
+        figure(
+            "relative", indices.relative_indices(result), "Indices over their means, with 95% confidence limits.", alt
+        ),
+    )
+
+
+def years_without_index(result: Result) -> Section:
+    """Each year of the series that has no index, and why."""
+    table, noun = result.index, set_noun(result.parameters)
+    blank = table[table["index"].isna()]
+    absent = set(range(table["year"].min(), table["year"].max())) - set(table["year"])
+    left_out = absent & set(left_out_lines(result.audit)["year"].dropna())
+    reasons = {
+        "Sampled, but nothing was caught": blank["year"][blank["n_pos"] == 0],
+        "Some catch, but its probability could not be estimated": blank["year"][blank["n_pos"] > 0],
+        f"No {noun} could be used": left_out,
+        "Not sampled": absent - left_out,
+    }
+    lines = [
+        (reason, year_spans(years), len(years), table["n_sets"][table["year"].isin(years)].sum())
+        for reason, years in reasons.items()
+        if len(years)
+    ]
+    if not lines:
+        return section_of(result, "years_without_index")
+    sentences = [
+        f"The model gives an index for {table['index'].count()} of the {len(table) + len(absent)} years from "
+        f"{table['year'].min()} to {table['year'].max()} ({table_ref('no_index')})."
+    ]
+    if (table["n_pos"] == 0).any():
+        sentences.append(
+            "In a year with no catch the index is unknown rather than zero: the species may have "
+            "been present and missed."
+        )
+    listing = pd.DataFrame(lines, columns=["reason", "years", "n_years", "n_sets"])
+    columns = {"reason": "Reason", "years": "Years"} | counts(n_years="Number of years", n_sets=f"{noun.capitalize()}s")
+    return section_of(
+        result,
+        "years_without_index",
+        text(*sentences),
+        typeset("no_index", listing, "Years with no index, and why.", columns),
+        csv_file("no_index", listing),
+    )
+
+
+def addendum(result: Result) -> Section:
+    """The chosen terms refitted to the shorter series that `addendum` asks for; nothing without that key."""
+    if (years := result.parameters.addendum) is None:
+        return section_of(result, "addendum")
+    shorter = refit_years(result, years.first_year, years.last_year)
+    span = first_to_last(shorter.index["year"])
+    both = pd.DataFrame({"shorter": shorter.index.set_index("year")["index"]})
+    both = both.join(result.index.set_index("year")["index"]).dropna()
+    both /= both.mean()
+    change = (both["shorter"] / both["index"] - 1).abs()
+    opening = text(
+        f"The final model was refitted to {span}, with the same terms ({table_ref('addendum_index')},",
+        f"{figure_ref('addendum_index')}). With both series scaled to their means over those years, the largest change",
+        f"from the full series is {percent(change.max())}, in {change.idxmax()}.",
+    )
+    lead = f"The standardized index for {span}"
+    return section_of(
+        result,
+        "addendum",
+        opening,
+        _index_table("addendum_index", shorter, lead),
+        index_figure("addendum_index", shorter, lead),
+    )

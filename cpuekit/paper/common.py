@@ -1,0 +1,46 @@
+"""What the sections of an index paper share: the headings of the supplement, and some turns of phrase."""
+
+import pandas as pd
+
+from cpuekit.index.result import Result
+from cpuekit.render.author import named
+from cpuekit.render.blocks import Section, stamped
+from cpuekit.survey.labels import term_label
+from cpuekit.survey.units import set_noun
+from cpuekit.words import listed
+
+# Headings under which the sections of the paper leave their details in the supplement.
+SAMPLING = "Sampling"
+METHODS = "Methods in detail"
+MODEL = "The model and its residuals"
+
+
+def section_of(result: Result, name: str, *sections: Section) -> Section:
+    """A section that the author can name in `notes` and `omit`, and that no paper can mix with another fit's."""
+    return stamped(named(name, result.parameters, *sections), index=result.index)
+
+
+def first_to_last(years: pd.Series) -> str:
+    return f"{years.min()}–{years.max()}" if years.min() < years.max() else str(years.min())
+
+
+def observation_noun(result: Result) -> str:
+    return "cell" if result.parameters.aggregate else set_noun(result.parameters)
+
+
+def part_title(result: Result, part: str) -> str:
+    distribution = result.parts[part].family.label
+    return f"{part.capitalize()}{' part' if result.model.is_delta else ''} ({distribution})"
+
+
+def by_part(result: Result, words: dict[str, str], preposition: str) -> str:
+    """What holds in each part, said once if it holds in both."""
+    if not result.model.is_delta or not words:
+        return "".join(words.values())
+    if len(words) == 2 and len(set(words.values())) == 1:
+        return f"{words['presence']} {preposition} both parts"
+    return ", and ".join(f"{own} {preposition} the {part} part" for part, own in words.items())
+
+
+def factor_names(result: Result) -> str:
+    return listed(term_label(result.parameters, name) for name in result.observations.factors)

@@ -1,0 +1,237 @@
+"""The index beside others: those behind the caveats, the stratified mean, other models, and shorter series."""
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.figures import indices, influence
+from cpuekit.index.diagnostics.diagnose import Diagnostics
+from cpuekit.index.result import Result
+from cpuekit.paper import spatial_results
+from cpuekit.paper.common import first_to_last, section_of
+from cpuekit.paper.continuity import continuity
+from cpuekit.paper.doubts import shift_format, verdicts
+from cpuekit.render.blocks import (
+    CHECKS,
+    NOTHING,
+    YEAR,
+    Section,
+    counts,
+    csv_file,
+    figure,
+    measures,
+    png_file,
+    text,
+    to_author,
+    typeset,
+)
+from cpuekit.render.formats import fixed, percent, signed_percent, whole
+from cpuekit.render.inline import cite, code, figure_ref, see_also, table_ref
+from cpuekit.survey.units import cpue_unit, set_noun
+from cpuekit.words import counted, listed, sentence_case
+
+CLEAR_AIC = 10  # a smaller difference is no reason to prefer one family
+_ANALYSES = {"steps": "step plot", "retrospective": "retrospective analysis", "sensitivity": "sensitivity runs"}
+
+
+def other_indices(result: Result) -> Section:
+    """On a log scale, the index beside those that the caveats made another way; then any that `series` names."""
+    return section_of(result, "other_indices", _made_another_way(result), continuity(result))
+
+
+def _made_another_way(result: Result) -> Section:
+    both, names = result.alternatives, result.alternative_names
+    if not names:
+        return NOTHING
+    raised = set(result.caveats["caveat"][verdicts(result.caveats) == "Raised"])
+    sentences = [
+        f"{figure_ref('comparison')} sets the index beside what the same data give when one choice is changed."
+    ]
+    if apart := [name for own, name in names.items() if own in raised]:
+        verb = "departs" if len(apart) == 1 else "depart"
+        sentences.append(
+            f"{sentence_case(listed(apart))} {verb} from it enough to raise a caveat{see_also('table caveats')}."
+        )
+    if close := [own for own in names if own not in raised]:
+        sentences.append(_within(both.table.loc[close], [names[own] for own in close]))
+    labels = {"base": "This index"} | {own: sentence_case(_without_article(name)) for own, name in names.items()}
+    caption = (
+        "The index over its mean, with its 95% confidence limits, and the others scaled to the same geometric mean. "
+        "On this logarithmic scale, equal gaps are equal ratios."
+    )
+    alt = f"Line chart on a logarithmic scale of this index and {listed(names.values())}."
+    series = both.series.assign(run=both.series["run"].map(labels))
+    drawn = figure("comparison", indices.on_log_scale(series), caption, alt)
+    return text(*sentences) + drawn + csv_file("comparison", both.series)
+
+
+def _without_article(name: str) -> str:
+    return name.removeprefix("a ").removeprefix("the ")
+
+
+def _within(shifts: pd.DataFrame, names: list[str]) -> str:
+    def furthest(factors: pd.Series) -> str:
+        return percent(np.abs(factors - 1).max())
+
+    most = "at most " if len(names) > 1 else ""
+    moves = [f"the whole rise or fall by {most}{furthest(shifts['change'])}"]
+    if shifts["recent"].notna().any():
+        moves.insert(0, f"the level of the last years by {most}{furthest(shifts['recent'])}")
+    verb = "moves" if len(names) == 1 else "move"
+    return f"{sentence_case(listed(names))} {verb} {listed(moves)}, too little beside its error to raise one."
+
+
+def design_based(result: Result, design: pd.DataFrame | None) -> Section:
+    """The stratified mean, with its limits and the share of the area sampled; nothing without stratum areas."""
+    if design is None:
+        return section_of(result, "stratified_mean")
+    noun = set_noun(result.parameters)
+    sentences = [
+        f"{table_ref('design_index')} and {figure_ref('design_index')} give the stratified mean: each stratum's mean "
+        f"catch rate, weighted by its area among the strata sampled that year. It uses every {noun} with catch, "
+        "effort and stratum, whatever other factors it lacks."
+    ]
+    least = design.loc[design["area_sampled"].idxmin()]
+    if least["area_sampled"] < 1 - 1e-9:
+        sentences.append(
+            f"The share of the area sampled was lowest in {least['year']:.0f} ({percent(least['area_sampled'])})."
+        )
+    if design["one_set_strata"].any():
+        sentences.append(f"A stratum with one {noun} adds nothing to the variance, which is then too low.")
+    columns = {
+        **YEAR,
+        **counts(n_sets=f"{noun.capitalize()}s", n_strata="Strata", one_set_strata=f"With one {noun}"),
+        "area_sampled": ("Area (%)", lambda share: fixed(1)(100 * share)),
+        **measures(design, mean="Mean", se="SE"),
+        **measures(design, total="Total", total_se="SE of total"),
+        "cv": ("CV", fixed(3)),
+    }
+    caption = (
+        "The stratified mean and the standardized index, each over its mean in the years they share, with 95% "
+        "confidence limits; below, the share of the area sampled."
+    )
+    table_caption = (
+        f"The stratified mean, in {cpue_unit(result.parameters, of_sets=True)}, with the strata and the share of the "
+        "area sampled. The total is the sum of area × mean over those strata; it is a swept-area estimate only if "
+        "effort is an area in the unit of the strata."
+    )
+    alt = f"Line chart of the stratified mean and the standardized index, {first_to_last(design['year'])}."
+    return section_of(
+        result,
+        "stratified_mean",
+        text(*sentences),
+        figure("design_index", indices.design_comparison(result, design), caption, alt),
+        typeset("design_index", design, table_caption, columns),
+        csv_file("design_index", design),
+    )
+
+
+def skipped(diagnostics: Diagnostics) -> Section:
+    """The analyses that were left out because the data are large; nothing if there are none."""
+    if not diagnostics.too_slow:
+        return NOTHING
+    analyses = listed(_ANALYSES[name] for name in diagnostics.too_slow)
+    keys = listed(code(f"appendix.{name}") for name in diagnostics.too_slow)
+    words = text(f"Because the data are large, these analyses were not made: the {analyses}.")
+    return words + to_author(
+        CHECKS, f"The data are large, so these were skipped: the {analyses}.", f"To run them, set {keys} to true."
+    )
+
+
+def sensitivity(diagnostics: Diagnostics) -> Section:
+    """The index under every other family, kind of mean and variance; or, for a spatial index, on a second mesh."""
+    if diagnostics.spatial:
+        return spatial_results.second_mesh(diagnostics.spatial)
+    return _sensitivity_runs(diagnostics) + _margins_files(diagnostics)
+
+
+def _margins_files(diagnostics: Diagnostics) -> Section:
+    """The sensitivity runs and the caveats show the same, so these are saved but not shown."""
+    if (table := diagnostics.margins) is None:
+        return NOTHING
+    return png_file("margins", influence.margins(table)) + csv_file("margins", table)
+
+
+def aic_words(summary: pd.DataFrame) -> str:
+    """Which family fits best, among those that can be ranked with the base run's; empty if none can."""
+    aic = summary[summary["changed"].isin(["", "family"])].set_index("label")["aic"].dropna()
+    if "base" not in aic or len(aic) < 2:
+        return ""
+    rivals = aic.drop("base")
+    gap = rivals.min() - aic["base"]
+    if abs(gap) < CLEAR_AIC:
+        return f"by AIC, the {rivals.idxmin()} fits about as well as the family that was used"
+    if gap < 0:
+        return f"by AIC, the {rivals.idxmin()} fits better than the family that was used, by {whole(-gap)}"
+    return f"by AIC, the family that was used fits best, by {whole(gap)} over the {rivals.idxmin()}"
+
+
+def _sensitivity_runs(diagnostics: Diagnostics) -> Section:
+    if (runs := diagnostics.sensitivity) is None:
+        return NOTHING
+    table = runs.summary
+    ranking = aic_words(table)
+    opening = text(
+        f"Each run in {table_ref('sensitivity')} and {figure_ref('sensitivity')} changes one choice "
+        "and keeps the terms.",
+        f"{sentence_case(ranking)}. The best fit to single catches need not give the truest trend." if ranking else "",
+    )
+    shown = table.assign(
+        label=table["label"].replace({"base": "this index"}).map(sentence_case),
+        delta_aic=(table["aic"] - table["aic"].iloc[0]).where(table["changed"].isin(["", "family"])),
+        note=table["note"].where(
+            table["median_cv"].notna() | table["note"].eq(""), table["note"].str.partition(":")[0]
+        ),
+    )
+    columns = {
+        "label": "Run",
+        "recent": ("Recent", shift_format),
+        "change": ("Change", shift_format),
+        "last_year_difference": ("Last year", signed_percent),
+        "median_cv": ("Median CV", fixed(3)),
+        "delta_aic": ("ΔAIC", fixed(0, "+")),
+        "note": "Note",
+    }
+    caption = (
+        "Sensitivity runs. Recent is the factor by which a run moves the level of the last years against the whole "
+        "series, and Change the factor by which it moves the whole rise or fall. ΔAIC is from the full likelihood of "
+        "the catches; it is blank where a family for counts would be set against one for weights."
+    )
+    drawn = shown[table["changed"] != "variance"].set_index("run")[
+        "label"
+    ]  # another variance leaves the index as it is
+    series = runs.series[runs.series["run"].isin(drawn.index)]
+    series = series.assign(run=series["run"].map(drawn))
+    alt = f"Line chart on a logarithmic scale of the runs {listed(series['run'].unique())}."
+    return (
+        opening
+        + typeset("sensitivity", shown, caption, columns)
+        + figure("sensitivity", indices.on_log_scale(series), "Each run over its mean, on a logarithmic scale.", alt)
+        + csv_file("sensitivity", runs.series)
+        + csv_file("sensitivity_summary", table)
+    )
+
+
+def retrospective(diagnostics: Diagnostics) -> Section:
+    """The index refitted without its last years, with Mohn's rho."""
+    if (runs := diagnostics.retrospective) is None:
+        return NOTHING
+    table = runs.summary
+    files = csv_file("retrospective", runs.series) + csv_file("retrospective_summary", table)
+    if not (done := table["difference"].count()):
+        return text("No retrospective run could be fitted: the series is too short or too sparse.") + files
+    opening = text(
+        f"The final terms were refitted without the last one to five years ({figure_ref('retrospective')}).",
+        f"Mohn's rho ({cite('Mohn 1999')}), the mean relative difference from the full series in each run's last year,",
+        f"is {fixed(3)(table['mohns_rho'].iloc[0])} over {counted(done, 'run')}.",
+        f"{counted(runs.failed, 'run')} could not be fitted." if runs.failed else "",
+        "Each year has an effect of its own, so this tests only whether later years change the other terms.",
+    )
+    lines = {}
+    for peel, own in runs.series.groupby("peel"):
+        lines[f"−{counted(peel, 'year')}" if peel else "All years"] = own.set_index("year")["relative"]
+    caption = (
+        "The index as the last years are dropped, scaled over the years that all runs share. Large symbols mark "
+        "the end of each run."
+    )
+    alt = f"Line chart of the index from the full series and from {counted(done, 'shorter one')}."
+    return opening + figure("retrospective", influence.retrospective(lines), caption, alt) + files

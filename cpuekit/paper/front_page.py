@@ -1,0 +1,90 @@
+"""Page 1: five sentences, the index figure and the leading caveats."""
+
+from cpuekit.checks import told_caveats
+from cpuekit.index.result import Result
+from cpuekit.paper.abundance import index_figure, run_values, settled_margins
+from cpuekit.paper.author import species_name, survey_name
+from cpuekit.paper.common import first_to_last, section_of
+from cpuekit.paper.doubts import cautions, leading_caveats
+from cpuekit.paper.shape import shape_words
+from cpuekit.paper.trends import needs_extra_error, trend_files
+from cpuekit.render.author import authored
+from cpuekit.render.blocks import Section, text
+from cpuekit.render.formats import number
+from cpuekit.render.inline import figure_ref
+from cpuekit.survey.labels import term_label
+from cpuekit.survey.units import set_noun, size_class_words
+from cpuekit.words import counted, listed
+
+MANY_GAPS = 0.2  # of the sampled years; with more that lack an index, the shape is that of the rest alone
+
+
+def summary(result: Result) -> Section:
+    """Page 1: five sentences, or the author's own summary; the index figure; and up to three caveats with replies."""
+    parameters = result.parameters
+    words = authored(parameters, "summary")
+    if not words.html:
+        words = text(_data(result), _model(result), _shape(result), _last_year(result), _precision(result))
+    stage = size_class_words(parameters)
+    lead = f"Standardized index of {parameters.paper.species}{f', {stage}' if stage else ''}"
+    return section_of(
+        result,
+        "summary",
+        words,
+        index_figure("index", result, lead),
+        leading_caveats(result.caveats, parameters),
+        cautions(result.health),
+        trend_files(result),
+        run_values(result),
+        settled_margins(result),
+    )
+
+
+def _data(result: Result) -> str:
+    parameters = result.parameters
+    return (
+        f"This paper gives an index of abundance for {species_name(parameters)} from "
+        f"{counted(len(result.survey.sets), set_noun(parameters))} of {survey_name(parameters)}, "
+        f"{first_to_last(result.index['year'])}."
+    )
+
+
+def _model(result: Result) -> str:
+    parameters = result.parameters
+    factors = dict.fromkeys(name for term in result.other_terms for name in parameters.factors_of(term))
+    terms = listed((term_label(parameters, name) for name in factors), most=5)
+    kind = f"{'spatiotemporal ' if result.model.spatial else ''}{result.model.record.name}"
+    return (
+        f"Catch rates were standardized{f' for {terms}' if terms else ''} with a {kind} model ({figure_ref('index')})."
+    )
+
+
+def _shape(result: Result) -> str:
+    """A caveat that names no years bears on the shape of the whole."""
+    table = result.index
+    subject = "the index"
+    if table["index"].isna().mean() > MANY_GAPS:
+        subject = f"the index, which exists for only {table['index'].count()} of the {len(table)} sampled years,"
+    if (told_caveats(result.caveats)["years"] == "").any():
+        return f"Subject to the caveats below, {subject} {shape_words(table)}."
+    return f"T{subject[1:]} {shape_words(table)}."
+
+
+def _last_year(result: Result) -> str:
+    last = result.index.dropna(subset="index").iloc[-1]
+    when = f"In {last['year']}"
+    if last["year"] != result.index["year"].max():
+        when += ", its last year,"
+    relative = last["relative"]
+    level = f"{number(relative, 2)} times" if relative >= 2 else f"{100 * relative:.{0 if relative > 0.01 else 1}f}% of"
+    return f"{when} it stood at {level} its long-term mean."
+
+
+def _precision(result: Result) -> str:
+    cv = result.index["cv"].dropna()
+    if cv.empty:
+        return "Its precision could not be estimated."
+    sentence = f"Its median coefficient of variation (CV) is {cv.median():.2f}"
+    if needs_extra_error(result):
+        return f"{sentence}, but it varies from year to year by more than that explains."
+    return f"{sentence}."

@@ -1,0 +1,174 @@
+"""Why the index differs from nominal CPUE, and whether each area follows the trend of the whole."""
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.figures import influence, trend
+from cpuekit.index.diagnostics.areas import AreaTrends
+from cpuekit.index.diagnostics.diagnose import Diagnostics
+from cpuekit.index.diagnostics.influence import term_effects
+from cpuekit.index.model.parts import amount_part
+from cpuekit.index.result import Result
+from cpuekit.paper.common import first_to_last, section_of
+from cpuekit.render.blocks import NOTHING, Section, csv_file, figure, join, text
+from cpuekit.render.formats import number, percent
+from cpuekit.render.inline import cite, figure_ref
+from cpuekit.survey.labels import formula_label, term_label
+from cpuekit.words import counted, higher_or_lower, listed, sentence_case
+
+MOST_PANELS = 9
+SAME_LEVEL = 1.2  # a smaller change between the halves of a series has no direction worth comparing
+
+
+def why_it_moved(result: Result, diagnostics: Diagnostics) -> Section:
+    """Step, influence and coefficient-distribution-influence plots."""
+    return section_of(result, "influence", _steps(result, diagnostics), _influence(result, diagnostics))
+
+
+def nominal_words(result: Result, steps: pd.DataFrame | None) -> str:
+    """Where nominal CPUE lies furthest from the index, and whether the terms or the error distribution put it there."""
+    table = result.index.set_index("year")
+    gaps = _centred_log(table["nominal"] / table["index"])
+    if len(gaps) < 2 or gaps.abs().max() < 0.005:
+        return "nominal CPUE has the same shape as the index"
+    year = gaps.abs().idxmax()
+    words = f"nominal CPUE lies furthest from the index in {year}, when it is {higher_or_lower(np.exp(gaps[year]))}"
+    if steps is None:
+        return words
+    year_alone = steps[steps["step"] == 1].set_index("year")["relative"]
+    of_terms = _centred_log(year_alone / table["index"]).get(year, np.nan)
+    if np.isnan(of_terms):
+        return words
+    if of_terms / gaps[year] > 2 / 3:
+        return f"{words}, mainly because of the terms besides year"
+    if of_terms / gaps[year] > 1 / 3:
+        return f"{words}, because of the terms and the error distribution alike"
+    why = ", which gives little weight to the largest catches" if amount_part(result.parts).family.linear else ""
+    return f"{words}, mainly because of the error distribution{why}"
+
+
+def _centred_log(ratios: pd.Series) -> pd.Series:
+    logs = np.log(ratios[ratios > 0])
+    return logs - logs.mean()
+
+
+def _steps(result: Result, diagnostics: Diagnostics) -> Section:
+    if (table := diagnostics.steps) is None:
+        return NOTHING
+    failed = table["model"][table["note"] != ""].nunique()
+    opening = text(
+        f"Relative to the whole series, {nominal_words(result, table)}.",
+        f"{figure_ref('steps')} shows the index as each term is added.",
+        f"The fit failed at {counted(failed, 'step')}, left blank there." if failed else "",
+    )
+    caption = "The index over its mean as terms are added. The first panel compares year alone with nominal CPUE."
+    models = listed(formula_label(result.parameters, model) for model in table["model"].unique())
+    alt = f"Line charts of the relative index for the models {models}."
+    return opening + figure("steps", influence.steps(result, table), caption, alt) + csv_file("steps", table)
+
+
+def _influence(result: Result, diagnostics: Diagnostics) -> Section:
+    if (table := diagnostics.influence) is None:
+        return NOTHING
+    if table.empty:
+        return csv_file("influence", table)
+    labels = {term: term_label(result.parameters, term) for term in result.other_terms if term in set(table["term"])}
+    overall = []
+    for part, lines in table.drop_duplicates(["part", "term"]).groupby("part", sort=False):
+        sizes = listed(f"{percent(line.overall)} for {labels[line.term]}" for line in lines.itertuples())
+        overall.append(f"{sizes} on {'the odds of a catch' if part == 'presence' else 'CPUE'}")
+    opening = text(
+        f"A term's annual influence ({cite('Bentley et al. 2012')}) is above 1 in years when "
+        "sampling favoured its high",
+        f"levels; standardization lowers the index in those years ({figure_ref('influence')}). The "
+        "typical size of that",
+        f"adjustment was {'; and '.join(overall)}.",
+        f"The sampling behind it is shown in {listed(figure_ref(f'cdi_{n}') for n in range(1, len(labels) + 1))}.",
+    )
+    alt = f"Line charts of the annual influence of {listed(labels.values())}."
+    drawn = figure("influence", influence.influence(result, table), "Annual influence of each term.", alt)
+    effects = term_effects(result)
+    plots = (_cdi_plot(result, term, f"cdi_{n}", effects, table) for n, term in enumerate(labels, 1))
+    return opening + drawn + join(plots) + csv_file("influence", table)
+
+
+def _cdi_plot(result: Result, term: str, name: str, effects: pd.DataFrame, annual: pd.DataFrame) -> Section:
+    label = term_label(result.parameters, term)
+    levels = effects["level"][effects["term"] == term].nunique()
+    caption = (
+        f"Coefficient–distribution–influence plot for {label}. Top: the centred effect of each level, on the link "
+        "scale, with 95% confidence limits. Below: the share of each year's fitted observations at each level, as "
+        f"{'shading' if influence.is_shaded(result, levels) else 'symbol area'}. Right: annual influence."
+    )
+    if term in result.parameters.factors and result.parameters.factors[term].numeric:
+        caption += " The covariate is cut into bands, each named by its median."
+    elif levels > influence.SORTED_ABOVE:
+        caption += " Levels are sorted by their effect."
+    alt = f"Effects of the levels of {label}, their sampling by year, and the resulting influence."
+    return figure(name, influence.coefficient_distribution_influence(result, term, effects, annual), caption, alt)
+
+
+def trend_by_area(result: Result, diagnostics: Diagnostics) -> Section:
+    """The index that each area implies, and whether the areas move together; nothing without areas."""
+    if (areas := diagnostics.areas) is None:
+        return section_of(result, "areas")
+    files = csv_file("area_trends", areas.series) + csv_file("area_trends_summary", areas.summary)
+    files += csv_file("area_gain", areas.gains)
+    if areas.summary.empty:
+        return section_of(result, "areas", files)
+    shown, area = _largest(areas), _area_noun(result, areas)
+    which = ""
+    if len(shown) < len(areas.summary):
+        which = f", for the {len(shown)} with the most catch ({percent(shown['share'].sum())} of the summed CPUE)"
+    sentences = [f"{figure_ref('area_trends')} gives the course that each {area} implies by itself{which}."]
+    if agreement := agreement_words(result, areas):
+        sentences.append(f"{sentence_case(agreement)}.")
+    if any(set(result.parameters.factors_of(term)) == {"year", areas.factor} for term in result.model.random):
+        sentences.append("The model allows for their differences with a random term.")
+    series = {}
+    for line in shown.itertuples():
+        own = areas.series[areas.series["area"] == line.area]
+        series[f"{line.area} ({percent(line.share)})"] = own.set_index("year")["relative"]
+    caption = (
+        f"The course that each {area} implies: the index of each year times the observed over the fitted CPUE there, "
+        "scaled to the same mean as the index. In parentheses is its share of the summed CPUE. The vertical scales are "
+        "square roots, and differ."
+    )
+    alt = f"Line charts of the index implied by each {area}, beside that of the whole survey."
+    drawn = figure("area_trends", trend.by_area(result, series), caption, alt)
+    return section_of(result, "areas", text(*sentences), drawn, files)
+
+
+def _largest(areas: AreaTrends) -> pd.DataFrame:
+    return areas.summary.nlargest(MOST_PANELS, "share").sort_index()
+
+
+def _area_noun(result: Result, areas: AreaTrends) -> str:
+    name = term_label(result.parameters, areas.factor)
+    factor = result.parameters.factors.get(areas.factor)
+    return f"{name} band" if factor and factor.breaks else name
+
+
+def agreement_words(result: Result, areas: AreaTrends) -> str:
+    """The change from the first half of the series to the second, in the index and in the largest areas."""
+    index = result.index.dropna(subset="index")
+    later = index["year"] > index["year"].median()
+    if not later.any():
+        return ""
+    whole = index["relative"][later].mean() / index["relative"][~later].mean()
+    own = areas.series[areas.series["area"].isin(_largest(areas)["area"])]
+    halves = own.groupby(["area", own["year"] > index["year"].median()], observed=True)["relative"].mean().unstack()
+    halves = halves.reindex(columns=[False, True])
+    changes = (halves[True] / halves[False].where(halves[False] > 0)).dropna()
+    if len(changes) < 2:
+        return ""
+    words = (
+        f"from {first_to_last(index['year'][~later])} to {first_to_last(index['year'][later])} the index changed by a "
+        f"factor of {number(whole, 2)}, and these areas by {number(changes.min(), 2)} to {number(changes.max(), 2)}"
+    )
+    rose, fell = (changes > SAME_LEVEL).sum(), (changes < 1 / SAME_LEVEL).sum()
+    if rose and fell:
+        return f"{words}; they disagree, since {rose} rose and {fell} fell"
+    if len(changes) in (rose, fell):
+        return f"{words}; they agree in direction"
+    return words

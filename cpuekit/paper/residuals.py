@@ -1,0 +1,195 @@
+"""How well the model fits. The paper has one figure; a plot that agrees by construction is saved but not shown."""
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.figures import fit
+from cpuekit.index.diagnostics import misfit
+from cpuekit.index.diagnostics.diagnose import Diagnostics
+from cpuekit.index.diagnostics.residuals import expected_zeros, proportions_positive, residuals_by_level
+from cpuekit.index.model.parts import amount_part
+from cpuekit.index.result import Result, SpatialResult
+from cpuekit.paper import spatial_results
+from cpuekit.paper.common import MODEL, factor_names, observation_noun, section_of
+from cpuekit.render.blocks import BOXES, NOTHING, Section, csv_file, figure, png_file, supporting, text, typeset
+from cpuekit.render.formats import fixed, number, p_value, whole
+from cpuekit.render.inline import cite, figure_ref, italic, see_also, table_ref
+from cpuekit.survey.labels import term_label
+from cpuekit.survey.periods import periods
+from cpuekit.words import counted, listed, sentence_case
+
+UNEQUAL_SPREAD = 1.3  # the factor between the SDs of the first and the last period that is worth telling
+FEWEST_FOR_SPREAD = 50  # residuals in each period
+SMALL_COUNT = 5  # a mean count below which the residuals of a positive Poisson part are too narrow
+
+
+def model_fit(result: Result) -> Section:
+    """One figure of residuals, or a map of them for a spatial index. The plots by factor go to the supplement."""
+    if isinstance(result, SpatialResult):
+        return section_of(result, "residuals", spatial_results.residual_map(result))
+    residuals = misfit.amount_quantile_residuals(result)
+    part = amount_part(result.parts)
+    subject = "the positive part" if result.model.is_delta else "the model"
+    opening = text(
+        f"{figure_ref(f'{part.name}_fit')} shows the residuals of {subject}.",
+        f"{sentence_case(tail_words(residuals))}.",
+        _heavy_tails(residuals),
+        _spread(result, residuals),
+        _presence(result),
+    )
+    by_factor = supporting(MODEL, _proportions(result) + _by_factor(result))
+    return section_of(result, "residuals", opening, _residual_figure(result, residuals, subject), by_factor)
+
+
+def _residual_figure(result: Result, residuals: np.ndarray, subject: str) -> Section:
+    part, calibration = amount_part(result.parts), misfit.calibration(result)
+    caption = (
+        f"(a) The positive catch rates. (b–d) Quantile residuals ({cite('Dunn and Smyth 1996')}) of {subject}, which "
+        "are standard normal if it is right: against normal quantiles; against fitted values, with their running "
+        "mean; and by year, as median, quartiles, 5th to 95th percentiles and extremes."
+    )
+    if len(calibration):
+        caption += (
+            f" (e) The proportion of {observation_noun(result)}s with catch, in groups of like predicted probability, "
+            "with the 95% range that the model expects."
+        )
+    if result.model.is_delta and part.family.counts and np.median(part.family.mean(part.fit.eta)) < SMALL_COUNT:
+        caption += " At counts as small as these, the residuals are too narrow even if the model is right."
+    alt = f"Q-Q plot of {len(residuals):,} quantile residuals, and plots of them against fitted values and year."
+    return figure(f"{part.name}_fit", fit.residual_panels(result, residuals, calibration), caption, alt)
+
+
+def tail_words(residuals: np.ndarray) -> str:
+    tails = misfit.tails(residuals)
+    expected = whole(tails.expected) if tails.expected >= 1 else "fewer than one"
+    return (
+        f"of {counted(len(residuals), 'residual')}, {whole(tails.low) if tails.low else 'none'} "
+        f"{'lie' if tails.low > 1 else 'lies'} below −{misfit.FAR} and {whole(tails.high) if tails.high else 'none'} "
+        f"above +{misfit.FAR}, where {expected} would be expected in each tail"
+    )
+
+
+def _heavy_tails(residuals: np.ndarray) -> str:
+    tails = misfit.tails(residuals)
+    sizes = [size for size, count in [("very small", tails.low), ("very large", tails.high)] if tails.is_heavy(count)]
+    return f"So there are more {listed(sizes)} catches than the model allows for." if sizes else ""
+
+
+def _spread(result: Result, residuals: np.ndarray) -> str:
+    """A lognormal assumes one variance, and its trend bends if the variance changes with time."""
+    years = result.observations.table["year"].to_numpy()[amount_part(result.parts).rows]
+    spans = {name: residuals[np.isin(years, own)] for name, own in periods(result.index["year"]).items()}
+    first, last = next(iter(spans)), next(reversed(spans))
+    if min(len(spans[first]), len(spans[last])) < FEWEST_FOR_SPREAD:
+        return ""
+    ratio = spans[last].std() / spans[first].std()
+    error = np.sqrt(0.5 / len(spans[first]) + 0.5 / len(spans[last]))
+    if abs(np.log(ratio)) < max(np.log(UNEQUAL_SPREAD), 3 * error):
+        return ""
+    return f"Their spread in {last} is {number(ratio, 2)} times that in {first}, which the model does not allow for."
+
+
+def _presence(result: Result) -> str:
+    table = misfit.calibration(result)
+    if len(table) < 3:
+        return ""
+    gaps = (table["observed"] - table["predicted"]).abs()
+    outside = int((gaps > 1.96 * table["se"]).sum())
+    where = see_also("figure presence_residuals")
+    if not outside:
+        return f"The proportion with catch lies within its expected range in all {len(table)} groups{where}."
+    return (
+        f"The proportion with catch lies outside its expected range in {outside} of {len(table)} groups, and differs "
+        f"from the prediction by {gaps.max():.2f} at most{where}."
+    )
+
+
+def _proportions(result: Result) -> Section:
+    """A binomial fit matches the proportion at every level of its own factors, so only the others can disagree."""
+    if (result.index["prop_pos"] == 1).all():
+        return NOTHING
+    files = csv_file("proportion_positive", proportions_positive(result))
+    presence = result.parts.get("presence")
+    matched = set(presence.terms) & set(presence.design.sample.levels) if presence else set()
+    free = [name for name in result.observations.factors if name not in matched]
+    if not free:
+        return png_file("proportion_positive", fit.proportion_positive(result)) + files
+    names = listed(term_label(result.parameters, name) for name in free)
+    caption = f"Observed and predicted proportion of {observation_noun(result)}s with catch, by {names}."
+    alt = f"Points for the observed and predicted proportion positive at each level of {names}."
+    return figure("proportion_positive", fit.proportions_by(result, free), caption, alt) + files
+
+
+def _by_factor(result: Result) -> Section:
+    factors, part = factor_names(result), amount_part(result.parts)
+    section = NOTHING
+    if "presence" in result.parts and len(result.parts["presence"].rows):
+        caption = (
+            f"Pearson residuals of the presence part, by {factors}. Each residual is that of a group of observations "
+            f"alike in the model's terms and in the factor shown. {BOXES}"
+        )
+        alt = f"Box plots of binomial residuals by {factors}."
+        section += figure("presence_residuals", fit.presence_residuals(result), caption, alt)
+    kind = "Residuals" if part.family.linear else "Deviance residuals"
+    subject = "the positive part" if result.model.is_delta else "the model"
+    caption = f"{kind} of {subject}, by {factors}. {'' if section.html else BOXES}"
+    alt = f"Box plots of {kind.lower()} by {factors}."
+    return section + figure(f"{part.name}_residuals", fit.amount_residuals(result), caption.strip(), alt)
+
+
+def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:
+    """Whether the residuals of the whole model are independent; and its zeros, where it could get them wrong."""
+    if (residuals := diagnostics.residuals) is None:
+        return section_of(result, "dependence")
+    zeros, factors = expected_zeros(result), factor_names(result)
+    whole_fit = fit.whole_fit(residuals, zeros)
+    by_factor = fit.quantile_residuals_by_factor(result, residuals)
+    files = csv_file("zeros", zeros) + csv_file("quantile_residuals", residuals_by_level(result, residuals))
+    if result.model.is_delta and not result.model.spatial:  # it matches each year's zeros, and each part was shown
+        drawn = png_file("whole_fit", whole_fit) + png_file("quantile_residuals", by_factor)
+        return section_of(result, "dependence", _dependence(result), drawn, files)
+    opening = text(
+        f"The data hold {counted(zeros['observed'].sum(), 'zero')}, and the model expects",
+        f"{whole(zeros['expected'].sum())} ({figure_ref('whole_fit')}). {figure_ref('quantile_residuals')} gives the",
+        f"quantile residuals by {factors}.",
+    )
+    caption = "(a) Normal Q–Q plot of the quantile residuals. (b) Observed and expected number of zeros by year."
+    alt = f"Q-Q plot of {len(residuals):,} quantile residuals, and a chart of observed and expected zeros by year."
+    drawn = figure("whole_fit", whole_fit, caption, alt) + figure(
+        "quantile_residuals",
+        by_factor,
+        f"Quantile residuals by {factors}. {BOXES}",
+        f"Box plots of quantile residuals by {factors}.",
+    )
+    return section_of(result, "dependence", opening, drawn, _dependence(result), files)
+
+
+def _grouping(result: Result, factor: str) -> str:
+    if factor:
+        return f"the same year and {term_label(result.parameters, factor)}"
+    return "nearest neighbours of the same year"
+
+
+def dependence_words(result: Result, table: pd.DataFrame) -> str:
+    """'correlated for the same year and stratum (r = 0.12)', or that they are not."""
+    clear = [
+        f"{_grouping(result, line.factor)} (r = {line.correlation:.2f})" for line in table[table["clear"]].itertuples()
+    ]
+    if clear:
+        return f"correlated for {listed(clear)}"
+    return f"not clearly correlated for {' or '.join(_grouping(result, factor) for factor in table['factor'])}"
+
+
+def _dependence(result: Result) -> Section:
+    if (table := misfit.dependence(result)).empty:
+        return NOTHING
+    sentences = [
+        "The CVs take the observations to be independent, given the model.",
+        f"In {table_ref('dependence')}, their quantile residuals are {dependence_words(result, table)}.",
+    ]
+    if table["clear"].any():
+        sentences.append("So parts of the survey depart from the common trend together, which the CVs leave out.")
+    shown = table.assign(group=[sentence_case(_grouping(result, factor)) for factor in table["factor"]])
+    columns = {"group": "Residuals of", "correlation": ("Correlation", fixed(2)), "p_value": (italic("P"), p_value)}
+    caption = "Correlation among the quantile residuals of the whole model, with a one-sided test."
+    return text(*sentences) + typeset("dependence", shown, caption, columns) + csv_file("dependence", table)
