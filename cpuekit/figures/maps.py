@@ -1,7 +1,5 @@
 """Maps of the sets."""
 
-import re
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,12 +7,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cpuekit.errors import CpuekitError
-from cpuekit.figures.canvas import BLUE, GREY, INK, legend, look, single, styled
+from cpuekit.figures.canvas import BLUE, COLOURS, GREY, INK, legend, look, single, styled
 from cpuekit.figures.coast import draw_coast
-from cpuekit.survey.labels import term_label
+from cpuekit.index.places import area_factor, measure_label
 from cpuekit.survey.positions import outlying_positions
 from cpuekit.survey.read import Survey
 from cpuekit.survey.shoreline import Extent, shorelines
+from cpuekit.survey.units import without_unit
+from cpuekit.survey.vocabulary import likeness
 
 
 def located(sets: pd.DataFrame) -> pd.DataFrame:
@@ -39,15 +39,13 @@ def distinct_places(sets: pd.DataFrame, extent: Extent, cells: int = 300) -> tup
 
 
 def colouring(survey: Survey) -> pd.Series | None:
-    """A region if one is declared, else a depth band, else the strata; in any case with few enough levels."""
-    options = [*survey.factors.select_dtypes("category").items(), *survey.sets.filter(["stratum"]).items()]
-    for pattern in ("region|area|zone|basin", "depth", "strat"):
-        for name, levels in options:
-            if re.search(pattern, name, re.IGNORECASE) and 1 < len(levels.cat.categories) <= (
-                9 if pattern == "strat" else 18
-            ):
-                return levels
-    return None
+    """The area factor, else depth bands, else the strata; whichever first has few enough levels to tell apart."""
+    categorical = survey.factors.select_dtypes("category")
+    names = [area_factor(survey), *(name for name in categorical if likeness("depth", name))]
+    options = [categorical[name] for name in names if name] + [
+        own for _, own in survey.sets.filter(["stratum"]).items()
+    ]
+    return next((levels for levels in options if 1 < len(levels.cat.categories) <= len(COLOURS)), None)
 
 
 @styled
@@ -72,7 +70,8 @@ def set_map(survey: Survey, ax: Axes | None = None) -> Figure:
             *distinct_places(own[caught], extent), s=size, edgecolors=INK, linewidths=size / 80, zorder=3, **style
         )
         if levels is not None:
-            name = f"{term_label(survey.parameters, str(levels.name))} {'blank' if pd.isna(level) else level}"
+            measure, unit = without_unit(measure_label(survey.parameters, str(levels.name)))
+            name = f"{measure} blank" if pd.isna(level) else f"{measure} {level}{unit}"
             entries[name] = Line2D([], [], linestyle="none", markersize=5, **style)
     plain = {"linestyle": "none", "marker": "o", "color": BLUE if levels is None else GREY}
     entries["With catch"] = Line2D([], [], markersize=5, markeredgecolor=INK, markeredgewidth=0.4, **plain)  # type: ignore[arg-type]

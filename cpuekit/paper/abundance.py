@@ -5,14 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from cpuekit.checks import marked_years
+from cpuekit.checks import marked_years, told_caveats
 from cpuekit.exports.paper_files import paper_files
 from cpuekit.figures import indices
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.index.standardize import refit_years
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import first_to_last, observation_noun, section_of
-from cpuekit.paper.doubts import in_sentence
+from cpuekit.paper.doubts import ON_PAGE_ONE, in_sentence
+from cpuekit.paper.influence import nominal_gap_words
 from cpuekit.paper.shape import shape_words
 from cpuekit.paper.trends import extra_error_words, needs_extra_error
 from cpuekit.render.blocks import (
@@ -44,7 +45,11 @@ def index(result: Result) -> Section:
     """The index table, in which the caveats mark their years, and the files for assessment models."""
     exported = paper_files(result)
     opening = text(
-        f"{table_ref('index')} gives the index by year.", _extremes(result), *_years_apart(result), _precision(result)
+        f"{table_ref('index')} gives the index by year.",
+        _extremes(result),
+        *_years_apart(result),
+        _precision(result),
+        _beside_nominal(result),
     )
     return section_of(
         result,
@@ -114,6 +119,12 @@ def _precision(result: Result) -> str:
     )
 
 
+def _beside_nominal(result: Result) -> str:
+    if not (gap := nominal_gap_words(result)):
+        return ""
+    return f"With both on one scale, {gap}{see_also('figure steps')}."
+
+
 def _years_apart(result: Result) -> list[str]:
     """The years in which one part of the model had nothing to estimate."""
     table, noun = result.index, observation_noun(result)
@@ -121,7 +132,7 @@ def _years_apart(result: Result) -> list[str]:
     lost = table["year"][table["index"].isna() & (table["n_pos"] > 0)]
     certain = table["year"][(table["n_pos"] == table["n_obs"]) & table["index"].notna()]
     sentences = []
-    if len(empty):
+    if len(empty) and "imprecise" not in set(told_caveats(result.caveats)["caveat"].iloc[:ON_PAGE_ONE]):
         sentences.append(f"There was no catch, and so there is no index, in {year_spans(empty)}.")
     if len(lost):
         sentences.append(f"The probability of a catch, and so the index, could not be estimated in {year_spans(lost)}.")

@@ -54,12 +54,15 @@ def _unchanged(result: Result) -> Iterator[str]:
     """What was examined and held steady, apart from what could not be examined."""
     known = examined(result)
     changed = set(result.survey_changes["kind"])
-    kinds = zip(known, ["gear", "effort", "places"], strict=False)
+    kinds = zip(known, ["gear", "effort"], strict=False)
     steady = [what for what, kind in kinds if known[what] and kind not in changed]
     steady += [f"mean {own.measure}" for own in result.drifts if not own.moved]
     if steady:
         where = see_also("figure conditions") if result.drifts else ""
-        yield f"There was no lasting change in the {_either(steady)}{where}."
+        yield f"There was no step or drift in the {_either(steady)}{where}."
+    if known["places sampled"] and "places" not in changed:
+        place = places_of(result.survey).name  # type: ignore[union-attr]
+        yield f"No {place if place in ('stratum', 'station') else 'area'} was added, or dropped for good."
     unknown = [what for what, shown in known.items() if not shown]
     if len(result.survey.calibration) and unknown[:1] == ["vessel or gear"]:
         del unknown[0]  # the calibration has told of it

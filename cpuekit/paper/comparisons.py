@@ -24,7 +24,7 @@ from cpuekit.render.blocks import (
     to_author,
     typeset,
 )
-from cpuekit.render.formats import fixed, percent, signed_percent, whole
+from cpuekit.render.formats import fixed, percent, whole
 from cpuekit.render.inline import cite, code, figure_ref, see_also, table_ref
 from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import counted, listed, sentence_case
@@ -77,7 +77,7 @@ def _within(shifts: pd.DataFrame, names: list[str]) -> str:
     if shifts["recent"].notna().any():
         moves.insert(0, f"the level of the last years by {most}{furthest(shifts['recent'])}")
     verb = "moves" if len(names) == 1 else "move"
-    return f"{sentence_case(listed(names))} {verb} {listed(moves)}, too little beside its error to raise one."
+    return f"{sentence_case(listed(names))} {verb} {listed(moves)}, which is too little to raise a caveat."
 
 
 def design_based(result: Result, design: pd.DataFrame | None) -> Section:
@@ -169,34 +169,36 @@ def _sensitivity_runs(diagnostics: Diagnostics) -> Section:
     if (runs := diagnostics.sensitivity) is None:
         return NOTHING
     table = runs.summary
+    files = csv_file("sensitivity", runs.series) + csv_file("sensitivity_summary", table)
+    if table["change"].count() < 2:
+        return text("No other model could be compared with this one.") + files
     ranking = aic_words(table)
+    lacking = listed(table["label"][table["change"].isna()])
     opening = text(
         f"Each run in {table_ref('sensitivity')} and {figure_ref('sensitivity')} changes one choice "
         "and keeps the terms.",
         f"{sentence_case(ranking)}. The best fit to single catches need not give the truest trend." if ranking else "",
+        f"These could not be fitted to the data: {lacking}." if lacking else "",
     )
-    shown = table.assign(
+    shown = table.dropna(subset="change").assign(
         label=table["label"].replace({"base": "this index"}).map(sentence_case),
+        last_year=1 + table["last_year_difference"],
         delta_aic=(table["aic"] - table["aic"].iloc[0]).where(table["changed"].isin(["", "family"])),
-        note=table["note"].where(
-            table["median_cv"].notna() | table["note"].eq(""), table["note"].str.partition(":")[0]
-        ),
     )
     columns = {
         "label": "Run",
         "recent": ("Recent", shift_format),
         "change": ("Change", shift_format),
-        "last_year_difference": ("Last year", signed_percent),
+        "last_year": ("Last year", shift_format),
         "median_cv": ("Median CV", fixed(3)),
         "delta_aic": ("ΔAIC", fixed(0, "+")),
-        "note": "Note",
     }
     caption = (
         "Sensitivity runs. Recent is the factor by which a run moves the level of the last years against the whole "
-        "series, and Change the factor by which it moves the whole rise or fall. ΔAIC is from the full likelihood of "
-        "the catches; it is blank where a family for counts would be set against one for weights."
+        "series; Change and Last year are those by which it moves the whole rise or fall, and the last year. ΔAIC is "
+        "from the full likelihood of the catches, and is given for the families that can be ranked with the first."
     )
-    drawn = shown[table["changed"] != "variance"].set_index("run")[
+    drawn = shown[shown["changed"] != "variance"].set_index("run")[
         "label"
     ]  # another variance leaves the index as it is
     series = runs.series[runs.series["run"].isin(drawn.index)]
@@ -206,8 +208,7 @@ def _sensitivity_runs(diagnostics: Diagnostics) -> Section:
         opening
         + typeset("sensitivity", shown, caption, columns)
         + figure("sensitivity", indices.on_log_scale(series), "Each run over its mean, on a logarithmic scale.", alt)
-        + csv_file("sensitivity", runs.series)
-        + csv_file("sensitivity_summary", table)
+        + files
     )
 
 

@@ -134,6 +134,8 @@ def provenance(parameters: Parameters) -> Section:
     files = [(listed(names), path.name, code(file_hash(path))) for path, names in tables_in.items()]
     settings = with_paths(parameters, lambda path: path.name)  # a paper is handed on, and its folders are private
     settings["paper"] = {key: value for key, value in settings["paper"].items() if key not in _PROSE}
+    for series in settings.get("series", {}).values():
+        series.pop("origin", None)  # it repeats the member's caveats
     libraries = listed(f"{name} {version(name)}" for name in _LIBRARIES)
     opening = text(
         f"This paper was made by cpuekit {__version__} on Python {platform.python_version()}, with {libraries}.",

@@ -85,10 +85,9 @@ def caveats(table: pd.DataFrame, parameters: Parameters) -> Section:
         else "",
     )
     shown = table.assign(verdict=verdicts(table))
-    if (silent := (shown["finding"] == "") & (shown["verdict"] == "Not raised")).any():
-        tests = "; ".join(map(in_sentence, shown["title"][silent]))
-        line = {"title": "The records", "finding": f"Tested for, and not found: {tests}.", "verdict": "Not raised"}
-        shown = pd.concat([shown[~silent], pd.DataFrame([line])])
+    shown["finding"] = shown["finding"].mask(
+        (shown["finding"] == "") & (shown["verdict"] == "Not raised"), "Not found."
+    )
     listing = typeset("caveats", shown, caption, columns, lambda row: row["verdict"])
     answered = [
         text(bold(f"{line.title}.")) + replies

@@ -25,26 +25,38 @@ def why_it_moved(result: Result, diagnostics: Diagnostics) -> Section:
     return section_of(result, "influence", _steps(result, diagnostics), _influence(result, diagnostics))
 
 
-def nominal_words(result: Result, steps: pd.DataFrame | None) -> str:
-    """Where nominal CPUE lies furthest from the index, and whether the terms or the error distribution put it there."""
+def _gaps_to_nominal(result: Result) -> pd.Series:
+    """By year, on the log scale; empty if the two have one shape."""
     table = result.index.set_index("year")
     gaps = _centred_log(table["nominal"] / table["index"])
-    if len(gaps) < 2 or gaps.abs().max() < 0.005:
-        return "nominal CPUE has the same shape as the index"
+    return gaps if gaps.abs().max() >= 0.005 else gaps.iloc[:0]
+
+
+def nominal_gap_words(result: Result) -> str:
+    if (gaps := _gaps_to_nominal(result)).empty:
+        return ""
     year = gaps.abs().idxmax()
-    words = f"nominal CPUE lies furthest from the index in {year}, when it is {higher_or_lower(np.exp(gaps[year]))}"
-    if steps is None:
-        return words
+    return f"nominal CPUE lies furthest from the index in {year}, when it is {higher_or_lower(np.exp(gaps[year]))}"
+
+
+def nominal_cause_words(result: Result, steps: pd.DataFrame | None) -> str:
+    """A model of year alone differs from nominal CPUE by its error distribution; the rest is due to the other terms."""
+    if (gaps := _gaps_to_nominal(result)).empty or steps is None:
+        return ""
+    year = gaps.abs().idxmax()
     year_alone = steps[steps["step"] == 1].set_index("year")["relative"]
-    of_terms = _centred_log(year_alone / table["index"]).get(year, np.nan)
+    of_terms = _centred_log(year_alone / result.index.set_index("year")["index"]).get(year, np.nan) / gaps[year]
     if np.isnan(of_terms):
-        return words
-    if of_terms / gaps[year] > 2 / 3:
-        return f"{words}, mainly because of the terms besides year"
-    if of_terms / gaps[year] > 1 / 3:
-        return f"{words}, because of the terms and the error distribution alike"
-    why = ", which gives little weight to the largest catches" if amount_part(result.parts).family.linear else ""
-    return f"{words}, mainly because of the error distribution{why}"
+        return ""
+    if of_terms > 2 / 3:
+        cause = "mainly from the terms besides year"
+    elif of_terms > 1 / 3:
+        cause = "from the terms and the error distribution alike"
+    else:
+        cause = "mainly from the error distribution"
+        if amount_part(result.parts).family.linear:
+            cause += ", which gives little weight to the largest catches"
+    return f"the largest gap, in {year}, comes {cause}"
 
 
 def _centred_log(ratios: pd.Series) -> pd.Series:
@@ -57,8 +69,8 @@ def _steps(result: Result, diagnostics: Diagnostics) -> Section:
         return NOTHING
     failed = table["model"][table["note"] != ""].nunique()
     opening = text(
-        f"Relative to the whole series, {nominal_words(result, table)}.",
-        f"{figure_ref('steps')} shows the index as each term is added.",
+        f"{figure_ref('steps')} leads from nominal CPUE to the index, a term at a time.",
+        f"{sentence_case(cause)}." if (cause := nominal_cause_words(result, table)) else "",
         f"The fit failed at {counted(failed, 'step')}, left blank there." if failed else "",
     )
     caption = "The index over its mean as terms are added. The first panel compares year alone with nominal CPUE."
@@ -150,21 +162,26 @@ def _area_noun(result: Result, areas: AreaTrends) -> str:
 
 
 def agreement_words(result: Result, areas: AreaTrends) -> str:
-    """The change from the first half of the series to the second, in the index and in the largest areas."""
+    """The change from the first half of the series to the second, in the index and in the largest areas.
+
+    It is that of the medians, since one great catch can hold most of an area's mean.
+    """
     index = result.index.dropna(subset="index")
     later = index["year"] > index["year"].median()
     if not later.any():
         return ""
-    whole = index["relative"][later].mean() / index["relative"][~later].mean()
+    whole = index["relative"][later].median() / index["relative"][~later].median()
     own = areas.series[areas.series["area"].isin(_largest(areas)["area"])]
-    halves = own.groupby(["area", own["year"] > index["year"].median()], observed=True)["relative"].mean().unstack()
+    halves = own.groupby(["area", own["year"] > index["year"].median()], observed=True)["relative"].median().unstack()
     halves = halves.reindex(columns=[False, True])
     changes = (halves[True] / halves[False].where(halves[False] > 0)).dropna()
     if len(changes) < 2:
         return ""
     words = (
-        f"from {first_to_last(index['year'][~later])} to {first_to_last(index['year'][later])} the index changed by a "
-        f"factor of {number(whole, 2)}, and these areas by {number(changes.min(), 2)} to {number(changes.max(), 2)}"
+        f"from {first_to_last(index['year'][~later])} to {first_to_last(index['year'][later])} the "
+        "median index changed "
+        f"by a factor of {number(whole, 2)}, and that of these areas by {number(changes.min(), 2)} to "
+        f"{number(changes.max(), 2)}"
     )
     rose, fell = (changes > SAME_LEVEL).sum(), (changes < 1 / SAME_LEVEL).sum()
     if rose and fell:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from cpuekit.index.health.terms import set_aside
 from cpuekit.index.model.parts import amount_part
+from cpuekit.index.places import measure_label
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.paper.common import METHODS, observation_noun, section_of
 from cpuekit.paper.spatial_methods import spatial_index, spatial_model
@@ -43,7 +44,9 @@ def _factors(result: Result) -> str:
 def _factor(result: Result, name: str, factor: Factor) -> str:
     values = result.observations.factors[name]
     label = term_label(result.parameters, name)
-    unit = without_unit(factor.label or "")[1]
+    measure, unit = without_unit(measure_label(result.parameters, name))
+    if measure != label:  # bands of latitude may be called area
+        label = f"{label} by {measure}"
     if factor.numeric:
         form = "linear" if factor.linear else f"a smooth with {factor.smooth} knots"
         return f"{label} ({form}, {span([values.min(), values.max()])}{unit})"
@@ -52,7 +55,8 @@ def _factor(result: Result, name: str, factor: Factor) -> str:
     levels = level_labels(result.parameters, name, values.cat.categories)
     if len(levels) > 12 or len("".join(levels)) >= 90:
         return f"{label} ({counted(len(levels), 'level')})"
-    return f"{label} ({', '.join(levels)}{f'; in {unit.strip()}' if unit else ''})"
+    unit = "degrees" if unit == "°" else unit.strip()
+    return f"{label} ({', '.join(levels)}{f'; in {unit}' if unit else ''})"
 
 
 def _pooling(result: Result) -> str:

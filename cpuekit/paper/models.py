@@ -4,23 +4,27 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cpuekit.figures import fit
 from cpuekit.index.diagnostics.influence import term_effects
 from cpuekit.index.diagnostics.misfit import associations
 from cpuekit.index.model.parts import amount_part, factors_in
+from cpuekit.index.places import measure_label
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.models.selection import NO_TERM
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import MODEL, by_part, part_title, section_of
 from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, supporting, text, typeset
 from cpuekit.render.formats import figures, fixed, number, p_value, percent
-from cpuekit.render.inline import cite, figure_ref, italic, see_also, table_ref
-from cpuekit.survey.labels import formula_label, term_label
-from cpuekit.words import listed, sentence_case
+from cpuekit.render.inline import cite, figure_ref, italic, table_ref
+from cpuekit.survey.labels import formula_label, level_labels, term_label
+from cpuekit.survey.units import without_unit
+from cpuekit.words import listed, sentence_case, times
 
 MOST_ROWS = 32  # of a selection table in the paper; a longer one goes to the supplement
+MOST_LEVELS = 12  # the extremes of more are mostly noise
 STRONG_ASSOCIATION = 0.5  # Cramér's V
 
 
@@ -125,10 +129,11 @@ def final_fits(result: Result) -> Section:
 def _tests(result: Result) -> Section:
     tests = result.type3
     formulas = {name: formula_label(result.parameters, part.formula) for name, part in result.parts.items()}
-    sentences = [f"The final model was {by_part(result, formulas, 'for')}{see_also('table type3', 'table fit')}."]
+    sentences = [f"The final model was {by_part(result, formulas, 'for')} ({table_ref('type3')})."]
     for column, name in [("theta", "θ"), ("power", "the power")]:
         if result.fit[column].notna().any() and not result.model.spatial:
             sentences.append(f"The estimate of {name} was {number(result.fit[column].iloc[0])}.")
+    sentences.append(_largest_effects(result))
     caption = "Type 3 tests of each term of the final model, given the others."
     if result.model.spatial:
         caption = (
@@ -147,6 +152,24 @@ def _tests(result: Result) -> Section:
     if result.model.spatial:  # its table in the paper is that of the fields
         table = supporting(MODEL, table)
     return text(*sentences) + table + csv_file("type3", tests)
+
+
+def _largest_effects(result: Result) -> str:
+    """For each factor of a few levels, how far apart its best and its worst level lie."""
+    part = amount_part(result.parts)
+    effects = term_effects(result)
+    effects = effects[(effects["part"] == part.name) & effects["level"].notna()]
+    clauses = []
+    for term, own in effects.groupby("term", sort=False):
+        if 1 < len(own) <= MOST_LEVELS and term in result.parameters.factors:
+            worst, *_, best = level_labels(result.parameters, term, own.sort_values("effect")["level"])
+            measure, unit = without_unit(measure_label(result.parameters, term))
+            gap = times(np.exp(np.ptp(own["effect"])))
+            clauses.append(f"{gap} as high for {measure} {best}{unit} as for {worst}{unit}")
+    if not clauses:
+        return ""
+    subject = "positive CPUE" if result.model.is_delta else "CPUE"
+    return f"Other things being equal, {subject} was {listed(clauses)}."
 
 
 def _fit_statistics(result: Result) -> Section:
@@ -171,7 +194,11 @@ def _fit_statistics(result: Result) -> Section:
         title=[part_title(result, part) for part in fits["part"]],
         model=[formula_label(result.parameters, formula) for formula in fits["model"]],
     )
-    return typeset("fit", shown, caption, columns) + csv_file("fit", fits)
+    return (
+        text(f"{table_ref('fit')} gives the statistics of the fit.")
+        + typeset("fit", shown, caption, columns)
+        + csv_file("fit", fits)
+    )
 
 
 def association_words(result: Result) -> str:

@@ -15,8 +15,8 @@ from cpuekit.paper.common import by_part, observation_noun, section_of
 from cpuekit.paper.comparisons import aic_words
 from cpuekit.paper.compositions import size_words
 from cpuekit.paper.continuity import continuity_answer
-from cpuekit.paper.doubts import shift_format, verdicts
-from cpuekit.paper.influence import agreement_words, nominal_words
+from cpuekit.paper.doubts import in_sentence, shift_format, verdicts
+from cpuekit.paper.influence import agreement_words, nominal_cause_words, nominal_gap_words
 from cpuekit.paper.models import association_words
 from cpuekit.paper.residuals import dependence_words, tail_words
 from cpuekit.paper.trends import extra_error_words, largest_jump, needs_extra_error, periods_with_trend, rate_words
@@ -63,7 +63,7 @@ def report_card(result: Result, diagnostics: Diagnostics) -> Section:
         f"{table_ref('report_card')} answers what can be computed. These data cannot say how much of the stock the",
         "survey covers, or whether its catch rate is proportional to abundance.",
     )
-    shown = table.assign(raised=table["mark"] == "Raised")
+    shown = table.assign(raised=table["mark"] == "Raised", mark=table["mark"].str.replace(" ", "\N{NO-BREAK SPACE}"))
     listing = typeset("report_card", shown, caption, columns, lambda row: row["topic"], "raised")
     return section_of(result, "report_card", opening, listing, csv_file("report_card", table.drop(columns="see")))
 
@@ -96,8 +96,11 @@ def _named_by(result: Result, code: str) -> list[int]:
 def _records(result: Result, codes: tuple[str, ...]) -> Row:
     lines = _lines(result, codes)
     raised = lines["title"][lines["verdict"] == "Raised"]
-    answer = "; ".join(raised) or f"No fault was found by {counted((lines['verdict'] == 'Not raised').sum(), 'test')}"
-    return Row("Are the records sound?", answer, see("table caveats"), codes)
+    answer = (
+        "; ".join(raised)
+        or f"Not found: {'; '.join(map(in_sentence, lines['title'][lines['verdict'] == 'Not raised']))}"
+    )
+    return Row("Do the records have a known fault?", answer, see("table caveats"), codes)
 
 
 def _survey(result: Result) -> Iterator[Row]:
@@ -184,7 +187,8 @@ def _model(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
     yield Row(
         f"Does one {observation_noun(result)} decide a year?", _one_set(result), see("table caveats"), ("one_set",)
     )
-    yield Row("Why does it differ from nominal CPUE?", nominal_words(result, diagnostics.steps), see("figure steps"))
+    nominal = nominal_cause_words(result, diagnostics.steps) or nominal_gap_words(result) or "It has the same shape"
+    yield Row("Why does it differ from nominal CPUE?", nominal, see("figure steps", "figure index"))
 
 
 def _shifts(result: Result, codes: tuple[str, ...]) -> str:
@@ -202,7 +206,7 @@ def _confounding(result: Result) -> str:
     verdict = {"Raised": "yes", "Not raised": "not enough to matter"}.get(_mark(result, ("confounding",)), "not tested")
     answers = [f"with year: {verdict}"]
     if pairs := association_words(result):
-        answers.append(f"with each other, the most: {pairs}")
+        answers.append(f"the factors most associated with each other are {pairs}")
     return "; ".join(answers)
 
 
@@ -215,14 +219,14 @@ def _areas(result: Result, diagnostics: Diagnostics) -> str:
 
 
 def _one_set(result: Result) -> str:
-    table, answers = result.observations.table, []
-    if years := _named_by(result, "one_set"):
-        answers.append(f"yes, in {_years(years)}")
+    table = result.observations.table
+    words = {"Raised": f"yes, in {_years(_named_by(result, 'one_set'))}", "Not raised": "no"}
+    answers = [words.get(_mark(result, ("one_set",)), "not tested")]
     by_year = table["catch"][table["catch"] > 0].groupby(table["year"])
     shares = (by_year.max() / by_year.sum())[by_year.size() >= FEWEST_POSITIVES]
     if len(shares):
-        answers.append(f"one holds at most {percent(shares.max())} of a year's catch, in {shares.idxmax()}")
-    return "; ".join(answers) or f"No year has {FEWEST_POSITIVES} with catch"
+        answers.append(f"the largest share of a year's catch in one is {percent(shares.max())}, in {shares.idxmax()}")
+    return "; ".join(answers)
 
 
 def _index(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:

@@ -12,14 +12,15 @@ from cpuekit.index.result import Result, SpatialResult
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import MODEL, factor_names, observation_noun, section_of
 from cpuekit.render.blocks import BOXES, NOTHING, Section, csv_file, figure, png_file, supporting, text, typeset
-from cpuekit.render.formats import fixed, number, p_value, whole
-from cpuekit.render.inline import cite, figure_ref, italic, see_also, table_ref
+from cpuekit.render.formats import fixed, p_value, whole
+from cpuekit.render.inline import cite, figure_ref, italic, table_ref
 from cpuekit.survey.labels import term_label
 from cpuekit.survey.periods import periods
-from cpuekit.words import counted, listed, sentence_case
+from cpuekit.words import counted, listed, sentence_case, times
 
-UNEQUAL_SPREAD = 1.3  # the factor between the SDs of the first and the last period that is worth telling
-FEWEST_FOR_SPREAD = 50  # residuals in each period
+UNEQUAL_SPREAD = 1.3  # the factor between the SDs of two periods that is worth telling
+SPREAD_ERRORS = 4  # and its standard errors; many, since the two periods are the extremes of up to six
+FEWEST_FOR_SPREAD = 20  # residuals in a period
 SMALL_COUNT = 5  # a mean count below which the residuals of a positive Poisson part are too narrow
 
 
@@ -28,6 +29,7 @@ def model_fit(result: Result) -> Section:
     if isinstance(result, SpatialResult):
         return section_of(result, "residuals", spatial_results.residual_map(result))
     residuals = misfit.amount_quantile_residuals(result)
+    calibration = misfit.calibration(result)
     part = amount_part(result.parts)
     subject = "the positive part" if result.model.is_delta else "the model"
     opening = text(
@@ -35,14 +37,16 @@ def model_fit(result: Result) -> Section:
         f"{sentence_case(tail_words(residuals))}.",
         _heavy_tails(residuals),
         _spread(result, residuals),
-        _presence(result),
+        _presence(result, calibration),
     )
-    by_factor = supporting(MODEL, _proportions(result) + _by_factor(result))
-    return section_of(result, "residuals", opening, _residual_figure(result, residuals, subject), by_factor)
+    by_factor = supporting(MODEL, _by_factor(result) + _proportions(result))
+    return section_of(
+        result, "residuals", opening, _residual_figure(result, residuals, calibration, subject), by_factor
+    )
 
 
-def _residual_figure(result: Result, residuals: np.ndarray, subject: str) -> Section:
-    part, calibration = amount_part(result.parts), misfit.calibration(result)
+def _residual_figure(result: Result, residuals: np.ndarray, calibration: pd.DataFrame, subject: str) -> Section:
+    part = amount_part(result.parts)
     caption = (
         f"(a) The positive catch rates. (b–d) Quantile residuals ({cite('Dunn and Smyth 1996')}) of {subject}, which "
         "are standard normal if it is right: against normal quantiles; against fitted values, with their running "
@@ -62,6 +66,8 @@ def _residual_figure(result: Result, residuals: np.ndarray, subject: str) -> Sec
 def tail_words(residuals: np.ndarray) -> str:
     tails = misfit.tails(residuals)
     expected = whole(tails.expected) if tails.expected >= 1 else "fewer than one"
+    if not tails.low + tails.high and tails.expected < 1:
+        return f"none of the {counted(len(residuals), 'residual')} lies beyond ±{misfit.FAR}"
     return (
         f"of {counted(len(residuals), 'residual')}, {whole(tails.low) if tails.low else 'none'} "
         f"{'lie' if tails.low > 1 else 'lies'} below −{misfit.FAR} and {whole(tails.high) if tails.high else 'none'} "
@@ -76,32 +82,27 @@ def _heavy_tails(residuals: np.ndarray) -> str:
 
 
 def _spread(result: Result, residuals: np.ndarray) -> str:
-    """A lognormal assumes one variance, and its trend bends if the variance changes with time."""
+    """The model has one dispersion, and the trend of a lognormal bends if the true one changes with time."""
     years = result.observations.table["year"].to_numpy()[amount_part(result.parts).rows]
     spans = {name: residuals[np.isin(years, own)] for name, own in periods(result.index["year"]).items()}
-    first, last = next(iter(spans)), next(reversed(spans))
-    if min(len(spans[first]), len(spans[last])) < FEWEST_FOR_SPREAD:
+    spreads = {name: own.std() for name, own in spans.items() if len(own) >= FEWEST_FOR_SPREAD and own.std() > 0}
+    if len(spreads) < 2:
         return ""
-    ratio = spans[last].std() / spans[first].std()
-    error = np.sqrt(0.5 / len(spans[first]) + 0.5 / len(spans[last]))
-    if abs(np.log(ratio)) < max(np.log(UNEQUAL_SPREAD), 3 * error):
+    narrow, *_, wide = sorted(spreads, key=spreads.__getitem__)
+    ratio = spreads[wide] / spreads[narrow]
+    error = np.sqrt(0.5 / len(spans[wide]) + 0.5 / len(spans[narrow]))
+    if np.log(ratio) < max(np.log(UNEQUAL_SPREAD), SPREAD_ERRORS * error):
         return ""
-    return f"Their spread in {last} is {number(ratio, 2)} times that in {first}, which the model does not allow for."
+    return f"Their spread in {wide} is {times(ratio)} that in {narrow}, which the model does not allow for."
 
 
-def _presence(result: Result) -> str:
-    table = misfit.calibration(result)
-    if len(table) < 3:
+def _presence(result: Result, table: pd.DataFrame) -> str:
+    if len(table) < misfit.FEWEST_GROUPS:
         return ""
-    gaps = (table["observed"] - table["predicted"]).abs()
-    outside = int((gaps > 1.96 * table["se"]).sum())
-    where = see_also("figure presence_residuals")
-    if not outside:
-        return f"The proportion with catch lies within its expected range in all {len(table)} groups{where}."
-    return (
-        f"The proportion with catch lies outside its expected range in {outside} of {len(table)} groups, and differs "
-        f"from the prediction by {gaps.max():.2f} at most{where}."
-    )
+    gap = (table["observed"] - table["predicted"]).abs().max()
+    verdict = "more than chance explains" if misfit.is_miscalibrated(table) else "which chance could explain"
+    noun = observation_noun(result)
+    return f"The proportion of {noun}s with catch differs from the prediction by up to {gap:.2f}, {verdict}."
 
 
 def _proportions(result: Result) -> Section:
@@ -117,24 +118,30 @@ def _proportions(result: Result) -> Section:
     names = listed(term_label(result.parameters, name) for name in free)
     caption = f"Observed and predicted proportion of {observation_noun(result)}s with catch, by {names}."
     alt = f"Points for the observed and predicted proportion positive at each level of {names}."
-    return figure("proportion_positive", fit.proportions_by(result, free), caption, alt) + files
+    opening = text(
+        f"{figure_ref('proportion_positive')} tests the predictions against factors that they need not match."
+    )
+    return opening + figure("proportion_positive", fit.proportions_by(result, free), caption, alt) + files
 
 
 def _by_factor(result: Result) -> Section:
     factors, part = factor_names(result), amount_part(result.parts)
+    names = [f"{part.name}_residuals"]
     section = NOTHING
     if "presence" in result.parts and len(result.parts["presence"].rows):
         caption = (
             f"Pearson residuals of the presence part, by {factors}. Each residual is that of a group of observations "
             f"alike in the model's terms and in the factor shown. {BOXES}"
         )
+        names.insert(0, "presence_residuals")
         alt = f"Box plots of binomial residuals by {factors}."
         section += figure("presence_residuals", fit.presence_residuals(result), caption, alt)
     kind = "Residuals" if part.family.linear else "Deviance residuals"
     subject = "the positive part" if result.model.is_delta else "the model"
     caption = f"{kind} of {subject}, by {factors}. {'' if section.html else BOXES}"
     alt = f"Box plots of {kind.lower()} by {factors}."
-    return section + figure(f"{part.name}_residuals", fit.amount_residuals(result), caption.strip(), alt)
+    opening = text(f"The residuals at each level of each factor are in {listed(map(figure_ref, names))}.")
+    return opening + section + figure(f"{part.name}_residuals", fit.amount_residuals(result), caption.strip(), alt)
 
 
 def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import pandas as pd
 
 from cpuekit.figures import maps, sampling
+from cpuekit.index.places import measure_label
 from cpuekit.paper.common import SAMPLING
 from cpuekit.paper.compositions import length_methods
 from cpuekit.render.author import named
 from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import fixed, number, percent, span
 from cpuekit.render.inline import cite, figure_ref, see_also, table_ref
-from cpuekit.survey.labels import axis_label, level_labels, term_label
+from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import catch_by, missed_years, set_tally, survey_interval
 from cpuekit.survey.units import cpue_unit, set_noun
@@ -26,7 +27,7 @@ _LEVELS_IN_A_STRIP, _PANELS_IN_HALF_A_PAGE = 12, 9
 def data_methods(survey: Survey) -> Section:
     """Which sets were used, what CPUE is, and any calibration. Column names and codes wait for the audit."""
     parameters = survey.parameters
-    unit = f"CPUE is in {cpue_unit(parameters)}."
+    unit = f"CPUE is given as {cpue_unit(parameters)}."
     if parameters.aggregate and parameters.aggregate.cpue == "total":
         unit = ""  # the methods explain it, with the cells
     words = text(_sets_used(survey), *_catches(survey), *_calibrations(survey), unit)
@@ -128,7 +129,9 @@ def _coverage(survey: Survey, role: str, plural: str) -> tuple[str, Section]:
         f"Heat map of {noun}s in {len(years_of)} {plural} by year; {always} of them were sampled in every year.",
     )
     if len(years_of) > _LEVELS_IN_THE_PAPER or (role == "station" and always == len(years_of)):
-        drawn = supporting(SAMPLING, drawn)
+        drawn = supporting(
+            SAMPLING, text(f"{figure_ref(f'{role}_coverage')} shows when each {role} was sampled.") + drawn
+        )
     return sentence, drawn + csv_file(f"{role}_by_year", table.reset_index())
 
 
@@ -155,7 +158,7 @@ def _level_table(survey: Survey, name: str, factors: dict[str, pd.Series], capti
     tables = {factor: _by(survey, levels).rename(index=str) for factor, levels in factors.items()}
     table = pd.concat(tables, names=["factor", "level"]).reset_index()
     parameters, noun = survey.parameters, set_noun(survey.parameters).capitalize()
-    titles = {factor: sentence_case(axis_label(parameters, factor)) for factor in factors}
+    titles = {factor: sentence_case(measure_label(parameters, factor)) for factor in factors}
     labels = [label for factor, own in tables.items() for label in level_labels(parameters, factor, own.index)]
     columns = {
         "level": next(iter(titles.values())) if len(factors) == 1 else "Level",
@@ -178,12 +181,10 @@ def strata(survey: Survey) -> Section:
     table = _level_table(survey, "strata", {"stratum": levels}, "Sampling and catch by stratum, over all years.")
     if levels.nunique() > _MOST_TABLE_ROWS:
         table = Section(files=table.files)
-    opening = text(
-        sentence,
-        _concentration(survey, "stratum", "strata"),
-        f"The supplement gives the catch rates of each stratum{see_also('figure stratum_cpue', 'table strata')}.",
-    )
-    details = supporting(SAMPLING, _cpue_heat_map(survey, "stratum") + table)
+    opening = text(sentence, _concentration(survey, "stratum", "strata"))
+    totals = f", and {table_ref('strata')} its totals" if table.html else ""
+    lead = text(f"{figure_ref('stratum_cpue')} shows each stratum's catch rate by year{totals}.")
+    details = supporting(SAMPLING, lead + _cpue_heat_map(survey, "stratum") + table)
     return named("strata", survey.parameters, opening, coverage, details)
 
 
@@ -220,15 +221,14 @@ def effort(survey: Survey) -> Section:
     caption = f"Number of {noun}s with and without catch, by year."
     sentence = f"{figure_ref('effort')} shows the {noun}s of each year."
     if has_effort:
-        caption = (
-            f"Number of {noun}s with and without catch, and the mean {_effort_words(survey)} of a {noun}, by year."
-        )
-        sentence = f"{figure_ref('effort')} shows the {noun}s of each year and their effort."
+        caption = f"Number of {noun}s with and without catch, and their mean effort, by year."
+        means = span(years["effort"] / years["n_sets"])
+        sentence = f"The mean {_effort_words(survey)} of a {noun} was {means}, by year ({figure_ref('effort')})."
     alt = f"Bars of {noun}s by year, from {span(years['n_sets'])}, split by whether they had any catch."
     drawn = figure("effort", sampling.sets_by_year(survey, has_effort), caption, alt)
     spread_words, spread = _effort_by_area(survey)
-    factor_words, by_factor = _catch_by_factor(survey)
-    opening = text(sentence, spread_words, factor_words)
+    by_factor = _catch_by_factor(survey)
+    opening = text(sentence, spread_words)
     return named("effort", parameters, opening, drawn, spread, by_factor, csv_file("effort", years.reset_index()))
 
 
@@ -246,7 +246,7 @@ def _effort_by_area(survey: Survey) -> tuple[str, Section]:
     table = _by(survey, levels.rename("level"), and_year=True)
     what = _effort_words(survey)
     name = term_label(survey.parameters, str(levels.name))
-    title = axis_label(survey.parameters, str(levels.name))
+    title = measure_label(survey.parameters, str(levels.name))
     drawn = figure(
         "effort_by_stratum",
         sampling.level_by_year(table["effort"].rename_axis([title, "year"]), what.partition(" (")[0]),
@@ -259,14 +259,14 @@ def _effort_by_area(survey: Survey) -> tuple[str, Section]:
     return sentence, drawn + csv_file("effort_by_stratum", table.reset_index())
 
 
-def _catch_by_factor(survey: Survey) -> tuple[str, Section]:
+def _catch_by_factor(survey: Survey) -> Section:
     categorical = survey.factors.select_dtypes("category")
     factors = {name: levels for name, levels in categorical.items() if 1 < levels.nunique() <= _LEVELS_IN_A_STRIP}
     if not factors:
-        return "", NOTHING
+        return NOTHING
     table = _level_table(survey, "catch_by_factor", factors, "Sampling and catch by factor, over all years.")
     names = listed(term_label(survey.parameters, factor) for factor in factors)
-    return f"{table_ref('catch_by_factor')} gives the catch by {names}.", supporting(SAMPLING, table)
+    return supporting(SAMPLING, text(f"{table_ref('catch_by_factor')} gives the catch by {names}.") + table)
 
 
 def set_map(survey: Survey) -> Section:

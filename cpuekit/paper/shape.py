@@ -54,10 +54,9 @@ def shape_words(table: pd.DataFrame) -> str:
     found = _stretches(line)
     if len(found) == 1:
         return _whole_series(found[0]) + _spike(line)
-    clauses = [_until(line, found, place) for place in range(len(found) - 1)]
-    last = "has recovered in part" if _recovers_in_part(found, len(found) - 1) else _VERBS[found[-1].kind][1]
-    comma = "," if len(clauses) > 1 else ""
-    return f"{', '.join(clauses)}{comma} and {last} since{_spike(line)}"
+    clauses = [_clause(line, found, place) for place in range(len(found))]
+    comma = "," if len(clauses) > 2 else ""
+    return f"{', '.join(clauses[:-1])}{comma} and {clauses[-1]}{_spike(line)}"
 
 
 def stretches(table: pd.DataFrame) -> list[Stretch]:
@@ -150,19 +149,35 @@ def _whole_series(stretch: Stretch) -> str:
     return f"{_VERBS[stretch.kind][0]}{size} over the series"
 
 
-def _until(line: _BrokenLine, found: list[Stretch], place: int) -> str:
-    """A peak or a low is named by its year only if it stands out in the whole series, and lies at the bend."""
-    stretch, following = found[place : place + 2]
-    verb = _VERBS[stretch.kind][0]
-    if stretch.kind in ("rise", "fall") and following.kind != "level":
-        heights = np.sign(stretch.change) * line.logs
-        around = (line.years >= stretch.first) & (line.years <= following.last)
-        extreme = np.argmax(np.where(around, heights, -np.inf))
-        near = abs(extreme - np.searchsorted(line.years, stretch.last)) <= PEAK_WITHIN
-        inside = stretch.first < line.years[extreme] < following.last
-        if near and inside and heights[extreme] >= heights.max() - LEAST_CHANGE:
-            return f"{verb} to a {'peak' if stretch.kind == 'rise' else 'low'} in {line.years[extreme]}"
-    return f"{'recovered in part' if _recovers_in_part(found, place) else verb} until about {stretch.last}"
+def _clause(line: _BrokenLine, found: list[Stretch], place: int) -> str:
+    stretch = found[place]
+    past, perfect = _VERBS[stretch.kind]
+    if year := _extreme_year(line, found, place):
+        return f"{past} to a {'peak' if stretch.kind == 'rise' else 'low'} in {year}"
+    ending = ""
+    if _recovers_in_part(found, place):
+        past, perfect = "recovered in part", "has recovered in part"
+    elif stretch.kind == "unclear" and place and _extreme_year(line, found, place - 1):
+        side = "lower" if found[place - 1].kind == "rise" else "higher"  # or it would seem to have stayed there
+        past, perfect = f"was {side}", f"has been {side}"
+        ending = " with no clear trend"
+    if stretch is found[-1]:
+        return f"{perfect} since{',' if ending else ''}{ending}"
+    return f"{past}{ending} until about {stretch.last}"
+
+
+def _extreme_year(line: _BrokenLine, found: list[Stretch], place: int) -> int | None:
+    """Of the peak or low that ends a stretch, if it lies at the bend and stands out in the whole series."""
+    stretch = found[place]
+    if stretch is found[-1] or stretch.kind not in ("rise", "fall") or found[place + 1].kind == "level":
+        return None
+    last = found[place + 1].last
+    heights = np.sign(stretch.change) * line.logs
+    extreme = np.argmax(np.where((line.years >= stretch.first) & (line.years <= last), heights, -np.inf))
+    near = abs(extreme - np.searchsorted(line.years, stretch.last)) <= PEAK_WITHIN
+    if near and stretch.first < line.years[extreme] < last and heights[extreme] >= heights.max() - LEAST_CHANGE:
+        return int(line.years[extreme])
+    return None
 
 
 def _recovers_in_part(found: list[Stretch], place: int) -> bool:

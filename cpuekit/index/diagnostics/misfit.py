@@ -21,6 +21,7 @@ FAR = 3  # a quantile residual beyond this is in a tail
 BEYOND_CHANCE = 0.001  # the P value below which a misfit is told as a fact
 LEAST_CORRELATION = 0.05  # among many sets, a smaller one can be beyond chance and still not matter
 FEWEST_PAIRS = 30
+FEWEST_GROUPS = 3  # for a test of calibration
 MOST_NEIGHBOURS = 2_000  # sets of a year whose nearest neighbour is looked for
 
 
@@ -49,15 +50,23 @@ def tails(residuals: np.ndarray) -> Tails:
 
 
 def calibration(result: FittedIndex, groups: int = 10) -> pd.DataFrame:
-    """The predicted and observed proportion positive, in groups of like prediction. Empty with no zeros to predict."""
+    """The predicted and observed proportion positive, in groups of like prediction. Empty if they cannot differ."""
     chance = presence_probability(result)
     rows = pd.DataFrame({"predicted": chance, "observed": result.observations.table["catch"].to_numpy() > 0})
-    rows = rows[(chance > 0) & (chance < 1)]
+    # With year as its only term, a presence part matches every group by construction.
+    by_year_alone = result.model.is_delta and result.terms.get("presence") == ["year"]
+    rows = rows[(chance > 0) & (chance < 1) & (not by_year_alone)]
     group = np.ceil(rows["predicted"].rank(pct=True) * groups)
     table = rows.groupby(group).agg(
         predicted=("predicted", "mean"), observed=("observed", "mean"), n_obs=("observed", "size")
     )
     return table.assign(se=np.sqrt(table["predicted"] * (1 - table["predicted"]) / table["n_obs"]))
+
+
+def is_miscalibrated(table: pd.DataFrame) -> bool:
+    """Hosmer and Lemeshow's test of a calibration table, at 1%."""
+    statistic = (((table["observed"] - table["predicted"]) / table["se"]) ** 2).sum()
+    return bool(special.chdtrc(len(table) - 2, statistic) < 0.01)
 
 
 def dependence(result: FittedIndex) -> pd.DataFrame:
