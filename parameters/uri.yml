@@ -13,7 +13,7 @@ paper:
     of the published working paper, and their month and station labels are arbitrary.
   replies:
     imprecise: >-
-      These are the years in which smooth dogfish were scarcest, and the survey fished as usual in all of them.
+      These years had few smooth dogfish, not few tows: the survey fished as usual in all of them.
       Dropping them would hide the low point of the series. Their wide CVs already give them little weight.
   introduction: |
     Since 1959 the Graduate School of Oceanography of the University of Rhode Island (URI) has trawled

@@ -19,7 +19,7 @@ def compositions(
 ) -> Figure:
     """A heat map of length by year for each sex, over the sample sizes. `means` is by sex and year."""
     sexes, years = list(table.groupby("sex", observed=True)), np.arange(table["year"].min(), table["year"].max() + 1)
-    heights = [{1: 2.9, 2: 2.0, 3: 1.6}[len(sexes)]] * len(sexes)
+    heights = [{1: 2.4, 2: 1.7, 3: 1.35}[len(sexes)]] * len(sexes)
     figure, axes = frame([[1, 0.022]] * (len(sexes) + 1), [*heights, 0.75])
     *panels, strip = axes[::2]
     norm = PowerNorm(0.6, 0, table["proportion"].quantile(0.99))

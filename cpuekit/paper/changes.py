@@ -59,7 +59,7 @@ def _unchanged(result: Result) -> Iterator[str]:
     steady += [f"mean {own.measure}" for own in result.drifts if not own.moved]
     if steady:
         where = see_also("figure conditions") if result.drifts else ""
-        yield f"There was no step or drift in the {_either(steady)}{where}."
+        yield f"There was no step or drift in the {' or the '.join(steady)}{where}."
     if known["places sampled"] and "places" not in changed:
         place = places_of(result.survey).name  # type: ignore[union-attr]
         yield f"No {place if place in ('stratum', 'station') else 'area'} was added, or dropped for good."
@@ -67,11 +67,7 @@ def _unchanged(result: Result) -> Iterator[str]:
     if len(result.survey.calibration) and unknown[:1] == ["vessel or gear"]:
         del unknown[0]  # the calibration has told of it
     if unknown:
-        yield f"The data analysed here cannot show a change in the {_either(unknown)}."
-
-
-def _either(things: list[str]) -> str:
-    return ", the ".join(things[:-1]) + (" or the " if len(things) > 1 else "") + things[-1]
+        yield f"The data analysed here cannot show a change in the {', or in the '.join(unknown)}."
 
 
 def _conditions(result: Result) -> Section:

@@ -1,13 +1,17 @@
 """The sizes and sexes that the index stands for."""
 
+from collections.abc import Iterator
+
+import numpy as np
 import pandas as pd
 
 from cpuekit.figures import lengths as drawing
 from cpuekit.paper.common import METHODS, SAMPLING
+from cpuekit.parameters.data import Lengths
 from cpuekit.render.author import named
 from cpuekit.render.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, supporting, text, typeset
 from cpuekit.render.formats import alike, fixed, number, percent, span
-from cpuekit.render.inline import figure_ref, see_also
+from cpuekit.render.inline import figure_ref, table_ref
 from cpuekit.survey.compositions import (
     composition,
     in_size_class,
@@ -74,47 +78,65 @@ def _lengths(survey: Survey) -> Section:
         return NOTHING
     if (fish := weighted_lengths(survey)).empty:
         return text(f"No lengths were recorded for the {noun}s that were used.")
-    edges, label = length_bins(fish, source.bins), source.reported
-    table, yearly, caught = composition(fish, edges), lengths_by_year(fish), sets_with_fish(survey)
+    edges = length_bins(fish, source.bins)
+    table = composition(fish, edges)
+    yearly = lengths_by_year(fish)
+    caught = sets_with_fish(survey)
     yearly["n_caught"] = yearly["year"].map(caught)
-    (measure, unit), ends = without_unit(label), fish["length"].agg(["min", "max"])
-    overall, unmeasured = over_all_years(fish), set(caught.index[caught > 0]) - set(yearly["year"])
-    sentences = [
-        f"Lengths were recorded for {counted(fish['count'].sum(), 'fish', 'fish')}, from {yearly['n_sets'].sum():,} of "
-        f"the {counted(caught.sum(), noun)} that caught any ({span(yearly['n_sets'])} a year).",
-        f"There are none for {year_spans(unmeasured)}." if unmeasured else "",
-        f"They ranged in {measure} from {span(ends)}{unit}." if ends["min"] < ends["max"] else "",
-        f"In the mean composition of all years, nine tenths of the fish were {size_words(fish, label)}"
-        + (f", and {percent(overall['prop_female'])} of those sexed were female." if _sexed(fish) else "."),
-    ]
+    opening = text(
+        *_sample_sizes(fish, yearly, caught, noun),
+        *_sizes(survey, source, fish),
+        f"{figure_ref('lengths')} gives the compositions; the yearly mean was",
+        f"{span(yearly['mean'])}{without_unit(source.reported)[1]} ({table_ref('lengths')}).",
+    )
+    return (
+        opening
+        + _figure(source, fish, table, edges, noun)
+        + supporting(SAMPLING, _table(yearly, source.reported, noun))
+        + csv_file("lengths", yearly)
+        + csv_file("length_composition", table)
+    )
+
+
+def _sample_sizes(fish: pd.DataFrame, yearly: pd.DataFrame, caught: pd.Series, noun: str) -> Iterator[str]:
+    measured = yearly["n_sets"].sum()
+    share = "all" if measured == caught.sum() else f"{measured:,} of"
+    yield (
+        f"Lengths were recorded for {counted(fish['count'].sum(), 'fish', 'fish')}, from {share} the "
+        f"{counted(caught.sum(), noun)} that caught any ({span(yearly['n_sets'])} a year)."
+    )
+    if unmeasured := set(caught.index[caught > 0]) - set(yearly["year"]):
+        yield f"There are none for {year_spans(unmeasured)}."
+
+
+def _sizes(survey: Survey, source: Lengths, fish: pd.DataFrame) -> Iterator[str]:
+    measure, unit = without_unit(source.reported)
+    if fish["length"].nunique() > 1:
+        yield f"They ranged in {measure} from {span(fish['length'].agg(['min', 'max']))}{unit}."
+    females = f", and {percent(over_all_years(fish)['prop_female'])} of those sexed were female" if _sexed(fish) else ""
+    yield f"Over all years, nine tenths of the fish were {size_words(fish, source.reported)}{females}."
     if source.size_class:
         shares = in_size_class(survey, fish).groupby("year")["weight"].sum() / fish.groupby("year")["weight"].sum()
         low, high = (percent(share) for share in shares.fillna(0).agg(["min", "max"]))
-        sentences.append(f"The size class of the index made up {low} to {high} of a year's fish.")
-    sentences.append(
-        f"{figure_ref('lengths')} gives the compositions; the yearly mean was {span(yearly['mean'])}{unit}"
-        f"{see_also('table lengths')}."
-    )
+        yield f"The size class of the index made up {low} to {high} of a year's fish."
+
+
+def _figure(source: Lengths, fish: pd.DataFrame, table: pd.DataFrame, edges: np.ndarray, noun: str) -> Section:
+    measure, unit = without_unit(source.reported)
     caption = (
         f"Length compositions by year{' and sex' if _sexed(fish) else ''}, in bins of "
         f"{number(round(edges[1] - edges[0], 9), 2)}{unit}; the end bins take the tails. Each year adds to 100%"
         f"{' over all panels' if fish['sex'].nunique() > 1 else ''}."
     )
-    if len(yearly) <= yearly["year"].max() - yearly["year"].min():
+    if fish["year"].nunique() <= fish["year"].max() - fish["year"].min():
         caption += " Grey years have no lengths."
     sums = fish.assign(total=fish["length"] * fish["weight"]).groupby(["sex", "year"], observed=True)
     weights = sums["weight"].sum()
     means = (sums["total"].sum() / weights).where(weights > _FEW * weights.groupby("year").transform("sum"))
     bounds = source.size_class
     cuts = [getattr(bounds, end) for end in bounds.given("min", "above", "max", "below")] if bounds else []
-    alt = f"Heat map of {measure} by year; the yearly mean is {span(yearly['mean'])}{unit}."
-    return (
-        text(*sentences)
-        + figure("lengths", drawing.compositions(table, means, edges, label, noun, cuts), caption, alt)
-        + supporting(SAMPLING, _table(yearly, label, noun))
-        + csv_file("lengths", yearly)
-        + csv_file("length_composition", table)
-    )
+    drawn = drawing.compositions(table, means, edges, source.reported, noun, cuts)
+    return figure("lengths", drawn, caption, f"Heat map of {measure} by year, with a line through the yearly means.")
 
 
 def _sexed(fish: pd.DataFrame) -> bool:

@@ -21,7 +21,7 @@ from cpuekit.render.formats import figures, fixed, number, p_value, percent
 from cpuekit.render.inline import cite, figure_ref, italic, table_ref
 from cpuekit.survey.labels import formula_label, level_labels, term_label
 from cpuekit.survey.units import without_unit
-from cpuekit.words import listed, sentence_case, times
+from cpuekit.words import listed, sentence_case
 
 MOST_ROWS = 32  # of a selection table in the paper; a longer one goes to the supplement
 MOST_LEVELS = 12  # the extremes of more are mostly noise
@@ -162,14 +162,13 @@ def _largest_effects(result: Result) -> str:
     clauses = []
     for term, own in effects.groupby("term", sort=False):
         if 1 < len(own) <= MOST_LEVELS and term in result.parameters.factors:
-            worst, *_, best = level_labels(result.parameters, term, own.sort_values("effect")["level"])
+            (best,) = level_labels(result.parameters, term, [own["level"].iloc[own["effect"].argmax()]])
             measure, unit = without_unit(measure_label(result.parameters, term))
-            gap = times(np.exp(np.ptp(own["effect"])))
-            clauses.append(f"{gap} as high for {measure} {best}{unit} as for {worst}{unit}")
+            clauses.append(f"{number(np.exp(np.ptp(own['effect'])), 2)} with {measure} (highest: {best}{unit})")
     if not clauses:
         return ""
     subject = "positive CPUE" if result.model.is_delta else "CPUE"
-    return f"Other things being equal, {subject} was {listed(clauses)}."
+    return f"Other things being equal, {subject} varied by a factor of {listed(clauses)}."
 
 
 def _fit_statistics(result: Result) -> Section:

@@ -223,7 +223,7 @@ def effort(survey: Survey) -> Section:
     if has_effort:
         caption = f"Number of {noun}s with and without catch, and their mean effort, by year."
         means = span(years["effort"] / years["n_sets"])
-        sentence = f"The mean {_effort_words(survey)} of a {noun} was {means}, by year ({figure_ref('effort')})."
+        sentence = f"By year, the mean {_effort_words(survey)} of a {noun} was {means} ({figure_ref('effort')})."
     alt = f"Bars of {noun}s by year, from {span(years['n_sets'])}, split by whether they had any catch."
     drawn = figure("effort", sampling.sets_by_year(survey, has_effort), caption, alt)
     spread_words, spread = _effort_by_area(survey)

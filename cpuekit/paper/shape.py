@@ -157,10 +157,11 @@ def _clause(line: _BrokenLine, found: list[Stretch], place: int) -> str:
     ending = ""
     if _recovers_in_part(found, place):
         past, perfect = "recovered in part", "has recovered in part"
-    elif stretch.kind == "unclear" and place and _extreme_year(line, found, place - 1):
+    elif stretch.kind == "unclear" and place and (year := _extreme_year(line, found, place - 1)):
         side = "lower" if found[place - 1].kind == "rise" else "higher"  # or it would seem to have stayed there
         past, perfect = f"was {side}", f"has been {side}"
-        ending = " with no clear trend"
+        if np.sum((line.years > year) & (line.years <= stretch.last)) > FEWEST_YEARS:
+            ending = " with no clear trend"
     if stretch is found[-1]:
         return f"{perfect} since{',' if ending else ''}{ending}"
     return f"{past}{ending} until about {stretch.last}"
