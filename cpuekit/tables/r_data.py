@@ -25,12 +25,14 @@ _UNREADABLE = "\ufffd"
 def read_r(path: Path, source: Source, wanted: Wanted, label: str) -> Cells:
     try:
         parsed = parse_r_file(path, label)
-    except (NotImplementedError, KeyError, RecursionError):
+    except (NotImplementedError, KeyError, RecursionError, AssertionError):
         raise InputError(
-            f"{label}: holds a kind of R object that cannot be passed over. Save the data frame alone, with saveRDS."
+            f"{label}: holds an R object that cannot be parsed, such as a plot. Save the table alone, with saveRDS."
         ) from None
     reader = _Reader(source.encoding or _known(parsed.extra.encoding))
-    frames = dict(reader.frames(parsed.object, ""))
+    # A fitted model keeps copies of its data. They are meant only if they are named, or if there is nothing else.
+    frames = dict(reader.frames(parsed.object, "", in_models=bool(source.object)))
+    frames = frames or dict(reader.frames(parsed.object, "", in_models=True))
     frames = {name or path.stem: frame for name, frame in frames.items()}
 
     def score(name: str) -> tuple[int, int]:
@@ -87,16 +89,19 @@ class _Reader:
         first[codes] = np.arange(len(codes))
         return np.array([self.text(item.value[at]) for at in first], object)[codes]
 
-    def frames(self, item: RObject, name: str) -> Iterator[tuple[str, RObject]]:
+    def frames(self, item: RObject, name: str, in_models: bool) -> Iterator[tuple[str, RObject]]:
         """At the top of the file, or inside lists; those are named as R reaches them, as in survey$catch."""
         if item.info.type == Kind.VEC and "data.frame" in self.attribute(item, "class"):
             yield name, item
             return
         inside: list[tuple[Any, RObject]] = list(self.pairs(item))
         if item.info.type == Kind.VEC:
-            inside = list(zip(self.attribute(item, "names") or [""] * len(item.value), item.value, strict=True))
+            names = self.attribute(item, "names")
+            if "call" in names and self.attribute(item, "class") and not in_models:
+                return
+            inside = list(zip(names or [""] * len(item.value), item.value, strict=True))
         for place, (key, inner) in enumerate(inside, 1):
-            yield from self.frames(inner, f"{name}${key or place}".removeprefix("$"))
+            yield from self.frames(inner, f"{name}${key or place}".removeprefix("$"), in_models)
 
     def frame(self, item: RObject) -> pd.DataFrame:
         """Row names go, and so does a column that is a list, or a matrix of several."""
