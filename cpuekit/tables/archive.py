@@ -1,5 +1,6 @@
 """A zip: its one table, or the one that holds the wanted columns."""
 
+import re
 import shutil
 import tempfile
 import zipfile
@@ -18,6 +19,9 @@ from cpuekit.tables.table import Cells
 from cpuekit.words import quoted
 
 Reader = Callable[[Path, Source, Wanted, str, bool], Cells]
+_PROSE = re.compile(
+    r"^(disclaimer|read_?me|licen[cs]e|citation|manual)(?![a-z]).*\.txt$|^(readme|licen[cs]e)$", re.IGNORECASE
+)
 _NEVER_TABLES = (".zip", ".pdf", ".doc", ".docx", ".html", ".htm", ".xml", ".json", ".md", ".png", ".jpg", ".r", ".py")
 
 
@@ -55,12 +59,13 @@ def read_zip(path: Path, source: Source, wanted: Wanted, label: str, header_only
                     continue
             return -1, 0
 
-        candidates = named or list(members)
+        tables = [name for name in members if not _PROSE.search(PurePosixPath(name).name)] or list(members)
+        candidates = named or tables
         if source.object and not named and all(score(name)[0] < 0 for name in members):
             choose_table(candidates, source.object, score, wanted, "object", label)
         name = choose_table(candidates, None, score, wanted, "object", label)
         cells = read_member(name, wanted, header_only)
-        beside = [*cells.beside, *({"object": other} for other in members if other != name and score(other)[1] > 1)]
+        beside = [*cells.beside, *({"object": other} for other in tables if other != name and score(other)[1] > 1)]
         return replace(cells, recognised=[f"zip, member {quoted(name)}", *cells.recognised], beside=beside)
 
 

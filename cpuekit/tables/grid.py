@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
+from cpuekit.tables.furniture import Furniture
 from cpuekit.tables.header import Wanted, column_name, columns_to_read, header_score
-from cpuekit.tables.spelling import read_number
+from cpuekit.tables.spelling import is_number
 from cpuekit.tables.table import Cells, Column
 from cpuekit.words import listed
 
 _UNNAMED = ""
 _ONE_TABLE = "Keep one table, under one header row, in each file or sheet."
-_BATCH = 500  # small enough that the garbage collector has little to walk
 
 
 def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: str, skipped: int = 0) -> Cells:
@@ -35,7 +35,8 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
 
     blank_lines = []  # pandas skips these, but counts a row of empty cells
     next_number = first_number = skipped + header_at + 2
-    while batch := list(islice(rows, _BATCH)):
+    furniture = Furniture(header, above, first_number)
+    for batch in furniture.batches(rows):
         numbered = range(next_number, next_number := next_number + len(batch))
         if set(map(len, batch)) == {width} and [""] * width not in batch:
             numbers.extend(numbered)
@@ -60,12 +61,13 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
             "The file looks truncated: copy or export it again. If that row is a footnote, remove it."
         )
     recognised = [f"header in row {header_at + 1}"] if header_at else []
-    if empty := next_number - first_number - len(numbers):
+    recognised += furniture.notes()
+    if empty := next_number - first_number - len(numbers) - sum(map(len, furniture.passed.values())):
         recognised.append(f"empty rows skipped: {empty:,}")
     columns = {name: Column(list(distinct[name]), np.asarray(codes[name])) for name in places}
     ragged = (lengths != usual) | (lengths < named)
     if spill := columns.pop(_UNNAMED, None):
-        ragged |= np.array(list(map(_is_number, spill.values)), bool)[spill.codes]
+        ragged |= np.array(list(map(is_number, spill.values)), bool)[spill.codes]
     if wanted.needed:
         _refuse_second_header(columns, header, np.asarray(numbers), label)
     index = np.asarray(numbers, np.int64) - first_number - np.searchsorted(blank_lines, numbers)
@@ -83,15 +85,9 @@ def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
     )
 
 
-def _is_number(cell: Any) -> bool:
-    return isinstance(cell, int | float) or (
-        isinstance(cell, str) and any(read_number(cell, m) is not None for m in ".,")
-    )
-
-
 def _check_above(rows: list[list[Any]], width: int, wanted: Wanted, label: str) -> list[str]:
     """Titles above the header are skipped. Records must not be."""
-    records = [at for at, row in enumerate(rows) if sum(map(_is_number, row)) >= max(width / 2, 2)]
+    records = [at for at, row in enumerate(rows) if sum(map(is_number, row)) >= max(width / 2, 2)]
     if records and any(header_score(row, wanted)[0] >= 2 for row in rows[: records[-1]]):
         raise InputError(f"{label}, row {len(rows) + 1}: a second header, with records above it. {_ONE_TABLE}")
     return [f"rows {listed((at + 1 for at in records), 5)} look like records, but stand above the header"] * bool(
@@ -100,14 +96,14 @@ def _check_above(rows: list[list[Any]], width: int, wanted: Wanted, label: str) 
 
 
 def _refuse_second_header(columns: dict[str, Column], header: list[Any], numbers: np.ndarray, label: str) -> None:
-    """The columns under it may be in another order."""
-    names = {name.casefold() for name in map(column_name, header) if name and not _is_number(name)}
+    """One that differs from the first: the columns under it may be in another order."""
+    names = {name.casefold() for name in map(column_name, header) if name and not is_number(name)}
     repeated = np.zeros(len(numbers), int)
     for column in columns.values():
         is_name = [isinstance(value, str) and value.strip().casefold() in names for value in column.values]
         repeated += np.array(is_name, bool)[column.codes]
     if len(found := numbers[repeated >= max(0.75 * len(columns), 2)]):
-        raise InputError(f"{label}, row {found[0]}: a second header. {_ONE_TABLE}")
+        raise InputError(f"{label}, row {found[0]}: a second header, unlike the first. {_ONE_TABLE}")
 
 
 def _has_content(cells: list[Any]) -> bool:

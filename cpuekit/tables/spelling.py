@@ -42,6 +42,13 @@ def read_number(text: str, decimal: str) -> float | None:
     return float((text.replace(match[1], "") if match[1] else text).replace(decimal, "."))
 
 
+def is_number(cell: Any) -> bool:
+    """With either decimal mark."""
+    if isinstance(cell, str):
+        return any(read_number(cell, mark) is not None for mark in ".,")
+    return isinstance(cell, int | float)
+
+
 def decimal_marks(values: Iterable[Any]) -> set[str]:
     """The decimal marks that these values prove. `1,234` proves nothing; `0,234` and `1,234.5` do."""
     texts = [value for value in values if isinstance(value, str) and ("." in value or "," in value)]

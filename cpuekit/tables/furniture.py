@@ -1,0 +1,136 @@
+"""Rows under the header that lay a sheet out for people, and are no records: headers again, units and totals."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
+from operator import itemgetter
+from typing import Any
+
+from cpuekit.tables.header import column_name
+from cpuekit.tables.spelling import is_blank, is_number
+from cpuekit.words import listed, quoted
+
+_BATCH = 500  # rows; small enough that the garbage collector has little to walk
+_LABEL_COLUMNS = 3  # the first few, in which a row says what it is
+_STEMS = ("tota", "sum", "gesamt")
+_TOTAL = re.compile(r"(\w+ ){0,2}((sub-?)?tota(l|ls|le|les|lt|al|ux)|sum|summe|summa|suma|(ins)?gesamt)( \w+){0,2} ?:?")
+Row = list[Any]
+
+
+class Furniture:
+    """Takes the rows under a header in batches, with an empty row in the place of each that is no record."""
+
+    def __init__(self, header: Row, titles: list[Row], first_number: int) -> None:
+        self.header = _names(header)
+        self.titles = titles  # the rows above the first header, which each later one may have too
+        self.first_number = first_number
+        self.passed: dict[str, list[int]] = defaultdict(list)  # the row numbers, by what the rows are
+        self.units: Row | None = None
+        self.record: Row = []  # the last one seen
+        self.labels: set[str] = set()  # words for a total that stand in records, and so are levels
+
+    def batches(self, rows: Iterator[Row]) -> Iterator[list[Row]]:
+        number, batch = self.first_number, self._next_batch(rows)
+        if batch and _are_units(batch[0], batch[1:50]):
+            self.units = batch[0]
+            self._pass_over(batch, 0, number, f"the units ({listed(map(quoted, _filled(batch[0])), 3)})")
+        while batch:
+            following = self._next_batch(rows)
+            if self._may_hold_furniture(batch):
+                self._clear(batch, number, is_last=not any(map(_filled, following)))
+            self.record = next(filter(_filled, reversed(batch)), self.record)
+            yield batch
+            number += len(batch)
+            batch = following
+
+    def _next_batch(self, rows: Iterator[Row]) -> list[Row]:
+        """One that does not end between a title and its header."""
+        batch = list(islice(rows, _BATCH))
+        for _ in self.titles:
+            if batch and self._is_title(batch[-1]):
+                batch.extend(islice(rows, 1))
+        return batch
+
+    def _may_hold_furniture(self, batch: list[Row]) -> bool:
+        """A quick look, since most files have none."""
+        shortest = min(map(len, batch))
+        if shortest < min(len(self.header), _LABEL_COLUMNS):
+            return True
+        for at, name in enumerate(self.header[:_LABEL_COLUMNS]):
+            text = "\n".join(["", *map(str, set(map(itemgetter(at), batch))), ""]).casefold()
+            if any(stem in text for stem in _STEMS) or (name and f"\n{name}\n" in text):
+                return True
+        return self.units is not None and batch[0] == self.units
+
+    def _clear(self, batch: list[Row], number: int, is_last: bool) -> None:
+        last = max((at for at, row in enumerate(batch) if _filled(row)), default=0) if is_last else None
+        for at, row in enumerate(batch):
+            if column_name(next(iter(row), "")).casefold() == self.header[0] and _names(row) == self.header:
+                self._pass_over(batch, at, number, "the header again")
+                for above in reversed(range(max(at - len(self.titles), 0), at)):
+                    if not self._is_title(batch[above]):
+                        break
+                    self._pass_over(batch, above, number, "a title")
+            elif row == self.units:
+                self._pass_over(batch, at, number, "the units again")
+            elif label := _total_label(row):
+                # A total leaves blank what it cannot add up. Failing that, only its place tells it from a record.
+                sparser = len(_filled(row)) < len(_filled(self.record))
+                if label not in self.labels and (sparser or at == last):
+                    self._pass_over(batch, at, number, "a total")
+                else:
+                    self.labels.add(label)
+            elif _filled(row):
+                self.record = row
+
+    def _is_title(self, row: Row) -> bool:
+        filled = _filled(row)
+        return len(filled) <= max(len(_filled(title)) for title in self.titles) < len(self.header) and not (
+            filled and is_number(filled[0])
+        )
+
+    def _pass_over(self, batch: list[Row], at: int, number: int, kind: str) -> None:
+        if _filled(batch[at]):
+            self.passed[kind].append(number + at)
+            batch[at] = [""] * max(len(batch[at]), 2)
+
+    def notes(self) -> list[str]:
+        return [
+            f"passed over as {kind}: row{'s' * (len(rows) > 1)} {listed(sorted(rows), 5)}"
+            for kind, rows in self.passed.items()
+        ]
+
+
+def _filled(row: Row) -> Row:
+    return [cell for cell in row if not isinstance(cell, str) or cell.strip()]
+
+
+def _names(row: Row) -> list[str]:
+    names = [column_name(cell).casefold() for cell in row]
+    while len(names) > 1 and not names[-1]:
+        names.pop()
+    return names or [""]
+
+
+def _total_label(row: Row) -> str:
+    """Such as 'Total' or 'Daily total', if that is the first text in the row."""
+    texts = (cell for cell in _filled(row[:_LABEL_COLUMNS]) if isinstance(cell, str) and not is_number(cell))
+    label = column_name(next(texts, "")).casefold()
+    return label if _TOTAL.fullmatch(label) else ""
+
+
+def _are_units(row: Row, records: list[Row]) -> bool:
+    """Words over columns of numbers, with nothing in the row that could be a number, a date or a key."""
+    over_numbers = False
+    for at, cell in enumerate(row):
+        if is_blank(cell, among_numbers=True):
+            continue
+        below = [own[at] for own in records if at < len(own) and not is_blank(own[at], among_numbers=True)]
+        if not isinstance(cell, str) or re.match(r"\s*[-+<>.]?[0-9]", cell) or cell in below:
+            return False
+        if below and sum(map(is_number, below)) > len(below) / 2:
+            over_numbers = True
+        elif re.search("[0-9]", cell):
+            return False
+    return over_numbers
