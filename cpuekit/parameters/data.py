@@ -59,7 +59,13 @@ class Source(Strict):
     @property
     def paths(self) -> list[str]:
         """As written; none for a DataFrame."""
-        return self.file if isinstance(self.file, list) else [self.file] if isinstance(self.file, str) else []
+        if isinstance(self.file, str):
+            return [self.file]
+        return self.file if isinstance(self.file, list) else []
+
+    def is_same_table(self, other: "Source") -> bool:
+        same_file = self.paths == other.paths if self.paths else self.file is other.file
+        return same_file and (self.sheet, self.object) == (other.sheet, other.object)
 
     @field_validator("encoding")
     @classmethod
@@ -110,6 +116,10 @@ class Keyed(Source):
         if self.set_key and len(self.set_key) != len(self.key):
             raise ValueError("set_key must name as many columns as key, in the same order")
         return self
+
+    @property
+    def key_in_sets(self) -> list[str]:
+        return self.set_key or self.key
 
 
 class LongTable(Keyed):

@@ -47,6 +47,10 @@ def formula_columns(tree: Tree) -> list[str]:
     return [tree] if isinstance(tree, str) else []
 
 
+def calls(tree: Tree, function: str) -> bool:
+    return isinstance(tree, Step) and (tree.operation == function or any(calls(own, function) for own in tree.operands))
+
+
 class _Parser:
     def __init__(self, tokens: list[tuple[str, str]]) -> None:
         self.tokens, self.depth = tokens, 0

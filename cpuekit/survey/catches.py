@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpuekit.parameters.data import LongTable
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.joins import join
-from cpuekit.survey.required_columns import declared_groups
+from cpuekit.survey.datras import of_unknown_type
+from cpuekit.survey.joins import kept_rows
+from cpuekit.survey.required_columns import catch_columns, declared_groups
 from cpuekit.survey.sets import RowsOfSets
 from cpuekit.survey.vocabulary import named_like
 from cpuekit.tables.derived import report_derived
@@ -37,18 +37,30 @@ class Caught:
         used.close_account()
 
 
-def join_catches(long: Table, source: LongTable, all_sets: Table, sets: Table) -> RowsOfSets:
-    rows, owners = join(long, source, all_sets, sets)
-    cure = f"Add the set to {all_sets.label}, correct the key, or leave the row out with data.catches.keep."
-    rows.refuse(source.key, owners < 0, "a catch row whose set is in no row of the sets file", cure)
-    return RowsOfSets(rows, owners)
+def pick_catches(every_catch: RowsOfSets, sets: Table, parameters: Parameters) -> RowsOfSets:
+    """The rows of the catch table that `keep` takes. With no catch table, those of the sets are the catches."""
+    source = parameters.data.catches
+    if source is None:
+        return every_catch
+    rows = kept_rows(every_catch, source, sets, catch_columns(parameters))
+    if source.unmatched == "ignore":
+        return rows.take(rows.table.account([("its set is not in the sets file", rows.owners < 0)]))
+    cure = (
+        f"Add the set to {sets.label}, or correct the key. If the catch table also holds other sets than these, "
+        "add unmatched: ignore under data.catches."
+    )
+    rows.table.refuse(source.key, rows.owners < 0, "a catch row whose set is in no row of the sets file", cure)
+    return rows
 
 
 def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught:
     """No row means zero. A blank count means unknown, and makes its set's sum unknown."""
     data, roles = parameters.data, parameters.data.columns
     in_kept_set = np.isin(rows.owners, sets.positions)
-    totals, others, present, grouped = {}, {}, np.zeros(len(sets), bool), ~in_kept_set
+    totals: dict[str, np.ndarray] = {}
+    others: dict[str, np.ndarray] = {}
+    present = np.zeros(len(sets), bool)
+    grouped = ~in_kept_set
 
     def by_set(counted: RowsOfSets, values: np.ndarray | None = None) -> np.ndarray:
         return np.bincount(counted.owners, values, len(sets.cells.row_numbers))[sets.positions].astype(float)
@@ -57,11 +69,14 @@ def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught
         check_occurrence(rows.table.whole(), group.keep, f"diel.groups.{name}.keep")
         picked = in_kept_set.copy()
         picked[in_kept_set] = matching(rows.table.take(in_kept_set), group.keep, f"the selector of {quoted(name)}")
-        counted, column = rows.take(picked), str(group.catch or roles.catch)
+        counted = rows.take(picked)
+        column = str(group.catch or roles.catch)
         amounts = _amounts(counted.table, column)
-        totals[name], lines = by_set(counted, amounts), by_set(counted)
+        lines = by_set(counted)
+        totals[name] = by_set(counted, amounts)
         if roles.other_catch and column == roles.catch:
             others[name] = by_set(counted, _amounts(counted.table, roles.other_catch))
+        totals[name][of_unknown_type(sets, rows.table)] = np.nan
         # A long table has a row only for what was caught, unless it writes its zeros out.
         blank_counts = np.isnan(amounts) & bool(data.catches) & (lines.min(initial=1) == 0)
         present |= (by_set(counted, (amounts > 0) | blank_counts) > 0) | (others.get(name, 0) > 0)

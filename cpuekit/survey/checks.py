@@ -1,24 +1,31 @@
-"""The health checks that concern the data alone. docs/checks.md gives each rule."""
+"""The health checks that concern the data alone. docs/checks.md gives each rule.
+
+Those that need rows which a survey does not keep are made while it is read, and only named here.
+"""
+
+from dataclasses import replace
 
 import pandas as pd
 
 from cpuekit.checks import Check, Finding, Findings, check
-from cpuekit.survey.positions import outlying_positions
+from cpuekit.parameters.formula import calls
+from cpuekit.survey.positions import INLAND_KM, many_inland, outlying_positions, signs_in_doubt
 from cpuekit.survey.precision import change_of_precision
 from cpuekit.survey.read import Survey
-from cpuekit.survey.recording import steps_in_presence
 from cpuekit.survey.summary import audit_summary, left_out_lines
 from cpuekit.survey.unconfirmed import open_questions
-from cpuekit.survey.units import set_noun
 from cpuekit.tables.audit import NO_LOSS, Code
+from cpuekit.tables.derived import formulas_for
 from cpuekit.words import counted, listed, year_spans
 
-MOST_LEFT_OUT, MOST_LEFT_OUT_IN_A_YEAR = 0.10, 0.25
+MOST_LEFT_OUT = 0.10
+MOST_LEFT_OUT_IN_A_YEAR = 0.25
 EFFORT_SPREAD = 20  # times the median, up or down
 
 
 def data_checks(survey: Survey) -> list[Check]:
     """Those that can void an index stand in the order in which a reader is told of them."""
+    lengths = survey.parameters.data.lengths
     return [
         no_zeros(survey),
         repeated_sets(survey),
@@ -27,6 +34,9 @@ def data_checks(survey: Survey) -> list[Check]:
         positions(survey),
         precision(survey),
         recording(survey),
+        replace(not_recorded(survey), is_caveat="not_recorded" in survey.findings),
+        replace(length_units(survey), is_caveat=bool(lengths and lengths.size_class)),
+        unmeasured(survey),
         sets_left_out(survey),
         data_flags(survey),
         unconfirmed(survey),
@@ -35,17 +45,32 @@ def data_checks(survey: Survey) -> list[Check]:
 
 @check("Empty sets lost", caveat=True)
 def no_zeros(survey: Survey) -> Findings:
-    step = (
-        "Name the columns that identify a set as data.sets.key, and pick the species with data.catches.keep. "
-        "Do not use this index until then."
-    )
-    if finding := survey.suspicions["no_zeros"]:
-        noun = set_noun(survey.parameters)
-        for_reader = (
-            f"The data appear to have a record for each {noun} and species, and each record was counted as a {noun}. "
-            f"The {noun}s that did not catch this species are then not counted as zeros, and the index is not valid."
-        )
-        yield Finding(finding, step, for_reader)
+    yield from survey.findings["no_zeros"]
+
+
+@check("Near spelling")
+def near_spelling(survey: Survey) -> Findings:
+    yield from survey.findings["near_spelling"]
+
+
+@check("Change in recording", caveat=True)
+def recording(survey: Survey) -> Findings:
+    yield from survey.findings["recording"]
+
+
+@check("Species not recorded", caveat=True)
+def not_recorded(survey: Survey) -> Findings:
+    yield from survey.findings.get("not_recorded", [])
+
+
+@check("Units of length", caveat=True)
+def length_units(survey: Survey) -> Findings:
+    yield from survey.findings.get("length_units", [])
+
+
+@check("Catch not measured")
+def unmeasured(survey: Survey) -> Findings:
+    yield from survey.findings.get("unmeasured", [])
 
 
 @check("Unconfirmed reading", caveat=True)
@@ -53,140 +78,142 @@ def unconfirmed(survey: Survey) -> Findings:
     yield from open_questions(survey.parameters)
 
 
-@check("Near spelling")
-def near_spelling(survey: Survey) -> Findings:
-    step = "If they mean the same, list both in the selector, or correct the file."
-    if finding := survey.suspicions["near_spelling"]:
-        yield Finding(finding, step)
-
-
 @check("Repeated sets")
 def repeated_sets(survey: Survey) -> Findings:
-    data, finding = survey.parameters.data, ""
+    data = survey.parameters.data
     # A catch table's key is unique among the sets, or the run has stopped.
-    if not (data.sets.key or data.catches) and {"time", "latitude"} <= set(survey.sets):
-        sets = survey.sets[["time", "latitude", "longitude"]].dropna()
-        sets = sets[sets["time"] != sets["time"].dt.normalize()]  # a bare date is read as midnight
-        if len(twins := sets[sets.duplicated(keep=False)].sort_values(list(sets), kind="stable")):
-            finding = (
-                f"{counted(len(twins), 'set')} in {year_spans(survey.sets['year'][twins.index].unique())} share their "
-                f"clock time and position with another ({survey.row_names.names(twins.index, 6)}), and each was "
-                "counted as a set."
-            )
-    step = "If a set is written on several rows, give data.sets.key, and they are summed. Remove any entered twice."
-    if finding:
-        yield Finding(finding, step)
+    if data.sets.key or data.catches or not {"time", "latitude"} <= set(survey.sets):
+        return
+    sets = survey.sets[["time", "latitude", "longitude"]].dropna()
+    sets = sets[sets["time"] != sets["time"].dt.normalize()]  # a bare date is read as midnight
+    twins = sets[sets.duplicated(keep=False)].sort_values(list(sets), kind="stable")
+    if twins.empty:
+        return
+    effort = (
+        "With no effort named, a set then counts as 1 however many rows it has; if each row is a unit of gear, name "
+        "its effort and list that under data.sets.sum."
+    )
+    if data.columns.effort:
+        effort = (
+            "If each row has its own effort, as the skates of a longline do, add that up too, under data.sets.sum; "
+            f"if the rows repeat the whole set's {listed(data.columns.effort)}, do not."
+        )
+    yield Finding(
+        f"{counted(len(twins), 'set')} in {year_spans(survey.sets['year'][twins.index].unique())} share their clock "
+        f"time and position with another ({survey.row_names.names(twins.index, 6)}), and each was counted as a set.",
+        f"Remove any that were entered twice. If a set is written on several rows, give data.sets.key, which adds up "
+        f"their catch. {effort}",
+    )
 
 
 @check("Effort range")
 def effort_range(survey: Survey) -> Findings:
-    effort, findings = survey.sets["effort"], []
+    effort = survey.sets["effort"]
+    median = effort.median()
     sides = {
-        f"over {EFFORT_SPREAD} times": effort[effort > EFFORT_SPREAD * effort.median()].sort_values(ascending=False),
-        f"under 1/{EFFORT_SPREAD} of": effort[effort < effort.median() / EFFORT_SPREAD].sort_values(),
+        f"over {EFFORT_SPREAD} times": effort[effort > EFFORT_SPREAD * median].sort_values(ascending=False),
+        f"under 1/{EFFORT_SPREAD} of": effort[effort < median / EFFORT_SPREAD].sort_values(),
     }
     for side, far in sides.items():
         if len(far):
-            findings.append(
-                f"The effort of {counted(len(far), 'set')} is {side} the median of {effort.median():,.4g}, reaching "
-                f"{far.iloc[0]:,.4g} ({survey.row_names.names(far.index)})."
+            yield Finding(
+                f"The effort of {counted(len(far), 'set')} is {side} the median of {median:,.4g}, reaching "
+                f"{far.iloc[0]:,.4g} ({survey.row_names.names(far.index)}).",
+                "Look for a change of unit, or a code for unknown. Correct the rows, or leave them out with data.keep.",
             )
-    step = "Look for a change of unit, or a code for unknown. Correct the rows, or leave them out with data.keep."
-    for finding in findings:
-        yield Finding(finding, step)
 
 
 @check("Positions")
 def positions(survey: Survey) -> Findings:
-    far, finding = survey.sets[outlying_positions(survey.sets)], ""
-    if len(far):
-        latitude, longitude = (f"{far[role].iloc[0]:g}".replace("-", "−") for role in ("latitude", "longitude"))
-        finding = (
-            f"Far from the rest of the survey, and left off the maps: {counted(len(far), 'set')} "
-            f"({survey.row_names.names(far.index)}), the first at latitude {latitude}, longitude {longitude}."
+    def named(sets: pd.DataFrame) -> str:
+        latitude, longitude = (f"{sets[role].iloc[0]:g}".replace("-", "−") for role in ("latitude", "longitude"))
+        rows = survey.row_names.names(sets.index)
+        return f"{counted(len(sets), 'set')} ({rows}), the first at latitude {latitude}, longitude {longitude}"
+
+    if len(far := survey.sets[outlying_positions(survey.sets)]):
+        yield Finding(
+            f"Far from the rest of the survey, and left off the maps: {named(far)}.",
+            "Look for a lost minus sign, or 0 for unknown. Correct the position or blank it; the catch is still used.",
         )
-    step = "Look for a lost minus sign, or 0 for unknown. Correct the position or blank it; the catch is still used."
-    if finding:
-        yield Finding(finding, step)
+    if not survey.parameters.data.inland and len(inland := many_inland(survey.sets)):
+        cure = "Check that the positions are decimal degrees, with south and west negative."
+        if roles := signs_in_doubt(inland):
+            cure += f" The other sign of {' or of '.join(roles)} would put them on water; data.derive can turn it."
+        yield Finding(
+            f"On land, over {INLAND_KM} km from any sea or large lake: {named(inland)}.",
+            f"{cure} For a survey of rivers or small lakes, set data.inland to true.",
+        )
 
 
 @check("Precision")
 def precision(survey: Survey) -> Findings:
-    catch, finding = survey.recorded.iloc[:, 0], ""
-    if not survey.raised and (change := change_of_precision(catch, survey.sets["year"])):
+    parameters = survey.parameters
+    # Only the logarithm of a small catch is moved much by rounding.
+    if survey.raised or parameters.diel or parameters.model.record.distribution != "normal":
+        return
+    if change := change_of_precision(survey.recorded.iloc[:, 0], survey.sets["year"]):
         (coarse, coarse_years), (fine, fine_years) = change
-        finding = (
+        cure = "Set model.family to delta-gamma, which small catches hardly move."
+        if not survey.counted:
+            cure += " Or use the counts as the catch."
+        yield Finding(
             f"Catches were recorded in steps of {coarse:g} in {year_spans(coarse_years)}, but of {fine:g} or less in "
             f"{year_spans(fine_years)}. The smallest catches then differ between these years, which bends the trend "
-            "of a lognormal."
+            "of a lognormal.",
+            cure,
         )
-    step = (
-        "Use counts, or a family such as delta-gamma that small catches hardly move. If a small catch was written as "
-        "0, give data.columns.other_catch."
-    )
-    if finding:
-        yield Finding(finding, step)
-
-
-@check("Change in recording", caveat=True)
-def recording(survey: Survey) -> Findings:
-    caught, findings = (survey.catches > 0).any(axis=1), []
-    for sides in steps_in_presence(survey.sets, caught):
-        before, after = (f"{caught[survey.sets['year'].isin(own)].mean():.1%} in {year_spans(own)}" for own in sides)
-        findings.append(
-            f"The share of {set_noun(survey.parameters)}s with catch went in one step from {before} to {after}."
-        )
-    step = (
-        "Few stocks change so fast. Find out whether the species was always identified and recorded, under one code, "
-        "with the same gear and on the same ground. If not, select all its codes, or keep the years that are alike "
-        "with data.years."
-    )
-    doubt = "Few stocks change so fast: the species may not have been recorded in the same way throughout."
-    for finding in findings:
-        yield Finding(finding, step, f"{finding} {doubt}")
 
 
 @check("Sets left out")
 def sets_left_out(survey: Survey) -> Findings:
     audit = survey.audit[survey.audit["table"] == "sets"]
     lost = left_out_lines(audit[~audit["code"].isin(NO_LOSS)])
-    by_year, used = lost.groupby("year")["rows"].sum(), survey.sets["year"].value_counts()
-    shares = by_year / (by_year + used.reindex(by_year.index, fill_value=0))
-    share, findings = lost["rows"].sum() / (lost["rows"].sum() + len(survey.sets)), []
+    n_lost = lost["rows"].sum()
+    share = n_lost / (n_lost + len(survey.sets))
+    by_year = lost.groupby("year")["rows"].sum()
+    shares = by_year / (by_year + survey.sets["year"].value_counts().reindex(by_year.index, fill_value=0))
+
+    facts = []
     if share > MOST_LEFT_OUT:
-        findings.append(f"{share:.0%} of the selected sets were left out.")
+        facts.append(f"{share:.0%} of the selected sets were left out.")
     if gone := list(shares.index[shares == 1]):
-        findings.append(f"Every set of {year_spans(gone)} was left out.")
+        facts.append(f"Every set of {year_spans(gone)} was left out.")
     if len(thinned := shares[(shares > MOST_LEFT_OUT_IN_A_YEAR) & (shares < 1)]):
         years = listed((f"{year} ({own:.0%})" for year, own in thinned.items()), 8)
-        findings.append(f"Over a quarter of the sets were left out in {years}.")
+        facts.append(f"Over a quarter of the sets were left out in {years}.")
     held = audit["rows"][audit["code"] == Code.HELD_SPECIES].sum()
     of_positives = held / (held + (survey.catches > 0).any(axis=1).sum())
-    if of_positives > max(2 * share, MOST_LEFT_OUT) or (findings and held > 0.9 * lost["rows"].sum()):
-        findings.append(
+    if of_positives > max(2 * share, MOST_LEFT_OUT) or (facts and held > 0.9 * n_lost):
+        facts.append(
             f"Of the sets left out, {held:,} are known to hold the species, which is {of_positives:.0%} of those "
             "that do: the index is too low where they are missing."
         )
-    reasons = lost.groupby("detail")["rows"].sum()
-    if findings:
-        findings.append(f"The reasons: {listed(f'{detail} ({rows:,})' for detail, rows in reasons.items())}.")
-    cures = {
-        Code.NO_CATCH: "Where a weight or a count is blank beside the other, give data.columns.other_catch.",
-        Code.NO_EFFORT: "A missing effort can be filled under data.derive, with coalesce.",
-        Code.NO_FACTOR: "Remove a factor that is often blank.",
-    }
-    steps = [cure for code, cure in cures.items() if code in set(lost["code"])]
-    step = " ".join(["Check in the data audit whether these sets differ from the rest.", *dict.fromkeys(steps)])
-    for finding in findings:
-        yield Finding(finding, step)
+    if facts:
+        reasons = listed(f"{detail} ({rows:,})" for detail, rows in lost.groupby("detail")["rows"].sum().items())
+        yield Finding(f"{' '.join(facts)} The reasons: {reasons}.", _cure_for_losses(survey, set(lost["code"])))
+
+
+def _cure_for_losses(survey: Survey, codes: set[str]) -> str:
+    data, cures = survey.parameters.data, []
+    if Code.NO_CATCH in codes and not data.columns.other_catch:
+        cures.append("Where a weight or a count is blank beside the other, give data.columns.other_catch.")
+    filled = any(calls(tree, "coalesce") for tree in formulas_for(data.columns.effort, data.derive).values())
+    if Code.NO_EFFORT in codes and not filled:
+        cures.append("A blank effort can be filled under data.derive, with coalesce.")
+    if Code.NO_FACTOR in codes:
+        cures.append("Remove a factor that is often blank.")
+    cures.append(
+        "Fill in what the file lacks. If these sets are not wanted, leave them out on purpose, with data.keep or "
+        "data.years."
+    )
+    return " ".join(cures)
 
 
 @check("Data flags")
 def data_flags(survey: Survey) -> Findings:
-    flags = audit_summary(survey.audit[survey.audit["action"] == "flag"])
-    findings = [
-        f"In the {flag.table} table, {flag.detail}{'' if pd.isna(flag.rows) else f' (rows affected: {flag.rows:,})'}."
-        for flag in flags.itertuples()
-    ]
-    for finding in findings:
-        yield Finding(finding, "Confirm that this reading is right, or correct the file.")
+    for flag in audit_summary(survey.audit[survey.audit["action"] == "flag"]).itertuples():
+        rows = "" if pd.isna(flag.rows) else f" (rows affected: {flag.rows:,})"
+        yield Finding(
+            f"In the {flag.table} table, {flag.detail}{rows}.",
+            "Where the file was misread, do as the flag says, or correct the file.",
+        )

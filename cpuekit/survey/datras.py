@@ -1,24 +1,65 @@
 """Choices that are valid in any other file, and give a wrong index from a DATRAS one."""
 
 import numpy as np
+import pandas as pd
 
+from cpuekit.checks import Finding, Findings
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.required_columns import catch_columns
 from cpuekit.tables.datras import usual_name
 from cpuekit.tables.levels import read_levels
-from cpuekit.tables.selectors import has_values
+from cpuekit.tables.selectors import blank, has_values
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
-from cpuekit.words import listed
+from cpuekit.words import counted, listed, year_spans
 
 _NOT_THE_CATCH = {
     "HLNoAtLngt": "is not raised from the subsample, and in some hauls is per hour",
     "TotalNo": "is repeated on every length row, and in some hauls is per hour",
+    "CatCatchWgt": "is repeated on every length row, and in some hauls is per hour",
 }
+_RECORDING_CODES = ("StdSpecRecCode", "BycSpecRecCode")
+_ALL_SPECIES = "1"
+_FEWEST_EXPECTED = 10  # hauls with the species; fewer could be missed by chance
 
 
 def is_raised(catch_rows: Table, parameters: Parameters) -> bool:
     return catch_rows.cells.record_type == "HL" and level_key(parameters.data.columns.catch) == "number"
+
+
+def of_unknown_type(sets: Table, catch_rows: Table) -> np.ndarray:
+    """The hauls whose DataType is -9. Their catches are unknown, so those with no row of the species are no zeros."""
+    if (sets.cells.record_type, catch_rows.cells.record_type) != ("HH", "HL") or "DataType" not in sets.cells.columns:
+        return np.zeros(len(sets), bool)
+    return blank(sets.quietly(), "DataType")
+
+
+def recording_codes(sets: Table) -> list[str]:
+    """The columns in which the hauls say which species they recorded."""
+    return [name for name in _RECORDING_CODES if name in sets.cells.columns] if sets.cells.record_type == "HH" else []
+
+
+def hauls_that_did_not_record(sets: Table, years: np.ndarray, caught: np.ndarray) -> Findings:
+    """Hauls that recorded only some species, and never this one, though the others of their years often did."""
+    left = np.ones(len(sets), bool)
+    for name in recording_codes(sets):
+        codes = read_levels(sets.quietly(), name)
+        for code in (code for code in codes.categories if code != _ALL_SPECIES):
+            hauls = np.asarray(codes == code)
+            others = left & ~hauls
+            shares = pd.Series(caught[others]).groupby(years[others]).mean()
+            expected = shares.reindex(years[hauls & left]).fillna(caught[others].mean() if others.any() else 0).sum()
+            if caught[hauls].any() or expected < _FEWEST_EXPECTED:
+                continue
+            when = f"{counted((hauls & left).sum(), 'haul')} in {year_spans(np.unique(years[hauls & left]))}"
+            yield Finding(
+                f"{when} recorded only certain species ({name} is {code}), and none of them has this one, where "
+                f"about {expected:,.0f} would be expected to. They were counted as zeros.",
+                f"Leave them out: under data.keep, give {name}: {{not: [{code}]}}.",
+                f"{when} recorded only certain species, of which this appears not to be one. They were counted as "
+                "zeros, so the index is too low in those years.",
+            )
+            left &= ~hauls
 
 
 def flag_datras(sets: Table, catch_rows: Table, parameters: Parameters) -> None:
@@ -34,7 +75,8 @@ def flag_datras(sets: Table, catch_rows: Table, parameters: Parameters) -> None:
         return
     for column in catch_columns(parameters):
         if fault := _NOT_THE_CATCH.get(usual_name(column)):
-            catch_rows.record("flag", f"{column} {fault}; use `number` as the catch", np.ones(len(catch_rows), bool))
+            better = "weight" if usual_name(column) == "CatCatchWgt" else "number"
+            catch_rows.record("flag", f"{column} {fault}; use `{better}` as the catch", np.ones(len(catch_rows), bool))
     keep = parameters.data.catches.keep if parameters.data.catches else {}
     if "SpecCode" in map(usual_name, keep) and "SpecCodeType" in catch_rows.cells.columns:
         used, held = (

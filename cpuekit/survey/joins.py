@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from cpuekit.parameters.data import LongTable
+from cpuekit.parameters.data import Catches, LongTable
 from cpuekit.survey.keys import key_numbers
+from cpuekit.survey.sets import RowsOfSets
+from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.selectors import apply_keep, blank
 from cpuekit.tables.table import Table
 from cpuekit.words import year_spans
 
 
-def join(long: Table, source: LongTable, all_sets: Table, kept_sets: Table) -> tuple[Table, np.ndarray]:
-    """The rows that the long table keeps, and the position of each one's set in the sets file (-1 for none)."""
-    set_key = source.set_key or source.key
+def match_to_sets(long: Table, source: LongTable, all_sets: Table, kept_sets: Table) -> RowsOfSets:
+    """Every row of a long table, with its set: -1 where that is in no row of the sets file."""
+    set_key = source.key_in_sets
     set_ids, long_ids = key_numbers([all_sets, long], [set_key, source.key])
     wanted = np.isin(all_sets.positions, kept_sets.positions)
     cure = f"Every set needs a key of its own: correct the file, or add columns to data.{long.name}.key."
@@ -27,13 +29,23 @@ def join(long: Table, source: LongTable, all_sets: Table, kept_sets: Table) -> t
     owner_of[set_ids] = np.where(set_ids < 0, -1, all_sets.positions)
     owners = owner_of[long_ids]
     long.audit.years[long.name] = np.where(owners < 0, np.nan, long.audit.years["sets"][owners])
+    return RowsOfSets(long, owners)
+
+
+def kept_rows(rows: RowsOfSets, source: LongTable, kept_sets: Table, amounts: list[str]) -> RowsOfSets:
+    """Those that the table's `keep` takes. A row with nothing above 0 in the `amounts` only stands for an empty set."""
+    long, owners = rows.table, rows.owners
     kept = apply_keep(long, source.keep, f"data.{long.name}.keep")
+    dropped = np.isin(owners, kept_sets.positions)
+    dropped[kept.positions] = False
     for name in source.keep:
+        unnamed = long.take(blank(long.quietly(), name) & dropped)
+        holds_fish = np.any([read_numbers(unnamed.quietly(), column) > 0 for column in amounts], axis=0)
         detail = f"{name} is blank, so these rows were not counted; if a blank means 'as above', fill it in"
-        long.record("flag", detail, blank(long.quietly(), name) & np.isin(owners, kept_sets.positions))
-    if source.keep and long.name == "catches":
+        unnamed.record("flag", detail, holds_fish)
+    if isinstance(source, Catches) and (source.keep or source.unmatched == "ignore"):
         _flag_unrecorded_years(kept_sets, np.isin(kept_sets.positions, owners), long.label)
-    return kept, owners[kept.positions]
+    return RowsOfSets(kept, owners[kept.positions])
 
 
 def _flag_unrecorded_years(sets: Table, recorded: np.ndarray, label: str) -> None:

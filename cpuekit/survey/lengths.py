@@ -1,16 +1,20 @@
 """The fish that were measured, and how many of its set's catch each row stands for."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cpuekit.parameters.data import Lengths, Sex
-from cpuekit.survey.joins import join
+from cpuekit.parameters.data import Catches, Data, Lengths, Sex
+from cpuekit.survey.joins import kept_rows, match_to_sets
+from cpuekit.survey.keys import key_numbers
+from cpuekit.survey.sets import RowsOfSets
 from cpuekit.tables.derived import report_derived
-from cpuekit.tables.levels import read_levels
+from cpuekit.tables.levels import group_numbers, read_levels
 from cpuekit.tables.numbers import read_numbers
-from cpuekit.tables.selectors import check_occurrence, in_range, selected
+from cpuekit.tables.selectors import check_occurrence, describe, in_range, not_kept, selected
+from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
 from cpuekit.words import listed, quoted
 
@@ -18,34 +22,74 @@ SEXES = ["female", "male", "unsexed"]
 _SET_LEFT_OUT = "its set was left out"
 
 
+class Counts(NamedTuple):
+    """Where the catches say how many fish each category holds."""
+
+    rows: RowsOfSets
+    column: str
+
+
+@dataclass(frozen=True)
+class Portions:
+    """The parts of the catches that were sampled apart: each set's whole catch, or each of its categories."""
+
+    at: np.ndarray  # the place of each one's set among the kept sets
+    category: np.ndarray
+    share: np.ndarray  # of its set's catch
+
+    def of(self, catch: np.ndarray) -> np.ndarray:
+        return catch[self.at] * self.share
+
+
 @dataclass(frozen=True)
 class Fish:
     """The rows of the lengths table that have a length, a count and a set."""
 
     rows: Table
-    at: np.ndarray  # the place of each row's set among the kept sets
     length: np.ndarray  # as reported, after any conversion
     count: np.ndarray
     sex: pd.Categorical
+    portion: np.ndarray  # which of the portions each row was drawn from
+    portions: Portions
+
+    @property
+    def at(self) -> np.ndarray:
+        """The place of each row's set among the kept sets."""
+        return self.portions.at[self.portion]
+
+    def by_portion(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.portion, values, len(self.portions.at))
 
     def raised(self, catch: np.ndarray) -> np.ndarray:
-        """Each row's share of its set's catch. Counts that were raised already stay as they are."""
-        return catch[self.at] * self.count / np.bincount(self.at, self.count)[self.at]
+        """Each row's share of its portion's catch. Counts that were raised already stay as they are."""
+        return self.portions.of(catch)[self.portion] * self.count / self.by_portion(self.count)[self.portion]
+
+    def unmeasured(self, catch: np.ndarray) -> np.ndarray:
+        """For each set, the catch that no length stands for."""
+        lacking = self.by_portion(self.count) == 0
+        return np.bincount(self.portions.at, self.portions.of(catch) * lacking, len(catch))
 
 
-def read_fish(long: Table, source: Lengths, all_sets: Table, kept: Table, wanted: np.ndarray) -> Fish:
+def read_fish(long: Table, all_sets: Table, kept: Table, wanted: np.ndarray, counts: Counts, data: Data) -> Fish:
     """Those of the `wanted` among the kept sets."""
-    rows, owners = join(long, source, all_sets, kept.take(wanted))
-    rows.record("flag", "lengths whose set is in no row of the sets file; check the key", owners < 0)
-    at = pd.Index(kept.positions).get_indexer(owners)
-    ours = rows.account([("its set is not in the sets file", owners < 0), (_SET_LEFT_OUT, ~np.r_[wanted, False][at])])
-    rows, at = rows.take(ours), at[ours]
-    report_derived(rows, [source.length, *filter(None, [source.count])])
-    length = read_numbers(rows, source.length, negative=False)
-    count = read_numbers(rows, source.count, negative=False) if source.count else np.ones(len(rows))
+    source = data.lengths
+    assert source
+    rows = kept_rows(
+        match_to_sets(long, source, all_sets, kept.take(wanted)), source, kept.take(wanted), [source.length]
+    )
+    rows = _of_the_species(rows, source, data.catches)
+    strays = rows.owners < 0
+    if not (data.catches and data.catches.unmatched == "ignore"):
+        rows.table.record("flag", "lengths whose set is in no row of the sets file; check the key", strays)
+    unwanted = ~np.isin(rows.owners, kept.positions[wanted])
+    rows = rows.take(rows.table.account([("its set is not in the sets file", strays), (_SET_LEFT_OUT, unwanted)]))
+
+    report_derived(rows.table, [source.length, *filter(None, [source.count])])
+    length = read_numbers(rows.table, source.length, negative=False)
+    count = read_numbers(rows.table, source.count, negative=False) if source.count else np.ones(len(length))
     if source.convert:
         length = (length - source.convert.intercept) / source.convert.slope
-    valid = rows.account(
+    valid = rows.table.account(
         [
             ("length is blank", np.isnan(length)),
             ("count is blank", np.isnan(count)),
@@ -53,7 +97,49 @@ def read_fish(long: Table, source: Lengths, all_sets: Table, kept: Table, wanted
         ]
     )
     rows = rows.take(valid)
-    return Fish(rows, at[valid], length[valid], count[valid], _read_sex(rows, source.sex))
+    portion, portions = _portions(rows, counts, kept, source.category)
+    return Fish(rows.table, length[valid], count[valid], _read_sex(rows.table, source.sex), portion, portions)
+
+
+def _of_the_species(rows: RowsOfSets, source: Lengths, catches: Catches | None) -> RowsOfSets:
+    """What picks the catches picks the lengths too, in each column that they have and do not select on themselves."""
+    own = set(map(level_key, source.keep))
+    for name, selector in catches.keep.items() if catches else ():
+        table = rows.table
+        if name not in table.cells.columns or level_key(name) in own:
+            continue
+        picked = selected(table.quietly(), name, selector)
+        if picked.any():
+            table.record("note", f"{name}: picked as in the catches ({describe(selector)})")
+            rows = rows.take(table.account([not_kept(name, selector, ~picked)]))
+            continue
+        levels = read_levels(table.quietly(), name).categories
+        fault = f"no row is {describe(selector, quotes=True)}, as the catches are, but {listed(map(quoted, levels), 5)}"
+        if len(levels) > 1 and not source.keep:
+            table.audit.problems.append(
+                f"{table.label}, column {quoted(name)}: {fault}. Pick this species' lengths with data.lengths.keep."
+            )
+        elif len(levels) and not source.keep:
+            table.record("flag", f"{name}: {fault}; if that is the same species, name it in data.lengths.keep")
+    return rows
+
+
+def _portions(fish: RowsOfSets, counts: Counts, kept: Table, name: str | None) -> tuple[np.ndarray, Portions]:
+    """The portion of each row of lengths, and all the portions."""
+    place_of = pd.Index(kept.positions).get_indexer
+    if not name:
+        return place_of(fish.owners), Portions(np.arange(len(kept)), np.zeros(len(kept), int), np.ones(len(kept)))
+
+    catch_rows = counts.rows.take(np.isin(counts.rows.owners, kept.positions))
+    at = place_of(np.r_[fish.owners, catch_rows.owners])
+    category = np.concatenate(key_numbers([fish.table, catch_rows.table.quietly()], [[name], [name]])) + 1
+    portion = group_numbers([at, category], len(at))
+    first = np.unique(portion, return_index=True)[1]
+    of_fish, of_catches = np.split(portion, [len(fish.owners)])
+    caught = np.bincount(of_catches, np.nan_to_num(read_numbers(catch_rows.table.quietly(), counts.column)), len(first))
+    whole = np.bincount(at[first], caught, len(kept))[at[first]]
+    share = np.divide(caught, whole, out=np.zeros(len(first)), where=whole > 0)
+    return of_fish, Portions(at[first], category[first], share)
 
 
 def _read_sex(rows: Table, sex: Sex | None) -> pd.Categorical:
@@ -84,16 +170,19 @@ def class_catch(fish: Fish, source: Lengths, kept: Table, catch: np.ndarray, yea
             f"data.lengths.size_class: no measured fish is in this class; the lengths run from {fish.length.min():.4g} "
             f"to {fish.length.max():.4g}. Give its limits in that unit."
         )
-    sums = pd.DataFrame(
-        {"inside": np.bincount(fish.at, raised * inside, len(catch)), "all": np.bincount(fish.at, raised, len(catch))}
-    )
-    yearly = sums.groupby(years).transform("sum")
-    own, borrowed = ((table["inside"] / table["all"]).to_numpy() for table in (sums, yearly))
-    unmeasured = (catch > 0) & np.isnan(own)
-    detail = "catch but no lengths: given its year's share in the size class"
-    kept.record("note", detail, unmeasured & ~np.isnan(borrowed))
-    part = np.where(catch == 0, 0, catch * np.where(unmeasured, borrowed, own))
-    return np.where(np.isin(years, years[unmeasured & np.isnan(borrowed)]), np.nan, part)
+    portions, caught = fish.portions, fish.portions.of(catch)
+    sums = pd.DataFrame({"inside": fish.by_portion(raised * inside), "all": fish.by_portion(raised)})
+
+    def share_within(*groups: np.ndarray) -> pd.Series:
+        totals = sums.groupby(list(groups)).transform("sum")
+        return totals["inside"] / totals["all"]
+
+    own, year = sums["inside"] / sums["all"], years[portions.at]
+    share = own.fillna(share_within(year, portions.category)).fillna(share_within(year)).to_numpy()
+    borrowed = np.bincount(portions.at, (caught > 0) & own.isna(), len(catch)) > 0
+    part = np.bincount(portions.at, np.where(caught > 0, caught * share, 0), len(catch))
+    kept.record("note", "catch but no lengths: given its year's share in the size class", borrowed & ~np.isnan(part))
+    return np.where(np.isnan(catch) | np.isin(years, years[np.isnan(part)]), np.nan, part)
 
 
 def used_lengths(fish: Fish, sets: pd.DataFrame, used: np.ndarray, catch: np.ndarray | None) -> pd.DataFrame:
@@ -102,7 +191,9 @@ def used_lengths(fish: Fish, sets: pd.DataFrame, used: np.ndarray, catch: np.nda
     number = fish.count if catch is None else fish.raised(catch)
     rows, at = fish.rows.take(ours), fish.at[ours]
     rows.record("note", "the same as an earlier row in every column; kept", rows.cells.repeats[rows.positions])
-    rows.record("flag", "lengths of a set whose catch is 0 were given no weight; check both tables", number[ours] == 0)
+    portion = "category" if fish.portions.category.any() else "set"
+    detail = f"lengths of a {portion} whose catch is 0 were given no weight; check both tables"
+    rows.record("flag", detail, number[ours] == 0)
     rows.close_account()
     columns = {"length": fish.length, "count": fish.count, "sex": fish.sex, "number": number}
     whose = {"year": sets["year"].to_numpy()[at].astype(int), "row": sets.index[at]}

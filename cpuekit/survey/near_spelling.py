@@ -2,16 +2,18 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from cpuekit.checks import Finding, Findings
 from cpuekit.parameters.data import LongTable
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.required_columns import declared_groups
+from cpuekit.survey.required_columns import catch_table, declared_groups
 from cpuekit.tables.levels import group_numbers, level_keys, level_numbers
-from cpuekit.tables.selectors import named_values
+from cpuekit.tables.selectors import excluded, named_values
 from cpuekit.tables.spelling import level_key, level_text
 from cpuekit.tables.table import Table
 from cpuekit.words import quoted
@@ -24,35 +26,44 @@ _ACCENTS = dict.fromkeys(range(0x300, 0x370))
 _NEGATIONS = ("un", "in", "im", "ir", "no")
 
 
-def near_spellings(tables: Mapping[str, Table], parameters: Parameters) -> str:
+def near_spellings(tables: Mapping[str, Table], parameters: Parameters) -> Findings:
     data = parameters.data
-    selectors = [("sets", data.keep), *((n, own.keep) for n, own in data.sources.items() if isinstance(own, LongTable))]
-    selectors += [("catches", group.keep) for group in declared_groups(parameters).values()]
-    taken: dict[tuple[str, str], set[Any]] = {}
-    for table, keep in selectors:
+    keeps = [("sets", data.keep)]
+    keeps += [(table, source.keep) for table, source in data.sources.items() if isinstance(source, LongTable)]
+    keeps += [(catch_table(parameters), group.keep) for group in declared_groups(parameters).values()]
+    selectors: dict[tuple[str, str], list[Any]] = defaultdict(list)
+    for table, keep in keeps:
         for name, selector in keep.items():
-            taken.setdefault((table, name), set()).update(map(level_key, named_values(selector)))
-    return " ".join(
-        finding for (table, name), values in taken.items() for finding in _near(tables[table].quietly(), name, values)
-    )
+            selectors[table, name] += selector
+    for (table, name), selector in selectors.items():
+        yield from _near(tables[table].quietly(), name, selector)
 
 
-def _near(table: Table, name: str, taken: set[Any]) -> list[str]:
+def _near(table: Table, name: str, selector: list[Any]) -> Findings:
+    taken = {key for key in map(level_key, named_values(selector)) if isinstance(key, str)}
+    if not taken:
+        return
     column, keys = table.column(name), level_keys(table, name)
     written = {key: level_text(value) for key, value in zip(keys, column.values, strict=True) if isinstance(key, str)}
     if len(written) > 2 and len(set(map(len, written))) == 1 and not any(" " in key for key in written):
-        return []  # all of one width, so they are codes
-    findings = []
-    for key in written.keys() - taken:
-        if meant := next((own for own in sorted(written.keys() & taken) if is_slip(key, own)), None):
-            rows = np.array([own == key for own in keys])[column.codes]
-            if _caught_together(table, rows, np.array([own == meant for own in keys])[column.codes]):
-                continue
-            findings.append(
+        return  # all of one width, so they are codes
+    left_on_purpose = set(map(level_key, named_values(excluded(selector))))
+    for key in sorted(written.keys() - taken - left_on_purpose):
+        meant = next((own for own in sorted(written.keys() & taken) if is_slip(key, own)), None)
+        if meant is None or _are_acronyms(written[key], written[meant]):
+            continue
+        rows = np.array([own == key for own in keys])[column.codes]
+        if not _caught_together(table, rows, np.array([own == meant for own in keys])[column.codes]):
+            yield Finding(
                 f"In the {table.name} table, keep takes {quoted(written[meant])} from {name}, but leaves out "
-                f"{quoted(written[key])} ({table.name_rows(rows)})."
+                f"{quoted(written[key])} ({table.name_rows(rows)}).",
+                f"If they mean the same, list both in the selector. If not, add {{not: {quoted(written[key])}}} to it.",
             )
-    return sorted(findings)
+
+
+def _are_acronyms(one: str, other: str) -> bool:
+    """In short words of capitals, as in GADMOR and GADMAC, each letter is chosen."""
+    return len(one) == len(other) <= 6 and all(re.fullmatch("[A-Z]+", word) for word in (one, other))
 
 
 def _caught_together(table: Table, rows: np.ndarray, others: np.ndarray) -> bool:
@@ -75,6 +86,8 @@ def is_slip(one: str, other: str) -> bool:
     only_a, only_b = ("".join(word for word in own if word not in rest) for own, rest in (words, words[::-1]))
     shorter, longer = sorted([only_a, only_b], key=len)
     if all(map(_OPPOSITES.fullmatch, (only_a, only_b))) or longer in (start + shorter for start in _NEGATIONS):
+        return False
+    if a[1:] == b[1:] and len(words[0]) == 1:  # Neamap and Seamap: nobody misspells the first letter of a lone word
         return False
     # Two letters are much of a short word, however long the name: thick and thin.
     allowed = 2 if letters >= 10 and len(longer) > 5 else 1 if letters >= 5 else 0

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.survey.read import Survey
+from cpuekit.survey.shoreline import EARTH_RADIUS, directions
 from cpuekit.survey.summary import catch_by
 
 MOST_PERIODS, USUAL_YEARS = 6, 4
-_EARTH_RADIUS = 6371  # km
 
 
 def periods(years: pd.Series) -> dict[str, np.ndarray]:
@@ -22,8 +22,7 @@ def mean_position(sets: pd.DataFrame, weights: pd.Series | None) -> np.ndarray:
     """x and y; or, from degrees, a direction from the centre of the Earth, which knows nothing of the date line."""
     if "latitude" not in sets:
         return np.average(sets[["x", "y"]], axis=0, weights=weights)
-    north, east = np.radians(sets[["latitude", "longitude"]].to_numpy()).T
-    points = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    points = directions(sets["longitude"].to_numpy(), sets["latitude"].to_numpy())
     mean = np.average(points, axis=0, weights=weights)
     return mean / np.linalg.norm(mean)
 
@@ -34,7 +33,7 @@ def step_between(start: np.ndarray, end: np.ndarray) -> np.ndarray:
         return end - start
     east = np.cross([0, 0, 1], start)
     east /= np.linalg.norm(east)
-    return _EARTH_RADIUS * np.array([east, np.cross(start, east)]) @ (end - start)
+    return EARTH_RADIUS * np.array([east, np.cross(start, east)]) @ (end - start)
 
 
 def positives_by_level(survey: Survey) -> pd.DataFrame:

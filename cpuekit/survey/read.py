@@ -7,18 +7,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from cpuekit.checks import Finding
 from cpuekit.errors import InputError
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.calibration import calibrate
-from cpuekit.survey.catches import join_catches, sum_catches
+from cpuekit.survey.catches import pick_catches, sum_catches
 from cpuekit.survey.conditions import read_conditions
-from cpuekit.survey.datras import flag_datras, is_raised
+from cpuekit.survey.corrections import account_for_calibration, calibrate, fill_from_other_catch, numbers_beside_weights
+from cpuekit.survey.datras import flag_datras, hauls_that_did_not_record, is_raised, recording_codes
 from cpuekit.survey.factors import read_factor
-from cpuekit.survey.lengths import class_catch, read_fish, used_lengths
+from cpuekit.survey.joined_columns import join_columns, settle_join
+from cpuekit.survey.joins import match_to_sets
+from cpuekit.survey.length_faults import lengths_off_scale, years_unmeasured
+from cpuekit.survey.lengths import Counts, class_catch, read_fish, used_lengths
 from cpuekit.survey.long_tables import lost_empty_sets
 from cpuekit.survey.near_spelling import near_spellings
-from cpuekit.survey.other_catch import fill_from_other_catch
 from cpuekit.survey.positions import outlying_in_plane, outlying_positions
+from cpuekit.survey.recording import changes_in_recording
 from cpuekit.survey.required_columns import declared_factors
 from cpuekit.survey.roles import read_roles, read_years
 from cpuekit.survey.sets import find_sets
@@ -59,7 +63,8 @@ class Survey:
     source_index: (
         pd.Index
     )  # for each set, the label of its (first) row in the user's DataFrame, or in pandas.read_csv's
-    suspicions: Mapping[str, str]  # by health check, what was found in rows that are not kept
+    findings: Mapping[str, list[Finding]]  # of the health checks that apply, and need rows that are not kept
+    lengths_raised: bool  # whether a catch in numbers was there to raise the lengths to
     domain: "Domain | None" = None  # the mesh and grid of a spatial index
 
     @property
@@ -79,57 +84,87 @@ class Survey:
 
 
 def read_survey(parameters: Parameters) -> Survey:
-    """Read, filter, join and calibrate the tables that the parameters name, accounting for every row."""
+    """Read, filter, join and calibrate the tables that the parameters name, accounting for every row.
+
+    Parameters
+    ----------
+    parameters : Parameters
+        From `load_parameters`. Its `data` and `factors` say what to read.
+
+    Returns
+    -------
+    Survey
+        The sets that the models will use. Its `sets`, `catches` and `factors` are DataFrames with a row for each
+        set, and its `audit` says what became of every row of every file.
+
+    Raises
+    ------
+    InputError
+        If a file is missing, ambiguous or wrong. The message names the file, the column, the row and the cure.
+
+    Examples
+    --------
+    >>> survey = cpuekit.read_survey(parameters)
+    >>> survey
+    Survey of 3,061 sets in 1959–2013
+    >>> list(survey.factors.columns)
+    ['month', 'station']
+    """
     data, audit = parameters.data, Audit()
     tables = open_tables(parameters, audit)
+    tables["sets"], joins = join_columns(tables, parameters)
     audit.years["sets"] = read_years(tables["sets"].quietly(), data)
     all_sets, kept, set_rows = find_sets(tables["sets"], parameters)
+    for join in joins:
+        settle_join(join, kept, parameters)
 
     sets = read_roles(kept, parameters)
+    years = sets["year"].to_numpy()
     declared = declared_factors(parameters)
     factors = pd.DataFrame({name: read_factor(kept, name, f, sets, data) for name, f in declared.items()}, sets.index)
     measured = parameters.diel.covariates if parameters.diel else {}
     covariates = pd.DataFrame({name: read_measure(kept, column) for name, column in measured.items()}, sets.index)
-    catch_rows = join_catches(tables["catches"], data.catches, all_sets, kept) if data.catches else set_rows
+    unclassified = _unclassified(sets, factors, parameters)
+
+    every_catch = match_to_sets(tables["catches"], data.catches, all_sets, kept) if data.catches else set_rows
+    catch_rows = pick_catches(every_catch, kept, parameters)
     caught = sum_catches(catch_rows, kept, parameters)
     recorded = pd.DataFrame(caught.totals, sets.index)
-
-    unclassified = _unclassified(sets, factors, parameters)
     usable = ~np.any([reason.rows for reason in [*_unmeasured(sets, recorded.fillna(0)), *unclassified]], axis=0)
-    totals = fill_from_other_catch(caught, kept, sets["year"].to_numpy(), usable, data.columns)
+    totals = fill_from_other_catch(caught, kept, years, usable, data.columns)
     calibrations = calibrate(totals, all_sets, kept, parameters)
     catches = pd.DataFrame(totals, sets.index)
 
     raised = is_raised(catch_rows.table, parameters)
     stated = stated_units(parameters, raised)
     in_numbers = stated == "numbers" if stated else bool((recorded[usable].fillna(0) % 1 == 0).all(axis=None))
-
     measurable = kept.account(_unmeasured(sets, catches))
+    all_sizes = np.where(measurable, catches.iloc[:, 0], np.nan)
+
+    fish = numbers = None
     if data.lengths:
+        numbers = all_sizes if in_numbers else numbers_beside_weights(caught, all_sizes, years, usable)
+        counts = Counts(
+            catch_rows, str(data.columns.catch if in_numbers or numbers is None else data.columns.other_catch)
+        )
         # The design-based index of a size class needs the lengths of the sets that lack a factor too.
         wanted = measurable if data.lengths.size_class else measurable & usable
-        fish = read_fish(tables["lengths"], data.lengths, all_sets, kept, wanted)
-        all_sizes = np.where(measurable, catches.iloc[:, 0], np.nan)
+        fish = read_fish(tables["lengths"], all_sets, kept, wanted, counts, data)
         if data.lengths.size_class:
             audit.problems.stop_if_any()
             _require_numbers(in_numbers, bool(stated))
-            catches.iloc[:, 0] = class_catch(fish, data.lengths, kept, all_sizes, sets["year"].to_numpy())
-            measurable &= kept.account(
-                [Reason(UNSIZED, measurable & catches.iloc[:, 0].isna().to_numpy(), Code.NO_LENGTHS)]
-            )
+            catches.iloc[:, 0] = class_catch(fish, data.lengths, kept, all_sizes, years)
+            unsized = measurable & catches.iloc[:, 0].isna().to_numpy()
+            measurable &= kept.account([Reason(UNSIZED, unsized, Code.NO_LENGTHS)])
+
     used = kept.account(reason._replace(rows=reason.rows & measurable) for reason in unclassified) & measurable
     used_sets = kept.take(used)
     _close_accounts(used_sets, catches[used], factors[used], covariates[used])
-    kept.record(
-        "note",
-        "left out, though known to hold the species",
-        caught.present & ~used & sets["year"].isin(sets["year"][used]).to_numpy(),
-        Code.HELD_SPECIES,
-    )
+    held = caught.present & ~used & np.isin(years, years[used])
+    kept.record("note", "left out, though known to hold the species", held, Code.HELD_SPECIES)
     if data.catches:
         caught.close_account(catch_rows, used_sets)
-
-    lengths = used_lengths(fish, sets, used, all_sizes if in_numbers else None) if data.lengths else None
+    lengths = used_lengths(fish, sets, used, numbers) if fish else None
     stratified = areas = None
     if data.strata:
         stratified = _stratified(kept, sets, catches.iloc[:, 0], measurable, used)
@@ -137,8 +172,7 @@ def read_survey(parameters: Parameters) -> Survey:
     audit.problems.stop_if_any()
 
     flag_datras(used_sets, catch_rows.table, parameters)
-    for group, words, touched in calibrations:
-        kept.record("note", f"calibration: catch of {group} {words}", touched & used)
+    calibration = account_for_calibration(calibrations, kept, years, used)
     survey = Survey(
         sets=without_unused_levels(sets[used].astype({"year": int})),
         catches=catches[used],
@@ -148,13 +182,7 @@ def read_survey(parameters: Parameters) -> Survey:
         stratified=stratified,
         areas=areas,
         lengths=lengths,
-        calibration=pd.DataFrame(
-            [
-                (group, words, (touched & used).sum(), year_spans(sets["year"][touched & used].unique()))
-                for group, words, touched in calibrations
-            ],
-            columns=["group", "calibration", "n_sets", "years"],
-        ),
+        calibration=calibration,
         audit=audit.frame(),
         parameters=parameters,
         recorded=recorded[used],
@@ -162,12 +190,24 @@ def read_survey(parameters: Parameters) -> Survey:
         counted=in_numbers,
         source_index=used_sets.cells.index[used_sets.positions],
         row_names=all_sets.cells.row_names,
-        suspicions={
-            "no_zeros": lost_empty_sets(all_sets, kept, recorded.iloc[:, 0].to_numpy(), data),
-            "near_spelling": near_spellings(tables, parameters),
-        },
+        findings={},
+        lengths_raised=numbers is not None,
     )
     _require_catch(survey, all_sets.label)
+
+    present = caught.present[used]
+    findings = {
+        "no_zeros": lost_empty_sets(all_sets, kept, recorded.iloc[:, 0].to_numpy(), parameters),
+        "near_spelling": near_spellings(tables, parameters),
+        "recording": changes_in_recording(survey.sets, present, used_sets, every_catch, parameters),
+    }
+    if recording_codes(used_sets):
+        findings["not_recorded"] = hauls_that_did_not_record(used_sets, years[used], present)
+    if fish and data.lengths:
+        findings["length_units"] = lengths_off_scale(fish, data.lengths, years)
+        findings["unmeasured"] = years_unmeasured(fish, all_sizes if numbers is None else numbers, years, used)
+    survey = replace(survey, findings={code: list(found) for code, found in findings.items()})
+
     if parameters.model.spatial:
         from cpuekit.survey.spatial.domain import read_domain  # scipy's geometry is slow to import
 

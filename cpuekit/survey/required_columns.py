@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
 
-from cpuekit.parameters.data import Factor, LongTable
+from cpuekit.parameters.data import Factor, Keyed, LongTable
 from cpuekit.parameters.formula import Tree
 from cpuekit.parameters.schema import MESH_TABLES, Group, Parameters
 from cpuekit.survey.long_tables import telling_columns
 from cpuekit.survey.vocabulary import named_like
-from cpuekit.tables.derived import formula_inputs, formulas_for
+from cpuekit.tables.derived import formula_inputs, formulas_for, possible_formulas
 from cpuekit.tables.header import is_datras
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Cells
@@ -35,6 +36,12 @@ def catch_columns(parameters: Parameters) -> list[str]:
     return list(dict.fromkeys(filter(None, [roles.catch, roles.other_catch, *groups])))
 
 
+def columns_of_catch_rows(parameters: Parameters) -> list[str]:
+    """Those that may differ among the rows of one set."""
+    lengths = parameters.data.lengths
+    return [*catch_columns(parameters), *filter(None, [lengths.category if lengths else None])]
+
+
 def numeric_columns(parameters: Parameters) -> list[str]:
     """Those that some role reads as numbers, in any table."""
     data, roles = parameters.data, parameters.data.columns
@@ -43,6 +50,7 @@ def numeric_columns(parameters: Parameters) -> list[str]:
         *filter(None, [roles.year, roles.latitude, roles.longitude, roles.x, roles.y, *roles.effort, *factors]),
         *filter(None, [data.lengths.length, data.lengths.count] if data.lengths else []),
         *catch_columns(parameters),
+        *(data.sets.sum or []),
         *(parameters.diel.covariates.values() if parameters.diel else []),
         *formula_inputs(formulas_for(data.derive, data.derive)),
     ]
@@ -64,6 +72,7 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
             names if isinstance(names, list) else [names],
         )
     want("sets", "data.sets.key", data.sets.key or [])
+    want("sets", "data.sets.sum", data.sets.sum or [])
     want("sets", "data.keep", data.keep)
     for name, factor in declared_factors(parameters).items():
         want("sets", f"{'diel' if diel else 'factors'}.{name}", [factor.column])
@@ -73,12 +82,16 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
         for calibration in [*data.calibration, *(group.calibration or [])]:
             want("sets", "calibration", calibration.where)
     for table, source in data.sources.items():
+        place = "data.join" if table in data.joins else f"data.{table}"
+        if isinstance(source, Keyed):
+            want("sets", f"{place}.{'set_key' if source.set_key else 'key'}", source.key_in_sets)
+            want(table, f"{place}.key", source.key)
         if isinstance(source, LongTable):
-            want("sets", f"data.{table}.{'set_key' if source.set_key else 'key'}", source.set_key or source.key)
-            want(table, f"data.{table}.key", source.key)
-            want(table, f"data.{table}.keep", source.keep)
+            want(table, f"{place}.keep", source.keep)
     if data.lengths:
         want("lengths", "data.lengths", [data.lengths.length, data.lengths.count])
+        for table in ("lengths", catch_table(parameters)):
+            want(table, "data.lengths.category", [data.lengths.category])
         want("lengths", "data.lengths.sex", [data.lengths.sex.column] if data.lengths.sex else [])
     if data.strata:
         want("strata", "data.strata", [data.strata.stratum, data.strata.area])
@@ -91,6 +104,26 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
     return wanted
 
 
+def lendable_columns(parameters: Parameters) -> dict[str, list[str]]:
+    """By table, the columns of the sets that it may hold for them: a joined table any, and the catches the effort."""
+    data = parameters.data
+
+    def written(names: list[str]) -> list[str]:
+        formulas = formulas_for(names, data.derive)
+        return [name for name in dict.fromkeys([*names, *formula_inputs(formulas)]) if name not in formulas]
+
+    of_sets = [name for name in wanted_columns(parameters)["sets"] if name not in columns_of_catch_rows(parameters)]
+    lenders: dict[str, tuple[Keyed, list[str]]] = {name: (source, of_sets) for name, source in data.joins.items()}
+    if data.catches and not data.catches.is_same_table(data.sets):
+        lenders["catches"] = (data.catches, data.columns.effort)
+    lendable, keys = {}, set[Any]()
+    for table, (source, names) in lenders.items():
+        keys |= set(map(level_key, source.key_in_sets))
+        if columns := [name for name in written(names) if level_key(name) not in keys]:
+            lendable[table] = columns
+    return lendable
+
+
 def grid_columns(parameters: Parameters) -> list[str]:
     """Those that a grid gives the model where it has them, or can derive them."""
     factors = (factor.column for factor in parameters.factors.values() if not factor.part)
@@ -101,10 +134,7 @@ def grid_formulas(parameters: Parameters, cells: Cells) -> dict[str, Tree]:
     """For the grid's columns that it lacks, and has all the inputs of."""
     present = set(map(level_key, cells.header))
     derive = {name: text for name, text in parameters.data.derive.items() if level_key(name) not in present}
-    possible = (
-        n for n in grid_columns(parameters) if formula_inputs(formulas_for([n], derive)).keys() <= {*cells.columns}
-    )
-    return formulas_for(possible, derive)
+    return possible_formulas(grid_columns(parameters), derive, cells.columns)
 
 
 def spare_columns(parameters: Parameters, table: str, header: list[str]) -> list[str]:
@@ -117,6 +147,14 @@ def spare_columns(parameters: Parameters, table: str, header: list[str]) -> list
     if table == "grid":
         formulas = formulas_for(grid_columns(parameters), data.derive)
         return [*grid_columns(parameters), *formulas, *formula_inputs(formulas)]
-    spare = ["HaulVal", "StdSpecRecCode", "SpecCodeType"] if is_datras(header) else []
-    spare += named_like("species", header) if table == catch_table(parameters) else []
-    return spare + (telling_columns(header, data) if table == "sets" else [])
+    spare = lendable_columns(parameters).get(table, [])
+    if is_datras(header):
+        spare += ["HaulVal", "DataType", "StdSpecRecCode", "BycSpecRecCode", "SpecCodeType"]
+    if table == catch_table(parameters):
+        spare += named_like("species", header)
+    if table == "lengths" and data.catches:
+        spare += data.catches.keep
+    if table == "sets":
+        spare += telling_columns(header, data)
+        spare += data.catches.keep if data.catches and data.sets.sum else []
+    return spare

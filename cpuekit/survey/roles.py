@@ -22,7 +22,7 @@ def read_roles(table: Table, parameters: Parameters) -> pd.DataFrame:
     sets = pd.DataFrame({"year": read_years(table, data)}, index=pd.Index(table.row_numbers, name="row"))
     effort = np.ones(len(table))
     for name in roles.effort:
-        effort *= read_numbers(table, name, negative=False)
+        effort *= read_effort(table, name)
     sets["effort"] = effort / data.effort_unit.size
     for role in roles.given("stratum", "station"):
         sets[role] = read_levels(table, getattr(roles, role))
@@ -38,6 +38,18 @@ def read_roles(table: Table, parameters: Parameters) -> pd.DataFrame:
         if needs_sun:
             _add_sun(sets, table, roles.time, times, parameters.diel.day_zenith if parameters.diel else DAY_ZENITH)
     return sets
+
+
+def read_effort(table: Table, name: str) -> np.ndarray:
+    effort = read_numbers(table, name)
+    cure = MISSING_CURE
+    if len(np.unique(effort[effort < 0])) > 2:  # too many for codes
+        cure = (
+            f"If the start and the end changed places, name abs({name}) under data.derive as the effort; if a set ran "
+            f"past midnight, correct its duration. To leave all these sets out, add {name}: {{min: 0}} to data.keep."
+        )
+    table.refuse(name, effort < 0, "a negative number", cure)
+    return effort
 
 
 def year_guide(sets: pd.DataFrame, data: Data) -> np.ndarray | None:

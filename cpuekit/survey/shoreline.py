@@ -9,6 +9,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+EARTH_RADIUS = 6371  # km
+
 
 @dataclass(frozen=True)
 class Extent:
@@ -94,3 +96,25 @@ def on_land(degrees: np.ndarray) -> np.ndarray:
         east = x0 + (y[point] - y0) / (y1 - y0) * (x1 - x0) > x[point]
         crossings += np.bincount(order[point[east]], minlength=len(degrees))
     return crossings % 2 == 1
+
+
+def km_from_shore(degrees: np.ndarray, most: float) -> np.ndarray:
+    """For each longitude and latitude, to the shore of a sea or a lake; infinite beyond `most`."""
+    from scipy.spatial import KDTree  # slow to import, and seldom needed
+
+    extent = Extent.around(*degrees.T)
+    margin = most / EARTH_RADIUS * 180 / np.pi
+    across = margin / extent.squeeze
+    extent = Extent(extent.west - across, extent.east + across, extent.south - margin, extent.north + margin)
+    shore = [np.zeros((0, 2))]
+    for _, outline in _outlines(extent, "i"):
+        # A straight coast has its corners far apart.
+        shore += [outline[:-1] + part * np.diff(outline, axis=0) for part in (0, 0.25, 0.5, 0.75)]
+    tree = KDTree(directions(*np.concatenate(shore).T), balanced_tree=False)
+    return EARTH_RADIUS * tree.query(directions(*degrees.T), distance_upper_bound=most / EARTH_RADIUS)[0]
+
+
+def directions(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    """From the centre of the Earth. These know nothing of the date line."""
+    east, north = np.radians(longitude), np.radians(latitude)
+    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])

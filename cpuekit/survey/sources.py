@@ -1,10 +1,10 @@
-"""The tables that the parameters name: sets, catches, lengths and strata."""
+"""The tables that the parameters name: sets, catches, lengths, strata and the rest."""
 
 from collections import Counter
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +20,14 @@ from cpuekit.survey.required_columns import (
     catch_columns,
     catch_table,
     grid_formulas,
+    lendable_columns,
     numeric_columns,
     spare_columns,
     wanted_columns,
 )
 from cpuekit.tables.audit import Audit
-from cpuekit.tables.datras import with_numbers
-from cpuekit.tables.derived import formula_inputs, formulas_for, with_derived
+from cpuekit.tables.datras import RAISED, with_numbers
+from cpuekit.tables.derived import formula_inputs, formulas_for, possible_formulas, with_derived
 from cpuekit.tables.files import TEXT, bare_table, completed, foreign_options, form_of, read_file, read_stored
 from cpuekit.tables.frames import read_frame
 from cpuekit.tables.header import Wanted, locate_columns
@@ -49,6 +50,12 @@ class _File:
         if self.path is None:
             return completed(read_frame(self.source.file, wanted, self.label, "DataFrame"), self.source, self.label)
         return read_stored(self.path, self.source, wanted, self.label, store, again)
+
+    def header(self, wanted: Wanted, store: Store) -> list[str]:
+        """Plain text is read to its header; the rest is parsed, and stored."""
+        if self.path and form_of(self.path) == TEXT:
+            return read_file(self.path, self.source, wanted, self.label, header_only=True).header
+        return self.read(wanted, store, again=True).header
 
 
 def open_tables(parameters: Parameters, audit: Audit) -> dict[str, Table]:
@@ -80,17 +87,13 @@ def open_plain_table(parameters: Parameters, name: str, wanted: Wanted, missing:
 
 
 def check_columns(parameters: Parameters) -> None:
-    """Find every file and named column. Plain text is read to its header; the rest is parsed, and stored."""
+    """Find every file and named column."""
     problems, store = Problems(), Store()
     for name in parameters.survey_sources:
         with problems.gathering():
-            wanted = _wanted(parameters, name)
+            wanted = _wanted(parameters, name, store)
             for file in _files(parameters, name):
-                if file.path and form_of(file.path) == TEXT:
-                    cells = read_file(file.path, file.source, wanted, file.label, header_only=True)
-                else:
-                    cells = file.read(wanted, store, again=True)
-                locate_columns(cells.header, wanted, file.label)
+                locate_columns(file.header(wanted, store), wanted, file.label)
     problems.stop_if_any()
 
 
@@ -101,13 +104,15 @@ def parse_shared(papers: list[Parameters]) -> None:
     for paper, name, file in readers:
         if uses[file.path] > 1:
             with suppress(InputError):  # its paper will say what is wrong
-                file.read(_wanted(paper, name), store, again=True)
+                file.read(_wanted(paper, name, store), store, again=True)
 
 
 def set_columns(parameters: Parameters) -> list[str]:
-    """Every column of the sets, derived ones included."""
-    file = _files(parameters, "sets")[0]
-    return [*file.read(_wanted(parameters, "sets"), Store(), again=False).header, *parameters.data.derive]
+    """Every column of the sets, joined and derived ones included."""
+    store, columns = Store(), []
+    for name in ["sets", *parameters.data.joins]:
+        columns += _files(parameters, name)[0].header(_wanted(parameters, name, store), store)
+    return list(dict.fromkeys([*columns, *parameters.data.derive]))
 
 
 def _files(parameters: Parameters, name: str) -> list[_File]:
@@ -117,7 +122,7 @@ def _files(parameters: Parameters, name: str) -> list[_File]:
         return [_File(f"the {name} DataFrame", None, source)]
     if len(paths) > limits.FILES:
         raise InputError(
-            f"{'.'.join(place_of(name))}: over the limit of {limits.FILES:,} files. Join some of them first."
+            f"{'.'.join(map(str, place_of(name)))}: over the limit of {limits.FILES:,} files. Join some of them first."
         )
     # In a stack of several formats, an option is for the files that it suits.
     for_none = set.intersection(*(set(foreign_options(path, source)) for path in paths.values()))
@@ -135,46 +140,93 @@ def _fillable(parameters: Parameters, name: str) -> list[str]:
     return [*(column for column in catches if column not in formulas), *formula_inputs(formulas)]
 
 
-def _wanted(parameters: Parameters, name: str) -> Wanted:
-    named, fillable = wanted_columns(parameters)[name], _fillable(parameters, name)
+def _wanted(parameters: Parameters, name: str, store: Store) -> Wanted:
+    named = wanted_columns(parameters)[name]
     formulas = formulas_for(named, parameters.data.derive)
-    needed = {n: key for n, key in (formula_inputs(formulas) | named).items() if n not in [*formulas, *fillable]}
-    cure = f"If a file lacks it because none was caught, add absent: 0 under data.{name}."
-    cures = dict.fromkeys(catch_columns(parameters), cure) if len(_files(parameters, name)) > 1 else {}
-    return Wanted(needed, lambda header: [*fillable, *spare_columns(parameters, name, header)], cures)
+    optional = _fillable(parameters, name) + (_held_by_other_tables(parameters, store) if name == "sets" else [])
+    needed = {
+        column: key
+        for column, key in (formula_inputs(formulas) | named).items()
+        if column not in formulas and column not in optional
+    }
+    cures = _cures_for_absent_columns(parameters, name, needed)
+    return Wanted(needed, lambda header: [*optional, *spare_columns(parameters, name, header)], cures)
+
+
+def _held_by_other_tables(parameters: Parameters, store: Store) -> list[str]:
+    """The columns that the sets file need not have."""
+    held = []
+    for table, names in lendable_columns(parameters).items():
+        wanted = _wanted(parameters, table, store)
+        try:
+            header = set(map(level_key, _files(parameters, table)[0].header(wanted, store)))
+        except InputError:  # it is reported when that table is opened
+            header = set(map(level_key, names))
+        held += [name for name in names if level_key(name) in header]
+    return held
+
+
+def _cures_for_absent_columns(parameters: Parameters, name: str, needed: Collection[str]) -> dict[str, str]:
+    cures = {}
+    if len(_files(parameters, name)) > 1:
+        cure = f"If a file lacks it because none was caught, add absent: 0 under data.{name}."
+        cures = dict.fromkeys(catch_columns(parameters), cure)
+    elif name == "sets":
+        cure = "If it is in another table, such as one of trips, name that table under data.join."
+        if parameters.data.join:
+            cure = "No table under data.join gives it either."
+        cures = {column: cure for column in needed if column not in catch_columns(parameters)}
+    return cures
 
 
 def _open_table(parameters: Parameters, name: str, audit: Audit, store: Store, twice: set[Path]) -> Table:
-    data, wanted, files = parameters.data, _wanted(parameters, name), _files(parameters, name)
+    """The sets may still lack columns that other tables hold, and those that are derived from them."""
+    data, source = parameters.data, parameters.sources[name]
+    wanted = _wanted(parameters, name, store)
+    files = _files(parameters, name)
     _refuse_copies(files)
-    label = files[0].label if len(files) == 1 else listed(parameters.sources[name].paths, 3)
-    numeric = set(map(level_key, numeric_columns(parameters)))
-    as_table = partial(Table, name, missing=tuple(data.missing), audit=audit, numeric=numeric, derive=data.derive)
-
-    def whole(label: str, cells: Cells) -> Table:
-        return as_table(label, parameters.sources[name], cells, np.arange(len(cells.row_numbers)))
-
     parts, problems = {}, Problems()
     for file in files:
         with problems.gathering():
             cells = file.read(wanted, store, file.path in twice)
-            if cells.record_type == "HL" and "number" in map(level_key, wanted.needed):
+            if cells.record_type == "HL" and set(RAISED) & set(map(level_key, wanted.needed)):
                 cells = with_numbers(bare_table(cells, file.source, file.label), _hauls(file, parameters, store))
             parts[file.label] = named_as_wanted(cells, wanted, file.label)
     problems.stop_if_any()
 
-    lacking = {n: [own for own in parts if n not in parts[own].columns] for n in _fillable(parameters, name)}
-    for column, labels in lacking.items():
-        if len(labels) == len(parts):
-            locate_columns(parts[labels[0]].header, Wanted({column: "data.columns.catch"}), labels[0])
-        parts |= {own: with_constant(parts[own], column, parameters.sources[name].absent or 0.0) for own in labels}
-    formulas = formulas_for(wanted_columns(parameters)[name], data.derive)
-    table = whole(label, stacked(parts, label))
-    table = with_derived(table, grid_formulas(parameters, table.cells) if name == "grid" else formulas)
-    open_account(table, wanted.needed.keys() | lacking.keys())
+    lacking = {}
+    for column in _fillable(parameters, name):
+        lacking[column] = [label for label, cells in parts.items() if column not in cells.columns]
+        if len(lacking[column]) == len(parts):
+            locate_columns(parts[files[0].label].header, Wanted({column: "data.columns.catch"}), files[0].label)
+        parts |= {label: with_constant(parts[label], column, source.absent or 0.0) for label in lacking[column]}
+    named = wanted_columns(parameters)[name]
+    inputs = formula_inputs(formulas_for(named, data.derive)) | named
+    _require_in_every_file(parts, inputs)
+
+    label = files[0].label if len(files) == 1 else listed(source.paths, 3)
+    cells = stacked(parts, label)
+    numeric = set(map(level_key, numeric_columns(parameters)))
+    rows = np.arange(len(cells.row_numbers))
+    table = Table(name, label, source, cells, rows, tuple(data.missing), audit, numeric, data.derive)
+    if name == "grid":
+        table = with_derived(table, grid_formulas(parameters, cells))
+    else:
+        # A column of the file that has a derived one's name must not pass for it.
+        written = [column for column in cells.columns if not formulas_for([column], data.derive)]
+        table = with_derived(table, possible_formulas(named, data.derive, written))
+    open_account(table, {*inputs, *lendable_columns(parameters).get(name, [])})
     for column, labels in lacking.items():
         _audit_absent(table, column, labels)
     return table
+
+
+def _require_in_every_file(parts: Mapping[str, Cells], columns: Mapping[str, str]) -> None:
+    """Another table may stand in for a column only if no file of the stack has it."""
+    for column, key in columns.items():
+        lacking = [label for label, cells in parts.items() if column not in cells.columns]
+        if 0 < len(lacking) < len(parts):
+            locate_columns(parts[lacking[0]].header, Wanted({column: key}), lacking[0])
 
 
 def _refuse_copies(files: list[_File]) -> None:

@@ -8,6 +8,12 @@ _MASS = re.compile(
     r"(?<![^\W\d])(?:(?i:[km]gs?|kilos?|(?:kilo|milli)?gram(?:me)?s?|tonnes?|tons?|[mk]t|lbs?|pounds?|oz|ounces?|cwt"
     r"|biomass|weight)|[gt])(?![^\W\d])"
 )
+_AREA_UNITS = {
+    "km²": r"km ?[2²]|sq(uare)? ?(km|kilomet)",
+    "nmi²": r"nmi? ?[2²]|sq(uare)? ?(nm|naut)",
+    "hectare": r"\bha\b|hectare",
+    "m²": r"\bm ?[2²]|sq(uare)? ?(m\b|met)",
+}
 _SIZE_LIMIT = re.compile(r"(?:over|under|above|below|than|least|[<>≤≥]=?) *[0-9.]+ *\w+")  # as in "fish over 2 kg"
 
 
@@ -51,6 +57,21 @@ def effort_unit(parameters: Parameters) -> str:
     if unit.label or not columns:
         return unit.label or set_noun(parameters)
     return "unit of effort"  # the audit says which columns make it
+
+
+def total_unit(parameters: Parameters, area_column: str | None) -> str:
+    """That of a CPUE times an area: 'kg', or 'kg per hectare × km²'. With no column, the areas are ours, in km²."""
+    area = _area_unit(area_column) if area_column else "km²"
+    effort = parameters.data.effort_unit.label or ""
+    if area and area == _area_unit(effort) and not re.match(r"\s*[0-9.]", effort):
+        return parameters.paper.catch_unit or "units of catch"
+    return f"{cpue_unit(parameters, of_sets=True)} × {area or 'unit of area'}"
+
+
+def _area_unit(name: str) -> str:
+    """The unit that a column's name or a label states, if any."""
+    words = " ".join(re.findall(r"[a-z0-9²]+", name.lower()))
+    return next((unit for unit, pattern in _AREA_UNITS.items() if re.search(pattern, words)), "")
 
 
 def with_unit(value: str, parameters: Parameters) -> str:

@@ -10,14 +10,15 @@ import pandas as pd
 
 from cpuekit.errors import InputError
 from cpuekit.tables.header import RECORD_TYPES, Wanted, choose_table, header_score, locate_columns
-from cpuekit.tables.levels import group_numbers
+from cpuekit.tables.levels import group_numbers, level_numbers
 from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.spelling import level_key, tidy
 from cpuekit.tables.table import Cells, Column, Table
 from cpuekit.tables.times import read_times
 
 HAUL_KEY = ("Year", "Quarter", "Country", "Ship", "Gear", "StNo", "HaulNo")
-_ADDED = {"HH": ["haul_id", "time"], "HL": ["haul_id", "length_cm", "number"], "CA": ["haul_id", "length_cm"]}
+RAISED = ("number", "weight")  # the columns of HL that need the HH records
+_ADDED = {"HH": ["haul_id", "time"], "HL": ["haul_id", "length_cm", *RAISED], "CA": ["haul_id", "length_cm"]}
 # The name that is used here, and those that the column has in older or newer downloads.
 _SPELLINGS = {
     "RecordType": ["RecordHeader"],
@@ -34,6 +35,10 @@ _SPELLINGS = {
     "Depth": ["BottomDepth"],
     "HaulVal": ["HaulValidity"],
     "StdSpecRecCode": ["StandardSpeciesCode"],
+    "BycSpecRecCode": ["BycatchSpeciesCode"],
+    "SpecVal": ["SpeciesValidity"],
+    "CatIdentifier": ["SpeciesCategory"],
+    "CatCatchWgt": ["SpeciesCategoryWeight"],
     "SpecCodeType": ["SpeciesCodeType"],
     "SpecCode": ["SpeciesCode"],
     "Sex": ["SpeciesSex"],
@@ -47,6 +52,8 @@ _SPELLINGS = {
     "AgeRings": ["Age"],
 }
 _USUAL = {other.lower(): name for name, others in _SPELLINGS.items() for other in [name, *others]}
+_CATEGORY = ("haul_id", "SpecCode", "ValidAphiaID", "Sex", "CatIdentifier", "DevStage")
+_BLANK = ("", "none", "na")  # as level keys
 _NEVER_BLANK = {name.lower() for name in (*HAUL_KEY, "ShootLong", "HaulLong")}
 
 
@@ -81,7 +88,7 @@ def choose_block(
 
 
 def as_datras(table: Table) -> Cells:
-    """With -9 blank, the usual names, and the added columns. `number` is only a stand-in until `with_numbers`."""
+    """With -9 blank, the usual names, and the added columns. Those of RAISED are stand-ins until `with_numbers`."""
     cells = table.cells
     first = next(own for name, own in cells.columns.items() if name.casefold() in RECORD_TYPES)
     kinds = {tidy(str(value)).upper() for value in first.values if value is not None}
@@ -95,31 +102,76 @@ def as_datras(table: Table) -> Cells:
     columns |= {usual_name(name): own for name, own in columns.items() if usual_name(name).lower() not in known}
     (kind,) = kinds
     table = replace(table, cells=replace(cells, header=list(columns), columns=columns))
-    makers = {"haul_id": _haul_ids, "time": _times, "length_cm": _lengths, "number": _no_numbers}
+    makers = {"haul_id": _haul_ids, "time": _times, "length_cm": _lengths, **dict.fromkeys(RAISED, _no_numbers)}
     for name in (name for name in _ADDED[kind] if name not in known):
         try:
             columns[name] = makers[name](table)
-        except InputError as error:  # of no matter unless the column is used
-            columns[name] = Column([None], np.zeros(len(table), int), fault=str(error).removeprefix(f"{table.label}: "))
+        except InputError as error:
+            columns[name] = _faulty(table, error)
     recognised = [*cells.recognised, f"DATRAS {kind} records, with -9 as blank"]
     return replace(cells, header=list(columns), columns=columns, record_type=kind, recognised=recognised)
 
 
 def with_numbers(lengths: Table, hauls: Iterable[Table]) -> Cells:
-    """`number` is what the haul caught: raised from the subsample, and no longer per hour where it was."""
-    hours: dict[str, float] = {}
+    """`number` and `weight` add up to what the haul caught: raised from the subsample, and no longer per hour."""
+    per_haul: dict[str, float] = {}
     for table in hauls:
-        kind, (minutes,) = _column(table, "DataType"), _numbers(table, "HaulDur")
-        per_hour = np.array([level_key(value) == "c" for value in kind.values])[kind.codes]
+        (minutes,) = _numbers(table, "HaulDur")
+        factor = np.where(_holds(table, "DataType", "c"), minutes / 60, 1)
+        factor[_holds(table, "DataType", *_BLANK)] = np.nan
         ids = _column(table, "haul_id")
-        hours |= dict(zip(np.array(ids.values, object)[ids.codes], np.where(per_hour, minutes / 60, 1), strict=True))
-    if not hours:
+        per_haul |= dict(zip(np.array(ids.values, object)[ids.codes], factor, strict=True))
+    if not per_haul:
         return lengths.cells
-    measured, factor, total = _numbers(lengths, "HLNoAtLngt", "SubFactor", "TotalNo")
-    raised = np.where(np.isnan(measured), total, measured * np.where(factor > 0, factor, 1))
     ids = _column(lengths, "haul_id")
-    number = Column.of(raised * np.array([hours.get(haul, np.nan) for haul in ids.values])[ids.codes])
-    return replace(lengths.cells, columns=lengths.cells.columns | {"number": number})
+    factor = np.array([per_haul.get(haul, np.nan) for haul in ids.values])[ids.codes]
+    if _has(lengths, "SpecVal"):
+        factor[_holds(lengths, "SpecVal", 0)] = np.nan
+    parts = (level_numbers(lengths, *_named(lengths, name)) for name in _CATEGORY if _has(lengths, name))
+    category = group_numbers(parts, len(lengths))
+
+    columns = dict(lengths.cells.columns)
+    for name, amounts in {"number": _raised_numbers, "weight": _category_weights}.items():
+        try:
+            columns[name] = Column.of(amounts(lengths, category) * factor)
+        except InputError as error:
+            columns[name] = _faulty(lengths, error)
+    return replace(lengths.cells, columns=columns)
+
+
+def _raised_numbers(lengths: Table, category: np.ndarray) -> np.ndarray:
+    measured, factor, total = _numbers(lengths, "HLNoAtLngt", "SubFactor", "TotalNo")
+    has_length = ~np.isnan(measured)
+    # TotalNo is the whole category's, so it counts only where no length row does.
+    total = np.where(np.isin(category, category[has_length]), 0, _once_each(total, category))
+    return np.where(has_length, measured * np.where(factor > 0, factor, 1), total)
+
+
+def _category_weights(lengths: Table, category: np.ndarray) -> np.ndarray:
+    (grams,) = _numbers(lengths, "CatCatchWgt")
+    return _once_each(grams, category)
+
+
+def _once_each(amounts: np.ndarray, category: np.ndarray) -> np.ndarray:
+    """An amount that a category repeats on its rows stays on the first, and is 0 on the others."""
+    rows = pd.DataFrame({"category": category, "amount": amounts})
+    known = ~np.isnan(amounts)
+    amounts = np.where(known & rows.duplicated(), 0, amounts)
+    return np.where(~known & np.isin(category, category[known]), 0, amounts)
+
+
+def _has(table: Table, name: str) -> bool:
+    return level_key(name) in map(level_key, table.cells.header)
+
+
+def _holds(table: Table, name: str, *codes: Any) -> np.ndarray:
+    column = _column(table, name)
+    return np.array([level_key(value) in codes for value in column.values], bool)[column.codes]
+
+
+def _faulty(table: Table, error: InputError) -> Column:
+    """A column that could not be made. It is of no matter unless it is used."""
+    return Column([None], np.zeros(len(table), int), fault=str(error).removeprefix(f"{table.label}: "))
 
 
 def _named(table: Table, *names: str) -> list[str]:
@@ -162,8 +214,8 @@ def _times(table: Table) -> Column:
 
 
 def _lengths(table: Table) -> Column:
-    code, (length,) = _column(table, "LngtCode"), _numbers(table, "LngtClass")
-    in_mm = np.array([level_key(value) in (".", 0) for value in code.values])[code.codes]
+    (length,) = _numbers(table, "LngtClass")
+    in_mm = _holds(table, "LngtCode", ".", 0)
     return Column.of(pd.Series(np.where(in_mm, length / 10, length)))
 
 

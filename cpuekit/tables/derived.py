@@ -1,7 +1,7 @@
 """The columns of `data.derive`."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -12,8 +12,9 @@ from cpuekit.parameters.formula import Step, Tree, formula_columns, parse_formul
 from cpuekit.tables.numbers import read_measure, read_numbers
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
-from cpuekit.words import quoted
+from cpuekit.words import quoted, sentence_case
 
+_FEW_UNDEFINED = 0.1  # of the rows; more than this is a fault of the formula, and not of some records
 _OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
     "negative": np.negative,
     "log": np.log,
@@ -59,27 +60,60 @@ def formula_inputs(formulas: Mapping[str, Tree]) -> dict[str, str]:
     }
 
 
+def possible_formulas(names: Iterable[str], derive: Mapping[str, str], present: Collection[str]) -> dict[str, Tree]:
+    """As `formulas_for`, of those of the columns that are not present and whose inputs all are."""
+    lacking = (name for name in names if name not in present)
+    return formulas_for(
+        (name for name in lacking if formula_inputs(formulas_for([name], derive)).keys() <= {*present}), derive
+    )
+
+
 def with_derived(table: Table, formulas: Mapping[str, Tree]) -> Table:
     """For every row of the file, with nothing reported: most rows may never be used. See `report_derived`."""
     header = set(map(level_key, table.cells.header))
     if taken := [name for name in formulas if level_key(name) in header]:
         raise InputError(f"{table.label}: it has a column {quoted(taken[0])} already. Rename it under data.derive.")
-    return table.with_numbers(_evaluated(table.whole().quietly(), formulas, read_numbers))
+    columns = {name: read_numbers(table.whole().quietly(), name) for name in formula_inputs(formulas)}
+    for name, tree in formulas.items():
+        columns[name], _ = evaluate(tree, columns, len(table.cells.row_numbers))
+    return table.with_numbers({name: columns[name] for name in formulas})
 
 
 def report_derived(table: Table, names: Iterable[str]) -> None:
     """For those of these columns that are derived: refuse bad inputs, and audit the results that are not finite."""
-    _evaluated(table, formulas_for(names, table.derive), read_measure)
-
-
-def _evaluated(
-    table: Table, formulas: Mapping[str, Tree], read: Callable[[Table, str], np.ndarray]
-) -> dict[str, np.ndarray]:
-    columns = {name: read(table, name) for name in formula_inputs(formulas)}
+    formulas = formulas_for(names, table.derive)
+    columns = {name: read_measure(table, name) for name in formula_inputs(formulas)}
     for name, tree in formulas.items():
         columns[name], undefined = evaluate(tree, columns, len(table))
-        table.record("note", f"{name}: the formula has no finite result, so it is blank", undefined)
-    return {name: columns[name] for name in formulas}
+        detail = f"{name}: the formula has no finite result, so it is blank"
+        if undefined.sum() <= max(_FEW_UNDEFINED * len(table), 5) and not (undefined.any() and undefined.all()):
+            table.record("note", detail, undefined)
+            continue
+        inputs = {column: columns[column][undefined] for column in formula_columns(tree)}
+        cure = _cure_for_undefined(table, inputs)
+        if np.isnan(columns[name]).all():
+            table.refuse(
+                list(inputs) or name,
+                undefined,
+                f"data.derive.{name} has no finite value in any row",
+                f"{sentence_case(cure)}.",
+            )
+        else:
+            table.record("flag", f"{detail}; {cure}", undefined)
+
+
+def _cure_for_undefined(table: Table, inputs: Mapping[str, np.ndarray]) -> str:
+    """`inputs` holds the formula's columns in the rows where it has no value."""
+    for name, values in inputs.items():
+        if (values <= 0).all():
+            cures = [f"if the sign of {name} is only a convention, write abs({name}) in the formula"] * bool(
+                (values < 0).any()
+            )
+            if table.name == "sets":  # to leave out a row of the catches would make its set an empty one
+                cures.append(f"to leave these sets out, add {name}: {{above: 0}} to data.keep")
+            if cures:
+                return "; ".join(cures)
+    return "look for a division by 0, or the log or root of a number that is not above 0, and change the formula"
 
 
 def evaluate(tree: Tree, columns: Mapping[str, np.ndarray], rows: int) -> tuple[np.ndarray, np.ndarray]:

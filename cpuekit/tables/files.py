@@ -53,7 +53,7 @@ def foreign_options(path: Path, source: Source) -> list[str]:
 def read_stored(path: Path, source: Source, wanted: Wanted, label: str, store: Store, again: bool) -> Cells:
     """Parse a file unless the store has it. One that will serve `again` is parsed whole, and stored."""
     again = again or store.keeps_all
-    if not (again or store.folder):
+    if not (again or store.folder or store.held):
         return read_file(path, source, wanted, label)
     options = source.model_dump(include=set(_OPTIONS))
     # Where a file holds several tables and none is named, the wanted columns decide which is meant.

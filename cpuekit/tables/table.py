@@ -91,13 +91,14 @@ class Origin:
     label: str
     source: Source
     cells: Cells
+    computed: bool = False  # a sum of 99 is a number, whatever 99 means in the file
 
 
 @dataclass(frozen=True)
 class Table:
     """Some of the rows of a file, with the audit that they report to."""
 
-    name: str  # sets, catches, lengths or strata
+    name: str  # in the audit: sets, catches, lengths and so on
     label: str  # the file, for messages
     source: Source
     cells: Cells
@@ -139,12 +140,13 @@ class Table:
         """With columns that were worked out here, for every row of the file."""
         columns = {name: Column.of(values) for name, values in numbers.items()}
         cells = replace(self.cells, columns=columns, files={}, origins={})
-        return self.with_columns(Origin(self.label, self.source, cells)) if columns else self
+        return self.with_columns(Origin(self.label, self.source, cells, computed=True)) if columns else self
 
     def home(self, name: str) -> Self:
         """These rows as the file that holds this column has them: in its dialect, and under its row numbers."""
         if origin := self.cells.origins.get(name):
-            return replace(self, label=origin.label, source=origin.source, cells=origin.cells)
+            missing = () if origin.computed else self.missing
+            return replace(self, label=origin.label, source=origin.source, cells=origin.cells, missing=missing)
         return self
 
     def files(self) -> Iterator[tuple[Self, np.ndarray]]:

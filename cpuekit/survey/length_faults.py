@@ -1,0 +1,91 @@
+"""Lengths that cannot be taken as they are: on another scale, codes for unknown, or too few of the catch."""
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.checks import Finding, Findings
+from cpuekit.parameters.data import Lengths
+from cpuekit.survey.lengths import Fish
+from cpuekit.tables.numbers import read_numbers
+from cpuekit.words import counted, listed, year_spans
+
+_CODES = (99, 99.9, 999, 999.9, 9999, 99999)
+_QUANTILES = [0.05, 0.5, 0.95]
+_INCHES, _MILLIMETRES = 2.2, 6  # times: a little under 2.54, and well under 10
+_FEWEST_SETS = 5  # fewer could all have met one school, of one size
+MOST_UNMEASURED = 0.5  # of a year's catch
+_FEWEST_UNMEASURED = 5  # times the usual catch of a set; a poor year's few fish say little either way
+
+
+def lengths_off_scale(fish: Fish, source: Lengths, years: np.ndarray) -> Findings:
+    """`years` are those of the kept sets. The reader is told only where the index itself rests on the lengths."""
+    doubt = "The index, which is of one size class, is not valid until that is settled."
+    written = read_numbers(fish.rows.quietly(), source.length)
+    coded = _are_codes(written)
+    for code in np.unique(written[coded]):
+        rows = written == code
+        fact = (
+            f"{counted(rows.sum(), 'record')} of length {code:g}, where no other fish is over {written[~coded].max():g}"
+        )
+        yield Finding(
+            f"The lengths hold {fact} ({fish.rows.name_rows(rows)}).",
+            f"If {code:g} stands for unknown, add {source.length}: {{not: [{code:g}]}} to data.lengths.keep.",
+            f"The lengths hold {fact}: probably a code for unknown. {doubt}" if source.size_class else "",
+        )
+
+    table = pd.DataFrame({"length": written, "set": fish.at, "year": years[fish.at].astype(int), "file": ""})
+    for file, rows in fish.rows.files():
+        table.loc[rows, "file"] = file.label
+    table = table[~coded]
+    odd_years = _ratios_off_scale(table, "year")
+    odd_files = _ratios_off_scale(table[~table["year"].isin(odd_years.index)], "file")
+    for ratios, in_words, others in [(odd_years, year_spans, "years"), (odd_files, listed, "files")]:
+        for _, side in ratios.groupby(ratios > 1):
+            ratio = side.median()
+            size = f"{ratio:.2g} times" if ratio > 1 else f"1/{1 / ratio:.2g} of"
+            fact = f"The lengths of {in_words(side.index)} are about {size} those of the other {others}"
+            yield Finding(
+                f"{fact}.",
+                "Put all lengths in one unit in the file, or leave these out with data.years or data.lengths.keep.",
+                f"{fact}, as if they were in another unit. {doubt}" if source.size_class else "",
+            )
+
+
+def _are_codes(lengths: np.ndarray) -> np.ndarray:
+    """Nines that stand well clear of every true length. The more often they come, the less clear they need be."""
+    nines = np.isin(lengths, _CODES)
+    longest = lengths[~nines].max(initial=0)
+    codes = [code for code in _CODES if code > longest * (1.1 if (lengths == code).sum() >= 5 else 1.5)]
+    return np.isin(lengths, codes if longest else [])
+
+
+def _ratios_off_scale(fish: pd.DataFrame, by: str) -> pd.Series:
+    """For each year or file whose small, middling and large fish are all off by one factor, that factor."""
+    groups = fish.groupby(by)
+    if groups.ngroups < 2:
+        return pd.Series(dtype=float)
+    quantiles = groups["length"].quantile(np.array(_QUANTILES)).unstack()
+    usual = quantiles.quantile(0.5, interpolation="lower")  # a real year's, even if half are in each unit
+    ratios = quantiles / usual
+    factors = ratios.where(ratios[0.5] > 1, 1 / ratios, axis=0)
+    least, most = factors.min(axis=1), factors.max(axis=1)
+    # A strong year class moves the middle, but leaves the smallest or the largest fish where they were.
+    as_millimetres = (factors[0.5] > _MILLIMETRES) & (least > _MILLIMETRES / 2)
+    as_inches = (least > _INCHES) & (most < 1.5 * least) & (groups["set"].nunique() >= _FEWEST_SETS)
+    return ratios[0.5][as_millimetres | as_inches]
+
+
+def years_unmeasured(fish: Fish, catch: np.ndarray, years: np.ndarray, used: np.ndarray) -> Findings:
+    """A year with no lengths at all has no composition, and so misleads nobody."""
+    sets = pd.DataFrame({"catch": catch, "unmeasured": fish.unmeasured(catch)})[used]
+    yearly = sets.groupby(years[used].astype(int)).sum()
+    share = yearly["unmeasured"] / yearly["catch"]
+    usual = sets["catch"][sets["catch"] > 0].median()
+    measured = yearly.index.isin(years[fish.at])
+    share = share[measured & (share > MOST_UNMEASURED) & (yearly["unmeasured"] > _FEWEST_UNMEASURED * usual)]
+    if len(share):
+        shares = listed((f"{own:.0%} in {year}" for year, own in share.items()), 8)
+        yield Finding(
+            f"Much of the catch has no lengths: {shares}. The sizes of such a year rest on the remainder alone.",
+            "Add the missing lengths, or leave those years out with data.years.",
+        )
