@@ -23,7 +23,7 @@ def in_words(trial: Trial, causes: list[str]) -> str:
     doubt = trial.doubt
     other = sentence_case(doubt.other)
     sentences = [doubt.context]
-    if trial.why_not:
+    if trial.why_not and not doubt.certain:
         sentences.append(f"{other} was not tried: {trial.why_not}.")
     elif trial.both is not None and trial.raised and not doubt.context:
         sentences.append(f"{other} disagrees with this index: it {shift_in_words(trial.both, 'other')}.")
@@ -83,7 +83,8 @@ def likely_causes(result: FittedIndex, trial: Trial) -> list[str]:
     if trial.doubt.code in ("family", "design"):  # these weigh large and small catches differently
         causes += _rounding(result, apart)
         causes += _dominant_sets(result, trial.doubt, apart)
-    if trial.doubt.code in ("family", "design", "margins"):
+    # A presence part makes no allowance for effort, and neither a one-part model nor the stratified mean has one.
+    if trial.doubt.code == ("design" if result.model.is_delta else "family"):
         step = effort_step(result.survey)
         if step and _explains(apart, step.low_years):
             causes.append(f"The gap follows the sampling: {effort_in_words(result.survey, step)}.")

@@ -77,7 +77,10 @@ class Drift:
             days = counted(round(abs(change)), "day") if abs(change) > 0.5 else "under a day"
             return f"became {days} {'later' if change > 0 else 'earlier'}"
         size = np.format_float_positional(abs(change), 2, fractional=False, trim="-")
-        return f"{'rose' if change > 0 else 'fell'} by {size}{without_unit(self.label)[1]}"
+        unit = without_unit(self.label)[1]
+        if unit in ("°N", "°S", "°E", "°W"):  # a distance has no hemisphere
+            unit = "°"
+        return f"{'rose' if change > 0 else 'fell'} by {size}{unit}"
 
 
 def drifts(survey: Survey, parts: Mapping[str, Part]) -> list[Drift]:

@@ -16,6 +16,7 @@ from cpuekit.words import listed, sentence_case, share_in_words, times, year_spa
 
 LEAST_EFFORT_STEP = 1.3  # a factor; tows cut from 30 minutes to 20 are well past it
 _MOST_NAMED = 5
+_LEAST_SHARE = 0.02  # of the catch, for the coming or going of a few places to be worth a sentence
 _BY_CHANCE = 0.001  # of so long a run of years without a set, in a place that was still part of the survey
 
 
@@ -132,7 +133,8 @@ def _places(survey: Survey) -> Iterator[tuple[int, str, str]]:
             events.setdefault((visited.index[first], "first sampled in {}"), []).append(place)
         if missed ** (len(seen) - 1 - last) < _BY_CHANCE:
             events.setdefault((visited.index[last + 1], "not sampled from {} on"), []).append(place)
-    largest = sorted(events, key=lambda event: -shares[events[event]].sum())[:_MOST_NAMED]
+    notable = [event for event, own in events.items() if len(own) > _MOST_NAMED or shares[own].sum() > _LEAST_SHARE]
+    largest = sorted(notable, key=lambda event: -shares[events[event]].sum())[:_MOST_NAMED]
     for year, what in largest:
         own = events[year, what]
         verb, held = ("was", "it usually holds") if len(own) == 1 else ("were", "they usually hold")
