@@ -8,7 +8,7 @@ import pandas as pd
 from cpuekit.index.diagnostics.areas import AreaTrends, area_trends
 from cpuekit.index.diagnostics.influence import annual_influence, step_indices
 from cpuekit.index.diagnostics.stability import Runs, retrospective, sensitivity
-from cpuekit.index.refit import MOST_COLUMNS, MOST_OBSERVATIONS, too_large_to_refit  # noqa: F401
+from cpuekit.index.refit import too_large_to_refit
 from cpuekit.index.result import Result, SpatialResult
 
 _REFITTING = ("steps", "retrospective", "sensitivity")

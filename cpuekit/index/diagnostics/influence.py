@@ -11,10 +11,6 @@ from cpuekit.models.margins import centred_effect, present_levels
 from cpuekit.survey.summary import as_levels
 
 
-def other_terms(result: FittedIndex) -> list[str]:
-    return result.other_terms
-
-
 def step_indices(result: FittedIndex) -> pd.DataFrame:
     """The relative index with year alone, then as each term is added to the parts that hold it."""
     added = result.other_terms

@@ -16,7 +16,7 @@ from cpuekit.parameters.schema import Margins, Model
 PEELS = 5
 _IN_A_PAPER = {  # the field's words for the runs that are named after a key
     "observed margins": "least-squares means",
-    "equal margins": "least-squares means, levels weighted equally",
+    "equal margins": "equally weighted levels",
     "average margins": "averaged predictions",
 }
 _VARIANCES = {"lo": "Lo's variance", "goodman": "Goodman's variance", "bootstrap": "bootstrap variance"}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.checks import Finding, Findings, check
-from cpuekit.index.diagnostics.influential import FEWEST_POSITIVES, LEAST_MOVE, Influential, influential_observations
+from cpuekit.index.diagnostics.influential import FEWEST_POSITIVES, Influential
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import factors_in
 from cpuekit.index.places import has_role
@@ -114,11 +114,3 @@ def influential_set(result: FittedIndex, influential: list[Influential]) -> Find
             f"Leaving out one observation would move the index for {listed(moves, most=8)}.",
             "Check these records against the field logs, and correct any that is wrong. One that is right should stay.",
         )
-
-
-MOST_PULL = LEAST_MOVE
-
-
-def pulls(result: FittedIndex) -> pd.Series:
-    """For the report card, until it takes its answer from the caveats."""
-    return pd.Series({own.at: own.factor - 1 for own in influential_observations(result, False)}, dtype=float)
