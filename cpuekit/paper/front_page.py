@@ -77,7 +77,7 @@ def _last_year(result: Result) -> str:
         when += ", its last year,"
     relative = last["relative"]
     level = f"{number(relative, 2)} times" if relative >= 2 else f"{100 * relative:.{0 if relative > 0.01 else 1}f}% of"
-    return f"{when} it stood at {level} its long-term mean."
+    return f"{when} it stood at {level} the series mean."
 
 
 def _precision(result: Result) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.stats import mannwhitneyu
 
 from cpuekit.figures import influence, trend
 from cpuekit.index.diagnostics.areas import AreaTrends
@@ -11,13 +12,13 @@ from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result
 from cpuekit.paper.common import first_to_last, section_of
 from cpuekit.render.blocks import NOTHING, Section, csv_file, figure, join, text
-from cpuekit.render.formats import number, percent
+from cpuekit.render.formats import percent
 from cpuekit.render.inline import cite, figure_ref
 from cpuekit.survey.labels import formula_label, term_label
 from cpuekit.words import counted, higher_or_lower, listed, sentence_case
 
 MOST_PANELS = 9
-SAME_LEVEL = 1.2  # a smaller change between the halves of a series has no direction worth comparing
+FEWEST_IN_A_HALF = 4  # years; no ranking of fewer is beyond chance
 
 
 def why_it_moved(result: Result, diagnostics: Diagnostics) -> Section:
@@ -162,30 +163,32 @@ def _area_noun(result: Result, areas: AreaTrends) -> str:
 
 
 def agreement_words(result: Result, areas: AreaTrends) -> str:
-    """The change from the first half of the series to the second, in the index and in the largest areas.
-
-    It is that of the medians, since one great catch can hold most of an area's mean.
-    """
+    """How the largest areas changed from the first half of the series to the second; empty if too few can tell."""
     index = result.index.dropna(subset="index")
-    later = index["year"] > index["year"].median()
-    if not later.any():
-        return ""
-    whole = index["relative"][later].median() / index["relative"][~later].median()
+    middle = index["year"].median()
     own = areas.series[areas.series["area"].isin(_largest(areas)["area"])]
-    halves = own.groupby(["area", own["year"] > index["year"].median()], observed=True)["relative"].median().unstack()
-    halves = halves.reindex(columns=[False, True])
-    changes = (halves[True] / halves[False].where(halves[False] > 0)).dropna()
-    if len(changes) < 2:
+    moves = pd.Series([_direction(lines, middle) for _, lines in own.groupby("area", observed=True)]).dropna()
+    if len(moves) < 2:
         return ""
+    tally = [f"{count} {move}" for move, count in moves.value_counts().items()]
     words = (
-        f"from {first_to_last(index['year'][~later])} to {first_to_last(index['year'][later])} the "
-        "median index changed "
-        f"by a factor of {number(whole, 2)}, and that of these areas by {number(changes.min(), 2)} to "
-        f"{number(changes.max(), 2)}"
+        f"from {first_to_last(index['year'][index['year'] <= middle])} to "
+        f"{first_to_last(index['year'][index['year'] > middle])} the index {_direction(index, middle)}; of "
+        f"{len(moves)} areas, {listed(tally)}"
     )
-    rose, fell = (changes > SAME_LEVEL).sum(), (changes < 1 / SAME_LEVEL).sum()
-    if rose and fell:
-        return f"{words}; they disagree, since {rose} rose and {fell} fell"
-    if len(changes) in (rose, fell):
-        return f"{words}; they agree in direction"
-    return words
+    if {"rose", "fell"} <= set(moves):
+        return f"{words}, so they do not share one trend"
+    return f"{words}, so they agree" if moves.nunique() == 1 else f"{words}, and none moved against another"
+
+
+def _direction(series: pd.DataFrame, middle: float) -> str | None:
+    """By ranks, since one great catch can hold most of an area's mean."""
+    known = series.dropna(subset="relative")
+    before = known["relative"][known["year"] <= middle]
+    after = known["relative"][known["year"] > middle]
+    if min(len(before), len(after)) < FEWEST_IN_A_HALF:
+        return None
+    test = mannwhitneyu(after, before)
+    if not test.pvalue < 0.05:
+        return "showed no clear change"
+    return "rose" if test.statistic > len(before) * len(after) / 2 else "fell"

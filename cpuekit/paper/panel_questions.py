@@ -215,7 +215,7 @@ def _areas(result: Result, diagnostics: Diagnostics) -> str:
         return "Not assumed, where the model has yearly fields"
     if (areas := diagnostics.areas) is None:
         return "Not known: no areas to compare" if result.parameters.appendix.influence else NOT_TESTED
-    return agreement_words(result, areas) or "Too few data to tell"
+    return agreement_words(result, areas) or "Too few years to tell"
 
 
 def _one_set(result: Result) -> str:

@@ -19,6 +19,7 @@ from cpuekit.words import sentence_case
 
 _TWO = fixed(2)
 _ABOUT_EQUAL = 1.5  # one part's logarithm over the other's
+_FEWEST_FOR_LIMITS = 5  # years; those of fewer run into the thousands
 _FASTEST = 2  # the factor by which few stocks change in a year
 
 
@@ -62,7 +63,9 @@ def periods_with_trend(result: Result) -> pd.DataFrame:
 def rate_words(line: Any) -> str:
     """'−4.6% a year over 1990–2010 (95% limits −7.2% to −1.9%)'."""
     rate, low, high = (signed_percent(value / 100) for value in (line.percent_per_year, line.lcl, line.ucl))
-    limits = line.note if pd.isna(line.lcl) else f"95% limits {low} to {high}"
+    limits = f"95% limits {low} to {high}"
+    if line.n_years < _FEWEST_FOR_LIMITS:
+        limits = "too few years for useful limits"
     return f"{rate} a year over {line.first_year}–{line.last_year} ({limits})"
 
 
@@ -74,7 +77,7 @@ def _rates(result: Result) -> str:
     words = f"A straight line through the log index ({figure_ref('trend')}) changes by {rates}."
     if result.trend["percent_per_year"].isna().any():
         words += f" The last {RECENT_YEARS} years hold only one index, and so have no line of their own."
-    if periods["lcl"].notna().any():
+    if (periods["n_years"] >= _FEWEST_FOR_LIMITS).any():
         words += " The limits allow for correlation between successive years."
     return words
 
@@ -137,6 +140,8 @@ def needs_extra_error(result: Result) -> bool:
 def extra_error_words(result: Result) -> str:
     """'0.31 (95% limits 0.12 to 0.55)'."""
     line = result.process_error.iloc[0]
+    if line["n_years"] < _FEWEST_FOR_LIMITS:
+        return f"{_TWO(line['extra_sd'])} (lower 95% limit {_TWO(line['extra_sd_lcl'])})"
     return f"{_TWO(line['extra_sd'])} (95% limits {_TWO(line['extra_sd_lcl'])} to {_TWO(line['extra_sd_ucl'])})"
 
 
