@@ -19,11 +19,11 @@ from cpuekit.index.diagnostics.residuals import quantile_residuals
 from cpuekit.models.spatial import fit as field_fit
 from cpuekit.models.spatial import search
 from cpuekit.models.spatial.laplace import laplace
-from cpuekit.parameters.schema import SPATIAL_FAMILIES
 
 SETS, GRID = patchy(), cells()
 DEPTH = {"depth": {"column": "depth", "linear": True}}
 ESTIMATES = ["index", "se_log"]
+SPATIAL_FAMILIES = ["delta-lognormal", "delta-gamma", "tweedie"]  # those that take weights
 
 
 @cache
@@ -59,7 +59,7 @@ def test_the_total_is_the_epsilon_methods_and_its_error_the_delta_methods():
     def dense(x):
         modes = [laplace(fit.problem, own, tolerance=1e-11) for fit, own in zip(fits, np.split(x, [7]), strict=True)]
         rows, grid, fixed = [], [], []
-        for fit, (beta, _, spatial, yearly, _) in zip(fits, (mode.theta for mode in modes), strict=True):
+        for fit, (beta, _, spatial, yearly, *_) in zip(fits, (mode.theta for mode in modes), strict=True):
             rows.append(np.hstack([spatial * fit.problem.A.toarray(), yearly * fit.problem.Z.toarray()]))
             grid.append(np.kron([spatial, *yearly * np.eye(4)[year]], A))
             fixed.append(np.full(len(A), beta[0] + beta[year]))
@@ -74,7 +74,7 @@ def test_the_total_is_the_epsilon_methods_and_its_error_the_delta_methods():
 
     x = np.r_[*(fit.theta.packed() for fit in fits)]
     modes, rows, grid, fixed, start = dense(x)
-    prior = block_diag(*(np.kron(np.eye(5), mode.curvature.field.dense_precision) for mode in modes))
+    prior = block_diag(*(np.kron(np.eye(5), mode.curvature.prior.field.dense_precision) for mode in modes))
 
     def tilted(epsilon):
         z = start
@@ -146,7 +146,7 @@ def test_fields_that_collapse_are_reported_and_leave_the_plain_index():
     result = fit_spatial(flat(), GRID)
     assert_allclose(result.index["index"], NOMINAL, rtol=1e-5)
     assert_holds(finding(result, "collapsed_field"), "spatial field collapsed to zero in both", "spatiotemporal field")
-    assert list(result.cautions["check"]) == ["collapsed_field"]
+    assert list(result.cautions["check"]) == []
     assert list(result.fields["note"][:3]) == ["no field", "collapsed to zero", "collapsed to zero"]
 
 
@@ -274,9 +274,9 @@ def test_a_search_that_stops_short_is_named_or_refused(monkeypatch):
 def test_a_saddle_point_is_named(monkeypatch):
     """With an SD at exactly 0 the gradient is 0 too, though the data ask for a field."""
 
-    def from_no_field(problem, start, lower, upper):
-        start[problem.width + 2] = lower[problem.width + 2] = upper[problem.width + 2] = 0
-        return search.minimize_loss(problem, start, lower, upper)
+    def from_no_field(joint, *vectors):
+        held = [np.where(np.arange(joint.size) == joint.problems[0].places.sd_yearly, 0, own) for own in vectors]
+        return search.minimize_loss(joint, *held)
 
     monkeypatch.setattr(field_fit, "minimize_loss", from_no_field)
     assert "not positive definite" in finding(fit_spatial(SETS, GRID), "hessian")

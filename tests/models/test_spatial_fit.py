@@ -1,63 +1,87 @@
 """The Laplace approximation, against dense algebra, finite differences and a known truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse, special, stats
+from scipy import linalg, sparse, special, stats
 
 from cpuekit.models import tweedie
-from cpuekit.models.spatial import years
+from cpuekit.models.spatial import independent_years
 from cpuekit.models.spatial.densities import DENSITIES
-from cpuekit.models.spatial.fit import COLLAPSED, fit_fields
+from cpuekit.models.spatial.fit import COLLAPSED, Prediction, Task, fit_fields
+from cpuekit.models.spatial.hessian import average_information, second_order
 from cpuekit.models.spatial.laplace import laplace
-from cpuekit.models.spatial.matern import Matern
 from cpuekit.models.spatial.meshing import thinned, triangulate
-from cpuekit.models.spatial.prediction import Prediction
+from cpuekit.models.spatial.prior import ellipse
 from cpuekit.models.spatial.problem import Problem, Theta
 
-SPACES = {"rows": np.inf, "vertices": 0, "either": years.ROWS_PER_VERTEX}
+# Rows for each vertex, under which a year is integrated over its rows; and the choices of field.
+WAYS = {
+    "rows": (np.inf, {"anisotropy": True}),
+    "vertices": (0, {"anisotropy": True}),
+    "either": (independent_years.ROWS_PER_VERTEX, {}),
+    "ar1": (0, {"yearly": "ar1", "anisotropy": True}),
+    "walk": (0, {"yearly": "walk"}),
+}
 
 
-def simulated(family, counts=(15, 70, 30), cutoff=22, sds=(0.9, 0.6), seed=0, penalty=0.0, reach=40):
+def simulated(family, counts=(15, 70, 30), cutoff=22, sds=(0.9, 0.6), seed=0, penalty=0.0, reach=40, **choices):
     """A problem, and the parameters that it was drawn with."""
     rng = np.random.default_rng(seed)
     year = np.repeat(range(len(counts)), counts)
     points = rng.uniform(0, 100, (len(year), 2))
     mesh = triangulate(thinned(points, cutoff), points, cutoff).banded()
-    A, X = mesh.interpolation(points), np.column_stack([np.eye(len(counts))[year], rng.normal(size=len(year))])
-    beta, offset = np.r_[np.linspace(-0.3, 0.6, len(counts)), 0.5], rng.normal(0, 0.2, len(year))
-    z = rng.normal(size=(len(counts) + 1, len(mesh))) @ np.linalg.cholesky(Matern(mesh, reach).covariance).T
-    eta = X @ beta + offset + (A @ (sds[0] * z[0] + sds[1] * z[1:]).T)[range(len(year)), year]
+    A = mesh.interpolation(points)
+    X = np.column_stack([np.eye(len(counts))[year], rng.normal(size=len(year))])
+    beta = np.r_[np.linspace(-0.3, 0.6, len(counts)), 0.5]
+    offset = rng.normal(0, 0.2, len(year))
+    steps = 1 + np.arange(len(counts)) % 3
+    problem = Problem(
+        None, sparse.csr_array(X), offset, np.diag(beta == 0.5) * penalty, year, mesh, A, steps, **choices
+    )
+    persistence = np.full(int(problem.yearly == "ar1"), 0.9)
+    truth = Theta(beta, np.log(reach), *sds, None, persistence, np.array([0.5, -0.6] * problem.anisotropy))
+    prior = problem.prior(truth)
+    z = rng.normal(size=(len(counts) + 1, len(mesh))) @ np.linalg.cholesky(prior.field.covariance).T
+    if prior.links is not None:
+        z[1:] = np.linalg.cholesky(np.linalg.inv(prior.links)) @ z[1:]
+    eta = X @ beta + offset + problem.at_rows(truth.combined(z))
     y = {
         "binomial": (rng.random(len(eta)) < special.expit(eta)) * 1.0,
         "gamma": rng.gamma(2, np.exp(eta) / 2),
         "normal": rng.normal(eta - 0.25, np.sqrt(0.5)),
         "tweedie": rng.gamma(rng.poisson(4 * np.exp(eta / 2)), np.exp(eta / 2) / 4),
+        "negative binomial": rng.poisson(rng.gamma(1.5, np.exp(eta) / 1.5)) * 1.0,
     }[family]
     density = DENSITIES[family](y)
-    problem = Problem(density, sparse.csr_array(X), offset, np.diag(beta == 0.5) * penalty, year, mesh, A)
-    return problem, Theta(beta, np.log(reach), *sds, density.shape_of(0.5, 1.5))
+    return replace(problem, density=density), truth._replace(shape=density.shape_of(0.5, 1.5))
+
+
+def task(problem):
+    first = problem.unpack(np.zeros(problem.size))
+    shape = problem.density.shape_of(1.0, 1.3)
+    return Task(problem, first._replace(log_range=np.log(28), sd_spatial=1.0, sd_yearly=0.6, shape=shape), 140, seed=1)
 
 
 def fitted(problem):
-    return fit_fields(
-        problem, Theta(np.zeros(problem.width), np.log(28), 1.0, 0.6, problem.density.shape_of(1.0, 1.3)), 140, seed=1
-    )
+    return fit_fields(task(problem))[0]
 
 
 def dense_design(problem, theta):
     return np.hstack([theta.sd_spatial * problem.A.toarray(), theta.sd_yearly * problem.Z.toarray()])
 
 
-@pytest.fixture(params=SPACES)
-def _space(request, monkeypatch):
-    monkeypatch.setattr(years, "ROWS_PER_VERTEX", SPACES[request.param])
+@pytest.fixture(params=WAYS)
+def choices(request, monkeypatch):
+    monkeypatch.setattr(independent_years, "ROWS_PER_VERTEX", WAYS[request.param][0])
+    return WAYS[request.param][1]
 
 
-@pytest.mark.usefixtures("_space")
 @pytest.mark.parametrize("family", DENSITIES)
-def test_the_gradient_is_that_of_finite_differences(family):
-    problem, truth = simulated(family, penalty=3.0)
+def test_the_gradient_is_that_of_finite_differences(family, choices):
+    problem, truth = simulated(family, penalty=3.0, **choices)
     x = truth.packed() + 0.1
     at = laplace(problem, x)
     steps = 1e-4 * np.eye(len(x))
@@ -65,10 +89,9 @@ def test_the_gradient_is_that_of_finite_differences(family):
     assert_allclose(at.gradient, slopes, rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.usefixtures("_space")
 @pytest.mark.parametrize("family", DENSITIES)
-def test_the_loss_and_the_covariances_are_those_of_the_whole_dense_matrix(family):
-    problem, theta = simulated(family)
+def test_the_loss_and_the_covariances_are_those_of_the_whole_dense_matrix(family, choices):
+    problem, theta = simulated(family, **choices)
     at, y, size = laplace(problem, theta.packed()), problem.density.y, len(problem.mesh)
     mean, z, design = np.exp(at.mode.eta), at.mode.z.ravel(), dense_design(problem, theta)
     log_density = {
@@ -76,21 +99,26 @@ def test_the_loss_and_the_covariances_are_those_of_the_whole_dense_matrix(family
         "gamma": lambda: stats.gamma.logpdf(y, 2, scale=mean / 2).sum(),
         "normal": lambda: stats.lognorm.logpdf(np.exp(y), np.sqrt(0.5), scale=mean * np.exp(-0.25)).sum(),
         "tweedie": lambda: tweedie.log_likelihood(y)(at.mode.eta, 1.5, 0.5),
+        "negative binomial": lambda: stats.nbinom.logpmf(y, 1.5, 1.5 / (1.5 + mean)).sum(),
     }[family]()
-    prior = np.kron(np.eye(4), at.curvature.field.dense_precision)
+    links = at.curvature.prior.links
+    prior = np.kron(
+        linalg.block_diag(1, np.eye(3) if links is None else links), at.curvature.prior.field.dense_precision
+    )
     whole = prior + design.T @ (design * at.mode.data.weights[:, None])
     assert_allclose(design.T @ at.mode.data.score, prior @ z, atol=1e-6)
     log_det = np.linalg.slogdet(whole)[1] - np.linalg.slogdet(prior)[1]
     assert at.loss == pytest.approx(-log_density + z @ prior @ z / 2 + log_det / 2)
     second_year = np.kron([theta.sd_spatial, 0, theta.sd_yearly, 0], np.eye(size))
-    assert_allclose(at.curvature.covariances()[1], second_year @ np.linalg.solve(whole, second_year.T), atol=1e-9)
+    assert_allclose(at.curvature.covariances()[0][1], second_year @ np.linalg.solve(whole, second_year.T), atol=1e-9)
 
 
-def test_draws_of_the_fields_have_their_covariance():
-    problem, theta = simulated("gamma")
+@pytest.mark.parametrize("yearly", ["independent", "walk"])
+def test_draws_of_the_fields_have_their_covariance(yearly):
+    problem, theta = simulated("gamma", yearly=yearly)
     curvature, rng = laplace(problem, theta.packed()).curvature, np.random.default_rng(0)
     draws = np.array([theta.combined(curvature.draw(rng))[1] for _ in range(2000)])
-    assert_allclose(draws.var(axis=0), curvature.covariances()[1].diagonal(), rtol=0.12)
+    assert_allclose(draws.var(axis=0), curvature.covariances()[0][1].diagonal(), rtol=0.12)
 
 
 @pytest.mark.parametrize("family", DENSITIES)
@@ -104,13 +132,37 @@ def test_a_simulated_truth_is_recovered(family):
     assert 0.6 < np.sqrt(np.mean(np.square(misses))) < 1.5
 
 
-def test_the_lognormals_exact_second_derivatives_are_those_of_differences(monkeypatch):
-    problem, _ = simulated("normal", penalty=3.0)
-    exact = fitted(problem)
-    monkeypatch.setattr(type(problem.density), "quadratic", False)
-    differenced = fitted(problem)
-    assert_allclose(exact.covariance, differenced.covariance, atol=1e-4)
-    assert_allclose(exact.field_slopes, differenced.field_slopes, atol=1e-4)
+@pytest.mark.parametrize("yearly", ["independent", "walk"])
+@pytest.mark.parametrize("family", DENSITIES)
+def test_the_coefficients_second_derivatives_are_those_of_differences(family, yearly):
+    """One year has more rows than the mesh has corners and sides."""
+    problem, theta = simulated(family, counts=(15, 400, 30), penalty=3.0, yearly=yearly)
+    at = laplace(problem, theta.packed(), tolerance=1e-11)
+    exact = second_order(problem, at, average_information(problem, at), np.ones(problem.size, bool))
+    for number, step in enumerate(1e-4 * np.eye(problem.size)[: problem.width]):
+        below, above = (laplace(problem, x, at, 1e-11) for x in (at.x - step, at.x + step))
+        in_beta = (above.gradient - below.gradient)[: problem.width] / 2e-4
+        assert_allclose(exact.hessian[number, : problem.width], in_beta, atol=1e-4)
+        assert_allclose(exact.field_slopes[..., number], (above.fields - below.fields) / 2e-4, atol=1e-6)
+
+
+def test_parts_that_share_a_stretch_recover_it_and_the_correlation_between_years():
+    options = {"counts": [300] * 6, "cutoff": 10, "reach": 30, "yearly": "ar1", "anisotropy": True}
+    (one, truth), (other, _) = simulated("normal", **options), simulated("gamma", seed=1, **options)
+    fits = fit_fields(task(one), task(other))
+    assert np.array_equal(fits[0].theta.stretch, fits[1].theta.stretch)
+    assert ellipse(fits[0].theta.stretch) == pytest.approx(ellipse(truth.stretch), rel=0.2)
+    assert all(abs(fit.theta.persistence - truth.persistence) < 3 * fit.errors.persistence < 1 for fit in fits)
+    assert sum(fit.count for fit in fits) == one.size + other.size - 2
+
+
+@pytest.mark.parametrize("theta", [19.9, 20.1, 1000])
+def test_a_negative_binomial_that_is_nearly_poisson_keeps_its_precision(theta):
+    y = np.arange(60.0)
+    density = DENSITIES["negative binomial"](y)
+    shape = np.log([theta])
+    found = density.derivatives(np.full(60, np.log(7)), shape).kernel + density.constant(shape)
+    assert found == pytest.approx(stats.nbinom.logpmf(y, theta, theta / (theta + 7)).sum(), rel=1e-12)
 
 
 def test_a_field_that_is_absent_collapses_and_the_hessian_stands():

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.special import kv
 
 from cpuekit.models.spatial.inversion import invert_banded
-from cpuekit.models.spatial.matern import Matern
 from cpuekit.models.spatial.mesh import Mesh
 from cpuekit.models.spatial.meshing import choose_cutoff, thinned, triangulate
+from cpuekit.models.spatial.prior import MOST_STRETCH, Matern, ellipse, stretch_matrix, year_precision
 
 SQUARE = Mesh(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), np.array([[0, 1, 2], [0, 3, 2]]))
 
@@ -75,3 +75,26 @@ def test_the_banded_inverse_is_the_inverse(points):
     inverse, log_det = invert_banded(field.dense_precision.copy(), mesh.blocks)
     assert_allclose(inverse, field.covariance, atol=1e-8)
     assert log_det == pytest.approx(field.log_det)
+
+
+def test_a_stretched_field_is_an_even_one_on_a_stretched_plane():
+    mesh = built(np.random.default_rng(0).uniform(0, 50, (200, 2)), 5)
+    stretch = np.array([0.3, 0.8])
+    values, vectors = np.linalg.eigh(stretch_matrix(stretch))
+    squeezed = type(mesh)(mesh.vertices @ vectors / np.sqrt(values), mesh.triangles)
+    assert_allclose(Matern(mesh, 20, stretch).covariance, Matern(squeezed, 20).covariance, atol=1e-9)
+
+
+def test_the_ellipse_points_where_the_range_is_longest_and_its_ratio_is_bounded():
+    assert ellipse(np.array([0.01, 0])) == pytest.approx((np.exp(0.01), 90))
+    assert ellipse(np.array([0, -0.01])) == pytest.approx((np.exp(0.01), 135))
+    ratios = [ellipse(np.array([size, size]))[0] for size in np.linspace(0, 30, 3000)]
+    assert max(ratios) == pytest.approx(MOST_STRETCH, rel=1e-4)
+
+
+def test_a_gap_between_years_is_as_many_steps():
+    years = np.array([1, 2, 5, 7])
+    steps = np.diff(years, prepend=0)
+    assert_allclose(np.linalg.inv(year_precision(steps, np.zeros(0))), np.minimum.outer(years, years))
+    correlations = np.linalg.inv(year_precision(steps, np.arctanh([-0.6])))
+    assert_allclose(correlations, (-0.6) ** np.abs(np.subtract.outer(years, years)))

@@ -1,18 +1,20 @@
 """A spatial index with its tables."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from cpuekit.index.estimate.least_squares_means import Estimates
+from cpuekit.errors import FitError
+from cpuekit.index.estimate.least_squares_means import Estimates, confidence_limits
 from cpuekit.index.estimate.yearly import index_table, with_partial_years
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.spatial.parts import FIELDS, SpatialPart
+from cpuekit.index.spatial.field_table import field_table
 from cpuekit.index.spatial.reach import out_of_reach, thinly_covered
 from cpuekit.index.spatial.second_mesh import SecondMesh, refit_on_second_mesh
 from cpuekit.index.spatial.totals import Places, Surface, fit_surface
+from cpuekit.parameters.spatial import Spatial
 from cpuekit.survey.spatial.domain import Domain
 
 
@@ -29,6 +31,11 @@ class SpatialIndex(FittedIndex):
     def averaged(self) -> bool:
         return True
 
+    @property
+    def spatial(self) -> Spatial:
+        assert self.model.spatial is not None
+        return self.model.spatial
+
     @cached_property
     def fit(self) -> pd.DataFrame:
         return self.non_spatial.fit
@@ -39,15 +46,28 @@ class SpatialIndex(FittedIndex):
 
     @cached_property
     def fields(self) -> pd.DataFrame:
-        """Each part's range, SDs and dispersion, with 95% limits."""
-        lines = [(name, *line) for name, part in self.surface.parts.items() for line in _parameters(part)]
-        return pd.DataFrame(lines, columns=["part", "parameter", "estimate", "lcl", "ucl", "note"])
+        """The parameters of each part's fields, and its dispersion, with 95% limits."""
+        return field_table(self.surface.parts)
+
+    @cached_property
+    def regions(self) -> pd.DataFrame | None:
+        """The index and the total of each region of the grid, in each sampled year. None if it has no regions."""
+        areas = {name: area.sum() for name, area in self.domain.grid.region_areas()}
+        if not areas:
+            return None
+        every = pd.MultiIndex.from_product([list(areas), self.index.index], names=["region", "code"])
+        table = self.surface.regions.set_index(["region", "code"]).reindex(every).reset_index()
+        table.insert(1, "year", table.pop("code").map(self.index["year"]))
+        table.insert(2, "index", table["total"] / table["region"].map(areas))
+        table["cv"] = _cv(table["se_log"])
+        table["lcl"], table["ucl"] = confidence_limits(table["index"], table["cv"], self.model.limits)
+        return table
 
     @property
     def density(self) -> pd.DataFrame:
         """The cells of the grid, with a column of predicted CPUE for each year that has an index."""
         by_year = self.surface.density.T.set_axis(self.index["year"][self.surface.density.index], axis=1)
-        return pd.concat([self.domain.grid.written, by_year], axis=1)
+        return pd.concat([self.domain.grid.cells, by_year], axis=1)
 
     @cached_property
     def centre_of_gravity(self) -> pd.DataFrame:
@@ -59,11 +79,22 @@ class SpatialIndex(FittedIndex):
 
     @cached_property
     def second_mesh(self) -> SecondMesh | None:
-        return (
-            refit_on_second_mesh(self.index, self.non_spatial, self.domain)
-            if self.parameters.appendix.sensitivity
-            else None
-        )
+        if not self.parameters.appendix.sensitivity:
+            return None
+        return refit_on_second_mesh(self.index, self.non_spatial, self.domain, self.surface)
+
+    @cached_property
+    def with_year_effects(self) -> FittedIndex | None:
+        """Under `year_effects: false`, the same model with them. None otherwise, or if that cannot be fitted."""
+        if self.spatial.year_effects:
+            return None
+        plain = self.non_spatial
+        parameters = plain.parameters.with_model(spatial=self.spatial.model_copy(update={"year_effects": True}))
+        observations = replace(plain.observations, survey=replace(plain.survey, parameters=parameters))
+        try:
+            return with_fields(replace(plain, parameters=parameters, observations=observations), self)
+        except FitError:
+            return None
 
     @cached_property
     def aic(self) -> float:
@@ -85,15 +116,24 @@ class SpatialIndex(FittedIndex):
         """
         cpue = np.full(len(km), np.nan)
         usable = np.isfinite(km).all(axis=1)
-        usable[usable] = self.surface.mesh.locate(km[usable])[0] >= 0
+        banded = self.surface.mesh.banded()
+        usable[usable] = banded.locate(km[usable])[0] >= 0
         for code in self.surface.yearly.index:
             rows = usable & (factors["year"] == self.index["year"][code]).to_numpy()
             if rows.any():
                 own = factors[rows].drop(columns="year")
-                places = Places(self.observations, self.non_spatial.parts, self.surface.parts, km[rows], own)
+                A = banded.interpolation(km[rows])
+                places = Places(self.observations, self.surface.plain, self.surface.parts, A, own)
                 if predicted := places.predicted(code):
                     cpue[rows] = predicted.mean
         return cpue
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether nothing in the fitted model differs between years."""
+        if self.spatial.year_effects or self.domain.grid.by_year:
+            return False
+        return all("spatiotemporal" in part.absent_fields for part in self.surface.parts.values())
 
     @property
     def held_factors(self) -> list[str]:
@@ -115,44 +155,24 @@ def with_fields(plain: FittedIndex, start: FittedIndex | None = None) -> FittedI
 
     `start`, a spatial fit to much the same data, only saves time.
     """
-    observations, domain = plain.observations, plain.survey.domain
+    observations = plain.observations
+    domain = plain.survey.domain
     if domain is None:
         return plain
-    known = start.surface if isinstance(start, SpatialIndex) else None
-    surface = fit_surface(observations, plain.parts, domain, domain.mesh, known)
+    surface = fit_surface(plain, domain, domain.mesh, start.surface if isinstance(start, SpatialIndex) else None)
     yearly = surface.yearly.reindex(columns=["total", "se_log", "p"])
     index = yearly["total"] / domain.grid.area.sum()
-    variance = index**2 * np.expm1(np.minimum(yearly["se_log"], 20) ** 2)
+    variance = (index * _cv(yearly["se_log"])) ** 2
     table = {"index": index, "p": yearly["p"], "c": index / yearly["p"], "var_lo": variance, "var_goodman": variance}
-    estimates, partial = Estimates(pd.DataFrame(table), {}), thinly_covered(observations, domain)
-    listing = with_partial_years(index_table(observations, plain.parts, plain.model, known=estimates), partial)
+    estimates = Estimates(pd.DataFrame(table), {})
+    partial = thinly_covered(observations, domain)
+    listing = with_partial_years(index_table(observations, surface.plain, plain.model, known=estimates), partial)
     listing["total"] = yearly["total"]
-    parts = {**plain.parts, **{name: part.given_fields() for name, part in surface.parts.items()}}
+    parts = {**surface.plain, **{name: part.given_fields() for name, part in surface.parts.items()}}
     own = {"index": listing, "parts": parts, "estimates": estimates, "partial_years": partial}
     shared = {field.name: getattr(plain, field.name) for field in fields(plain)}
     return SpatialIndex(**shared | own, non_spatial=plain, domain=domain, surface=surface)
 
 
-def _parameters(part: SpatialPart) -> list[tuple[str, float, float, float, str]]:
-    """Limits are symmetric on the log scale."""
-    theta, errors, density = part.fit.theta, part.fit.errors, part.fit.problem.density
-
-    def line(name: str, estimate: float, se_log: float) -> tuple[str, float, float, float, str]:
-        factor = np.exp(1.96 * se_log) if se_log < 10 else np.nan
-        note = "at its bound" if np.isnan(se_log) else "" if se_log < 10 else "not determined"
-        return name, estimate, estimate / factor, estimate * factor, note
-
-    lines = [line("range", np.exp(theta.log_range), errors.log_range)]
-    if len(part.absent_fields) == len(FIELDS):
-        lines = [("range", np.nan, np.nan, np.nan, "no field")]
-    for key, name in FIELDS.items():
-        sd = abs(getattr(theta, key))
-        absent = (f"{name} SD", 0.0, np.nan, np.nan, "collapsed to zero")
-        lines.append(absent if name in part.absent_fields else line(f"{name} SD", sd, getattr(errors, key) / sd))
-    if count := len(theta.shape):
-        slopes = density.dispersion_slopes()
-        se_log = np.sqrt(slopes @ part.fit.covariance[-count:, -count:] @ slopes) or np.nan
-        lines.append(line("dispersion", density.dispersion(theta.shape), se_log))
-    if count > 1:
-        lines.append(line("power", theta.shape[1], errors.shape[1] / theta.shape[1]))
-    return lines
+def _cv(se_log: pd.Series) -> pd.Series:
+    return np.sqrt(np.expm1(np.minimum(se_log, 20) ** 2))  # beyond that it would overflow

@@ -5,11 +5,13 @@ import pandas as pd
 
 from cpuekit.checks import Check, Finding, Findings, check
 from cpuekit.index.health import terms, years
+from cpuekit.index.spatial.field_table import stretch_of
 from cpuekit.index.spatial.fitted import SpatialIndex
 from cpuekit.index.spatial.reach import seldom_reached, share_from_place
-from cpuekit.models.distributions import POWER_RANGE
+from cpuekit.models.spatial.prior import MOST_STRETCH
+from cpuekit.survey.labels import term_label
 from cpuekit.survey.spatial.cells import width_of
-from cpuekit.words import listed, year_spans
+from cpuekit.words import higher_or_lower, listed, year_spans
 
 MOST_DISTANCE = 0.01  # from the maximum, in standard errors
 MOST_CORRECTION = 2.5  # a factor, up or down
@@ -21,11 +23,29 @@ def spatial_checks(result: SpatialIndex) -> list[Check]:
     """With those of the other checks that concern the terms and the years, and so hold with fields too."""
     shared = [terms.separation, partial_year, years.thin_years, terms.unused_factors, terms.near_confounding]
     own = [gradient, hessian, spatial_range, collapsed_field, bias_correction, extrapolation, held_factors]
-    return [run(result) for run in [*shared, terms.drift, *own, mesh_sensitive]]
+    return [run(result) for run in [*shared, terms.drift, *own, mesh_sensitive, anisotropy]]
 
 
 def _named(part: str) -> str:
     return "the model" if part == "catch" else f"the {part} part"
+
+
+def _other_mesh(result: SpatialIndex, kind: str) -> str:
+    """`kind` is finer or coarser."""
+    if cutoff := result.domain.mesh.cutoff:
+        return f"a cutoff {'under' if kind == 'finer' else 'over'} {cutoff:,.6g} km"
+    return f"a {kind} mesh"
+
+
+def _simpler_model(result: SpatialIndex) -> str:
+    """Only what this model has can be taken from it."""
+    ways = {
+        "anisotropy: false": result.spatial.anisotropy,
+        "yearly: walk": any(part.fit.problem.yearly == "ar1" for part in result.surface.parts.values()),
+        "fewer terms": bool(result.fitted_factors),
+        _other_mesh(result, "coarser"): True,
+    }
+    return f"Refit with {', or with '.join(way for way, applies in ways.items() if applies)}."
 
 
 @check("Gradient")
@@ -35,10 +55,11 @@ def gradient(result: SpatialIndex) -> Findings:
             yield Finding(
                 f"The gradient of {_named(name)} is not zero: the search stopped about {part.fit.distance:.2g} "
                 "standard errors from the maximum of the likelihood.",
-                "Refit with another cutoff or fewer terms, and compare the index.",
+                _simpler_model(result),
             )
-        if part.plain.family.name == "tweedie" and np.isclose(power := part.fit.theta.shape[1], POWER_RANGE).any():
-            yield Finding(f"The Tweedie power stopped at its bound, {power:.2f}.", "Use the delta-gamma family.")
+        family = result.parts[name].family
+        if family.shape_name == "power" and family.at_bound:
+            yield Finding(f"The Tweedie power stopped at its bound, {family.shape:.2f}.", "Use the delta-gamma family.")
 
 
 @check("Hessian")
@@ -47,41 +68,59 @@ def hessian(result: SpatialIndex) -> Findings:
         if not part.fit.definite:
             yield Finding(
                 f"The Hessian of {_named(name)} is not positive definite, so the data do not determine all its "
-                "parameters. Its errors come from the average information instead, and are rough.",
-                "Do not rely on the CVs. Refit with fewer terms, another cutoff or another family.",
+                "parameters. The CVs come from the average information instead, and are rough.",
+                _simpler_model(result),
             )
 
 
 @check("Spatial range")
 def spatial_range(result: SpatialIndex) -> Findings:
     sets = result.domain.sets.to_numpy()
-    spacing, width = result.domain.mesh.spacing(sets), width_of(sets)
+    mesh = result.domain.mesh
+    spacing = mesh.spacing(sets)
+    width = width_of(sets)
     for line in result.fields[result.fields["parameter"] == "range"].itertuples():
         found = f"The range of {_named(line.part)}, {line.estimate:,.1f} km, is"
         if line.estimate < spacing:
             yield Finding(
                 f"{found} below the spacing of the mesh, {spacing:,.1f} km, which cannot show patches so small.",
-                "Refit with a smaller cutoff. If the index holds, only the range and the SDs are in doubt.",
+                f"Refit with {_other_mesh(result, 'finer')}.",
+                harmless=mesh.has_vertex_at(sets),  # no finer mesh would hold more of the data
             )
         elif line.estimate > width:
             yield Finding(
-                f"{found} beyond the width of the sampled area, {width:,.1f} km, so its fields are little more than "
-                "a slope across it.",
-                "The index stands, but that range and its SDs are poorly determined and should not be quoted.",
+                f"{found} beyond the width of the sampled area, {width:,.1f} km. The index stands, but that range and "
+                "its SDs are poorly determined.",
+                "",
+                harmless=True,
             )
+
+
+@check("Anisotropy")
+def anisotropy(result: SpatialIndex) -> Findings:
+    if (stretch := stretch_of(result.surface.parts)) and stretch.at_bound:
+        cure = "Set model.spatial.anisotropy to false."
+        if result.domain.grid.factors.columns.empty:
+            cure = "Put a covariate that runs that way, such as depth, on the grid; or set anisotropy to false."
+        yield Finding(
+            f"The ratio of the longest range to the shortest stopped at its bound, {MOST_STRETCH:g}, so the fields are "
+            "little more than stripes.",
+            cure,
+        )
 
 
 @check("Collapsed field")
 def collapsed_field(result: SpatialIndex) -> Findings:
-    meaning = {"spatial": "no lasting pattern", "spatiotemporal": "no change in pattern between years"}
-    for field, lacking in meaning.items():
+    for field in ("spatial", "spatiotemporal"):
         if names := [name for name, part in result.surface.parts.items() if field in part.absent_fields]:
             where = "both parts" if len(names) > 1 else _named(names[0])
-            yield Finding(
-                f"The {field} field collapsed to zero in {where}: the data show {lacking} beyond what the rest of the "
-                "model holds.",
-                "This is no error. The index is that of the model without such a field.",
-            )
+            yield Finding(f"The {field} field collapsed to zero in {where}, which does no harm.", "", harmless=True)
+    if result.is_constant:
+        yield Finding(
+            "The yearly fields collapsed to zero, and there are no year effects, so the index is the same in every "
+            "year and its CVs allow for no change in the stock.",
+            "Remove year_effects: false from model.spatial, or say in the paper that the data show no change.",
+        )
 
 
 @check("Bias correction")
@@ -90,50 +129,63 @@ def bias_correction(result: SpatialIndex) -> Findings:
     factor = (yearly["total"] / yearly["uncorrected"]).set_axis(result.index["year"][yearly.index])
     if len(large := factor[np.abs(np.log(factor)) > np.log(MOST_CORRECTION)]):
         worst = np.log(large).abs().idxmax()
+        cure = "Cut the grid, or the sets, to the area where the species is regularly caught."
+        if result.domain.grid.factors.columns.empty:
+            cure = "Put a covariate such as depth on the grid and among the terms, which leaves less to the fields."
         yield Finding(
             f"The bias correction changes the index by over a factor of {MOST_CORRECTION} in "
             f"{year_spans(large.index)}; in {worst} it multiplies it by {large[worst]:.2g}. The fields are then so "
             "uncertain that the correction is itself rough.",
-            "Compare those years with the non-spatial and design-based indices. A covariate on the grid, such as "
-            "depth, leaves less to the fields.",
+            cure,
         )
 
 
 @check("Extrapolation")
 def extrapolation(result: SpatialIndex) -> Findings:
-    grid, (far, reach) = result.domain.grid, seldom_reached(result.observations, result.domain)
+    grid = result.domain.grid
+    far, reach = seldom_reached(result.observations, result.domain)
+    cure = "Use data.keep to leave out the places that were seldom sampled."
+    if result.parameters.data.grid:
+        cure = "Cut those cells from the grid."
     beyond = {f"that had no set within {reach:,.1f} km in most years": far}
+    years = result.index["year"][result.surface.density.index]
     for name in (name for name in result.fitted_factors if name in grid.factors):
-        own, sampled = grid.factors[name], result.observations.factors[name]
-        levelled = isinstance(own.dtype, pd.CategoricalDtype)
-        known = own.isin(sampled.unique()) if levelled else own.between(sampled.min(), sampled.max())
-        beyond[f"whose {name} is beyond what was sampled"] = ~known.to_numpy()
+        sampled = result.observations.factors[name]
+        cells = [_unlike(grid.by_year.get(year, grid.factors)[name], sampled) for year in years]
+        beyond[f"whose {term_label(result.parameters, name)} is beyond what was sampled"] = np.array(cells)
     amounts = result.surface.density.to_numpy() * grid.area
-    for where, cells in beyond.items():
-        if (share := np.mean(amounts @ cells / amounts.sum(axis=1))) > MOST_EXTRAPOLATED:
+    for where, among in beyond.items():
+        if (share := np.mean((amounts * among).sum(axis=1) / amounts.sum(axis=1))) > MOST_EXTRAPOLATED:
             yield Finding(
                 f"In the mean year, {share:.0%} of the total comes from cells {where}; they are "
-                f"{np.average(cells, weights=grid.area):.0%} of the grid's area.",
-                "The model has few data there, or none. Cut the grid to the area that is regularly surveyed, and check "
-                "that its units are those of the sets."
-                if result.parameters.data.grid
-                else "The model has few data there. Use data.keep to leave out the places that were seldom sampled.",
+                f"{np.mean(among @ grid.area) / grid.area.sum():.0%} of the grid's area.",
+                cure,
             )
+
+
+def _unlike(own: pd.Series, sampled: pd.Series) -> np.ndarray:
+    if isinstance(own.dtype, pd.CategoricalDtype):
+        return ~own.isin(sampled.unique()).to_numpy()
+    return ~own.between(sampled.min(), sampled.max()).to_numpy()
 
 
 @check("Held factors")
 def held_factors(result: SpatialIndex) -> Findings:
     """Holding the vessel at its mean standardizes. Holding depth at its mean flattens the sea floor."""
-    table, factors = result.observations.table, result.observations.factors
-    km, year = result.domain.sets.loc[table["row"]].to_numpy(), table["year"].to_numpy()
+    table = result.observations.table
+    factors = result.observations.factors
+    km = result.domain.sets.loc[table["row"]].to_numpy()
+    year = table["year"].to_numpy()
     if placed := [name for name in result.held_factors if share_from_place(factors[name], km, year) > MOST_FROM_PLACE]:
-        columns = listed(dict.fromkeys(result.parameters.factors[name].column or name for name in placed))
+        declared = [result.parameters.factors[name] for name in placed]
+        cure = f"Name the terms without {listed(placed)}, and let the spatial field do the work"
+        if not any(factor.part for factor in declared):  # a grid cannot carry a part of the date
+            cure += f"; or give a data.grid that has {listed(dict.fromkeys(factor.column for factor in declared))}"
         yield Finding(
             f"Place largely decides {listed(placed)}, which the grid lacks, so every cell is given the mean "
             "effect. The maps, the total and the centre of gravity leave out that part of the pattern, and the index "
             "does not weight places by how much they hold.",
-            f"Give a data.grid that has {columns}; or remove {listed(placed)} from the terms, and let the spatial "
-            "field do the work.",
+            f"{cure}.",
         )
 
 
@@ -141,11 +193,14 @@ def held_factors(result: SpatialIndex) -> Findings:
 def partial_year(result: SpatialIndex) -> Findings:
     if len(thin := result.partial_years):
         least = "They" if len(thin) == 1 else f"Those of {thin['year'][thin['covered'].idxmin()]}"
+        cure = "Leave such a year out with data.keep, or cut the grid to the area that is sampled every year."
+        if (result.missed_shares > 1 / 3).mean() >= 1 / 3:
+            cure = "Where places alternate between years, add yearly: walk and year_effects: false to model.spatial."
         yield Finding(
             f"The sets of {year_spans(thin['year'])} reached under half of the grid's area. {least} reached "
             f"{thin['covered'].min():.0%}.",
-            "Elsewhere the model assumes the lasting pattern at that year's level. Give such a year little "
-            "weight in an assessment, or cut the grid to the area that is sampled every year.",
+            cure,
+            harmless=not result.spatial.year_effects,  # the neighbouring years then fill in the rest
         )
 
 
@@ -153,16 +208,16 @@ def partial_year(result: SpatialIndex) -> Findings:
 def mesh_sensitive(result: SpatialIndex) -> Findings:
     if (second := result.second_mesh) is None:
         return
+    finest = result.domain.mesh.has_vertex_at(result.domain.sets.to_numpy())
     if second.failure:
-        yield Finding(
-            f"The index could not be checked on a second mesh. {second.failure}", "Treat the index with care."
-        )
+        finding = f"The index could not be checked on a second mesh. {second.failure}"
+        yield Finding(finding, _simpler_model(result), harmless=finest)
     elif len(moved := second.moved):
         worst = moved.iloc[0]
         yield Finding(
             f"On a second mesh, of {len(second.mesh):,} vertices, the relative index moves by more than its standard "
             f"error in {year_spans(moved['year'])}; in {worst['year']:.0f} it is "
-            f"{abs(worst['second'] / worst['relative'] - 1):.0%} {'higher' if worst['errors'] > 0 else 'lower'}.",
-            "The CVs leave this out. Refit with smaller cutoffs until the index settles, and keep that mesh for "
-            "updates.",
+            f"{higher_or_lower(worst['second'] / worst['relative'])}.",
+            f"Refit with {_other_mesh(result, 'finer')} until the index settles, and keep that mesh for updates.",
+            harmless=finest,
         )

@@ -1,5 +1,6 @@
 """Each part of the model with its fields. The rows, the columns and the smoothing are those of the fit without them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,18 +10,20 @@ from scipy import sparse
 from cpuekit import limits
 from cpuekit.errors import FitError
 from cpuekit.index.model.parts import Part
+from cpuekit.index.model.samples import part_sample
 from cpuekit.models.design import Design
-from cpuekit.models.fit import spread
+from cpuekit.models.fit import fit_record, spread
 from cpuekit.models.margins import present_levels
 from cpuekit.models.sample import Levels
+from cpuekit.models.separation import fit_finite
 from cpuekit.models.spatial.densities import DENSITIES
-from cpuekit.models.spatial.fit import COLLAPSED, FieldFit, fit_fields
+from cpuekit.models.spatial.fit import COLLAPSED, FieldFit, Task, fit_fields
 from cpuekit.models.spatial.mesh import Mesh
 from cpuekit.models.spatial.problem import Problem, Theta
+from cpuekit.parameters.spatial import Spatial
+from cpuekit.survey.observations import Observations
 from cpuekit.survey.spatial.cells import width_of
 from cpuekit.words import quoted
-
-FIELDS = {"sd_spatial": "spatial", "sd_yearly": "spatiotemporal"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +34,32 @@ class SpatialPart:
 
     @cached_property
     def years(self) -> list[int]:
-        """The code of each year that has a field."""
+        """The code of each year that has rows."""
         return present_levels(self.plain.design, "year").tolist()
+
+    def field_of(self, year: int) -> int:
+        return 0 if self.fit.problem.yearly == "none" else self.years.index(year)
+
+    @property
+    def sds(self) -> dict[str, tuple[float, float]]:
+        """Of each field that is switched on, with its standard error."""
+        theta = self.fit.theta
+        errors = self.fit.errors
+        sds = {}
+        if self.fit.problem.lasting:
+            sds["spatial"] = abs(theta.sd_spatial), errors.sd_spatial
+        if self.fit.problem.yearly != "none":
+            sds["spatiotemporal"] = abs(theta.sd_yearly), errors.sd_yearly
+        return sds
 
     @property
     def absent_fields(self) -> list[str]:
-        return [name for key, name in FIELDS.items() if abs(getattr(self.fit.theta, key)) < COLLAPSED]
+        """Those that collapsed."""
+        return [name for name, (sd, _) in self.sds.items() if sd < COLLAPSED]
+
+    @property
+    def has_field(self) -> bool:
+        return len(self.absent_fields) < len(self.sds)
 
     def aic(self, effort: np.ndarray) -> float:
         """Marginal, of the catches as they were recorded. `effort` is that of every observation."""
@@ -47,7 +70,7 @@ class SpatialPart:
         if problem.density.of_cpue:
             log_likelihood -= np.log(effort[self.plain.rows]).sum()
         shrunk = np.vdot(fit.covariance[: problem.width, : problem.width], problem.penalty)  # by the smooths
-        count = len(fit.estimated) - shrunk + len(self.plain.separation.levels)
+        count = fit.count - shrunk + len(self.plain.separation.levels)
         return float(2 * count - 2 * log_likelihood)
 
     def given_fields(self) -> Part:
@@ -55,70 +78,140 @@ class SpatialPart:
 
         Fields at their mode would follow the data too closely, and leave residuals that are too small.
         """
-        problem, theta, plain = self.fit.problem, self.fit.theta, self.plain
-        dispersion, eta = problem.density.dispersion(theta.shape), np.empty(len(self.order))
+        problem = self.fit.problem
+        theta = self.fit.theta
+        design = self.plain.design
+        family = problem.density.as_fitted(self.plain.family, theta.shape)
+        dispersion = family.dispersion or problem.density.dispersion(theta.shape)
+        eta = np.empty(len(self.order))
         eta[self.order] = problem.X @ theta.beta + problem.offset + problem.at_rows(self.fit.drawn)
-        family, coefficients = plain.family, np.zeros(plain.design.width)
-        coefficients[plain.design.kept] = theta.beta
         if family.linear:
             eta -= dispersion / 2
-        if family.name == "tweedie":
-            family = replace(family, shape=theta.shape[1], dispersion=dispersion)
-        covariance = spread(plain.design, self.fit.covariance[: problem.width, : problem.width])
-        fit = replace(plain.fit, coefficients=coefficients, covariance=covariance, eta=eta, results=None)
-        # Maximum likelihood leaves the binomial unscaled already.
-        return replace(plain, family=family, fit=replace(fit, dispersion=dispersion, weights=family.weights(eta)))
+        coefficients = np.zeros(design.width)
+        coefficients[design.kept] = theta.beta
+        fit = replace(
+            self.plain.fit,
+            coefficients=coefficients,
+            covariance=spread(design, self.fit.covariance[: problem.width, : problem.width]),
+            eta=eta,
+            dispersion=dispersion,  # maximum likelihood leaves the binomial unscaled
+            weights=family.weights(eta),
+            results=None,
+        )
+        return replace(self.plain, family=family, fit=fit)
 
 
-def fit_spatial_part(
-    part: Part, km: np.ndarray, mesh: Mesh, seed: int, start: SpatialPart | None = None
-) -> SpatialPart:
-    """`km` holds the position of every observation. `start`, a fit to much the same data, only saves time."""
-    design, sample, family = part.design, part.design.sample, part.family
-    _require_fittable(part)
-    year, km = np.unique(sample.variables["year"], return_inverse=True)[1], km[part.rows]
-    order = np.lexsort([sample.y, *km.T, year])  # so that the order of the file's rows changes nothing
-    # The smoothing was chosen against the deviance, which is the log-likelihood times the dispersion.
-    dispersion, penalty = _dispersion(part), design.penalty(part.finite.solution.smoothing)
-    problem = Problem(
-        density=DENSITIES[family.name](sample.y[order]),
-        X=_sparse(design)[order],
-        offset=0.0 if sample.offset is None else sample.offset[order],
-        penalty=design.on_kept(np.zeros((design.width,) * 2) if penalty is None else penalty / dispersion),
-        year=year[order],
-        mesh=mesh,
-        A=mesh.interpolation(km[order]),
-    )
-    if start and start.fit.problem.same_as(problem):
-        return SpatialPart(part, start.fit, order)
-    extent = width_of(km) or mesh.spacing(km)
+def without_year_effect(part: Part, observations: Observations) -> Part:
+    """A year that is all zero, or all positive, then has no infinite effect, and so its rows return to the fit."""
+    terms = [name for name in part.design.spans if name != "year"]
+    sample = part_sample(observations, part.name, observations.survey.parameters.model, terms)[1]
+    finite = fit_finite(sample, terms, part.family, part.finite.solution.smoothing)
+    # Year keeps its columns, since predictions and diagnostics find the years by them. None of them is estimated.
+    design = Design(finite.design.sample, ["year", *terms])
+    others = np.delete(np.arange(design.width), design.spans["year"])
+    design.kept = others[finite.design.kept]
+    fit = fit_record(finite.design, part.family, finite.solution)
+    coefficients = np.zeros(design.width)
+    coefficients[others] = fit.coefficients
+    covariance = spread(design, finite.design.on_kept(fit.covariance))
+    fit = replace(fit, coefficients=coefficients, covariance=covariance)
+    return replace(part, finite=replace(finite, design=design), fit=fit)
+
+
+def fit_spatial_parts(
+    observations: Observations,
+    plain: Mapping[str, Part],
+    km: np.ndarray,
+    mesh: Mesh,
+    spatial: Spatial,
+    start: Mapping[str, SpatialPart],
+) -> dict[str, SpatialPart]:
+    """Those that have rows. `km` places every observation. `start`, a fit to much the same data, only saves time."""
+    calendar = observations.factors["year"].cat.categories.to_numpy(int)
+    tasks = {}
+    orders = {}
+    for number, (name, part) in enumerate(plain.items(), 1):  # the seed itself serves the residuals
+        if len(part.rows):
+            own = km[part.rows]
+            problem, orders[name] = _problem(part, own, calendar, mesh, spatial)
+            extent = width_of(own) or mesh.spacing(own)
+            first = _first_values(part, problem, extent, start.get(name))
+            tasks[name] = Task(problem, first, extent, observations.survey.parameters.seed + number)
+    fits: dict[str, FieldFit] = {}
+    for names in [list(tasks)] if spatial.anisotropy else [[name] for name in tasks]:
+        if all(name in start and start[name].fit.problem.same_as(tasks[name].problem) for name in names):
+            fits |= {name: start[name].fit for name in names}
+        else:
+            fits |= _converged({name: tasks[name] for name in names})
+    return {name: SpatialPart(plain[name], fit, orders[name]) for name, fit in fits.items()}
+
+
+def _converged(tasks: Mapping[str, Task]) -> dict[str, FieldFit]:
     try:
-        fit = fit_fields(problem, _first_values(part, problem, extent, start), extent, seed)
+        fits = fit_fields(*tasks.values())
     except (ArithmeticError, np.linalg.LinAlgError):
-        fit = None
-    if fit is None or not fit.distance < 1:
+        fits = []
+    if not fits or not fits[0].distance < 1:
+        subject = "model" if len(tasks) > 1 else f"{next(iter(tasks))} part"
         raise FitError(
-            f"The {part.name} part did not converge with its spatial fields. This happens when few sets have catch, "
+            f"The {subject} did not converge with its spatial fields. This happens when few sets have catch, "
             "or position alone tells which do. Try fewer terms, a larger cutoff or another family, or remove "
             "model.spatial."
         )
-    return SpatialPart(part, fit, order)
+    return dict(zip(tasks, fits, strict=True))
+
+
+def _problem(
+    part: Part, km: np.ndarray, calendar: np.ndarray, mesh: Mesh, spatial: Spatial
+) -> tuple[Problem, np.ndarray]:
+    """And the order in which it holds the part's rows. `calendar` gives the year of each code."""
+    _require_fittable(part)
+    design = part.design
+    sample = design.sample
+    yearly = spatial.yearly_in(part.name)
+    codes = sample.variables["year"]
+    order = np.lexsort([sample.y, *km.T, codes])  # so that the order of the file's rows changes nothing
+    if yearly == "none":  # all years then have one field, which is far quicker to integrate
+        codes = np.zeros_like(codes)
+    present, year = np.unique(codes, return_inverse=True)
+    # The smoothing was chosen against the deviance, which is the log-likelihood times the dispersion.
+    penalty = design.penalty(part.finite.solution.smoothing)
+    problem = Problem(
+        density=DENSITIES[part.family.name](sample.y[order]),
+        X=_sparse(design)[order],
+        offset=0.0 if sample.offset is None else sample.offset[order],
+        penalty=design.on_kept(np.zeros((design.width,) * 2) if penalty is None else penalty / _dispersion(part)),
+        year=year[order],
+        mesh=mesh,
+        A=mesh.interpolation(km[order]),
+        steps=np.diff(calendar[present], prepend=calendar[0] - 1),
+        yearly=yearly,
+        lasting=spatial.lasting_in(part.name),
+        anisotropy=spatial.anisotropy,
+    )
+    return problem, order
 
 
 def _first_values(part: Part, problem: Problem, extent: float, start: SpatialPart | None) -> Theta:
     design = part.design
-    family = part.family
     # Pearson's dispersion can be vast where the fields are missing, so the search starts from the deviance's.
-    spread_left = family.deviance(design.sample.y, part.fit.eta) / len(design.sample)
-    shape = problem.density.shape_of(spread_left, min(max(family.shape, 1.2), 1.8))
-    first = Theta(part.fit.coefficients[design.kept], np.log(extent / 5), 1.0, 0.6, shape)
-    if start is None:
-        return first
-    known = start.fit.theta
-    # An SD of 0 is a flat point of the likelihood, which a search would never leave.
-    return first._replace(
-        log_range=known.log_range, sd_spatial=max(abs(known.sd_spatial), 0.3), sd_yearly=max(abs(known.sd_yearly), 0.3)
+    spread_left = part.family.deviance(design.sample.y, part.fit.eta) / len(design.sample)
+    # From 0, neighbouring years choose the sign of an AR(1) correlation. Without any, 0 is a flat point.
+    persistence = 0.0 if (problem.steps[1:] == 1).any() else 0.5
+    first = Theta(
+        beta=part.fit.coefficients[design.kept],
+        log_range=np.log(extent / 5),
+        sd_spatial=1.0,
+        sd_yearly=0.6,
+        shape=problem.density.shape_of(spread_left, part.family.shape),
+        persistence=np.full(len(problem.places.persistence), persistence),
+        stretch=np.zeros(len(problem.places.stretch)),
     )
+    if start is None or start.fit.problem.choices != problem.choices:
+        return first
+    if any(sd < 0.1 for sd, _ in start.sds.values()):  # 0 is a flat point, which a search might never leave
+        return first
+    return start.fit.theta._replace(beta=first.beta, shape=first.shape)
 
 
 def _dispersion(part: Part) -> float:
@@ -140,12 +233,12 @@ def _require_fittable(part: Part) -> None:
         )
 
 
-def indicators(codes: np.ndarray, width: int) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)), (len(codes), width))
-
-
 def _sparse(design: Design) -> sparse.csr_array:
-    blocks = [
-        indicators(t.codes, t.width) if isinstance(t, Levels) else sparse.csr_array(t.columns) for t in design.terms
-    ]
-    return sparse.hstack([sparse.csr_array(np.ones((len(design.sample), 1))), *blocks], format="csr")[:, design.kept]
+    rows = len(design.sample)
+    blocks = [sparse.csr_array(np.ones((rows, 1)))]
+    for term in design.terms:
+        if isinstance(term, Levels):
+            blocks.append(sparse.csr_array((np.ones(rows), term.codes, np.arange(rows + 1)), (rows, term.width)))
+        else:
+            blocks.append(sparse.csr_array(term.columns))
+    return sparse.hstack(blocks, format="csr")[:, design.kept]

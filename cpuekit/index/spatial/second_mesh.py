@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpuekit.errors import FitError
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.spatial.totals import fit_surface
+from cpuekit.index.spatial.totals import Surface, fit_surface
 from cpuekit.models.spatial.mesh import Mesh
 from cpuekit.models.spatial.meshing import choose_cutoff, thinned, triangulate
 from cpuekit.survey.spatial.domain import Domain, most_vertices
@@ -28,28 +28,31 @@ class SecondMesh:
         return self.table[self.table["errors"].abs() > 1].sort_values("errors", key=np.abs, ascending=False)
 
 
-def another_mesh(domain: Domain, years: int) -> Mesh:
+def another_mesh(domain: Domain, most: int) -> Mesh:
     """A finer one; or a coarser, if the first is large or has a vertex at every station already."""
-    sets, size = domain.sets.to_numpy(), len(domain.mesh)
+    sets = domain.sets.to_numpy()
+    size = len(domain.mesh)
 
     def of_size(ratio: float) -> Mesh:
         cutoff = choose_cutoff(sets, domain.covered, (round((ratio - 0.1) * size), round((ratio + 0.1) * size)))
         return triangulate(thinned(sets, cutoff), domain.covered, cutoff)
 
-    if size <= min(LARGE, most_vertices(years) / 1.5) and len(finer := of_size(FINER)) > 1.1 * size:
+    if size <= min(LARGE, most / 1.5) and len(finer := of_size(FINER)) > 1.1 * size:
         return finer
     return of_size(COARSER)
 
 
-def refit_on_second_mesh(index: pd.DataFrame, plain: FittedIndex, domain: Domain) -> SecondMesh:
-    mesh, table = another_mesh(domain, len(index)), index[["year", "relative"]]
+def refit_on_second_mesh(index: pd.DataFrame, plain: FittedIndex, domain: Domain, first: Surface) -> SecondMesh:
+    assert plain.model.spatial is not None
+    mesh = another_mesh(domain, most_vertices(len(index), plain.model.spatial))
+    table = index[["year", "relative"]]
     table = table.assign(index=np.nan, se=table["relative"] * index["cv"], second=np.nan, errors=np.nan)
     if np.array_equal(mesh.vertices, domain.mesh.vertices):
         return SecondMesh(mesh, table, "The sets are at too few places to make another.")
     try:
-        totals = fit_surface(plain.observations, plain.parts, domain, mesh).yearly["total"]
-    except FitError as error:
-        return SecondMesh(mesh, table, str(error).partition(". ")[0] + ".")
+        totals = fit_surface(plain, domain, mesh, first).yearly["total"]
+    except FitError:
+        return SecondMesh(mesh, table, "The model could not be fitted on it.")
     table["index"] = totals / domain.grid.area.sum()
     table["second"] = totals / totals.mean()
     return SecondMesh(mesh, table.assign(errors=(table["second"] - table["relative"]) / table["se"]))

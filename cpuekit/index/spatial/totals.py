@@ -1,19 +1,21 @@
 """From the fitted parts to each year's density on the grid, its total and its centre of gravity."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import expit
 
 from cpuekit.errors import FitError
+from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import Part, amount_part
-from cpuekit.index.spatial.on_grid import terms_on_grid
-from cpuekit.index.spatial.parts import SpatialPart, fit_spatial_part
+from cpuekit.index.spatial.on_grid import OnGrid, terms_on_grid
+from cpuekit.index.spatial.parts import SpatialPart, fit_spatial_parts, without_year_effect
+from cpuekit.models.spatial.fit import Prediction, variance_of
 from cpuekit.models.spatial.mesh import Mesh
-from cpuekit.models.spatial.prediction import Prediction
 from cpuekit.survey.observations import Observations
 from cpuekit.survey.spatial.domain import Domain
 
@@ -23,9 +25,11 @@ class Surface:
     """The spatial model on one mesh. Its tables are by year code, for the years that have an index."""
 
     mesh: Mesh
+    plain: Mapping[str, Part]  # the parts before their fields
     parts: Mapping[str, SpatialPart]  # those with rows to fit
     yearly: pd.DataFrame  # total, se_log, uncorrected, p; and the centre of gravity: x, y, x_se, y_se
     density: pd.DataFrame  # a column for each cell; bias-corrected, so that it adds up to the total
+    regions: pd.DataFrame  # region, code, total, se_log
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,25 +61,28 @@ class Predicted:
         return self.at_mode * (1 + correction)
 
     def error(self, slopes: np.ndarray) -> float:
-        """Of a quantity with these slopes in each log density. The parts are independent, so their variances add."""
-        return float(np.sqrt(sum(f.prediction.variance_of(f.slope * slopes) for f in self.factors)))
+        """The standard error of a quantity with these slopes in each log density."""
+        predictions = [factor.prediction for factor in self.factors]
+        return float(np.sqrt(variance_of(predictions, [factor.slope * slopes for factor in self.factors])))
 
 
+@dataclass(frozen=True, eq=False)
 class Places:
     """Where the fitted parts are to predict."""
 
-    def __init__(
-        self,
-        observations: Observations,
-        plain: Mapping[str, Part],
-        parts: Mapping[str, SpatialPart],
-        km: np.ndarray,
-        factors: pd.DataFrame,
-    ) -> None:
-        self.parts = parts
-        self.amount = amount_part(plain).name
-        self.A = parts[self.amount].fit.problem.mesh.interpolation(km)
-        self.terms = {name: terms_on_grid(part, observations, factors) for name, part in plain.items()}
+    observations: Observations
+    plain: Mapping[str, Part]
+    parts: Mapping[str, SpatialPart]
+    A: sparse.csr_array
+    factors: pd.DataFrame
+
+    @property
+    def amount(self) -> str:
+        return amount_part(self.plain).name
+
+    @cached_property
+    def terms(self) -> dict[str, OnGrid]:
+        return {name: terms_on_grid(part, self.observations, self.factors) for name, part in self.plain.items()}
 
     def predicted(self, year: int) -> Predicted | None:
         """In the year of this code. None if the model has no estimate for it."""
@@ -101,48 +108,63 @@ class Places:
     def _prediction(self, name: str, year: int) -> Prediction:
         part = self.parts[name]
         terms = self.terms[name]
-        return Prediction(part.fit, part.years.index(year), terms.X, terms.common[year], self.A)
+        return Prediction(part.fit, part.field_of(year), terms.X, terms.common[year], self.A)
 
 
-def fit_surface(
-    observations: Observations, plain: Mapping[str, Part], domain: Domain, mesh: Mesh, start: Surface | None = None
-) -> Surface:
+def fit_surface(result: FittedIndex, domain: Domain, mesh: Mesh, start: Surface | None = None) -> Surface:
+    """Add fields on this mesh to a result's terms. `start`, a fit to much the same data, only saves time."""
+    observations = result.observations
+    spatial = result.model.spatial
+    assert spatial is not None
+    plain = result.parts
+    if not spatial.year_effects:
+        plain = {name: without_year_effect(part, observations) for name, part in plain.items()}
     km = domain.sets.loc[observations.table["row"]].to_numpy()
-    seed = observations.survey.parameters.seed
     banded = mesh.banded()
-    known = start.parts if start else {}
-    parts = {
-        name: fit_spatial_part(part, km, banded, seed + number, known.get(name))
-        for number, (name, part) in enumerate(plain.items(), 1)  # the seed itself serves the residuals
-        if len(part.rows)
-    }
+    parts = fit_spatial_parts(observations, plain, km, banded, spatial, start.parts if start else {})
+
     grid = domain.grid
-    places = Places(observations, plain, parts, grid.km, grid.factors)
+    places = Places(observations, plain, parts, banded.interpolation(grid.km), grid.factors)
     lines = {}
     densities = {}
-    for year in parts[places.amount].years:
-        predicted = places.predicted(year)
+    regional = []
+    for code in result.index.index[result.index["n_pos"] > 0]:
+        if grid.by_year:
+            places = replace(places, factors=grid.by_year[result.index["year"][code]])
+        predicted = places.predicted(code)
         if predicted and predicted.chance.any():
-            lines[year] = _summed(predicted, grid.area, grid.km)
-            densities[year] = predicted.mean
+            lines[code] = _summed(predicted, grid.area, grid.km)
+            densities[code] = predicted.mean
+            for name, area in grid.region_areas():
+                if area @ predicted.chance:  # a region where nothing is ever caught has no index
+                    regional.append((name, code, *_total(predicted, area)))
     yearly = pd.DataFrame.from_dict(lines, orient="index")
     if len(yearly) and not (np.isfinite(yearly).all(axis=None) and (yearly["total"] > 0).all()):
         raise FitError(
             "The spatial model's predictions on the grid are not finite and positive. Check that its covariates stay "
             "within the range of the sets', or try fewer terms or another family."
         )
-    return Surface(mesh, parts, yearly, pd.DataFrame(list(densities.values()), list(densities)))
+    density = pd.DataFrame(np.array(list(densities.values())), list(densities))
+    regions = pd.DataFrame(regional, columns=["region", "code", "total", "se_log"])
+    return Surface(mesh, plain, parts, yearly, density, regions)
+
+
+def _total(predicted: Predicted, area: np.ndarray) -> tuple[float, float]:
+    """With its error on the log scale, which is that of the uncorrected total, as sdmTMB's is."""
+    with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused later
+        amounts = area * predicted.at_mode
+        return area @ predicted.mean, predicted.error(amounts / amounts.sum())
 
 
 def _summed(predicted: Predicted, area: np.ndarray, km: np.ndarray) -> dict[str, float]:
-    """The errors are those of the uncorrected sums, as sdmTMB's are."""
+    total, se_log = _total(predicted, area)
     with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
         uncorrected = area @ predicted.at_mode
         shares = area * predicted.at_mode / uncorrected
     x, y = shares @ km
     return {
-        "total": area @ predicted.mean,
-        "se_log": predicted.error(shares),
+        "total": total,
+        "se_log": se_log,
         "uncorrected": uncorrected,
         "p": area @ predicted.chance / area.sum(),
         "x": x,

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.spatial import KDTree
 
 from cpuekit.models.spatial.inversion import band_blocks
 
 _ON_THE_EDGE = 1e-6  # a barycentric weight this far below 0 is rounding
+_POINTS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +51,15 @@ class Mesh:
     @cached_property
     def stiffness(self) -> sparse.csr_array:
         """G: the integrals of the products of the basis functions' gradients."""
-        values = self.sides @ self.sides.mT / np.abs(4 * self.signed_areas)[:, None, None]
-        rows, columns = np.repeat(self.triangles, 3, axis=1), np.tile(self.triangles, 3)
-        return sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), (len(self), len(self)))
+        return self.stiffness_under(np.eye(2))
 
-    @cached_property
-    def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        """The eigenvalues and vectors of G against C, which diagonalize a field's covariance at every range."""
-        values, vectors = linalg.eigh(self.stiffness.toarray(), np.diag(self.mass))
-        return np.maximum(values, 0), vectors
+    def stiffness_under(self, H: np.ndarray) -> sparse.csr_array:
+        """With H between the two gradients. A gradient is the opposite side, turned by a right angle."""
+        turned = self.sides[..., ::-1] * [1, -1]
+        values = turned @ H @ turned.mT / np.abs(4 * self.signed_areas)[:, None, None]
+        rows = np.repeat(self.triangles, 3, axis=1)
+        columns = np.tile(self.triangles, 3)
+        return sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), (len(self), len(self)))
 
     @cached_property
     def neighbours(self) -> sparse.csr_array:
@@ -76,16 +78,22 @@ class Mesh:
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The triangle that holds each point, or -1, and the point's weight on its three corners, or zeros."""
-        holder, weights = np.full(len(points), -1), np.zeros((len(points), 3))
-        corners, tree = self.vertices[self.triangles], KDTree(points)
+        holder = np.full(len(points), -1)
+        weights = np.zeros((len(points), 3))
+        triangles = np.flatnonzero(~self.flat)
+        corners = self.vertices[self.triangles[triangles]]
         centres = corners.mean(axis=1)
         reaches = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1) * 1.001
-        for triangle in np.flatnonzero(~self.flat):
-            near = np.array(tree.query_ball_point(centres[triangle], reaches[triangle]), int)
-            from_side = points[near, None] - corners[triangle, [1, 2, 0]]
-            shares = _cross(self.sides[triangle], from_side) / (2 * self.signed_areas[triangle])
+        for start in range(0, len(points), _POINTS_AT_ONCE):
+            tree = KDTree(points[start : start + _POINTS_AT_ONCE], balanced_tree=False)
+            near = tree.query_ball_point(centres, reaches, return_sorted=False)
+            triangle = np.repeat(triangles, [len(own) for own in near])
+            point = start + np.fromiter(chain.from_iterable(near), int, len(triangle))
+            from_side = points[point, None] - self.vertices[self.triangles[:, [1, 2, 0]]][triangle]
+            shares = _cross(self.sides[triangle], from_side) / (2 * self.signed_areas[triangle, None])
             inside = shares.min(axis=1) >= -_ON_THE_EDGE
-            holder[near[inside]], weights[near[inside]] = triangle, shares[inside]
+            holder[point[inside]] = triangle[inside]
+            weights[point[inside]] = shares[inside]
         return holder, weights
 
     def interpolation(self, points: np.ndarray) -> sparse.csr_array:
@@ -98,6 +106,10 @@ class Mesh:
         """The median side of the triangles that hold these points."""
         holder = np.unique(self.locate(points)[0])
         return float(np.median(self.lengths[holder[holder >= 0]]))
+
+    def has_vertex_at(self, points: np.ndarray) -> bool:
+        """At every one of them, or so near that it makes no difference."""
+        return bool(KDTree(self.vertices).query(points)[0].max() <= self.spacing(points) / 10)
 
     def overlapping(self) -> np.ndarray:
         """The triangles that lie on the same side of an edge as another, as none does in a proper mesh."""

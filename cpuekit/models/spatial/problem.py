@@ -4,16 +4,17 @@ The fields are held as one array z: the shared field in row 0, then a row for ea
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cpuekit.models.spatial.densities import Density
+from cpuekit.models.spatial.independent_years import Rows
 from cpuekit.models.spatial.mesh import Mesh
-from cpuekit.models.spatial.years import Rows
+from cpuekit.models.spatial.prior import Matern, Prior, slopes_of, year_precision
 
 
 class Theta(NamedTuple):
@@ -24,6 +25,8 @@ class Theta(NamedTuple):
     sd_spatial: float
     sd_yearly: float
     shape: np.ndarray
+    persistence: np.ndarray = np.zeros(0)  # under ar1, the arctanh of the correlation between years
+    stretch: np.ndarray = np.zeros(0)  # under anisotropy, the two parameters of prior.stretch_matrix
 
     def packed(self) -> np.ndarray:
         return np.hstack(self)
@@ -43,27 +46,58 @@ class Problem:
     X: sparse.csr_array
     offset: np.ndarray | float
     penalty: np.ndarray  # on beta, from any smooths: half of beta' penalty beta comes off the log-likelihood
-    year: np.ndarray  # of each row, in rising order, counted from 0 with none missing
+    year: np.ndarray  # which yearly field each row has, in rising order, counted from 0 with none missing
     mesh: Mesh
     A: sparse.csr_array
+    steps: np.ndarray  # the calendar years from the field before to each yearly field
+    yearly: str = "independent"  # or ar1, walk or none
+    lasting: bool = True  # whether the years share a field
+    anisotropy: bool = False
 
     @property
     def width(self) -> int:
         return self.X.shape[1]
 
-    def same_as(self, other: "Problem") -> bool:
-        if type(self.density) is not type(other.density):
-            return False
-        return all(np.array_equal(own, theirs) for own, theirs in zip(self._arrays(), other._arrays(), strict=True))
+    @property
+    def choices(self) -> tuple[str, bool, bool]:
+        return self.yearly, self.lasting, self.anisotropy
 
-    def _arrays(self) -> list[np.ndarray]:
-        matrices = [own for matrix in (self.X, self.A) for own in (matrix.indptr, matrix.indices, matrix.data)]
-        mesh = [self.mesh.vertices, self.mesh.triangles]
-        return [self.density.y, np.asarray(self.offset), self.penalty, self.year, *matrices, *mesh]
+    @property
+    def _lengths(self) -> list[int]:
+        """Of each member of Theta."""
+        return [self.width, 1, 1, 1, len(self.density.bounds), int(self.yearly == "ar1"), 2 * self.anisotropy]
+
+    @property
+    def size(self) -> int:
+        return sum(self._lengths)
+
+    @property
+    def places(self) -> Theta:
+        """Where each parameter stands once they are packed."""
+        return self.unpack(np.arange(self.size))
 
     def unpack(self, x: np.ndarray) -> Theta:
-        log_range, sd_spatial, sd_yearly = x[self.width : self.width + 3]
-        return Theta(x[: self.width], log_range, sd_spatial, sd_yearly, x[self.width + 3 :])
+        beta, log_range, sd_spatial, sd_yearly, *rest = np.split(x, np.cumsum(self._lengths[:-1]))
+        return Theta(beta, log_range[0], sd_spatial[0], sd_yearly[0], *rest)
+
+    def prior(self, theta: Theta, known: Matern | None = None) -> Prior:
+        """`known` is used again if it has the same range and stretch."""
+        field = Matern(self.mesh, np.exp(theta.log_range), theta.stretch)
+        if known and known.range == field.range and np.array_equal(known.stretch, field.stretch):
+            field = known
+        if self.yearly not in ("ar1", "walk"):
+            return Prior(field)
+        links = partial(year_precision, self.steps)
+        return Prior(field, links(theta.persistence), tuple(slopes_of(links, theta.persistence)))
+
+    def same_as(self, other: "Problem") -> bool:
+        return all(np.array_equal(own, theirs) for own, theirs in zip(self._content(), other._content(), strict=True))
+
+    def _content(self) -> list[Any]:
+        choices = [type(self.density).__name__, *self.choices]
+        matrices = [own for matrix in (self.X, self.A) for own in (matrix.indptr, matrix.indices, matrix.data)]
+        mesh = [self.mesh.vertices, self.mesh.triangles]
+        return [*choices, self.density.y, self.offset, self.penalty, self.year, self.steps, *matrices, *mesh]
 
     @cached_property
     def spans(self) -> list[slice]:

@@ -1,9 +1,9 @@
-"""The grid that is made when none is given: square cells over the sampled area, with land left out."""
+"""The size of cells, and the grid that is made when none is given: squares over the sampled area, without land."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import Delaunay, QhullError
+from scipy.spatial import Delaunay, KDTree, QhullError
 
 from cpuekit.models.spatial.mesh import Mesh
 from cpuekit.models.spatial.meshing import distinct, thinned
@@ -29,10 +29,25 @@ def width_of(points: np.ndarray) -> float:
     return float(np.hypot(*(high - low)))
 
 
+def cell_size(centres: np.ndarray) -> float:
+    """The area that each point of a regular lattice stands for, whatever its shape; blank for irregular points."""
+    if len(centres) < 9:
+        return np.nan
+    some = centres[:: 1 + len(centres) // 2000]
+    steps = centres[KDTree(centres).query(some, 9)[1][:, 1:]] - some[:, None]
+    nearest = steps[:, :1]
+    # The least parallelogram on the step to the nearest neighbour, and another that is not in line with it.
+    spanned = np.abs(nearest[..., 0] * steps[..., 1] - nearest[..., 1] * steps[..., 0])
+    spanned[spanned < 0.3 * (nearest**2).sum(axis=2)] = np.inf
+    low, middle, high = np.quantile(spanned.min(axis=1), [0.25, 0.5, 0.75], method="nearest")
+    return float(middle) if high < 1.15 * low else np.nan
+
+
 def sampled_squares(points: np.ndarray, plane: Plane | None) -> Squares:
     """The cells that hold a set, or whose centre lies between sets that are near each other."""
     points = distinct(points)
-    width, between = width_of(points), _between_sets(points)
+    width = width_of(points)
+    between = _between_sets(points)
     area = np.abs(between.signed_areas).sum() if between else 0
     side = _rounded(max(np.sqrt(area / CELLS), width / 500))
     holding = side * (distinct(np.floor(points / side)) + 0.5)
@@ -40,7 +55,9 @@ def sampled_squares(points: np.ndarray, plane: Plane | None) -> Squares:
     if plane is None or on_land(plane.to_degrees(points)).mean() > MOST_ASHORE:
         return Squares(centres, side, None)
     land = on_land(plane.to_degrees(centres))
-    return Squares(centres, side, None) if land.all() else Squares(centres[~land], side, int(land.sum()))
+    if land.all():
+        return Squares(centres, side, None)
+    return Squares(centres[~land], side, int(land.sum()))
 
 
 def _between_sets(points: np.ndarray) -> Mesh | None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import isqrt
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,12 @@ from cpuekit import limits
 from cpuekit.errors import InputError
 from cpuekit.models.spatial.mesh import Mesh
 from cpuekit.models.spatial.meshing import FEWEST_KNOTS, choose_cutoff, mesh_vertices, thinned, triangulate
+from cpuekit.parameters import data
 from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.spatial import Spatial
 from cpuekit.survey.sources import open_own_grid
 from cpuekit.survey.spatial.cells import Squares, sampled_squares, width_of
-from cpuekit.survey.spatial.grid import Grid, read_grid
+from cpuekit.survey.spatial.grid import Grid, Sampled, read_grid
 from cpuekit.survey.spatial.mesh_files import read_mesh
 from cpuekit.survey.spatial.plane import Plane
 from cpuekit.survey.spatial.positions import as_written, set_positions, span_of
@@ -47,48 +50,54 @@ def read_domain(
     parameters: Parameters,
 ) -> Domain:
     """`used`, `sets` and `factors` hold the sets used."""
-    columns, source, squares = parameters.data.columns, parameters.data.grid, None
+    columns = parameters.data.columns
+    spatial = parameters.model.spatial
+    assert spatial is not None
     km, plane = set_positions(used, sets, columns)
-    if source:
-        grid = read_grid(tables["grid"], source.area, km, factors, plane, parameters)
+    sampled = Sampled(used, km, plane, sets["year"].to_numpy(), factors)
+    squares = None
+    if parameters.data.grid:
+        cells = tables["grid"]
     else:
         squares = sampled_squares(km, plane)
-        area = round(squares.side**2, 12)
-        cells = open_own_grid(parameters, as_written(squares.centres, plane, sets, columns).round(8), area)
-        grid = read_grid(cells, area, km, factors, plane, parameters)
+        centres = as_written(squares.centres, plane, sets, columns).round(8)
+        cells = open_own_grid(parameters, centres, round(squares.side**2, 12))
+    grid = read_grid(cells, cast(data.Grid, cells.source), sampled, parameters)
 
-    years, spatial = sets["year"].nunique(), parameters.model.spatial
+    years = sets["year"].nunique()
     if "vertices" in tables:
-        _require_few(len(tables["vertices"]), years, f"{tables['vertices'].label}: the mesh has", "Use a coarser one.")
+        subject = f"{tables['vertices'].label}: the mesh has"
+        _require_few(len(tables["vertices"]), years, spatial, subject, "Use a coarser one.")
         mesh = read_mesh(tables["vertices"], tables["triangles"], columns.position, plane)
         _require_inside(mesh, used, km, grid, plane, parameters)
     else:
-        mesh = _built_mesh(km, np.vstack([km, grid.km]), spatial.cutoff if spatial else None, years)
+        mesh = _built_mesh(km, np.vstack([km, grid.km]), spatial, years)
     return Domain(pd.DataFrame(km, sets.index, ["x", "y"]), plane, grid, squares, mesh)
 
 
-def most_vertices(years: int) -> int:
-    return min(limits.MESH_VERTICES, isqrt(limits.FIELD_COVARIANCES // years))
+def most_vertices(years: int, spatial: Spatial) -> int:
+    covariances = limits.LINKED_COVARIANCES if spatial.links_years else limits.FIELD_COVARIANCES
+    return min(limits.MESH_VERTICES, isqrt(covariances // years))
 
 
-def _require_few(vertices: int, years: int, subject: str, cure: str) -> None:
-    if vertices > most_vertices(years):
-        raise InputError(
-            f"{subject} {vertices:,} vertices, over the limit of {most_vertices(years):,} for {years} years. {cure}"
-        )
+def _require_few(vertices: int, years: int, spatial: Spatial, subject: str, cure: str) -> None:
+    if vertices > (most := most_vertices(years, spatial)):
+        kind = "correlated years" if spatial.links_years else "years"
+        raise InputError(f"{subject} {vertices:,} vertices, over the limit of {most:,} for {years} {kind}. {cure}")
 
 
-def _built_mesh(sets: np.ndarray, covered: np.ndarray, cutoff: float | None, years: int) -> Mesh:
-    cutoff = cutoff or choose_cutoff(sets, covered)
-    knots, subject = thinned(sets, cutoff), f"model.spatial: a cutoff of {cutoff:,.6g} km gives"
+def _built_mesh(sets: np.ndarray, covered: np.ndarray, spatial: Spatial, years: int) -> Mesh:
+    cutoff = spatial.cutoff or choose_cutoff(sets, covered)
+    knots = thinned(sets, cutoff)
+    subject = f"model.spatial: a cutoff of {cutoff:,.6g} km gives"
     if len(knots) < FEWEST_KNOTS:
         raise InputError(
             f"{subject} too coarse a mesh for sets that span {width_of(sets):,.4g} km. Use a smaller one, or "
             "spatial: true."
         )
     cure = "Use a larger cutoff, or spatial: true."
-    _require_few(len(knots), years, f"{subject} at least", cure)
-    _require_few(len(mesh_vertices(knots, covered)), years, subject, cure)
+    _require_few(len(knots), years, spatial, f"{subject} at least", cure)
+    _require_few(len(mesh_vertices(knots, covered)), years, spatial, subject, cure)
     return triangulate(knots, covered, cutoff)
 
 

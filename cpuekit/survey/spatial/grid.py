@@ -1,5 +1,6 @@
-"""The cells that a spatial index sums over, with their areas and whichever factors they carry."""
+"""The cells that a spatial index sums over, with their areas, their regions and whichever factors they carry."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,66 +9,83 @@ from scipy.spatial import KDTree
 
 from cpuekit import limits
 from cpuekit.errors import InputError
-from cpuekit.models.spatial.meshing import distinct
+from cpuekit.parameters import data
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.factors import read_factor
-from cpuekit.survey.spatial.cells import width_of
+from cpuekit.survey.spatial.cells import cell_size, width_of
 from cpuekit.survey.spatial.plane import Plane
 from cpuekit.survey.spatial.positions import read_positions, span_of
 from cpuekit.tables.derived import report_derived
+from cpuekit.tables.levels import read_levels
 from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
-from cpuekit.words import listed, quoted
+from cpuekit.words import counted, listed, quoted, year_spans
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """The sets that are used, as the grid is compared with them."""
+
+    table: Table
+    km: np.ndarray
+    plane: Plane | None
+    year: np.ndarray
+    factors: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
     km: np.ndarray
     area: np.ndarray
-    factors: pd.DataFrame  # those whose column it has; blank for a level that no set has
+    factors: pd.DataFrame  # those whose column it has, in its first year; blank for a level that no set has
+    by_year: Mapping[int, pd.DataFrame]  # the factors in each sampled year, if the grid is given by year
+    regions: pd.Categorical | None
     written: pd.DataFrame  # as a parameter file takes it back
+    cells: pd.DataFrame  # the columns of that which are the same in every year, with a row for each cell
+    size: float  # of a cell in km², by their spacing; blank unless they lie on a regular lattice
+    at_sets: Mapping[str, pd.DataFrame]  # by factor: its value in each `set` that is on the grid, and in that `cell`
+
+    def region_areas(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Each region, with the area that it has of every cell."""
+        if self.regions is not None:
+            for code, name in enumerate(self.regions.categories):
+                yield name, self.area * (self.regions.codes == code)
 
 
-def read_grid(
-    table: Table,
-    area: str | float,
-    sets: np.ndarray,
-    factors: pd.DataFrame,
-    plane: Plane | None,
-    parameters: Parameters,
-) -> Grid:
-    """`sets` holds the positions of the sets used, in km, and `factors` their factors."""
-    if len(table) > limits.GRID_CELLS:
-        raise InputError(
-            f"{table.label}: {len(table):,} cells is over the limit of {limits.GRID_CELLS:,}. Use larger cells, and "
-            "give each cell once, not once for each year."
-        )
+def read_grid(table: Table, source: data.Grid, sets: Sampled, parameters: Parameters) -> Grid:
     _report_derived(table, parameters)
-    km = read_positions(table, parameters.data.columns.position, plane)
-    _require_same_place(table.label, km, sets, plane)
-    areas = _areas(table, area)
-    # Where the sets have a factor called area, that is not the area of a cell.
-    carried = [name for name in table.cells.columns if level_key(name) != level_key(area)]
-    declared = {name: f for name, f in parameters.factors.items() if not f.part and f.column in carried}
-    for name, factor in declared.items():
-        read_factor(table, name, factor, pd.DataFrame(), parameters.data)
-    table.audit.problems.stop_if_any()
-    own = pd.DataFrame(
-        {name: read_factor(table.quietly(), name, f, pd.DataFrame(), parameters.data) for name, f in declared.items()},
-        range(len(table)),
-    )
-    blanks = [(f"{name} is blank or in no group", values.isna().to_numpy()) for name, values in own.items()]
-    used = table.account([("area is 0", areas == 0), *blanks])
-    if areas[used].sum() <= areas.sum() / 2:
-        causes = listed(reason for reason, rows in blanks if rows.any()) or "area is 0"
-        raise InputError(f"{table.label}: over half of the grid would be left out, where {causes}. Fill these in.")
-    for reason, rows in blanks:
-        table.record("flag", f"{reason}, so these cells are not in the index", rows)
+    table, layer = _sampled_years(table, source, sets.year)
+    km = read_positions(table, parameters.data.columns.position, sets.plane)
+    rows = _rows_of_cells(table, source, km, layer, sets)  # years by cells
+    _require_same_place(table.label, km[rows[0]], sets)
+    areas = _areas(table, source.area)
+    if isinstance(source.area, str):
+        _require_steady(table, source.area, areas, rows)
+
+    factors = _factors(table, source, parameters)
+    used = _account(table, areas, factors, rows)
+    position = np.cumsum(used) - 1  # of each row among those that are used
+    rows = position[rows[:, used[rows[0]]]]
     table = table.take(used)
     table.close_account()
-    like_sets = {name: _like_sets(table, str(name), own[name][used], factors[name]) for name in own}
-    return Grid(km[used], areas[used], pd.DataFrame(like_sets, range(len(table))), _written(table, area, areas[used]))
+    km = km[used][rows[0]]
+    like_sets = {name: _like_sets(table, str(name), factors[name][used], sets.factors[name]) for name in factors}
+    factors = pd.DataFrame(like_sets, range(len(table)))
+    layers = [factors.iloc[own].reset_index(drop=True) for own in rows]
+    written = _written(table, source, areas[used])
+    steady = [name for name, values in written.items() if _steady(values.to_numpy(), rows).all()]
+    return Grid(
+        km=km,
+        area=areas[used][rows[0]],
+        factors=layers[0],
+        by_year=dict(zip(np.unique(sets.year).tolist(), layers, strict=True)) if source.year else {},
+        regions=_regions(table, source.region, rows) if source.region else None,
+        written=written,
+        cells=written[steady].iloc[rows[0]].reset_index(drop=True),
+        size=cell_size(km),
+        at_sets=_at_sets(table, km, rows, factors, sets, parameters),
+    )
 
 
 def _report_derived(table: Table, parameters: Parameters) -> None:
@@ -81,6 +99,70 @@ def _report_derived(table: Table, parameters: Parameters) -> None:
     report_derived(replace(table, derive=derive), table.cells.columns)
 
 
+def _sampled_years(table: Table, source: data.Grid, sampled: np.ndarray) -> tuple[Table, np.ndarray]:
+    """The rows of the years that have sets, and which of those years each belongs to."""
+    if not source.year:
+        return table, np.zeros(len(table), int)
+    year = read_numbers(table, source.year)
+    table.audit.problems.stop_if_any()
+    table.refuse(source.year, np.isnan(year), "a blank year", "Fill it in.")
+    table.audit.problems.stop_if_any()
+    years = np.unique(sampled)
+    if len(lacking := np.setdiff1d(years, year)):
+        raise InputError(
+            f"{table.label}: it has no cells for {year_spans(lacking)}, when there are sets. Add them, or leave out "
+            "those sets with data.years or data.keep."
+        )
+    wanted = table.account([("no set was made in its year", ~np.isin(year, years))])
+    return table.take(wanted), np.searchsorted(years, year[wanted])
+
+
+def _rows_of_cells(table: Table, source: data.Grid, km: np.ndarray, layer: np.ndarray, sets: Sampled) -> np.ndarray:
+    """Years by cells: the row that holds each. A cell that is there twice would count twice in the total."""
+    metres = np.round(km * 1000)
+    cell, places = pd.factorize(metres[:, 0] + 1j * metres[:, 1])
+    if len(places) > limits.GRID_CELLS:
+        raise InputError(
+            f"{table.label}: {len(places):,} cells is over the limit of {limits.GRID_CELLS:,}. Use larger cells."
+        )
+    repeats = pd.Index(layer * len(places) + cell).duplicated()
+    if not source.year and len(places) <= len(table) / 2:
+        raise InputError(
+            f"{table.label}: its {len(table):,} rows hold only {len(places):,} distinct positions, so the area would "
+            "be counted many times. If it lists the cells once for each year, name its year column as data.grid.year. "
+            "Otherwise give each cell once."
+        )
+    if repeats.any():
+        raise InputError(
+            f"{table.label}: {counted(repeats.sum(), 'cell')} would count twice, having the position of an earlier one "
+            f"({table.name_rows(repeats)}). Give each cell once{' in each year' if source.year else ''}; where two "
+            "grids overlap, keep the cells of one."
+        )
+    rows = np.full((layer.max() + 1, len(places)), -1)
+    rows[layer, cell] = np.arange(len(table))
+    if (short := (rows < 0).any(axis=1)).any():
+        raise InputError(
+            f"{table.label}: of its {len(places):,} cells, up to {(rows < 0).sum(axis=1).max():,} are missing in "
+            f"{year_spans(np.unique(sets.year)[short])}, so the totals would be for different areas. Give the same "
+            "cells in every year."
+        )
+    return rows
+
+
+def _steady(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Whether each row has the value that its cell has in the first year."""
+    codes = pd.factorize(values)[0]
+    same = np.empty(len(values), bool)
+    same[rows] = codes[rows] == codes[rows[0]]
+    return same
+
+
+def _require_steady(table: Table, column: str, values: np.ndarray, rows: np.ndarray) -> None:
+    fault = "not what the same cell has in the first year"
+    table.refuse(column, ~_steady(values, rows), fault, "Only the factors of a cell may change from year to year.")
+    table.audit.problems.stop_if_any()
+
+
 def _areas(table: Table, area: str | float) -> np.ndarray:
     if not isinstance(area, str):
         return np.full(len(table), area)
@@ -92,21 +174,44 @@ def _areas(table: Table, area: str | float) -> np.ndarray:
     return areas
 
 
-def _require_same_place(label: str, cells: np.ndarray, sets: np.ndarray, plane: Plane | None) -> None:
+def _require_same_place(label: str, cells: np.ndarray, sets: Sampled) -> None:
     """A grid may cover only a part of the sampled area, but not a speck of it, and not another place."""
-    width, places = width_of(sets), len(distinct(cells))
-    if places <= len(cells) / 2:
-        raise InputError(
-            f"{label}: its {len(cells):,} rows hold only {places:,} distinct positions, so the area would be counted "
-            "many times. Give each cell once, not once for each year."
-        )
-    far = np.median(KDTree(sets).query(cells)[0]) > width / 4
-    if far or width_of(cells) < width / 30:
-        fault = "most cells are far from every set" if far else "the cells cover only a speck of the sampled area"
-        raise InputError(
-            f"{label}: {fault}. They span {span_of(cells, plane)}, and the sets {span_of(sets, plane)}. Give both in "
-            "the same units and projection, and cut the grid to the surveyed area."
-        )
+    width = width_of(sets.km)
+    if np.median(KDTree(sets.km).query(cells)[0]) > width / 4:
+        fault = "most cells are far from every set"
+    elif width_of(cells) < width / 30:
+        fault = "the cells cover only a speck of the sampled area"
+    else:
+        return
+    raise InputError(
+        f"{label}: {fault}. They span {span_of(cells, sets.plane)}, and the sets {span_of(sets.km, sets.plane)}. Give "
+        "both in the same units and projection, and cut the grid to the surveyed area."
+    )
+
+
+def _factors(table: Table, source: data.Grid, parameters: Parameters) -> pd.DataFrame:
+    # Where the sets have a factor called area, that is not the area of a cell.
+    carried = [name for name in table.cells.columns if level_key(name) != level_key(source.area)]
+    declared = {name: own for name, own in parameters.factors.items() if not own.part and own.column in carried}
+    factors = {name: read_factor(table, name, own, pd.DataFrame(), parameters.data) for name, own in declared.items()}
+    table.audit.problems.stop_if_any()
+    return pd.DataFrame(factors, range(len(table)))
+
+
+def _account(table: Table, areas: np.ndarray, factors: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
+    """Which rows are used. A cell that lacks a factor in one year leaves them all, so that the totals compare."""
+    blanks = []
+    for name, values in factors.items():
+        blank = np.empty(len(table), bool)
+        blank[rows] = values.isna().to_numpy()[rows].any(axis=0)
+        blanks.append((f"{name} is blank or in no group{' in some year' if len(rows) > 1 else ''}", blank))
+    used = table.account([("area is 0", areas == 0), *blanks])
+    if areas[used].sum() <= areas.sum() / 2:
+        causes = listed(reason for reason, blank in blanks if blank.any()) or "area is 0"
+        raise InputError(f"{table.label}: over half of the grid would be left out, where {causes}. Fill these in.")
+    for reason, blank in blanks:
+        table.record("flag", f"{reason}, so these cells are not in the index", blank)
+    return used
 
 
 def _like_sets(table: Table, name: str, own: pd.Series, sampled: pd.Series) -> pd.Categorical | np.ndarray:
@@ -114,12 +219,14 @@ def _like_sets(table: Table, name: str, own: pd.Series, sampled: pd.Series) -> p
     if isinstance(sampled.dtype, pd.CategoricalDtype):
         codes = {level_key(level): code for code, level in enumerate(sampled.cat.categories)}
         recoded = np.array([codes.get(level_key(level), -1) for level in own.cat.categories])[own.cat.codes]
-        values, strange = pd.Categorical.from_codes(recoded, dtype=sampled.dtype), recoded < 0
+        values = pd.Categorical.from_codes(recoded, dtype=sampled.dtype)
+        strange = recoded < 0
         unsampled = listed(map(quoted, own[strange].unique()), most=6)
         found = f"is {unsampled}, and the sets have {listed(map(quoted, sampled.cat.categories), most=6)}"
         table.record("flag", f"{name}: no set has {unsampled}, so these cells take its mean effect", strange)
     else:
-        values, strange = own.to_numpy(), ~own.between(sampled.min(), sampled.max()).to_numpy()
+        values = own.to_numpy()
+        strange = ~own.between(sampled.min(), sampled.max()).to_numpy()
         found = f"runs from {own.min():.6g} to {own.max():.6g}, and in the sets from {sampled.min():.6g} to "
         found += f"{sampled.max():.6g}"
     if strange.mean() > 0.5:
@@ -130,11 +237,49 @@ def _like_sets(table: Table, name: str, own: pd.Series, sampled: pd.Series) -> p
     return values
 
 
-def _written(table: Table, area: str | float, areas: np.ndarray) -> pd.DataFrame:
+def _regions(table: Table, column: str, rows: np.ndarray) -> pd.Categorical:
+    regions = read_levels(table, column)
+    _require_steady(table, column, regions.codes, rows)
+    if not 0 < len(regions.categories) <= limits.REGIONS:
+        raise InputError(
+            f"{table.label}, column {quoted(column)}: it has {counted(len(regions.categories), 'value')}, and "
+            f"data.grid.region takes from 1 to {limits.REGIONS}. Name the column that says which region a cell is in."
+        )
+    table.record("note", f"{column} is blank, so these cells count in the whole index and in no region", regions.isna())
+    return regions[rows[0]]
+
+
+def _written(table: Table, source: data.Grid, areas: np.ndarray) -> pd.DataFrame:
     """The file's own columns that were read, with numbers as numbers whatever its decimal mark; and the area last."""
     names = {level_key(name): name for name in table.cells.columns}
     columns = {}
-    for name in (names[key] for key in map(level_key, table.cells.header) if key in names and key != level_key(area)):
-        column, numbers = table.column(name), read_numbers(table.quietly(), name)
-        columns[name] = np.array(column.values, object)[column.codes] if np.isnan(numbers).any() else numbers
+    for key in map(level_key, table.cells.header):
+        if key in names and key != level_key(source.area):
+            column = table.column(names[key])
+            values = read_numbers(table.quietly(), names[key])
+            if np.isnan(values).any() or names[key] == source.region:
+                values = np.array(column.values, object)[column.codes]
+            columns[names[key]] = values
     return pd.DataFrame(columns | {"cell_area" if "area" in map(level_key, columns) else "area": areas})
+
+
+def _at_sets(
+    table: Table, km: np.ndarray, rows: np.ndarray, factors: pd.DataFrame, sets: Sampled, parameters: Parameters
+) -> dict[str, pd.DataFrame]:
+    if factors.columns.empty:
+        return {}
+    tree = KDTree(km)
+    distance, cell = tree.query(sets.km)
+    on_grid = distance <= np.median(tree.query(km, 2)[0][:, 1])
+    layer = np.unique(sets.year, return_inverse=True)[1] if len(rows) > 1 else 0
+    row = rows[layer, cell][on_grid]
+    pairs = {}
+    for name in map(str, factors):
+        factor = parameters.factors[name]
+        in_sets = sets.factors[name].array
+        in_cells = factors[name].array
+        if factor.breaks and factor.column:  # the numbers tell more than their bands do
+            in_sets = read_numbers(sets.table.quietly(), factor.column)
+            in_cells = read_numbers(table.quietly(), factor.column)
+        pairs[name] = pd.DataFrame({"set": in_sets[on_grid], "cell": in_cells[row]})
+    return pairs

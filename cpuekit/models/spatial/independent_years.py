@@ -1,0 +1,196 @@
+"""Integrating out independent yearly fields: each in the space of its rows or of the vertices, whichever is cheaper.
+
+With D = A'WA, a year's field has the curvature H = Q + variance D. OverRows and OverVertices give the same numbers.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cpuekit.models.spatial.inversion import invert, invert_banded
+from cpuekit.models.spatial.prior import Matern, Prior
+
+ROWS_PER_VERTEX = 0.8  # at which the two cost the same
+
+
+class Traces(NamedTuple):
+    """The yearly fields' share in the slopes of half the log determinant."""
+
+    leverage: np.ndarray  # in each row's log weight, doubled: the weight times the conditional variance of its eta
+    sd: float  # in the yearly SD, over that SD
+    precision: np.ndarray  # in each entry of Q, doubled; it holds only within Q's band
+    persistence: np.ndarray
+
+
+class Pairs(NamedTuple):
+    """The ordered pairs of vertices that share a triangle with some row."""
+
+    first: np.ndarray
+    second: np.ndarray
+    products: sparse.csr_array  # by rows: the product of the row's weights on the two
+    sums: sparse.csr_array  # its transpose
+    starts: np.ndarray  # where each vertex's pairs begin
+
+
+class Rows:
+    """What stays the same about a year's rows throughout a fit."""
+
+    def __init__(self, interpolation: sparse.csr_array) -> None:
+        self.A = interpolation
+        self.At = interpolation.T.tocsr()
+
+    def between(self, matrix: np.ndarray) -> np.ndarray:
+        """A matrix A', for a symmetric matrix."""
+        return self.A @ (self.A @ matrix).T
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        size = self.A.shape[1]
+        corners = self.A.indices.reshape(-1, 3).astype(np.int64)
+        shares = self.A.data.reshape(-1, 3)
+        places, which = np.unique((corners[:, :, None] * size + corners[:, None]).ravel(), return_inverse=True)
+        values = (shares[:, :, None] * shares[:, None]).ravel()
+        products = sparse.csr_array((values, which, np.arange(0, len(which) + 1, 9)))
+        first, second = np.divmod(places, size)
+        return Pairs(first, second, products, products.T.tocsr(), np.searchsorted(first, range(size + 1)))
+
+    def information(self, weights: np.ndarray) -> sparse.csr_array:
+        """D, with its entries in the order of `pairs`."""
+        size = self.A.shape[1]
+        return sparse.csr_array((self.pairs.sums @ weights, self.pairs.second, self.pairs.starts), (size, size))
+
+    def variances(
+        self, shared: np.ndarray, own: np.ndarray, crossed: np.ndarray, variance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Of each row's eta; and, on the pairs, `own` less `crossed`.
+
+        Given the data, the shared field has the covariance `shared`, the year's unit field has `own`, and that
+        between them is minus the yearly SD times `crossed`.
+        """
+        first = self.pairs.first
+        second = self.pairs.second
+        between = crossed[first, second]
+        apart = own[first, second] - between
+        # A row weights a pair and its reverse alike, so `between` serves for its own transpose too.
+        return self.pairs.products @ (shared[first, second] + variance * (apart - between)), apart
+
+
+class _Share(NamedTuple):
+    """One year's part of the Traces. It gives the slope in the entries of Q, or minus that in those of Q⁻¹."""
+
+    leverage: np.ndarray
+    sd: float
+    matrix: np.ndarray
+
+
+class OverRows:
+    """By Woodbury's identity, through R = (1/W + variance A Q⁻¹ A')⁻¹. The cost is cubic in the rows."""
+
+    def __init__(self, rows: Rows, field: Matern, variance: float, weights: np.ndarray) -> None:
+        self.rows = rows
+        self.variance = variance
+        self.weights = weights
+        self.with_vertices = rows.A @ field.covariance
+        self.among_rows = rows.A @ self.with_vertices.T
+        scale = np.outer(np.sqrt(weights), np.sqrt(weights))  # so that a weight near 0 does no harm
+        scaled = variance * scale * self.among_rows
+        scaled.flat[:: len(weights) + 1] += 1
+        self.R, self.log_det = invert(scaled)
+        self.R *= scale
+        self.gain = self.R @ self.with_vertices
+
+    def solve(self, right: np.ndarray, without_data: np.ndarray) -> np.ndarray:
+        """H⁻¹ right. `without_data` is Q⁻¹ right, which is quicker to find for all years at once."""
+        return without_data - self.gain.T @ (self.variance * (self.with_vertices @ right))
+
+    def absorbed(self) -> np.ndarray:
+        """D H⁻¹."""
+        return self.rows.At @ self.gain
+
+    def inverse_from(self, without_data: np.ndarray) -> np.ndarray:
+        return without_data - self.variance * (self.gain.T @ self.with_vertices)
+
+    def share(self, shared: np.ndarray) -> _Share:
+        residual = self.R - self.R @ self.rows.between(shared) @ self.R
+        leverage = 1 - residual.diagonal() / self.weights
+        return _Share(leverage, np.vdot(residual, self.among_rows), self.rows.At @ (self.rows.At @ residual).T)
+
+
+class OverVertices:
+    """By inverting H itself. The cost is cubic in the vertices, and linear in the rows."""
+
+    def __init__(self, rows: Rows, field: Matern, variance: float, weights: np.ndarray) -> None:
+        self.rows = rows
+        self.field = field
+        self.variance = variance
+        self.weights = weights
+        self.D = rows.information(weights)
+        curvature = field.dense_precision.copy()
+        curvature[rows.pairs.first, rows.pairs.second] += variance * self.D.data
+        self.inverse, log_det = invert_banded(curvature, field.mesh.blocks)
+        self.log_det = log_det - field.log_det
+
+    def solve(self, right: np.ndarray, without_data: np.ndarray) -> np.ndarray:
+        return self.inverse @ right
+
+    def absorbed(self) -> np.ndarray:
+        return self.D @ self.inverse
+
+    def inverse_from(self, without_data: np.ndarray) -> np.ndarray:
+        return self.inverse
+
+    def share(self, shared: np.ndarray) -> _Share:
+        absorbed = self.absorbed()
+        crossed = shared @ absorbed
+        own = self.inverse.copy()
+        for block, reached in self.field.mesh.blocks:  # only the entries within the band are needed
+            band = slice(block.start, reached.stop)
+            own[block, band] += self.variance * (absorbed[:, block].T @ crossed[:, band])
+            own[reached, block] = own[block, reached].T
+        variances, apart = self.rows.variances(shared, own, crossed, self.variance)
+        own -= self.field.covariance
+        return _Share(self.weights * variances, self.D.data @ apart, own)
+
+
+class IndependentYears:
+    def __init__(self, years: Sequence[Rows], prior: Prior, variance: float, weights: Sequence[np.ndarray]) -> None:
+        self.field = prior.field
+        self.variance = variance
+        self.gains: list[np.ndarray] = []  # no year moves with the next
+        self.years: list[OverRows | OverVertices] = []
+        absorbed = np.zeros_like(self.field.dense_precision)
+        for rows, own in zip(years, weights, strict=True):
+            way = OverRows if len(own) < ROWS_PER_VERTEX * len(self.field.mesh) else OverVertices
+            self.years.append(way(rows, self.field, variance, own))
+            absorbed += self.years[-1].absorbed()
+        self.log_det = sum(year.log_det for year in self.years)  # of H, less that of the prior precision
+        # What the data say of the shared field, once the yearly ones have taken their part.
+        self.information = self.field.precision @ absorbed.T
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        """H⁻¹ right, for an array of years by vertices, and perhaps by columns."""
+        without_data = right @ self.field.covariance if right.ndim == 2 else self.field.covariance @ right
+        return np.array([year.solve(*own) for year, *own in zip(self.years, right, without_data, strict=True)])
+
+    def given_shared(self, year: int) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance of a year's unit field; and how much of an error in the shared one is left in their sum."""
+        inverse = self.years[year].inverse_from(self.field.covariance)
+        return inverse, (self.field.precision @ inverse).T
+
+    def traces(self, shared: np.ndarray) -> Traces:
+        """`shared` is the covariance, given the data, of the field that all years share."""
+        leverages = []
+        in_sd = 0.0
+        sums = {OverRows: np.zeros_like(shared), OverVertices: np.zeros_like(shared)}
+        for year in self.years:
+            share = year.share(shared)
+            leverages.append(share.leverage)
+            in_sd += share.sd
+            sums[type(year)] += share.matrix
+        in_precision = sums[OverVertices]
+        if sums[OverRows].any():
+            in_precision -= self.variance * (self.field.covariance @ sums[OverRows] @ self.field.covariance)
+        return Traces(np.concatenate(leverages), in_sd, in_precision, np.zeros(0))
