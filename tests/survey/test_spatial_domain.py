@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from helpers import assert_holds, audited, refusal, write
 from numpy.testing import assert_allclose
-from spatial_helpers import DEGREES, XY, cells, in_degrees, patchy, read_spatial
+from spatial_helpers import DEGREES, XY, cells, in_degrees, patchy, read_spatial, with_depth
 
 from cpuekit import limits
 from cpuekit.survey.shoreline import on_land
+from cpuekit.survey.spatial.agreement import grid_agrees, total_unit
 from cpuekit.survey.spatial.plane import Projection
 
 SETS, GRID = patchy(), cells()
@@ -138,7 +139,8 @@ def test_cells_with_a_blank_factor_are_left_out_with_a_caution():
         (GRID.assign(x=GRID["x"] * 1000, y=GRID["y"] * 1000), ["far from every set", "5,000 to 95,000", "same units"]),
         (GRID.assign(x=GRID["x"] + 300), ["far from every set"]),
         (GRID.assign(x=GRID["x"] / 100, y=GRID["y"] / 100), ["a speck", "same units"]),
-        (pd.concat([GRID] * 4), ["400 rows hold only 100 distinct positions", "each year"]),
+        (pd.concat([GRID] * 4), ["400 rows hold only 100 distinct positions", "data.grid.year"]),
+        (pd.concat([GRID, GRID[:1]]), ["1 cell would count twice", "row 102"]),
         (GRID.assign(depth=-GRID["depth"]), ["'depth' unlike any set's", "sign"]),
     ],
 )
@@ -216,7 +218,13 @@ def test_a_mesh_in_km_is_refused_for_sets_in_degrees():
         (SETS, {"columns": {"x": None, "y": None}}, ["needs the position"]),
         (SETS, {"columns": {"y": None}}, ["both x and y"]),
         (SETS, {"model": {"family": "delta-poisson"}}, ["delta-poisson family cannot be spatial", "tweedie"]),
-        (SETS, {"model": {"family": "negative-binomial"}}, ["cannot be spatial"]),
+        (SETS, {"spatial": {"yearly": "iid"}}, ["model.spatial.yearly", "independent, ar1, walk or none"]),
+        (SETS, {"spatial": {"lasting": {"catch": False}}}, ["model.spatial.lasting", "{presence: true"]),
+        (SETS, {"spatial": {"year_effects": False}}, ["year_effects: false", "yearly: walk"]),
+        (SETS, {"spatial": {"yearly": {"presence": "walk"}, "year_effects": False}}, ["every part"]),
+        (SETS, {"spatial": {"yearly": "none", "lasting": False}}, ["every field is switched off"]),
+        (patchy(years=100, per_year=9), {"spatial": {"cutoff": 3, "yearly": "ar1"}}, ["447 for 100 correlated years"]),
+        (in_degrees(SETS, -40, 30), {"columns": {"x": "lon", "y": "lat"}}, ["are degrees", "columns.longitude"]),
         (SETS, {"model": {"random": ["vessel"]}, "factors": {"vessel": "vessel"}}, ["model.random", "no random"]),
         (SETS, {"aggregate": {"by": ["year"]}}, ["aggregate", "its own position"]),
         (SETS, {"model": {"variance": "bootstrap"}}, ["model.variance", "no bootstrap"]),
@@ -232,3 +240,69 @@ def test_too_many_cells_or_given_vertices_are_refused(monkeypatch):
     assert "5 vertices, over the limit" in refusal(read_spatial, SETS, GRID, {"vertices": CORNERS, "triangles": FAN})
     monkeypatch.setattr(limits, "GRID_CELLS", 99)
     assert "100 cells is over the limit of 99" in refusal(read_spatial, SETS, GRID)
+
+
+YEARLY = GRID.merge(pd.DataFrame({"when": range(1999, 2004)}), "cross").eval("depth = depth + when - 2000")
+
+
+def test_a_grid_by_year_gives_each_sampled_year_its_factors_whatever_the_order_of_its_rows():
+    source = {"file": changed(YEARLY, 2, depth=None).sample(frac=1, random_state=0), "year": "when"}
+    survey = read_spatial(SETS, source, factors=DEPTH)
+    grid = survey.domain.grid
+    assert list(grid.by_year) == [2000, 2001, 2002, 2003]
+    assert list(grid.cells) == ["x", "y", "area"]
+    assert_allclose(grid.by_year[2003]["depth"], with_depth(grid.cells)["depth"] + 3)
+    assert len(grid.km) == 99  # the cell with a blank in one year is in none
+    assert audited(survey, "left out", "no set was made in its year", "grid") == {None: 100}
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        (YEARLY.query("when != 2001"), ["no cells for 2001"]),
+        (YEARLY.drop([2, 7]), ["up to 2 are missing in 2001", "different areas"]),
+        (pd.concat([YEARLY, YEARLY[1:3]]), ["2 cells would count twice", "in each year"]),
+        (changed(YEARLY, 2, area=50), ["'area'", "not what the same cell has", "row 3"]),
+        (changed(YEARLY, 2, when=None), ["a blank year"]),
+    ],
+)
+def test_a_bad_grid_by_year_is_refused(grid, words):
+    assert_holds(refusal(read_spatial, SETS, {"file": grid, "year": "when"}), *words)
+
+
+FINE = cells(2.5)
+BANDS = {"depth": {"column": "depth", "breaks": [30, 50]}}
+
+
+@pytest.mark.parametrize(
+    ("grid", "factors", "words"),
+    [
+        (FINE, DEPTH, ""),
+        (GRID.assign(area=10_000.0), BANDS, ""),
+        (FINE.assign(area=np.where(FINE["x"] < 60, FINE["y"] / 20, 6.25)), DEPTH, ""),  # cut down along a coast
+        (FINE.assign(depth=FINE["depth"] / 1.829), DEPTH, "the middle half"),
+        (FINE.assign(depth=FINE["depth"] / 1.829), BANDS, "the middle half"),
+        (FINE.assign(depth=50 + (FINE["depth"] - 50) / 2), DEPTH, "the middle half"),
+        (FINE.assign(depth=100 - FINE["depth"]), DEPTH, "the other falls"),
+        (changed(FINE, 9, depth=9999), DEPTH, "'depth' is 9999 in 1 cell"),
+        (FINE.assign(area=4), DEPTH, "6.25 km² each"),
+    ],
+)
+def test_a_grid_is_compared_with_its_sets(grid, factors, words):
+    found = grid_agrees(read_spatial(SETS, grid, factors=factors))
+    assert words in found.finding
+    assert found.passed == (not words)
+
+
+def test_a_code_on_the_grid_that_is_declared_clears_the_check():
+    assert grid_agrees(read_spatial(SETS, changed(FINE, 9, depth=9999), factors=DEPTH, data={"missing": [9999]})).passed
+
+
+@pytest.mark.parametrize(
+    ("label", "area", "unit"),
+    [("km2", 100, "kg"), ("hectare", 100, "kg per hectare × km²"), ("ha", 1e4, "kg"), ("hour", 1e4, "hour × hectare")],
+)
+def test_the_unit_of_a_total_is_spelt_out_unless_the_areas_cancel(label, area, unit):
+    options = {"columns": {"effort": "swept"}, "data": {"effort_unit": {"label": label}}}
+    paper = {"species": "fish", "survey": "survey", "catch_unit": "kg"}
+    assert total_unit(read_spatial(SETS.assign(swept=2), GRID.assign(area=area), paper=paper, **options)).endswith(unit)

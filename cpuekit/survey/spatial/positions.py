@@ -9,9 +9,10 @@ from cpuekit.errors import InputError
 from cpuekit.models.spatial.meshing import distinct
 from cpuekit.parameters.data import Columns
 from cpuekit.survey.spatial.plane import EARTH_RADIUS, OwnPlane, Plane, Projection
+from cpuekit.survey.vocabulary import likeness
 from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.table import Table
-from cpuekit.words import counted
+from cpuekit.words import counted, listed, quoted
 
 FEWEST_PLACES = 5
 LARGEST_KM = 50_000  # no projection of the Earth has a larger coordinate
@@ -27,11 +28,13 @@ def set_positions(table: Table, sets: pd.DataFrame, columns: Columns) -> tuple[n
         )
     plane: Plane | None
     if columns.x:
+        _require_not_degrees(table.label, given, columns.position)
         cure = "Give x and y in km: for metres, add a column such as x_km: X / 1000 under data.derive."
         table.refuse(columns.position, np.abs(given).max(axis=1) > LARGEST_KM, "too large to be in km", cure)
         both = sets.reindex(columns=["x", "y", "longitude", "latitude"]).dropna().drop_duplicates()
         both = both.sort_values(list(both.columns)).to_numpy()
-        km, plane = given, OwnPlane.through(both[:, :2], both[:, 2:])
+        km = given
+        plane = OwnPlane.through(both[:, :2], both[:, 2:])
     else:
         plane = Projection.around(distinct(given))
         km = plane.to_km(given)
@@ -40,6 +43,18 @@ def set_positions(table: Table, sets: pd.DataFrame, columns: Columns) -> tuple[n
         table.refuse(columns.position, np.hypot(*km.T) > EARTH_RADIUS * np.sqrt(2), fault, cure)
     table.audit.problems.stop_if_any()
     return km, plane
+
+
+def _require_not_degrees(label: str, given: np.ndarray, names: list[str]) -> None:
+    """A small survey may have such numbers in km, so the names must say degrees too."""
+    largest = np.abs(given).max(axis=0)
+    angles = [likeness("longitude", name) or likeness("latitude", name) for name in names]
+    in_km = any("km" in name.casefold() for name in names)
+    if all(angles) and not in_km and largest.min() <= 90 and largest.max() <= 360:
+        raise InputError(
+            f"{label}: data.columns.x and y are in km, but {listed(map(quoted, names))} are degrees, by their names "
+            f"and their range ({span_of(given, None)}). Name them as data.columns.longitude and latitude instead."
+        )
 
 
 def read_plainly(table: Table, names: list[str]) -> np.ndarray:
