@@ -32,7 +32,7 @@ Columns = dict[str, Any]  # the heading of a text column, or a heading and a num
 BOXES = "Boxes span the quartiles about the median, lines the 5th to 95th percentiles, and dots mark the extremes."
 SUPPLEMENT = Section(SUPPLEMENT_START)  # all that follows it in a notebook goes to the supplement
 PAGE_PIXELS = 624  # the width of the text, 6.5 inches, as CSS counts it
-LONG_ROWS = 26  # a longer table may run over a page
+_LONG_ROWS = 12  # a browser may print a longer table over two pages
 
 
 def text(*sentences: str) -> Section:
@@ -297,7 +297,7 @@ def _cell(value: Any, show: Format | None, is_strong: bool) -> str:
 
 def table_html(name: str, caption: str, rows: str) -> str:
     """The caption and the rows are HTML. With no caption there is no number."""
-    length = "long" if rows.partition("<tbody>")[2].count("<tr") > LONG_ROWS else "short"
+    length = "long" if rows.partition("<tbody>")[2].count("<tr") > _LONG_ROWS else "short"
     if not caption:
         return f'<div class="table {length}"><table>{rows}</table></div>\n'
     return (

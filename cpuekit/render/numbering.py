@@ -6,7 +6,6 @@ from html import unescape
 from string import ascii_uppercase
 
 from cpuekit.render.inline import anchor, words_in
-from cpuekit.render.section import SUPPORTING_PLACE as SUPPORTING_PLACE
 
 FEWEST_SECTIONS = 3  # a shorter supplement needs no contents
 NUMBERED = re.compile(r'<(?:figure|div class="table[^"]*") id="((figure|table)-[^"]+)"')
@@ -107,10 +106,3 @@ def linked_to(body: str, other: str, file: str) -> str:
         return f'<a href="{file}#{found[1]}">{found[2]}</a>' if found[1] in there else found[2]
 
     return re.sub(r'<a href="#([^"]+)">(.*?)</a>', link, body)
-
-
-def assemble(body: str) -> str:
-    """The whole as one page. Use assembly.assemble."""
-    from cpuekit.render import assembly, section
-
-    return assembly.assemble([section.Section(body)], attach=True).paper

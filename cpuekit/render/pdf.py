@@ -19,9 +19,10 @@ from cpuekit.render.pandoc import EXTRA, TEMPLATES, pandoc
 
 # In points, as paper.typ sets the page.
 _TOP, _BOTTOM = 61.2, 730.8
-_SPACE = 18  # above a figure or table
-_HEADING = 32
+_SPACE = 20  # above a figure or table
+_HEADING = 34
 _SMALL_GAP = 75  # at the foot of a page, it passes unnoticed
+_LARGE_GAP = 220  # a third of the page
 
 _MOST_CUT = 0.2  # of a picture's height, to fit the page; its labels shrink with it
 _MOST_CUT_IF_FIXED = 0.33  # where it cannot float instead
@@ -58,6 +59,11 @@ class _Document:
     pages_elsewhere: dict[str, int] = field(default_factory=dict)
     ways: dict[int, str] = field(default_factory=dict)
     cuts: dict[int, float] = field(default_factory=dict)
+
+    def choose(self, block: _Block, way: str, cut: float = 0) -> None:
+        """What was chosen for later blocks no longer holds."""
+        self.ways = {number: own for number, own in self.ways.items() if number < block.number} | {block.number: way}
+        self.cuts = {number: own for number, own in self.cuts.items() if number < block.number} | {block.number: cut}
 
     def save_layout(self) -> None:
         keys = ("page_prefix", "targets", "pages_elsewhere", "ways", "cuts")
@@ -125,28 +131,17 @@ def _blocks(marks: list[dict[str, Any]]) -> list[_Block]:
 
 
 def _mend_first_fault(document: _Document, blocks: list[_Block]) -> bool:
-    """Whether there was one. No block goes back to a way that it has had, so this comes to an end."""
+    """Whether there was one. A block starts afresh only when one before it has moved on, so this comes to an end."""
     previous = None  # the last block that stands in the run of the text
     afloat: dict[str, _Block] = {}  # the last floating figure, and the last floating table
-    for block, following in zip(blocks, [*blocks[1:], None], strict=False):
-        overtaken = afloat.get(block.kind)
-        if overtaken and not block.floats and block.page < overtaken.page:
-            if block.way == "split":
-                document.ways[overtaken.number] = "split"
-            else:
-                document.ways[block.number] = "top"
+    for block in blocks:
+        if _keep_order(document, block, afloat.get(block.kind)):
             return True
-        if block.way == "top" and previous and block.page <= previous.last_page:  # it would stand above its text
-            document.ways[block.number] = "bottom"
+        if previous and block.way == "top" and _mend_float(document, block, previous, blocks):
             return True
-        if previous and block.page > previous.last_page and block.way == "here" and block.kind != "text":
-            filled = max((own.bottom for own in blocks if own.last_page == block.page - 1), default=_BOTTOM)
-            # Floating helps only if something follows. It must not leave a heading with nothing under it, nor let
-            # the text run far ahead of its figures.
-            may_float = following is not None and not (block.headings and following.headings)
-            may_float = may_float and block.page - previous.last_page <= _MOST_PAGES_BEHIND
-            if _close_gap(document, block, _BOTTOM - filled, may_float):
-                return True
+        is_pushed_over = previous and block.way == "here" and block.kind != "text" and block.page > previous.last_page
+        if previous and is_pushed_over and _close_gap(document, block, previous, blocks):
+            return True
         if block.floats:
             afloat[block.kind] = block
         else:
@@ -154,21 +149,50 @@ def _mend_first_fault(document: _Document, blocks: list[_Block]) -> bool:
     return False
 
 
-def _close_gap(document: _Document, block: _Block, gap: float, may_float: bool) -> bool:
-    """For a figure or table that went to a new page. Whether anything was changed."""
-    room = gap - _SPACE - _HEADING * block.headings
-    lacking = block.height - room + 2
+def _gap(page: int, blocks: list[_Block]) -> float:
+    """What is left empty at its foot."""
+    return _BOTTOM - max((own.bottom for own in blocks if own.last_page == page), default=_BOTTOM)
+
+
+def _keep_order(document: _Document, block: _Block, earlier: _Block | None) -> bool:
+    """Figure 3 may not pass a floating Figure 2."""
+    if not earlier or block.floats or block.page >= earlier.page:
+        return False
+    if block.way == "split":  # it cannot float
+        document.choose(earlier, "split")
+    else:
+        document.choose(block, "top")
+    return True
+
+
+def _mend_float(document: _Document, block: _Block, previous: _Block, blocks: list[_Block]) -> bool:
+    if block.page <= previous.last_page:  # it would stand above its own text
+        document.choose(block, "bottom")
+        return True
+    text_runs_out = all(own.floats or own.last_page < block.page for own in blocks)
+    if text_runs_out and block.rows >= _FEWEST_TO_SPLIT and _gap(block.page - 1, blocks) > _LARGE_GAP:
+        document.choose(block, "split")
+        return True
+    return False
+
+
+def _close_gap(document: _Document, block: _Block, previous: _Block, blocks: list[_Block]) -> bool:
+    """For a figure or table that went to a new page: shrink it, float it or split it."""
+    # Floating helps only if something follows. It must not leave a heading with nothing under it, nor let the text
+    # run far ahead of its figures.
+    following = next((own for own in blocks if own.number > block.number), None)
+    may_float = following is not None and not (block.headings and following.headings)
+    may_float = may_float and block.page - previous.last_page <= _MOST_PAGES_BEHIND
+
+    room = _gap(block.page - 1, blocks) - _SPACE - _HEADING * block.headings
+    lacking = block.height - room
     most_cut = block.picture * (_MOST_CUT if may_float else _MOST_CUT_IF_FIXED)
     if block.number not in document.cuts and 0 < lacking <= most_cut:
-        document.cuts[block.number] = lacking
+        document.choose(block, "here", cut=lacking)
         return True
-    if room < _SMALL_GAP:
+    if may_float:  # pages of floats may lie between it and the gap that it leaves
+        room = max(room, _gap(previous.last_page, blocks) - _SPACE - _HEADING * block.headings)
+    if room < _SMALL_GAP or not (may_float or block.rows >= _FEWEST_TO_SPLIT):
         return False
-    if may_float:
-        document.ways[block.number] = "top"
-    elif block.rows >= _FEWEST_TO_SPLIT:
-        document.ways[block.number] = "split"
-    else:
-        return False
-    document.cuts.pop(block.number, None)
+    document.choose(block, "top" if may_float else "split")
     return True

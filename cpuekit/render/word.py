@@ -61,7 +61,8 @@ def as_docx(body: str) -> bytes:
 def _kept_together(table: re.Match[str]) -> str:
     """A short table stays on one page, and a long one keeps its first rows with its heading."""
     rows = table[0].split("</w:tr>")
-    held = len(rows) - 2 if len(rows) < 30 else 3
+    is_short = len(rows) <= 20 and len(re.sub("<[^>]*>", "", table[0]).split()) < 200
+    held = len(rows) - 2 if is_short else 3
     together = [re.sub(r'<w:pStyle w:val="Compact"\s*/>', r"\g<0><w:keepNext/>", row) for row in rows[:held]]
     return "</w:tr>".join(together + rows[held:])
 

@@ -3,6 +3,7 @@
 #let chosen = json("layout.json")
 #let text-width = 6.5in
 #let tallest-picture = 7.6in
+#let accent = rgb("#0b4f8a")
 #let soft = luma(90)
 #let horizontalrule = line(length: 100%, stroke: 0.4pt)
 #let divider = () => horizontalrule
@@ -19,8 +20,8 @@ $if(subtitle)$
 $endif$
   footer: context align(center, text(size: 9pt, counter(page).display())),
 )
-#set text(font: "Libertinus Serif", size: 10.5pt, lang: "en")
-#set par(justify: true, leading: 0.58em, spacing: 1em)
+#set text(font: "Libertinus Serif", size: 11pt, lang: "en")
+#set par(justify: true, leading: 0.6em, spacing: 1.05em)
 #set smartquote(enabled: false)
 #show raw.where(block: true): it => block(stroke: (left: 1pt + luma(200)), inset: (left: 8pt), text(size: 7.2pt, it))
 #show raw.where(block: true): set par(justify: false)
@@ -30,19 +31,20 @@ $endif$
 ))<mark>]
 
 #show heading: set block(above: 1.35em, below: 0.7em)
-#show heading.where(level: 1): set text(size: 13pt)
-#show heading.where(level: 2): set text(size: 11pt)
+#show heading.where(level: 1): set text(size: 13.5pt)
+#show heading.where(level: 2): set text(size: 11.5pt)
 #show heading.where(level: 3): set text(weight: "regular", style: "italic")
 
+#show link: it => if type(it.dest) == str and it.dest.starts-with("http") { text(fill: accent, it) } else { it }
 #let elsewhere(file, target, body) = link(file + "#page=" + str(chosen.pages_elsewhere.at(target, default: 1)), body)
 
 #let data-note(body) = block(width: 100%, stroke: 0.4pt + soft, inset: 6pt, align(center, {
   set par(justify: false)
   text(size: 9.5pt, body)
 }))
-#let caveats(body) = block(width: 100%, stroke: (left: 1.5pt + rgb("#0b4f8a")), inset: (left: 9pt, y: 2pt), {
+#let caveats(body) = block(width: 100%, stroke: (left: 1.5pt + accent), inset: (left: 9pt, y: 2pt), {
   set par(spacing: 0.8em, leading: 0.55em)
-  text(size: 9.8pt, body)
+  text(size: 10pt, body)
 })
 #let reply(body) = block(width: 100%, inset: (left: 1.3em), {
   show "Author’s reply.": it => text(weight: "regular", style: "italic", it)
@@ -76,13 +78,13 @@ $endif$
 #show figure.where(kind: table): set figure.caption(position: top)
 #show figure.caption: it => block(width: 100%, sticky: it.position == top, align(left, {
   set par(leading: 0.5em)
-  text(size: 9.2pt, it.body)
+  text(size: 9.5pt, it.body)
 }))
 #let captioned(body, kind, caption) = figure(body, kind: kind, caption: if caption != [] { caption })
 
 // Where it was written, unless pdf.py has chosen otherwise.
 #let placed(at, kind, body, ..about) = {
-  let is-long = about.at("rows", default: 0) > 26 or about.at("height") > 9in.pt()
+  let is-long = about.at("height") > 9.25in.pt()
   let way = chosen.ways.at(str(at.number), default: if is-long { "split" } else { "here" })
   let whole = block(width: 100%, breakable: way == "split", above: 1.4em, below: 1.4em, {
     block(sticky: true, spacing: 0pt, height: 0.1pt, width: 100%, place(mark(at, kind, way: way, ..about)))
@@ -154,6 +156,9 @@ $endif$
   let head = head.map(set-apart)
   let body = body.map(set-apart)
   let (widths, size, inset) = fitted-columns(count, head, body)
+  // Rows of prose need room between them, and sixty years must fit one page.
+  let has-prose = body.flatten().any(own => own.across == 1 and not own.code and own.words.len() > 60)
+  let pad = if has-prose { 3.6pt } else if body.len() > 52 { 2.05pt } else { 2.9pt }
   let cell(own, above, below) = table.cell(
     colspan: own.across, rowspan: own.down, align: own.side, breakable: false,
     inset: (left: inset + own.indent * (size / 9pt), right: inset, top: above, bottom: below),
@@ -167,7 +172,6 @@ $endif$
   }
   let body-cell(own) = {
     let is-subheading = own.across == count and count > 1
-    let pad = if body.len() > 26 { 2.3pt } else { 2.8pt }
     cell(own, if is-subheading { 6pt } else { pad }, pad)
   }
   let ruled = {
