@@ -73,7 +73,7 @@ def unmeasured(survey: Survey) -> Findings:
     yield from survey.findings.get("unmeasured", [])
 
 
-@check("Unconfirmed reading", caveat=True)
+@check("Meaning of the data not confirmed", caveat=True)
 def unconfirmed(survey: Survey) -> Findings:
     yield from open_questions(survey.parameters)
 

@@ -53,8 +53,8 @@ def hauls_that_did_not_record(sets: Table, years: np.ndarray, caught: np.ndarray
                 continue
             when = f"{counted((hauls & left).sum(), 'haul')} in {year_spans(np.unique(years[hauls & left]))}"
             yield Finding(
-                f"{when} recorded only certain species ({name} is {code}), and none of them has this one, where "
-                f"about {expected:,.0f} would be expected to. They were counted as zeros.",
+                f"{when} recorded only certain species ({name} is {code}), and none of them has this one; at the "
+                f"rate of the other hauls, about {expected:,.0f} would. They were counted as zeros.",
                 f"Leave them out: under data.keep, give {name}: {{not: [{code}]}}.",
                 f"{when} recorded only certain species, of which this appears not to be one. They were counted as "
                 "zeros, so the index is too low in those years.",

@@ -65,7 +65,9 @@ def _ratios_off_scale(fish: pd.DataFrame, by: str) -> pd.Series:
     if groups.ngroups < 2:
         return pd.Series(dtype=float)
     quantiles = groups["length"].quantile(np.array(_QUANTILES)).unstack()
-    usual = quantiles.quantile(0.5, interpolation="lower")  # a real year's, even if half are in each unit
+    # The middle one, and of two in the middle the larger: their mean would be in neither unit.
+    weights = 1 + groups.size().to_numpy() / (10 * len(fish))
+    usual = np.quantile(quantiles, 0.5, axis=0, weights=weights, method="inverted_cdf")
     ratios = quantiles / usual
     factors = ratios.where(ratios[0.5] > 1, 1 / ratios, axis=0)
     least, most = factors.min(axis=1), factors.max(axis=1)

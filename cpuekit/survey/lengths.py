@@ -117,7 +117,8 @@ def _of_the_species(rows: RowsOfSets, source: Lengths, catches: Catches | None) 
         fault = f"no row is {describe(selector, quotes=True)}, as the catches are, but {listed(map(quoted, levels), 5)}"
         if len(levels) > 1 and not source.keep:
             table.audit.problems.append(
-                f"{table.label}, column {quoted(name)}: {fault}. Pick this species' lengths with data.lengths.keep."
+                f"{table.label}, column {quoted(name)}: {fault}. Pick this species' lengths with data.lengths.keep, or "
+                "remove data.lengths if it has none."
             )
         elif len(levels) and not source.keep:
             table.record("flag", f"{name}: {fault}; if that is the same species, name it in data.lengths.keep")

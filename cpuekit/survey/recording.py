@@ -48,10 +48,9 @@ def changes_in_recording(
         sure = step.expected >= _FEWEST_EXPECTED
         if step.is_last and step.is_fall and not caught[step.after].any():
             sure = step.expected >= _FEWEST_IN_LAST_YEAR
-        if sure or step.is_last:
-            other = _other_name(step, years, used, every_catch, parameters)
-            if sure or other:
-                found.append(_finding(step, years, caught, other, parameters))
+        other = _other_name(step, years, used, every_catch, parameters) if step.is_last else None
+        if sure or other:
+            found.append(_finding(step, years, caught, other, parameters))
     yield from found
 
     if not found and (rows := _newest_file(used, years)) is not None:
@@ -133,13 +132,14 @@ def _finding(
         "with data.years."
     )
     doubt = "Few stocks change so fast: the species may not have been recorded in the same way throughout."
-    if other:
-        begins = "first appears" if step.is_fall else "is last seen"
-        kind = "code" if other.name.isdigit() else "name"
-        fact += f" The {kind} {quoted(other.name)} {begins} at that step, in about as many {noun}s."
-        cure = (
-            f"If {quoted(other.name)} is this species, add it to {other.column} under data.catches.keep. If not, keep "
-            "the years that were recorded alike with data.years."
-        )
-        doubt = "It may be the same species."
-    return Finding(fact, cure, f"{fact} {doubt}")
+    if other is None:
+        return Finding(fact, cure, f"{fact} {doubt}")
+    # Only the author can tell whether the two names are one species, so the reader is not given a guess.
+    kind = "code" if other.name.isdigit() else "name"
+    seen = "first appears" if step.is_fall else "is last seen"
+    return Finding(
+        f"{fact} The {kind} {quoted(other.name)} {seen} at that step, in about as many {noun}s.",
+        f"If {quoted(other.name)} is this species, add it to {other.column} under data.catches.keep. If not, keep the "
+        "years that were recorded alike with data.years.",
+        f"{fact} {doubt}",
+    )

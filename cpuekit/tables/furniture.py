@@ -14,7 +14,9 @@ from cpuekit.words import listed, quoted
 _BATCH = 500  # rows; small enough that the garbage collector has little to walk
 _LABEL_COLUMNS = 3  # the first few, in which a row says what it is
 _STEMS = ("tota", "sum", "gesamt")
-_TOTAL = re.compile(r"(\w+ ){0,2}((sub-?)?tota(l|ls|le|les|lt|al|ux)|sum|summe|summa|suma|(ins)?gesamt)( \w+){0,2} ?:?")
+_WORD = "(sub-?)?tota(l|ls|le|les|lt|al|ux)|sum|summe|summa|suma|(ins)?gesamt"
+_TOTAL = re.compile(rf"(grand )?({_WORD}) ?:?")
+_TOTAL_OF_SOMETHING = re.compile(rf"(\w+ ){{0,2}}({_WORD})( \w+){{0,2}} ?:?")
 Row = list[Any]
 
 
@@ -74,21 +76,25 @@ class Furniture:
                     self._pass_over(batch, above, number, "a title")
             elif row == self.units:
                 self._pass_over(batch, at, number, "the units again")
-            elif label := _total_label(row):
-                # A total leaves blank what it cannot add up. Failing that, only its place tells it from a record.
-                sparser = len(_filled(row)) < len(_filled(self.record))
-                if label not in self.labels and (sparser or at == last):
-                    self._pass_over(batch, at, number, "a total")
-                else:
-                    self.labels.add(label)
+            elif (place := _place_of_total(row)) is not None:
+                self._weigh_total(batch, at, number, place, at == last)
             elif _filled(row):
                 self.record = row
 
+    def _weigh_total(self, batch: list[Row], at: int, number: int, place: int, is_last: bool) -> None:
+        """A subtotal has its word where a number or a date should be, and leaves blank what it cannot add up."""
+        row, label = batch[at], column_name(batch[at][place]).casefold()
+        out_of_place = place < len(self.record) and re.search("[0-9]", str(self.record[place]))
+        is_subtotal = out_of_place and len(_filled(row)) < len(_filled(self.record))
+        if label not in self.labels and (is_subtotal or is_last):
+            self._pass_over(batch, at, number, "a total")
+        else:
+            self.labels.add(label)
+
     def _is_title(self, row: Row) -> bool:
         filled = _filled(row)
-        return len(filled) <= max(len(_filled(title)) for title in self.titles) < len(self.header) and not (
-            filled and is_number(filled[0])
-        )
+        widest = max(len(_filled(title)) for title in self.titles)
+        return len(filled) <= widest < len(self.header) and not any(map(is_number, filled[:1]))
 
     def _pass_over(self, batch: list[Row], at: int, number: int, kind: str) -> None:
         if _filled(batch[at]):
@@ -113,11 +119,13 @@ def _names(row: Row) -> list[str]:
     return names or [""]
 
 
-def _total_label(row: Row) -> str:
-    """Such as 'Total' or 'Daily total', if that is the first text in the row."""
-    texts = (cell for cell in _filled(row[:_LABEL_COLUMNS]) if isinstance(cell, str) and not is_number(cell))
-    label = column_name(next(texts, "")).casefold()
-    return label if _TOTAL.fullmatch(label) else ""
+def _place_of_total(row: Row) -> int | None:
+    """Where a row's first text is, if that calls it a total. After a number it must say no more, or it is a remark."""
+    for at, cell in enumerate(row[:_LABEL_COLUMNS]):
+        if isinstance(cell, str) and cell.strip() and not is_number(cell):
+            words = _TOTAL if _filled(row[:at]) else _TOTAL_OF_SOMETHING
+            return at if words.fullmatch(column_name(cell).casefold()) else None
+    return None
 
 
 def _are_units(row: Row, records: list[Row]) -> bool:
