@@ -1,10 +1,13 @@
 """Each check on the data: a file that trips it, and sound files that look much like it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, hauls, long_table, read
+from helpers import assert_holds, hauls, long_table, read, write
 
+from cpuekit.checks import caveats_among
 from cpuekit.figures.maps import located
 from cpuekit.survey.checks import data_checks
 from cpuekit.survey.near_spelling import is_slip
@@ -23,7 +26,29 @@ def catches(rows, **more):
     }
 
 
+SIZES = np.random.default_rng(2).lognormal(3.5, 0.25, (N_POSITIVE, 4)).round()
+FISH = SETS[SETS["catch"] > 0][["year", "haul"]].assign(cm=list(SIZES)).explode("cm", ignore_index=True)
+FISH = FISH.astype({"cm": float})
+IN_2003 = FISH["year"] == 2003
+EXCHANGE = SETS.assign(RecordType="HH", Quarter=1, Country="XX", Ship="A", Gear="GOV", StNo=1, HaulNo=SETS["haul"])
+EXCHANGE = EXCHANGE.assign(StdSpecRecCode=np.where(ROW % 4, 1, 3), BycSpecRecCode=ROW % 2)
+EXCHANGE.insert(0, "RecordType", EXCHANGE.pop("RecordType"))
+
+
+def lengths(fish, **more):
+    return {"lengths": {"file": fish[["haul", "cm"]], "key": "haul", "length": "cm"} | more}
+
+
 TRIPS = {
+    "not_recorded": (
+        EXCHANGE.assign(catch=SETS["catch"].where(ROW % 4 > 0, 0)),
+        {},
+        {},
+        "60 hauls in 2000–2005 recorded only certain species (StdSpecRecCode is 3)",
+    ),
+    "length_units": (SETS, {}, lengths(FISH.assign(cm=FISH["cm"].mask(IN_2003, FISH["cm"] * 10))), "of 2003 are about"),
+    "unmeasured": (SETS, {}, lengths(FISH[~IN_2003 | (IN_2003.cumsum() <= 4)]), "% in 2003"),
+    "unconfirmed": (SETS, {}, {"unconfirmed": {"catch": ["depth"]}}, "is 'catch'; consider also 'depth'"),
     "no_zeros": (LONG, {}, {"keep": {"species": "Raja alba"}}, f"Another {240 - N_POSITIVE} have no such row"),
     "repeated_sets": (
         pd.concat([SETS, SETS[5:6]]),
@@ -82,6 +107,71 @@ def test_a_fault_trips_its_own_check_and_no_other(check):
     assert_holds(found[check], culprit)
 
 
+# For each fault above: words of its cure, and the sets, keys of `data` and family of an author who obeys them.
+CURES = {
+    "no_zeros": (
+        "data.sets.key",
+        {"file": LONG, "key": "haul"},
+        {"keep": {}, "catches": {"keep": {"species": "Raja alba"}}},
+    ),
+    "repeated_sets": ("give data.sets.key", {"file": TRIPS["repeated_sets"][0], "key": "haul"}, {}),
+    "effort_range": ("data.keep", None, {"keep": {"hours": {"below": 45}}}),
+    "near_spelling": (
+        "list both",
+        None,
+        {"catches": TRIPS["near_spelling"][2]["catches"] | {"keep": {"species": ["Raja alba", "Raja alab"]}}},
+    ),
+    "positions": ("blank it", SETS.assign(lon=SETS["lon"].mask(ROW == 3)), {}),
+    "precision": ("delta-gamma", None, {}, "delta-gamma"),
+    "recording": ("data.years", None, {"years": {"min": 2003}}),
+    "not_recorded": ("StdSpecRecCode: {not: [3]}", None, {"keep": {"StdSpecRecCode": {"not": [3]}}}),
+    "length_units": ("data.years", None, {"years": {"max": 2002}}),
+    "unmeasured": ("data.years", None, {"years": {"max": 2002}}),
+    "sets_left_out": (
+        "coalesce",
+        SETS.assign(h=SETS["hours"].mask(ROW < 11)).drop(columns="hours"),
+        {"derive": {"hours": "coalesce(h, 1)"}},
+    ),
+    "data_flags": ("data.missing", None, {"missing": 999}),
+    "unconfirmed": ("delete the line", None, {"unconfirmed": {}}),
+}
+
+
+@pytest.mark.parametrize("check", [check.code for check in data_checks(read(SETS))])
+def test_obeying_the_cure_clears_the_check(check):
+    sets, columns, data, _ = TRIPS[check]
+    words, cured_sets, keys, *family = CURES[check]
+    assert_holds(findings(sets, columns, data)[check], words)
+    model = {"family": family[0]} if family else None
+    assert check not in findings(sets if cured_sets is None else cured_sets, columns, data | keys, model=model)
+
+
+def test_no_cure_is_something_already_done():
+    sets = SETS.assign(hours=SETS["hours"].mask(ROW < 11), n=SETS["catch"].mask(ROW.isin(range(20, 40))))
+    sets = sets.assign(catch=sets["n"], spare=np.nan)
+    columns = {"effort": "filled", "other_catch": "n"}
+    cure = findings(sets, columns, {"derive": {"filled": "coalesce(hours, spare)"}})["sets_left_out"]
+    assert "coalesce" not in cure
+    assert "other_catch" not in cure
+
+
+@pytest.mark.parametrize("effort", [None, "hours"])
+def test_the_cure_for_repeated_sets_speaks_of_effort(effort):
+    found = findings(TRIPS["repeated_sets"][0], PLACED | {"effort": effort})
+    assert_holds(found["repeated_sets"], "effort", "data.sets.sum")
+
+
+def test_faults_that_void_an_index_are_caveats_in_the_readers_words():
+    for code in ("no_zeros", "recording", "not_recorded", "unconfirmed"):
+        (caveat,) = (own for own in caveats_among(data_checks(read(*TRIPS[code][:3]))) if own.raised)
+        assert caveat.code == code
+        assert not re.search(r"data\.\w|\brows? \d", caveat.finding)
+    sets, _, data, _ = TRIPS["length_units"]
+    for keys, told in [({}, []), ({"size_class": {"below": 30}}, ["length_units"])]:
+        survey = read(sets, data={"lengths": data["lengths"] | keys})
+        assert [own.code for own in caveats_among(data_checks(survey)) if own.raised] == told
+
+
 BOTH_GEARS = pd.concat(
     [SETS.assign(gear="otter"), SETS[20:].assign(gear="beam", catch=SETS["catch"][::-1].to_numpy()[20:])]
 )
@@ -124,6 +214,11 @@ FIXED = SETS.assign(lat=43.0 + ROW % 2, lon=-61.0, month=ROW % 5 + 4).drop(colum
             {},
         ),  # calibrated already
         (SETS.assign(catch=(SETS["catch"] * 40).mask(ROW < 2, 999)), {}, {}),  # 999 among larger catches
+        (EXCHANGE, {}, {}),  # partial lists that hold the species
+        (SETS, {}, lengths(FISH.assign(cm=FISH["cm"].mask(IN_2003 & (FISH.index % 4 > 0), 8)))),  # a year class
+        (SETS, {}, lengths(FISH.assign(cm=(FISH["cm"] * 2).mask(FISH.index < 6, 99)))),  # 99 among longer fish
+        (SETS, {}, lengths(FISH[~IN_2003])),
+        (SETS.assign(lat=SETS["lat"] / 10 + 43.2, lon=SETS["lon"] / 10 - 81.4), PLACED, {}),  # Lake Superior
     ],
 )
 def test_no_check_trips_on_a_sound_file(sets, columns, data):
@@ -177,6 +272,7 @@ def test_a_long_table_with_no_key_is_noticed(long, keep):
         ("division a", "division b", False),
         ("quarter ii", "quarter iii", False),
         ("stratum 12", "stratum 13", False),
+        ("neamap", "seamap", False),
         ("k-09", "k09", False),
         ("depth <50", "depth >50", False),
     ],
@@ -255,3 +351,41 @@ def test_selecting_both_codes_of_a_species_cures_the_step():
     rows = LONG.assign(species=LONG["species"].mask(RAYS & (LONG["year"] > 2002), "Rostroraja alba"))
     assert "recording" in findings(SETS, data=catches(rows))
     assert findings(SETS, data=catches(rows, keep={"species": ["Raja alba", "Rostroraja alba"]})) == {}
+
+
+def test_a_near_spelling_that_is_left_out_on_purpose_is_no_slip():
+    sets = SETS.assign(fish=np.where(ROW % 2, "pinfish", "pinkfish"))
+    assert "{not: 'pinkfish'}" in findings(sets, data={"keep": {"fish": "pinfish"}})["near_spelling"]
+    assert findings(sets, data={"keep": {"fish": ["pinfish", {"not": "pinkfish"}]}}) == {}
+
+
+def test_many_sets_on_land_are_named_unless_the_survey_is_inland():
+    sets = SETS.assign(lon=-SETS["lon"] + 4)
+    assert_holds(findings(sets, PLACED)["positions"], "On land", "other sign of", "longitude", "data.inland")
+    assert findings(sets, PLACED, {"inland": True}) == {}
+
+
+def test_lengths_in_inches_in_one_file_and_codes_among_lengths(tmp_path):
+    odd = FISH["haul"] % 3 == 0
+    files = [write(tmp_path / "a.csv", FISH[~odd]), write(tmp_path / "b.csv", FISH[odd].assign(cm=FISH["cm"] / 2.54))]
+    assert_holds(findings(SETS, data=lengths(FISH, file=files))["length_units"], "b.csv are about 1/2.", "other files")
+    coded = FISH.assign(cm=FISH["cm"].mask(FISH.index == 4, 999))
+    assert_holds(findings(SETS, data=lengths(coded))["length_units"], "row 5", "cm: {not: [999]}")
+    assert findings(SETS, data=lengths(coded, keep={"cm": {"not": [999]}})) == {}
+
+
+def test_a_new_name_in_the_last_year_is_named_though_the_sets_are_few():
+    rows = LONG[LONG["haul"] % 40 < 16]
+    renamed = RAYS & (LONG["year"] == 2005)
+    sets = SETS[SETS["haul"].isin(rows["haul"])]
+    found = findings(sets, data=catches(rows.assign(species=rows["species"].mask(renamed, "Rostroraja alba"))))
+    assert_holds(found["recording"], "0.0% in 2005", "'Rostroraja alba' first appears", "data.catches.keep")
+    assert findings(sets, data=catches(rows[~renamed[rows.index]])) == {}
+
+
+def test_a_new_name_in_the_newest_file_is_found_within_its_year(tmp_path):
+    newest = LONG["haul"] > 220
+    rows = LONG.assign(species=LONG["species"].mask(RAYS & newest, "Rostroraja alba"))
+    files = [write(tmp_path / "old.csv", rows[~newest]), write(tmp_path / "new.csv", rows[newest])]
+    found = findings({"file": files, "key": "haul"}, data={"catches": {"keep": {"species": "Raja alba"}}})
+    assert_holds(found["recording"], "the newest records", "'Rostroraja alba'")

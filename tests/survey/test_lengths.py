@@ -158,3 +158,36 @@ def test_a_length_on_an_edge_falls_in_the_bin_above_whatever_the_rounding():
 )
 def test_bad_keys_are_refused_with_their_cure(keys, words):
     assert_holds(refusal(survey_of, **keys), words)
+
+
+CATCHES = SETS[SETS["catch"] > 0][["tow", "catch"]].assign(species="hake")
+HAKE = {"catches": {"file": CATCHES, "key": "tow", "keep": {"species": "hake"}}}
+
+
+def test_the_selector_of_the_catches_picks_the_lengths_unless_they_have_their_own():
+    fish = pd.concat([FISH.assign(species="hake"), FISH.assign(species="cod", cm=70)])
+    survey = survey_of(fish=fish, data=HAKE)
+    assert list(survey.lengths["length"]) == list(FISH["cm"])
+    assert audited(survey, "left out", "species: hake", "lengths") == {2001: 4, 2002: 1}
+    assert set(survey_of(fish=fish, data=HAKE, keep={"species": "cod"}).lengths["length"]) == {70}
+    assert_holds(refusal(survey_of, fish=fish.replace("hake", "HKE"), data=HAKE), "'HKE'", "data.lengths.keep")
+
+
+def test_each_category_is_raised_to_its_own_catch():
+    rows = [(1, "small", 90), (1, "large", 10), (3, "small", 20), (3, "large", 4), (5, "small", 3)]
+    catches = {"catches": {"file": pd.DataFrame(rows, columns=["tow", "grade", "catch"]), "key": "tow"}}
+    rows = [(1, "small", 10, 2), (1, "small", 30, 1), (1, "LARGE", 50, 5), (3, "large", 60, 1), (5, "small", 10, 1)]
+    fish = pd.DataFrame(rows, columns=["tow", "grade", "cm", "n"])
+    survey = survey_of(fish=fish, data=catches, category="grade", size_class={"below": 20})
+    assert_allclose(survey.lengths["number"], [60, 30, 10, 4, 3])
+    # Tow 3's small fish were not measured, and take the share of the year's other small ones.
+    assert_allclose(survey.catch, [60, 0, 20 * 2 / 3, 0, 3, 0])
+
+
+def test_the_count_beside_a_weight_raises_the_lengths():
+    sets = SETS.assign(kg=[10.5, 0, 2.5, 2.5, 1.5, 0], catch=[100, 0, np.nan, 30, 3, 0])
+    lengths = {"lengths": {"file": FISH, "key": "tow", "length": "cm", "count": "n"}}
+    halved = {"calibration": {"where": {"tow": 5}, "divide": 2}}
+    survey = read(sets, {"catch": "kg", "other_catch": "catch"}, lengths | halved)
+    assert survey.lengths_raised
+    assert_allclose(survey.lengths["number"], [25, 75, 25 * 3 / 4, 25 / 4, 1.5])

@@ -140,3 +140,20 @@ def test_hauls_with_no_species_recorded_are_flagged(tmp_path):
     hauls = HH.replace("DataType", "DataType,StdSpecRecCode").replace(",C\n", ",C,1\n").replace(",R\n", ",R,0\n")
     survey = survey_of({"file": write(tmp_path / "a.csv", hauls + HL)})
     assert audited(survey, "flag", "no standard species") == {2001: 2, 2002: 1}
+
+
+def test_each_category_counts_once_and_invalid_records_are_unknown(tmp_path):
+    rows = f"""{HAUL},SpecCode,SpecVal,CatIdentifier,TotalNo,CatCatchWgt,SubFactor,LngtCode,LngtClass,HLNoAtLngt
+HL,1,XX,AAA,GOV,-9,1,2001,11,1,1,10,800,1,1,20,4
+HL,1,XX,AAA,GOV,-9,1,2001,11,1,1,10,800,1,1,21,6
+HL,1,XX,AAA,GOV,-9,1,2001,11,1,1,10,-9,1,-9,-9,-9
+HL,1,XX,AAA,GOV,-9,1,2001,11,4,2,2,800,1,-9,-9,-9
+HL,1,XX,AAA,GOV,7,2,2001,11,0,1,5,100,1,1,20,5
+HL,1,XX,AAA,GOV,8,3,2002,11,1,1,3,90,1,1,30,3
+"""
+    file = write(tmp_path / "a.csv", HH.replace("55.4,-8.8,90,V,C", "55.4,-8.8,90,V,-9") + rows)
+    data = {"catches": {"object": "HL"}, "keep": {"HaulVal": "V"}}
+    for catch, expected in [("number", [12 / 2, 0, 3]), ("weight", [1600 / 2, 0, 90])]:
+        survey = read({"file": file, "object": "HH", "key": "haul_id"}, COLUMNS | {"catch": catch}, data)
+        assert list(survey.catch) == expected
+        assert audited(survey, "left out", "catch is unknown") == {2001: 1, 2002: 1}

@@ -133,3 +133,36 @@ def test_any_text_gives_numbers_or_our_own_error_and_never_reaches_python(monkey
             values = evaluate(tree, dict.fromkeys(formula_columns(tree), COLUMNS["a"]), 3)[0]
             outcomes.add("numbers" if values.shape == (3,) and not np.isinf(values).any() else False)
     assert outcomes == {True, "numbers"}
+
+
+def efforts(depths, **derive):
+    sets = pd.DataFrame({"year": np.arange(len(depths)) % 2, "catch": 1, "depth": depths})
+    return read(sets, {"effort": list(derive)[-1]}, {"derive": derive})
+
+
+@pytest.mark.parametrize(
+    ("formula", "values"),
+    [
+        ("log10(depth)", [1, 2]),
+        ("sin(depth) ** 2 + cos(depth) ** 2", [1, 1]),
+        ("1 + cos(depth / 10)", [1 + np.cos(1), 1 + np.cos(10)]),
+        ("min(depth, 70, 50)", [10, 50]),
+        ("max(depth, 50)", [50, 100]),
+    ],
+)
+def test_functions_of_angles_and_of_several_values(formula, values):
+    assert list(efforts([10, 100], e=formula).sets["effort"]) == pytest.approx(values)
+
+
+def test_a_long_chain_in_which_each_step_uses_the_two_before():
+    chain = {"a0": "depth", "a1": "depth"} | {f"a{n}": f"(a{n - 1} + a{n - 2}) / 2" for n in range(2, 100)}
+    assert list(efforts([10, 100], **chain).sets["effort"]) == [10, 100]
+
+
+def test_a_formula_with_no_finite_value_is_said_to_be_that():
+    assert_holds(refusal(efforts, [-10, -20], e="log(depth)"), "no finite value", "row 1 has '-10'", "abs(depth)")
+    assert audited(efforts([5, 6] * 10 + [0] * 6, e="log(depth)"), "flag", "depth: {above: 0}") == {0: 3, 1: 3}
+
+
+def test_many_negative_durations_get_one_cure():
+    assert_holds(refusal(efforts, [9, 9, 1, 2, 3], soak="depth - 5"), "abs(soak)", "soak: {min: 0}")

@@ -1,10 +1,12 @@
 """R and SAS files whose values are not what they seem."""
 
+import struct
+
 import pandas as pd
 import pytest
 from helpers import FROZEN, assert_holds, audited, read, refusal
 
-from cpuekit.tables import frames
+from cpuekit.tables import frames, r_file
 
 
 def times(survey):
@@ -56,3 +58,22 @@ def test_plain_numbers_in_a_sas_file_count_from_1960(monkeypatch, stored, meant)
     real, table = pyreadstat.read_sas7bdat, pd.DataFrame({"date": stored, "catch": [1.0, 2.0]})
     monkeypatch.setattr(pyreadstat, "read_sas7bdat", lambda *given, **options: (table, real(*given, **options)[1]))
     assert times(read(FROZEN / "simulated.sas7bdat", {"year": None, "time": "date"})) == meant
+
+
+def test_a_fitted_model_is_passed_over_with_its_copy_of_the_data():
+    survey = read(FROZEN / "invented_with_model.RData", {"year": None, "time": "date"})
+    assert "R data, object 'd'" in set(survey.audit["detail"])
+
+
+def test_an_object_that_cannot_be_parsed_is_said_to_be_that(tmp_path):
+    raw_vector = b"X\n" + struct.pack(">iiiii", 2, 0x40000, 0x20300, 24, 1) + b"\0"
+    (tmp_path / "plot.rds").write_bytes(raw_vector)
+    assert_holds(refusal(read, tmp_path / "plot.rds"), "such as a plot", "Save the table alone")
+
+
+def test_rdatas_public_parser_takes_over_if_its_private_one_changes(monkeypatch):
+    def changed(*_):
+        raise TypeError("takes other arguments now")
+
+    monkeypatch.setattr(r_file, "_parse_fast", changed)
+    assert list(read(FROZEN / "invented_classes.rds").catch) == [3, 0, 2]
