@@ -1,1 +1,0 @@
-from cpuekit.paper.common import first_to_last  # noqa: F401
