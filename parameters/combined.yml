@@ -10,6 +10,12 @@ paper:
   introduction: |
     Three working papers for the SEDAR 39 assessment each give an index of smooth dogfish from one stretch of the
     northeast United States coast. This example combines those indices, as they were printed, into one.
+  replies:
+    prior: We keep the published prior, so that the method is Conn's. @tbl-index gives the index under the wider one too.
+    one_series: The URI survey is the only one that goes back before 1988, and it samples one bay.
+  recommendation: |
+    We would use this index for 1988–{{< value last_year >}}, when more than one survey was running, and the earlier
+    years only in a sensitivity run.
 series:
   URI:
     file: data/uri_published_index.csv

@@ -56,20 +56,25 @@ def adjust_cpue(groups: list[GroupSets], catchability: pd.DataFrame) -> Adjustme
         tables.append(years)
         changes = (100 * (years[FORMS].mean() / years["unadjusted"].mean() - 1)).add_suffix("_pct")
         line = {**group.key, "s": s, "p_value": found["p_value"], "adjusted": adjusted, **changes}
-        lines.append(line | {"note": found["note"]} | _largest_shift(years))
+        lines.append(line | {"note": found["note"]} | _shifts(years))
     summary = pd.DataFrame(lines).astype({"largest_shift_year": "Int64"})
     return Adjustment(pd.concat(tables, ignore_index=True), summary)
 
 
-def _largest_shift(years: pd.DataFrame) -> dict[str, float]:
-    """The year that the two equivalent forms move most against the others: what the adjustment does to an index."""
+def _shifts(years: pd.DataFrame) -> dict[str, float]:
+    """How far the two equivalent forms move a year against the others: what the adjustment does to an index."""
     caught = years[years["night_equivalent"] > 0].set_index("year")
     if len(caught) < 2:
-        return {"largest_shift_pct": np.nan, "largest_shift_year": np.nan}
+        return dict.fromkeys(["median_shift_pct", "largest_shift_pct", "largest_shift_year"], np.nan)
     shifts = np.log(caught["night_equivalent"] / caught["unadjusted"])
     shifts -= shifts.mean()
     year = shifts.abs().idxmax()
-    return {"largest_shift_pct": 100 * np.expm1(shifts[year]), "largest_shift_year": year}
+    percents = 100 * np.expm1(shifts)
+    return {
+        "median_shift_pct": percents.abs().median(),
+        "largest_shift_pct": percents[year],
+        "largest_shift_year": year,
+    }
 
 
 def _yearly(group: GroupSets, s: float) -> pd.DataFrame:

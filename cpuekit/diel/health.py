@@ -144,7 +144,7 @@ def _one_cell_caveat(catchability: pd.DataFrame) -> Caveat:
     if resting.empty:
         finding = f"No conclusion rests on the largest catch. Over the whole area it matters most for {_effect(first)}"
         return Caveat(code, title, False, finding)
-    finding = f"The day-to-night ratio rests on one catch for {_effect(first)}"
+    finding = f"The day-to-night ratio is fragile for {_effect(first)}"
     if len(resting) > 1:
         finding += f" The same holds for {counted(len(resting) - 1, 'other estimate')}"
         finding += "." if resting["whole"][1:].any() else ", within regions."

@@ -80,7 +80,7 @@ def raw_catches(survey: Survey, factor: str) -> str:
 
 def _panels(table: pd.DataFrame) -> list[diel.Key]:
     """As many groups and seasons as one figure holds."""
-    return list(dict.fromkeys(zip(table["group"], table["season"], strict=True)))[:_MOST_PANELS]
+    return diel.keys_of(table)[:_MOST_PANELS]
 
 
 def catchability(table: pd.DataFrame) -> str:

@@ -52,7 +52,7 @@ def paper_files(result: Result) -> Exported:
             "The files of each region are in exports/regions/, each with the fleet number of the whole. Give a model "
             "the regions or the whole, never both. Regions come from one fit, so their errors are correlated."
         )
-    if not getattr(result.model.spatial, "year_effects", True):
+    if result.model.spatial and not result.model.spatial.year_effects:
         files = {path: _with_remark(path, content, SMOOTHED) for path, content in files.items()}
         sentences.append(SMOOTHED)
     return replace(exported, files=files, note=" ".join(sentences))

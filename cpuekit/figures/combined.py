@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
@@ -29,24 +30,27 @@ from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, 
 from cpuekit.index.several.result import Combined
 
 MOST_OVERLAID = 3  # more lines than this, and one for reference, cannot be followed
-_DWARFING = 6  # times the median
 
 
-def needs_log_scale(scaled: pd.DataFrame) -> bool:
-    values = scaled.to_numpy(float)
-    return bool(np.nanmax(values) > _DWARFING * np.nanmedian(values))
+def log_ticks(axis: Axis) -> None:
+    """Plain numbers on a logarithmic axis whose limits are set."""
+    low, high = axis.get_view_interval()
+    steps: list[float] = [1]
+    if high / low < 4:
+        steps = [1, 1.5, 2, 3, 5, 7]
+    elif high / low < 40:
+        steps = [1, 2, 5]
+    elif high / low < 300:
+        steps = [1, 3]
+    axis.set_major_locator(LogLocator(subs=steps, numticks=12))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
-def _value_axis(ax: Axes, scaled: pd.DataFrame, top: float) -> None:
-    if not needs_log_scale(scaled):
-        ax.set_ylim(0, 1.06 * top)
-        few_ticks(ax, 4)
-        return
-    bottom = scaled.min(axis=None)
-    ax.set(yscale="log", ylim=(bottom / 1.3, top * 1.3))
-    ax.yaxis.set_major_locator(LogLocator(subs=[1] if top / bottom > 100 else [1, 3], numticks=12))
-    ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+def _log_axis(ax: Axes, values: pd.DataFrame) -> None:
+    """Indices are compared by their ratios, which a plain scale hides in the low years."""
+    ax.set(yscale="log", ylim=(values.min(axis=None) / 1.4, values.max(axis=None) * 1.4))
+    log_ticks(ax.yaxis)
 
 
 def _line(ax: Axes, values: pd.Series, **style: Any) -> Line2D:
@@ -55,8 +59,8 @@ def _line(ax: Axes, values: pd.Series, **style: Any) -> Line2D:
 
 
 def _panels(titles: list[str], years: Any) -> tuple[Figure, list[Axes]]:
-    columns = 1 if len(titles) <= 3 else 2 if len(titles) <= 12 else 3
-    figure, axes = grid(len(titles), columns, 1.4)
+    columns = 1 + (len(titles) > 3) + (len(titles) > 10)
+    figure, axes = grid(len(titles), columns, 1.2)
     for ax, title in zip(axes, titles, strict=True):
         year_axis(ax, years, "")
         ax.set_title(shortened(title, 96 // columns))
@@ -71,19 +75,18 @@ def on_one_scale(scaled: pd.DataFrame, label: str, base: tuple[str, pd.DataFrame
     series behind its own.
     """
     everything = scaled if base is None else pd.concat([scaled, base[1]["index"]], axis=1)
-    years, top = everything.dropna(how="all").index, everything.max(axis=None)
+    years = everything.dropna(how="all").index
     entries: dict[str, Any] = {}
     if scaled.shape[1] <= MOST_OVERLAID:
-        figure, ax = single(3.5)
+        figure, ax = single(3.0)
         if base is not None:
             entries[base[0]] = _line(ax, base[1]["index"], color=INK, linewidth=1.7, markersize=2.2)
             entries["Its 95% limits"] = year_limits(ax, base[1].index, base[1]["lcl"], base[1]["ucl"], GREY)
-            top = max(top, min(base[1]["ucl"].max(), 1.3 * top))
         for number, (name, values) in enumerate(scaled.items()):
             key = f"{name} " if name in entries else str(name)
             entries[key] = _line(ax, values, **look(number), linewidth=1, markersize=3, zorder=4)
         year_axis(ax, years)
-        _value_axis(ax, everything, top)
+        _log_axis(ax, everything)
         ax.set_ylabel(label)
         legend(figure, entries, columns=5)
         for words, name in zip(figure.legends[0].get_texts(), entries, strict=True):
@@ -96,7 +99,7 @@ def on_one_scale(scaled: pd.DataFrame, label: str, base: tuple[str, pd.DataFrame
             entries[base[0]] = _line(ax, base[1]["index"], color="#9a9a9a", linewidth=1.2, markersize=1.2)
         for other in scaled.columns.drop(name) if base is None else ():
             entries["The others"] = _line(ax, scaled[other], color="#d9d9d9", linewidth=0.6, markersize=0.8)
-        _value_axis(ax, everything, top)
+        _log_axis(ax, everything)
     side_label(figure, label)
     legend(figure, entries)
     return figure
@@ -122,7 +125,7 @@ def coverage(indices: pd.DataFrame) -> Figure:
 @styled
 def combined_index(result: Combined) -> Figure:
     table = result.index
-    figure, ax = single(3.3)
+    figure, ax = single(2.7)
     entries: dict[str, Any] = {
         "Combined index": year_line(ax, table["year"], table["index"], color=BLUE, linewidth=1.5, markersize=3.5),
         "95% credible limits": year_limits(ax, table["year"], table["lcl"], table["ucl"]),
@@ -160,7 +163,7 @@ def without_each(result: Combined) -> Figure:
     for ax, (_, values) in zip(axes, result.without.items(), strict=True):
         entries["All the series"] = _line(ax, full, color="#b0b0b0", linewidth=2.2, markersize=2)
         entries["Without the one named"] = _line(ax, values, color=BLUE, linewidth=1, markersize=1.8)
-        _value_axis(ax, everything, everything.max(axis=None))
+        _log_axis(ax, everything)
     side_label(figure, "Combined index")
     legend(figure, entries)
     return figure

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -18,28 +18,46 @@ from cpuekit.diel.adjustment import FORMS, Adjustment
 from cpuekit.diel.catchability import SIGNIFICANT
 from cpuekit.diel.gam import Gams
 from cpuekit.diel.groups import ALL, GroupSets, aggregations
-from cpuekit.figures.canvas import BLUE, GREY, INK, frame, grid, legend, look, shortened, side_label, styled
+from cpuekit.figures.canvas import BLUE, GREY, INK, frame, grid, legend, look, shortened, side_label, single, styled
 from cpuekit.figures.coast import draw_coast
+from cpuekit.figures.combined import log_ticks
 from cpuekit.figures.maps import distinct_places, extent_of, located
 from cpuekit.figures.marks import cloud, effect_curve, few_ticks, inches_across, normal_qq, year_axis, year_line
 from cpuekit.survey.shoreline import shorelines
 from cpuekit.words import sentence_case
 
 Key = tuple[str, str]
-FORM_NAMES = dict(zip(FORMS, ["As published", "Night-equivalent", "Day-equivalent"], strict=True))
+FORM_NAMES = dict(zip(FORMS, ["All divided by S", "Night-equivalent", "Day-equivalent"], strict=True))
 _REGION_TINTS = ["#d5e5f2", "#f7e3cf", "#d3ecdf", "#eeddea", "#f3eec9", "#dedede"]
 
 
+def keys_of(table: pd.DataFrame) -> list[Key]:
+    return list(dict.fromkeys(zip(table["group"], table["season"], strict=True)))
+
+
+def title_of(group: str, season: str) -> str:
+    return group if season == ALL else f"{group}, {season}"
+
+
+def term_name(term: str) -> str:
+    return "day of year" if term == "day_of_year" else term
+
+
+def _columns(keys: list[Key]) -> int:
+    """So that a group's seasons stand side by side."""
+    if len(keys) <= 6:
+        return 2
+    return 4 if len({season for _, season in keys}) in (2, 4) else 3
+
+
 def _panels(
-    table: pd.DataFrame, keys: list[Key], height: float, columns: int = 0, remarks: Mapping[Key, str] | None = None
+    table: pd.DataFrame, keys: list[Key], height: float, columns: int = 0
 ) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
     """A titled panel for each group and season, with its rows of the table."""
-    seasons = len({season for _, season in keys})
-    columns = columns or (2 if len(keys) <= 6 else 4 if seasons in (2, 4) else 3)
-    figure, axes = grid(len(keys), columns, height * (1.25 if columns < 3 else 1) + 0.5 * (len(keys) <= columns))
+    columns = columns or _columns(keys)
+    figure, axes = grid(len(keys), columns, height + 0.7 * (len(keys) <= columns))
     for ax, (group, season) in zip(axes, keys, strict=True):
-        title = ", ".join([shortened(group, 44), *[shortened(season, 16)] * (season != ALL)])
-        title += (remarks or {}).get((group, season), "")
+        title = title_of(shortened(group, 44), shortened(season, 16))
         ax.set_title(textwrap.fill(title, int(inches_across(ax) * 16) + 3), fontsize=7.5)
         few_ticks(ax, 4 if columns < 3 else 3)
     rows = (table[(table["group"] == group) & (table["season"] == season)] for group, season in keys)
@@ -52,13 +70,44 @@ def _label(figure: Figure, x: str, y: str) -> None:
 
 
 @styled
+def ratios(summary: pd.DataFrame) -> Figure:
+    """S over the whole area: a row for each group, and a symbol for each season."""
+    groups = list(summary["group"].unique())
+    seasons = list(summary["season"].unique())
+    figure, ax = single(min(1.15 + 0.26 * len(groups), 3.2 if len(groups) < 15 else 8))
+    entries = {}
+    for number, season in enumerate(seasons):
+        own = summary[summary["season"] == season].dropna(subset="s")
+        y = own["group"].map(groups.index) + 0.6 / len(seasons) * (number - (len(seasons) - 1) / 2)
+        style = look(number) | {"linestyle": "none", "markersize": 5}
+        ax.hlines(y, 1, own["s"], color=style["color"], linewidth=0.8)
+        entries[season] = ax.plot(own["s"][own["adjusted"]], y[own["adjusted"]], **style)[0]
+        ax.plot(own["s"][~own["adjusted"]], y[~own["adjusted"]], markerfacecolor="white", **style)
+    ax.axvline(1, color=GREY, linewidth=0.7)
+    ax.set_yticks(range(len(groups)), [shortened(group, 36) for group in groups])
+    ax.set(xscale="log", ylim=(len(groups) - 0.5, -0.5), xlabel="Day catch over night catch")
+    ax.set_xlim(min(summary["s"].min(), 0.6) / 1.3, max(summary["s"].max(), 1.7) * 1.3)
+    log_ticks(ax.xaxis)
+    if seasons != [ALL]:
+        legend(figure, entries)
+    return figure
+
+
+def _map_height(shape: float, panels: int, columns: int) -> float:
+    """Of a row, such that all the rows take no more than about half a page."""
+    rows = math.ceil(panels / columns)
+    return min(5.6 / columns * shape + 0.55, 3.8, 5.2 / rows)
+
+
+@styled
 def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figure:
     names, seasons = (list(dict.fromkeys(group.key[name] for group in groups)) for name in ("group", "season"))
     everywhere = located(everywhere)
     extent = extent_of(everywhere)
-    columns = min(len(names), 3 if extent.shape > 1.3 else 2)
-    figure, axes = grid(len(names), columns, min(5.6 / columns * extent.shape, 4.6) + 0.55)
-    shores, entries = shorelines(extent), {}
+    columns = min(len(names), 3 if extent.shape > 1.3 or len(names) in (3, 5, 6) else 2)
+    figure, axes = grid(len(names), columns, _map_height(extent.shape, len(names), columns))
+    shores = shorelines(extent)
+    entries = {}
     regions = list(everywhere.groupby("region", observed=True)) if "region" in everywhere else []
     for ax, name in zip(axes, names, strict=True):
         draw_coast(ax, extent, shores, ticks=3)
@@ -114,8 +163,10 @@ def day_probability(catchability: pd.DataFrame, keys: list[Key]) -> Figure:
     regions = catchability["region"].nunique()
     figure, panels = _panels(catchability, keys, 0.7 + 0.13 * min(regions, 12))
     for ax, own in panels:
-        y, real = np.arange(len(own)), (own["p_value"] < SIGNIFICANT).to_numpy()
-        log_s, reach = own["log_s"].to_numpy(float), 1.96 * own["se"].to_numpy(float)
+        y = np.arange(len(own))
+        real = (own["p_value"] < SIGNIFICANT).to_numpy()
+        log_s = own["log_s"].to_numpy(float)
+        reach = 1.96 * own["se"].to_numpy(float)
         ax.axvline(0.5, color=GREY, linewidth=0.7, linestyle=(0, (3, 2)))
         ax.hlines(y, expit(log_s - reach), expit(log_s + reach), color=BLUE, linewidth=0.7)
         (filled,) = ax.plot(expit(log_s[real]), y[real], "o", color=BLUE, markersize=4.5, clip_on=False)
@@ -131,13 +182,11 @@ def day_probability(catchability: pd.DataFrame, keys: list[Key]) -> Figure:
 
 @styled
 def adjusted(adjustment: Adjustment, keys: list[Key], unit: str) -> Figure:
-    changes = adjustment.summary.set_index(["group", "season"])["as_published_pct"]
-    remarks = {key: f" ({changes[key]:+.0f}%)".replace("-", "−") for key in keys}
-    figure, panels = _panels(adjustment.series, keys, 1.45, columns=2, remarks=remarks)
+    figure, panels = _panels(adjustment.series, keys, 1.35, columns=2 if len(keys) <= 8 else 3)
     for ax, own in panels:
-        entries = {"Unadjusted": year_line(ax, own["year"], own["unadjusted"], color=INK, markersize=1.6)}
+        entries = {"Unadjusted": year_line(ax, own["year"], own["unadjusted"], color=INK, markersize=1, linewidth=1)}
         for number, (form, name) in enumerate(FORM_NAMES.items(), 1):
-            entries[name] = year_line(ax, own["year"], own[form], **look(number), markersize=1.2, linewidth=0.9)
+            entries[name] = year_line(ax, own["year"], own[form], **look(number), markersize=0.8, linewidth=0.8)
         year_axis(ax, own["year"], "")
         ax.set_ylim(bottom=0)
     _label(figure, "Year", unit)
@@ -150,7 +199,8 @@ def gam_effects(gams: Gams, keys: list[Key]) -> Figure:
     terms = list(dict.fromkeys(gams.terms["term"]))
     figure, axes = frame([[1] * len(terms)] * len(keys), [1.3 if len(keys) > 2 else 1.8] * len(keys))
     for number, ax in enumerate(axes):
-        (group, season), term = keys[number // len(terms)], terms[number % len(terms)]
+        group, season = keys[number // len(terms)]
+        term = terms[number % len(terms)]
         curve, rug = (
             t[(t["group"] == group) & (t["season"] == season) & (t["term"] == term)] for t in (gams.effects, gams.rugs)
         )
@@ -163,9 +213,7 @@ def gam_effects(gams: Gams, keys: list[Key]) -> Figure:
             )
             ax.set(xticks=[], yticks=[])
             ax.spines[:].set_visible(False)
-        ax.set_xlabel(
-            shortened(term.replace("day_of_year", "day of year"), 22) if number >= len(axes) - len(terms) else ""
-        )
+        ax.set_xlabel(shortened(term_name(term), 22) if number >= len(axes) - len(terms) else "")
         if term == terms[0]:
             ax.set_title(shortened(group, 60), fontsize=7.5)
     side_label(figure, "Effect (logit scale)")

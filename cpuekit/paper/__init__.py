@@ -11,8 +11,8 @@ if TYPE_CHECKING:  # for editors, which do not run __getattr__
     from cpuekit.paper.comparisons import design_based, other_indices, retrospective, sensitivity, skipped
     from cpuekit.paper.compositions import lengths
     from cpuekit.paper.data_audit import audit, provenance
-    from cpuekit.paper.diel_results import adjustment, aggregations, catchability, gams, hourly
-    from cpuekit.paper.diel_text import diel_methods, diel_summary
+    from cpuekit.paper.diel import adjustment, aggregations, catchability, diel_methods, diel_summary, hourly
+    from cpuekit.paper.diel_gams import gams
     from cpuekit.paper.doubts import cautions, caveats
     from cpuekit.paper.front_page import summary
     from cpuekit.paper.influence import trend_by_area, why_it_moved
@@ -88,8 +88,8 @@ _MODULES = {
     "paper.comparisons": ["design_based", "other_indices", "retrospective", "sensitivity", "skipped"],
     "paper.compositions": ["lengths"],
     "paper.data_audit": ["audit", "provenance"],
-    "paper.diel_results": ["adjustment", "aggregations", "catchability", "gams", "hourly"],
-    "paper.diel_text": ["diel_methods", "diel_summary"],
+    "paper.diel": ["adjustment", "aggregations", "catchability", "diel_methods", "diel_summary", "hourly"],
+    "paper.diel_gams": ["gams"],
     "paper.doubts": ["cautions", "caveats"],
     "paper.front_page": ["summary"],
     "paper.influence": ["trend_by_area", "why_it_moved"],

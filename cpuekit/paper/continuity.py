@@ -1,23 +1,57 @@
-"""This index beside others: the last assessment's, or another survey's."""
+"""Other series in a paper: where they come from, and how this index compares with them."""
 
+from urllib.parse import quote
+
+import numpy as np
 import pandas as pd
 
 from cpuekit.figures.combined import on_one_scale
+from cpuekit.index.caveats.wording import shift_in_words
+from cpuekit.index.compare import compare
 from cpuekit.index.result import Result
-from cpuekit.index.several.agreement import compare_with
+from cpuekit.index.several.agreement import compare_with, series_listed
+from cpuekit.index.several.indices import Indices
 from cpuekit.index.several.read import read_series
-from cpuekit.paper.series_text import log_remark, sources, span, years_left_out
-from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, text, typeset
+from cpuekit.models.correlation import FEWEST_PAIRS
+from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, supporting, text, typeset
 from cpuekit.render.formats import fixed
-from cpuekit.render.inline import figure_ref, table_ref
-from cpuekit.words import counted, listed
+from cpuekit.render.inline import bold, figure_ref, html, table_ref
+from cpuekit.tables.audit import Code
+from cpuekit.words import counted, listed, sentence_case, year_spans
 
 _R, _RATE = fixed(2), fixed(1, "+")
 _MOST_TOLD = 4
 
 
+def span(first: int, last: int) -> str:
+    return str(first) if first == last else f"{first}–{last}"
+
+
+def sources(indices: Indices) -> Section:
+    """Where each series comes from, with a link to its paper where this batch made one."""
+    items = []
+    for name, series in indices.as_read.series.items():
+        note = sentence_case(" ".join((series.note or "").split()))
+        words = html(f"{bold(name + '.')} {note}{'.' if note and not note.endswith(('.', '!', '?')) else ''}")
+        if series.paper:
+            words += f' See <a href="../{quote(series.paper, safe="")}/paper.html">its working paper</a>.'
+        if note or series.paper:
+            items.append(f"<li>{words}</li>\n")
+    return Section(f"<ul>{''.join(items)}</ul>\n" if items else "")
+
+
+def years_left_out(indices: Indices) -> str:
+    """Those that a table has but cannot give; rows outside `keep` are no loss."""
+    audit = indices.audit
+    lost = audit[audit["code"].isin([Code.NO_INDEX, Code.NO_CV])].dropna(subset="year")
+    where = [f"{year_spans(rows['year'])} of {name}" for name, rows in lost.groupby("table", sort=False)]
+    lacking = "index or no CV" if (lost["code"] == Code.NO_CV).any() else "index above zero"
+    return f"Years with no {lacking} were left out: {'; '.join(where)}." if where else ""
+
+
 def _agreement(table: pd.DataFrame) -> str:
-    known, unknown = table.dropna(subset="correlation"), table[table["correlation"].isna()]
+    known = table.dropna(subset="correlation")
+    unknown = table[table["correlation"].isna()]
     sentences = []
     if len(known) > _MOST_TOLD:
         low, high = (known.loc[at] for at in (known["correlation"].idxmin(), known["correlation"].idxmax()))
@@ -33,7 +67,7 @@ def _agreement(table: pd.DataFrame) -> str:
         sentences.append(f"Its correlation is {listed(pieces)}.")
     if len(unknown):
         sentences.append(
-            f"A correlation needs three shared years in which both vary, so {listed(unknown['series'])} can have none."
+            f"There is no correlation with {listed(unknown['series'])}, which needs three shared years that vary."
         )
     return " ".join(sentences)
 
@@ -44,21 +78,25 @@ def continuity(result: Result) -> Section:
         return NOTHING
     others = read_series(result.parameters)
     found = compare_with(result.index, others.wide())
-    table, ours = found.table, result.index.set_index("year")[["index", "lcl", "ucl"]]
+    table = found.table
+    ours = result.index.set_index("year")[["index", "lcl", "ucl"]]
     ours = ours / ours["index"].mean()
+    whom = series_listed(table["series"]) if len(table) <= _MOST_TOLD else f"{len(table)} other series"
     opening = text(
-        f"{figure_ref('continuity')} and {table_ref('continuity')} compare the index with "
-        f"{counted(len(table), 'other series', 'other series')}.",
+        f"{figure_ref('continuity')} draws the index beside {whom} ({table_ref('continuity')}).",
         _agreement(table),
-        years_left_out(others),
+        _departure(result, others, table),
     )
-    caption = "This index over its mean, and each other series scaled to the same mean in the years that the two share."
+    caption = (
+        "This index over its mean, on a logarithmic scale. Each other series is scaled to the same mean in the years "
+        "that the two share."
+    )
     if len(apart := table["series"][table["n_shared"] == 0]):
         caption += f" With no shared year, the scale of {listed(apart)} is its own mean, and only shapes compare."
     drawn = figure(
         "continuity",
         on_one_scale(found.scaled, "Relative index", ("This index", ours)),
-        caption + log_remark(found.scaled, ours["index"]),
+        caption,
         f"Line chart of this index and of {listed(table['series'])} by year. {_agreement(table)}",
     )
     shown = table.assign(years=list(map(span, table["first_year"], table["last_year"])))
@@ -77,15 +115,27 @@ def continuity(result: Result) -> Section:
         "of both, and this index over the scaled series in the year when they differ most."
     )
     values = found.scaled.rename_axis(index="year", columns="series").unstack().dropna().rename("scaled").reset_index()
+    details = sources(others) + text(years_left_out(others)) + typeset("continuity", shown, table_caption, columns)
     return (
         opening
-        + sources(others)
         + drawn
-        + typeset("continuity", shown, table_caption, columns)
+        + supporting("Other indices", details)
         + csv_file("continuity", table)
         + csv_file("continuity_series", others.values.merge(values))
-        + csv_file("continuity_audit", others.audit)
+        + csv_file("continuity_audit", others.audit.drop(columns="code"))
     )
+
+
+def _departure(result: Result, others: Indices, table: pd.DataFrame) -> str:
+    """A high correlation can hide a gap in level, so the series that departs most is measured as a caveat would be."""
+    shifts = []
+    for name in table["series"][table["n_shared"] >= FEWEST_PAIRS]:
+        both = compare({"ours": result, "other": others.values[others.values["series"] == name]})
+        line = both.table.loc["other"]
+        if line["differs"]:
+            size = np.abs(np.log(line[["recent", "change"]].to_numpy(float))).max()
+            shifts.append((size, f"In the years that they share, {name} {shift_in_words(both, 'other')}."))
+    return max(shifts)[1] if shifts else ""
 
 
 def continuity_answer(result: Result) -> str:

@@ -29,7 +29,15 @@ SECTIONS = {
     "stratified_mean": "the design-based index",
     # Spatial papers
     # Diel papers
+    "aggregations": "the maps of the largest catches",
+    "hourly": "catch through the day",
+    "catchability": "day and night catchability",
+    "adjustment": "adjusted CPUE",
+    "gams": "the additive models",
     # Combined papers
+    "surveys": "the series that were combined",
+    "agreement": "how the series agree",
+    "without_each": "the index without each series",
 }
 
 # For {{< value NAME >}}.
@@ -50,8 +58,8 @@ VALUES = {
     "trend": "the change a year over the whole series",
     "recent_trend": "the change a year over the last ten years",
     # Spatial papers
-    # Diel papers
     # Combined papers
+    "n_series": "the number of series",
 }
 
 # For `paper.replies`.

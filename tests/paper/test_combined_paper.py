@@ -10,8 +10,7 @@ from helpers import EXAMPLES, PAPER, assert_holds, make, words_of
 import cpuekit
 from cpuekit.paper import combined
 from cpuekit.parameters.validate import validate
-from cpuekit.render.blocks import join
-from cpuekit.render.numbering import assemble
+from cpuekit.render.assembly import assemble
 
 # From JAGS, with 100,000 draws of the same model: the index and its CV, and the process SDs.
 JAGS = {1959: (2.663, 0.453), 1960: (1.755, 0.464), 1961: (1.488, 0.553)}

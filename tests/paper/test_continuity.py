@@ -42,6 +42,6 @@ def test_a_series_is_scaled_and_correlated_over_the_shared_years_alone():
 def test_series_that_share_too_few_years_say_so():
     early, brief = (pd.DataFrame({"year": years, "index": [1, 3]}) for years in ([1980, 1981], [1999, 2000]))
     section = continuity(result := beside(early=early, brief=brief))
-    assert_holds(words_of(section.html), "early and brief can have none", "the scale of early is its own mean")
+    assert_holds(words_of(section.html), "no correlation with early and brief", "the scale of early is its own mean")
     assert list(saved(section, "continuity_series")["scaled"][:2]) == [0.5, 1.5]
     assert continuity_answer(result) == "Too few shared years for a correlation"

@@ -10,19 +10,20 @@ from cpuekit.checks import Caveat, Check, caveats_among
 from cpuekit.index.caveats.single_years import MOST_CV
 from cpuekit.index.caveats.wording import shift_in_words
 from cpuekit.index.compare import compare
-from cpuekit.index.several.agreement import series_listed
+from cpuekit.index.several.agreement import overall_trend, series_listed
 from cpuekit.index.several.fitted import WIDER_VARIANCE, FittedCombination, with_other_cvs
 from cpuekit.index.several.health import ENOUGH_SHARED, conflicts, doubtful_cvs
-from cpuekit.words import share_in_words, year_spans
+from cpuekit.words import share_in_words, signed, year_spans
 
 FAULT = np.inf  # the size of a doubt that voids the index
 OF_YEARS = 0.0  # and of one that concerns single years
+_LEAST_TURN = 2  # percent a year
 _ALL_WELL = {
     "convergence": "The chains of the sampler agreed.",
     "same_data": "No two series are known to share data, or are alike enough to suggest it.",
-    "mixed_units": "The series that state their units are all in the same ones.",
+    "mixed_units": "The series that state their units agree on them.",
     "overlap": "The series are linked by at least five shared years.",
-    "conflict": "No series runs against another in the years that they share.",
+    "conflict": "No two series clearly run against each other in the years that they share.",
     "one_series": "Every year has at least two series.",
 }
 
@@ -49,17 +50,16 @@ def combined_caveats(result: FittedCombination, checks: list[Check]) -> list[Cav
     """Faults, then doubts about the whole series by their size, then those about single years."""
     own = {caveat.code: _with_finding(caveat, result) for caveat in caveats_among(checks)}
     without = {name: _shift(result, column) for name, column in result.without.items()}
-    n_series = result.index.set_index("year")["n_series"]
     weighed = [
         *(Weighed(own[code], FAULT) for code in ("convergence", "same_data", "mixed_units", "overlap")),
         *_disagreement(result, own["conflict"], without),
         _prior(result),
         *_standard_errors(result, next(check for check in checks if check.code == "standard_errors")),
-        Weighed(replace(own["one_series"], years=tuple(n_series.index[n_series == 1])), OF_YEARS),
+        _one_series(result, own["one_series"]),
         _imprecise(result),
         *_of_members(result),
     ]
-    return [own.caveat for own in sorted(weighed, key=lambda own: own.size, reverse=True)]
+    return [each.caveat for each in sorted(weighed, key=lambda each: each.size, reverse=True)]
 
 
 def _with_finding(caveat: Caveat, result: FittedCombination) -> Caveat:
@@ -132,6 +132,22 @@ def _standard_errors(result: FittedCombination, check: Check) -> list[Weighed]:
     shift = _shift(result, with_other_cvs(result.indices, cv))
     finding = f"{check.finding} The combination that takes them so {shift.words}."
     return [_measured(check.code, check.title, finding, check.cure, shift)]
+
+
+def _one_series(result: FittedCombination, caveat: Caveat) -> Weighed:
+    """The reader is also told if the direction of the whole trend comes from those years."""
+    yearly = result.index.set_index("year")
+    alone = yearly["n_series"] == 1
+    finding = caveat.finding
+    if alone.any() and (~alone).sum() >= ENOUGH_SHARED:
+        whole = overall_trend(yearly["index"])["percent_per_year"]
+        rest = overall_trend(yearly["index"][~alone])["percent_per_year"]
+        if whole * rest < 0 and abs(whole - rest) > _LEAST_TURN:
+            finding += (
+                f" Those years decide the trend, which is {signed(whole, 1, '+')}% a year with them and "
+                f"{signed(rest, 1, '+')}% without."
+            )
+    return Weighed(replace(caveat, finding=finding, years=tuple(yearly.index[alone])), OF_YEARS)
 
 
 def _imprecise(result: FittedCombination) -> Weighed:

@@ -39,7 +39,7 @@ def combined_checks(result: FittedCombination) -> list[Check]:
     ]
 
 
-@check("No single answer", caveat=True)
+@check("Convergence", caveat=True)
 def convergence(result: FittedCombination) -> Findings:
     fit = result.posterior
     if fit.converged:
@@ -59,7 +59,7 @@ def convergence(result: FittedCombination) -> Findings:
     )
 
 
-@check("The series conflict", caveat=True)
+@check("Conflict among the series", caveat=True)
 def conflict(result: FittedCombination) -> Findings:
     sentences = [own.sentence for own in conflicts(result)]
     if not sentences:
@@ -102,7 +102,7 @@ def conflicts(result: FittedCombination) -> list[Conflict]:
     return found
 
 
-@check("Little overlap", caveat=True)
+@check("Overlap of the series", caveat=True)
 def overlap(indices: Indices) -> Findings:
     order = list(indices.parameters.series)
     groups = [([name], set(column.dropna().index)) for name, column in indices.wide().items()]

@@ -1,0 +1,150 @@
+"""The additive models of a diel paper. The paper has their fit, and the supplement their terms and curves."""
+
+from typing import Any
+
+import pandas as pd
+
+from cpuekit.diel.gam import MOST_INFLATION, Gams
+from cpuekit.diel.groups import ALL, subjects
+from cpuekit.figures import diel as draw
+from cpuekit.paper.diel_panels import if_long, key_columns, paged, without_repeats
+from cpuekit.parameters.schema import Parameters
+from cpuekit.render.author import named
+from cpuekit.render.blocks import Section, counts, csv_file, join, measures, supporting, text, typeset
+from cpuekit.render.formats import fixed, p_value
+from cpuekit.render.inline import italic, table_ref
+from cpuekit.words import counted, listed, sentence_case
+
+HEADING = "Additive models"
+_ONE, _TWO = fixed(1), fixed(2)
+
+
+def gams(found: Gams, parameters: Parameters | None = None) -> Section:
+    """The additive models of the day share: their fit, terms, validation, partial effects and residuals.
+
+    Parameters
+    ----------
+    found : Gams
+        From `day_gams`.
+    parameters : Parameters, optional
+        With them, the author can add a note to this section, or move it to the supplement.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
+    >>> groups = cpuekit.diel_groups(survey)[:1]
+    >>> "tables/gam.csv" in write.gams(cpuekit.day_gams(groups)).files
+    True
+    """
+    section = _fitted(found) if found.fits["gcv"].count() else _unfitted(found.fits)
+    section += csv_file("gam", found.fits) + csv_file("gam_terms", found.terms) + csv_file("gam_effects", found.effects)
+    return named("gams", parameters, section) if parameters else section
+
+
+def _unfitted(fits: pd.DataFrame) -> Section:
+    return text(f"The data allow no GAM ({table_ref('gam_fit')}).") + supporting(HEADING, _fit_table(fits))
+
+
+def _fitted(found: Gams) -> Section:
+    fitted = found.fits.dropna(subset="gcv")
+    terms = found.terms
+    kept = terms.dropna(subset="edf")
+    leaders = kept.loc[kept.groupby(["group", "season"])["deviance_explained"].idxmax(), "term"].value_counts()
+    leading = listed(f"{draw.term_name(term)} in {counted(n, 'model')}" for term, n in leaders.items())
+    if len(fitted) == 1:
+        leading = draw.term_name(leaders.index[0])
+    explained = dict.fromkeys(f"{_ONE(share)}%" for share in fitted["deviance_explained"].agg(["min", "max"]))
+    inflated = terms[terms["vif"] >= MOST_INFLATION]
+    effects, curves = _effects(found, fitted)
+    residuals = paged(
+        "gam_residuals",
+        draw.keys_of(fitted),
+        12,
+        lambda keys: draw.gam_residuals(found.cells, keys),
+        "Residuals of each GAM: against the fitted day share, with their running mean (left), and as a normal Q–Q "
+        "plot (right).",
+        "Scatter and Q-Q plots of residuals",
+    )
+    opening = text(
+        f"The covariates explained {' to '.join(explained)} of the deviance in the day share ({table_ref('gam')}).",
+        f"The largest share went to {leading}.",
+        f"They are correlated for {subjects(inflated)}, so their effects there are hard to separate."
+        if len(inflated)
+        else "",
+        f"The supplement has each model's fit ({table_ref('gam_fit')}), its validation "
+        f"({table_ref('gam_validation')}), its curves ({effects}) and its residuals ({residuals.refs}).",
+    )
+    details = [_fit_table(found.fits), _inflation(terms), _validation(fitted), curves, *residuals.figures]
+    return opening + if_long(HEADING, found.fits, _shares(found)) + supporting(HEADING, join(details))
+
+
+def _by_term(terms: pd.DataFrame, entries: list[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A row for each model and a column for each covariate, with the headings of those columns."""
+    keys = {term: f"term {number}" for number, term in enumerate(terms["term"].unique())}
+    long = terms.assign(entry=entries, term=terms["term"].map(keys))
+    wide = long.pivot_table("entry", ["group", "season"], "term", "first", sort=False).reset_index()
+    return wide, {key: (sentence_case(draw.term_name(term)), str) for term, key in keys.items()}
+
+
+def _shares(found: Gams) -> Section:
+    def entry(line: Any) -> str:
+        return "–" if pd.isna(line.edf) else f"{_ONE(line.deviance_explained)} ({_ONE(line.edf)})"
+
+    wide, headings = _by_term(found.terms, list(map(entry, found.terms.itertuples())))
+    wide = found.fits.merge(wide, how="left")
+    columns = key_columns(wide) | counts(n="Cells") | {"deviance_explained": ("All terms", _ONE), **headings}
+    caption = (
+        "Percent of deviance explained by each GAM and by each of its terms, with effective degrees of freedom in "
+        "parentheses. A dash marks a term that is not in the model."
+    )
+    return typeset("gam", without_repeats(wide), caption, columns | {"note": "Note"})
+
+
+def _fit_table(fits: pd.DataFrame) -> Section:
+    columns = {
+        **key_columns(fits),
+        **counts(n="Cells"),
+        "intercept": ("Intercept", _TWO),
+        "se": ("SE", _TWO),
+        "r_squared": (f"Adjusted {italic('R')}²", _TWO),
+        **measures(fits, gcv="GCV"),
+        "note": "Note",
+    }
+    return typeset("gam_fit", without_repeats(fits), "The fit of each GAM of the day share of the catch.", columns)
+
+
+def _inflation(terms: pd.DataFrame) -> Section:
+    wide, headings = _by_term(terms, ["–" if pd.isna(vif) else _ONE(vif) for vif in terms["vif"]])
+    caption = f"Variance inflation factors. At {MOST_INFLATION:g} or more, a term is hard to tell from the others."
+    return typeset("gam_terms", without_repeats(wide), caption, key_columns(wide) | headings)
+
+
+def _validation(fitted: pd.DataFrame) -> Section:
+    columns = key_columns(fitted) | {
+        "spearman": (italic("r"), _TWO),
+        "spearman_lcl": ("LCL", _TWO),
+        "spearman_ucl": ("UCL", _TWO),
+        "spearman_p": (italic("P"), p_value),
+    }
+    caption = "Spearman's correlation between fitted and observed day shares, with 95% bootstrap limits."
+    return typeset("gam_validation", without_repeats(fitted), caption, columns)
+
+
+def _effects(found: Gams, fitted: pd.DataFrame) -> tuple[str, Section]:
+    """A figure for each season, and the words that refer to them."""
+    seasons = []
+    for number, (season, own) in enumerate(fitted.groupby("season", sort=False), 1):
+        caption = (
+            f"Partial effects on the logit of the day share{'' if season == ALL else f' in {season}'}, with 95% "
+            "confidence limits. The rug marks the cells. The vertical scales differ."
+        )
+        alt = "Curves of each covariate's effect, with confidence bands"
+        keys = draw.keys_of(own)
+        seasons.append(
+            paged(f"gam_effects_{number}", keys, 6, lambda keys: draw.gam_effects(found, keys), caption, alt)
+        )
+    return listed(own.refs for own in seasons), join(figure for own in seasons for figure in own.figures)
