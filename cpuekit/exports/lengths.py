@@ -27,7 +27,7 @@ def survey_lengths(survey: Survey, set_up: SetUp) -> str:
     remarks = [
         f"{survey.parameters.paper.survey}: {source.reported}",
         f"Of the size class alone, as the index is: {size_class_words(survey.parameters)}" if source.size_class else "",
-        "" if survey.counted else "The catch is a weight, so the numbers at length were not raised to it.",
+        "" if survey.lengths_raised else "The catch is a weight, so the numbers at length were not raised to it.",
         set_up.assumptions("fleet", "month"),
     ]
     return stock_synthesis_lengths(fish, edges, set_up.fleet, set_up.month, remarks)

@@ -184,9 +184,9 @@ def diel_methods(survey: Survey) -> Section:
         "generalized cross-validation score (GCV) fell.",
     )
     details = text(
-        f"Each smooth of a GAM was a cubic regression spline with {KNOTS} knots, smoothed by GCV with each degree of freedom "
-        "counted 1.4 times. A term's share of deviance is the rise in deviance without it, over the null deviance. "
-        "Each model was validated by Spearman's correlation between fitted and observed shares, with limits from "
+        f"Each smooth of a GAM was a cubic regression spline with {KNOTS} knots, smoothed by GCV with each degree of "
+        "freedom counted 1.4 times. A term's share of deviance is the rise in deviance without it, over the null "
+        "deviance. Each model was validated by Spearman's correlation of fitted and observed shares, with limits from "
         f"{RESAMPLES:,} bootstrap samples of the pairs.",
         f"A cell with more day {noun}s has a larger day share, and the fitted shares allow for that, so a positive "
         "correlation does not by itself show that the covariates matter."

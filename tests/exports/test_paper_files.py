@@ -1,4 +1,5 @@
 import io
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -101,3 +102,18 @@ def test_the_extra_error_is_advised_only_where_its_limits_exclude_zero():
         index = pd.DataFrame({"year": years, "index": np.exp(scatter * (-1.0) ** years), "cv": 0.2, "se_log": 0.2})
         assert process_error(index)["extra_sd"][0] > 0.1
         assert ("exports.extra_sd" in index_files(index, read(SETS).parameters, "numbers", False).note) == advised
+
+
+def test_each_region_gets_a_safe_folder_and_a_smoothed_index_says_that_it_is():
+    result = fitted(SETS, model=named())
+    names = ["../North", "north", "empty"]
+    regions = pd.concat(
+        result.index.assign(region=name, index=level) for name, level in zip(names, [2, 3, np.nan], strict=True)
+    )
+    smoothed = SimpleNamespace(spatial=SimpleNamespace(year_effects=False))
+    parts = {name: getattr(result, name) for name in ("survey", "parameters", "index")}
+    files = paper_files(SimpleNamespace(**parts, regions=regions, model=smoothed))
+    assert {path.split("/")[2] for path in files.files if "/regions/" in path} == {"north", "north.2"}
+    assert set(table(files, "regions/north.2/jabba_cpue.csv")["simulated survey, north"]) == {3}
+    for text in (files.note, files.files["exports/ss3_index.txt"], files.files["exports/regions/north/bam.txt"]):
+        assert_holds(text, "no year effects")
