@@ -41,6 +41,7 @@ class Rows:
     def __init__(self, interpolation: sparse.csr_array) -> None:
         self.A = interpolation
         self.At = interpolation.T.tocsr()
+        self.touched = np.unique(interpolation.indices)  # the vertices of the triangles that hold a row
 
     def between(self, matrix: np.ndarray) -> np.ndarray:
         """A matrix A', for a symmetric matrix."""
@@ -143,12 +144,16 @@ class OverVertices:
         return self.inverse
 
     def share(self, shared: np.ndarray) -> _Share:
-        absorbed = self.absorbed()
-        crossed = shared @ absorbed
+        touched = self.rows.touched  # D is 0 at the other vertices, which are often a third of them
+        absorbed = self.absorbed()[touched]
+        at_touched = shared[touched][:, touched] @ absorbed
+        crossed = np.empty_like(shared)
+        crossed[touched] = at_touched
+        absorbed *= self.variance
         own = self.inverse.copy()
         for block, reached in self.field.mesh.blocks:  # only the entries within the band are needed
             band = slice(block.start, reached.stop)
-            own[block, band] += self.variance * (absorbed[:, block].T @ crossed[:, band])
+            own[block, band] += absorbed[:, block].T @ at_touched[:, band]
             own[reached, block] = own[block, reached].T
         variances, apart = self.rows.variances(shared, own, crossed, self.variance)
         own -= self.field.covariance

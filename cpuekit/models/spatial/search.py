@@ -15,6 +15,7 @@ from cpuekit.models.spatial.mode import TIGHT
 from cpuekit.models.spatial.problem import Problem
 
 _TOLERANCE = 1e-5  # on the distance left to go, in standard errors
+_ROUGH = 1e-2  # on the fields, while the parameters have far to go
 _MOST_STEPS = 200
 _ROUNDING = 1e-6  # in the loss
 
@@ -71,13 +72,12 @@ class Joint:
 
 def minimize_loss(joint: Joint, start: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Point:
     """Steps by the average information while they are long, and by BFGS's updates of it from then on."""
-    now = joint.at(start)
+    now = joint.at(start, tolerance=_ROUGH)
     hessian = joint.guide(now)
+    if _newton_step(now, hessian, lower, upper)[1] < 3:  # so near that only a small fall in the loss is left to see
+        now = joint.at(start, now)
     for count in range(_MOST_STEPS):
-        free = free_parameters(now, lower, upper)
-        step = np.zeros(len(start))
-        step[free] = -np.linalg.solve(hessian[np.ix_(free, free)], now.gradient[free])
-        distance = np.sqrt(abs(step @ now.gradient))
+        step, distance = _newton_step(now, hessian, lower, upper)
         if distance < _TOLERANCE or (moved := _downhill(joint, now, step, lower, upper)) is None:
             break
         if distance > 3 and count < 10:
@@ -86,6 +86,14 @@ def minimize_loss(joint: Joint, start: np.ndarray, lower: np.ndarray, upper: np.
             hessian = _updated(hessian, moved.x - now.x, (moved.gradient - now.gradient) * (lower < upper))
         now = moved
     return now
+
+
+def _newton_step(at: Point, hessian: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float]:
+    """And its length in standard errors."""
+    free = free_parameters(at, lower, upper)
+    step = np.zeros(len(at.x))
+    step[free] = -np.linalg.solve(hessian[np.ix_(free, free)], at.gradient[free])
+    return step, np.sqrt(abs(step @ at.gradient))
 
 
 def free_parameters(at: Point, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -99,7 +107,7 @@ def _downhill(joint: Joint, now: Point, step: np.ndarray, lower: np.ndarray, upp
     for _ in range(12):
         x = np.clip(now.x + length * step, lower, upper)
         # The fields need only be found well enough to see the fall in the loss that this step should bring.
-        tolerance = np.clip(1e-4 * length * abs(step @ now.gradient), TIGHT, 1e-3)
+        tolerance = np.clip(1e-4 * length * abs(step @ now.gradient), TIGHT, _ROUGH)
         with suppress(ArithmeticError, np.linalg.LinAlgError):
             moved = joint.at(x, now, tolerance)
             if moved.loss < now.loss + _ROUNDING and np.isfinite(moved.gradient).all():
