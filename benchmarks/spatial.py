@@ -1,16 +1,21 @@
-"""The speed of the spatial index, in seconds of CPU on one thread: python benchmarks/spatial.py [--baseline SCRIPT]
+"""The speed of the spatial index, in seconds of CPU on one thread.
 
-It times simulated surveys of 10,000 and 100,000 sets on one mesh. SCRIPT is an independent implementation with real
-surveys in its DATA folder; with it, the two take turns on those surveys, and their results are compared.
+    python benchmarks/spatial.py [--surveys FOLDER] [--before TREE] [--repeats 3] [--only choices|scaling]
+
+FOLDER holds real surveys as NAME_tows.csv, NAME_grid.csv, NAME_vertices.csv and NAME_triangles.csv; without it, a
+simulated one is timed. TREE is a checkout of an earlier release, such as `git worktree add ../before 2a04501` makes.
+Its plain fit then takes turns with this one's, and their results are compared.
 """
 
 import argparse
+import multiprocessing
 import os
-import resource
-import runpy
+import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -19,68 +24,65 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-import cpuekit
-from cpuekit.models.spatial.meshing import choose_cutoff, thinned, triangulate
+Tables = dict[str, pd.DataFrame]
+Timed = tuple[float, np.ndarray]  # seconds; and each year's total and its error
 
 COLUMNS = {"year": "year", "catch": "catch", "x": "X", "y": "Y"}
-FAMILIES = {"delta-gamma": "dg", "delta-lognormal": "dl", "tweedie": "tw"}
-CASES = [("pcod", "delta-gamma"), ("pcod", "tweedie"), ("bight", "delta-gamma"), *(("shelf", f) for f in FAMILIES)]
+SURVEYS = {"pcod": [], "shelf": ["log_depth", "squared"]}  # with their terms
+CHOICES: dict[str, dict[str, Any]] = {
+    "plain": {},
+    "anisotropy": {"anisotropy": True},
+    "AR(1)": {"yearly": "ar1"},
+    "walk, no year effects": {"yearly": "walk", "year_effects": False},
+}
 
 
-def in_turns(repeats: int, *works: Callable[[], Any]) -> list[tuple[float, Any]]:
-    """The least CPU time of each, and its result."""
-    best: list[tuple[float, Any]] = [(np.inf, None)] * len(works)
-    for _ in range(repeats):
-        for number, work in enumerate(works):
-            start, result = time.process_time(), work()
-            best[number] = min(best[number][0], time.process_time() - start), result
-    return best
-
-
-def ours(tables: dict[str, pd.DataFrame], family: str, terms: list[str]) -> pd.DataFrame:
+def timed_fit(tables: Tables, terms: list[str], choices: dict[str, Any]) -> Timed:
     """From the tables to the index with its errors, so the checks on the data and the non-spatial fit count too."""
-    named = dict.fromkeys(["terms"] if family == "tweedie" else ["presence", "positive"], terms)
-    model = {"family": family, "spatial": {key: tables[key] for key in ("vertices", "triangles")}, **named}
+    from cpuekit import standardize  # here, so that the earlier release's process imports its own
+
+    mesh = {key: tables[key] for key in ("vertices", "triangles")}
+    model = {"family": "delta-gamma", "presence": terms, "positive": terms, "spatial": mesh | choices}
     factors = {term: {"column": term, "linear": True} for term in terms}
-    return cpuekit.standardize(tables["tows"], COLUMNS, factors=factors, model=model, grid=tables["grid"]).index
+    start = time.process_time()
+    index = standardize(tables["tows"], COLUMNS, factors=factors, model=model, grid=tables["grid"]).index
+    return time.process_time() - start, index[["total", "se_log"]].to_numpy()
 
 
-def against(script: str, repeats: int) -> None:
-    baseline = runpy.run_path(script)
-    print("| Survey | Sets | Years | Vertices | Family | cpuekit | Baseline | Ratio | Largest difference |")
-    print("|---" * 9 + "|")
-    for survey, family in CASES:
-        names = ("tows", "grid", "vertices", "triangles")
-        tables = {name: pd.read_csv(baseline["DATA"] / f"{survey}_{name}.csv") for name in names}
-        terms = [] if survey == "pcod" else ["log_depth", "squared"]
-        for table in (tables["tows"], tables["grid"]):
-            table["log_depth"] = np.log(table["depth"] / 50)
-            table["squared"] = table["log_depth"] ** 2
+def use_tree(tree: Path) -> None:
+    sys.path.insert(0, str(tree))
+    import cpuekit
 
-        def theirs(tables: Any = tables, family: str = family, terms: list[str] = terms) -> pd.DataFrame:
-            mesh = baseline["Mesh"](tables["vertices"].to_numpy(), tables["triangles"].to_numpy())
-            fitted = baseline["index"](
-                tables["tows"], tables["grid"], FAMILIES[family], mesh, lambda t: t[terms].values
-            )
-            return fitted[0]
-
-        (own, index), (other, expected) = in_turns(repeats, partial(ours, tables, family, terms), theirs)
-        apart = np.abs(index[["total", "se_log"]].to_numpy() / expected[["index", "se_log"]].to_numpy() - 1).max()
-        sizes = f"{len(tables['tows']):,} | {len(index)} | {len(tables['vertices'])}"
-        print(
-            f"| {survey} | {sizes} | {family} | {own:.2f} | {other:.2f} | {other / own:.1f} | {apart:.0e} |", flush=True
-        )
+    if not Path(cpuekit.__file__).is_relative_to(tree):
+        raise SystemExit(f"{tree} holds no cpuekit")
 
 
-def simulated(sets: int, years: int = 20) -> dict[str, pd.DataFrame]:
-    """Sets on a square of 300 km. The mesh, the grid and the fields do not depend on their number."""
+def in_turns(repeats: int, works: dict[str, Callable[[], Timed]]) -> dict[str, Timed]:
+    """The quickest run of each. They take turns, so that slow spells of the machine fall on all alike."""
+    rounds = [{name: work() for name, work in works.items()} for _ in range(repeats)]
+    return {name: min((own[name] for own in rounds), key=lambda timed: timed[0]) for name in works}
+
+
+def real_survey(folder: Path, name: str) -> Tables:
+    tables = {key: pd.read_csv(folder / f"{name}_{key}.csv") for key in ("tows", "grid", "vertices", "triangles")}
+    for table in (tables["tows"], tables["grid"]):
+        table["log_depth"] = np.log(table["depth"] / 50)
+        table["squared"] = table["log_depth"] ** 2
+    return tables
+
+
+def simulated(sets: int, years: int) -> Tables:
+    """Sets on a square of 300 km. The mesh, the grid and the lasting fields do not depend on their number."""
+    from cpuekit.models.spatial.meshing import choose_cutoff, thinned, triangulate
+
     rng = np.random.default_rng(1)
     cells = np.mgrid[2.5:300:5, 2.5:300:5].reshape(2, -1).T
     cutoff = choose_cutoff(cells, cells)
     mesh = triangulate(thinned(cells, cutoff), cells, cutoff)
     waves = rng.normal(0, 1 / 25, (2, 2, 40))
     sizes = rng.normal(0, 0.2, (2, 1, 40)) + rng.normal(0, 0.13, (2, years, 40))
-    places, year = rng.uniform(0, 300, (sets, 2)), rng.integers(years, size=sets)
+    places = rng.uniform(0, 300, (sets, 2))
+    year = rng.integers(years, size=sets)
     logit, log_mean = (np.cos(places @ waves + np.arange(40)) * sizes[:, year]).sum(axis=2)
     catch = (rng.random(sets) < expit(logit)) * rng.gamma(1.5, np.exp(log_mean))
     return {
@@ -91,25 +93,45 @@ def simulated(sets: int, years: int = 20) -> dict[str, pd.DataFrame]:
     }
 
 
-def scaling(repeats: int) -> None:
-    surveys = simulated(10_000), simulated(100_000)
-    (small, _), (large, _) = in_turns(repeats, *(partial(ours, tables, "delta-gamma", []) for tables in surveys))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # Linux counts it in kB
-    print(
-        f"20 years on {len(surveys[0]['vertices'])} vertices: 10,000 sets {small:.2f} s, 100,000 sets {large:.2f} s "
-        f"({large / small:.1f} times), peak memory {peak:,.0f} MB\n",
-        flush=True,
-    )
+def time_choices(name: str, tables: Tables, before: ProcessPoolExecutor | None, repeats: int) -> None:
+    fit = partial(timed_fit, tables, SURVEYS.get(name, []))
+    works: dict[str, Callable[[], Timed]] = {label: partial(fit, choices) for label, choices in CHOICES.items()}
+    if before:
+        works = {"before": lambda: before.submit(fit, {}).result(), **works}
+    best = in_turns(repeats, works)
+    seconds, index = best.pop("plain")
+    print(f"{name}: {len(tables['tows']):,} sets, {len(index)} years, {len(tables['vertices'])} vertices")
+    print(f"  plain: {seconds:.2f} s")
+    for label, (own, other) in best.items():
+        apart = f"; results differ by {np.abs(index / other - 1).max():.0e}" if label == "before" else ""
+        print(f"  {label}: {own:.2f} s, or {own / seconds:.2f} plain fits{apart}", flush=True)
+
+
+def time_scaling(repeats: int) -> None:
+    sizes = [(2_500, 10), (10_000, 40), (10_000, 20), (100_000, 20)]
+    surveys = {f"{sets:,} sets in {years} years": simulated(sets, years) for sets, years in sizes}
+    for label in ("plain", "AR(1)"):
+        works = {size: partial(timed_fit, tables, [], CHOICES[label]) for size, tables in surveys.items()}
+        for size, (seconds, _) in in_turns(repeats, dict(works)).items():
+            print(f"{label}, {size}: {seconds:.2f} s", flush=True)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--baseline", metavar="SCRIPT")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--surveys", metavar="FOLDER", type=Path)
+    parser.add_argument("--before", metavar="TREE", type=Path)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", choices=["choices", "scaling"])
     args = parser.parse_args()
-    scaling(args.repeats)
-    if args.baseline:
-        against(args.baseline, args.repeats)
+    if args.only != "scaling":
+        before = None
+        if args.before:
+            before = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), use_tree, (args.before.resolve(),))
+        for name in SURVEYS if args.surveys else ["simulated"]:
+            tables = real_survey(args.surveys, name) if args.surveys else simulated(2_500, 10)
+            time_choices(name, tables, before, args.repeats)
+    if args.only != "choices":
+        time_scaling(args.repeats)
 
 
 if __name__ == "__main__":

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.checks import Finding, Findings, check
+from cpuekit.survey import units
 from cpuekit.survey.read import Survey
-from cpuekit.survey.units import cpue_unit, effort_unit, set_noun
+from cpuekit.survey.units import set_noun
 from cpuekit.words import counted, quoted
 
-# How many of each make a square km, and how an effort unit of that name may be written.
-AREA_UNITS = {
-    "km²": (1.0, r"km\^?[2²]|(sq|square) (km|kilomet(er|re))"),
-    "hectare": (100.0, r"ha|hectare"),
-    "m²": (1e6, r"m\^?[2²]|(sq|square) (m|met(er|re))"),
-    "square nautical mile": (1 / 1.852**2, r"nmi?\^?[2²]|(sq|square) (nmi?|nautical mile)"),
-    "square mile": (1 / 1.609344**2, r"mi\^?[2²]|(sq|square) (mi|mile)"),
-    "acre": (247.105, r"acre"),
+PER_SQUARE_KM = {
+    "km²": 1.0,
+    "hectare": 100.0,
+    "m²": 1e6,
+    "nmi²": 1 / 1.852**2,
+    "square mile": 1 / 1.609344**2,
+    "acre": 247.105,
 }
 AREA_TOLERANCE = 0.1
 FEWEST_PAIRS = 30
@@ -98,7 +98,7 @@ def area_unit(survey: Survey) -> str:
         return "km²"
     # The cells along a coast may be cut down to their water, so the larger ones speak too.
     for usual in np.quantile(grid.area, [0.9, 0.5]):
-        for unit, (per_square_km, _) in AREA_UNITS.items():
+        for unit, per_square_km in PER_SQUARE_KM.items():
             if abs(usual / (grid.size * per_square_km) - 1) < AREA_TOLERANCE:
                 return unit
     return ""
@@ -106,8 +106,6 @@ def area_unit(survey: Survey) -> str:
 
 def total_unit(survey: Survey) -> str:
     """Of a spatial index's total: 'kg' where effort is in the unit of the areas, else 'kg per hectare × km²'."""
-    unit = area_unit(survey)
-    effort = effort_unit(survey.parameters).lower().replace(".", "").removesuffix(" swept")
-    if unit and re.fullmatch(AREA_UNITS[unit][1], effort):
-        return survey.parameters.paper.catch_unit or "the unit of the catch"
-    return f"{cpue_unit(survey.parameters)} × {unit or 'the unit of the cells’ areas'}"
+    source = survey.parameters.data.grid
+    column = source.area if source and isinstance(source.area, str) else ""
+    return units.total_unit(survey.parameters, area_unit(survey) or column or "area")
