@@ -36,6 +36,7 @@ class _Block(NamedTuple):
     number: int
     kind: str  # "text", "figure" or "table"
     headings: int  # that stand directly above it
+    part: int  # nothing floats from one part into the next
     page: int  # where it starts; for text, where it ends
     last_page: int
     bottom: float
@@ -169,7 +170,7 @@ def _mend_float(document: _Document, block: _Block, previous: _Block, blocks: li
     if block.page <= previous.last_page:  # it would stand above its own text
         document.choose(block, "bottom")
         return True
-    text_runs_out = all(own.floats or own.last_page < block.page for own in blocks)
+    text_runs_out = all(own.floats or own.last_page < block.page for own in blocks if own.part == block.part)
     if text_runs_out and block.rows >= _FEWEST_TO_SPLIT and _gap(block.page - 1, blocks) > _LARGE_GAP:
         document.choose(block, "split")
         return True
@@ -180,7 +181,7 @@ def _close_gap(document: _Document, block: _Block, previous: _Block, blocks: lis
     """For a figure or table that went to a new page: shrink it, float it or split it."""
     # Floating helps only if something follows. It must not leave a heading with nothing under it, nor let the text
     # run far ahead of its figures.
-    following = next((own for own in blocks if own.number > block.number), None)
+    following = next((own for own in blocks if own.number > block.number and own.part == block.part), None)
     may_float = following is not None and not (block.headings and following.headings)
     may_float = may_float and block.page - previous.last_page <= _MOST_PAGES_BEHIND
 

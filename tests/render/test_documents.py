@@ -14,7 +14,7 @@ from pypdf import PdfReader
 from cpuekit import paper
 from cpuekit.figures.canvas import single
 from cpuekit.render.assembly import assemble
-from cpuekit.render.blocks import join, supporting, titled
+from cpuekit.render.blocks import Section, join, supporting, titled
 from cpuekit.render.documents import convert
 from cpuekit.render.inline import figure_ref, table_ref
 from cpuekit.render.word import as_docx
@@ -140,3 +140,19 @@ def test_a_link_in_word_leads_to_a_bookmark_in_the_other_file(two_files):
         ((link, place),) = re.findall(r'r:id="(\w+)" w:anchor="([^"]+)"', part(files[here], "word/document.xml"))
         assert f'Id="{link}" Target="{there}"' in part(files[here], "word/_rels/document.xml.rels")
         assert place in re.findall('<w:bookmarkStart [^>]*w:name="([^"]+)"', part(files[there], "word/document.xml"))
+
+
+def test_no_figure_floats_past_the_references():
+    references = Section('<h2>References</h2><div class="references"><p>Lo, 1992.</p></div>')
+    body = assemble([prose(28), drawing("tall", 7), prose(1), references]).paper
+    printed = "".join(page.extract_text() for page in PdfReader(io.BytesIO(as_pdf(body))).pages)
+    assert printed.index("Of tall") < printed.index("References")
+
+
+def test_a_cells_own_html_is_printed_too():
+    """A DataFrame left as a cell's last line, a table with no head, and one with no rows."""
+    tows = pd.DataFrame({"year": [1, 1, 2], "area": list("NSN"), "catch": [11, 22, 33]}).set_index(["year", "area"])
+    body = tows._repr_html_() + "<hr><table><tr><th>Deviance</th><td>44</td></tr><tr><td>55</td></tr></table>"
+    body += paper.table("none", tows.head(0), "No rows.").html
+    printed = PdfReader(io.BytesIO(as_pdf(body))).pages[0].extract_text()
+    assert {"11", "22", "33", "44", "55", "rows."} <= set(printed.split())

@@ -55,7 +55,6 @@ $endif$
   text(size: 9.5pt, body)
 }
 #let attached(body) = {
-  place.flush()
   pagebreak(weak: true)
   align(center, text(size: 16pt, weight: "bold", body))
 }
