@@ -159,7 +159,7 @@ $endif$
   let has-prose = body.flatten().any(own => own.across == 1 and not own.code and own.words.len() > 60)
   let pad = if has-prose { 3.6pt } else if body.len() > 52 { 2.05pt } else { 2.9pt }
   let cell(own, above, below) = table.cell(
-    colspan: own.across, rowspan: own.down, align: own.side, breakable: false,
+    colspan: own.across, align: own.side, breakable: false,
     inset: (left: inset + own.indent * (size / 9pt), right: inset, top: above, bottom: below),
     own.body,
   )

@@ -34,16 +34,31 @@ end
 
 local SIDES = {AlignRight = "right", AlignCenter = "center"}
 
-local function add_rows(pieces, rows)
+local function add_cell(pieces, cell)
+  local line = line_of(cell.contents)
+  local is_code = #line == 1 and line[1].t == "Code"
+  local words = literal(pandoc.utils.stringify(line))
+  local side = SIDES[cell.alignment] or "left"
+  local about = string.format("(side: %s, across: %d, words: %s, code: %s, ", side, cell.col_span, words, is_code)
+  pieces:extend({about, "body: [", line, "]),"})
+end
+
+-- A cell that spans rows, as pandas makes them, stands in the first and leaves the others blank.
+local function add_rows(pieces, rows, columns)
+  local taken_until = {}
   pieces:insert("(")
-  for _, row in ipairs(rows) do
+  for number, row in ipairs(rows) do
+    local column, next_cell = 1, 1
     pieces:insert("(")
-    for _, cell in ipairs(row.cells) do
-      local shape = string.format("(side: %s, across: %d, down: %d, ", SIDES[cell.alignment] or "left", cell.col_span, cell.row_span)
-      local line = line_of(cell.contents)
-      local is_code = #line == 1 and line[1].t == "Code"
-      local words = "words: " .. literal(pandoc.utils.stringify(line)) .. ", code: " .. tostring(is_code)
-      pieces:extend({shape .. words .. ", body: [", line, "]),"})
+    while column <= columns do
+      local cell = pandoc.Cell({})
+      if (taken_until[column] or 0) < number and row.cells[next_cell] then
+        cell = row.cells[next_cell]
+        next_cell = next_cell + 1
+        for spanned = column, column + cell.col_span - 1 do taken_until[spanned] = number + cell.row_span - 1 end
+      end
+      add_cell(pieces, cell)
+      column = column + cell.col_span
     end
     pieces:insert("),")
   end
@@ -59,8 +74,8 @@ local function tabled(tbl, identifier)
   rows:extend(tbl.foot.rows)
   if #tbl.colspecs == 0 then return {} end
   local pieces = pandoc.List({"#paper-table(", #tbl.colspecs .. ", "})
-  add_rows(pieces, tbl.head.rows)
-  add_rows(pieces, rows)
+  add_rows(pieces, tbl.head.rows, #tbl.colspecs)
+  add_rows(pieces, rows, #tbl.colspecs)
   pieces:extend({"[" .. labelled(identifier) .. "], [", line_of(tbl.caption.long), "])"})
   return pandoc.Plain(run(pieces))
 end
