@@ -31,9 +31,9 @@ def test_stock_papermill_and_nbconvert_make_a_paper(tmp_path):
     ]
     subprocess.run(papermill, check=True)
     subprocess.run(["jupyter", "nbconvert", "--to", "cpuekit", tmp_path / "a.ipynb"], check=True)
-    assert_holds(
-        (tmp_path / "a.html").read_text(encoding="utf-8"), "<h1>Standardized catch rates of test fish", "Table&nbsp;1."
-    )
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert_holds(page, "<h1>Standardized catch rates of test fish", "Table&nbsp;1.", "Table&nbsp;S1.")
+    assert_holds((tmp_path / "a.notes.md").read_text(encoding="utf-8"), "Text still owed")
     assert_allclose(pd.read_csv(tmp_path / "tables/index.csv")["index"], standardize(simulated()).index["index"])
     misspelt = subprocess.run([*papermill, "-p", "sed", "1"], capture_output=True, text=True)
     assert misspelt.returncode

@@ -65,7 +65,7 @@ $endif$
   context {
     let entries = outline(title: none, depth: 2, indent: 1em, target: selector(heading).after(here()))
     let tall = measure(entries, width: 3.1in).height
-    block(height: tall / 2 + 1.6em, columns(2, entries))
+    block(height: tall / 2 + 0.9em, columns(2, entries))
   }
   place(mark(at, "text"))
 })
