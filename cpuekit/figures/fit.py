@@ -10,7 +10,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpuekit.errors import CpuekitError
-from cpuekit.figures.canvas import BLUE, GREY, INK, ORANGE, factor_panels, frame, grid, legend, side_label, styled
+from cpuekit.figures.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    factor_panels,
+    frame,
+    grid,
+    legend,
+    side_label,
+    single,
+    styled,
+)
 from cpuekit.figures.marks import (
     cloud,
     effect_curve,
@@ -28,10 +40,6 @@ from cpuekit.index.diagnostics.residuals import grouped_residuals, part_residual
 from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result
 from cpuekit.survey.summary import as_levels
-
-
-def _levels(result: Result) -> dict[str, pd.Series]:
-    return {name: as_levels(values) for name, values in result.observations.factors.items()}
 
 
 def proportion_positive(result: Result) -> Figure:
@@ -61,9 +69,9 @@ def proportions_by(result: Result, factors: list[str]) -> Figure:
 
 
 def _by_factor(
-    result: Result, label: str, residuals: Callable[[str, pd.Series], tuple[pd.Series, np.ndarray]]
+    result: Result, factors: list[str], label: str, residuals: Callable[[str, pd.Series], tuple[pd.Series, np.ndarray]]
 ) -> Figure:
-    levels = _levels(result)
+    levels = {name: as_levels(result.observations.factors[name]) for name in factors}
     figure, axes = factor_panels({name: len(values.cat.categories) for name, values in levels.items()}, 1.5)
     for name, ax in axes.items():
         shown, values = residuals(name, levels[name])
@@ -78,7 +86,9 @@ def presence_residuals(result: Result) -> Figure:
     """Pearson residuals of the binomial part, by year and by each factor."""
     if "presence" not in result.parts or not len(result.parts["presence"].rows):
         raise CpuekitError("This index has no presence fit, so there are no binomial residuals to draw.")
-    return _by_factor(result, "Pearson residual", lambda name, _: grouped_residuals(result, name))
+    return _by_factor(
+        result, list(result.observations.factors), "Pearson residual", lambda name, _: grouped_residuals(result, name)
+    )
 
 
 def _residual_name(result: Result) -> str:
@@ -90,7 +100,12 @@ def amount_residuals(result: Result) -> Figure:
     """Residuals of the positive part, or of a one-part model, by year and by each factor."""
     part = amount_part(result.parts)
     residuals = part_residuals(part)
-    return _by_factor(result, _residual_name(result), lambda _, levels: (levels.iloc[part.rows], residuals))
+    return _by_factor(
+        result,
+        list(result.observations.factors),
+        _residual_name(result),
+        lambda _, levels: (levels.iloc[part.rows], residuals),
+    )
 
 
 @styled
@@ -98,13 +113,13 @@ def amount_fit(result: Result) -> Figure:
     """A histogram of log CPUE, residuals against fitted values, and their Q-Q plot."""
     part = amount_part(result.parts)
     residuals = part_residuals(part)
-    figure, (histogram, fitted, quantiles) = frame([[1, 1, 1]], [2.3])
+    figure, (histogram, fitted, normal) = frame([[1, 1, 1]], [2.3])
     _histogram(histogram, result)
     histogram.set_title("(a)")
     _against_fitted(fitted, result, residuals)
     fitted.set(ylabel=_residual_name(result), title="(b)")
-    normal_qq(quantiles, residuals / (np.sqrt(part.fit.dispersion) or 1))
-    quantiles.set(ylabel="Scaled residual", title="(c)")
+    normal_qq(normal, residuals / (np.sqrt(part.fit.dispersion) or 1))
+    normal.set(ylabel="Scaled residual", title="(c)")
     for ax in figure.axes:
         few_ticks(ax, 5)
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -131,13 +146,13 @@ def _against_fitted(ax: Axes, result: Result, residuals: np.ndarray) -> None:
 def residual_panels(result: Result, residuals: np.ndarray, calibration: pd.DataFrame) -> Figure:
     """The paper's one figure of fit. `residuals` are the quantile residuals of the part that models the amount."""
     figure, axes = frame([[1, 1, 1], [2.2, 1] if len(calibration) else [1]], [1.9, 1.9])
-    histogram, quantiles, fitted, by_year = axes[:4]
+    histogram, normal, fitted, by_year = axes[:4]
     _histogram(histogram, result)
-    normal_qq(quantiles, residuals)
+    normal_qq(normal, residuals)
     _against_fitted(fitted, result, residuals)
     years = as_levels(result.observations.factors["year"]).iloc[amount_part(result.parts).rows]
     residual_boxes(by_year, result.parameters, "year", years, residuals)
-    for ax in (quantiles, fitted, by_year):
+    for ax in (normal, fitted, by_year):
         ax.set_ylabel("Quantile residual")
     if len(calibration):
         _calibration(axes[4], calibration)
@@ -176,10 +191,16 @@ def partial_effects(result: Result) -> Figure:
 
 
 @styled
-def whole_fit(residuals: np.ndarray, zeros: pd.DataFrame) -> Figure:
-    figure, (quantiles, ax) = frame([[1, 2]], [2.6])
-    normal_qq(quantiles, residuals)
-    quantiles.set(ylabel="Quantile residual", title="(a)")
+def quantiles(residuals: np.ndarray) -> Figure:
+    figure, (ax,) = frame([[1]], [2.6], width=3)
+    normal_qq(ax, residuals)
+    ax.set_ylabel("Quantile residual")
+    return figure
+
+
+@styled
+def zeros_by_year(zeros: pd.DataFrame) -> Figure:
+    figure, ax = single(2.4)
     years, reach = zeros["year"], 1.96 * zeros["sd"]
     entries = {
         "Observed zeros": year_line(
@@ -191,11 +212,11 @@ def whole_fit(residuals: np.ndarray, zeros: pd.DataFrame) -> Figure:
         ),
     }
     year_axis(ax, years)
-    ax.set(ylabel="Observations with no catch", title="(b)", ylim=(0, None))
+    ax.set(ylabel="Observations with no catch", ylim=(0, None))
     legend(figure, entries)
     return figure
 
 
 @styled
-def quantile_residuals_by_factor(result: Result, residuals: np.ndarray) -> Figure:
-    return _by_factor(result, "Quantile residual", lambda _, levels: (levels, residuals))
+def quantile_residuals_by_factor(result: Result, residuals: np.ndarray, factors: list[str]) -> Figure:
+    return _by_factor(result, factors, "Quantile residual", lambda _, levels: (levels, residuals))

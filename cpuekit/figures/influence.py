@@ -11,16 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpuekit.figures.canvas import (
-    BLUE,
     GREY,
+    INK,
     PALE,
     frame,
     grid,
     legend,
     look,
     shades,
-    shortened,
-    side_label,
     single,
     styled,
 )
@@ -28,8 +26,8 @@ from cpuekit.figures.indices import overlay
 from cpuekit.figures.marks import (
     every_year,
     few_ticks,
-    inches_across,
     level_axis,
+    ratio_axis,
     share_bar,
     year_axis,
     year_line,
@@ -53,25 +51,30 @@ def _part_title(result: Result, part: str) -> str:
     return f"{part.capitalize()} part" if result.model.is_delta else ""
 
 
-@styled
 def steps(result: Result, table: pd.DataFrame) -> Figure:
-    models = list(table.groupby("model", sort=False))
-    figure, axes = grid(len(models), 1 if len(models) < 4 else 2, 1.5)
-    # Scaled over the years that have an index, as the steps are.
-    nominal = result.index["nominal"].where(result.index["index"].notna())
-    before, top = nominal / nominal.mean(), 1.05 * max(table["relative"].max(), (nominal / nominal.mean()).max())
-    for ax, (model, step) in zip(axes, models, strict=True):
-        earlier = year_line(
-            ax, step["year"], before, color=GREY, linestyle=(0, (3, 1.5)), linewidth=0.9, markersize=1.5
-        )
-        current = year_line(ax, step["year"], step["relative"], color=BLUE)
-        year_axis(ax, step["year"], "")
-        title = shortened(formula_label(result.parameters, model), int(inches_across(ax) * 16))
-        ax.set(title=f"{title} (failed)" if step["note"].iloc[0] else title, ylim=(0, top))
-        few_ticks(ax)
-        before = step["relative"]
-    side_label(figure, "Index over its mean")
-    legend(figure, {"This step": current, "The step before": earlier})
+    """Nominal CPUE and each step over the final index, so that small moves show beside a large trend."""
+    final = result.index.set_index("year")["index"].dropna()
+    lines = {"Nominal CPUE": result.index.set_index("year")["nominal"]}
+    for step, own in table.groupby("step"):
+        added = formula_label(result.parameters, own["model"].iloc[0]).rpartition(" + ")[2]
+        lines["Year alone" if step == 1 else f"+ {added}"] = own.set_index("year")["relative"]
+    return _ratios({label: (line / final).reindex(result.index["year"]) for label, line in lines.items()})
+
+
+@styled
+def _ratios(ratios: Mapping[str, pd.Series]) -> Figure:
+    figure, ax = single(2.8)
+    centred = pd.DataFrame(ratios)
+    centred /= np.exp(np.log(centred).mean())
+    entries = {}
+    for number, (label, own) in enumerate(centred.items()):
+        last = number == len(ratios) - 1
+        style = {"color": INK, "marker": ""} if last else look(number)
+        entries[str(label)] = year_line(ax, own.index, own, **style, linewidth=0.9)
+    year_axis(ax, centred.index)
+    ratio_axis(ax, centred.min(axis=None) / 1.2, centred.max(axis=None) * 1.2)
+    ax.set_ylabel("Ratio to the index (log scale)")
+    legend(figure, entries, columns=5)
     return figure
 
 
@@ -96,59 +99,59 @@ def influence(result: Result, table: pd.DataFrame) -> Figure:
 def coefficient_distribution_influence(
     result: Result, term: str, effects: pd.DataFrame, annual: pd.DataFrame
 ) -> Figure:
-    effects, annual = effects[effects["term"] == term], annual[annual["term"] == term]
-    values, years = term_values(result.observations, term), result.index["year"]
+    """Each level's effect, above the share of each year's observations there; beside those, the influence."""
+    effects = effects[effects["term"] == term]
+    values = term_values(result.observations, term)
     if effects["value"].notna().any():
         effects = _at_band_medians(effects, values)
     levels = [level for level in as_levels(values).cat.categories.astype(str) if level in set(effects["level"])]
     if len(levels) > SORTED_ABOVE:  # among many levels, a drift towards the better ones shows only when they are sorted
         levels = list(effects.groupby("level")["effect"].mean().sort_values().index)
-    span, parts = np.arange(years.min(), years.max() + 1), list(effects.groupby("part", sort=False))
-    shaded = is_shaded(result, len(levels))
-    tall = float(np.clip(0.045 * len(span) + 0.8, 1.6, 1.9))
-    panels = len(parts) if shaded else 1
-    figure, (top, spare, *lower) = frame([[4, 1]] * (1 + panels), [1.2, *[tall] * panels])
-    x, entries = level_axis(lower[-2], result.parameters, term, list(map(_brief, levels))), {}
-    shares = {part: yearly_shares(result, term, part)[levels] for part, _ in parts}
-    seen = np.concatenate([own.to_numpy()[own.to_numpy() > 0] for own in shares.values()])
-    widest = 72 * min(4.6 / len(levels) / len(parts), 0.85 * tall / len(span), 0.15)
+    years = result.index["year"]
+    tall = float(np.clip(0.045 * np.ptp(years) + 0.8, 1.8, 2.4))
+    figure, (top, spare, middle, side) = frame([[4, 1]] * 2, [1.2, tall])
+    x = level_axis(middle, result.parameters, term, list(map(_brief, levels)))
 
-    zero_line(top)
+    parts = list(effects.groupby("part", sort=False))
+    entries = {}
     for number, (part, own) in enumerate(parts):
-        own, style = own.set_index("level").reindex(levels), _part_look(part)
-        middle, side = lower[2 * number : 2 * number + 2] if shaded else lower
-        at, reach = x + 0.3 * (number - (len(parts) - 1) / 2), 1.96 * own["se"]
-        top.vlines(at, own["effect"] - reach, own["effect"] + reach, color=style["color"], linewidth=0.6)
-        top.plot(at, own["effect"], style["marker"], color=style["color"], markersize=3.5 if len(levels) < 40 else 2.5)
-        if shaded:
-            image = _shade(middle, shares[part], np.quantile(seen, 0.98))
-            middle.set_title(_part_title(result, part))
-        else:
-            row, column = np.nonzero(shares[part].to_numpy())
-            sizes = widest**2 * shares[part].to_numpy()[row, column] / np.quantile(seen, 0.95)
-            marks = {"color": style["color"], "marker": style["marker"], "linewidths": 0}
-            middle.scatter(at[column], shares[part].index[row], sizes, **marks)
-        line = annual[annual["part"] == part].set_index("year")["influence"].reindex(years)
-        when, influence = every_year(years, line)
-        (entries[_part_title(result, part)],) = side.plot(influence, when, **style, markersize=2.2, linewidth=0.9)
-    for middle, side in zip(lower[::2], lower[1::2], strict=True):
-        middle.set(ylabel="Year", ylim=(span[0] - 0.8, span[-1] + 0.8), xlim=(-0.6, len(levels) - 0.4))
-        middle.yaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
-        side.axvline(1, color=PALE, linewidth=0.8, zorder=0)
-        side.set(ylim=middle.get_ylim(), yticks=[], xlabel="Influence" if side is lower[-1] else "")
-        side.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-        if side is not lower[-1]:
-            middle.set_xticks([])
-    top.set(xlim=lower[0].get_xlim(), xticks=[], ylabel="Effect")
-    few_ticks(top, 4)
+        _effects(top, x + 0.3 * (number - (len(parts) - 1) / 2), own.set_index("level").reindex(levels), part)
+        line = annual[(annual["term"] == term) & (annual["part"] == part)].set_index("year")["influence"]
+        when, influence = every_year(years, line.reindex(years))
+        (entries[_part_title(result, part)],) = side.plot(
+            influence, when, **_part_look(part), markersize=2.2, linewidth=0.9
+        )
+    shares = yearly_shares(result, term, parts[0][0]).reindex(columns=levels, fill_value=0)
     spare.set_axis_off()
-    if shaded:
-        bar = spare.inset_axes((0.05, 0.4, 0.85, 0.1))
-        share_bar(figure, image, bar, 3, orientation="horizontal")
-        bar.set_title("Share of the year", fontsize="small")
+    if is_shaded(result, len(levels)):
+        _shade(middle, shares, spare)
+    else:
+        _bubbles(middle, shares, 72 * min(4.6 / len(levels), 0.85 * tall / (np.ptp(years) + 1), 0.15))
+
+    middle.set(ylabel="Year", ylim=(years.min() - 0.8, years.max() + 0.8), xlim=(-0.6, len(levels) - 0.4))
+    middle.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    side.axvline(1, color=PALE, linewidth=0.8, zorder=0)
+    side.set(ylim=middle.get_ylim(), yticks=[], xlabel="Influence")
+    side.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    zero_line(top)
+    top.set(xlim=middle.get_xlim(), xticks=[], ylabel="Effect")
+    few_ticks(top, 4)
     if result.model.is_delta:
         legend(figure, entries)
     return figure
+
+
+def _effects(ax: Axes, x: np.ndarray, table: pd.DataFrame, part: str) -> None:
+    style, reach = _part_look(part), 1.96 * table["se"]
+    ax.vlines(x, table["effect"] - reach, table["effect"] + reach, color=style["color"], linewidth=0.6)
+    ax.plot(x, table["effect"], style["marker"], color=style["color"], markersize=3.5 if len(x) < 40 else 2.5)
+
+
+def _bubbles(ax: Axes, shares: pd.DataFrame, widest: float) -> None:
+    """`widest` is in points."""
+    row, column = np.nonzero(shares.fillna(0).to_numpy())
+    seen = shares.to_numpy()[row, column]
+    ax.scatter(column, shares.index[row], widest**2 * seen / np.quantile(seen, 0.95), color=GREY, linewidths=0)
 
 
 def is_shaded(result: Result, levels: int) -> bool:
@@ -156,11 +159,15 @@ def is_shaded(result: Result, levels: int) -> bool:
     return levels > SORTED_ABOVE or np.ptp(result.index["year"]) >= MOST_BUBBLE_YEARS
 
 
-def _shade(ax: Axes, shares: pd.DataFrame, darkest: float) -> Any:
+def _shade(ax: Axes, shares: pd.DataFrame, for_key: Axes) -> None:
+    darkest = np.quantile(shares.to_numpy()[shares.to_numpy() > 0], 0.98)
     shares = shares.reindex(range(shares.index.min(), shares.index.max() + 1))
     extent = (-0.5, shares.shape[1] - 0.5, shares.index[0] - 0.5, shares.index[-1] + 0.5)
     placed: dict[str, Any] = {"origin": "lower", "aspect": "auto", "extent": extent, "interpolation": "nearest"}
-    return ax.imshow(shares, cmap=shades(), vmin=0, vmax=darkest, **placed)
+    image = ax.imshow(shares, cmap=shades(), vmin=0, vmax=darkest, **placed)
+    bar = for_key.inset_axes((0.05, 0.4, 0.85, 0.1))
+    share_bar(ax.figure.figure, image, bar, 3, orientation="horizontal")
+    bar.set_title("Share of the year", fontsize="small")
 
 
 def _brief(level: str) -> str:

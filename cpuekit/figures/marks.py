@@ -34,7 +34,7 @@ def year_axis(ax: Axes, years: Any, label: str = "Year") -> None:
     margin = 0.5 + (last - first) / 100
     ax.set(xlim=(first - margin, last + margin), xlabel=label)
     ax.xaxis.set_major_locator(
-        MaxNLocator(max(round(inches_across(ax) * 2.2), 3), integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        MaxNLocator(max(round(inches_across(ax) * 1.45), 3), integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
     )
 
 

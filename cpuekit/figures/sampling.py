@@ -18,6 +18,7 @@ from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import sentence_case
 
 _ROWS_IN_A_BLOCK = 80
+_TALLEST = 3.6  # inches, of a heat map in one block
 _ZERO = "#e3e3e3"
 
 
@@ -27,8 +28,11 @@ def level_by_year(values: pd.Series, label: str, logarithmic: bool = False) -> F
     table = values.unstack().astype(float)
     table = table.reindex(columns=range(table.columns.min(), table.columns.max() + 1))
     blocks = np.array_split(np.arange(len(table)), min(math.ceil(len(table) / _ROWS_IN_A_BLOCK), 3))
-    tall = float(
-        np.clip(0.55 + 0.16 * len(blocks[0]), 1.4, 4.5) if len(blocks[0]) < 40 else 0.5 + 0.096 * len(blocks[0])
+    rows = len(blocks[0])
+    tall = (
+        float(np.clip(0.55 + 0.16 * rows, 1.4, _TALLEST))
+        if len(blocks) == 1
+        else 0.5 + 0.096 * min(rows, _ROWS_IN_A_BLOCK)
     )
     figure, (*axes, bar) = frame([[*[1.0] * len(blocks), 0.025 * len(blocks)]], [tall])
     colours = LinearSegmentedColormap.from_list("depth", sns.color_palette("mako_r", 14)[:10]).with_extremes(
@@ -36,14 +40,14 @@ def level_by_year(values: pd.Series, label: str, logarithmic: bool = False) -> F
     )
     low, high = values[values > 0].min(), values.max()
     norm = LogNorm(low, max(high, 2 * low)) if logarithmic else Normalize(0, high)
-    for ax, rows in zip(axes, blocks, strict=True):
-        block = table.iloc[rows]
+    for ax, places in zip(axes, blocks, strict=True):
+        block = table.iloc[places]
         extent = (table.columns[0] - 0.5, table.columns[-1] + 0.5, len(block) - 0.5, -0.5)
         shown = block.replace(0, low / 10) if logarithmic else block
         image = ax.imshow(shown, cmap=colours, norm=norm, aspect="auto", extent=extent, interpolation="nearest")
-        step = math.ceil(len(block) / _ROWS_IN_A_BLOCK)
+        step = math.ceil(0.095 * len(block) / (tall - 0.5))
         labels = [shortened(level, 18) for level in block.index[::step]]
-        ax.set_yticks(range(0, len(block), step), labels, fontsize=6 if len(block) > 25 else None)
+        ax.set_yticks(range(0, len(block), step), labels, fontsize=6 if len(block) > 20 else None)
         ax.tick_params(axis="y", length=0)
         year_axis(ax, table.columns)
     axes[0].set_ylabel(sentence_case(shortened(values.index.names[0], 30)))

@@ -34,6 +34,7 @@ from cpuekit.render.blocks import (
 from cpuekit.render.formats import fixed, number, percent, signed_percent, whole
 from cpuekit.render.inline import figure_ref, see_also, table_ref
 from cpuekit.survey.labels import term_label
+from cpuekit.survey.spatial.agreement import total_unit
 from cpuekit.survey.summary import left_out_lines, missed_years
 from cpuekit.survey.units import cpue_unit, set_noun, with_unit
 from cpuekit.words import listed, year_spans
@@ -176,7 +177,7 @@ def _index_table(name: str, result: Result, lead: str, caveats: pd.DataFrame | N
         sentences.append(f"CV* is {second[1]}, for comparison.")
     if result.model.spatial:
         columns |= measures(table, total="Total")
-        sentences.append("The total is the index times the area of the grid.")
+        sentences.append(f"The total is the index times the area of the grid, in {total_unit(result.survey)}.")
     marks, key = _marks(table, caveats)
     caption = " ".join(filter(None, [*sentences, key]))
     return typeset(name, table.assign(note=marks), caption, columns | {"note": "Caveat"}) + csv_file(name, table)

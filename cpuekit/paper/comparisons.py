@@ -26,7 +26,7 @@ from cpuekit.render.blocks import (
 )
 from cpuekit.render.formats import fixed, percent, whole
 from cpuekit.render.inline import cite, code, figure_ref, see_also, table_ref
-from cpuekit.survey.units import cpue_unit, set_noun
+from cpuekit.survey.units import cpue_unit, set_noun, total_unit
 from cpuekit.words import counted, listed, sentence_case
 
 CLEAR_AIC = 10  # a smaller difference is no reason to prefer one family
@@ -109,10 +109,11 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
         "The stratified mean and the standardized index, each over its mean in the years they share, with 95% "
         "confidence limits; below, the share of the area sampled."
     )
+    strata = result.parameters.data.strata
+    unit = total_unit(result.parameters, strata.area if strata else None)
     table_caption = (
         f"The stratified mean, in {cpue_unit(result.parameters, of_sets=True)}, with the strata and the share of the "
-        "area sampled. The total is the sum of area × mean over those strata; it is a swept-area estimate only if "
-        "effort is an area in the unit of the strata."
+        f"area sampled. The total is the sum of area × mean over those strata, in {unit}."
     )
     alt = f"Line chart of the stratified mean and the standardized index, {first_to_last(design['year'])}."
     return section_of(

@@ -44,17 +44,18 @@ def length_methods(survey: Survey) -> Section:
             f"multiplied by the share of its measured fish in that class; a {noun} with catch but no lengths took its "
             "year's share."
         )
-    return text(*sentences) + supporting(METHODS, text(_raising(survey)))
+    return text(*sentences) + supporting(METHODS, text(_raising(survey, source)))
 
 
-def _raising(survey: Survey) -> str:
+def _raising(survey: Survey, source: Lengths) -> str:
     noun = set_noun(survey.parameters)
     weights = ["divided by its effort"] if survey.parameters.data.columns.effort else []
     if survey.areas is not None:
         weights.append(f"weighted by its stratum's area over that year's {noun}s there")
     then = f", then {' and '.join(weights)}" if weights else ""
-    if survey.counted:
-        return f"For the length compositions, each {noun}'s lengths were raised to its whole catch{then}."
+    if survey.lengths_raised:
+        whole = "the catch of their size category" if source.category else "its whole catch"
+        return f"For the length compositions, each {noun}'s lengths were raised to {whole}{then}."
     return (
         f"The catch is a weight, so lengths could not be raised to it. For the length compositions, each {noun}'s "
         f"numbers at length were taken as recorded{then}; any that were subsampled count too little."

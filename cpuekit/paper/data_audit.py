@@ -84,6 +84,9 @@ def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
     data, roles = parameters.data, parameters.data.columns
     yield f"{noun}s selected", _conditions([*data.keep.items(), *([("year", [data.years])] if data.years else [])])
     yield f"one {noun}", f"the rows with the same {listed(data.sets.key)}" if data.sets.key else ""
+    yield f"summed within a {noun}", listed(data.sets.sum or [])
+    for number, joined in enumerate(data.join, 1):
+        yield f"join {number}", f"each {noun} takes the row with the same {listed(joined.key)}"
     picked = data.catches.keep.items() if data.catches else []
     for name, group in declared_groups(parameters).items():
         what = f"catch of {name}" if parameters.diel else "catch"

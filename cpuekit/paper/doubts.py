@@ -43,17 +43,14 @@ def _with_replies(line: pd.Series, table: pd.DataFrame, parameters: Parameters) 
 
 def _the_rest(table: pd.DataFrame) -> list[str]:
     told, where = told_caveats(table), see_also("table caveats")
-    untried = int((verdicts(table) == "Not tried").sum())
+    untried = table["title"][verdicts(table) == "Not tried"]
     sentences = []
     if len(rest := told.iloc[ON_PAGE_ONE:]):
-        titles = "; ".join(map(in_sentence, rest["title"]))
-        sentences.append(f"Also raised{where}: {titles}.")
-    elif told.empty and untried < len(table):
-        sentences.append(
-            f"No caveat was raised by the {counted(len(table) - untried, 'test')} that could be made{where}."
-        )
-    if untried:
-        sentences.append(f"{counted(untried, 'test')} for a caveat could not be made{'' if sentences else where}.")
+        sentences.append(f"Also raised{where}: {'; '.join(map(in_sentence, rest['title']))}.")
+    elif told.empty and len(untried) < len(table):
+        sentences.append(f"No caveat was raised by the {counted(len(table) - len(untried), 'test')} made{where}.")
+    if len(untried):
+        sentences.append(f"Not tested{'' if sentences else where}: {'; '.join(map(in_sentence, untried))}.")
     return sentences
 
 
@@ -80,7 +77,8 @@ def caveats(table: pd.DataFrame, parameters: Parameters) -> Section:
     opening = text(
         f"{table_ref('caveats')} lists what was tested.",
         "Another way of making the index raises a caveat if it moves the recent level by a factor of over 1.25, or "
-        "the whole change by over 1.5, and by more than twice the error of the index itself."
+        "the whole change by over 1.5, and by more than twice the error of the index itself. The whole rise "
+        "or fall is that of a straight line through the log index."
         if measured
         else "",
     )

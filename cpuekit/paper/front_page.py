@@ -73,8 +73,10 @@ def _shape(result: Result) -> str:
 def _last_year(result: Result) -> str:
     last = result.index.dropna(subset="index").iloc[-1]
     when = f"In {last['year']}"
-    if last["year"] != result.index["year"].max():
-        when += ", its last year,"
+    final = result.index.iloc[-1]
+    if last["year"] != final["year"]:
+        reason = "nothing was caught" if final["n_pos"] == 0 else "it could not be estimated"
+        when = f"In {final['year']} {reason}; in {last['year']}, the last year with an index,"
     relative = last["relative"]
     level = f"{number(relative, 2)} times" if relative >= 2 else f"{100 * relative:.{0 if relative > 0.01 else 1}f}% of"
     return f"{when} it stood at {level} the series mean."

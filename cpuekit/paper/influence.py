@@ -74,9 +74,12 @@ def _steps(result: Result, diagnostics: Diagnostics) -> Section:
         f"{sentence_case(cause)}." if (cause := nominal_cause_words(result, table)) else "",
         f"The fit failed at {counted(failed, 'step')}, left blank there." if failed else "",
     )
-    caption = "The index over its mean as terms are added. The first panel compares year alone with nominal CPUE."
+    caption = (
+        "Step plot: nominal CPUE, and the index as each term is added, over the final index. Each is scaled to a "
+        "geometric mean of 1, and the last step is the index itself."
+    )
     models = listed(formula_label(result.parameters, model) for model in table["model"].unique())
-    alt = f"Line charts of the relative index for the models {models}."
+    alt = f"Line chart of the ratio to the final index of the models {models}."
     return opening + figure("steps", influence.steps(result, table), caption, alt) + csv_file("steps", table)
 
 
@@ -110,7 +113,7 @@ def _cdi_plot(result: Result, term: str, name: str, effects: pd.DataFrame, annua
     levels = effects["level"][effects["term"] == term].nunique()
     caption = (
         f"Coefficient–distribution–influence plot for {label}. Top: the centred effect of each level, on the link "
-        "scale, with 95% confidence limits. Below: the share of each year's fitted observations at each level, as "
+        "scale, with 95% confidence limits. Below: the share of each year's observations at each level, as "
         f"{'shading' if influence.is_shaded(result, levels) else 'symbol area'}. Right: annual influence."
     )
     if term in result.parameters.factors and result.parameters.factors[term].numeric:

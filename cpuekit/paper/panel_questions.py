@@ -9,7 +9,7 @@ from cpuekit.checks import marked_years
 from cpuekit.index.diagnostics import misfit
 from cpuekit.index.diagnostics.diagnose import Diagnostics
 from cpuekit.index.places import places_of, sampled
-from cpuekit.index.result import Result
+from cpuekit.index.result import Result, SpatialResult
 from cpuekit.paper.changes import examined
 from cpuekit.paper.common import by_part, observation_noun, section_of
 from cpuekit.paper.comparisons import aic_words
@@ -211,8 +211,10 @@ def _confounding(result: Result) -> str:
 
 
 def _areas(result: Result, diagnostics: Diagnostics) -> str:
-    if result.model.spatial:
-        return "Not assumed, where the model has yearly fields"
+    if isinstance(result, SpatialResult):
+        if all(result.spatial.yearly_in(part) == "none" for part in result.parts):
+            return "Assumed: the model has no yearly field"
+        return "Not assumed: the model has yearly fields"
     if (areas := diagnostics.areas) is None:
         return "Not known: no areas to compare" if result.parameters.appendix.influence else NOT_TESTED
     return agreement_words(result, areas) or "Too few years to tell"

@@ -148,27 +148,31 @@ def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:
     """Whether the residuals of the whole model are independent; and its zeros, where it could get them wrong."""
     if (residuals := diagnostics.residuals) is None:
         return section_of(result, "dependence")
-    zeros, factors = expected_zeros(result), factor_names(result)
-    whole_fit = fit.whole_fit(residuals, zeros)
-    by_factor = fit.quantile_residuals_by_factor(result, residuals)
+    zeros = expected_zeros(result)
     files = csv_file("zeros", zeros) + csv_file("quantile_residuals", residuals_by_level(result, residuals))
     if result.model.is_delta and not result.model.spatial:  # it matches each year's zeros, and each part was shown
-        drawn = png_file("whole_fit", whole_fit) + png_file("quantile_residuals", by_factor)
-        return section_of(result, "dependence", _dependence(result), drawn, files)
+        files += png_file("whole_fit", fit.quantiles(residuals))
+        files += png_file("quantile_residuals", fit.quantile_residuals_by_factor(result, residuals, ["year"]))
+        return section_of(result, "dependence", _dependence(result), files)
+    factors = factor_names(result)
     opening = text(
         f"The data hold {counted(zeros['observed'].sum(), 'zero')}, and the model expects",
         f"{whole(zeros['expected'].sum())} ({figure_ref('whole_fit')}). {figure_ref('quantile_residuals')} gives the",
         f"quantile residuals by {factors}.",
     )
-    caption = "(a) Normal Q–Q plot of the quantile residuals. (b) Observed and expected number of zeros by year."
-    alt = f"Q-Q plot of {len(residuals):,} quantile residuals, and a chart of observed and expected zeros by year."
-    drawn = figure("whole_fit", whole_fit, caption, alt) + figure(
+    by_year = figure(
+        "whole_fit",
+        fit.zeros_by_year(zeros),
+        "Observed and expected number of zeros by year.",
+        "Chart of the observed zeros of each year, with the number and the range that the model expects.",
+    )
+    by_factor = figure(
         "quantile_residuals",
-        by_factor,
+        fit.quantile_residuals_by_factor(result, residuals, list(result.observations.factors)),
         f"Quantile residuals by {factors}. {BOXES}",
         f"Box plots of quantile residuals by {factors}.",
     )
-    return section_of(result, "dependence", opening, drawn, _dependence(result), files)
+    return section_of(result, "dependence", _dependence(result), opening, by_year, by_factor, files)
 
 
 def _grouping(result: Result, factor: str) -> str:

@@ -143,7 +143,7 @@ def _whole_series(stretch: Stretch) -> str:
     elif factor >= 2:
         size = f" about {float(f'{factor:.1g}'):,.0f}-fold"
     elif factor < 0.05:
-        size = " by over 95%"
+        size = " by more than 95%"
     else:
         size = f" by about {5 * round(20 * abs(factor - 1))}%"
     return f"{_VERBS[stretch.kind][0]}{size} over the series"
