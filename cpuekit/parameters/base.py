@@ -73,8 +73,9 @@ class Range(Strict):
         return self
 
 
-RANGE_TAG, VALUE_TAG = "<range>", "<value>"
-NOT_TAG = "[key]"  # like the others, a step of an error's place that messages leave out
+RANGE_TAG = "<range>"
+VALUE_TAG = "<value>"
+NOT_TAG = "<not>"
 
 
 def _range_or_value(item: Any) -> str:

@@ -12,7 +12,6 @@ from cpuekit.errors import Problems
 # For each table, read = used + left out. A note counts rows that may be either; a flag is a note to act on.
 Action = Literal["recognised", "read", "left out", "used", "note", "flag"]
 ORDER = get_args(Action)
-NOT_KEPT = "outside keep"
 
 
 class Code(StrEnum):

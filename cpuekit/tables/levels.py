@@ -72,6 +72,11 @@ def read_levels(table: Table, name: str) -> pd.Categorical:
         if isinstance(key, str) and _LOOKS_UNKNOWN.fullmatch(key):
             detail = f"{name}: {quoted(labels[-1])} was taken as a level; if it means unknown, list it in data.missing"
             table.record("flag", detail, np.isin(column.codes, spellings[key]))
+        if isinstance(key, str) and key.endswith(".") and level_key(key[:-1]) in spellings:
+            detail = f"{name}: {quoted(labels[-1])} is a level of its own, though a full stop is all that sets it apart"
+            table.record(
+                "flag", f"{detail}; if that is a slip, correct the file", np.isin(column.codes, spellings[key])
+            )
     return pd.Categorical.from_codes(recoded[column.codes], pd.Index(labels, dtype=object))
 
 

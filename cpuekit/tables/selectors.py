@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cpuekit.parameters.base import Excluded, Range
-from cpuekit.tables.audit import NOT_KEPT, Code, Reason
+from cpuekit.tables.audit import Code, Reason
 from cpuekit.tables.levels import level_keys, read_levels
 from cpuekit.tables.numbers import read_for_range, read_numbers, round_significant
 from cpuekit.tables.spelling import level_key, significant
@@ -86,9 +86,9 @@ def check_occurrence(table: Table, selectors: Mapping[str, list[Any]], key: str)
             levels = list(read_levels(quiet, name).categories)
             shown = levels if len(levels) <= 40 else [*levels[:20], "...", *levels[-10:]]
             table.audit.problems.append(
-                f"{table.label}, column {quoted(name)}: {key} asks for {describe(absent, quotes=True)}, which matches "
-                f"no row. The values that occur are {', '.join(map(quoted, shown)) or 'all blank'}. Correct "
-                "or remove it."
+                f"{table.home(name).label}, column {quoted(name)}: {key} asks for {describe(absent, quotes=True)}, "
+                f"which matches no row. The values that occur are {', '.join(map(quoted, shown)) or 'all blank'}. "
+                "Correct or remove it."
             )
 
 
@@ -112,7 +112,7 @@ def apply_keep(table: Table, keep: Mapping[str, list[Any]], key: str) -> Table:
 
 
 def not_kept(name: str, selector: list[Any], rows: np.ndarray) -> Reason:
-    return Reason(f"{NOT_KEPT} ({name}: {describe(selector)})", rows, Code.NOT_KEPT)
+    return Reason(f"outside keep ({name}: {describe(selector)})", rows, Code.NOT_KEPT)
 
 
 def matching(table: Table, selectors: Mapping[str, list[Any]], purpose: str) -> np.ndarray:

@@ -10,8 +10,10 @@ from typing import Any
 _ALWAYS_BLANK = {"", ".", "NaN", "nan", "NULL", "null", "#N/A"}
 _BLANK_AMONG_NUMBERS = {"", ".", "nan", "null", "#n/a", "na", "n/a"}
 _PLAIN = re.compile(r"[+-]?(?:[0-9]{1,40}(?:\.[0-9]{0,40})?|\.[0-9]{1,40})")
-_R_EXPONENT = re.compile(r"[1-9](?:\.[0-9]{1,9})?e\+[01][0-9]")  # how R writes 100000; the code 10E1 is not this
+# As R and spreadsheets write 100000. The exponent has a sign, which the code 10E1 has not.
+_EXPONENT = re.compile(r"-?[0-9](?:\.[0-9]{1,16})?[eE][+-][01][0-9]")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u00ad\u200e\u200f"))
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type A and 1
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -24,7 +26,7 @@ _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 def tidy(text: str) -> str:
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).translate(_FULL_WIDTH)
     return " ".join(text.split())
 
 
@@ -72,7 +74,7 @@ def significant(number: float) -> float:
 
 def level_key(value: Any) -> int | float | str:
     """What a level is compared by: plain digits as a number, anything else as text without case or stray spaces."""
-    if isinstance(value, str) and _R_EXPONENT.fullmatch(value):
+    if isinstance(value, str) and _EXPONENT.fullmatch(value):
         value = float(value)
     if isinstance(value, str) and _PLAIN.fullmatch(text := tidy(value)):
         whole, _, fraction = text.partition(".")
