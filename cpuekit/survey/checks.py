@@ -12,6 +12,7 @@ from cpuekit.parameters.formula import calls
 from cpuekit.survey.positions import INLAND_KM, many_inland, outlying_positions, signs_in_doubt
 from cpuekit.survey.precision import change_of_precision
 from cpuekit.survey.read import Survey
+from cpuekit.survey.spatial.agreement import grid_agrees
 from cpuekit.survey.summary import audit_summary, left_out_lines
 from cpuekit.survey.unconfirmed import open_questions
 from cpuekit.tables.audit import NO_LOSS, Code
@@ -37,6 +38,7 @@ def data_checks(survey: Survey) -> list[Check]:
         replace(not_recorded(survey), is_caveat="not_recorded" in survey.findings),
         replace(length_units(survey), is_caveat=bool(lengths and lengths.size_class)),
         unmeasured(survey),
+        grid_agrees(survey),
         sets_left_out(survey),
         data_flags(survey),
         unconfirmed(survey),

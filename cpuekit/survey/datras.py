@@ -1,5 +1,8 @@
 """Choices that are valid in any other file, and give a wrong index from a DATRAS one."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -39,27 +42,50 @@ def recording_codes(sets: Table) -> list[str]:
     return [name for name in _RECORDING_CODES if name in sets.cells.columns] if sets.cells.record_type == "HH" else []
 
 
-def hauls_that_did_not_record(sets: Table, years: np.ndarray, caught: np.ndarray) -> Findings:
-    """Hauls that recorded only some species, and never this one, though the others of their years often did."""
+class PartialList(NamedTuple):
+    column: str
+    code: str
+    hauls: np.ndarray  # true for those that have this code, and no earlier one
+    expected: float  # how many of them would hold the species, at the rate of the other hauls of their years
+
+
+def codes_not_recording(sets: Table, years: np.ndarray, caught: np.ndarray) -> Iterator[PartialList]:
+    """The codes of hauls that recorded only some species, and never this one, though other hauls often did."""
     left = np.ones(len(sets), bool)
     for name in recording_codes(sets):
         codes = read_levels(sets.quietly(), name)
-        for code in (code for code in codes.categories if code != _ALL_SPECIES):
+        for code in codes.categories.drop(_ALL_SPECIES, errors="ignore"):
             hauls = np.asarray(codes == code)
             others = left & ~hauls
-            shares = pd.Series(caught[others]).groupby(years[others]).mean()
-            expected = shares.reindex(years[hauls & left]).fillna(caught[others].mean() if others.any() else 0).sum()
-            if caught[hauls].any() or expected < _FEWEST_EXPECTED:
+            if caught[hauls].any() or not others.any():
                 continue
-            when = f"{counted((hauls & left).sum(), 'haul')} in {year_spans(np.unique(years[hauls & left]))}"
-            yield Finding(
-                f"{when} recorded only certain species ({name} is {code}), and none of them has this one; at the "
-                f"rate of the other hauls, about {expected:,.0f} would. They were counted as zeros.",
-                f"Leave them out: under data.keep, give {name}: {{not: [{code}]}}.",
-                f"{when} recorded only certain species, of which this appears not to be one. They were counted as "
-                "zeros, so the index is too low in those years.",
-            )
-            left &= ~hauls
+            shares = pd.Series(caught[others]).groupby(years[others]).mean()
+            expected = shares.reindex(years[hauls & left]).fillna(caught[others].mean()).sum()
+            if expected >= _FEWEST_EXPECTED:
+                yield PartialList(name, code, hauls & left, expected)
+                left = others
+
+
+def hauls_that_did_not_record(sets: Table, years: np.ndarray, caught: np.ndarray) -> Findings:
+    found = list(codes_not_recording(sets, years, caught))
+    if not found:
+        return
+
+    def which(hauls: np.ndarray) -> str:
+        return f"{counted(hauls.sum(), 'haul')} in {year_spans(np.unique(years[hauls]))}"
+
+    for_reader = (
+        f"{which(np.any([own.hauls for own in found], axis=0))} recorded only certain species, of which this appears "
+        "not to be one. They were counted as zeros, so the index is too low in those years."
+    )
+    for column, code, hauls, expected in found:
+        codes = ", ".join(own.code for own in found if own.column == column)
+        yield Finding(
+            f"{which(hauls)} recorded only certain species ({column} is {code}), and none of them has this one; at the "
+            f"rate of the other hauls, about {expected:,.0f} would. They were counted as zeros.",
+            f"Leave them out: under data.keep, give {column}: {{not: [{codes}]}}.",
+            for_reader,
+        )
 
 
 def flag_datras(sets: Table, catch_rows: Table, parameters: Parameters) -> None:

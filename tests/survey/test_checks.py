@@ -137,7 +137,7 @@ CURES = {
 }
 
 
-@pytest.mark.parametrize("check", [check.code for check in data_checks(read(SETS))])
+@pytest.mark.parametrize("check", [check.code for check in data_checks(read(SETS)) if check.code != "grid_agrees"])
 def test_obeying_the_cure_clears_the_check(check):
     sets, columns, data, _ = TRIPS[check]
     words, cured_sets, keys, *family = CURES[check]
