@@ -10,11 +10,13 @@ from cpuekit.survey.summary import catch_by
 MOST_PERIODS, USUAL_YEARS = 6, 4
 
 
-def periods(years: pd.Series) -> dict[str, np.ndarray]:
+def periods(years: pd.Series, count: int | None = None) -> dict[str, np.ndarray]:
     """Runs of the sampled years, as near equal in number as can be, by their names."""
     sampled = np.unique(years)
-    count = min(round(len(sampled) / USUAL_YEARS), MOST_PERIODS) if len(sampled) > 3 else len(sampled)
-    runs = np.array_split(sampled, {1: 2, 5: 6}.get(count, count))  # maps come in full rows
+    if count is None:
+        count = min(round(len(sampled) / USUAL_YEARS), MOST_PERIODS) if len(sampled) > 3 else len(sampled)
+        count = {1: 2, 5: 6}.get(count, count)  # maps come in full rows
+    runs = np.array_split(sampled, min(count, len(sampled)))
     return {f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]): run for run in runs}
 
 
