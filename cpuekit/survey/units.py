@@ -9,10 +9,12 @@ _MASS = re.compile(
     r"|biomass|weight)|[gt])(?![^\W\d])"
 )
 _AREA_UNITS = {
-    "km²": r"km ?[2²]|sq(uare)? ?(km|kilomet)",
-    "nmi²": r"nmi? ?[2²]|sq(uare)? ?(nm|naut)",
-    "hectare": r"\bha\b|hectare",
-    "m²": r"\bm ?[2²]|sq(uare)? ?(m\b|met)",
+    "km²": r"km ?[2²]|sq(uare)? ?(km|kilomet(er|re))",
+    "nmi²": r"nmi? ?[2²]|sq(uare)? ?(nmi?|nautical mile)",
+    "square mile": r"mi ?[2²]|sq(uare)? ?(mi|mile)",
+    "hectare": r"ha|hectare",
+    "acre": r"acre",
+    "m²": r"m ?[2²]|sq(uare)? ?(m|met(er|re))",
 }
 _SIZE_LIMIT = re.compile(r"(?:over|under|above|below|than|least|[<>≤≥]=?) *[0-9.]+ *\w+")  # as in "fish over 2 kg"
 
@@ -61,17 +63,16 @@ def effort_unit(parameters: Parameters) -> str:
 
 def total_unit(parameters: Parameters, area_column: str | None) -> str:
     """That of a CPUE times an area: 'kg', or 'kg per hectare × km²'. With no column, the areas are ours, in km²."""
-    area = _area_unit(area_column) if area_column else "km²"
-    effort = parameters.data.effort_unit.label or ""
-    if area and area == _area_unit(effort) and not re.match(r"\s*[0-9.]", effort):
+    name = _plain_words(area_column or "km²").replace("area", " ").strip()
+    area = next((unit for unit, form in _AREA_UNITS.items() if re.search(rf"(^| )({form})s?$", name)), "")
+    effort = _plain_words(effort_unit(parameters)).removesuffix(" swept")
+    if area and re.fullmatch(_AREA_UNITS[area], effort):
         return parameters.paper.catch_unit or "units of catch"
     return f"{cpue_unit(parameters, of_sets=True)} × {area or 'unit of area'}"
 
 
-def _area_unit(name: str) -> str:
-    """The unit that a column's name or a label states, if any."""
-    words = " ".join(re.findall(r"[a-z0-9²]+", name.lower()))
-    return next((unit for unit, pattern in _AREA_UNITS.items() if re.search(pattern, words)), "")
+def _plain_words(text: str) -> str:
+    return " ".join(re.findall(r"[a-z0-9²]+", text.lower()))
 
 
 def with_unit(value: str, parameters: Parameters) -> str:

@@ -1,4 +1,5 @@
 # Makes the R files of tests/tables/test_r_files.py, from invented values: Rscript tests/frozen/r_files.R
+# invented_with_model.RData is not made here: it holds an invented table, d, and a glm of it, m.
 folder <- dirname(sub("--file=", "", grep("--file=", commandArgs(), value = TRUE)))
 tows <- data.frame(year = c(1999, 1999, 2000, 2000), catch = c(3, 0, 999, 2))
 

@@ -1,10 +1,14 @@
 """What is kept going, and said in the audit."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
-from helpers import audited, read, write
+from helpers import PAPER, audited, read, settings, write
 
+from cpuekit.parameters.validate import validate
 from cpuekit.survey.compositions import lengths_by_year, weighted_lengths
+from cpuekit.survey.units import total_unit
 
 SETS = pd.DataFrame({"year": [2001, 2001, 2002, 2002], "cruise": [1, 1, 2, 2], "tow": [1, 2, 1, 99]})
 
@@ -153,3 +157,17 @@ def test_a_doubtful_reading_is_flagged(tmp_path, text, options, flag):
 def test_a_file_that_mixes_encodings_is_flagged(tmp_path):
     (tmp_path / "a.csv").write_bytes("year,catch,area\n1,1,Süd\n".encode() + "2,1,Süd\n".encode("cp1252"))
     assert audited(read(tmp_path / "a.csv", factors={"area": "area"}), "flag", "'SÃ¼d' looks like UTF-8")
+
+
+@pytest.mark.parametrize(
+    ("effort", "column", "unit"),
+    [
+        ("hectare", "Areakm2", "kg per hectare × km²"),
+        ("km^2 swept", "area (sq. km)", "kg"),
+        ("tow of 0.02 km2", None, "kg per tow of 0.02 km2 × km²"),
+        ("tow", "AREA", "kg per tow × unit of area"),
+    ],
+)
+def test_the_unit_of_a_total_is_spelt_out_unless_effort_is_in_that_of_the_areas(effort, column, unit):
+    given = settings("a.csv", data={"effort_unit": {"label": effort}}, paper=PAPER | {"catch_unit": "kg"})
+    assert total_unit(validate(given, Path()), column) == unit

@@ -283,3 +283,14 @@ def test_a_data_frame_is_left_as_it_was():
     before = sets.copy()
     assert_same_index(sets, keep={"area": sets["area"].unique()}, calibration={"where": {"noise": "a"}, "multiply": 1})
     pd.testing.assert_frame_equal(sets, before)
+
+
+def test_keys_with_an_exponent_or_full_width_digits_are_the_same_keys():
+    sets = pd.DataFrame({"year": [2001, 2002], "tow": [100, 25]})
+    catches = {"file": pd.DataFrame({"tow": ["1E+02", "\uff12\uff15"], "catch": [3, 4]}), "key": "tow"}
+    assert list(read(sets, data={"catches": catches}).catch) == [3, 4]
+
+
+def test_a_level_that_only_a_full_stop_sets_apart_is_flagged():
+    sets = pd.DataFrame({"year": [2001, 2002, 2002], "bay": ["North", "north.", "St. Ann"], "catch": 1})
+    assert audited(read(sets, factors={"bay": "bay"}), "flag", "'north.'") == {2002: 1}
