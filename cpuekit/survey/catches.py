@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.datras import of_unknown_type
-from cpuekit.survey.joins import kept_rows
+from cpuekit.survey.matching import kept_rows
 from cpuekit.survey.required_columns import catch_columns, declared_groups
 from cpuekit.survey.sets import RowsOfSets
 from cpuekit.survey.vocabulary import named_like

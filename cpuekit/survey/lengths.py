@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.parameters.data import Catches, Data, Lengths, Sex
-from cpuekit.survey.joins import kept_rows, match_to_sets
 from cpuekit.survey.keys import key_numbers
+from cpuekit.survey.matching import kept_rows, match_to_sets
 from cpuekit.survey.sets import RowsOfSets
 from cpuekit.tables.derived import report_derived
 from cpuekit.tables.levels import group_numbers, read_levels

@@ -16,10 +16,10 @@ from cpuekit.survey.corrections import account_for_calibration, calibrate, fill_
 from cpuekit.survey.datras import flag_datras, hauls_that_did_not_record, is_raised, recording_codes
 from cpuekit.survey.factors import read_factor
 from cpuekit.survey.joined_columns import join_columns, settle_join
-from cpuekit.survey.joins import match_to_sets
 from cpuekit.survey.length_faults import lengths_off_scale, years_unmeasured
 from cpuekit.survey.lengths import Counts, class_catch, read_fish, used_lengths
 from cpuekit.survey.long_tables import lost_empty_sets
+from cpuekit.survey.matching import match_to_sets
 from cpuekit.survey.near_spelling import near_spellings
 from cpuekit.survey.positions import outlying_in_plane, outlying_positions
 from cpuekit.survey.recording import changes_in_recording

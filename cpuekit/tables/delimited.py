@@ -15,9 +15,9 @@ from cpuekit.encoding import likely_encodings
 from cpuekit.errors import InputError
 from cpuekit.parameters.data import Source
 from cpuekit.tables.datras import choose_block
-from cpuekit.tables.grid import read_grid
 from cpuekit.tables.header import SEARCHED_ROWS, Wanted, find_header, is_datras
 from cpuekit.tables.packing import open_unpacked, too_many_rows, unpacked_blocks
+from cpuekit.tables.rows import read_rows
 from cpuekit.tables.table import Cells, Column
 from cpuekit.words import quoted
 
@@ -54,7 +54,7 @@ def read_delimited(path: Path, source: Source, wanted: Wanted, label: str, heade
         elif source.object:
             raise InputError(f"{label}: `object` does not apply to a text table, unless it is from DATRAS. Remove it.")
         rows = _rows(islice(rewind(), start, end), separator, label, start)
-        cells = read_grid(islice(rows, header_at + 1 + peek) if header_only else rows, header_at, wanted, label, start)
+        cells = read_rows(islice(rows, header_at + 1 + peek) if header_only else rows, header_at, wanted, label, start)
     form = [f"encoding {_ENCODING_NAMES.get(encoding, encoding)}", f"separator {SEPARATORS.get(separator, separator)}"]
     columns = {name: _with_garbling(own) if encoding == "cp1252" else own for name, own in cells.columns.items()}
     return replace(

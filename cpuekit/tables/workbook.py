@@ -7,8 +7,8 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook
 
-from cpuekit.tables.grid import read_grid
 from cpuekit.tables.header import SEARCHED_ROWS, Wanted, choose_table, column_name, find_header
+from cpuekit.tables.rows import read_rows
 from cpuekit.tables.sheet_xml import SheetScan, scan_sheets
 from cpuekit.tables.table import Cells
 from cpuekit.words import quoted
@@ -38,7 +38,7 @@ def read_workbook(path: Path, sheet: str | None, wanted: Wanted, label: str) -> 
         header_at += 1
     # Sideways only below the header, where a name that spans two columns would name both.
     _fill(rows, below := [cells for cells in merged if cells[0][0] > header_at])
-    cells = read_grid(_as_text(rows), header_at, wanted, f"{label}, sheet {quoted(sheet)}")
+    cells = read_rows(_as_text(rows), header_at, wanted, f"{label}, sheet {quoted(sheet)}")
 
     names = list(map(column_name, rows[header_at])) if rows else []
     filled = {name for first, last in below for name in names[first[1] : last[1] + 1]}

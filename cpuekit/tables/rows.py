@@ -21,7 +21,7 @@ _UNNAMED = ""
 _ONE_TABLE = "Keep one table, under one header row, in each file or sheet."
 
 
-def read_grid(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: str, skipped: int = 0) -> Cells:
+def read_rows(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: str, skipped: int = 0) -> Cells:
     """`skipped` counts the rows of the file that come before these."""
     *above, header = list(islice(rows, header_at + 1)) or [[]]
     places = columns_to_read(header, wanted, label)
