@@ -129,18 +129,20 @@ def _yearly(name: str, given: Any) -> pd.DataFrame:
     if not {"year", "index"} <= set(table):
         raise InputError(f"compare: the table {quoted(name)} needs the columns year and index.")
     try:
-        table = table.reindex(columns=["year", "index", "cv", "se_log"]).astype(float)
+        year, index, cv, se_log = table.reindex(columns=["year", "index", "cv", "se_log"]).astype(float).to_numpy().T
     except (TypeError, ValueError):
         raise InputError(f"compare: the years, indices and CVs of {quoted(name)} must be numbers.") from None
 
-    table = table[(table["index"] > 0) & np.isfinite(table["index"])]
-    if (table["year"] % 1 != 0).any() or table["year"].duplicated().any():
+    rows = np.flatnonzero((index > 0) & np.isfinite(index))
+    rows = rows[np.argsort(year[rows])]
+    if not (year[rows] == np.round(year[rows])).all() or not np.diff(year[rows]).all():
         raise InputError(f"compare: the table {quoted(name)} needs one row for each year, and a whole year in each.")
-    table = table.astype({"year": int}).set_index("year").sort_index()
-    return table.assign(
-        se_log=table["se_log"].fillna(log_scale_se(table["cv"])),
-        cv=table["cv"].fillna(np.sqrt(np.expm1(table["se_log"] ** 2))),
-    )
+    columns = {
+        "index": index[rows],
+        "cv": np.where(np.isnan(cv), np.sqrt(np.expm1(np.minimum(se_log, 20) ** 2)), cv)[rows],
+        "se_log": np.where(np.isnan(se_log), log_scale_se(cv), se_log)[rows],
+    }
+    return pd.DataFrame(columns, pd.Index(year[rows].astype(int), name="year"))
 
 
 def _aic(given: Any, first: FittedIndex | None) -> tuple[float, str]:

@@ -68,17 +68,25 @@ def with_partial_years(table: pd.DataFrame, partial: pd.DataFrame) -> pd.DataFra
 
 
 def _observed(observations: Observations) -> pd.DataFrame:
-    rows = observations.table.assign(cpue=observations.cpue, positive=observations.table["catch"] > 0)
-    by_year = rows.groupby(observations.factors["year"].cat.codes.to_numpy(int))
+    """By year code. Every refit makes this table, so it is summed with numpy."""
+    table = observations.table
+    years = observations.factors["year"].cat
+    code = years.codes.to_numpy(int)
+    catch = table["catch"].to_numpy(float)
+    cpue = catch / table["effort"].to_numpy(float)
+    n_obs = np.bincount(code)
+    n_pos = np.bincount(code, catch > 0).astype(int)
+    nominal = np.bincount(code, cpue) / n_obs
+    squares = np.bincount(code, (cpue - nominal[code]) ** 2)
     return pd.DataFrame(
         {
-            "year": by_year["year"].first(),
-            "n_sets": by_year["n_sets"].sum(),
-            "catch": by_year["catch"].sum(),
-            "n_obs": by_year.size(),
-            "n_pos": by_year["positive"].sum(),
-            "prop_pos": by_year["positive"].mean(),
-            "nominal": by_year["cpue"].mean(),
-            "nominal_se": by_year["cpue"].sem(),
+            "year": years.categories.to_numpy(),
+            "n_sets": np.bincount(code, table["n_sets"]).astype(int),
+            "catch": table["catch"].groupby(code).sum(),  # pandas' sum prints no rounding error
+            "n_obs": n_obs,
+            "n_pos": n_pos,
+            "prop_pos": n_pos / n_obs,
+            "nominal": nominal,
+            "nominal_se": np.sqrt(squares / n_obs / np.where(n_obs > 1, n_obs - 1, np.nan)),
         }
     )
