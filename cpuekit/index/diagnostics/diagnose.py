@@ -1,6 +1,6 @@
 """The appendix's analyses, each run unless it is switched off or the data are too large for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,18 +16,19 @@ _REFITTING = ("steps", "retrospective", "sensitivity")
 
 @dataclass(frozen=True, repr=False)
 class Diagnostics:
-    steps: pd.DataFrame | None
-    influence: pd.DataFrame | None
-    residuals: np.ndarray | None
-    retrospective: Runs | None
-    sensitivity: Runs | None
-    too_slow: list[str]
-    margins: pd.DataFrame | None
+    index: pd.DataFrame  # of the result that they question
+    steps: pd.DataFrame | None = None
+    influence: pd.DataFrame | None = None
+    residuals: np.ndarray | None = None
+    retrospective: Runs | None = None
+    sensitivity: Runs | None = None
+    too_slow: list[str] = field(default_factory=list)
+    margins: pd.DataFrame | None = None
     spatial: SpatialResult | None = None  # for its second mesh
     areas: AreaTrends | None = None
 
     def __repr__(self) -> str:
-        done = [name for name, value in vars(self).items() if value is not None and name != "too_slow"]
+        done = [name for name, value in vars(self).items() if value is not None and name not in ("index", "too_slow")]
         return f"Diagnostics: {', '.join(done) or 'none'}"
 
     def _repr_html_(self) -> str:
@@ -57,12 +58,13 @@ def diagnose(result: Result) -> Diagnostics:
     if isinstance(result, SpatialResult):  # each peel is a whole spatial fit, so they wait to be asked for
         residuals = result.quantile_residuals if switches.residuals else None
         peels = retrospective(result) if switches.retrospective is True else None
-        return Diagnostics(None, None, residuals, peels, None, [], None, result)
+        return Diagnostics(result.index, residuals=residuals, retrospective=peels, spatial=result)
     large = too_large_to_refit(result)
     asked = ["sensitivity"] if switches.bootstrap else []
     too_slow = [name for name in _REFITTING if large and getattr(switches, name) == "auto" and name not in asked]
     wanted = {name for name, switch in switches if switch and name not in too_slow}
     return Diagnostics(
+        index=result.index,
         steps=step_indices(result) if "steps" in wanted else None,
         influence=annual_influence(result) if "influence" in wanted else None,
         residuals=result.quantile_residuals if "residuals" in wanted else None,
