@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from cpuekit.parameters.data import SUN_PARTS, Factor
 from cpuekit.parameters.families import FAMILIES
 from cpuekit.parameters.schema import INDEX_KEYS, SURVEY_KEYS, Diel, Parameters
+from cpuekit.parameters.spatial import field_rules
 from cpuekit.shipped_files import TEMPLATES
 from cpuekit.words import quoted, suggestion
 
@@ -88,6 +89,8 @@ def _spatial_rules(parameters: Parameters) -> Broken:
     if not model.record.spatial:
         cure = f"Set model.family to one of {', '.join(key for key, family in FAMILIES.items() if family.spatial)}."
         yield ("model", "spatial"), f"the {model.family} family cannot be spatial. {cure}"
+    if model.spatial:
+        yield from field_rules(model.spatial, model.family, model.is_delta)
     if model.random:
         cure = "Its fields do the work of random terms for place; make any other a fixed factor."
         yield ("model", "random"), f"model.spatial takes no random terms. {cure}"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, fitted, named, simulated, standardize
+from helpers import assert_holds, fitted, hauls, named, simulated, standardize
 from numpy.testing import assert_allclose
 
 import cpuekit
@@ -204,3 +204,18 @@ def test_steps_in_effort_and_strata_are_dated():
         " ".join(changes["change"]), "Stratum middle was not sampled from 2006 on", "5.0 times as large in 2008–2011"
     )
     assert stratified(SETS).survey_changes.empty
+
+
+@pytest.mark.parametrize("refits", [True, False])
+def test_a_spatial_index_weighs_its_family_its_mesh_and_its_smoothing_over_years(refits):
+    sets = hauls()
+    sets["catch"] *= np.where(sets["year"] == 2005, 1.8, 1)
+    model = named(family="delta-gamma", spatial={"cutoff": 25, "yearly": "walk", "year_effects": False})
+    result = fitted(sets, {"latitude": "lat", "longitude": "lon"}, model=model, appendix={"sensitivity": refits})
+    table = caveats(result)
+    assert not {"margins", "drift", "confounding"} & set(table.index)
+    assert list(table["raised"][["family", "mesh", "year_effects"]].notna()) == [refits] * 3
+    if refits:
+        other = result.refit(spatial={"cutoff": 25, "yearly": "walk"})
+        expected = cpuekit.compare({"base": result, "other": other}).table.loc["other"]
+        assert_allclose(table.loc["year_effects", "change"], expected["change"], rtol=0.01)

@@ -17,7 +17,6 @@ from cpuekit.words import higher_or_lower, listed, share_in_words, year_spans
 MOST_MISSED = 0.3  # of the usual catch
 MOST_CV = 1.0
 _MOST_TOLD = 3
-_WALK = "model.spatial: {yearly: walk, year_effects: false}"
 
 
 def coverage(result: FittedIndex) -> Caveat | None:
@@ -63,7 +62,7 @@ def coverage(result: FittedIndex) -> Caveat | None:
 
 def _assumption(result: FittedIndex, places: pd.Series | None, usual: bool) -> str:
     spatial = result.model.spatial
-    if spatial and not getattr(spatial, "year_effects", True):
+    if spatial and not spatial.year_effects:
         return "The index carries what was missed over from the neighbouring years."
     if spatial or (places is not None and _models(result, str(places.name))):
         assumed = "The index assumes that what was missed changed as the rest did"
@@ -79,10 +78,13 @@ def _models(result: FittedIndex, place: str) -> bool:
 
 def _coverage_cure(result: FittedIndex, share_of_years: float) -> str:
     spatial = result.model.spatial
-    if spatial and not getattr(spatial, "year_effects", True):
+    if spatial and not spatial.year_effects:
         return "The model already suits such a survey. Say in a reply how its places alternate."
     if share_of_years >= 1 / 3:
-        return f"Where places alternate between years, use {_WALK}. Or keep only the places that are always sampled."
+        return (
+            "Where places alternate between years, add yearly: walk and year_effects: false to model.spatial. "
+            "Or keep only the places that are always sampled."
+        )
     return "Leave these years out with data.years or data.keep, or say in a reply why they can stay."
 
 

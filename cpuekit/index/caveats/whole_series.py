@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from cpuekit.errors import InputError
+from cpuekit.errors import FitError, InputError
 from cpuekit.index.compare import Comparison, compare
 from cpuekit.index.diagnostics.confounding import MOST_INFLATION, inflation_by, inflation_if_added, is_calibrated
 from cpuekit.index.diagnostics.drift import Drift
@@ -24,6 +25,7 @@ from cpuekit.survey.labels import term_label
 from cpuekit.words import listed, sentence_case
 
 KNOTS = 4  # of the smooth that holds a drifting condition
+_GEAR_CURE = "Give a factor from paired sets under data.calibration, or make an index for each vessel or gear."
 _DRIFTED = "(drifted)"  # no declared factor is likely to have this name
 
 
@@ -71,13 +73,13 @@ class Trial:
 
 def series_trials(result: FittedIndex, why_no_refits: str) -> list[Trial]:
     """One for each code that applies. Where a code has several doubts, the weightiest stands for them."""
-    sources = [_family, _margins, _design, _drift, _confounding]
     if isinstance(result, SpatialIndex):
-        sources = [_family, _design, _spatial]
+        doubts = chain(_family(result), _design(result), _spatial(result))
+    else:
+        doubts = chain(_family(result), _margins(result), _design(result), _drift(result), _confounding(result))
     by_code: dict[str, list[Trial]] = {}
-    for source in sources:
-        for doubt in source(result):
-            by_code.setdefault(doubt.code, []).append(_try(result, doubt, why_no_refits))
+    for doubt in doubts:
+        by_code.setdefault(doubt.code, []).append(_try(result, doubt, why_no_refits))
     return [max(trials, key=_weight) for trials in by_code.values()]
 
 
@@ -127,17 +129,22 @@ def _design(result: FittedIndex) -> Iterator[Doubt]:
         yield Doubt("design", "Stratified mean", "the stratified mean", cure, lambda: design, needs_refit=False)
 
 
-def _spatial(result: FittedIndex) -> Iterator[Doubt]:
-    assert isinstance(result, SpatialIndex)
-
+def _spatial(result: SpatialIndex) -> Iterator[Doubt]:
     def on_second_mesh() -> pd.DataFrame:
         if result.second_mesh is None or result.second_mesh.failure:
-            raise InputError("There is no second mesh.")
+            raise FitError("There is no second mesh.")
         return result.second_mesh.table[["year", "index"]]
+
+    def with_year_effects() -> pd.DataFrame:
+        if result.with_year_effects is None:
+            raise FitError("The year effects cannot be fitted.")
+        return result.with_year_effects.index
 
     cure = "Refit with smaller cutoffs until the index settles, and keep that mesh for updates."
     yield Doubt("mesh", "Mesh", "the same model on a second mesh", cure, on_second_mesh)
-    # YEAR_EFFECTS
+    if not result.spatial.year_effects:
+        cure = "Keep year_effects: false only if the survey covers different places in different years."
+        yield Doubt("year_effects", "Smoothing over years", "the model with year effects", cure, with_year_effects)
 
 
 def _drift(result: FittedIndex) -> Iterator[Doubt]:
@@ -219,9 +226,6 @@ def _confounding(result: FittedIndex) -> Iterator[Doubt]:
     tested = [term_label(result.parameters, name) for name in [*result.other_terms, *left_out]]
     if tested and not doubts:
         yield Doubt("confounding", title, "", context=f"The data tell year from {listed(tested)}.")
-
-
-_GEAR_CURE = "Give a factor from paired sets under data.calibration, or make an index for each vessel or gear."
 
 
 def _terms_in_doubt(result: FittedIndex, gears: list[str], title: str) -> Iterator[Doubt]:
