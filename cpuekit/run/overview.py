@@ -10,8 +10,7 @@ from pathlib import Path
 from cpuekit import __version__
 from cpuekit.disk import write_whole
 from cpuekit.errors import CpuekitError
-from cpuekit.paper.workshop_page import EARLIER, GENERATOR, Joint, Species, batch_page
-from cpuekit.paper.workshop_rows import Entry
+from cpuekit.paper.workshop_page import EARLIER, GENERATOR, Entry, Joint, Species, batch_page
 from cpuekit.parameters.load import file_name
 from cpuekit.run import folders
 from cpuekit.run.jobs import BATCH_PAGE, BY_SPECIES, Outcome
