@@ -114,7 +114,8 @@ def as_member(series: Series, part: Parameters, caveats: Path | str) -> Series:
 def _carried(row: dict[str, str]) -> CarriedCaveat:
     words = {name: row.get(name, "") for name in ("caveat", "title", "finding")}
     factors = {name: row.get(name) or None for name in ("recent", "change")}
-    return CarriedCaveat.model_validate({**words, **factors, "years": row.get("years", "").split()})
+    rest = {"years": row.get("years", "").split(), "has_reply": bool(row.get("reply"))}
+    return CarriedCaveat.model_validate(words | factors | rest)
 
 
 def sources_of(parameters: Parameters, name: str) -> dict[str, str]:
@@ -131,7 +132,7 @@ def _sources(part: Parameters, library: Library) -> dict[str, str]:
     """Two models of the same sets are one source."""
     if not part.combines:
         return {_digest(with_paths(part, lambda path: str(path.resolve()))["data"]): part.paper.survey}
-    found = {}
+    found: dict[str, str] = {}
     linked = library.parts(part)
     for name in part.series:
         if name not in linked:

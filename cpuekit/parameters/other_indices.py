@@ -31,6 +31,7 @@ class CarriedCaveat(Strict):
     recent: float | None = None
     change: float | None = None
     years: list[int] = []
+    has_reply: bool = False
 
 
 class Origin(Strict):

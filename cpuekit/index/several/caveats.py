@@ -13,6 +13,7 @@ from cpuekit.index.compare import compare
 from cpuekit.index.several.agreement import overall_trend, series_listed
 from cpuekit.index.several.fitted import WIDER_VARIANCE, FittedCombination, with_other_cvs
 from cpuekit.index.several.health import ENOUGH_SHARED, conflicts, doubtful_cvs
+from cpuekit.parameters.other_indices import CarriedCaveat
 from cpuekit.words import share_in_words, signed, year_spans
 
 FAULT = np.inf  # the size of a doubt that voids the index
@@ -57,7 +58,7 @@ def combined_caveats(result: FittedCombination, checks: list[Check]) -> list[Cav
         *_standard_errors(result, next(check for check in checks if check.code == "standard_errors")),
         _one_series(result, own["one_series"]),
         _imprecise(result),
-        *_of_members(result),
+        *_of_members(result, without),
     ]
     return [each.caveat for each in sorted(weighed, key=lambda each: each.size, reverse=True)]
 
@@ -157,8 +158,7 @@ def _imprecise(result: FittedCombination) -> Weighed:
     return Weighed(Caveat("imprecise", "Imprecise years", bool(years), finding, cure, years=years), OF_YEARS)
 
 
-def _of_members(result: FittedCombination) -> list[Weighed]:
-    """A series' caveat moves the combination by about that series' share of the weight."""
+def _of_members(result: FittedCombination, without: dict[str, Shift]) -> list[Weighed]:
     weights = result.series.set_index("series")["weight"]
     weighed = []
     unknown = []
@@ -167,18 +167,21 @@ def _of_members(result: FittedCombination) -> list[Weighed]:
             unknown.append(name)
             continue
         for own in series.origin.caveats:
-            is_fault = own.recent is None and own.change is None and not own.years
-            caveat = Caveat(
-                code=f"{name}: {own.caveat}",
-                title=f"{name}: {own.title[:1].lower()}{own.title[1:]}",
-                raised=True,
-                finding=f"From the paper of {name}, which has {share_in_words(weights[name])} of the weight here: "
-                f"{own.finding}",
-                cure=f"Its cure is in the notes of the paper of {name}.",
-                years=tuple(year for year in own.years if year in result.index["year"].to_numpy()),
-            )
-            weighed.append(Weighed(caveat, FAULT if is_fault else weights[name] * _size(own.recent, own.change)))
+            finding = f"{name} has {share_in_words(weights[name])} of the weight. Its own paper says: “{own.finding}”"
+            if own.has_reply:
+                finding += " Its authors reply there."
+            years = tuple(year for year in own.years if year in result.index["year"].to_numpy())
+            cure = f"The notes of the paper of {name} give the cure."
+            caveat = Caveat(f"{name}: {own.caveat}", f"{own.title} ({name})", True, finding, cure, years=years)
+            weighed.append(Weighed(caveat, _carried_size(own, weights[name], without[name])))
     if unknown:
         finding = f"Only the yearly values of {series_listed(unknown)} were at hand, and not the doubts about them."
         weighed.append(Weighed(Caveat("members", "Caveats of the series themselves", None, finding), OF_YEARS))
     return weighed
+
+
+def _carried_size(caveat: CarriedCaveat, weight: float, without: Shift) -> float:
+    """A shift in one series reaches the combination by about its weight. A fault may void all that it gives."""
+    if caveat.recent or caveat.change:
+        return weight * _size(caveat.recent, caveat.change)
+    return OF_YEARS if caveat.years else max(without.size, weight)
