@@ -68,7 +68,8 @@ def diel_caveats(survey: Survey, catchability: pd.DataFrame, gams: Gams) -> pd.D
     >>> bool(caveats["raised"].any())
     False
     """
-    caveats = [*caveats_among(data_checks(survey)), _one_cell_caveat(catchability), _gam_caveat(gams)]
+    faults = [*caveats_among(data_checks(survey)), _clock_caveat(survey)]
+    caveats = [*faults, _one_cell_caveat(catchability), _gam_caveat(gams)]
     return caveat_table(caveats, survey.parameters.paper.replies)
 
 
@@ -114,6 +115,26 @@ def collinearity(survey: Survey, gams: Gams) -> Findings:
 def _not_validated(gams: Gams) -> pd.DataFrame:
     fitted = gams.fits.dropna(subset="gcv")
     return fitted[~(fitted["spearman_lcl"] > 0)]
+
+
+def _clock_caveat(survey: Survey) -> Caveat:
+    """A lost minus sign on the longitudes swaps day for night, and so turns every result over."""
+    code, title = "day_at_midnight", "Day and night"
+    clock = survey.sets["time"]
+    from_noon = (clock.dt.hour + clock.dt.minute / 60 - 12).abs()
+    at_noon = survey.sets["day"][from_noon <= 2].mean()
+    at_midnight = survey.sets["day"][from_noon >= 10].mean()
+    if np.isnan(at_noon + at_midnight):
+        return Caveat(code, title, None, "The survey did not fish around both noon and midnight.")
+    if at_midnight <= at_noon:
+        return Caveat(code, title, False, "The sets called day lie around noon, as they should.")
+    if not clock.iloc[0].to_pydatetime().replace(tzinfo=survey.parameters.data.zone).utcoffset():
+        return Caveat(code, title, None, "The clock is UTC, whose noon need not be the survey's.")
+    finding = (
+        f"By the times and positions on file, the sun was up for {at_midnight:.0%} of the sets around midnight and "
+        f"{at_noon:.0%} of those around noon. If the clock is local, day and night are swapped throughout this paper."
+    )
+    return Caveat(code, title, True, finding, "Check data.time_zone, and that west longitudes are negative.")
 
 
 def _gam_caveat(gams: Gams) -> Caveat:

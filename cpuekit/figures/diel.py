@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ from cpuekit.words import sentence_case
 
 Key = tuple[str, str]
 FORM_NAMES = dict(zip(FORMS, ["All divided by S", "Night-equivalent", "Day-equivalent"], strict=True))
-_REGION_TINTS = ["#d5e5f2", "#f7e3cf", "#d3ecdf", "#eeddea", "#f3eec9", "#dedede"]
+_REGION_TINTS = ["#d3ecdf", "#e6dff2", "#f3eec9", "#d5e5f2", "#f7e3cf", "#dedede"]  # the seasons' own hues come last
 
 
 def keys_of(table: pd.DataFrame) -> list[Key]:
@@ -79,7 +80,7 @@ def ratios(summary: pd.DataFrame) -> Figure:
     for number, season in enumerate(seasons):
         own = summary[summary["season"] == season].dropna(subset="s")
         y = own["group"].map(groups.index) + 0.6 / len(seasons) * (number - (len(seasons) - 1) / 2)
-        style = look(number) | {"linestyle": "none", "markersize": 5}
+        style: dict[str, Any] = look(number) | {"linestyle": "none", "markersize": 5}
         ax.hlines(y, 1, own["s"], color=style["color"], linewidth=0.8)
         entries[season] = ax.plot(own["s"][own["adjusted"]], y[own["adjusted"]], **style)[0]
         ax.plot(own["s"][~own["adjusted"]], y[~own["adjusted"]], markerfacecolor="white", **style)

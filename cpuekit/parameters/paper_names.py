@@ -82,6 +82,7 @@ CAVEATS = [
     "one_set",
     "imprecise",
     # Of a diel analysis
+    "day_at_midnight",
     "dominant_cell",
     "gam_validation",
     # Of a combined index

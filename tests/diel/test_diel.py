@@ -10,6 +10,7 @@ from pvlib.solarposition import spa_python
 from scipy import stats
 
 import cpuekit
+from cpuekit.checks import told_caveats
 from cpuekit.diel.breakpoints import segment_ends
 from cpuekit.diel.catchability import estimate, shuffled_day_catch
 from cpuekit.diel.gam import collinearity, spearman_with_limits
@@ -236,7 +237,14 @@ def test_bad_input():
     assert_holds(refusal(read_diel, PLACES.assign(lon=-720)), "'lon'", "out of the range")
 
 
-def test_a_lost_minus_sign_on_longitude_raises_a_caution():
+def test_a_lost_minus_sign_on_longitude_raises_a_caution_and_the_first_caveat():
+    def first_caveat(survey):
+        groups = cpuekit.diel_groups(survey)
+        caveats = cpuekit.diel_caveats(survey, cpuekit.day_catchability(groups), cpuekit.day_gams(groups))
+        return list(told_caveats(caveats)["caveat"][:1])
+
+    assert first_caveat(read_diel(PLACES.assign(lon=69.0))) == ["day_at_midnight"]
+    assert first_caveat(read_diel(PLACES)) == first_caveat(read_diel(PLACES.assign(lon=-170.0), zone="UTC")) == []
     assert read_diel(PLACES.assign(lon=69.0)).audit["detail"].str.contains("lost minus sign").any()
     assert not (read_diel(PLACES).audit["action"] == "flag").any()
 
