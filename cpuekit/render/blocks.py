@@ -153,9 +153,10 @@ def figure(name: str, drawing: Any, caption: str, alt: str = "") -> Section:
 def _as_displayed(drawing: Figure) -> tuple[Fact, ...]:
     """How the figure looks as a cell's own output, so that the paper can leave that copy out."""
     shell = get_ipython()
-    if shell is None or (isinstance(drawing, PaperFigure) and not drawing.was_drawn):
+    formatter = shell.display_formatter if shell else None
+    if formatter is None or (isinstance(drawing, PaperFigure) and not drawing.was_drawn):
         return ()
-    image = shell.display_formatter.format(drawing, include=["image/png"])[0].get("image/png")
+    image = formatter.format(drawing, include=["image/png"])[0].get("image/png")
     return (Fact("drawn", image_digest(image)),) if image else ()
 
 
@@ -196,16 +197,17 @@ def table(name: str, data: pd.DataFrame | pd.Series, caption: str) -> Section:
     if not isinstance(data, pd.DataFrame | pd.Series):
         raise InputError(f"The table {name!r} is a {type(data).__name__}. Give a pandas DataFrame or Series.")
     flat, labels = _flattened(data)
-    numbered = flat.set_axis(range(flat.shape[1]), axis=1)  # headings may repeat
+    numbered = flat.set_axis([str(place) for place in range(flat.shape[1])], axis=1)  # headings may repeat
     columns: Columns = {}
     for place, heading in enumerate(flat.columns):
-        column = numbered[place]
-        columns[place] = heading
+        key = str(place)
+        column = numbered[key]
+        columns[key] = heading
         if pd.api.types.is_datetime64_any_dtype(column):
-            numbered[place] = column.astype(str).where(column.notna())  # a date with no time of day is printed so
+            numbered[key] = column.astype(str).where(column.notna())  # a date with no time of day is printed so
         elif place >= labels and pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
             is_year = re.search(r"(?<![a-z])(year|yr)$", heading.lower()) and column.dropna().between(1000, 3000).all()
-            columns[place] = (heading, "{:g}".format if is_year else alike(column.dropna()))
+            columns[key] = (heading, "{:g}".format if is_year else alike(column.dropna()))
     return typeset(name, numbered, caption or " ", columns) + csv_file(name, flat)
 
 

@@ -20,7 +20,7 @@ from cpuekit.render.section import NOTHING, Section, cell_label, from_output, im
 TEMPLATES = Path(__file__).parent / "templates"
 HIDDEN = "remove-cell"  # the tag of a cell that is for the notebook's reader only
 _IMAGE = re.compile(r'<img data-file="([^"]+)" src="data:image/png;base64,([^"]+)"')
-_FILE = re.compile(r"(tables|figures|exports)/[\w-]+\.\w+")
+_FILE = re.compile(r"(tables|figures|exports)(/[\w-][\w.-]*)*/[\w-]+\.\w+")  # no step leads out of the folder
 
 
 class PaperExporter(TemplateExporter):

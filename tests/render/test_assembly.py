@@ -1,5 +1,6 @@
 """What goes to the paper, the supplement and the notes; numbers and links; and what a notebook's cells may not do."""
 
+import io
 import re
 
 import matplotlib.pyplot as plt
@@ -212,6 +213,15 @@ def test_a_title_added_later_stands_clear_of_the_legend(side):
     assert (np.diff([edge for box in boxes for edge in (box.y0, box.y1)]) >= 0).all()
 
 
+def test_cropping_a_figure_leaves_its_panels_where_they_are():
+    """As a notebook shows it."""
+    drawing, ax = single()
+    as_png(drawing)
+    before = ax.get_position().bounds
+    drawing.savefig(io.BytesIO(), bbox_inches="tight", pad_inches=1)
+    assert ax.get_position().bounds == pytest.approx(before)
+
+
 def test_a_panel_can_be_drawn_in_the_users_axes():
     drawing, (left, right) = plt.subplots(1, 2)
     assert single(3, right) == (drawing, right)
@@ -237,3 +247,8 @@ def test_a_small_number_never_prints_as_zero():
 def test_only_a_table_with_accents_gets_the_mark_that_excel_needs(path, content, marked):
     written = files_of(paper_of(notebook(cell(Section(files={path: content})))))[path]
     assert written == (b"\xef\xbb\xbf" if marked else b"") + content.encode()
+
+
+def test_files_may_lie_in_sub_folders_but_not_outside():
+    paths = ["exports/regions/north.2/bam.txt", "exports/../bam.txt", "exports/a/../../../bam.txt", "paper.html"]
+    assert list(files_of(assemble([Section(files=dict.fromkeys(paths, "1"))]))) == paths[:1]

@@ -6,10 +6,11 @@ import re
 
 import pandas as pd
 import pytest
-from helpers import words_of
+from helpers import simulated, standardize, words_of
 from PIL import Image
 
 from cpuekit.errors import InputError
+from cpuekit.parameters.paper_names import CAVEATS
 from cpuekit.parameters.validate import validate
 from cpuekit.render.assembly import assemble
 from cpuekit.render.author import authored, named, reply, settings
@@ -180,3 +181,7 @@ def test_the_supplement_can_be_attached(given, appendix, attached):
     assert ("Table S1" in words_of(made.paper)) == attached
     assert bool(made.supplement) != attached
     assert parameters.appendix.wanted == (appendix is not False)
+
+
+def test_every_caveat_of_an_index_can_be_replied_to():
+    assert set(standardize(simulated()).caveats["caveat"]) <= set(CAVEATS)
