@@ -9,18 +9,23 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cpuekit.errors import InputError
+from cpuekit.errors import InputError, Problems
 from cpuekit.index.preflight import require_fittable
+from cpuekit.parameters.linked_files import Library
 from cpuekit.parameters.load import load_runs
-from cpuekit.run.check_series import check_series
+from cpuekit.parameters.schema import Parameters
+from cpuekit.render.author_checks import check_author_text
 from cpuekit.run.jobs import paper_label, parameter_files
 from cpuekit.survey.checks import data_checks
+from cpuekit.survey.index_tables import read_series_tables
 from cpuekit.survey.observations import make_observations
 from cpuekit.survey.read import Survey, read_survey
-from cpuekit.survey.sources import parse_shared
+from cpuekit.survey.sources import check_columns, parse_shared
+from cpuekit.survey.spatial.agreement import total_unit
 from cpuekit.survey.summary import as_levels, audit_summary, catch_by, set_tally
+from cpuekit.survey.unconfirmed import open_questions
 from cpuekit.survey.units import effort_unit
-from cpuekit.words import counted, listed
+from cpuekit.words import counted, listed, quoted, year_spans
 
 _MOST_LEVELS = 70
 
@@ -29,36 +34,85 @@ def check(paths: list[Path]) -> int:
     status = 0
     console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
     papers = [(file, name, found) for file in parameter_files(paths) for name, found in load_runs(file)]
-    parse_shared([found for _, _, found in papers if not isinstance(found, InputError)] if len(papers) > 1 else [])
+    if len(papers) > 1:
+        parse_shared([found for _, _, found in papers if not isinstance(found, InputError)])
     for file, name, parameters in papers:
-        try:
-            if isinstance(parameters, InputError):
-                raise parameters
-            if parameters.series:
-                check_series(parameters, console)
-            if parameters.combines:
-                console.print(f"{name}: no problems.", soft_wrap=True)
+        if isinstance(parameters, InputError):
+            problems = list(parameters.args)
+        else:
+            try:
+                _check_paper(name, parameters, console)
                 continue
-            survey = read_survey(parameters)
-            summary = f"{survey}"
-            if not parameters.diel:
-                require_fittable(observations := make_observations(survey))
-                summary += f"; {observations}"
-        except InputError as error:
-            where = "" if error is parameters else f"{paper_label(file, name)}: "
-            print("\n".join(where + problem for problem in error.args), file=sys.stderr)
-            status = 2
-            continue
-        _describe(console, survey)
-        console.print("\n".join(_overview(survey)), soft_wrap=True)
-        checks = data_checks(survey)
-        cautions = [check for check in checks if check.finding]
-        console.print(f"Checks passed: {listed(c.code for c in checks if not c.finding) or 'none'}.", soft_wrap=True)
-        for caution in cautions:
-            console.print(f"Caution ({caution.code}): {caution.finding} {caution.cure}", soft_wrap=True)
-        verdict = counted(len(cautions), "caution") if cautions else "no problems"
-        console.print(f"{name}: {verdict}. {summary}.", soft_wrap=True)
+            except InputError as error:
+                problems = [f"{paper_label(file, name)}: {problem}" for problem in error.args]
+        print(*problems, sep="\n", file=sys.stderr)
+        status = 2
     return status
+
+
+def _check_paper(name: str, parameters: Parameters, console: Console) -> None:
+    check_author_text(parameters)
+    if parameters.series:
+        _say(console, *_series_lines(parameters))
+    if parameters.combines:
+        _say(console, f"{name}: no problems.")
+        return
+    survey = read_survey(parameters)
+    summary = f"{survey}"
+    if not parameters.diel:
+        observations = make_observations(survey)
+        require_fittable(observations)
+        summary += f"; {observations}"
+    _describe(console, survey)
+    _say(console, *_overview(survey))
+
+    checks = [own for own in data_checks(survey) if own.code != "unconfirmed"]
+    _say(console, f"Checks passed: {listed((own.title.lower() for own in checks if own.passed), most=30) or 'none'}.")
+    # What the paper's reader would be warned of can void the index, and so comes first.
+    cautions = sorted((own for own in checks if not own.passed), key=lambda own: not (own.is_caveat and own.for_reader))
+    for caution in cautions:
+        _say(console, "", f"Caution: {caution.title} ({caution.code}). {caution.finding}", f"  {caution.cure}")
+
+    questions = list(open_questions(parameters))
+    counts = {"caution": len(cautions), "open question": len(questions)}
+    verdict = listed(counted(count, noun) for noun, count in counts.items() if count) or "no problems"
+    _say(console, "", f"{name}: {verdict}. {summary}.")
+    if questions:
+        _say(console, "", "Correct each reading below if it is wrong, and then delete its line under data.unconfirmed.")
+    for topic, question in zip(parameters.data.unconfirmed, questions, strict=True):
+        _say(console, f"Open question ({topic}): {question.text}")
+
+
+def _say(console: Console, *lines: str) -> None:
+    """A terminal breaks lines between words. A file or a pipe gets each whole."""
+    console.print("\n".join(lines), soft_wrap=not console.is_terminal)
+
+
+def _series_lines(parameters: Parameters) -> list[str]:
+    """Raises what a run would find wrong with the series, short of fitting those that are parameter files."""
+    parts = Library().parts(parameters)
+    problems = Problems()
+    lines = []
+    for name, part in parts.items():
+        try:
+            if isinstance(part.found, InputError):
+                raise part.found
+            check_columns(part.found)
+        except InputError as error:
+            problems += [f"series {quoted(name)}: {problem}" for problem in error.args]
+        lines.append(f"Series {quoted(name)}: the index of the paper {part.name}, which a run makes first.")
+    if tables := {name: series for name, series in parameters.series.items() if name not in parts}:
+        with problems.gathering():
+            values, audit = read_series_tables(parameters.model_copy(update={"series": tables}))
+            lost = audit_summary(audit[audit["action"] == "left out"])
+            for name, rows in values.groupby("series", sort=False):
+                lines.append(f"Series {quoted(name)}: {counted(len(rows), 'year')}, {year_spans(rows['year'])}.")
+                lines += [
+                    f"  Left out, {line.detail}: {line.years or counted(line.rows, 'row')}."
+                    for line in lost[lost["table"] == name].itertuples()
+                ]
+    problems.stop_if_any()
+    return lines
 
 
 def _overview(survey: Survey) -> Iterator[str]:
@@ -79,6 +133,7 @@ def _overview(survey: Survey) -> Iterator[str]:
         yield "Effort: none is named, so every set counts as 1."
     if domain := survey.domain:
         yield f"The spatial model has {domain!r}, whose areas add up to {domain.grid.area.sum():,.6g}."
+        yield f"Its total will be in {total_unit(survey)}."
 
 
 def _describe(console: Console, survey: Survey) -> None:
