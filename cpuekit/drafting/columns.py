@@ -1,152 +1,178 @@
-"""What the columns of a table hold, from their names and their values."""
+"""The columns of a table, each with what its name and its values say about it."""
 
-import re
-from dataclasses import dataclass, field, replace
-from datetime import date
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from cpuekit.survey.vocabulary import KINDS, is_rate, likeness, named_like
-from cpuekit.tables.date_forms import read_stamp
-from cpuekit.tables.levels import level_numbers
+from cpuekit.survey.vocabulary import KINDS, likeness
+from cpuekit.tables.levels import group_numbers, level_keys, varies_within
 from cpuekit.tables.numbers import read_numbers
-from cpuekit.tables.spelling import is_blank, level_key
+from cpuekit.tables.spelling import level_key, level_text
 from cpuekit.tables.table import Table
-from cpuekit.tables.times import read_times
 
 UNKNOWN_CODES = (-1, -9, -99, -999, -9999, "-", "--", "?")
-_NOT_THE_START = re.compile(r"^e(lat|lon)|end|stop|final|haul_?(lat|lon)", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Columns:
-    """Some rows of a table. Each column is parsed once, however often it is asked about."""
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    table: Table  # with the same rows
+    values: list[Any]  # each level as a parameter file would write it; the first is None, for a blank
+    levels: np.ndarray  # each row's place in `values`
+    numbers: np.ndarray  # blank where a row holds no number
 
-    table: Table
-    _known: dict[tuple[str, str], Any] = field(default_factory=dict, repr=False)
+    @classmethod
+    def read(cls, table: Table, name: str) -> Self:
+        written = table.column(name)
+        places: dict[Any, int] = {None: 0}
+        values: list[Any] = [None]
+        keys = level_keys(table.quietly(), name)
+        for key, value in zip(keys, written.values, strict=True):
+            if key not in places:
+                places[key] = len(values)
+                values.append(level_text(value) if isinstance(key, str) else key)
+        levels = np.array([places[key] for key in keys])[written.codes]
+        return cls(name, table, values, levels, read_numbers(table.quietly(), name))
 
-    def __len__(self) -> int:
-        return len(self.table)
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, table=self.table.take(rows), levels=self.levels[rows], numbers=self.numbers[rows])
 
-    def take(self, rows: np.ndarray) -> "Columns":
-        return Columns(self.table.take(rows))
+    @cached_property
+    def keys(self) -> list[Any]:
+        """What each of `values` is compared by."""
+        return [value.casefold() if isinstance(value, str) else value for value in self.values]
 
-    def only(self, names: list[str]) -> "Columns":
-        cells = replace(self.table.cells, columns={name: self.table.cells.columns[name] for name in names})
-        return Columns(replace(self.table, cells=cells))
+    @cached_property
+    def sizes(self) -> dict[int, int]:
+        """The rows at each level that occurs, the commonest first."""
+        counts = np.bincount(self.levels)
+        return {
+            int(level): int(counts[level]) for level in np.argsort(-counts, kind="stable") if level and counts[level]
+        }
 
     @property
-    def names(self) -> list[str]:
-        return list(self.table.cells.columns)
+    def count(self) -> int:
+        return len(self.sizes)
 
-    def levels(self, name: str) -> np.ndarray:
-        """A whole number for each row; 0 for a blank."""
-        if ("levels", name) not in self._known:
-            self._known["levels", name] = level_numbers(self.table, name)
-        return self._known["levels", name]
+    @property
+    def occurring(self) -> list[Any]:
+        return [self.values[level] for level in self.sizes]
 
-    def numbers(self, name: str) -> np.ndarray | None:
-        """None unless most of what the column holds is numbers."""
-        if ("numbers", name) not in self._known:
-            values = read_numbers(self.table.quietly(), name)
-            self._known["numbers", name] = (
-                values if np.isfinite(values).sum() > self.filled(name) * len(self) / 2 else None
-            )
-        return self._known["numbers", name]
+    @cached_property
+    def filled(self) -> float:
+        return float((self.levels > 0).mean()) if len(self.levels) else 0.0
 
-    def known_numbers(self, name: str) -> np.ndarray:
-        values = self.numbers(name)
-        return np.zeros(0) if values is None else values[np.isfinite(values)]
+    @cached_property
+    def known(self) -> np.ndarray:
+        """Its numbers; none unless most of what it holds is numbers."""
+        found = self.numbers[np.isfinite(self.numbers)]
+        return found if len(found) > np.count_nonzero(self.levels) / 2 else found[:0]
 
-    def count(self, name: str) -> int:
-        return int(np.count_nonzero(np.bincount(self.levels(name))[1:]))
+    @property
+    def is_numeric(self) -> bool:
+        return len(self.known) > 0
 
-    def filled(self, name: str) -> float:
-        return float((self.levels(name) > 0).mean())
+    @cached_property
+    def is_whole(self) -> bool:
+        """True of text too, so it says whether the column could hold codes."""
+        return not (self.known % 1).any()
 
-    def is_whole(self, name: str) -> bool:
-        return not (self.known_numbers(name) % 1).any()
-
-    def within(self, name: str, low: float, high: float) -> bool:
+    def within(self, low: float, high: float = np.inf) -> bool:
         """Nearly all its values, since one slip does not change what a column is."""
-        values = self.known_numbers(name)
-        return len(values) > 0 and bool(((values >= low) & (values <= high)).mean() > 0.98)
+        return self.is_numeric and bool(((self.known >= low) & (self.known <= high)).mean() > 0.98)
 
-    def like(self, kind: str, low: float | None = None, high: float = np.inf) -> list[str]:
-        """The columns named like this kind and like no other better, with numbers in this range. The fullest first."""
-        found = [
-            name
-            for name in named_like(kind, self.names)
-            if self.filled(name) and likeness(kind, name) >= max(likeness(other, name) for other in KINDS)
-            if low is None or self.within(name, low, high)
-        ]
-        return sorted(found, key=lambda name: -round(self.filled(name), 1))
+    @cached_property
+    def is_patchy(self) -> bool:
+        """As catches are: many are small or zero, and a few are large."""
+        if not self.within(0):
+            return False
+        low, middle, high = np.quantile(self.known, [0.05, 0.5, 0.95])
+        return bool(high > 0 and (low == 0 or high - middle > 2 * (middle - low) > middle))
 
-    def unnamed(self) -> list[str]:
-        return [name for name in self.names if self.filled(name) and not any(likeness(kind, name) for kind in KINDS)]
+    def holds(self, values: Iterable[Any]) -> np.ndarray:
+        wanted = set(map(level_key, values))
+        return np.array([key in wanted for key in self.keys])[self.levels]
 
+    def is_fixed_by(self, groups: np.ndarray) -> bool:
+        return not varies_within(groups, self.levels).any()
 
-def year_columns(columns: Columns) -> list[str]:
-    by_values = [name for name in columns.unnamed() if columns.within(name, 1900, date.today().year)]
-    return [name for name in columns.like("year", 1800, 2200) or by_values if columns.is_whole(name)]
+    def likeness(self, *kinds: str) -> int:
+        return max(likeness(kind, self.name) for kind in kinds)
 
+    def is_like(self, *kinds: str) -> bool:
+        """Named like one of these kinds, and like no other better."""
+        return self.likeness(*kinds) >= max(self.likeness(*KINDS), 1)
 
-def date_columns(columns: Columns) -> list[str]:
-    """Any column whose text is dates. Numbers are taken for dates only under such a name."""
-
-    def holds_dates(name: str) -> bool:
-        some = [value for value in columns.table.column(name).values[:30] if not is_blank(value, among_numbers=True)]
-        dated = sum(read_stamp(value, None, columns.table.cells.from_sas) is not None for value in some)
-        return dated > len(some) / 2 and (columns.numbers(name) is None or bool(likeness("date", name)))
-
-    found = [name for name in columns.names if not re.search("calcul|modif|updat|entry|birth", name.lower())]
-    return sorted(filter(holds_dates, found), key=lambda name: (-round(columns.filled(name), 1), _is_end(name)))
+    @property
+    def is_unnamed(self) -> bool:
+        """Its name tells us nothing."""
+        return not self.likeness(*KINDS)
 
 
-def time_role(columns: Columns) -> tuple[list[str], str]:
-    """The columns of the time role, and why the dates could not be read if they could not."""
+@dataclass(frozen=True, eq=False)
+class Columns:
+    by_name: dict[str, Column]
+    rows: int
 
-    def problem(names: list[str]) -> str:
-        read_times(trial := columns.table.quietly(), names, None, None)
-        return "".join(trial.audit.problems[:1])
+    @classmethod
+    def read(cls, table: Table) -> Self:
+        return cls({name: Column.read(table, name) for name in table.cells.columns}, len(table))
 
-    parts = [*year_columns(columns)[:1], *columns.like("month")[:1], *columns.like("day", 1, 31)[:1]]
-    options = [[name] for name in date_columns(columns)] + ([parts] if len(parts) == 3 else [])
-    names = next((names for names in options if not problem(names)), None)
-    if names is None:
-        return [], problem(options[0]) if options else ""
-    clocks = (name for name in columns.like("clock") if name not in names and not likeness("duration", name))
-    clock = next((name for name in clocks if not problem([*names, name])), None)
-    return [*names, *filter(None, [clock])], ""
+    def __iter__(self) -> Iterator[Column]:
+        """Those that are not wholly blank, in the file's order."""
+        return (column for column in self.by_name.values() if column.filled)
+
+    def __getitem__(self, name: str) -> Column:
+        return self.by_name[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.by_name
+
+    def take(self, rows: np.ndarray) -> "Columns":
+        taken = {name: column.take(rows) for name, column in self.by_name.items()}
+        return Columns(taken, len(np.arange(self.rows)[rows]))
+
+    def only(self, columns: Iterable[Column]) -> "Columns":
+        return Columns({column.name: column for column in columns}, self.rows)
+
+    def without(self, names: Iterable[str]) -> "Columns":
+        left_out = set(names)
+        return self.only(column for column in self if column.name not in left_out)
+
+    def beside(self, others: Iterable[Column]) -> "Columns":
+        """With those columns too, unless their names are taken."""
+        taken = set(map(level_key, self.by_name))
+        return self.only([*self.by_name.values(), *(own for own in others if level_key(own.name) not in taken)])
+
+    def like(self, *kinds: str) -> list[Column]:
+        """The columns named like these kinds: the fullest first, and then the best named."""
+        found = [column for column in self if column.is_like(*kinds)]
+        return sorted(found, key=lambda column: (-round(column.filled, 1), -column.likeness(*kinds)))
+
+    def unnamed(self) -> list[Column]:
+        return [column for column in self if column.is_unnamed]
+
+    def groups(self, columns: Iterable[Column]) -> np.ndarray:
+        """A number for each row, shared by the rows that agree in these columns."""
+        return group_numbers((column.levels for column in columns), self.rows)
+
+    def one_row_each(self, groups: np.ndarray) -> "Columns":
+        """The first row of each group, with the columns that are constant within every group."""
+        constant = self.only(column for column in self if column.is_fixed_by(groups))
+        return constant.take(np.unique(groups, return_index=True)[1])
 
 
-def position_role(columns: Columns) -> tuple[list[str], list[str]]:
-    """The latitudes and the longitudes, those of the start of a set first."""
-
-    def degrees(kind: str, stem: str, low: float, high: float) -> list[str]:
-        loose = [name for name in columns.unnamed() if stem in name.lower() and not columns.is_whole(name)]
-        found = [name for name in [*columns.like(kind), *loose] if columns.within(name, low, high)]
-        return sorted(found, key=lambda name: (-round(columns.filled(name), 1), _is_end(name)))
-
-    return degrees("latitude", "lat", -90, 90), degrees("longitude", "lon", -180, 360)
+def names_of(columns: Iterable[Column]) -> list[str]:
+    return [column.name for column in columns]
 
 
-def _is_end(name: str) -> bool:
-    return bool(_NOT_THE_START.search(name))
+def count_of(groups: np.ndarray) -> int:
+    """Of groups that are numbered from 0 with no gaps."""
+    return int(groups.max(initial=-1)) + 1
 
 
-def codes_for_unknown(columns: Columns, used: list[str], signed: list[str]) -> list[Any]:
-    """A longitude of -9 is a place, not a code."""
-    keys = {name: set(map(level_key, columns.table.column(name).values)) for name in used}
-    return [
-        code
-        for code in UNKNOWN_CODES
-        if any(code in keys[name] and (name not in signed or code not in (-1, -9, -99)) for name in used)
-    ]
-
-
-def is_amount_name(name: str) -> bool:
-    """A count or a weight that has a word of the sets in its name, as TOTAL_NUMBER_IN_THE_HAUL and n_per_tow do."""
-    has_amount = likeness("count", name) or likeness("weight", name)
-    return bool(has_amount and (is_rate(name) or re.search("tot|catch|caught", name.lower())))
+def split(groups: np.ndarray, column: Column) -> np.ndarray:
+    return group_numbers([groups, column.levels], len(groups))

@@ -1,136 +1,174 @@
-"""Which of the files given to `init` hold the sets, the catches, the lengths and the strata."""
+"""Which of the tables given to `init` hold the catches, the sets, their trips or stations, and the strata."""
 
 import re
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from itertools import permutations
 
 import numpy as np
 
-from cpuekit.drafting.columns import UNKNOWN_CODES, Columns, date_columns, year_columns
-from cpuekit.errors import InputError
-from cpuekit.parameters.data import Source
-from cpuekit.survey.vocabulary import KINDS, likeness
-from cpuekit.tables.datras import with_numbers
-from cpuekit.tables.files import bare_table, read_file
-from cpuekit.tables.header import EVERY_COLUMN
-from cpuekit.tables.spelling import level_key
-from cpuekit.tables.stack import named_as_wanted, stacked
-from cpuekit.tables.table import Cells
+from cpuekit.drafting.columns import Column, Columns, count_of
+from cpuekit.drafting.files import Stack
+from cpuekit.drafting.keys import Link, find_link, is_serial, set_groupings
+from cpuekit.drafting.species import Pick, columns_named, not_found, pick_species, species_columns
+from cpuekit.drafting.time_and_place import is_dated, possible_positions
+from cpuekit.survey.vocabulary import is_amount
 
-_MOST_TABLES = 20  # in one file
-_CONTENTS = ("species", "count", "weight", "length")
+Links = dict[Stack, dict[Stack, Link]]  # for each table, its parents
 
 
-@dataclass(frozen=True)
-class Stack:
-    """Files with the same kind of rows."""
-
-    files: dict[Path, Cells]
-    columns: Columns  # those that they all have
+@dataclass(frozen=True, eq=False)
+class Layout:
+    catches: Stack
+    sets: Stack  # the same table, unless the sets have one of their own
+    link: Link | None  # from the catches to the sets, where they are apart and a key was found
+    species: list[Column]  # the columns of the catches that say which species a row is of
+    pick: Pick | None  # the rows of the species that was asked for
+    named: list[str]  # or else the columns that are named after it
+    code: str | None  # what the catches call it, which a list of species may have told
+    joins: dict[Stack, Link] = field(default_factory=dict)  # tables of trips or stations
+    strata: tuple[Stack, Link] | None = None
+    others: list[Stack] = field(default_factory=list)  # one of them may hold lengths
 
     @property
-    def record_type(self) -> str:
-        return self.columns.table.cells.record_type
+    def is_long(self) -> bool:
+        """Whether the catches hold rows of other species."""
+        return not self.pick.rows.all() if self.pick else any(column.count > 1 for column in self.species)
 
 
-@dataclass(frozen=True)
-class Layout:
-    sets: Stack
-    catches: Stack | None
-    lengths: Stack | None
-    strata: Stack | None
-    unused: list[Path]
+def find_layout(stacks: list[Stack], asked: str | None) -> Layout:
+    by_type = {stack.record_type: stack for stack in stacks}
+    if "HH" in by_type and "HL" in by_type:
+        return _datras_layout(by_type["HH"], by_type["HL"], stacks, asked)
+    # A data dictionary or a sheet of notes holds no numbers, or no key to any other table.
+    links: Links = {stack: {} for stack in stacks}
+    for child, parent in permutations(stacks, 2):
+        if link := find_link(child.columns, parent.columns):
+            links[child][parent] = link
+    dated = [stack for stack in stacks if is_dated(stack.columns)]
+    dated += [stack for stack in stacks if stack not in dated and any(parent in dated for parent in links[stack])]
+    of_survey = [stack for stack in stacks if stack in dated or any(parent in dated for parent in links[stack])]
+    lists = [stack for stack in stacks if of_survey and stack not in of_survey]
+    code, species_list = _code_in_list(asked, lists, links)
 
+    candidates = []
+    for stack in stacks:
+        if stack not in lists or species_columns(stack.columns):
+            parents = {parent: link for parent, link in links[stack].items() if parent in dated}
+            # The finest parent is the table of sets, unless its key takes in the species, as one of lengths may.
+            order = sorted(parents, key=lambda parent: (bool(length_columns(parent.columns)), -parent.columns.rows))
+            tries = [_with_catches_in(stack, parent, parents[parent], code) for parent in order]
+            tries = tries or [_with_catches_in(stack, None, None, code)]
+            candidates.append(next((own for own in tries if own.pick or own.named), tries[0]))
+    found = [own for own in candidates if own.catches is not species_list]
+    best = min(found, key=lambda own: _rank(own, found, links))
+    if code and best.species and not best.pick and not best.named:
+        raise not_found(code, best.species)
 
-def layout_of(paths: list[Path]) -> Layout:
-    groups: list[dict[Path, Cells]] = []
-    for path in dict.fromkeys(paths):
-        for cells in _tables_in(path):
-            group = next((own for own in groups if _alike(cells, *own.values())), None)
-            if group is None:
-                groups.append(group := {})
-            group.setdefault(path, cells)  # of two like tables in one file, the run asks which is meant
-    left = list(map(_stack, groups))
-
-    def take(stacks: list[Stack]) -> Stack | None:
-        left[:] = [stack for stack in left if not stacks or stack is not stacks[0]]
-        return stacks[0] if stacks else None
-
-    dated = [own for own in left if own.record_type == "HH"] or [own for own in left if _is_dated(own.columns)]
-    # A catch table may have the year too, but the sets say nothing of what was caught.
-    sets = take(
-        sorted(dated or left, key=lambda own: [*(bool(own.columns.like(k)) for k in _CONTENTS), len(own.columns)])
-    )
-    assert sets is not None
-    strata = take([own for own in left if area_columns(own.columns) and not _is_dated(own.columns)])
-    catches = take([own for own in left if own.record_type == "HL" or not length_column(own.columns)])
-    lengths = take([own for own in left if length_column(own.columns) and not own.record_type])
-    if catches is None and lengths and not sets.columns.like("count") and not sets.columns.like("species"):
-        catches = lengths  # every fish was measured
-    if catches and catches.record_type == "HL":
-        hauls = [bare_table(cells, Source(file=path), path.name) for path, cells in sets.files.items()]
-        raised = {p: with_numbers(bare_table(c, Source(file=p), p.name), hauls) for p, c in catches.files.items()}
-        catches = lengths = _stack(raised)
-    return Layout(sets, catches, lengths, strata, [path for stack in left for path in stack.files])
-
-
-def area_columns(columns: Columns) -> list[str]:
-    """Of a table of strata. A number that only names a subarea is smaller than any area, and repeats."""
-    named = [name for name in columns.names if re.search("area|km2|nm2|surface|flache", name.lower())]
-    named = [name for name in named if columns.within(name, 0, np.inf) and columns.known_numbers(name).any()]
-    if not (columns.like("stratum") or len(columns.names) <= 4):
-        return []
-    return sorted(named, key=lambda name: (bool(re.search("sub|code|id$|no$", name.lower())), -columns.count(name)))
-
-
-def length_column(columns: Columns) -> str | None:
-    return next(iter(columns.like("length", 0)), None)
-
-
-def _is_dated(columns: Columns) -> bool:
-    return bool(
-        columns.like("year", 1800, 2200) or date_columns(columns) or (len(columns) > 200 and year_columns(columns))
-    )
-
-
-def _tables_in(path: Path) -> list[Cells]:
-    """A draft need not name the sheet or the member, since the columns that it names pick it."""
-
-    def read(options: Mapping[str, str]) -> Cells:
-        return named_as_wanted(
-            read_file(path, Source(file=path, **options), EVERY_COLUMN, path.name), EVERY_COLUMN, path.name
-        )
-
-    tables = [read({})]
-    for options in tables[0].beside[:_MOST_TABLES]:
-        with suppress(InputError):  # a sheet of notes
-            tables += [read(options)] if options.get("object") != "CA" else []
-    usable = [own for own in tables if own.record_type != "CA" and len(own.columns) > 1]
-    return usable or tables[:1]
-
-
-def _alike(cells: Cells, other: Cells, *_: Cells) -> bool:
-    """Later files may gain columns, and those with a column for each species differ in these. The rest must agree."""
-    if cells.record_type or other.record_type:
-        return cells.record_type == other.record_type
-    names = [set(map(level_key, own.header)) for own in (cells, other)]
-    contents = [
-        {kind for kind in _CONTENTS for name in own.header if likeness(kind, name) == 2} for own in (cells, other)
-    ]
-    known = [{name for name in own if any(likeness(kind, str(name)) == 2 for kind in KINDS)} for own in names]
-    shared = [len(a & b) >= max(0.8 * min(len(a), len(b)), 0.5 * len(a | b), 2) for a, b in (names, known)]
-    return contents[0] == contents[1] and any(shared)
-
-
-def _stack(files: dict[Path, Cells]) -> Stack:
-    spelling = {level_key(name): name for cells in reversed(files.values()) for name in cells.columns}
-    respelt = {
-        str(path): replace(cells, columns={spelling[level_key(name)]: own for name, own in cells.columns.items()})
-        for path, cells in files.items()
+    sets = best.sets
+    if sets not in of_survey and dated:  # the user must supply the key
+        sets = dated[0]
+    parents = {stack: link for stack, link in links[sets].items() if stack not in (best.catches, species_list)}
+    strata = next(((own, link) for own, link in parents.items() if _are_strata(own.columns, link)), None)
+    joins = {
+        own: link for own, link in parents.items() if _adds_to_sets(own, link) and not (strata and own is strata[0])
     }
-    label = next(iter(files)).name
-    table = bare_table(stacked(respelt, label), Source(file=label), label)
-    # A DATRAS file has its blanks already, and its -9 in a key is no blank.
-    return Stack(files, Columns(table if table.cells.record_type else replace(table, missing=UNKNOWN_CODES)))
+    used = [best.catches, sets, species_list, *joins, *(strata or [])]
+    others = [stack for stack in stacks if stack not in used]
+    return replace(best, sets=sets, joins=joins, strata=strata, others=others)
+
+
+def _datras_layout(hauls: Stack, catches: Stack, stacks: list[Stack], asked: str | None) -> Layout:
+    ids, haul_ids = catches.columns["haul_id"], hauls.columns["haul_id"]
+    row_of = {haul_ids.keys[level]: row for row, level in enumerate(haul_ids.levels)}
+    link = Link(["haul_id"], ["haul_id"], np.array([row_of.get(key, -1) for key in ids.keys])[ids.levels])
+    species = sorted(species_columns(catches.columns), key=lambda column: column.name != "ValidAphiaID")
+    pick = pick_species(catches, asked) if asked else None
+    if asked and not pick:
+        raise not_found(asked, species)
+    others = [stack for stack in stacks if stack not in (hauls, catches)]
+    return Layout(catches, hauls, link, species, pick, [], asked, others=others)
+
+
+def _code_in_list(asked: str | None, lists: list[Stack], links: Links) -> tuple[str | None, Stack | None]:
+    """The species' code, where the name is only in a list of species; and that list."""
+    for stack in lists if asked and not asked.strip().isdigit() else []:
+        keys = [own[stack].parent_key for own in links.values() if stack in own and len(own[stack].key) == 1]
+        pick = pick_species(stack, str(asked)) if keys else None
+        if pick and pick.rows.sum() == 1:
+            return str(stack.columns[keys[0][0]].take(pick.rows).occurring[0]), stack
+    return asked, None
+
+
+def _with_catches_in(stack: Stack, parent: Stack | None, link: Link | None, asked: str | None) -> Layout:
+    """The layout that there would be, were this the table of catches."""
+    columns = stack.columns
+    key = [columns[name] for name in link.key] if link else []
+    named = columns_named(stack, asked) if asked else []
+    pick = pick_species(stack, asked, key) if asked else None
+    species = species_columns(columns, key)
+    if pick:
+        found = [columns[name] for name in pick.keep]
+        species = list(dict.fromkeys([*found, *(own for own in species if not own.is_unnamed or not own.is_numeric)]))
+    elif named:
+        species = []
+    layout = Layout(stack, stack, None, species, pick, [] if pick else named, asked)
+    if parent is None:
+        return layout
+    # A parent whose rows each cover several of this table's own sets is a table of trips.
+    own_sets = count_of(columns.groups(set_groupings(columns, species, key)[0]))
+    if own_sets > 1.2 * count_of(columns.groups(key)):
+        return layout
+    return replace(layout, sets=parent, link=link)
+
+
+def _rank(layout: Layout, rivals: list[Layout], links: Links) -> tuple[bool | int, ...]:
+    """The table of catches sorts first. One of lengths has the species too, but on more rows."""
+    columns = layout.catches.columns
+    has_species = bool(layout.pick or layout.named or (layout.species and not layout.code))
+    has_amounts = any(
+        own.is_numeric and (own.likeness("count", "weight") == 2 or is_amount(own.name)) for own in columns
+    )
+    is_patchy = any(own.is_patchy and own not in layout.species for own in columns)
+    has_lengths = bool(length_columns(columns))
+    of_a_rival = any(rival.pick and rival.catches in links[layout.catches] for rival in rivals)
+    rows = int(layout.pick.rows.sum()) if layout.pick else columns.rows
+    return (
+        not (has_species and (has_amounts or is_patchy or not layout.pick or layout.is_long) and not has_lengths),
+        not (has_amounts and not has_lengths and not layout.species),
+        not has_species,
+        not layout.species,
+        has_lengths,
+        of_a_rival,
+        not (has_amounts or is_patchy),
+        rows if has_species else -rows,
+    )
+
+
+def length_columns(columns: Columns) -> list[Column]:
+    return [column for column in columns.like("length") if column.within(0) and column.count > 1]
+
+
+def _adds_to_sets(stack: Stack, link: Link) -> bool:
+    rows = stack.columns
+    is_unique = count_of(rows.groups(rows[name] for name in link.parent_key)) == rows.rows
+    return is_unique and (link.owners >= 0).mean() > 0.9 and not species_columns(rows) and not length_columns(rows)
+
+
+def _are_strata(columns: Columns, link: Link) -> bool:
+    if len(link.key) > 1 or not (areas := area_columns(columns, link)):
+        return False
+    if columns[link.parent_key[0]].is_like("stratum") or _is_named_area(areas[0]):
+        return True
+    return areas[0].is_unnamed and len(list(columns)) <= 6 and not (possible_positions(columns) or is_dated(columns))
+
+
+def area_columns(columns: Columns, link: Link) -> list[Column]:
+    """Of a table of strata. A number that only names a subarea or a band of depth repeats, where areas seldom do."""
+    found = [own for own in columns.without(link.parent_key) if own.within(0) and own.known.any()]
+    found = [own for own in found if own.count > columns.rows / 3 and not is_serial(own, columns)]
+    found = [own for own in found if _is_named_area(own) or own.is_unnamed]
+    return sorted(found, key=lambda column: (not _is_named_area(column), -column.count))
+
+
+def _is_named_area(column: Column) -> bool:
+    return bool(re.search("area|km2|nm2|surface|flache", column.name.lower()))

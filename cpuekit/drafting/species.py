@@ -1,217 +1,217 @@
-"""The rows or the column of the species that was asked for, and the column of its catch."""
+"""The rows, or the column, of the species that was asked for."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpuekit.drafting.columns import Columns, is_amount_name
-from cpuekit.drafting.keys import groups_of, set_columns
-from cpuekit.drafting.layout import Stack
+from cpuekit.drafting.columns import Column, Columns, split
+from cpuekit.drafting.files import Stack
+from cpuekit.drafting.keys import is_serial, pins_sets, set_markers, share_alike
 from cpuekit.errors import InputError
 from cpuekit.survey.long_tables import holds_species
-from cpuekit.survey.vocabulary import KINDS, likeness
-from cpuekit.tables.levels import level_keys, read_levels, varies_within
-from cpuekit.tables.selectors import has_values
-from cpuekit.tables.spelling import level_key, level_text
-from cpuekit.tables.table import Cells
+from cpuekit.tables.spelling import level_key
 from cpuekit.words import listed, quoted, suggestion
 
-_A_PART = re.compile("male|undet|unsex|juv|adult|sub|sampl|measur")
-_AMOUNTS = ("count", "weight", "rate")
+# Not the kind of code, the fish's sex, or whether the record is valid.
+_ABOUT_SPECIES = re.compile("type|val$|validity|sex|categor", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pick:
     keep: dict[str, list[Any]]
     rows: np.ndarray
 
 
-def species_columns(columns: Columns, asked: str | None, joined: bool) -> list[str]:
-    """By name or by scientific names; or else a column that changes from row to row of one set, as species do."""
-    named = [*columns.like("species"), *(name for name in columns.names if holds_species(columns.table, name, False))]
-    # Not a count of species, the kind of code, the fish's sex, or a column of catches with the word in its name.
-    named = [name for name in dict.fromkeys(named) if not re.search("type|val$|validity|sex|categor", name.lower())]
-    if named := [
-        name for name in named if columns.is_whole(name) and (columns.known_numbers(name) == 0).sum() < len(columns) / 2
-    ]:
-        return named
-    names, sure = set_columns(columns, [])
-    free = [name for name in columns.unnamed() if name not in names and columns.is_whole(name)]
-    holding = [name for name in free if asked and level_key(asked) in level_keys(columns.table.quietly(), name)]
-    if holding and isinstance(level_key(asked), str):
-        return holding
-    sets = groups_of(columns, names).max() + 1
-    if not (joined or (sure and sets < len(columns) / 1.5)):
+def species_columns(columns: Columns, key: Sequence[Column] = ()) -> list[Column]:
+    """By name or by scientific names; or else the column that changes from row to row of a set, as species do."""
+    latin = [column for column in columns if not column.is_numeric and _holds_latin(column)]
+    named = [column for column in columns.like("species") if not _ABOUT_SPECIES.search(column.name)]
+    # A column of catches may have the word in its name.
+    named = [column for column in named if column.is_whole and (column.known == 0).sum() < columns.rows / 2]
+    if named or latin:
+        return list(dict.fromkeys([*named, *latin]))
+    if not (key or pins_sets(columns)):
         return []
-    # Each species comes about once in a set. A count does too, but it starts at 1 and its commonest value is its least.
-    once = [name for name in holding or free if groups_of(columns, [*names, name]).max() + 1 > 0.7 * len(columns)]
-    once = [name for name in once if 1 < columns.count(name) < len(columns) / 3 and not _falls_off(columns, name)]
-    return sorted(once, key=lambda name: columns.numbers(name) is not None)[:1]
+    groups = columns.groups(key or set_markers(columns))
+    codes = [column for column in columns.unnamed() if _could_be_codes(column, columns) and column not in key]
+    # Without --species to go by, a column of two or three values is as likely to hold sexes or fates.
+    return _once_in_a_set([column for column in codes if column.count > 5 and column.filled > 0.8], [groups])[:1]
 
 
-def _falls_off(columns: Columns, name: str) -> bool:
-    values = columns.known_numbers(name)
-    return len(values) > 0 and values.min() <= 1 and len(np.unique(values[values <= 10])) >= 8
+def _holds_latin(column: Column) -> bool:
+    return holds_species(column.table, column.name, by_name=False)
 
 
-def pick_species(stack: Stack, names: list[str], asked: str) -> Pick:
-    """A code or a whole name or, if just one name holds it, a part of one."""
-    table = stack.columns.table.quietly()
+def _could_be_codes(column: Column, columns: Columns) -> bool:
+    return column.is_whole and column.count < columns.rows / 2 and not is_serial(column, columns)
+
+
+def _once_in_a_set(candidates: list[Column], groupings: list[np.ndarray]) -> list[Column]:
+    """Those whose values come twice in a group less often than they would by chance, the most clearly so first."""
+
+    def against_chance(column: Column) -> float:
+        chance = share_alike(np.zeros(len(column.levels), int), column.levels)
+        return min(share_alike(groups, column.levels) for groups in groupings) / max(chance, 1e-9)
+
+    ratios = {column: against_chance(column) for column in candidates}
+    found = [column for column in candidates if ratios[column] < 0.7]
+    return sorted(found, key=lambda column: (round(ratios[column], 1), column.is_numeric, column.count))
+
+
+def pick_species(stack: Stack, asked: str, key: Sequence[Column] = ()) -> Pick | None:
+    """By a code or a whole name or, if just one name holds it, a part of one. `key` joins the table to its sets."""
     if stack.record_type and (pick := _datras_species(stack, asked)):
         return pick
-    if (genus := stack.columns.like("genus")) and (pick := _by_genus(stack.columns, genus[0], names[0], asked)):
-        return pick
-    # A code may stand in a column with no telling name, one for one with the names.
     columns = stack.columns
-    codes = [n for n in columns.unnamed() if 1 < columns.count(names[0]) <= columns.count(n) < len(columns) / 3]
-    names = [
-        *names,
-        *(
-            n
-            for n in codes
-            if columns.is_whole(n) and not varies_within(columns.levels(n), columns.levels(names[0])).any()
-        ),
-    ]
-    levels = {name: list(read_levels(table, name).categories) for name in names}
-    found = [(name, level) for name in names for level in levels[name] if level_key(level) == level_key(asked)][:1]
-    for name in names:
-        found = found or [(name, level) for level in _holding(levels[name], asked)]
-    if len(found) != 1:
-        texts = [level for name in names for level in levels[name]]
-        only_codes = all(stack.columns.numbers(name) is not None for name in names)
-        hint = (
-            f"Give a code; the commonest are {commonest(stack.columns, names[0])}."
-            if only_codes
-            else suggestion(asked, texts, "species")
-        )
-        fault = (
-            f"could be {listed(quoted(level) for _, level in found)}. Give one"
-            if found
-            else f"is not in {listed(names)}"
-        )
-        raise InputError(f"--species: {quoted(asked)} {fault}. {'' if found else hint}".strip())
-    ((name, level),) = found
-    rows = has_values(table, name, [level])
-    # A column of names may be blank for other species, which would then look like rows of ours that were missed.
-    for other in sorted(names, key=lambda other: other != name):
-        values = list(read_levels(table.take(rows), other).categories)
-        if stack.columns.filled(other) == 1 and len(values) == 1:
-            wider = has_values(table, other, values) & ~rows
-            if not stack.columns.levels(name)[wider].any():
-                return Pick({other: [plain_value(values[0])]}, rows | wider)
-    return Pick({name: [plain_value(level)]}, rows)
+    named = species_columns(columns, key)
+    if not isinstance(level_key(asked), str):
+        found = _holding_code(columns, named, asked, key)
+        return _pick(columns, named, found[0], asked) if found else None
+
+    texts = list(dict.fromkeys([*named, *(column for column in columns if not column.is_numeric)]))
+    if pick := _by_genus(columns, asked):
+        return pick
+    for column in texts:
+        if column.holds([asked]).any():
+            return _pick(columns, named, column, asked)
+    for column in named or columns.unnamed():
+        if found_names := names_holding([value for value in column.occurring if isinstance(value, str)], asked):
+            _require_one(asked, found_names)
+            return _pick(columns, named, column, found_names[0])
+    return None
 
 
-def _by_genus(columns: Columns, genus: str, species: str, asked: str) -> Pick | None:
-    """Where the name is in two columns, the second alone may stand for several species."""
-    table = columns.table.quietly()
-    pairs = pd.DataFrame({name: read_levels(table, name) for name in (genus, species)}).dropna().drop_duplicates()
-    whole = [
-        pair for pair in pairs.itertuples(index=False) if "".join(_words(" ".join(pair))) == "".join(_words(asked))
-    ]
-    found = whole or [pair for pair in pairs.itertuples(index=False) if level_key(pair[1]) == level_key(asked)]
-    if len(found) > 1:
-        raise InputError(
-            f"--species: {quoted(asked)} could be {listed(quoted(' '.join(own)) for own in found)}. Give one."
-        )
-    keep = {name: [plain_value(level)] for pair in found for name, level in zip((genus, species), pair, strict=True)}
-    return Pick(keep, np.all([has_values(table, *selector) for selector in keep.items()], axis=0)) if keep else None
+def _holding_code(columns: Columns, named: list[Column], asked: str, key: Sequence[Column]) -> list[Column]:
+    """A number such as 10 is found in many columns. That of species is named so, or comes once in each set."""
+    holding = [column for column in columns if column not in key and column.is_whole and column.holds([asked]).any()]
+    unnamed = [column for column in holding if column.is_unnamed and _could_be_codes(column, columns)]
+    if found := [column for column in named if column in holding]:
+        return found
+    if twins := [own for own in unnamed for other in named if other.count > 1 and other.is_fixed_by(own.levels)]:
+        return twins
+    if any(not column.is_unnamed for column in named):
+        return []
+    groups = columns.groups(key or set_markers(columns))
+    found = _once_in_a_set(unnamed, [groups])
+    if not found and not (key or pins_sets(columns)):  # the number of the set is unknown too
+        numbers = [column for column in columns.unnamed() if column.is_whole][:20]
+        found = _once_in_a_set(unnamed, [split(groups, column) for column in numbers] or [groups])
+    # In a table of lengths a species fills many rows of a set, but its code is still no count.
+    steady = [column for column in unnamed if column.count == 1 or (key and not _runs_on(column))]
+    return found or steady
+
+
+def _runs_on(column: Column) -> bool:
+    """Whether most of its rows hold a number that is next to another of its numbers, as counts and lengths do."""
+    return bool(np.isin(column.known + 1, column.known).mean() > 0.8)
+
+
+def _pick(columns: Columns, named: list[Column], column: Column, value: Any) -> Pick:
+    """A column of names may be blank for other species, which would then look like rows of ours that were missed."""
+    rows = column.holds([value])
+    codes = [own for own in columns.unnamed() if column.filled < 1 and column.is_fixed_by(own.levels)]
+    for other in dict.fromkeys([column, *named, *codes]):
+        values = other.take(rows).occurring
+        if other.filled == 1 and len(values) == 1:
+            wider = other.holds(values)
+            if not column.levels[wider & ~rows].any():
+                return Pick({other.name: values}, wider)
+    return Pick({column.name: column.take(rows).occurring}, rows)
+
+
+def _by_genus(columns: Columns, asked: str) -> Pick | None:
+    """The name may stand in two columns, of which the second alone would cover several species."""
+    neighbours = [pair for pair in pairwise(columns) if not pair[0].is_numeric and not pair[1].is_numeric]
+    named = list(zip(columns.like("genus"), columns.like("species"), strict=False))
+    wanted = "".join(_words(asked))
+    for genus, species in [*named[:1], *neighbours]:
+        if not any(wanted.endswith("".join(_words(str(value)))) for value in species.occurring[:5000]):
+            continue
+        levels = pd.DataFrame({"genus": genus.levels, "species": species.levels}).drop_duplicates().to_numpy()
+        names = [(str(genus.values[a]), str(species.values[b])) for a, b in levels if a and b]
+        found = [name for name in names if "".join(_words(" ".join(name))) == wanted]
+        if not found and (genus, species) in named:
+            found = [name for name in names if level_key(name[1]) == level_key(asked)]
+        if found:
+            _require_one(asked, [" ".join(name) for name in found])
+            first, second = found[0]
+            return Pick({genus.name: [first], species.name: [second]}, genus.holds([first]) & species.holds([second]))
+    return None
 
 
 def _datras_species(stack: Stack, asked: str) -> Pick | None:
     """SpecCode changes its system between countries and years, so ValidAphiaID is used if all files have it."""
-
-    def codes(cells: Cells) -> pd.DataFrame:
-        own = {name: cells.columns[name] for name in ("SpecCode", "ValidAphiaID") if name in cells.columns}
-        keys = {
-            name: np.array(list(map(level_key, column.values)), object)[column.codes] for name, column in own.items()
-        }
-        return pd.DataFrame(keys).drop_duplicates()
-
-    pairs = pd.concat(map(codes, stack.files.values())).reindex(columns=["SpecCode", "ValidAphiaID"])
-    known = pairs.dropna()[lambda own: own["ValidAphiaID"] != ""]
-    code = level_key(asked)
-    aphia = (
-        [code]
-        if code in set(known["ValidAphiaID"])
-        else list(known["ValidAphiaID"][known["SpecCode"] == code].unique())
-    )
-    if len(aphia) != 1:
+    names = ["SpecCode", "ValidAphiaID"]
+    pairs = set()
+    for part in stack.parts:
+        if all(name in part.cells.columns for name in names):
+            code, aphia = (part.cells.columns[name] for name in names)
+            distinct = pd.DataFrame({"code": code.codes, "aphia": aphia.codes}).drop_duplicates().to_numpy()
+            pairs |= {(level_key(code.values[a]), level_key(aphia.values[b])) for a, b in distinct}
+    pairs = {pair for pair in pairs if not isinstance(pair[1], str)}
+    wanted = level_key(asked)
+    meant = {own for _, own in pairs if own == wanted} or {own for old, own in pairs if old == wanted}
+    if len(meant) != 1:
         return None
-    name = "ValidAphiaID" if "ValidAphiaID" in stack.columns.names else "SpecCode"
-    values = aphia if name == "ValidAphiaID" else sorted(known["SpecCode"][known["ValidAphiaID"] == aphia[0]].unique())
-    return Pick({name: values}, has_values(stack.columns.table.quietly(), name, values))
+    if "ValidAphiaID" in stack.columns:
+        return Pick({"ValidAphiaID": list(meant)}, stack.columns["ValidAphiaID"].holds(meant))
+    codes = sorted({old for old, own in pairs if own in meant}, key=str)
+    return Pick({"SpecCode": codes}, stack.columns["SpecCode"].holds(codes))
 
 
-def _holding(names: list[str], asked: str) -> list[str]:
-    words = set(_words(asked))
-    same = [name for name in names if _words(name) == _words(asked)]
-    return same or [name for name in names if words <= set(_words(name)) and not asked.strip().isdigit()]
+def _require_one(asked: str, found: list[str]) -> None:
+    if len(found) > 1:
+        raise ambiguous(asked, found)
+
+
+def ambiguous(asked: str, found: list[str]) -> InputError:
+    return InputError(f"--species: {quoted(asked)} could be {listed(map(quoted, found))}. Give one.")
+
+
+def names_holding(names: list[str], asked: str) -> list[str]:
+    """Those with the same words or, failing that, with all of its words among others."""
+    words = _words(asked)
+    if same := [name for name in names if _words(name) == words]:
+        return same
+    if not words or asked.strip().isdigit():
+        return []
+    return [name for name in names if set(words) <= set(_words(name))]
 
 
 def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", name.casefold())
 
 
-def plain_value(level: str) -> Any:
-    """As a parameter file should show it: a number unquoted."""
-    return level if isinstance(key := level_key(level), str) else key
+def columns_named(stack: Stack, asked: str) -> list[str]:
+    """In files with a column for each species; some of the files may lack it."""
+    names = {level_key(name): name for part in reversed(stack.parts) for name in part.cells.columns}
+    numeric = [name for name in names.values() if name not in stack.columns or stack.columns[name].is_numeric]
+    return names_holding(numeric, asked)
 
 
-def commonest(columns: Columns, name: str) -> str:
-    return listed(pd.Series(read_levels(columns.table.quietly(), name)).value_counts().index[:6])
+def not_found(asked: str, named: list[Column]) -> InputError:
+    if texts := [value for column in named for value in column.occurring if isinstance(value, str)]:
+        hint = suggestion(asked, texts, "species")
+    else:
+        hint = f"Give a code; the commonest are {listed(named[0].occurring[:6])}."
+    return InputError(f"--species: {quoted(asked)} is not in {listed(column.name for column in named)}. {hint}")
 
 
-def names_of(columns: Columns, names: list[str], pick: Pick) -> tuple[str | None, str | None]:
+def species_names(named: list[Column], rows: np.ndarray) -> tuple[str | None, str | None]:
     """The common and the scientific name, where the file has them."""
-    common = scientific = None
-    for name in (name for name in names if columns.numbers(name) is None):
-        levels = pd.Series(read_levels(columns.table.take(pick.rows).quietly(), name)).dropna()
-        text = level_text(levels.mode().iloc[0]) if len(levels) else None
-        if text and (re.search("sci|latin|taxon", name.lower()) or holds_species(columns.table, name, by_name=False)):
-            scientific = text.capitalize()
-        elif text:
-            common = text.lower() if text.isupper() and len(text) > 4 else text
+    common = None
+    scientific = None
+    for column in reversed(named):
+        name = next(iter(column.take(rows).occurring), None)
+        if not isinstance(name, str):
+            continue
+        if re.search("sci|latin|taxon", column.name.lower()) or _holds_latin(column):
+            scientific = name.capitalize()
+        else:
+            common = name.lower() if name.isupper() and len(name) > 4 else name
     return common, scientific
-
-
-def species_column(stack: Stack, asked: str) -> str | None:
-    """In files with a column for each species; some of them may lack it."""
-    names = list({level_key(name): name for cells in stack.files.values() for name in cells.columns}.values())
-    found = _holding(names, asked)
-    if len(found) > 1:
-        raise InputError(f"--species: {quoted(asked)} could be {listed(map(quoted, found))}. Give one.")
-    return found[0] if found else None
-
-
-def catch_columns(columns: Columns, taken: list[str], long: bool) -> tuple[list[str], list[str], list[str]]:
-    """The counts, the weights, and the columns with no telling name that could be catches. The likeliest first."""
-
-    def is_amount(name: str) -> bool:
-        return name not in taken and columns.within(name, 0, np.inf) and columns.known_numbers(name).max() > 0
-
-    def is_catch(kind: str, name: str) -> bool:
-        """One word is weak evidence, as in no_skates or TOW_NO. A catch has zeros, where those have none."""
-        if likeness(kind, name) == 2 or (likeness(kind, name) and is_amount_name(name)):
-            return True
-        other = any(likeness(own, name) for own in KINDS if own not in _AMOUNTS)
-        return likeness(kind, name) > other and (long or (columns.known_numbers(name) == 0).any())
-
-    def rank(kind: str, name: str) -> tuple[bool, bool, int]:
-        """The whole catch comes before a part of it, such as the females or the subsample."""
-        return bool(_A_PART.search(name.lower())), not re.search("tot|exp", name.lower()), -likeness(kind, name)
-
-    def numbers_the_rows(name: str) -> bool:
-        return columns.is_whole(name) and columns.count(name) == len(columns) > 20
-
-    amounts = list(filter(is_amount, columns.names))
-    named = {k: sorted(filter(partial(is_catch, k), amounts), key=partial(rank, k)) for k in _AMOUNTS}
-    weights = list(dict.fromkeys(named["weight"] + [n for n in named["rate"] if re.search("w|kg", n.lower())]))
-    counts = [name for name in dict.fromkeys(named["count"] + named["rate"]) if name not in weights]
-    unnamed = [name for name in columns.unnamed() if name in amounts and not numbers_the_rows(name)]
-    unnamed = [name for name in unnamed if long or (columns.known_numbers(name) == 0).mean() > 0.05]
-    return counts, weights, sorted(unnamed, key=lambda name: not columns.is_whole(name))

@@ -6,7 +6,7 @@ import gc
 import io
 import signal
 import sys
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from cpuekit import __version__
@@ -16,6 +16,10 @@ from cpuekit.shipped_files import SURVEY_TEMPLATES
 from cpuekit.tables.store import shared_with_kernels
 
 FORMATS = ("html", "docx", "pdf")
+_STOPPED = {
+    "run": "Stopped. Finished papers are whole; run the command again for the rest.",
+    "init": "\nStopped. Nothing was written.",
+}
 
 
 def _formats(text: str) -> tuple[str, ...]:
@@ -56,12 +60,15 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="read parameters and data, print the audit, fit nothing")
     check.add_argument("files", nargs="+", type=Path, metavar="FILE")
 
-    init = commands.add_parser("init", help="write a commented parameter file for some data files")
+    init = commands.add_parser("init", help="ask about some data files, and write a commented parameter file for them")
     init.add_argument("data", nargs="+", type=Path, metavar="DATA_FILE", help="of sets, catches, lengths and strata")
     init.add_argument("--species", metavar="VALUE", help="its code or name, or the name of its column")
     init.add_argument("--template", choices=SURVEY_TEMPLATES, metavar="NAME", help=", ".join(SURVEY_TEMPLATES))
     init.add_argument(
         "--out", type=Path, metavar="FILE", help="default: the first data file's name with .yml, in this folder"
+    )
+    init.add_argument(
+        "--yes", action="store_true", help="ask nothing: take each best guess, and list it under data.unconfirmed"
     )
 
     explore = commands.add_parser("explore", help="open the explorer in JupyterLab")
@@ -84,6 +91,19 @@ def _start_and_stop_sooner() -> None:
     atexit.register(gc.freeze)
 
 
+def _clean_up_on_signals() -> None:
+    """A kill or a closed terminal ends a command as Ctrl-C does, so that its temporary files are removed."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it
+        signal.signal(signal.SIGHUP, _hang_up)
+
+
+def _hang_up(*_: object) -> None:
+    """A shell sends the signal twice, and the second must not cut the cleaning short."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
 def _dispatch(args: argparse.Namespace) -> int:
     match args.command:
         case "run":
@@ -97,12 +117,12 @@ def _dispatch(args: argparse.Namespace) -> int:
         case "init":
             from cpuekit.run.init import init
 
-            return init(args.data, args.species, args.template, args.out)
+            return init(args.data, args.species, args.template, args.out, args.yes)
         case "explore":
             from cpuekit.run.lab import explore
 
             return explore(args.file, args.port, args.no_browser)
-    from cpuekit.run.init import copy_examples
+    from cpuekit.run.examples import copy_examples
 
     return copy_examples(args.folder)
 
@@ -111,7 +131,7 @@ def main(argv: list[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a console in a legacy code page
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _clean_up_on_signals()
     _start_and_stop_sooner()
     try:
         with shared_with_kernels() if args.command in ("run", "check") else nullcontext():
@@ -123,5 +143,6 @@ def main(argv: list[str] | None = None) -> int:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        print("Stopped. Finished papers are whole; run the command again for the rest.", file=sys.stderr)
+        with suppress(OSError):  # the terminal may be gone
+            print(_STOPPED.get(args.command, "\nStopped."), file=sys.stderr)
         return 1

@@ -91,3 +91,9 @@ def is_rate(name: str) -> bool:
     """A catch that is per unit of effort already, as in NUMCPUE, n_per_tow or kg_km2."""
     pattern = r"cpue|densi|/|(?:^|[\W_])(?:per|km2|km²|nm2|ha|hr|h|hour)(?:$|[\W_])"
     return bool(re.search(pattern, re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()))
+
+
+def is_amount(name: str) -> bool:
+    """A count or a weight that has a word of the sets in its name, as TOTAL_NUMBER_IN_THE_HAUL and n_per_tow do."""
+    has_amount = likeness("count", name) or likeness("weight", name)
+    return bool(has_amount and (is_rate(name) or re.search("tot|catch|caught", name.lower())))

@@ -1,0 +1,230 @@
+"""The columns that could be the catch, and those that could be the effort. The likeliest come first."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.drafting.columns import Column, Columns
+from cpuekit.drafting.effects import CLEAR, gain_from_effort, gain_from_groups
+from cpuekit.drafting.keys import is_serial
+from cpuekit.drafting.sets import Sets
+from cpuekit.survey.catches import repeated_totals
+from cpuekit.survey.vocabulary import KINDS, is_amount, is_rate
+
+AMOUNTS = ("count", "weight", "rate")
+EFFORTS = ("hooks", "distance", "duration")
+_OVERWHELMING = 3 * CLEAR
+SELDOM_BLANK = 0.9  # the share of sets that must have a value
+
+
+@dataclass(frozen=True, eq=False)
+class Catch:
+    column: Column
+    is_named: bool  # its name says that it is a catch
+    is_rival: bool  # false if it is only possible, and so no cause for a question
+    other: Column | None = None  # the weight beside a count, or the reverse, where that can fill its gaps
+
+    @property
+    def is_rate(self) -> bool:
+        return is_rate(self.column.name)
+
+    @property
+    def is_count(self) -> bool:
+        return self.is_named and not _is_weight(self.column)
+
+
+def possible_catches(sets: Sets, taken: list[str], long: bool) -> list[Catch]:
+    """`long` says that the table has rows only for what was caught, so that a catch need have no zeros."""
+    rows = sets.rows
+    found = [column for column in rows.without(taken) if column.within(0) and column.known.max() > 0]
+    named = [column for column in found if _is_named_catch(column, long)]
+    found = [column for column in found if column in named or not is_serial(column, rows)]
+    if len(np.unique(sets.owners)) < rows.rows:  # a set's total, given again on each of its rows, cannot be summed
+        found = [column for column in found if not len(repeated_totals(sets.owners, column.numbers))] or found
+    named = [column for column in found if column in named]
+    unnamed = [column for column in found if column.is_unnamed and column.count > 1 and (long or column.is_patchy)]
+    if not named + unnamed:
+        unnamed = [column for column in found if column.is_unnamed or column.is_patchy]
+
+    def rank(column: Column) -> tuple[bool, ...]:
+        peers = named if column in named else unnamed
+        others = [other for other in peers if other is not column]
+        return (
+            any(_is_capped(column, other) for other in [*named, *unnamed] if other is not column),
+            column not in named,
+            column not in named and not (column.is_patchy and column.count > 4),
+            any(_is_part(column, other) for other in others),
+            any(_is_often_missing(column, other) for other in others if column in named),
+            is_rate(column.name),
+            _is_weight(column) if column in named else not column.is_whole,
+            not re.search("tot|exp", column.name.lower()),
+            column.likeness(*AMOUNTS) < 2,
+            column not in named and np.median(column.known) > 1000,  # grams, more likely than fish
+        )
+
+    ranked = sorted([*named, *unnamed], key=rank)
+    return [
+        Catch(
+            column,
+            is_named=column in named,
+            is_rival=column in named or not named or _go_together(column, ranked[0]),
+            other=_filler(column, [other for other in ranked if other in named]) if column in named else None,
+        )
+        for column in ranked
+    ]
+
+
+def _is_named_catch(column: Column, long: bool) -> bool:
+    """One word is weak evidence, as in no_skates or TOW_NO. A catch is patchy, where those are not."""
+    if column.likeness(*AMOUNTS) == 2 or is_amount(column.name):
+        return True
+    of_another_kind = column.likeness(*(kind for kind in KINDS if kind not in AMOUNTS))
+    return column.likeness(*AMOUNTS) > of_another_kind and (long or column.is_patchy)
+
+
+def _is_weight(column: Column) -> bool:
+    if column.likeness("weight") or column.likeness("count"):
+        return column.likeness("weight") >= column.likeness("count")
+    return bool(re.search("w|kg", column.name.lower()))
+
+
+def _is_part(column: Column, whole: Column) -> bool:
+    """As the females or the subsample are of the catch: never more, and in the same unit."""
+    both = np.isfinite(column.numbers) & (whole.numbers > 0)
+    part, total = column.numbers[both], whole.numbers[both]
+    if is_rate(whole.name) or column.is_whole != whole.is_whole:
+        return False
+    if not (part <= total).all() or not (part < total).any():
+        return False
+    if column.is_unnamed:
+        return bool((part == total).mean() > 0.05)
+    return _is_weight(column) == _is_weight(whole)
+
+
+def _is_capped(column: Column, other: Column) -> bool:
+    """As a count of the fish measured is: it stops rising in the large catches, where the weight goes on."""
+    both = (column.numbers > 0) & (other.numbers > 0)
+    if both.sum() < 20 or not _go_together(column, other):
+        return False
+
+    def tail(own: Column) -> float:
+        upper, top = np.quantile(own.numbers[both], [0.75, 0.98])
+        return float(np.log(top / upper))
+
+    return tail(column) < tail(other) / 4 and tail(other) > np.log(2)
+
+
+def _is_often_missing(column: Column, other: Column) -> bool:
+    caught = other.numbers > 0
+    return _is_weight(column) != _is_weight(other) and (column.numbers[caught] > 0).mean() < 0.8
+
+
+def _go_together(column: Column, other: Column) -> bool:
+    ranks = pd.DataFrame({"one": column.numbers, "other": other.numbers}).dropna().rank()
+    return bool((ranks.nunique() > 1).all() and ranks["one"].corr(ranks["other"]) > 0.5)
+
+
+def _filler(column: Column, named: list[Column]) -> Column | None:
+    others = [
+        own for own in named if _is_weight(own) != _is_weight(column) and is_rate(own.name) == is_rate(column.name)
+    ]
+    if others and ((others[0].numbers > 0) & ~(column.numbers > 0)).any():
+        return others[0]
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Effort:
+    columns: list[Column]  # multiplied; with none, each set counts as 1
+    is_rival: bool = True
+
+    @property
+    def is_named(self) -> bool:
+        return any(column.likeness(*EFFORTS) for column in self.columns)
+
+    def amounts(self, sets: int) -> np.ndarray:
+        return np.prod([np.ones(sets), *(column.numbers for column in self.columns)], axis=0)
+
+
+NO_EFFORT = Effort([])
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the catches say of an effort: they rise in proportion to a true one."""
+
+    catch: np.ndarray  # blank for the sets that are not kept
+    years: np.ndarray
+
+    def gains(self, effort: Effort, base: Effort = NO_EFFORT) -> tuple[float, float]:
+        """Within years, and over all of them. An effort that changes only between years shows in the second alone."""
+        amounts = effort.amounts(len(self.catch))
+        plain = base.amounts(len(self.catch))
+        within_years = gain_from_effort(self.catch, amounts, plain, self.years)
+        return within_years, gain_from_effort(self.catch, amounts, plain, np.zeros(len(amounts)))
+
+    def follows(self, column: Column, base: Effort = NO_EFFORT) -> bool:
+        """Whether the catches clearly rise with it, and no longer depend on it once they are divided by it."""
+        product = Effort([*base.columns, column])
+        usable = column.numbers > 0
+        if usable.mean() < 0.99 or self.gains(product, base)[0] < CLEAR:
+            return False
+        quarters = np.digitize(column.numbers, np.quantile(column.known, [0.25, 0.5, 0.75])) + 1
+        amounts = product.amounts(len(usable))
+        cpue = self.catch / np.where(amounts > 0, amounts, np.nan)
+        return gain_from_groups(cpue, self.years, quarters) < CLEAR
+
+
+def possible_efforts(spare: Columns, sets: Columns, kept: np.ndarray, evidence: Evidence) -> list[Effort]:
+    """Among the `spare` columns of the sets, which have no other role."""
+    found = [column for column in spare if _could_be_effort(column.take(kept))]
+    found = [column for column in found if column.is_like(*EFFORTS) or _has_no_other_meaning(column)]
+    found = [column for column in found if not is_serial(column, sets)]
+
+    def rank(column: Column) -> tuple[float, ...]:
+        kind = next(place for place, kind in enumerate(EFFORTS) if column.is_like(kind))
+        filled = round((column.numbers[kept] > 0).mean(), 2)
+        support = np.trunc(sum(evidence.gains(Effort([column]))) / _OVERWHELMING)
+        return not column.is_like("hooks"), -filled, kind, -support, -column.likeness(*EFFORTS)
+
+    named = sorted((column for column in found if column.is_like(*EFFORTS)), key=rank)
+    support = {column: max(evidence.gains(Effort([column]))) for column in found if column not in named}
+    unnamed = sorted(support, key=lambda column: -support[column])
+    if named:
+        return _beside_named(named, unnamed, evidence)
+
+    def is_rival(column: Column) -> bool:
+        could_be_months = column.is_whole and column.within(1, 12) and column.known.max() >= 10
+        return support[column] > (CLEAR if could_be_months else -_OVERWHELMING)
+
+    likeliest = [column for column in unnamed if evidence.follows(column)][:1]
+    others = [Effort([column], is_rival(column)) for column in unnamed if column not in likeliest]
+    return [*(Effort([column]) for column in likeliest), NO_EFFORT, *others]
+
+
+def _beside_named(named: list[Column], unnamed: list[Column], evidence: Evidence) -> list[Effort]:
+    """A column with no telling name is a rival to those only where the catches follow it better."""
+    best = Effort(named[:1])
+    in_hooks = named[0].is_like("hooks")
+    ranked = [Effort([column], is_rival=column.is_like("hooks") == in_hooks) for column in named]
+    for soak in (column for column in named if in_hooks and not column.is_like("hooks")):
+        ranked.insert(0 if evidence.follows(soak, best) else len(ranked), Effort([named[0], soak]))
+    ranked += [Effort([named[0], column]) for column in unnamed if evidence.follows(column, best)][:1]
+    # Catches that do not rise with the effort may be rates already.
+    ranked.append(Effort([], is_rival=evidence.gains(NO_EFFORT, best)[0] > _OVERWHELMING))
+    for column in unnamed:
+        own = Effort([column])
+        ranked.append(Effort([column], is_rival=min(max(evidence.gains(own, best)), max(evidence.gains(own))) > CLEAR))
+    return ranked
+
+
+def _has_no_other_meaning(column: Column) -> bool:
+    """Words such as tow and number stand in the names of efforts too: Tow_volume, No. skates."""
+    vague = ("set", "cruise", "count", "replicate", "gear")
+    return column.likeness(*vague) < 2 and not column.likeness(*(kind for kind in KINDS if kind not in vague))
+
+
+def _could_be_effort(column: Column) -> bool:
+    return column.within(0) and (column.numbers > 0).mean() >= SELDOM_BLANK

@@ -1,0 +1,151 @@
+"""The tables in the files given to `init`, with those that have the same kind of rows stacked."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cpuekit.drafting.columns import UNKNOWN_CODES, Column, Columns
+from cpuekit.errors import InputError
+from cpuekit.parameters.data import Source
+from cpuekit.survey.vocabulary import KINDS, likeness
+from cpuekit.tables.datras import with_numbers
+from cpuekit.tables.files import bare_table, read_file
+from cpuekit.tables.header import EVERY_COLUMN
+from cpuekit.tables.spelling import is_blank, level_key
+from cpuekit.tables.stack import named_as_wanted, stacked, with_constant
+from cpuekit.tables.table import Cells, Table
+
+_MOST_TABLES = 20  # in one file
+_CONTENTS = ("species", "count", "weight", "length")
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One table of one file."""
+
+    path: Path
+    cells: Cells
+    options: Mapping[str, str]  # the sheet or object, where the file has several
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    parts: list[Part]
+    columns: Columns  # those that all the parts have
+
+    @property
+    def paths(self) -> list[Path]:
+        return [part.path for part in self.parts]
+
+    @property
+    def record_type(self) -> str:
+        return self.parts[0].cells.record_type
+
+    @property
+    def options(self) -> Mapping[str, str]:
+        """Where the files call the table by different names, the columns that the draft names pick it."""
+        first = self.parts[0].options
+        return first if all(part.options == first for part in self.parts) else {}
+
+    @property
+    def label(self) -> str:
+        name = self.paths[0].name + "".join(f" ({key} {value})" for key, value in self.options.items())
+        return name if len(self.parts) == 1 else f"{name} and {len(self.parts) - 1} more like it"
+
+
+def read_stacks(paths: list[Path]) -> list[Stack]:
+    groups: list[list[Part]] = []
+    for path in dict.fromkeys(paths):
+        for part in _parts_of(path):
+            # A parameter file can stack files, but not two sheets of one.
+            others = (own for own in groups if own[-1].path != path)
+            if group := next((own for own in others if _alike(part.cells, own[0].cells)), None):
+                group.append(part)
+            else:
+                groups.append([part])
+    hauls = [_bare(part) for group in groups for part in group if part.cells.record_type == "HH"]
+    for group in groups:
+        if group[0].cells.record_type == "HL":
+            group[:] = [replace(part, cells=with_numbers(_bare(part), hauls)) for part in group]
+    return [_stack(group) for group in groups]
+
+
+def _bare(part: Part) -> Table:
+    return bare_table(part.cells, Source(file=part.path), part.path.name)
+
+
+def _parts_of(path: Path) -> list[Part]:
+    def read(options: Mapping[str, str]) -> Cells:
+        cells = read_file(path, Source(file=path, **options), EVERY_COLUMN, path.name)
+        return named_as_wanted(cells, EVERY_COLUMN, path.name)
+
+    first = read({})
+    others = []
+    for options in first.beside[:_MOST_TABLES]:
+        if options.get("object") != "CA":
+            with suppress(InputError):  # a sheet of notes
+                others.append(Part(path, read(options), options))
+    own = next((options for part in others for options in part.cells.beside if options not in first.beside), {})
+    parts = [Part(path, first, own), *others]
+    if datras := [part for part in parts if part.cells.record_type in ("HH", "HL")]:
+        return [replace(part, options={"object": part.cells.record_type} if first.beside else {}) for part in datras]
+    return [part for part in parts if len(part.cells.columns) > 1] or parts[:1]
+
+
+def _alike(cells: Cells, other: Cells) -> bool:
+    """Later files may gain columns, and those with a column for each species differ in these. The rest must agree."""
+    if cells.record_type or other.record_type:
+        return cells.record_type == other.record_type
+    ours = {level_key(name): column.values for name, column in cells.columns.items()}
+    theirs = {level_key(name): column.values for name, column in other.columns.items()}
+
+    def contents(header: list[str]) -> set[str]:
+        return {kind for kind in _CONTENTS for name in header if likeness(kind, name) == 2}
+
+    def overlap(names: set[Any], others: set[Any]) -> bool:
+        return len(names & others) >= max(0.8 * min(len(names), len(others)), 0.5 * len(names | others), 2)
+
+    def telling(names: Iterable[Any]) -> set[Any]:
+        return {name for name in names if any(likeness(kind, str(name)) == 2 for kind in KINDS)}
+
+    if contents(cells.header) != contents(other.header):
+        return False
+    if not overlap(set(ours), set(theirs)) and not overlap(telling(ours), telling(theirs)):
+        return False
+    # Names such as V1 and V2 are shared by tables that have nothing else in common.
+    widths = np.array([(_width(ours[name]), _width(theirs[name])) for name in ours.keys() & theirs.keys()])
+    unlike = np.abs(widths[:, 0] - widths[:, 1]) > 1
+    return bool(unlike.mean() < 0.25 and (telling(ours) or len(ours) == len(theirs) or not unlike.any()))
+
+
+def _width(values: list[Any]) -> float:
+    """The digits before the point in a typical value; -2 for text, and blank for an empty column."""
+    keys = [level_key(value) for value in values[:50] if not is_blank(value, among_numbers=True)]
+    widths = [-2 if isinstance(key, str) else len(str(int(abs(key)))) for key in keys]
+    return float(np.median(widths)) if widths else np.nan
+
+
+def _stack(parts: list[Part]) -> Stack:
+    spelling = {level_key(name): name for part in reversed(parts) for name in part.cells.columns}
+    respelt = {}
+    for part in parts:
+        columns = {spelling[level_key(name)]: column for name, column in part.cells.columns.items()}
+        respelt[str(part.path)] = replace(part.cells, columns=columns)
+    label = parts[0].path.name
+    table = bare_table(stacked(respelt, label), Source(file=label), label)
+    # A DATRAS file has its blanks already, and its -9 in a key is no blank.
+    return Stack(parts, Columns.read(table if table.cells.record_type else replace(table, missing=UNKNOWN_CODES)))
+
+
+def column_of_some(stack: Stack, name: str) -> Column:
+    """A species' column that some of the files lack, with zeros there."""
+    parts = []
+    for part in stack.parts:
+        found = [column for own, column in part.cells.columns.items() if level_key(own) == level_key(name)]
+        cells = replace(part.cells, columns={name: found[0]} if found else {})
+        parts.append(replace(part, cells=cells if found else with_constant(cells, name, 0.0)))
+    return _stack(parts).columns[name]
