@@ -6,6 +6,7 @@ from cpuekit.index.result import Result
 from cpuekit.render.author import named
 from cpuekit.render.blocks import Section, stamped
 from cpuekit.survey.labels import term_label
+from cpuekit.survey.read import Survey
 from cpuekit.survey.units import set_noun
 from cpuekit.words import listed
 
@@ -17,7 +18,12 @@ MODEL = "The model and its residuals"
 
 def section_of(result: Result, name: str, *sections: Section) -> Section:
     """A section that the author can name in `notes` and `omit`, and that no paper can mix with another fit's."""
-    return stamped(named(name, result.parameters, *sections), index=result.index)
+    return stamped(survey_section(result.survey, name, *sections), index=result.index)
+
+
+def survey_section(survey: Survey, name: str, *sections: Section) -> Section:
+    """The same, of a section that needs no fit."""
+    return stamped(named(name, survey.parameters, *sections), survey=f"{len(survey.sets)} {survey.catch.sum()!r}")
 
 
 def first_to_last(years: pd.Series) -> str:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.figures import lengths as drawing
-from cpuekit.paper.common import METHODS, SAMPLING
+from cpuekit.paper.common import METHODS, SAMPLING, survey_section
 from cpuekit.parameters.data import Lengths
-from cpuekit.render.author import named
 from cpuekit.render.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, supporting, text, typeset
 from cpuekit.render.formats import alike, fixed, number, percent, span
 from cpuekit.render.inline import figure_ref, table_ref
@@ -70,7 +69,7 @@ def size_words(fish: pd.DataFrame, label: str) -> str:
 
 def lengths(survey: Survey) -> Section:
     """Raised length compositions by year and sex, with their sample sizes; nothing without lengths."""
-    return named("lengths", survey.parameters, _lengths(survey))
+    return survey_section(survey, "lengths", _lengths(survey))
 
 
 def _lengths(survey: Survey) -> Section:

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from cpuekit import __version__
+from cpuekit.paper.common import survey_section
 from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.paper import TEXTS, TEXTS_BY_NAME
 from cpuekit.parameters.schema import Parameters
@@ -60,7 +61,9 @@ def audit(survey: Survey) -> Section:
     table = typeset(
         "audit", rows, caption, columns, lambda row: f"{row['table'].capitalize()} ({forms[row['table']]})", "total"
     )
-    return opening + defined + table + csv_file("audit", survey.audit.drop(columns="code"))
+    return survey_section(
+        survey, "audit", opening, defined, table, csv_file("audit", survey.audit.drop(columns="code"))
+    )
 
 
 def _without_long_lists(detail: str) -> str:

@@ -6,9 +6,8 @@ import pandas as pd
 
 from cpuekit.figures import maps, sampling
 from cpuekit.index.places import measure_label
-from cpuekit.paper.common import SAMPLING
+from cpuekit.paper.common import SAMPLING, survey_section
 from cpuekit.paper.compositions import length_methods
-from cpuekit.render.author import named
 from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import fixed, number, percent, span
 from cpuekit.render.inline import cite, figure_ref, see_also, table_ref
@@ -32,7 +31,7 @@ def data_methods(survey: Survey) -> Section:
         unit = ""  # the methods explain it, with the cells
     words = text(_sets_used(survey), *_catches(survey), *_calibrations(survey), unit)
     files = csv_file("calibration", survey.calibration) if len(survey.calibration) else NOTHING
-    return named("data", parameters, words, length_methods(survey), files)
+    return survey_section(survey, "data", words, length_methods(survey), files)
 
 
 def _sets_used(survey: Survey) -> str:
@@ -95,7 +94,7 @@ def catch(survey: Survey) -> Section:
         f"{total}{' after calibration' if len(survey.calibration) else ''}.",
         *_gaps(survey.sets["year"]),
     )
-    return named("catch", survey.parameters, words)
+    return survey_section(survey, "catch", words)
 
 
 def _gaps(years: pd.Series) -> Iterator[str]:
@@ -175,7 +174,7 @@ def _level_table(survey: Survey, name: str, factors: dict[str, pd.Series], capti
 def strata(survey: Survey) -> Section:
     """Sampling and catch by stratum and year; nothing without a stratum column."""
     if not _has(survey, "stratum"):
-        return named("strata", survey.parameters)
+        return survey_section(survey, "strata")
     sentence, coverage = _coverage(survey, "stratum", "strata")
     levels = survey.sets["stratum"]
     table = _level_table(survey, "strata", {"stratum": levels}, "Sampling and catch by stratum, over all years.")
@@ -185,13 +184,13 @@ def strata(survey: Survey) -> Section:
     totals = f", and {table_ref('strata')} its totals" if table.html else ""
     lead = text(f"{figure_ref('stratum_cpue')} shows each stratum's catch rate by year{totals}.")
     details = supporting(SAMPLING, lead + _cpue_heat_map(survey, "stratum") + table)
-    return named("strata", survey.parameters, opening, coverage, details)
+    return survey_section(survey, "strata", opening, coverage, details)
 
 
 def stations(survey: Survey) -> Section:
     """Station coverage over time, and each station's trend; nothing without a station column."""
     if not _has(survey, "station"):
-        return named("stations", survey.parameters)
+        return survey_section(survey, "stations")
     sentence, coverage = _coverage(survey, "station", "stations")
     count = survey.sets["station"].nunique()
     if count <= _STATIONS_IN_A_FIGURE:
@@ -210,7 +209,7 @@ def stations(survey: Survey) -> Section:
         trends = supporting(SAMPLING, trends)
     concentration = _concentration(survey, "station", "stations")
     opening = text(sentence, concentration, f"{figure_ref(name)} shows each station's trend.")
-    return named("stations", survey.parameters, opening, coverage, trends)
+    return survey_section(survey, "stations", opening, coverage, trends)
 
 
 def effort(survey: Survey) -> Section:
@@ -229,7 +228,7 @@ def effort(survey: Survey) -> Section:
     spread_words, spread = _effort_by_area(survey)
     by_factor = _catch_by_factor(survey)
     opening = text(sentence, spread_words)
-    return named("effort", parameters, opening, drawn, spread, by_factor, csv_file("effort", years.reset_index()))
+    return survey_section(survey, "effort", opening, drawn, spread, by_factor, csv_file("effort", years.reset_index()))
 
 
 def _effort_words(survey: Survey) -> str:
@@ -273,7 +272,7 @@ def set_map(survey: Survey) -> Section:
     """A map of the sets; nothing without a latitude and a longitude."""
     sets, noun = maps.located(survey.sets), set_noun(survey.parameters)
     if sets.empty:
-        return named("map", survey.parameters)
+        return survey_section(survey, "map")
     levels = maps.colouring(survey)
     coloured = "" if levels is None else f", by {term_label(survey.parameters, str(levels.name))}"
     caption = f"Positions of the {noun}s{coloured}. Coastline from {cite('Wessel and Smith 1996', in_text=True)}."
@@ -281,4 +280,4 @@ def set_map(survey: Survey) -> Section:
     opening = f"{figure_ref('map')} shows where the {noun}s were made"
     if lost := len(survey.sets) - len(sets):
         opening += f", except for {lost:,} with no position or one far from the rest"
-    return named("map", survey.parameters, text(f"{opening}."), figure("map", maps.set_map(survey), caption, alt))
+    return survey_section(survey, "map", text(f"{opening}."), figure("map", maps.set_map(survey), caption, alt))

@@ -2,11 +2,13 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import named, read, simulated, standardize
+from helpers import assert_holds, fitted, hauls, named, read, refusal, simulated, standardize
+from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
+import cpuekit
 from cpuekit import figures
 from cpuekit.figures.canvas import as_png
 from cpuekit.figures.sampling import level_by_year
@@ -91,3 +93,22 @@ def test_a_map_across_the_date_line_is_labelled_and_coloured_by_region():
     figure = figures.set_map(read(sets, {"latitude": "y", "longitude": "x"}, factors={"region": "area"}))
     assert {"175°E", "180°", "175°W"} <= {text.get_text() for text in visible_text(figure)}
     assert [text.get_text() for text in figure.legends[0].get_texts()][:2] == ["region a", "region b"]
+
+
+def test_a_figure_of_one_panel_draws_in_the_users_axes():
+    result = fitted(hauls(), {"latitude": "lat", "longitude": "lon"})
+    both = cpuekit.compare({"base": result, "gamma": result.refit(family="delta-gamma")})
+    own = Figure()
+    axes = own.subplots(3)
+    drawn = [
+        figures.index(result, ax=axes[0]),
+        figures.comparison(both, ax=axes[1]),
+        figures.set_map(result.survey, ax=axes[2]),
+    ]
+    assert drawn == [own] * 3
+    assert own.axes == list(axes)
+    assert not own.legends
+    assert [text.get_text() for text in axes[1].get_legend().get_texts()] == ["base", "gamma"]
+    assert axes[1].get_yscale() == "log"
+    assert_allclose(axes[1].lines[0].get_ydata(), result.index["relative"])
+    assert_holds(refusal(figures.comparison, result), "cpuekit.compare")

@@ -1,4 +1,4 @@
-"""What a paper tells a review panel: trend, changes in the survey, lengths, and the report card."""
+"""What a paper tells a review panel: page 1, trend, changes in the survey, lengths, and the report card."""
 
 import io
 import re
@@ -6,12 +6,16 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PAPER, assert_holds, fitted, hauls, named, simulated, words_of
+from helpers import PAPER, assert_holds, fitted, hauls, named, simulated
 from numpy.testing import assert_allclose
+from survey.test_checks import TRIPS as DATA_TRIPS
 
 import cpuekit
 from cpuekit import paper
-from cpuekit.render.numbering import assemble
+from cpuekit.checks import Caveat, caveat_table
+from cpuekit.paper.doubts import leading_caveats
+from cpuekit.render.assembly import assemble
+from paper.templates import readable, tool_words
 
 SETS = hauls()
 RNG = np.random.default_rng(5)
@@ -22,7 +26,8 @@ SEXED = LENGTHS | {"sex": {"column": "SEXCD", "female": 2, "male": 1}, "bins": {
 
 
 def said(section):
-    return words_of(assemble(section.html))
+    whole = assemble([section])
+    return readable(whole.paper + whole.supplement)
 
 
 def table_of(section, name):
@@ -40,24 +45,106 @@ def yearly(levels, chances=None, years=None):
     return fitted(pd.DataFrame(rows, columns=["year", "catch"]))
 
 
-def test_the_summary_gives_the_trend_overall_and_recently():
-    words = said(paper.summary(yearly([*(1000 * 0.8 ** np.arange(10)), *(30 * 1.05 ** np.arange(10))])))
-    assert_holds(words, "Over 2000–2019 the index fell by", "Over 2010–2019 it rose by 5.0% a year", "could detect")
+def test_the_summary_is_five_sentences_and_says_how_much_was_tested():
+    summary = paper.summary(yearly([*(1000 * 0.8 ** np.arange(10)), *(110 * 1.2 ** np.arange(10))]))
+    first = readable(summary.html.partition("</p>")[0])
+    assert len(re.findall(r"\.(?: |$)", first)) == 5
+    assert_holds(first, "from 400 tows", "fell to a low in 2010 and has risen since", "In 2019 it stood at 152% of")
+    assert re.search(r"No caveat was raised by the \d+ tests made", said(summary))
+
+
+def test_a_last_year_with_no_catch_is_on_page_one():
+    assert_holds(said(paper.summary(yearly([9, 8, 9, 0]))), "In 2003 nothing was caught; in 2002, the last year with")
+
+
+@pytest.mark.parametrize("check", ["no_zeros", "recording"])
+def test_a_fault_of_the_data_leads_page_one_and_qualifies_the_shape(check):
+    result = fitted(*DATA_TRIPS[check][:3])
+    first = result.caveats.iloc[0]
+    words = said(paper.summary(result))
+    assert first["caveat"] == check
+    assert_holds(words, "Subject to the caveats below", f"Caveat: {first['title'].lower()}. {first['finding']}")
+    assert tool_words(words) == []
+
+
+def test_page_one_has_three_caveats_and_every_reply_is_shown_once():
+    codes = ["design", "family", "drift", "coverage", "one_set"]
+    raised = [Caveat(own, f"Doubt {n}", True, f"Finding {n}.", "A cure.") for n, own in enumerate(codes)]
+    raised[1] = Caveat("family", "Doubt 1", True, "Finding 1.", told_with="design")
+    table = caveat_table([*raised, Caveat("margins", "Averaging", None, "It was not tried.")], {})
+    replies = {"family": "Reply on family.", "one_set": "Reply on a set."}
+    parameters = fitted(SETS, paper=PAPER | {"replies": replies}).parameters
+    whole = assemble([leading_caveats(table, parameters), paper.supplement(), paper.caveats(table, parameters)])
+    page, rest = readable(whole.paper), readable(whole.supplement)
+    assert re.findall(r"Finding (\d)", page) == ["0", "2", "3"]
+    assert_holds(
+        page,
+        "Finding 0. Author’s reply. Reply on family.",
+        "Also raised (Table S1): doubt 4.",
+        "Not tested: averaging.",
+    )
+    assert re.findall(r"Finding (\d)", rest) == list("01234")
+    assert re.findall(r"Reply on ([\w ]+)", rest) == ["a set"]
+    assert "A cure" not in page + rest
+    assert re.findall(r"paper.replies.(\w+)", str(whole.notes)) == ["drift", "coverage"]
+
+
+def test_the_index_table_and_the_card_are_marked_by_the_caveats_alone():
+    sets = simulated(years=5)
+    result = fitted(
+        sets[(sets["year"] != 2002) | (sets["area"] == "north")], {"stratum": "area"}, factors={"area": "area"}
+    )
+    section = paper.index(result)
+    assert re.findall(r"(\d{4})</td>(?:(?!</tr>).)*>a</td></tr>", section.html) == ["2002"]
+    assert_holds(said(section), "(a) incomplete coverage")
+    card = table_of(paper.report_card(result, cpuekit.diagnose(result)), "report_card")
+    assert list(card["question"][card["mark"] == "Raised"]) == ["Was the same ground covered?"]
 
 
 @pytest.mark.parametrize(
     ("levels", "years", "sentences"),
     [
-        ([10, 12], None, ["changed by +20% a year (two years give no limits)", "The scatter needs three years"]),
-        ([10, 20, 10, 20, 10], None, ["no clear trend", "of only 5 years is a rough", "should add an SD of 0.56"]),
-        ([10, 9, 0, 8], None, ["leaves out 2002, when nothing was caught", "a fall of 10%, from 2000 to 2001"]),
-        ([9, 8, 7, 3], [2000, 2001, 2002, 2020], ["The last 10 years hold only one index", "no extra error"]),
+        ([10, 12], None, ["+20% a year over 2000–2001 (too few years for useful limits)", "scatter needs three years"]),
+        ([10, 20, 10, 20, 10], None, ["of only 5 years is a rough", "beyond sampling is 0.56", "limits exclude zero"]),
+        ([10, 9, 0, 8], None, ["a fall of 10%, from 2000 to 2001, which is no more than sampling error could give"]),
+        ([9, 8, 7, 3], [2000, 2001, 2002, 2020], ["The last 10 years hold only one index", "no reason to widen"]),
+        (
+            [1, 1, 38, 30],
+            None,
+            ["a rise by a factor of 38, from 2001 to 2002, which is faster than most stocks change"],
+        ),
     ],
 )
 def test_a_short_or_gappy_series_gets_what_can_be_computed(levels, years, sentences):
     words = said(paper.trend(yearly(levels, years=years)))
     assert_holds(words, *sentences)
-    assert "nan" not in words
+    assert tool_words(words) == []
+
+
+def test_an_extra_sd_whose_limits_include_zero_is_not_advised():
+    result = yearly([10, 10.9, 10, 10.9, 10, 10.9])
+    assert result.process_error["extra_sd"].iloc[0] > 0.03
+    assert "further error" not in said(paper.index(result))
+    assert "further error" in said(paper.index(yearly([10, 20, 10, 20, 10, 20])))
+
+
+def test_a_gap_to_nominal_cpue_is_put_down_to_one_large_catch_or_to_the_terms():
+    sets = simulated(years=4, per_year=150)
+    one_large = sets.assign(catch=sets["catch"].mask(sets.index == sets["catch"].idxmax(), 9000))
+    moved = sets[(sets["year"] != 2001) | (sets["area"] == "south")]
+    for changed, cause in [(one_large, "the error distribution"), (moved, "the terms besides year")]:
+        result = fitted(changed, factors={"area": "area"}, appendix={"retrospective": False, "sensitivity": False})
+        assert_holds(said(paper.why_it_moved(result, cpuekit.diagnose(result))), f"comes mainly from {cause}")
+
+
+@pytest.mark.parametrize(("south", "verdict"), [(0, "3 rose, so they agree"), (-0.4, "do not share one trend")])
+def test_the_areas_get_a_verdict(south, verdict):
+    sets = simulated(years=12, trend=0.25)
+    sets["catch"] *= np.exp(south * (sets["year"] - 2000) * (sets["area"] == "south"))
+    result = fitted(
+        sets, factors={"area": "area"}, appendix={"retrospective": False, "sensitivity": False, "steps": False}
+    )
+    assert_holds(said(paper.trend_by_area(result, cpuekit.diagnose(result))), verdict)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +172,9 @@ def test_positives_are_tabled_by_year_under_labels_and_the_names_of_months():
     factors = {"month": "MM", "z": {"column": "depth", "breaks": [50], "label": "depth (m)"}}
     section = paper.survey_changes(fitted(sets, {"latitude": "lat", "longitude": "lon"}, factors=factors))
     may = sets.query("year == 2000 and MM == 5")["catch"]
-    assert_holds(said(section), "MonthDepth (m)YearMayJun<5050 and over", f"2000{(may > 0).sum()}/20", "by period")
+    assert_holds(
+        said(section), "Month Depth (m) Year May Jun <50 50 and over", f"2000 {(may > 0).sum()}/20", "by period"
+    )
     assert table_of(section, "positives_by_factor").iloc[0].tolist() == ["month", "5", 2000, 20, (may > 0).sum()]
 
 
@@ -136,43 +225,47 @@ def whole():
     result = fitted(sets, columns, data, factors=factors, appendix={"sensitivity": False}, **options)
     results = paper.index_results(result, None)
     sections = paper.front_matter(result) + results + paper.back_matter(result, cpuekit.diagnose(result))
-    return result, assemble(sections.html), sections
+    return result, assemble([sections]), sections
 
 
 def test_column_names_and_codes_stand_in_the_audit_alone(whole):
-    prose, _, audit = words_of(whole[1].partition("<h2>Provenance")[0]).rpartition("data audit")
+    prose, _, audit = map(readable, (whole[1].paper + whole[1].supplement).partition("<h2>Data audit"))
     names = ["USABLE", "STRAT", "SOAK_H", "BOT_Z", "FLEN", "SEXCD", "hrs", "zz"]
     assert [name for name in names if name in prose] == []
     assert_holds(audit, *names, "STRAT is 0, 1, 2, 3, 4, 5, 6 or 7")
+    assert tool_words(prose) == []
     assert set(re.findall(r"fish per (\w+ \w+ \w+)", prose)) == {"unit of effort"}
 
 
-def test_the_report_card_closes_the_main_text_with_answers_links_and_what_is_owed(whole):
-    result, page, sections = whole
-    card = re.search(r"<h2>Report card(.*?)<h2>References", page, re.DOTALL)[1]
+def test_the_report_card_has_answers_and_links_and_the_author_is_told_what_is_owed(whole):
+    result, made, sections = whole
+    card = re.search(r"<h2>Report card(.*?)<h2>", made.supplement, re.DOTALL)[1]
     answers = table_of(sections, "report_card").set_index("question")["answer"]
-    assert 20 <= len(answers) <= 23
-    assert answers.str.len().max() < 170
-    assert answers["Did the vessel or gear change?"] == "2 levels of vessel, new in 2002: not in the model"
-    assert answers["Does it hold with other choices?"] == "Not run"
+    assert answers.str.len().max() < 220
+    assert_holds(answers["Did the vessel, gear or effort change?"], "Vessel or gear: first changed in 2002")
     assert_holds(answers["What is the trend?"], f"{abs(result.trend['percent_per_year'][0]):.1f}% a year")
     assert_holds(answers["Which model was fitted?"], "year + area + s(depth) in both parts")
-    assert len(links := set(re.findall(r'href="#([^"]+)"', card))) > 12
-    assert links <= set(re.findall(r' id="([^"]+)"', page))
-    owed = words_of(card).partition("supplied by the author")[2]
-    assert_holds(owed, "a discussion", "the unit of effort")
-    assert "design" not in owed
+    assert len(links := set(re.findall(r'href="[\w.]*#([^"]+)"', card))) > 10
+    assert links <= set(re.findall(r' id="([^"]+)"', made.paper + made.supplement))
+    assert_holds(str(made.notes), "paper.discussion", "paper.recommendation", "data.effort_unit.label")
+    assert "paper.survey_design" not in str(made.notes)
 
 
-def test_a_card_by_itself_links_to_nothing_that_is_absent():
+def test_a_card_by_itself_links_to_nothing_that_is_absent_and_claims_no_test_that_was_not_made():
     result = fitted(simulated(years=2), appendix=False)
-    page = assemble(paper.report_card(result, cpuekit.diagnose(result)).html)
-    assert re.findall(r'href="#([^"]+)"', page) == ["table-report-card"]
-    assert_holds(words_of(page), "Too few years to tell", "there are no lengths")
+    section = paper.report_card(result, cpuekit.diagnose(result))
+    assert re.findall(r'href="#([^"]+)"', assemble([section]).paper) == ["table-report-card"]
+    answers = table_of(section, "report_card").set_index("question")["answer"]
+    for asked in ["Was the same ground covered?", "Did the date or depth drift?", "Are the observations independent?"]:
+        assert answers[asked].startswith(("Not known", "Not tested"))
+    assert answers["Is a factor confounded?"] == "With year: not tested"
 
 
 def test_the_unit_of_cpue_is_that_of_the_cells_in_every_sentence():
     options = {"factors": {"area": "area"}, "aggregate": {"by": "area", "cpue": "total"}}
     result = fitted(SETS, {"stratum": "area"}, **options)
     words = said(paper.front_matter(result) + paper.strata(result.survey) + paper.trend(result))
-    assert set(re.findall(r"CPUE\)? is catch per (\w+)", words)) == {"cell"}
+    assert_holds(
+        words, "the unit of the index is catch per cell, not per tow", "A cell holds the tows of one year and area"
+    )
+    assert "CPUE is given as" not in words

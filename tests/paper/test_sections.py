@@ -1,179 +1,173 @@
-"""The templates' cells, run in this process on surveys of awkward shapes."""
+"""The templates, on surveys of awkward shapes. No paper made here may give an order or name a key (templates.py)."""
+
+import ast
+import inspect
+import re
 
 import nbformat
 import pandas as pd
 import pytest
-from diel.test_diel import PLACES, ROLES
-from helpers import ROOT, assert_holds, fitted, hauls, named, settings, simulated, standardize, words_of, write
-from index.test_health import COMMON, PARTIAL
-from IPython.core.interactiveshell import InteractiveShell
-from survey.test_checks import TRIPS as DATA_TRIPS
+from helpers import PAPER, ROOT, assert_holds, fitted, named, settings, simulated, write
+from index.test_health import COMMON
 
 import cpuekit
-from cpuekit.render.blocks import Section
+from cpuekit.parameters.families import FAMILIES
+from cpuekit.parameters.paper_names import SECTIONS, VALUES
+from cpuekit.render import blocks
+from cpuekit.render.assembly import assemble
 from cpuekit.render.formats import as_csv, fixed, percent
-from cpuekit.render.markdown import notebook_html
-from cpuekit.render.numbering import assemble
+from paper.templates import paper_of, readable, tool_words
 
 SETS = simulated(years=4, per_year=40)
+TEMPLATES = ["stratified_trawl", "fixed_station", "longline", "exploratory_longline"]
+AREA = {"area": "area"}
 
 
-def paper_of(template, given):
-    shell, body = InteractiveShell.instance(), ""
-    for cell in nbformat.read(ROOT / "notebooks" / f"{template}.ipynb", 4).cells:
-        shown = "remove-cell" not in cell.metadata.get("tags", [])
-        if cell.cell_type == "markdown":
-            body += notebook_html(cell.source) * shown
-            continue
-        done = shell.run_cell(cell.source)
-        done.raise_error()
-        if "parameters" in cell.metadata.get("tags", []):
-            shell.user_ns.update(given | {"template": template})
-        body += done.result.html if shown and isinstance(done.result, Section) else ""
-    words = words_of(assemble(body).partition("<h2>Provenance")[0])
-    assert not any(word in words for word in ("not shown", " nan", "None")), words
-    return words
+@pytest.fixture(autouse=True)
+def blank_figures(monkeypatch):
+    """Drawing is most of a paper's time, and these tests read the words. Each figure is still built."""
+    monkeypatch.setattr(blocks, "as_png", lambda figure: b"")
+    monkeypatch.setattr(blocks, "inches_wide", lambda png: 6.5)
 
 
 @pytest.fixture
 def paper(tmp_path):
-    return lambda template, sets, *args, **top: paper_of(
-        template, settings(str(write(tmp_path / "a.csv", sets)), *args, **top)
-    )
+    def make(template, sets, *args, explore=False, **top):
+        return paper_of(template, settings(str(write(tmp_path / "a.csv", sets)), *args, **top), explore)
+
+    return make
 
 
-@pytest.mark.parametrize("template", ["stratified_trawl", "fixed_station", "longline", "exploratory_longline"])
+@pytest.mark.parametrize("template", TEMPLATES)
 def test_every_index_template_runs_with_only_a_year_and_a_catch(paper, template):
-    words = paper(template, SETS, appendix=False)
-    assert_holds(words, "Year was the only factor.", "Index of abundance")
-    assert not any(
-        heading in words for heading in ("Lengths", "Stations", "by stratum", "Design-based", "Addendum", "Appendix")
-    )
+    made = paper(template, SETS, appendix=False, explore=True)
+    assert_holds(made.paper, "Year was the only factor.", "Index of abundance", "Residuals", "cannot show a change")
+    assert not re.search("<h[23]>(Lengths|Stations|Strata|Stratified|Addendum|Discussion|Sensitivity)", made.html)
+    assert {"tables/caveats.csv", "tables/health.csv"} <= set(made.files)
+
+
+@pytest.mark.parametrize("template", TEMPLATES)
+def test_a_template_has_a_cell_for_each_section_and_something_to_imitate(template):
+    cells = [
+        cell for cell in nbformat.read(ROOT / "notebooks" / f"{template}.ipynb", 4).cells if cell.cell_type == "code"
+    ]
+    shown = [cell.source for cell in cells if not cell.metadata.get("tags")]
+    assert all(re.fullmatch(r"write\.\w+\([^()]*\)", source) for source in shown)
+    assert not re.search("front_matter|index_results|back_matter", "".join(shown))
+    explored = "".join(cell.source for cell in cells if "explore" in cell.metadata.get("tags", []))
+    assert_holds(explored, "cpuekit.figures.", ".summary()", ".refit(", "cpuekit.compare(", ".groupby(")
+
+
+@pytest.mark.parametrize("family", [*FAMILIES][1:])
+def test_the_cells_for_exploring_run_under_every_family(paper, family):
+    factors = AREA | {"depth": {"column": "depth", "smooth": 3}}
+    made = paper("longline", SETS, factors=factors, model={"family": family}, appendix=False, explore=True)
+    assert_holds(made.paper, f"with a {FAMILIES[family].name} model", FAMILIES[family].treats)
 
 
 @pytest.mark.parametrize(
-    ("model", "sentences"),
+    ("model", "in_paper", "in_supplement"),
     [
-        (
-            {"family": "delta-gamma", "variance": "goodman"},
-            ["positive CPUE as gamma", "product of independent estimates"],
-        ),
+        ({"variance": "goodman"}, ["follows Goodman (1960)"], ["product of independent estimates"]),
         (
             {"family": "negative-binomial", "limits": "normal", "alpha": 0.05},
-            ["The estimate of θ was", "can be negative"],
+            ["The estimate of θ was", "limits are normal", "P < 0.05"],
+            ["can be negative"],
         ),
         (
             {"variance": "bootstrap", "resamples": 20, "presence": [], "margins": "equal"},
-            ["20 bootstrap", "presence part were set in advance", "equal weight"],
+            ["20 bootstrap", "presence part were set in advance"],
+            ["equal weight"],
         ),
         (
             {"margins": "average", "random": ["year:area"]},
-            ["mean predicted CPUE", "Finney's", "keep their predicted effects", "fixed and random effects together"],
+            ["mean CPUE that the model predicts", "Random intercepts for year × area"],
+            ["Finney's", "keep their predicted effects", "fixed and random effects together"],
         ),
-        ({"margins": "average", "family": "tweedie"}, ["c is the predicted CPUE", "k is the slope"]),
     ],
 )
-def test_the_methods_describe_what_the_run_did(paper, model, sentences):
-    assert_holds(paper("longline", SETS, factors={"area": "area"}, model=model, appendix=False), *sentences)
+def test_the_methods_describe_what_the_run_did(paper, model, in_paper, in_supplement):
+    made = paper("longline", SETS, factors=AREA, model=model, appendix=False)
+    assert_holds(made.paper, *in_paper)
+    assert_holds(made.supplement, *in_supplement, "none of them can rank models")
 
 
-def test_an_interaction_goes_through_the_whole_paper_and_both_margins_are_shown(paper):
+def test_an_interaction_goes_through_the_whole_paper(paper):
     model = {"presence": ["area", "noise"], "positive": ["area:noise"], "margins": "average"}
-    words = paper(
-        "longline", SETS, factors={"area": "area", "noise": "noise"}, model=model, addendum={"last_year": 2002}
-    )
-    assert_holds(words, "area × noise was fitted as one factor", "plot for area × noise", "The two kinds of margin")
-    assert "Goodman" not in words
+    made = paper("longline", SETS, factors=AREA | {"noise": "noise"}, model=model, addendum={"last_year": 2002})
+    assert_holds(made.paper, "area × noise was fitted as one factor", "refitted to 2000–2002")
+    assert_holds(made.supplement, "plot for area × noise", "Least-squares means")
+    assert "Goodman" not in made.paper
 
 
-def test_the_summary_says_when_the_margins_distort_or_were_replaced(paper):
-    def summary(**model):
-        words = paper("longline", COMMON, factors={"area": "area"}, model=named("area", **model), appendix=False)
-        return words.partition("Methods")[0]
-
-    assert_holds(summary(margins="observed"), "margins of the SAS method distort this index")
-    assert_holds(summary(), "area north as all positive", "80% of the observations", "therefore an average")
-    assert "SAS" not in summary(margins="average")
+def test_the_methods_say_why_predictions_were_averaged_and_the_supplement_names_the_levels(paper):
+    made = paper("longline", COMMON, factors=AREA, model=named("area"), appendix=False)
+    assert_holds(made.paper, "always caught in area north")
+    assert_holds(made.supplement, "area north (all positive)")
 
 
-@pytest.mark.parametrize(
-    ("check", "warning"), [("no_zeros", "do not use this index"), ("recording", "to 50.0% in 2003–2005. If that is")]
-)
-def test_the_summary_repeats_a_fault_of_the_data_that_no_model_mends(check, warning):
-    sets, columns, data, _ = DATA_TRIPS[check]
-    assert_holds(cpuekit.paper.summary(fitted(sets, columns, data)).html, warning)
-    assert warning not in cpuekit.paper.summary(fitted(hauls())).html
+def test_every_listed_section_takes_a_note_and_every_listed_value_is_filled(paper):
+    sections = list(SECTIONS)[: list(SECTIONS).index("audit") + 1]
+    absent = {"stations", "effort", "years_without_index", "relative_indices"}  # those of other templates
+    notes = {name: f"A note on {name.replace('_', ' ')}." for name in sections if name not in absent}
+    values = list(VALUES)[: list(VALUES).index("recent_trend") + 1]
+    words = {"notes": notes, "summary": "From " + ", ".join(f"{{{{< value {name} >}}}}" for name in values)}
+    made = paper("stratified_trawl", SETS, factors=AREA, paper=PAPER | words | {"omit": ["residuals"]}, appendix=False)
+    assert_holds(f"{made.paper} {made.supplement} {made.audit}", *notes.values())
+    assert_holds(made.paper, f"From 2000, 2003, 4, 160, {SETS['catch'].sum():,.0f}, ")
+    assert "This paper gives" not in made.paper
+    assert "shows the residuals" not in made.paper
+    assert "shows the residuals" in made.supplement
 
 
-def test_the_summary_does_not_headline_a_partial_year_without_saying_so():
-    words = cpuekit.paper.summary(standardize(PARTIAL, model=named("area"))).html
-    assert_holds(words, "Sampling in 2005 missed levels of area")
+def test_sections_of_two_surveys_or_two_fits_make_no_paper():
+    result, other = fitted(SETS), fitted(SETS[SETS["year"] > 2000])
+    for mixed in (cpuekit.paper.catch(other.survey), cpuekit.paper.trend(result.refit(family="delta-gamma"))):
+        with pytest.raises(cpuekit.InputError, match="contradict itself"):
+            assemble([cpuekit.paper.index(result), mixed])
 
 
 def test_the_smallest_survey_makes_a_paper(paper):
     sets = pd.DataFrame({"year": [2001, 2001, 2002, 2002], "catch": [1, 2, 3, 9], "station": "a"})
-    words = paper("fixed_station", sets, {"station": "station"}, factors={"station": "station"})
-    assert_holds(words, "Every observation had some catch", "No retrospective peel", "has one level")
+    made = paper("fixed_station", sets, {"station": "station"}, factors={"station": "station"})
+    assert_holds(made.paper, "Every set had some catch", "too few years to show a trend")
+    assert_holds(made.supplement, "No retrospective run")
 
 
 def test_a_survey_whose_years_are_all_empty_or_all_positive_makes_a_paper(paper):
-    sets = SETS.assign(catch=(SETS["year"] != 2001) * 1)
-    assert_holds(
-        paper("exploratory_longline", sets, factors={"area": "area"}),
-        "fits every observation exactly",
-        "nothing was caught2001",
-    )
+    made = paper("exploratory_longline", SETS.assign(catch=(SETS["year"] != 2001) * 1), factors=AREA)
+    assert_holds(made.paper, "nothing was caught 2001", "the same in every year")
 
 
 def test_a_calibration_is_printed_with_the_sets_that_it_touched(paper):
-    data = {"calibration": [{"where": {"area": ["north"]}, "divide": 1.202}]}
-    touched = (SETS["area"] == "north").sum()
-    prose, _, audit = paper("longline", SETS, data=data, appendix=False).rpartition("Data audit")
-    assert_holds(prose, f"divided by 1.202 in {touched} sets of 2000–2003")
-    assert "area is north" not in prose
-    assert_holds(audit, "divided by 1.202 where area is north")
+    made = paper(
+        "longline", SETS, data={"calibration": [{"where": {"area": ["north"]}, "divide": 1.202}]}, appendix=False
+    )
+    assert_holds(made.paper, f"divided by 1.202 in {(SETS['area'] == 'north').sum()} sets of 2000–2003")
+    assert "area is north" not in made.paper + made.supplement
+    assert_holds(made.audit, "divided by 1.202 where area is north")
 
 
 @pytest.mark.parametrize(("ends", "printed"), [([0.456, 1.62], "0.456 to 1.620"), ([41, 161], "41 to 161")])
-def test_the_range_of_lengths_keeps_its_digits_in_any_unit(paper, tmp_path, ends, printed):
-    fish = write(tmp_path / "fish.csv", pd.DataFrame({"tow": [0, 1], "size": ends}))
-    data = {"lengths": {"file": str(fish), "key": "tow", "length": "size"}}
-    assert_holds(paper("longline", SETS.assign(tow=range(len(SETS))), data=data, appendix=False), f"from {printed}.")
+def test_the_range_of_lengths_keeps_its_digits_in_any_unit(ends, printed):
+    lengths = {"file": pd.DataFrame({"tow": [0, 1], "size": ends}), "key": "tow", "length": "size"}
+    survey = fitted(SETS.assign(tow=range(len(SETS))), data={"lengths": lengths}).survey
+    assert_holds(readable(cpuekit.paper.lengths(survey).html), f"from {printed}.")
 
 
-def test_a_diel_paper_goes_on_when_nothing_can_be_estimated(paper):
-    sets = PLACES.assign(none=0)
-    words = paper(
-        "diel",
-        sets,
-        ROLES,
-        {"time_zone": "UTC-05:00"},
-        diel={"groups": {"a": {"catch": "catch"}, "b": {"catch": "none"}}},
-    )
-    assert_holds(words, "no estimate for a and b", "too few cells", "No GAM could be fitted")
+@pytest.mark.parametrize(
+    "words", ["Set model.margins to average.", "It fell. Check these records.", "the observed margins", "see se_log"]
+)
+def test_the_search_for_orders_and_keys_finds_them(words):
+    assert tool_words(words)
 
 
-@pytest.mark.parametrize("offset", [True, False])
-def test_the_diel_methods_say_what_was_counted_and_what_the_validation_shows(paper, tmp_path, offset):
-    fish = pd.DataFrame({"tow": [0, 1], "code": 15, "sex": [1, 2], "length": [70, 90], "catch": [4, 8]})
-    catches = {"file": str(write(tmp_path / "fish.csv", fish)), "key": "tow", "keep": {"code": [15]}}
-    stages = {"mature male": {"keep": {"sex": [1], "length": {"min": 60}}}, "female": {"keep": {"sex": [2]}}}
-    sets, data = PLACES.assign(tow=range(24)).drop(columns="catch"), {"time_zone": "UTC-05:00", "catches": catches}
-    words = paper("diel", sets, ROLES, data, diel={"groups": stages, "gam_offset": offset})
-    assert_holds(
-        words,
-        "Catch of mature malecatch, summed over the rows where code is 15; sex is 1; length is at least 60",
-        "Catch of femalecatch, summed over the rows where code is 15; sex is 2",
-    )
-    assert ("The fitted shares include the offset" in words) == offset
-
-
-def test_numbering_and_empty_sections():
-    table = cpuekit.paper.table("mine", pd.DataFrame({"year": [2001], "n": [1234.5]}), "Mine.")
-    body = f"<h2>Empty</h2><h3>Also</h3>\n<h2>Kept</h2><h3>Gone</h3><h3>Here</h3>{table.html}"
-    body += f"<h2>Appendix</h2>{table.html.replace('mine', 'b')}"
-    assert words_of(assemble(body)) == "KeptHereTable 1. Mine.yearn 20011,234 AppendixTable A1. Mine.yearn 20011,234"
-    assert table.files == {"tables/mine.csv": "year,n\r\n2001,1234.5\r\n"}
+def test_the_three_lists_of_section_names_agree():
+    imported = [
+        node for node in ast.walk(ast.parse(inspect.getsource(cpuekit.paper))) if isinstance(node, ast.ImportFrom)
+    ]
+    homes = {alias.name: node.module for node in imported if node.module.startswith("cpuekit") for alias in node.names}
+    assert homes == {name: getattr(cpuekit.paper, name).__module__ for name in cpuekit.paper.__all__}
 
 
 def test_numbers_in_print_and_in_csv():
