@@ -1,6 +1,6 @@
 """A reading of the files as the lines of a commented parameter file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,6 @@ from cpuekit.drafting.species import species_names
 from cpuekit.drafting.time_and_place import possible_dates, with_clock
 from cpuekit.parameters.validate import PLACEHOLDER
 from cpuekit.parameters.write import as_yaml, path_from
-from cpuekit.tables.decimal_mark import decimal_mark
 from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.spelling import level_key
 from cpuekit.words import counted, listed
@@ -176,12 +175,18 @@ def _used_columns(reading: Reading) -> list[Column]:
 
 
 def _decimal_mark(draft: Draft, stack: Stack, used: list[Column]) -> None:
-    for column in used:
-        if column.is_numeric and column.name in stack.columns:
-            read_numbers(trial := stack.columns[column.name].table.quietly(), column.name)
-            if trial.audit.problems and decimal_mark(trial, column.name) is None:
-                draft.add(2, "decimal", PLACEHOLDER, draft.ask(f"is the decimal mark of {column.name} '.' or ','?"))
-                return
+    """It is in doubt where declaring it would let a column be read."""
+
+    def problems(name: str, mark: str | None) -> int:
+        table = stack.columns[name].table
+        trial = replace(table, source=table.source.model_copy(update={"decimal": mark})).quietly()
+        read_numbers(trial, name)
+        return len(trial.audit.problems)
+
+    for name in (column.name for column in used if column.is_numeric and column.name in stack.columns):
+        if (found := problems(name, None)) and found > problems(name, "."):
+            draft.add(2, "decimal", PLACEHOLDER, draft.ask(f"is the decimal mark of {name} '.' or ','?"))
+            return
 
 
 def _absent(draft: Draft, reading: Reading) -> None:
