@@ -61,6 +61,7 @@ def index(result: Result, previous: Result | None = None, ax: Axes | None = None
         years = np.r_[years, before.index]
     year_axis(ax, years)
     _floor_at_zero(ax, table["lcl"], axis_top(table))
+    few_ticks(ax, 7)
     ax.set_ylabel(textwrap.fill(sentence_case(cpue_unit(result.parameters)), 32, max_lines=2))
     legend(ax, entries)
     return figure

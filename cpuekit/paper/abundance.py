@@ -109,15 +109,15 @@ def _extremes(result: Result) -> str:
 
 def _precision(result: Result) -> str:
     cv = result.index["cv"].dropna()
-    if len(cv) < 2 or cv.max() - cv.min() < 0.01:
-        return ""
-    words = f"The CV runs from {cv.min():.2f} to {cv.max():.2f}"
-    if not needs_extra_error(result):
-        return f"{words}."
-    return (
-        f"{words}. It is that of sampling alone: the scatter between years implies a further error, with an SD on the "
-        f"log scale of {extra_error_words(result)}."
-    )
+    sentences = []
+    if cv.max() - cv.min() >= 0.01:
+        sentences.append(f"The CV runs from {cv.min():.2f} to {cv.max():.2f}.")
+    if needs_extra_error(result):
+        sentences.append(
+            "The scatter between years implies a further error beyond the CVs, with an SD on the log scale of "
+            f"{extra_error_words(result)}."
+        )
+    return " ".join(sentences)
 
 
 def _beside_nominal(result: Result) -> str:

@@ -20,6 +20,7 @@ from cpuekit.render.blocks import (
     figure,
     measures,
     png_file,
+    stamped,
     text,
     to_author,
     typeset,
@@ -141,8 +142,8 @@ def skipped(diagnostics: Diagnostics) -> Section:
 def sensitivity(diagnostics: Diagnostics) -> Section:
     """The index under every other family, kind of mean and variance; or, for a spatial index, on a second mesh."""
     if diagnostics.spatial:
-        return spatial_results.second_mesh(diagnostics.spatial)
-    return _sensitivity_runs(diagnostics) + _margins_files(diagnostics)
+        return stamped(spatial_results.second_mesh(diagnostics.spatial), index=diagnostics.index)
+    return stamped(_sensitivity_runs(diagnostics) + _margins_files(diagnostics), index=diagnostics.index)
 
 
 def _margins_files(diagnostics: Diagnostics) -> Section:
@@ -215,6 +216,10 @@ def _sensitivity_runs(diagnostics: Diagnostics) -> Section:
 
 def retrospective(diagnostics: Diagnostics) -> Section:
     """The index refitted without its last years, with Mohn's rho."""
+    return stamped(_peels(diagnostics), index=diagnostics.index)
+
+
+def _peels(diagnostics: Diagnostics) -> Section:
     if (runs := diagnostics.retrospective) is None:
         return NOTHING
     table = runs.summary

@@ -14,12 +14,14 @@ from cpuekit.index.trend import FEWEST_YEARS, process_error, usable_years
 
 MOST_BENDS = 3
 SHORTEST_STRETCH = 2  # steps from one survey to the next
+BRIEF = 4  # steps
 CLEAR = 2.5  # standard errors; more than 2, since the bends were put where they fit best
 LEAST_CHANGE = np.log(1.2)
 LEVEL_WITHIN = np.log(1.7)  # the 95% limits of the change over a stretch that is called level
 LEVEL_SCATTER = 0.35  # the SD of the log index in such a stretch
 PEAK_WITHIN = 2  # surveys from the bend
-SPIKE, SPIKE_ERRORS = np.log(3), 3.5  # how far above the line a single year must lie to be named
+SPIKE = np.log(3)  # how far above the line a single year must lie to be named
+SPIKE_ERRORS = 3.5
 _VERBS = {
     "rise": ("rose", "has risen"),
     "fall": ("fell", "has fallen"),
@@ -118,6 +120,10 @@ def _stretches(line: _BrokenLine) -> list[Stretch]:
     while True:
         found = [_stretch(line, start, end) for start, end in pairwise(ends)]
         kinds = [own.kind.replace("level", "unclear") for own in found]
+        for place in range(1, len(kinds) - 1):  # a brief pause within a long fall is not worth a clause
+            brief = ends[place + 1] - ends[place] <= BRIEF
+            if brief and kinds[place] == "unclear" and kinds[place - 1] == kinds[place + 1]:
+                kinds[place] = kinds[place - 1]
         alike = [place for place in range(1, len(kinds)) if kinds[place] == kinds[place - 1]]
         if not alike:
             return found
@@ -127,13 +133,21 @@ def _stretches(line: _BrokenLine) -> list[Stretch]:
 def _stretch(line: _BrokenLine, start: int, end: int) -> Stretch:
     change = line.fitted[end] - line.fitted[start]
     error = np.sqrt(line.covariance[start, start] + line.covariance[end, end] - 2 * line.covariance[start, end])
-    if abs(change) > max(CLEAR * error, LEAST_CHANGE):
+    if abs(change) > max(CLEAR * error, LEAST_CHANGE) and np.sign(change) * _own_slope(line, start, end) > CLEAR:
         kind = "rise" if change > 0 else "fall"
     elif abs(change) + 2 * error < LEVEL_WITHIN and line.logs[start : end + 1].std() < LEVEL_SCATTER:
         kind = "level" if abs(change) < LEAST_CHANGE else "unclear"
     else:
         kind = "unclear"
     return Stretch(line.years[start], line.years[end], kind, change)
+
+
+def _own_slope(line: _BrokenLine, start: int, end: int) -> float:
+    """In standard errors, from the stretch's years alone. A bend that overshoots a collapse would feign a recovery."""
+    own = slice(start, end + 1)
+    weights = line.errors[own] ** -2
+    years = line.years[own] - np.average(line.years[own], weights=weights)
+    return float(np.sum(weights * years * line.logs[own]) / np.sqrt(np.sum(weights * years**2)))
 
 
 def _whole_series(stretch: Stretch) -> str:

@@ -27,8 +27,6 @@ SECTIONS = {
     "areas": "the trend in each area",
     "trend": "trend and precision",
     "stratified_mean": "the design-based index",
-    "sensitivity": "the sensitivity runs",
-    "retrospective": "the retrospective analysis",
     "audit": "the data audit",
     # Spatial papers
     # Diel papers

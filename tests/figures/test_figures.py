@@ -89,7 +89,9 @@ def test_coastlines_in_any_ocean_and_across_the_date_line(land, sea):
 
 
 def test_a_map_across_the_date_line_is_labelled_and_coloured_by_region():
-    sets = pd.DataFrame({"year": [1, 2, 2], "catch": 1, "y": [52, 53, 51], "x": [175, -176, 186], "area": list("abb")})
+    sets = pd.DataFrame(
+        {"year": [1, 1, 2, 2], "catch": 1, "y": [52, 53, 52, 51], "x": [175, -176, 175, 186], "area": list("abab")}
+    )
     figure = figures.set_map(read(sets, {"latitude": "y", "longitude": "x"}, factors={"region": "area"}))
     assert {"175°E", "180°", "175°W"} <= {text.get_text() for text in visible_text(figure)}
     assert [text.get_text() for text in figure.legends[0].get_texts()][:2] == ["region a", "region b"]

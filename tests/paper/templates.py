@@ -30,7 +30,9 @@ class Made(NamedTuple):
 
 def readable(page):
     """A page's words, with a space between cells."""
-    return words_of(re.sub(r"<math.*?</math>|</(?:t[dh]|p|h\d|caption)>", " ", page, flags=re.DOTALL))
+    return words_of(
+        re.sub(r"<style>.*?</style>|<math.*?</math>|</(?:t[dh]|p|h\d|caption)>", " ", page, flags=re.DOTALL)
+    )
 
 
 def tool_words(words):

@@ -49,7 +49,7 @@ def test_the_summary_is_five_sentences_and_says_how_much_was_tested():
     summary = paper.summary(yearly([*(1000 * 0.8 ** np.arange(10)), *(110 * 1.2 ** np.arange(10))]))
     first = readable(summary.html.partition("</p>")[0])
     assert len(re.findall(r"\.(?: |$)", first)) == 5
-    assert_holds(first, "from 400 tows", "fell to a low in 2010 and has risen since", "In 2019 it stood at 152% of")
+    assert_holds(first, "from 400 tows", "fell to a low in 2010 and has risen since", "In 2019 it stood at 155% of")
     assert re.search(r"No caveat was raised by the \d+ tests made", said(summary))
 
 

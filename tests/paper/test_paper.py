@@ -1,5 +1,6 @@
 """Whole papers, made by the command from the examples, and read back."""
 
+import json
 import re
 import shutil
 import zipfile
@@ -7,8 +8,10 @@ import zipfile
 import nbformat
 import pandas as pd
 import pytest
-from helpers import EXAMPLES, assert_holds, make, settings, simulated, tables_of, words_of, write
+from helpers import EXAMPLES, ROOT, assert_holds, make, settings, simulated, tables_of, words_of, write
 from pypdf import PdfReader
+
+from paper.templates import readable, tool_words
 
 pytestmark = pytest.mark.xdist_group("papers")  # one worker makes them, once
 NAMES = ["uri", "new_jersey", "delaware_bay", "sandy_hook", "diel", "spatial"]
@@ -21,37 +24,44 @@ def out(tmp_path_factory):
     return folder
 
 
-def page_of(out, name):
-    return (out / name / "paper.html").read_text(encoding="utf-8")
+def page_of(out, name, file="paper"):
+    return (out / name / f"{file}.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_paper_is_one_offline_page_with_no_code(out, name):
-    page = page_of(out, name)
-    assert not re.search(r"<script|<link|@import|url\(|(?:src|href)=\"(?!data:|#)", page)
-    assert not re.search(
-        r"\b(nan|None|Warning|In \[)|write\.|not shown|[\ufdd0\ufdd1]", words_of(page.partition("<h2>Provenance")[0])
-    )
-    assert "<math" in page
-    assert "<h2>Discussion" not in page  # the examples have no such text
-    assert re.search("rebuilt|simulated", re.search("<h1>(.*?)</h1>", page)[1])
-    assert str(EXAMPLES) not in page
-    notebook = nbformat.read(out / name / "paper.ipynb", 4)
-    assert [
-        output for cell in notebook.cells for output in cell.get("outputs", []) if output.output_type == "stream"
-    ] == []
+def test_both_files_open_offline_with_no_code_no_order_and_no_key(out, name):
+    paper, supplement = page_of(out, name), page_of(out, name, "supplement")
+    for page in (paper, supplement):
+        assert not re.search(
+            r"<script|<link|@import|url\(|(?:src|href)=\"(?!data:|(paper.html|supplement.html)?#)", page
+        )
+        assert re.search("rebuilt|simulated", re.search("<h1>(.*?)</h1>", page)[1])
+        assert str(EXAMPLES) not in page
+    for_readers = readable(paper + supplement.partition("<h2>Data audit")[0]).replace("The cpuekit project", "")
+    assert tool_words(for_readers) == []
+    assert not re.search(r"Warning|In \[|write\.|[\ufdd0\ufdd1]", for_readers)
+    assert "<math" in paper + supplement
+    assert ("<h2>Discussion" in paper) == (name == "uri")  # the other examples have no such text
+    outputs = [
+        output for cell in nbformat.read(out / name / "paper.ipynb", 4).cells for output in cell.get("outputs", [])
+    ]
+    assert "stream" not in {output.output_type for output in outputs}
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_every_table_and_figure_is_numbered_in_order_and_referred_to(out, name):
-    page = page_of(out, name)
-    assert set(re.findall(r'href="#([^"]+)"', page)) == set(re.findall(r' id="([^"]+)"', page))
-    for kind in ("Table", "Figure"):
-        numbers = re.findall(rf"<b>{kind}&nbsp;(\d+)\.</b>", page)
-        assert numbers == [str(n + 1) for n in range(len(numbers))]
-    images = re.findall(r'<img data-file="([^"]+)" src="[^"]+" alt="([^"]*)"', page)
-    assert len(images) == page.count("<img") >= 7
+    paper, supplement = page_of(out, name), page_of(out, name, "supplement")
+    both = paper + supplement
+    assert set(re.findall(r'href="[\w.]*#([^"]+)"', both)) == set(re.findall(r' id="([^"]+)"', both))
+    for page, letter in [(paper, ""), (supplement, "S")]:
+        for kind in ("Table", "Figure"):
+            numbers = re.findall(rf"<b>{kind}&nbsp;{letter}(\d+)\.</b>", page)
+            assert numbers == [str(n + 1) for n in range(len(numbers))]
+    images = re.findall(r'<img data-file="([^"]+)" src="[^"]+" alt="([^"]*)"', both)
+    assert len(images) == both.count("<img") >= 7
     assert all((out / name / file).is_file() and len(alt) > 25 for file, alt in images)
+    assert paper.count("<img") <= 7
+    assert len(readable(re.sub("<tbody>.*?</tbody>", "", paper, flags=re.DOTALL)).split()) < 2500
 
 
 @pytest.mark.parametrize(
@@ -60,10 +70,13 @@ def test_every_table_and_figure_is_numbered_in_order_and_referred_to(out, name):
         (
             "uri",
             [
-                "1,342 sharks, in 3,061 tows",
+                "3,061 tows",
                 "sharks per cell, not per tow",
-                "no index, in 1980 and 1994",
+                "rose to a peak in 2003",
+                "no index, in 1980 and 1994. Author’s reply.",
                 "each station's trend",
+                "The peak of 2003 (Figure 1)",
+                "the whole series, 1959–2013",
             ],
         ),
         (
@@ -71,41 +84,38 @@ def test_every_table_and_figure_is_numbered_in_order_and_referred_to(out, name):
             [
                 "15 strata, each sampled in every year",
                 "Table A1. The standardized index for 1988–2012",
-                "Appendix C: diagnostics",
-                "The stratified mean",
+                "The stratified mean disagrees",
+                "The vessel was A in 1988–1989",
             ],
         ),
-        (
-            "delaware_bay",
-            [
-                "(CPUE) is sharks per 50-hook hour",
-                "Efforthooks × soak_min / 3,000",
-                "ranged in fork length from 19.7 to 124.7 cm",
-                "sets, by region",
-            ],
-        ),
+        ("delaware_bay", ["sharks per 50-hook hour", "ranged in fork length from 19.7 to 124.7 cm", "sets, by region"]),
         (
             "sandy_hook",
             [
                 "delta-Poisson",
-                "P < 0.05",
                 "Log L",
                 "Sampled, but nothing was caught",
-                "Not sampled1974",
+                "Not sampled 1974",
                 "indices over their means",
-            ],
-        ),
-        (
-            "diel",
-            [
-                "higher by day, and need adjusting, for day fish in autumn and spring",
-                "No difference was detected for steady fish",
             ],
         ),
     ],
 )
 def test_each_template_tells_its_own_story(out, name, sentences):
-    assert_holds(words_of(page_of(out, name)), *sentences)
+    assert_holds(readable(page_of(out, name)), *sentences)
+
+
+def test_the_uri_example_is_finished(out):
+    notes = (out / "uri" / "notes.md").read_text(encoding="utf-8")
+    assert re.findall("^## (.*)", notes, re.MULTILINE) == ["Health checks", "Assumed export settings"]
+    caveats = pd.read_csv(out / "uri" / "tables" / "caveats.csv").set_index("caveat")
+    assert list(caveats.index[caveats["raised"]]) == list(caveats["reply"].dropna().index) == ["imprecise"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_templates_still_write_every_released_file(out, name):
+    promised = json.loads((ROOT / "tests/released/0.2.0/promises.json").read_text())["outputs"][name]
+    assert [file for file in promised if not (out / name / file).is_file()] == []
 
 
 def test_the_tables_have_the_promised_columns(out):
@@ -136,7 +146,7 @@ def test_the_stored_parameters_make_the_same_tables_again(out, tmp_path):
 def test_the_batch_page_lists_each_run_and_joins_the_surveys_of_a_species(out):
     page = (out / "index.html").read_text(encoding="utf-8")
     assert all((out / link).is_file() for link in re.findall(r'href="([^"]+)"', page))
-    assert_holds(page, *(f"./{name}/paper.html" for name in NAMES), "cvs apart")
+    assert_holds(page, *(f"./{name}/paper.html" for name in NAMES), "Imprecise years")
     folder = out / "by-species" / "smooth-dogfish"
     indices = [
         pd.read_csv(out / name / "tables" / "index.csv", index_col="year")["index"]
@@ -182,7 +192,11 @@ def awkward(tmp_path_factory):
 
 def test_text_stays_text_in_html_and_csv(awkward):
     page = (awkward / "paper.html").read_text(encoding="utf-8")
-    for html in (page, (awkward.parent / "index.html").read_text(encoding="utf-8")):
+    for html in (
+        page,
+        (awkward / "supplement.html").read_text(encoding="utf-8"),
+        (awkward.parent / "index.html").read_text(encoding="utf-8"),
+    ):
         assert not re.search(r'<script|href="javascript|src="http', html)
         assert TRAPS[0] in words_of(html)
     assert_holds(words_of(page), " ".join(TRAPS))

@@ -7,6 +7,7 @@ import re
 import nbformat
 import pandas as pd
 import pytest
+from diel.test_diel import PLACES, ROLES
 from helpers import PAPER, ROOT, assert_holds, fitted, named, settings, simulated, write
 from index.test_health import COMMON
 
@@ -168,6 +169,25 @@ def test_the_three_lists_of_section_names_agree():
     ]
     homes = {alias.name: node.module for node in imported if node.module.startswith("cpuekit") for alias in node.names}
     assert homes == {name: getattr(cpuekit.paper, name).__module__ for name in cpuekit.paper.__all__}
+
+
+def test_a_diel_paper_goes_on_when_nothing_can_be_estimated(paper):
+    groups = {"a": {"catch": "catch"}, "b": {"catch": "none"}}
+    made = paper("diel", PLACES.assign(none=0), ROLES, {"time_zone": "UTC-05:00"}, diel={"groups": groups})
+    assert_holds(made.paper + made.supplement, "too few cells", "No GAM could be fitted")
+
+
+def test_the_audit_says_what_each_diel_group_counts(paper, tmp_path):
+    fish = pd.DataFrame({"tow": [0, 1], "code": 15, "sex": [1, 2], "length": [70, 90], "catch": [4, 8]})
+    catches = {"file": str(write(tmp_path / "fish.csv", fish)), "key": "tow", "keep": {"code": [15]}}
+    stages = {"mature male": {"keep": {"sex": [1], "length": {"min": 60}}}, "female": {"keep": {"sex": [2]}}}
+    sets = PLACES.assign(tow=range(24)).drop(columns="catch")
+    made = paper("diel", sets, ROLES, {"time_zone": "UTC-05:00", "catches": catches}, diel={"groups": stages})
+    assert_holds(
+        made.audit,
+        "Catch of mature male catch, summed over the rows where code is 15; sex is 1; length is at least 60",
+        "Catch of female catch, summed over the rows where code is 15; sex is 2",
+    )
 
 
 def test_numbers_in_print_and_in_csv():
