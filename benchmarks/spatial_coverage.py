@@ -4,6 +4,7 @@ The fields are continuous, so no mesh holds them exactly, and the model is fitte
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -32,15 +33,18 @@ SCENARIOS = [
 ]
 
 
+def random_field(rng: np.random.Generator, reach: float, sd: float) -> np.ndarray:
+    """On the cells: a sum of random waves, whose frequencies give it a Matérn correlation."""
+    waves = np.sqrt(8) / reach * rng.normal(size=(2, 200)) / np.sqrt(rng.chisquare(2, 200))
+    return sd * np.sqrt(2 / 200) * np.cos(CELLS @ waves + rng.uniform(0, 2 * np.pi, 200)).sum(axis=1)
+
+
 def simulate(scenario: Scenario, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
     rng = np.random.default_rng([13, seed])
-
-    def field(sd: float) -> np.ndarray:
-        """A sum of random waves, whose frequencies give it a Matérn correlation."""
-        waves = np.sqrt(8) / scenario.reach * rng.normal(size=(2, 200)) / np.sqrt(rng.chisquare(2, 200))
-        return sd * np.sqrt(2 / 200) * np.cos(CELLS @ waves + rng.uniform(0, 2 * np.pi, 200)).sum(axis=1)
-
-    lasting, years, truth = (field(1.5), field(0.8)), [], []
+    field = partial(random_field, rng, scenario.reach)
+    lasting = field(1.5), field(0.8)
+    years = []
+    truth = []
     for year, time in enumerate(np.linspace(-1, 1, YEARS)):
         p, mean = expit(lasting[0] + field(0.7) - 0.5 * time), np.exp(lasting[1] + field(0.5) - 0.5 * time)
         allocation = np.exp((3 if scenario.shifting else 0) * time * CELLS[:, 0] / SIDE)
