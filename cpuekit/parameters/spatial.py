@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, Literal, Self, get_args
 
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import SerializerFunctionWrapHandler, ValidationInfo, field_validator, model_serializer, model_validator
 
 from cpuekit.parameters.base import Positive, Strict
 from cpuekit.parameters.data import Source
@@ -54,6 +54,12 @@ class Spatial(Strict):
         if not any(self.lasting_in(part) or self.yearly_in(part) != "none" for part in parts):
             raise ValueError("every field is switched off. For an index without fields, remove model.spatial")
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_defaults(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that `spatial: true` is written back as that."""
+        defaults = type(self).model_fields
+        return {key: value for key, value in serialize(self).items() if value != defaults[key].default}
 
     def yearly_in(self, part: str) -> str:
         return self.yearly if isinstance(self.yearly, str) else _of_part(self.yearly, part, "independent")
