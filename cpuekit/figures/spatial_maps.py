@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
@@ -13,9 +14,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from scipy.spatial import KDTree
 
-from cpuekit.figures.canvas import GREY, INK, TALLEST, frame, legend, shortened, styled
+from cpuekit.figures.canvas import GREY, INK, frame, legend, look, shortened, single, styled
 from cpuekit.figures.coast import draw_coast
 from cpuekit.index.result import SpatialResult
+from cpuekit.index.spatial.field_table import Stretch
 from cpuekit.survey.shoreline import Extent, shorelines
 from cpuekit.survey.spatial.domain import Domain, Mesh
 from cpuekit.survey.units import cpue_unit
@@ -23,6 +25,7 @@ from cpuekit.words import sentence_case
 
 GRID_TINT = "#bcd6ea"
 DEEPEST = 1000  # the colours of density span at most this factor
+MAPS_HEIGHT = 4.4  # inches, of all the rows of maps
 _PIXELS = 500
 
 
@@ -30,15 +33,20 @@ class Chart:
     """One frame for several maps, wide enough for these points in km."""
 
     def __init__(self, domain: Domain, km: np.ndarray) -> None:
-        self.domain, self.extent = domain, Extent.around(*domain.plane.to_degrees(km).T) if domain.plane else None
+        self.domain = domain
+        self.extent = Extent.around(*domain.plane.to_degrees(km).T) if domain.plane else None
         if self.extent:
-            self.shores, self.squeeze = shorelines(self.extent), self.extent.squeeze
+            self.shores = shorelines(self.extent)
+            self.squeeze = self.extent.squeeze
             self.box = self.extent.west, self.extent.east, self.extent.south, self.extent.north
         else:
-            size, middle = np.ptp(km, axis=0), (km.min(axis=0) + km.max(axis=0)) / 2
+            size = np.ptp(km, axis=0)
+            middle = km.min(axis=0) + size / 2
             half = np.maximum(size, size.max() / 2) / 2 + 0.03 * size.max()
-            self.box, self.squeeze = tuple(np.column_stack([middle - half, middle + half]).ravel()), 1.0
-        self.width, self.height = (self.box[1] - self.box[0]) * self.squeeze, self.box[3] - self.box[2]
+            self.squeeze = 1.0
+            self.box = tuple(np.column_stack([middle - half, middle + half]).ravel())
+        self.width = (self.box[1] - self.box[0]) * self.squeeze
+        self.height = self.box[3] - self.box[2]
         self.shape = self.height / self.width
 
     def place(self, km: np.ndarray) -> np.ndarray:
@@ -94,19 +102,48 @@ def mesh_map(result: SpatialResult) -> Figure:
     return figure
 
 
+@styled
+def ellipses(result: SpatialResult, stretch: Stretch) -> Figure:
+    """Each part's range in every direction."""
+    figure, ax = single(3.6)
+    turn = np.linspace(0, 2 * np.pi, 200)
+    along = np.sqrt(stretch.ratio) * np.cos(turn)
+    across = np.sin(turn) / np.sqrt(stretch.ratio)
+    angle = np.radians(stretch.direction)
+    x = along * np.sin(angle) + across * np.cos(angle)
+    y = along * np.cos(angle) - across * np.sin(angle)
+    entries = {}
+    for number, (name, part) in enumerate(result.surface.parts.items()):
+        if part.has_field:
+            km = np.exp(part.fit.theta.log_range)
+            entries[f"{name.capitalize()} part"] = ax.plot(km * x, km * y, **look(number) | {"marker": ""})[0]
+    ax.plot(0, 0, "+", color=INK)
+    east, north = ("Eastward", "Northward") if result.domain.plane else ("x", "y")
+    half = 1.1 * max(np.abs(line.get_xydata()).max() for line in entries.values())
+    ax.set(xlabel=f"{east} (km)", ylabel=f"{north} (km)", xlim=(-half, half), ylim=(-half, half), aspect=1)
+    if len(result.parts) > 1:
+        legend(ax, entries)
+    return figure
+
+
 def _panels(chart: Chart, titles: list[str], colours: ScalarMappable, label: str) -> tuple[Figure, list[Axes], Axes]:
     """A map for each title, over one bar of colours."""
-    columns = min(len(titles), 2 if (chart.shape < 0.75 and len(titles) <= 6) or len(titles) == 4 else 3)
+
+    def map_height(columns: int) -> float:
+        return min(5.8 / columns * chart.shape, MAPS_HEIGHT / math.ceil(len(titles) / columns) - 0.25)
+
+    columns = max(range(1, min(len(titles), 6) + 1), key=map_height)
     rows = math.ceil(len(titles) / columns)
-    height = min(5.8 / columns * chart.shape + 0.25, (TALLEST - 1.1) / rows)
+    height = map_height(columns) + 0.25
     figure, (*axes, _, bar, _) = frame([*[[1] * columns] * rows, [1, 4, 1]], [*[height + 0.3] * rows, 0.14])
     figure.set_figheight(rows * height + 1.1)
     for spare in {*figure.axes} - {*axes[: len(titles)], bar}:
         spare.set_visible(False)
     for number, (ax, title) in enumerate(zip(axes, titles, strict=False)):
-        chart.draw(ax, ticks=4)
+        chart.draw(ax, ticks=4 if columns <= 3 else 3)
         ax.set_title(title)
-        left, lowest = number % columns == 0, number >= len(titles) - columns
+        left = number % columns == 0
+        lowest = number >= len(titles) - columns
         ax.tick_params(labelsize=6.5, labelleft=left, labelbottom=lowest)
         ax.set(xlabel=ax.get_xlabel() if lowest else "", ylabel=ax.get_ylabel() if left else "")
     figure.colorbar(colours, cax=bar, orientation="horizontal", label=label)
@@ -119,13 +156,14 @@ def density_scale(densities: np.ndarray) -> LogNorm:
 
 
 @styled
-def density_maps(result: SpatialResult, periods: Mapping[str, np.ndarray]) -> Figure:
-    """`periods` gives the year codes of each panel."""
+def density_maps(result: SpatialResult, densities: pd.DataFrame) -> Figure:
+    """`densities` has a row for each cell, and a column for each panel."""
     chart = Chart(result.domain, result.domain.grid.km)
-    means = np.array([result.surface.density.loc[years].mean() for years in periods.values()])
-    scale, cells = density_scale(means), chart.pixels()
+    means = densities.to_numpy().T
+    scale = density_scale(means)
+    cells = chart.pixels()
     label = f"{shortened(sentence_case(cpue_unit(result.parameters)), 60)} (log scale)"
-    figure, axes, bar = _panels(chart, list(periods), ScalarMappable(scale, "viridis"), label)
+    figure, axes, bar = _panels(chart, list(densities), ScalarMappable(scale, "viridis"), label)
     for ax, density in zip(axes, np.maximum(means, scale.vmin or 0), strict=True):
         chart.paint(ax, np.ma.masked_array(density[cells], cells < 0), cmap="viridis", norm=scale)
     bar.xaxis.set_major_locator(LogLocator(subs=[1, 2, 5] if np.divide(*bar.get_xlim()) > 1 / 150 else [1]))
@@ -139,14 +177,17 @@ def pooled_residuals(
 ) -> tuple[Chart, dict[str, np.ndarray]]:
     """For each period, the sum of the residuals in each square over the root of their number: standard normal too."""
     km = result.domain.sets.loc[result.observations.table["row"]].to_numpy()
-    chart, year = Chart(result.domain, km), result.observations.factors["year"].cat.codes.to_numpy()
-    side, (west, east, south, north) = max(chart.width, chart.height) / 36, chart.box
+    chart = Chart(result.domain, km)
+    side = max(chart.width, chart.height) / 36
+    west, east, south, north = chart.box
     shape = round(chart.height / side), round(chart.width / side)
     x, y = ((chart.place(km) - [west, south]) / [east - west, north - south] * shape[::-1]).astype(int).T
-    square, images = np.ravel_multi_index((y, x), shape, mode="clip"), {}
+    square = np.ravel_multi_index((y, x), shape, mode="clip")
+    images = {}
     for name, years in periods.items():
-        own = np.isin(year, years)
-        counts, sums = (np.bincount(square[own], w, shape[0] * shape[1]) for w in (None, residuals[own]))
+        own = np.isin(result.observations.table["year"], years)
+        counts = np.bincount(square[own], minlength=shape[0] * shape[1])
+        sums = np.bincount(square[own], residuals[own], len(counts))
         images[name] = (sums / np.sqrt(np.where(counts > 0, counts, np.nan))).reshape(shape)
     return chart, images
 

@@ -1,18 +1,24 @@
 """A spatial index over the years."""
 
+import textwrap
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpuekit.figures.canvas import BLUE, frame, legend, single, styled
+from cpuekit.figures.canvas import BLUE, frame, grid, legend, shortened, side_label, single, styled
 from cpuekit.figures.indices import overlay
 from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, zero_line
 from cpuekit.figures.spatial_maps import Chart
 from cpuekit.index.result import SpatialResult
 from cpuekit.index.spatial.second_mesh import SecondMesh
+from cpuekit.survey.units import cpue_unit
+from cpuekit.words import sentence_case
 
 HEADROOM = 2.0  # an axis ends at this many times the highest line, lest one year's limits dwarf the rest
+MOST_PANELS = 12
 
 
 def scaled_limits(result: SpatialResult, series: pd.DataFrame) -> pd.DataFrame:
@@ -21,28 +27,51 @@ def scaled_limits(result: SpatialResult, series: pd.DataFrame) -> pd.DataFrame:
     return table[["lcl", "ucl"]] * (series.iloc[:, 0] / table["index"]).mean()
 
 
-def _with_limits(figure: Figure, ax: Axes, result: SpatialResult, series: pd.DataFrame) -> None:
-    limits, highest = scaled_limits(result, series), series.max(axis=None)
+def _with_limits(ax: Axes, result: SpatialResult, series: pd.DataFrame, label: str) -> None:
+    limits = scaled_limits(result, series)
     entries = overlay(ax, {name: series[name] for name in series})
     band = year_limits(ax, limits.index, limits["lcl"], limits["ucl"])
-    ax.set(ylabel="Index over its mean", ylim=(0, 1.05 * np.clip(limits["ucl"].max(), highest, HEADROOM * highest)))
+    ax.set(ylabel=textwrap.fill(label, 32, max_lines=2), ylim=(0, _top(limits["ucl"], series.max(axis=None))))
     first, *rest = entries.items()
-    legend(figure, dict([first, ("95% limits", band), *rest]))
+    legend(ax, dict([first, ("95% limits", band), *rest]))
+
+
+def _top(upper: pd.Series, highest: float) -> float:
+    return 1.05 * np.clip(upper.max(), highest, HEADROOM * highest)
 
 
 @styled
-def comparison(result: SpatialResult, series: pd.DataFrame) -> Figure:
-    figure, ax = single(3.4)
-    _with_limits(figure, ax, result, series)
+def comparison(result: SpatialResult, series: pd.DataFrame, label: str) -> Figure:
+    figure, ax = single(2.8)
+    _with_limits(ax, result, series, label)
+    return figure
+
+
+@styled
+def regions(result: SpatialResult, titles: Mapping[str, str]) -> Figure:
+    """A panel for each region that has a title."""
+    assert result.regions is not None
+    columns = 2 if len(titles) in (2, 4) else 3
+    figure, axes = grid(len(titles), columns, 2.2 if len(titles) <= 3 else 1.5)
+    for ax, (name, title) in zip(axes, titles.items(), strict=True):
+        own = result.regions[result.regions["region"] == name]
+        year_line(ax, own["year"], own["index"], color=BLUE, linewidth=1.4)
+        year_limits(ax, own["year"], own["lcl"], own["ucl"])
+        year_axis(ax, own["year"], "")
+        ax.set(title=shortened(title, 78 // columns), ylim=(0, _top(own["ucl"], own["index"].max())))
+        few_ticks(ax, 4)
+    side_label(figure, shortened(sentence_case(cpue_unit(result.parameters)), 36))
     return figure
 
 
 @styled
 def centre_of_gravity(result: SpatialResult) -> Figure:
-    table, known = result.centre_of_gravity, result.domain.plane is not None
+    table = result.centre_of_gravity
+    known = result.domain.plane is not None
     figure, axes = frame([[1], [1]], [2.0, 2.2])
     for ax, column, title in zip(axes, "yx", ["(a) Northward", "(b) Eastward"], strict=True):
-        shift, reach = table[column] - table[column].mean(), 1.96 * table[f"{column}_se"]
+        shift = table[column] - table[column].mean()
+        reach = 1.96 * table[f"{column}_se"]
         ax.use_sticky_edges = False  # or a bar of limits would end on the axis, as if cut off
         zero_line(ax)
         year_line(ax, table["year"], shift, color=BLUE, linewidth=1.5)
@@ -58,9 +87,8 @@ def two_meshes(result: SpatialResult, second: SecondMesh) -> Figure:
     meshes = {"First mesh": result.domain.mesh, "Second mesh": second.mesh}
     chart = Chart(result.domain, np.vstack([mesh.vertices for mesh in meshes.values()]))
     figure, (ax, *maps) = frame([[1], [1, 1]], [3.0, float(np.clip(2.7 * chart.shape, 1.4, 3.6)) + 0.6])
-    _with_limits(
-        figure, ax, result, second.table.set_index("year")[["relative", "second"]].set_axis(list(meshes), axis=1)
-    )
+    series = second.table.set_index("year")[["relative", "second"]].set_axis(list(meshes), axis=1)
+    _with_limits(ax, result, series, "Index over its mean")
     for own, (name, mesh) in zip(maps, meshes.items(), strict=True):
         chart.draw(own, ticks=4)
         chart.draw_mesh(own, mesh)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:  # for editors, which do not run __getattr__
     from cpuekit.paper.panel_questions import report_card
     from cpuekit.paper.residuals import model_fit, whole_model_fit
     from cpuekit.paper.sampling import catch, data_methods, effort, set_map, stations, strata
-    from cpuekit.paper.spatial_results import spatial_distribution
+    from cpuekit.paper.spatial_places import spatial_distribution
     from cpuekit.paper.trends import trend
     from cpuekit.render.blocks import figure, table, text
 
@@ -99,7 +99,7 @@ _MODULES = {
     "paper.panel_questions": ["report_card"],
     "paper.residuals": ["model_fit", "whole_model_fit"],
     "paper.sampling": ["catch", "data_methods", "effort", "set_map", "stations", "strata"],
-    "paper.spatial_results": ["spatial_distribution"],
+    "paper.spatial_places": ["spatial_distribution"],
     "paper.trends": ["trend"],
     "render.blocks": ["figure", "table", "text"],
 }

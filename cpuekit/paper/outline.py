@@ -15,7 +15,7 @@ from cpuekit.paper.front_page import summary
 from cpuekit.paper.methods import model_methods
 from cpuekit.paper.panel_questions import report_card
 from cpuekit.paper.sampling import data_methods
-from cpuekit.paper.spatial_results import spatial_distribution
+from cpuekit.paper.spatial_places import spatial_distribution
 from cpuekit.paper.trends import trend
 from cpuekit.render.blocks import SUPPLEMENT, SUPPORTING_PLACE, Section, join, supporting, titled
 

@@ -1,82 +1,107 @@
-"""The results that only a spatial index has."""
+"""What a spatial index adds to the sections on the model, the index, the residuals and sensitivity."""
 
 import numpy as np
 import pandas as pd
 
 from cpuekit.figures import spatial_maps, spatial_series
-from cpuekit.index.diagnostics.residuals import quantile_residuals
-from cpuekit.index.result import Result, SpatialResult
-from cpuekit.index.spatial.comparison import beside_others, periods
-from cpuekit.paper.spatial_methods import degrees
+from cpuekit.index.estimate.design_based import design_index
+from cpuekit.index.result import SpatialResult
+from cpuekit.index.spatial.field_table import Stretch, stretch_of
+from cpuekit.paper.common import MODEL, by_part
+from cpuekit.paper.spatial_places import SPACE, mapped_periods
 from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import figures, fixed, number, percent, signed_percent
-from cpuekit.render.inline import bold, cite, code, figure_ref, table_ref
-from cpuekit.survey.labels import term_label
+from cpuekit.render.inline import cite, figure_ref, table_ref
+from cpuekit.survey.spatial.agreement import total_unit
 from cpuekit.survey.spatial.positions import as_written
 from cpuekit.survey.units import cpue_unit, set_noun
-from cpuekit.words import counted, listed, sentence_case, year_spans
+from cpuekit.words import higher_or_lower, listed, sentence_case, year_spans
 
 MOST_EXTREME = 0.15  # of the squares of the residual map
-_NAMES = {"spatial": "Spatiotemporal", "non_spatial": "Non-spatial", "design_based": "Stratified mean"}
-
-
-def _in_part(result: SpatialResult, part: str) -> str:
-    return f" in the {part} part" if len(result.parts) > 1 else ""
-
-
-def warning(result: SpatialResult) -> str:
-    """For the summary: the cautions that bear on the index itself."""
-    doubts = {
-        "hessian": "the data do not determine every parameter",
-        "extrapolation": "part of the total comes from cells unlike any that were sampled",
-        "held_factors": "the grid lacks a factor that is a matter of place",
-        "mesh_sensitive": "it is not shown to hold on a second mesh",
-    }
-    raised = [doubt for check, doubt in doubts.items() if check in set(result.cautions["check"])]
-    if (second := result.second_mesh) and len(second.moved):
-        raised[-1] = f"on a second mesh, {counted(len(second.moved), 'year')} moved by more than a standard error"
-    return bold(f"Use the index with care: {listed(raised)}.") if raised else ""
+_NAMES = {"spatial": "This index", "non_spatial": "Without the fields", "design_based": "Stratified mean"}
+_PARAMETERS = {
+    "range": "Range (km)",
+    "spatial SD": "SD of the lasting field",
+    "spatiotemporal SD": "SD of the yearly field",
+    "direction of the longest range": "Direction of the longest range (°)",
+}
+_AXES = ["north to south", "north-east to south-west", "east to west", "north-west to south-east"]
 
 
 def fields(result: SpatialResult) -> Section:
-    """The range and the SDs, and the mesh."""
-    table, domain = result.fields, result.domain
-    ranges = [
-        f"{number(line.estimate)} km{_in_part(result, line.part)}"
-        for line in table[table["parameter"] == "range"].dropna(subset="estimate").itertuples()
-    ]
-    absent = [
-        f"the {field} field{_in_part(result, name)}"
-        for name, part in result.surface.parts.items()
-        for field in part.absent_fields
-    ]
+    """The range and the SDs. The mesh and any ellipse go to the supplement."""
+    table = result.fields
+    ranges = table[table["parameter"] == "range"].dropna(subset="estimate").set_index("part")["estimate"]
+    reach = by_part(result, {str(part): f"{number(km)} km" for part, km in ranges.items()}, "in")
+    stretch = stretch_of(result.surface.parts)
     opening = text(
-        f"{table_ref('fields')} gives the parameters of the spatiotemporal model, fitted on the mesh of",
-        f"{figure_ref('mesh')}.",
-        f"The range was {listed(ranges)}." if ranges else "",
-        f"The SD collapsed to zero for {listed(absent)}." if absent else "",
+        f"{table_ref('fields')} gives the parameters of the fields.",
+        f"Their range, beyond which two places are all but unrelated, was {reach}." if reach else "",
+        _stretch_in_words(result, stretch) if stretch else "",
+        _collapsed(result),
     )
-    shown = table.assign(parameter=table["parameter"].replace({"range": "range (km)"}).map(sentence_case))
-    columns = {"parameter": "Parameter"}
-    numbers = {key: (heading, figures) for key, heading in [("estimate", "Estimate"), ("lcl", "LCL"), ("ucl", "UCL")]}
-    caption = (
-        "Parameters of the spatiotemporal model, with 95% confidence limits. The SDs are on the scale of the linear "
-        f"predictor. The dispersion is {result.model.record.dispersion_is}, "
-        "given the fields."
+    shown = table.assign(parameter=table["parameter"].replace(_PARAMETERS).map(sentence_case))
+    columns = {
+        "parameter": "Parameter",
+        "estimate": ("Estimate", figures),
+        "lcl": ("LCL", figures),
+        "ucl": ("UCL", figures),
+        "note": "Note",
+    }
+    caption = [
+        "Parameters of the fields, with 95% confidence limits. The SDs are on the scale of the linear predictor.",
+        "That of a random walk is for one year's step." * _walks(result),
+        "The range is the geometric mean of the longest and the shortest." * bool(stretch),
+        f"The dispersion is {result.model.record.dispersion_is}, given the fields.",
+    ]
+    titles = _part_heading if len(result.parts) > 1 else None
+    return (
+        opening
+        + typeset("fields", shown, " ".join(filter(None, caption)), columns, titles)
+        + csv_file("fields", table)
+        + supporting(MODEL, _mesh(result) + (_ellipse(result, stretch) if stretch else NOTHING))
     )
-    titles = (lambda row: f"{row['part'].capitalize()} part") if result.model.is_delta else None
-    mesh_caption = (
-        f"The mesh of {len(domain.mesh):,} vertices, the sampled positions and the grid. The mesh and the grid are "
-        "saved with this paper as "
-        f"{listed(code(f'{name}.csv') for name in ('mesh_vertices', 'mesh_triangles', 'grid'))}."
-    )
+
+
+def _walks(result: SpatialResult) -> bool:
+    return "walk" in map(result.spatial.yearly_in, result.parts)
+
+
+def _part_heading(row: dict[str, str]) -> str:
+    return "Both parts" if row["part"] == "both" else f"{row['part'].capitalize()} part"
+
+
+def _collapsed(result: SpatialResult) -> str:
+    lacking = {"spatial": "no lasting pattern", "spatiotemporal": "no change of pattern between years"}
+    words = {
+        name: listed(lacking[field] for field in part.absent_fields)
+        for name, part in result.surface.parts.items()
+        if part.absent_fields
+    }
+    return f"The data showed {by_part(result, words, 'in')}." if words else ""
+
+
+def _stretch_in_words(result: SpatialResult, stretch: Stretch) -> str:
+    way = f"along a line {stretch.direction:.0f}° clockwise from the y axis"
+    if result.domain.plane:
+        way = f"from {_AXES[round(stretch.direction / 45) % 4]}"
+    bound = ", the most that was allowed" if stretch.at_bound else ""
+    return f"It was longest {way}, at {stretch.ratio:.1f} times its shortest{bound} ({figure_ref('anisotropy')})."
+
+
+def _ellipse(result: SpatialResult, stretch: Stretch) -> Section:
+    caption = "Anisotropy: the distance in each direction at which the correlation of the fields falls to about 0.14."
+    alt = f"Ellipses that are {stretch.ratio:.1f} times as long as wide, at {stretch.direction:.0f}° from the y axis."
+    return figure("anisotropy", spatial_maps.ellipses(result, stretch), caption, alt)
+
+
+def _mesh(result: SpatialResult) -> Section:
+    domain = result.domain
+    caption = f"The mesh of {len(domain.mesh):,} vertices, the sampled positions and the grid."
     alt = f"Map of a triangular mesh of {len(domain.mesh):,} vertices over the sampled positions and the grid."
     vertices = as_written(domain.mesh.vertices, domain.plane, result.survey.sets, result.parameters.data.columns)
     return (
-        opening
-        + typeset("fields", shown, caption, columns | numbers | {"note": "Note"}, titles)
-        + supporting("Mesh and grid", figure("mesh", spatial_maps.mesh_map(result), mesh_caption, alt))
-        + csv_file("fields", table)
+        figure("mesh", spatial_maps.mesh_map(result), caption, alt)
         + csv_file("mesh_vertices", vertices)
         + csv_file("mesh_triangles", pd.DataFrame(domain.mesh.triangles, columns=list("abc")))
         + csv_file("grid", domain.grid.written)
@@ -84,22 +109,19 @@ def fields(result: SpatialResult) -> Section:
 
 
 def residual_map(result: SpatialResult) -> Section:
-    residuals, spans, noun = quantile_residuals(result), periods(result), set_noun(result.parameters)
-    chart, images = spatial_maps.pooled_residuals(result, residuals, spans)
+    spans = mapped_periods(result)
+    chart, images = spatial_maps.pooled_residuals(result, result.quantile_residuals, spans)
     pooled = np.array(list(images.values()))
     extreme = np.mean(np.abs(pooled[~np.isnan(pooled)]) > 1.96)
     opening = text(
-        f"Randomized quantile residuals ({cite('Dunn and Smyth 1996')}) were found with one draw of the fields from "
-        "their distribution given the data, since the most probable fields lie too close to the data. If the model is "
-        f"right they are standard normal and show no pattern in space ({figure_ref('residual_map')}). Their mean is",
-        f"{fixed(2)(residuals.mean())} and their standard deviation {residuals.std():.2f}.",
-        f"Pooled by place, {percent(extreme)} lie beyond ±1.96, where 5% are expected.",
+        f"{figure_ref('residual_map')} maps the randomized quantile residuals ({cite('Dunn and Smyth 1996')}), pooled",
+        f"in squares. Of the squares, {percent(extreme)} lie beyond ±1.96, where 5% are expected.",
         "So the catches hold a pattern that the terms and this mesh do not show." if extreme > MOST_EXTREME else "",
     )
     caption = (
-        "Quantile residuals by place and period. Each square shows the sum of its residuals over the square root of "
-        f"their number; red is more catch than predicted, and blue less. Grey has no {noun}s. A large "
-        "patch of one colour marks a pattern that the model misses."
+        "Quantile residuals at one random draw of the fields. Each square shows their sum over the square root of "
+        f"their number; red is more catch than predicted, blue less, and grey has no {set_noun(result.parameters)}s. "
+        "A large patch of one colour would be a pattern that the model misses."
     )
     alt = f"Maps of pooled quantile residuals for {listed(spans)}."
     return opening + figure("residual_map", spatial_maps.residual_maps(chart, images), caption, alt)
@@ -107,30 +129,71 @@ def residual_map(result: SpatialResult) -> Section:
 
 def totals_and_comparison(result: SpatialResult) -> Section:
     """What follows the index table."""
-    table, yearly = beside_others(result), result.surface.yearly
-    correction = yearly["total"] / yearly["uncorrected"] - 1
-    others = {"non_spatial": "the non-spatial index", "design_based": "the stratified mean"}
-    sentences = [_agreement(table, column, others[column]) for column in table.columns[1:]]
-    margins = result.non_spatial.model.margins
-    how = "averages its predictions over the observations" if margins == "average" else f"is at {margins} margins"
+    return _smoothing(result) + supporting(SPACE, _totals(result) + _without_fields(result))
+
+
+def _smoothing(result: SpatialResult) -> Section:
+    """Under `year_effects: false`, the index beside the one that has them."""
+    if result.spatial.year_effects:
+        return NOTHING
+    warning = (
+        "Each year borrows from its neighbours, so the index is smoothed: it understates a sudden change, and its "
+        "errors are not independent between years, as an assessment model would take them to be."
+    )
+    if result.is_constant:
+        warning = "The yearly fields collapsed to zero, so the index is the same in every year and shows no change."
+    if (other := result.with_year_effects) is None:
+        return text(warning, "The same model with year effects could not be fitted.")
+    indices = {"This index": result.index, "With year effects": other.index}
+    table = pd.DataFrame({name: own.set_index("year")["index"] for name, own in indices.items()})
+    ratio = table["With year effects"] / table["This index"]
+    year = np.log(ratio).abs().idxmax()
+    opening = text(
+        warning,
+        f"With year effects ({figure_ref('year_effects')}), the index differs most in {year}, when it is",
+        f"{higher_or_lower(ratio[year])}.",
+    )
     caption = (
-        "The spatiotemporal index, with its 95% confidence limits, beside "
-        f"{listed(others[column] for column in table.columns[1:])}; each is over its mean in the years that they "
-        "share. "
-        f"The non-spatial index has the same terms and no fields, and {how}.{_off_scale(result, table)}"
+        f"The index with its 95% confidence limits, and the same model with year effects.{_off_scale(result, table)}"
+    )
+    drawn = spatial_series.comparison(result, table, sentence_case(cpue_unit(result.parameters)))
+    listing = other.index[["year", "index", "lcl", "ucl", "cv", "se_log", "total"]]
+    return (
+        opening
+        + figure("year_effects", drawn, caption, "Line chart by year of the index with and without year effects.")
+        + csv_file("year_effects", listing)
+    )
+
+
+def _totals(result: SpatialResult) -> Section:
+    correction = result.surface.yearly["total"] / result.surface.yearly["uncorrected"] - 1
+    return text(
+        f"The totals are in {total_unit(result.survey)}. They are an abundance or a biomass only if effort is the area",
+        "swept, in the unit of the cells' areas, and everything in that area is caught. The bias correction changed",
+        f"them by {signed_percent(correction.min())} to {signed_percent(correction.max())}.",
+    )
+
+
+def _without_fields(result: SpatialResult) -> Section:
+    table = pd.DataFrame({"spatial": result.index["index"], "non_spatial": result.non_spatial.index["index"]})
+    table.index = result.index["year"]
+    if (design := design_index(result.survey)) is not None:
+        table["design_based"] = design.set_index("year")["mean"]
+    table /= table.dropna().mean()
+    others = {"non_spatial": "the model without the fields", "design_based": "the stratified mean"}
+    opening = text(
+        f"{figure_ref('spatial_comparison')} sets the index beside what these data give without the fields.",
+        *(_agreement(table[column] / table["spatial"], others[column]) for column in table.columns[1:]),
+    )
+    caption = (
+        f"The index, with its 95% confidence limits, beside {listed(others[column] for column in table.columns[1:])}. "
+        f"Each is over its mean in the years that they share.{_off_scale(result, table)}"
     )
     alt = f"Line chart by year of these indices: {listed(_NAMES[column].lower() for column in table)}."
+    drawn = spatial_series.comparison(result, table.rename(columns=_NAMES), "Index over its mean")
     return (
-        text(
-            f"The bias correction changed the yearly totals by {signed_percent(correction.min())} to",
-            f"{signed_percent(correction.max())}. A total is an abundance or biomass only if effort is the area "
-            "swept, in the unit of the cells' areas, and everything in that area is caught.",
-        )
-        + text(
-            f"{figure_ref('spatial_comparison')} sets the index beside what these data give without the fields.",
-            *sentences,
-        )
-        + figure("spatial_comparison", spatial_series.comparison(result, table.rename(columns=_NAMES)), caption, alt)
+        opening
+        + figure("spatial_comparison", drawn, caption, alt)
         + csv_file("spatial_comparison", table.reset_index())
     )
 
@@ -140,70 +203,11 @@ def _off_scale(result: SpatialResult, series: pd.DataFrame) -> str:
     return " Some upper limits run off the scale." if upper > spatial_series.HEADROOM * series.max(axis=None) else ""
 
 
-def _agreement(table: pd.DataFrame, column: str, name: str) -> str:
-    both = table[["spatial", column]].dropna()
-    ratio = (both["spatial"] / both[column])[both[column] > 0]
-    year, correlation = np.log(ratio).abs().idxmax(), both.corr().iloc[0, 1]
+def _agreement(ratio: pd.Series, name: str) -> str:
+    year = np.log(ratio[ratio > 0]).abs().idxmax()
     if abs(ratio[year] - 1) < 0.005:
-        return f"It is within 1% of {name} in every year."
-    furthest = f"in {year}, when the spatiotemporal index is {ratio[year]:.2f} times the other"
-    if len(both) > 2 and pd.notna(correlation):
-        return f"Its correlation with {name} is {fixed(2)(correlation)}; they differ most {furthest}."
-    return f"It differs most from {name} {furthest}."
-
-
-def spatial_distribution(result: Result) -> Section:
-    """Maps of density by period, and the centre of gravity by year; nothing unless the index is spatial."""
-    if not isinstance(result, SpatialResult):
-        return NOTHING
-    spans, centre, domain = periods(result), result.centre_of_gravity, result.domain
-    means = pd.DataFrame({name: result.surface.density.loc[years].mean() for name, years in spans.items()})
-    middle = centre[["x", "y"]].mean().to_numpy()
-    place = f"x = {middle[0]:,.1f} km, y = {middle[1]:,.1f} km"
-    if domain.plane:
-        longitude, latitude = domain.plane.to_degrees(middle[None])[0]
-        place = degrees(longitude, latitude, decimals=2)
-    ways = {"y": ("It was furthest north", "furthest south"), "x": ("It was furthest east", "furthest west")}
-    if not domain.plane:
-        ways = {axis: (f"Its {axis} was highest", "lowest") for axis in "yx"}
-    extremes = [
-        f"{more} in {centre['year'][centre[axis].idxmax()]} and {less} in {centre['year'][centre[axis].idxmin()]}, a "
-        f"span of {number(np.ptp(centre[axis]))} km."
-        for axis, (more, less) in ways.items()
-        if np.ptp(centre[axis]) > max(0.01 * centre[f"{axis}_se"].median(), 0.001)
-    ]
-    opening = text(
-        f"{figure_ref('density')} maps the predicted CPUE. In the mean over the years, half of the total lies in",
-        f"{percent(_area_holding_half(result))} of the area. The centre of gravity, the mean position weighted by CPUE "
-        f"and area, was on average at {place} ({figure_ref('centre_of_gravity')}).",
-        *(extremes or ["It did not move between years."]),
-        "It can move only within the grid, and stays near its mean in a year with little information.",
-    )
-    lacking = listed(term_label(result.parameters, name) for name in result.held_factors)
-    held = f" The maps do not show the effect of {lacking}, which the grid lacks." if lacking else ""
-    caption = (
-        f"Predicted {cpue_unit(result.parameters)}, as the mean over the years of each period, on one logarithmic "
-        f"scale. Values beyond the ends of the scale take the end colours.{held}"
-    )
-    return (
-        opening
-        + figure("density", spatial_maps.density_maps(result, spans), caption, f"Maps of CPUE for {listed(spans)}.")
-        + figure(
-            "centre_of_gravity",
-            spatial_series.centre_of_gravity(result),
-            "The centre of gravity by year, as a distance from its mean position, with 95% confidence limits.",
-            f"Two line charts of the centre of gravity by year, which was on average at {place}.",
-        )
-        + csv_file("density", pd.concat([domain.grid.written, means], axis=1))
-        + csv_file("centre_of_gravity", centre)
-    )
-
-
-def _area_holding_half(result: SpatialResult) -> float:
-    density, area = result.surface.density.mean().to_numpy(), result.domain.grid.area
-    order = np.argsort(-density)
-    amounts, areas = (np.r_[0, np.cumsum(values[order])] for values in (density * area, area))
-    return float(np.interp(amounts[-1] / 2, amounts, areas) / areas[-1])
+        return f"{sentence_case(name)} is within 1% of it in every year."
+    return f"{sentence_case(name)} differs most in {year}, when it is {higher_or_lower(ratio[year])}."
 
 
 def second_mesh(result: SpatialResult) -> Section:
@@ -211,13 +215,15 @@ def second_mesh(result: SpatialResult) -> Section:
         return NOTHING
     if second.failure:
         return text("The index could not be checked on a second mesh.", second.failure)
-    table = second.table.assign(difference=second.table["second"] / second.table["relative"] - 1)
-    worst, moved = table.loc[table["difference"].abs().idxmax()], second.moved["year"]
+    table = second.table.drop(columns="index")
+    table["difference"] = table["second"] / table["relative"] - 1
+    worst = table.loc[table["difference"].abs().idxmax()]
+    moved = second.moved["year"]
     opening = text(
-        f"The model was refitted with the same terms and grid on a second mesh, of {len(second.mesh):,} vertices at a",
-        f"cutoff of {second.mesh.cutoff:,.6g} km ({figure_ref('second_mesh')}, {table_ref('second_mesh')}). The "
-        f"relative index moved by a median of {percent(table['difference'].abs().median())}, and by",
-        f"{percent(abs(worst['difference']))} at most, in {worst['year']:.0f}.",
+        f"The model was refitted with the same terms and grid on a second mesh, of {len(second.mesh):,} vertices",
+        f"({figure_ref('second_mesh')}, {table_ref('second_mesh')}). The relative index moved by a median of",
+        f"{percent(table['difference'].abs().median())}, and by {percent(abs(worst['difference']))} at most, in",
+        f"{worst['year']:.0f}.",
         f"It moved by more than its standard error in {year_spans(moved)}."
         if len(moved)
         else "No year moved by more than its standard error.",

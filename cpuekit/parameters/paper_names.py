@@ -29,6 +29,8 @@ SECTIONS = {
     "stratified_mean": "the design-based index",
     "audit": "the data audit",
     # Spatial papers
+    "distribution": "the maps of a spatial index",
+    "regions": "the index of each region of the grid",
     # Diel papers
     "aggregations": "the maps of the largest catches",
     "hourly": "catch through the day",

@@ -2,14 +2,16 @@
 
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_holds, named, words_of, write
 from numpy.testing import assert_allclose
-from spatial_helpers import cells, fit_spatial, in_degrees, patchy
+from spatial_helpers import COARSE, cells, fit_spatial, in_degrees, patchy
 
 import cpuekit
 from cpuekit import paper
+from cpuekit.render.assembly import assemble
 
 SETS, GRID = patchy(), cells()
 FACTORS = {"depth": {"column": "logged", "linear": True}, "vessel": "vessel"}
@@ -40,12 +42,11 @@ def test_the_text_says_what_was_done_and_what_the_tests_refer_to():
         "spatiotemporal delta-gamma model",
         "over 20 km apart",
         "Selection used the model without its fields",
-        "a supplied grid of 100 cells, whose areas add up to 10,000.",
-        "Each cell took its own depth.",
-        "A term that the grid lacks (vessel) was held",
+        "Each part has a spatial field that lasts through all years and a yearly field that is independent",
+        "a grid of 100 cells that cover 10,000 km², with each cell at its own depth and the effect of vessel held",
     )
     assert "These models have no fields." in words_of(paper.selection(result).html)
-    assert_holds(words_of(paper.final_fits(result).html), "Type 3 tests of the fixed effects without the fields")
+    assert_holds(words_of(paper.final_fits(result).html), "Type 3 tests of the fixed terms, without the fields")
     section = paper.index(result)
     assert_allclose(table_of(section, "export")[["index", "se_log"]], result.index[["index", "se_log"]])
     assert_allclose(table_of(section, "spatial_comparison")["non_spatial"], result.non_spatial.index["relative"])
@@ -61,7 +62,6 @@ def test_sections_that_do_not_apply_drop_out():
     untested = fit_spatial(SETS, GRID, appendix=False)
     assert paper.sensitivity(cpuekit.diagnose(untested)).html == ""
     assert "this choice of mesh was not tested" in paper.model_methods(untested).html
-    assert "Quantile residuals: SD" in paper.report_card(untested, cpuekit.diagnose(untested)).html
 
 
 def test_the_maps_hold_the_index_and_skip_a_year_with_no_catch():
@@ -76,3 +76,28 @@ def test_the_shared_results_map_a_spatial_index_and_follow_its_trend():
     result = fit_spatial(SETS, GRID, appendix=False)
     assert_holds(paper.index_results(result, None).html, "figure-density", "figure-trend")
     assert "drift" in set(result.health["check"])
+
+
+def test_the_choices_of_field_are_told_with_the_ellipse_in_the_supplement():
+    choices = {"yearly": {"presence": "walk", "positive": "ar1"}, "lasting": {"positive": False}}
+    result = fit_spatial(SETS, GRID, COARSE | choices | {"anisotropy": True, "year_effects": False}, appendix=False)
+    whole = assemble([paper.model_methods(result), paper.final_fits(result), paper.index(result)])
+    assert_holds(
+        words_of(whole.paper),
+        "The positive part has a yearly field that is first-order autoregressive.",
+        "There are no year effects",
+        "the index is smoothed",
+        "Ratio of ranges",
+    )
+    assert "Anisotropy: the distance" in words_of(whole.supplement)
+    assert_allclose(table_of(whole.whole, "year_effects")["index"], result.with_year_effects.index["index"])
+
+
+def test_each_region_is_told_drawn_and_saved_under_its_own_name():
+    grid = GRID.assign(bank=np.where(GRID["x"] > 50, "<i>$x^$", "Outer Bank"))
+    result = fit_spatial(SETS, {"file": grid, "region": "bank"}, COARSE | {"yearly": "none"}, appendix=False)
+    section = paper.spatial_distribution(result)
+    assert_holds(section.html, "In the Outer Bank region, with", "&lt;i&gt;$x^$", "figure-regions", "the same trend")
+    saved = table_of(section, "regions")
+    assert list(saved.columns[:5]) == ["region", "year", "index", "total", "se_log"]
+    assert_allclose(saved.groupby("year")["total"].sum(), result.index["total"])

@@ -14,6 +14,7 @@ from cpuekit.index.spatial.field_table import field_table
 from cpuekit.index.spatial.reach import out_of_reach, thinly_covered
 from cpuekit.index.spatial.second_mesh import SecondMesh, refit_on_second_mesh
 from cpuekit.index.spatial.totals import Places, Surface, fit_surface
+from cpuekit.models.spatial.fit import COLLAPSED
 from cpuekit.parameters.spatial import Spatial
 from cpuekit.survey.spatial.domain import Domain
 
@@ -131,9 +132,11 @@ class SpatialIndex(FittedIndex):
     @property
     def is_constant(self) -> bool:
         """Whether nothing in the fitted model differs between years."""
-        if self.spatial.year_effects or self.domain.grid.by_year:
-            return False
-        return all("spatiotemporal" in part.absent_fields for part in self.surface.parts.values())
+        return not (self.spatial.year_effects or self.has_yearly_field or self.domain.grid.by_year)
+
+    @property
+    def has_yearly_field(self) -> bool:
+        return any(abs(part.fit.theta.sd_yearly) >= COLLAPSED for part in self.surface.parts.values())
 
     @property
     def held_factors(self) -> list[str]:

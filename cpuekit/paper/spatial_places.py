@@ -1,0 +1,178 @@
+"""Where the stock is, by a spatial index: its maps, its centre of gravity and its regions."""
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.figures import spatial_maps, spatial_series
+from cpuekit.index.result import Result, SpatialResult
+from cpuekit.paper.common import first_to_last, section_of
+from cpuekit.paper.shape import shape_words
+from cpuekit.paper.spatial_methods import degrees
+from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, measures, supporting, text, typeset
+from cpuekit.render.formats import fixed, number, percent
+from cpuekit.render.inline import figure_ref, see_also
+from cpuekit.survey.labels import term_label
+from cpuekit.survey.periods import MOST_PERIODS, periods
+from cpuekit.survey.spatial.agreement import total_unit
+from cpuekit.survey.units import cpue_unit
+from cpuekit.words import listed
+
+SPACE = "The spatial index in detail"  # its heading in the supplement
+MOST_SINGLE_YEARS = 9  # up to so many, each year has a map of its own
+MOST_TOLD = 4  # regions that each get a sentence
+
+
+def spatial_distribution(result: Result) -> Section:
+    """Where the stock is: maps of CPUE by period, its centre of gravity, and the index of any regions.
+
+    Parameters
+    ----------
+    result : Result
+        A fitted index.
+
+    Returns
+    -------
+    Section
+        Empty unless the index is spatial. The figure of the centre of gravity and the table of the regions go to the
+        supplement.
+
+    Examples
+    --------
+    >>> write.spatial_distribution(result).html  # this index is not spatial
+    ''
+    """
+    if not isinstance(result, SpatialResult):
+        return section_of(result, "distribution") + section_of(result, "regions")
+    return section_of(result, "distribution", _maps(result)) + section_of(result, "regions", _regions(result))
+
+
+def _maps(result: SpatialResult) -> Section:
+    spans = mapped_periods(result)
+    density = result.density
+    means = pd.DataFrame({name: density[years].mean(axis=1) for name, years in spans.items()})
+    opening = text(
+        f"{figure_ref('density')} maps the predicted CPUE. On average, half of the total lies in",
+        f"{percent(_area_holding_half(result))} of the area.",
+        _movement(result),
+    )
+    caption = [f"Predicted {cpue_unit(result.parameters)}, on one logarithmic scale."]
+    if any(len(years) > 1 for years in spans.values()):
+        caption.append("Each map is the mean over its years.")
+    if lacking := listed(term_label(result.parameters, name) for name in result.held_factors):
+        caption.append(f"The effect of {lacking} is held at its mean.")
+    return (
+        opening
+        + figure(
+            "density", spatial_maps.density_maps(result, means), " ".join(caption), f"Maps of CPUE for {listed(spans)}."
+        )
+        + csv_file("density", pd.concat([result.domain.grid.cells, means], axis=1))
+        + supporting(SPACE, _centre_of_gravity(result))
+    )
+
+
+def _area_holding_half(result: SpatialResult) -> float:
+    density = result.surface.density.mean().to_numpy()
+    area = result.domain.grid.area
+    order = np.argsort(-density)
+    amounts = np.r_[0, np.cumsum((density * area)[order])]
+    areas = np.r_[0, np.cumsum(area[order])]
+    return float(np.interp(amounts[-1] / 2, amounts, areas) / areas[-1])
+
+
+def _movement(result: SpatialResult) -> str:
+    """From the first third of the years to the last. Their errors are taken as independent, which overstates them."""
+    centre = result.centre_of_gravity
+    if np.ptp(centre[["x", "y"]].to_numpy(), axis=0).max() < 0.01 * centre["x_se"].median() + 0.001:
+        return "The model has the same pattern in every year."
+    third = max(len(centre) // 3, 1)
+    early = centre.head(third)
+    late = centre.tail(third)
+    ways = {"y": ("south", "north"), "x": ("west", "east")}
+    if not result.domain.plane:
+        ways = {axis: (f"towards lower {axis}", f"towards higher {axis}") for axis in ways}
+    moves = []
+    for axis, (less, more) in ways.items():
+        shift = late[axis].mean() - early[axis].mean()
+        if abs(shift) > 2 * np.linalg.norm([*early[f"{axis}_se"], *late[f"{axis}_se"]]) / third:
+            moves.append(f"{number(abs(shift), 2)} km {more if shift > 0 else less}")
+    between = f"From {first_to_last(early['year'])} to {first_to_last(late['year'])}"
+    moved = f"moved {listed(moves)}" if moves else "did not move by more than its error"
+    return f"{between}, the centre of gravity {moved} ({figure_ref('centre_of_gravity')})."
+
+
+def _centre_of_gravity(result: SpatialResult) -> Section:
+    centre = result.centre_of_gravity
+    middle = centre[["x", "y"]].mean().to_numpy()
+    place = f"x = {middle[0]:,.1f} km, y = {middle[1]:,.1f} km"
+    if result.domain.plane:
+        longitude, latitude = result.domain.plane.to_degrees(middle[None])[0]
+        place = degrees(longitude, latitude, decimals=2)
+    opening = text(
+        f"The centre of gravity, the mean position weighted by CPUE and area, was on average at {place}",
+        f"({figure_ref('centre_of_gravity')}). It can move only within the grid, and stays near its mean in a year",
+        "with little information.",
+    )
+    caption = "The centre of gravity by year, as a distance from its mean position, with 95% confidence limits."
+    alt = f"Two line charts of the centre of gravity by year, which was on average at {place}."
+    drawn = figure("centre_of_gravity", spatial_series.centre_of_gravity(result), caption, alt)
+    return opening + drawn + csv_file("centre_of_gravity", centre)
+
+
+def _regions(result: SpatialResult) -> Section:
+    if (table := result.regions) is None:
+        return NOTHING
+    shares = table.groupby("region", sort=False)["total"].sum() / result.index["total"].sum()
+    largest = shares[shares > 0].sort_values(ascending=False)
+    if largest.empty:
+        return text("Nothing was caught in any region of the grid.") + csv_file("regions", table)
+    sentences = [
+        f"{figure_ref('regions')} gives the index of each region, from the same fit{see_also('table regions')}."
+    ]
+    for name, share in largest.head(MOST_TOLD).items():
+        shape = shape_words(table[table["region"] == name].reset_index(drop=True))
+        sentences.append(f"In {_region_name(str(name))}, with {percent(share)} of the total, it {shape}.")
+    if empty := list(shares.index[shares == 0]):
+        sentences.append(f"There is no index for {listed(map(_region_name, empty))}, where nothing was caught.")
+    if not result.has_yearly_field and not result.domain.grid.by_year:
+        sentences.append("With no yearly field, the model gives every region much the same trend.")
+    drawn = [name for name in shares.index if name in largest.index[: spatial_series.MOST_PANELS]]
+    which = "each region" if len(drawn) == len(largest) else f"the {len(drawn)} regions with the largest totals"
+    caption = (
+        f"The index of {which}, with its 95% confidence limits, each on its own scale. The regions share one model, so "
+        "their errors are not independent."
+    )
+    columns = YEAR | measures(table, index="Index", lcl="LCL", ucl="UCL") | {"cv": ("CV", fixed(3))}
+    listing = typeset(
+        "regions",
+        table.dropna(subset="index"),
+        f"The index of each region, in {cpue_unit(result.parameters)}, with its total in {total_unit(result.survey)}.",
+        columns | measures(table, total="Total"),
+        lambda row: _region_title(row["region"]),
+    )
+    alt = f"Line charts by year of the index in {listed(map(_region_name, drawn))}."
+    return (
+        text(*sentences)
+        + figure("regions", spatial_series.regions(result, {name: _region_title(name) for name in drawn}), caption, alt)
+        + csv_file("regions", table)
+        + supporting(SPACE, listing)
+    )
+
+
+def _is_code(region: str) -> bool:
+    return len(region) < 3 or any(map(str.isdigit, region))
+
+
+def _region_name(region: str) -> str:
+    """As a sentence has it: 'region 4X', but 'the Gulf of Maine region'."""
+    return f"region {region}" if _is_code(region) else f"the {region} region"
+
+
+def _region_title(region: str) -> str:
+    return f"Region {region}" if _is_code(region) else region
+
+
+def mapped_periods(result: SpatialResult) -> dict[str, np.ndarray]:
+    """The years of each map, by its title."""
+    years = result.index["year"][result.surface.yearly.index]
+    count = len(years) if len(years) <= MOST_SINGLE_YEARS else min(len(years) // 2, MOST_PERIODS)
+    return periods(years, count)
