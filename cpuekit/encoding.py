@@ -17,7 +17,9 @@ def likely_encodings(start: bytes) -> list[str]:
         if start.startswith(mark):
             return [name]
     # UTF-16 with no mark shows as a zero in every other byte.
-    even, odd, half = start[:200:2].count(0), start[1:200:2].count(0), len(start[:200]) / 4
+    even = start[:200:2].count(0)
+    odd = start[1:200:2].count(0)
+    half = len(start[:200]) / 4
     if odd > half > even:
         return ["utf-16-le"]
     if even > half > odd:

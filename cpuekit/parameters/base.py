@@ -65,7 +65,8 @@ class Range(Strict):
 
     @model_validator(mode="after")
     def _holds_something(self) -> Self:
-        lower, upper = self.given("min", "above"), self.given("max", "below")
+        lower = self.given("min", "above")
+        upper = self.given("max", "below")
         if not lower + upper or len(lower) > 1 or len(upper) > 1:
             raise ValueError("a range takes min or above, and max or below")
         if lower and upper and getattr(self, lower[0]) > getattr(self, upper[0]):

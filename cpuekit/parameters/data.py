@@ -305,7 +305,8 @@ class Data(Strict):
         """With no file of its own, a long table is the sets file, read in the same way. So too for its key."""
         if not isinstance(given, dict):
             return given
-        sets, completed = _as_mapping(given.get("sets")), dict(given)
+        sets = _as_mapping(given.get("sets"))
+        completed = dict(given)
         for name in ("catches", "lengths"):
             if given.get(name) is not None:
                 own = _as_mapping(given[name])

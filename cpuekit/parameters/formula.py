@@ -53,7 +53,8 @@ def calls(tree: Tree, function: str) -> bool:
 
 class _Parser:
     def __init__(self, tokens: list[tuple[str, str]]) -> None:
-        self.tokens, self.depth = tokens, 0
+        self.tokens = tokens
+        self.depth = 0
 
     def take(self, *signs: str) -> str:
         found = self.tokens and self.tokens[0][0] == "sign" and self.tokens[0][1] in signs

@@ -55,7 +55,8 @@ def pick_catches(every_catch: RowsOfSets, sets: Table, parameters: Parameters) -
 
 def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught:
     """No row means zero. A blank count means unknown, and makes its set's sum unknown."""
-    data, roles = parameters.data, parameters.data.columns
+    data = parameters.data
+    roles = parameters.data.columns
     in_kept_set = np.isin(rows.owners, sets.positions)
     totals: dict[str, np.ndarray] = {}
     others: dict[str, np.ndarray] = {}
@@ -113,7 +114,8 @@ def _flag_repeats(rows: Table) -> None:
 
 def _flag_sums(rows: RowsOfSets, column: str, amounts: np.ndarray, selected_by: list[str]) -> None:
     """Two ways in which a set's rows are not parts of its catch."""
-    table, species = rows.table, named_like("species", rows.table.cells.columns)
+    table = rows.table
+    species = named_like("species", rows.table.cells.columns)
     if species and not selected_by:
         mixed = varies_within(rows.owners, level_numbers(table, species[0]))
         names = listed(map(quoted, read_levels(table.take(mixed).quietly(), species[0]).categories), 3)

@@ -196,7 +196,8 @@ def sets_left_out(survey: Survey) -> Findings:
 
 
 def _cure_for_losses(survey: Survey, codes: set[str]) -> str:
-    data, cures = survey.parameters.data, []
+    data = survey.parameters.data
+    cures = []
     if Code.NO_CATCH in codes and not data.columns.other_catch:
         cures.append("Where a weight or a count is blank beside the other, give data.columns.other_catch.")
     filled = any(calls(tree, "coalesce") for tree in formulas_for(data.columns.effort, data.derive).values())

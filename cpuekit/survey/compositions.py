@@ -11,7 +11,8 @@ from cpuekit.survey.read import Survey
 from cpuekit.tables.numbers import round_significant
 from cpuekit.tables.selectors import in_range
 
-FEWEST_BINS, MOST_BINS = 15, 30
+FEWEST_BINS = 15
+MOST_BINS = 30
 _TAIL = 0.001  # of the fish at each end, which the default bins need not reach
 _QUANTILES = {"min": 0, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "max": 1}
 
@@ -76,7 +77,8 @@ def lengths_by_year(fish: pd.DataFrame) -> pd.DataFrame:
 
 
 def describe_lengths(fish: pd.DataFrame) -> dict[str, float]:
-    length, weight = fish["length"].to_numpy(), fish["weight"].to_numpy()
+    length = fish["length"].to_numpy()
+    weight = fish["weight"].to_numpy()
     quantiles = np.quantile(length, list(_QUANTILES.values()), weights=weight, method="inverted_cdf")
     female, male = (weight[(fish["sex"] == sex).to_numpy()].sum() for sex in ("female", "male"))
     return {

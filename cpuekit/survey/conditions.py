@@ -13,7 +13,8 @@ from cpuekit.tables.levels import MONTH_NUMBERS, MONTHS, read_levels
 from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.table import Table
 
-DATE, MONTH = "(date)", "(month)"  # both are days from 1 January; the second takes each set at the middle of its month
+DATE = "(date)"  # in days from 1 January
+MONTH = "(month)"  # the same, with each set at the middle of its month
 DAYS = 365.25
 _DATE_PARTS = ("month", "quarter", "day_of_year")
 _MONTH_APART = 32  # days; sets no further apart than this are in one season
@@ -46,7 +47,8 @@ def read_conditions(table: Table, sets: pd.DataFrame, parameters: Parameters) ->
 
 def _time_of_year(table: Table, sets: pd.DataFrame, parameters: Parameters) -> dict[str, np.ndarray]:
     if "time" in sets and sets["time"].notna().any():
-        day, ahead = sets["time"].dt.day_of_year.to_numpy(float) - 1, (sets["time"].dt.year - sets["year"]).to_numpy()
+        day = sets["time"].dt.day_of_year.to_numpy(float) - 1
+        ahead = (sets["time"].dt.year - sets["year"]).to_numpy()
         if np.nanmax(np.abs(ahead)) == 1:  # the survey's year says where its season starts
             return {DATE: day + DAYS * ahead}
         return {DATE: _through_new_year(day)}

@@ -27,10 +27,13 @@ class Join:
 
 def join_columns(tables: dict[str, Table], parameters: Parameters) -> tuple[Table, list[Join]]:
     """The sets with every column that is asked of them. A join may use a column that an earlier one brought."""
-    data, sets, joins = parameters.data, tables["sets"], []
+    data = parameters.data
+    sets = tables["sets"]
+    joins = []
     lendable = lendable_columns(parameters)
     for name in dict.fromkeys([*data.joins, *lendable]):
-        other, source = tables[name], data.sources[name]
+        other = tables[name]
+        source = data.sources[name]
         assert isinstance(source, Keyed)
         offered = [column for column in lendable.get(name, []) if column in other.cells.columns]
         columns = [column for column in offered if column not in sets.cells.columns]
@@ -89,7 +92,8 @@ def _lined_up(join: Join, name: str) -> Origin:
 
 def settle_join(join: Join, kept: Table, parameters: Parameters) -> None:
     """Each kept set must have one row in the other table, or several that agree."""
-    other, in_catches = join.other, join.other.name == "catches"
+    other = join.other
+    in_catches = join.other.name == "catches"
     used = np.isin(join.other_keys, join.set_keys[kept.positions]) & (join.other_keys >= 0)
     cure = "Each set takes one row of this table: add a column to its key under data.join, or correct the file."
     if in_catches:

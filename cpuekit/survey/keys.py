@@ -66,7 +66,8 @@ def _note_other_spellings(sets: Table, set_name: str, long: Table, name: str, ma
     def spelling(value: Any) -> str:
         return value if isinstance(value, str) else str(level_key(value))
 
-    written, column = set(map(spelling, sets.column(set_name).values)), long.column(name)
+    written = set(map(spelling, sets.column(set_name).values))
+    column = long.column(name)
     rows = np.array([spelling(value) not in written for value in column.values], bool)[column.codes] & matched
     if rows.any():
         example = quoted(column.values[column.codes[rows][0]])

@@ -11,7 +11,8 @@ from cpuekit.words import counted, listed, year_spans
 
 _CODES = (99, 99.9, 999, 999.9, 9999, 99999)
 _QUANTILES = [0.05, 0.5, 0.95]
-_INCHES, _MILLIMETRES = 2.2, 6  # times: a little under 2.54, and well under 10
+_INCHES = 2.2  # times; a little under 2.54
+_MILLIMETRES = 6  # well under 10
 _FEWEST_SETS = 5  # fewer could all have met one school, of one size
 MOST_UNMEASURED = 0.5  # of a year's catch
 _FEWEST_UNMEASURED = 5  # times the usual catch of a set; a poor year's few fish say little either way
@@ -70,7 +71,8 @@ def _ratios_off_scale(fish: pd.DataFrame, by: str) -> pd.Series:
     usual = np.quantile(quantiles, 0.5, axis=0, weights=weights, method="inverted_cdf")
     ratios = quantiles / usual
     factors = ratios.where(ratios[0.5] > 1, 1 / ratios, axis=0)
-    least, most = factors.min(axis=1), factors.max(axis=1)
+    least = factors.min(axis=1)
+    most = factors.max(axis=1)
     # A strong year class moves the middle, but leaves the smallest or the largest fish where they were.
     as_millimetres = (factors[0.5] > _MILLIMETRES) & (least > _MILLIMETRES / 2)
     as_inches = (least > _INCHES) & (most < 1.5 * least) & (groups["set"].nunique() >= _FEWEST_SETS)

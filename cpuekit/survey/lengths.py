@@ -165,20 +165,23 @@ def class_catch(fish: Fish, source: Lengths, kept: Table, catch: np.ndarray, yea
     Were that year's empty sets kept, it would pass for a year in which nothing was caught.
     """
     assert source.size_class
-    raised, inside = fish.raised(catch), in_range(fish.length, source.size_class)
+    raised = fish.raised(catch)
+    inside = in_range(fish.length, source.size_class)
     if len(raised) and not inside.any():
         kept.audit.problems.append(
             f"data.lengths.size_class: no measured fish is in this class; the lengths run from {fish.length.min():.4g} "
             f"to {fish.length.max():.4g}. Give its limits in that unit."
         )
-    portions, caught = fish.portions, fish.portions.of(catch)
+    portions = fish.portions
+    caught = fish.portions.of(catch)
     sums = pd.DataFrame({"inside": fish.by_portion(raised * inside), "all": fish.by_portion(raised)})
 
     def share_within(*groups: np.ndarray) -> pd.Series:
         totals = sums.groupby(list(groups)).transform("sum")
         return totals["inside"] / totals["all"]
 
-    own, year = sums["inside"] / sums["all"], years[portions.at]
+    own = sums["inside"] / sums["all"]
+    year = years[portions.at]
     share = own.fillna(share_within(year, portions.category)).fillna(share_within(year)).to_numpy()
     borrowed = np.bincount(portions.at, (caught > 0) & own.isna(), len(catch)) > 0
     part = np.bincount(portions.at, np.where(caught > 0, caught * share, 0), len(catch))
@@ -190,7 +193,8 @@ def used_lengths(fish: Fish, sets: pd.DataFrame, used: np.ndarray, catch: np.nda
     """Close the account. `row` names the set, and `number` is `count` raised to `catch` where that is in numbers."""
     ours = fish.rows.account([(_SET_LEFT_OUT, ~used[fish.at])])
     number = fish.count if catch is None else fish.raised(catch)
-    rows, at = fish.rows.take(ours), fish.at[ours]
+    rows = fish.rows.take(ours)
+    at = fish.at[ours]
     rows.record("note", "the same as an earlier row in every column; kept", rows.cells.repeats[rows.positions])
     portion = "category" if fish.portions.category.any() else "set"
     detail = f"lengths of a {portion} whose catch is 0 were given no weight; check both tables"

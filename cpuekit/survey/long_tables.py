@@ -99,7 +99,8 @@ def _sign_of_long_table(rows: Table, kept: Table, catch: np.ndarray, data: Data)
 
 def _set_columns(rows: Table, data: Data, species: list[str]) -> tuple[list[str], int]:
     """The columns that tell sets apart, and how well: 2 by a number or a time and place, 1 by either, 0 not at all."""
-    roles, columns = data.columns, [name for name in rows.cells.columns if name not in species]
+    roles = data.columns
+    columns = [name for name in rows.cells.columns if name not in species]
     found = {kind: named_like(kind, columns) for kind in SET_KINDS}
     # A column that is only called an id may number the rows.
     found["id"] = [name for name in found["id"] if len(rows.column(name).values) < 0.95 * len(rows)]
@@ -107,7 +108,8 @@ def _set_columns(rows: Table, data: Data, species: list[str]) -> tuple[list[str]
     found["date"] += roles.time
     found["station"] += filter(None, [roles.station])
     names = [*filter(None, [roles.year, roles.stratum]), *(name for own in found.values() for name in own)]
-    when, where = bool(found["date"] or found["clock"]), bool(found["latitude"] or found["station"])
+    when = bool(found["date"] or found["clock"])
+    where = bool(found["latitude"] or found["station"])
     certainty = 2 if found["set"] or found["id"] else when + where
     return list({level_key(name): name for name in names}.values()), certainty
 
@@ -126,7 +128,8 @@ def _by_unnamed_number(rows: Table, kept: Table, known: np.ndarray, name: str, d
 def _lost_by_selector(
     rows: Table, kept: Table, name: str, sets: np.ndarray, certainty: int, zeros: float, data: Data
 ) -> str:
-    quiet, years = rows.quietly(), rows.audit.years["sets"]
+    quiet = rows.quietly()
+    years = rows.audit.years["sets"]
     others = [selected(quiet, other, selector) for other, selector in data.keep.items() if other != name]
     others += [in_range(years, data.years)] if data.years else []
     dropped = np.all([~np.isin(rows.positions, kept.positions), *others], axis=0)
@@ -145,7 +148,8 @@ def _lost_by_selector(
     # Seasons and gears share stations too, but they are few, and their catches mostly have zeros.
     n_values = len(rows.column(name).values)
     is_long = is_species or (shared > 0.5 and (n_values > 10 or (zeros < 0.25 and (certainty > 1 or n_values > 4))))
-    n_lost, n_kept = len(np.unique(sets[lost])), len(np.unique(sets[kept.positions]))
+    n_lost = len(np.unique(sets[lost]))
+    n_kept = len(np.unique(sets[kept.positions]))
     if not is_long or n_lost <= 0.01 * n_kept:
         return ""
     return (

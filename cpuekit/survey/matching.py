@@ -34,7 +34,8 @@ def match_to_sets(long: Table, source: LongTable, all_sets: Table, kept_sets: Ta
 
 def kept_rows(rows: RowsOfSets, source: LongTable, kept_sets: Table, amounts: list[str]) -> RowsOfSets:
     """Those that the table's `keep` takes. A row with nothing above 0 in the `amounts` only stands for an empty set."""
-    long, owners = rows.table, rows.owners
+    long = rows.table
+    owners = rows.owners
     kept = apply_keep(long, source.keep, f"data.{long.name}.keep")
     dropped = np.isin(owners, kept_sets.positions)
     dropped[kept.positions] = False

@@ -43,7 +43,8 @@ def _near(table: Table, name: str, selector: list[Any]) -> Findings:
     taken = {key for key in map(level_key, named_values(selector)) if isinstance(key, str)}
     if not taken:
         return
-    column, keys = table.column(name), level_keys(table, name)
+    column = table.column(name)
+    keys = level_keys(table, name)
     written = {key: level_text(value) for key, value in zip(keys, column.values, strict=True) if isinstance(key, str)}
     if len(written) > 2 and len(set(map(len, written))) == 1 and not any(" " in key for key in written):
         return  # all of one width, so they are codes
@@ -90,7 +91,9 @@ def is_slip(one: str, other: str) -> bool:
     if a[1:] == b[1:] and len(words[0]) == 1:  # Neamap and Seamap: nobody misspells the first letter of a lone word
         return False
     # Two letters are much of a short word, however long the name: thick and thin.
-    allowed = 2 if letters >= 10 and len(longer) > 5 else 1 if letters >= 5 else 0
+    allowed = 1 if letters >= 5 else 0
+    if letters >= 10 and len(longer) > 5:
+        allowed = 2
     return abs(len(a) - len(b)) <= allowed and _edits(a[:100], b[:100]) <= allowed
 
 

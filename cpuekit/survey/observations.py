@@ -65,7 +65,8 @@ def make_observations(survey: Survey) -> Observations:
     """
     if survey.parameters.diel:
         raise InputError("diel: these parameters describe a diel analysis, not an index. Remove the diel key.")
-    sets, aggregate = survey.sets, survey.parameters.aggregate
+    sets = survey.sets
+    aggregate = survey.parameters.aggregate
     table = sets[["year", "effort"]].assign(catch=survey.catch, n_sets=1).reset_index()
     factors = survey.factors.reset_index(drop=True)
     factors.insert(0, "year", pd.Categorical(table["year"]))

@@ -7,7 +7,8 @@ from cpuekit.survey.read import Survey
 from cpuekit.survey.shoreline import EARTH_RADIUS, directions
 from cpuekit.survey.summary import catch_by
 
-MOST_PERIODS, USUAL_YEARS = 6, 4
+MOST_PERIODS = 6
+USUAL_YEARS = 4
 
 
 def periods(years: pd.Series, count: int | None = None) -> dict[str, np.ndarray]:
@@ -40,7 +41,8 @@ def step_between(start: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 def positives_by_level(survey: Survey) -> pd.DataFrame:
     """The sets, and those with catch, in each year at each level of each factor that has several."""
-    year, effort = survey.sets["year"], survey.sets["effort"]
+    year = survey.sets["year"]
+    effort = survey.sets["effort"]
     tables = {
         name: catch_by([levels.rename("level"), year], survey.catch, effort).reset_index().astype({"level": str})
         for name, levels in survey.factors.select_dtypes("category").items()

@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 
 _STEPS = 10.0 ** np.arange(3, -5, -1)
-_FEWEST_IN_A_YEAR, _FEWEST_IN_A_RUN = 5, 20  # positive catches; fewer could be round by chance
+_FEWEST_IN_A_YEAR = 5  # positive catches; fewer could be round by chance
+_FEWEST_IN_A_RUN = 20
 Run = tuple[float, list[int]]  # a step, and its years
 
 
 def change_of_precision(catch: pd.Series, years: pd.Series) -> tuple[Run, Run] | None:
     """The coarsest run of years, and the years that are at least ten times finer."""
-    values, years = catch[catch > 0].to_numpy(), years[catch > 0].to_numpy()
+    values = catch[catch > 0].to_numpy()
+    years = years[catch > 0].to_numpy()
     is_round = pd.DataFrame({step: np.abs(values / step - np.round(values / step)) < 1e-6 for step in _STEPS})
     by_year = is_round.assign(any=True).groupby(years)
     shares = by_year.mean()[by_year.size() >= _FEWEST_IN_A_YEAR]

@@ -110,7 +110,8 @@ def read_survey(parameters: Parameters) -> Survey:
     >>> list(survey.factors.columns)
     ['month', 'station']
     """
-    data, audit = parameters.data, Audit()
+    data = parameters.data
+    audit = Audit()
     tables = open_tables(parameters, audit)
     tables["sets"], joins = join_columns(tables, parameters)
     audit.years["sets"] = read_years(tables["sets"].quietly(), data)

@@ -19,7 +19,9 @@ _YEARS = 3  # compared on each side of a step
 _LEAST_STEP = 10  # times; smaller steps are common in schooling and migrating fish
 # The positive sets that must be expected, since fewer could be missed by chance. The last year has none after it to
 # add to them, and a new name for the species is evidence of its own.
-_FEWEST_EXPECTED, _FEWEST_IN_LAST_YEAR, _FEWEST_BESIDE_NEW_NAME = 20, 12, 6
+_FEWEST_EXPECTED = 20
+_FEWEST_IN_LAST_YEAR = 12
+_FEWEST_BESIDE_NEW_NAME = 6
 
 
 class Step(NamedTuple):
@@ -104,11 +106,13 @@ def _other_name(
 ) -> Species | None:
     """A species that is met only on the side that lacks this one, and in about as many sets as this one should be."""
     at = pd.Index(used.positions).get_indexer(every_catch.owners)
-    rows, at = every_catch.table.take(at >= 0).quietly(), at[at >= 0]
+    rows = every_catch.table.take(at >= 0).quietly()
+    at = at[at >= 0]
     later = periods >= periods[step.after].min()
     lacking = step.after if step.is_fall else step.before
     having = ~later if step.is_fall else later
-    catches, candidates = parameters.data.catches, {}
+    catches = parameters.data.catches
+    candidates = {}
     for column, selector in catches.keep.items() if catches else ():
         names = read_levels(rows, column)
         seen = pd.DataFrame({"name": names, "set": at})[~selected(rows, column, selector)].drop_duplicates()

@@ -44,7 +44,8 @@ def columns_of_catch_rows(parameters: Parameters) -> list[str]:
 
 def numeric_columns(parameters: Parameters) -> list[str]:
     """Those that some role reads as numbers, in any table."""
-    data, roles = parameters.data, parameters.data.columns
+    data = parameters.data
+    roles = parameters.data.columns
     factors = (f.column for f in declared_factors(parameters).values() if (f.numeric or f.breaks) and not f.part)
     return [
         *filter(None, [roles.year, roles.latitude, roles.longitude, roles.x, roles.y, *roles.effort, *factors]),
@@ -58,7 +59,8 @@ def numeric_columns(parameters: Parameters) -> list[str]:
 
 def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
     """By table: each column, derived or not, with the key that names it."""
-    data, diel = parameters.data, parameters.diel
+    data = parameters.data
+    diel = parameters.diel
     wanted: dict[str, dict[str, str]] = defaultdict(dict)
 
     def want(table: str, key: str, names: Iterable[str | None]) -> None:
@@ -116,7 +118,8 @@ def lendable_columns(parameters: Parameters) -> dict[str, list[str]]:
     lenders: dict[str, tuple[Keyed, list[str]]] = {name: (source, of_sets) for name, source in data.joins.items()}
     if data.catches and not data.catches.is_same_table(data.sets):
         lenders["catches"] = (data.catches, data.columns.effort)
-    lendable, keys = {}, set[Any]()
+    lendable = {}
+    keys = set[Any]()
     for table, (source, names) in lenders.items():
         keys |= set(map(level_key, source.key_in_sets))
         if columns := [name for name in written(names) if level_key(name) not in keys]:

@@ -17,7 +17,8 @@ OFF_SEASON_DAYS = 60
 
 
 def read_roles(table: Table, parameters: Parameters) -> pd.DataFrame:
-    data, roles = parameters.data, parameters.data.columns
+    data = parameters.data
+    roles = parameters.data.columns
     needs_sun = bool(parameters.diel) or any(factor.part in SUN_PARTS for factor in parameters.factors.values())
     sets = pd.DataFrame({"year": read_years(table, data)}, index=pd.Index(table.row_numbers, name="row"))
     effort = np.ones(len(table))
@@ -103,7 +104,8 @@ def _add_sun(sets: pd.DataFrame, table: Table, names: list[str], times: Times, d
     assert times.utc is not None  # the parameter rules ask for a time zone
     require_clock(table, names, times)
     zenith = solar_zenith(times.utc, sets["latitude"].to_numpy(), sets["longitude"].to_numpy())
-    sets["zenith"], sets["day"] = zenith, zenith < day_zenith
+    sets["zenith"] = zenith
+    sets["day"] = zenith < day_zenith
     # By any civil clock the sun is highest within some three hours of noon.
     known = ~np.isnan(zenith)
     angle = 2 * np.pi * (times.local.hour + times.local.minute / 60).to_numpy(float)[known] / 24

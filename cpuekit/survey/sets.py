@@ -33,9 +33,12 @@ class RowsOfSets:
 
 def find_sets(rows: Table, parameters: Parameters) -> tuple[Table, Table, RowsOfSets]:
     """Every set and the kept ones, each as its first row with its sums; and all the rows of the kept ones."""
-    data, key = parameters.data, parameters.data.sets.key
+    data = parameters.data
+    key = parameters.data.sets.key
     of_sets = [name for name in wanted_columns(parameters)["sets"] if name not in columns_of_catch_rows(parameters)]
-    owners, blank_key, with_sums = rows.positions, np.zeros(len(rows), bool), rows
+    owners = rows.positions
+    blank_key = np.zeros(len(rows), bool)
+    with_sums = rows
     if key:
         (numbers,) = key_numbers([rows], [key])
         _, first, group = np.unique(numbers, return_index=True, return_inverse=True)
@@ -79,7 +82,8 @@ def _with_sums(rows: Table, owners: np.ndarray, of_sets: list[str], data: Data) 
 
 
 def _report_sums(rows: RowsOfSets, kept: Table, data: Data) -> None:
-    table, summed = rows.table, data.sets.sum or []
+    table = rows.table
+    summed = data.sets.sum or []
     several = np.bincount(rows.owners, minlength=len(kept.cells.row_numbers))[kept.positions] > 1
     report_derived(table, summed)
     for name in summed:
@@ -112,7 +116,8 @@ def _flag_sum_over_species(rows: RowsOfSets, name: str, data: Data) -> None:
 
 def _require_whole_sets_kept(rows: RowsOfSets, parameters: Parameters) -> None:
     """A selector that takes only some rows of a set is a choice of species, and would lose the empty sets."""
-    data, table = parameters.data, rows.table
+    data = parameters.data
+    table = rows.table
     touched = {
         name: np.isin(rows.owners, rows.owners[selected(table.quietly(), name, selector)])
         for name, selector in data.keep.items()

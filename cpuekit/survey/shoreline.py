@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 EARTH_RADIUS = 6371  # km
+# For maps up to so many degrees across: full, high, intermediate or low, the first that is installed.
+_RESOLUTIONS = {1.5: "fhi", 10: "hi", 50: "i", np.inf: "l"}
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,10 @@ class Extent:
         """The map leaves out the widest stretch of longitude that has no sets."""
         circle = np.unique((longitude + 180) % 360 - 180)
         gaps = np.diff(circle, append=circle[0] + 360)
-        west, span = circle[(gaps.argmax() + 1) % len(circle)], 360 - gaps.max()
-        south, north = latitude.min(), latitude.max()
+        west = circle[(gaps.argmax() + 1) % len(circle)]
+        span = 360 - gaps.max()
+        south = latitude.min()
+        north = latitude.max()
         squeeze = max(np.cos(np.radians((south + north) / 2)), 0.2)
         size = max(span * squeeze, north - south, 0.2)
         # A margin all round, and no map more than twice as long as it is wide.
@@ -67,7 +71,7 @@ def _polygons(resolution: str) -> tuple[pd.DataFrame, np.ndarray]:
 def shorelines(extent: Extent) -> list[tuple[bool, np.ndarray]]:
     """Each polygon that reaches the map, and whether it is land rather than a lake."""
     size = max(extent.east - extent.west, extent.north - extent.south)
-    choices = "fhi" if size < 1.5 else "hi" if size < 10 else "i" if size < 50 else "l"
+    choices = next(resolutions for widest, resolutions in _RESOLUTIONS.items() if size < widest)
     return _outlines(extent, next(choice for choice in choices if _file(f"gshhs_{choice}.dat")))
 
 
@@ -83,16 +87,20 @@ def _outlines(extent: Extent, resolution: str) -> list[tuple[bool, np.ndarray]]:
 
 def on_land(degrees: np.ndarray) -> np.ndarray:
     """For each longitude and latitude. One resolution serves always, so that what is installed changes no result."""
-    extent, order = Extent.around(*degrees.T), np.argsort(degrees[:, 1])
-    x, y = extent.unwrap(degrees[order, 0]), degrees[order, 1]
+    extent = Extent.around(*degrees.T)
+    order = np.argsort(degrees[:, 1])
+    x = extent.unwrap(degrees[order, 0])
+    y = degrees[order, 1]
     crossings = np.zeros(len(degrees), int)
     # Land holds lakes, which hold islands: from a point on land, a line due east crosses an odd number of shores.
     for _, outline in _outlines(extent, "i"):
-        start, end = outline, np.roll(outline, -1, axis=0)
+        start = outline
+        end = np.roll(outline, -1, axis=0)
         first, last = np.sort(np.searchsorted(y, [start[:, 1], end[:, 1]]), axis=0)
         edge = np.repeat(np.arange(len(outline)), last - first)  # once for each point that is level with it
         point = first[edge] + np.arange(len(edge)) - np.searchsorted(edge, edge)
-        (x0, y0), (x1, y1) = start[edge].T, end[edge].T
+        (x0, y0) = start[edge].T
+        (x1, y1) = end[edge].T
         east = x0 + (y[point] - y0) / (y1 - y0) * (x1 - x0) > x[point]
         crossings += np.bincount(order[point[east]], minlength=len(degrees))
     return crossings % 2 == 1
@@ -116,5 +124,6 @@ def km_from_shore(degrees: np.ndarray, most: float) -> np.ndarray:
 
 def directions(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     """From the centre of the Earth. These know nothing of the date line."""
-    east, north = np.radians(longitude), np.radians(latitude)
+    east = np.radians(longitude)
+    north = np.radians(latitude)
     return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])

@@ -60,7 +60,8 @@ class _File:
 
 def open_tables(parameters: Parameters, audit: Audit) -> dict[str, Table]:
     parameters.require_survey()
-    tables, store = {}, Store()
+    tables = {}
+    store = Store()
     uses = Counter(path for source in parameters.sources.values() for path in data_files(parameters, source).values())
     for name in parameters.survey_sources:
         with audit.problems.gathering():
@@ -88,7 +89,8 @@ def open_plain_table(parameters: Parameters, name: str, wanted: Wanted, missing:
 
 def check_columns(parameters: Parameters) -> None:
     """Find every file and named column."""
-    problems, store = Problems(), Store()
+    problems = Problems()
+    store = Store()
     for name in parameters.survey_sources:
         with problems.gathering():
             wanted = _wanted(parameters, name, store)
@@ -100,7 +102,8 @@ def check_columns(parameters: Parameters) -> None:
 def parse_shared(papers: list[Parameters]) -> None:
     """Store each file that several of these papers read, so that none of them parses it again."""
     readers = [(paper, name, file) for paper in papers for name in paper.survey_sources for file in _files(paper, name)]
-    uses, store = Counter(file.path for _, _, file in readers), Store()
+    uses = Counter(file.path for _, _, file in readers)
+    store = Store()
     for paper, name, file in readers:
         if uses[file.path] > 1:
             with suppress(InputError):  # its paper will say what is wrong
@@ -109,7 +112,8 @@ def parse_shared(papers: list[Parameters]) -> None:
 
 def set_columns(parameters: Parameters) -> list[str]:
     """Every column of the sets, joined and derived ones included."""
-    store, columns = Store(), []
+    store = Store()
+    columns = []
     for name in ["sets", *parameters.data.joins]:
         columns += _files(parameters, name)[0].header(_wanted(parameters, name, store), store)
     return list(dict.fromkeys([*columns, *parameters.data.derive]))
@@ -181,11 +185,13 @@ def _cures_for_absent_columns(parameters: Parameters, name: str, needed: Collect
 
 def _open_table(parameters: Parameters, name: str, audit: Audit, store: Store, twice: set[Path]) -> Table:
     """The sets may still lack columns that other tables hold, and those that are derived from them."""
-    data, source = parameters.data, parameters.sources[name]
+    data = parameters.data
+    source = parameters.sources[name]
     wanted = _wanted(parameters, name, store)
     files = _files(parameters, name)
     _refuse_copies(files)
-    parts, problems = {}, Problems()
+    parts = {}
+    problems = Problems()
     for file in files:
         with problems.gathering():
             cells = file.read(wanted, store, file.path in twice)

@@ -34,7 +34,8 @@ def read_areas(table: Table, source: Strata, sampled: list[str], data: Data) -> 
             ("repeats an earlier row", rows.duplicated().to_numpy()),
         ]
     )
-    table, rows = table.take(used), rows[used]
+    table = table.take(used)
+    rows = rows[used]
     twice = rows["stratum"].duplicated(keep=False).to_numpy()
     table.refuse([source.stratum, source.area], twice, "a stratum has two areas", "Keep one row for each stratum.")
     if absent := sorted(set(sampled) - set(rows["stratum"]), key=sampled.index):
@@ -50,7 +51,8 @@ def read_areas(table: Table, source: Strata, sampled: list[str], data: Data) -> 
 def _within_keep(table: Table, source: Strata, sampled: list[str], data: Data) -> Table:
     """One table may serve several surveys. But a column of one name may mean something else here, as depth does."""
     strata = np.array(level_keys(table.quietly(), source.stratum), object)[table.column(source.stratum).codes]
-    needed, left = set(map(level_key, sampled)) & set(strata), np.ones(len(table), bool)
+    needed = set(map(level_key, sampled)) & set(strata)
+    left = np.ones(len(table), bool)
     for name, selector in data.keep.items():
         column = source.stratum if level_key(name) == level_key(data.columns.stratum) else name
         if column not in table.cells.columns:

@@ -55,7 +55,8 @@ def set_noun(parameters: Parameters) -> str:
 
 
 def effort_unit(parameters: Parameters) -> str:
-    unit, columns = parameters.data.effort_unit, parameters.data.columns.effort
+    unit = parameters.data.effort_unit
+    columns = parameters.data.columns.effort
     if unit.label or not columns:
         return unit.label or set_noun(parameters)
     return "unit of effort"  # the audit says which columns make it

@@ -7,9 +7,13 @@ from typing import Any, NamedTuple
 from cpuekit.tables.levels import MONTH_NUMBERS
 from cpuekit.tables.spelling import tidy
 
-EITHER_ORDER, SERIAL, STORED = "day and month as numbers", "Excel serial numbers", "stored as dates"
+EITHER_ORDER = "day and month as numbers"
+SERIAL = "Excel serial numbers"
+STORED = "stored as dates"
 SAS_NUMBER = "SAS numbers, counted from 1960"
-_YEAR, _TWO, _NAME = r"(?P<y>[0-9]{4}|[0-9]{2})", "[0-9]{1,2}", r"(?P<m>[a-z]{3,9})\.?"
+_YEAR = r"(?P<y>[0-9]{4}|[0-9]{2})"
+_TWO = "[0-9]{1,2}"
+_NAME = r"(?P<m>[a-z]{3,9})\.?"
 _FORMS = {
     "year-month-day": rf"(?P<y>[0-9]{{4}})[-/.](?P<m>{_TWO})[-/.](?P<d>{_TWO})",
     "YYYYMMDD": r"(?P<y>[0-9]{4})(?P<m>[0-9]{2})(?P<d>[0-9]{2})",
@@ -20,7 +24,8 @@ _FORMS = {
 _CLOCK = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]{1,9})?))? ?(?:([ap])\.?m\.?)?"
 _TAIL = re.compile(rf"(?:[t:_-]|,? | - ){_CLOCK} ?(z|utc|gmt|[+-](?:0[0-9]|1[0-4])(?::?[0-5][0-9])?)?")
 _DATES = {form: re.compile(pattern + r"(?![0-9])") for form, pattern in _FORMS.items()}
-_EXCEL_EPOCH, _SAS_EPOCH = datetime(1899, 12, 30), datetime(1960, 1, 1)
+_EXCEL_EPOCH = datetime(1899, 12, 30)
+_SAS_EPOCH = datetime(1960, 1, 1)
 
 
 class Stamp(NamedTuple):
@@ -94,7 +99,9 @@ def _tail(text: str) -> tuple[float | None, float | None] | None:
 
 
 def _seconds(hours: str, minutes: str, seconds: str | None = None, half: str | None = None) -> float | None:
-    hour, minute, second = int(hours), int(minutes), float((seconds or "0").replace(",", "."))
+    hour = int(hours)
+    minute = int(minutes)
+    second = float((seconds or "0").replace(",", "."))
     if minute > 59 or second >= 60 or (half and hour > 12):
         return None
     total = 3600 * (hour % 12 + 12 * (half == "p") if half else hour) + 60 * minute + second

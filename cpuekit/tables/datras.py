@@ -65,7 +65,10 @@ def choose_block(
     lines: Iterator[str], separator: str, asked: str | None, wanted: Wanted, label: str
 ) -> tuple[int, int, list[str]]:
     """The first line of the table that is meant, the line after its last, and the file's other record types."""
-    starts, headers, header, count = {}, {}, None, 0
+    starts = {}
+    headers = {}
+    header = None
+    count = 0
     for count, line in enumerate(lines, 1):
         if line[:14].lstrip('"').lower().startswith(RECORD_TYPES) or count == 1:
             header = count - 1, next(csv.reader([line], delimiter=separator))
@@ -80,7 +83,9 @@ def choose_block(
                     "of its own, and list the files."
                 )
             offered = dict.fromkeys([*names, *map(usual_name, names), *_ADDED.get(kind, [])])
-            starts[start], headers[kind], header = kind, list(offered), None
+            starts[start] = kind
+            headers[kind] = list(offered)
+            header = None
     kind = choose_table(list(headers), asked, lambda name: header_score(headers[name], wanted), wanted, "object", label)
     edges = [*starts, count]
     place = list(starts.values()).index(kind)
@@ -209,8 +214,8 @@ def _part(value: Any) -> str:
 
 def _times(table: Table) -> Column:
     """A haul whose date or clock is impossible has no time."""
-    table, names = table.quietly(), _named(table, "Year", "Month", "Day", "TimeShot")
-    return Column.of(read_times(table, names, None, None).local.tz_localize("UTC"))
+    names = _named(table, "Year", "Month", "Day", "TimeShot")
+    return Column.of(read_times(table.quietly(), names, None, None).local.tz_localize("UTC"))
 
 
 def _lengths(table: Table) -> Column:

@@ -47,9 +47,13 @@ def read_delimited(path: Path, source: Source, wanted: Wanted, label: str, heade
         headers = {mark: find_header(_leniently(head, mark), wanted) for mark in ([known] if known else SEPARATORS)}
         separator = max(headers, key=lambda mark: headers[mark][1])
         header_at = headers[separator][0]
-        start, end, others, peek = 0, None, list[str](), 0
+        start = 0
+        end = None
+        others = list[str]()
+        peek = 0
         if any(map(is_datras, _leniently(head[:1], separator))):
-            header_at, peek = 0, 1  # its first record says which columns it will gain
+            header_at = 0
+            peek = 1  # its first record says which columns it will gain
             start, end, others = choose_block(rewind(), separator, source.object, wanted, label)
         elif source.object:
             raise InputError(f"{label}: `object` does not apply to a text table, unless it is from DATRAS. Remove it.")
@@ -93,7 +97,9 @@ def _rows(lines: Iterator[str], separator: str, label: str, number: int) -> Iter
                 return
             if reader.line_num > line + 1 and _holds_rows(row, separator, max(len(row), width)):
                 break
-            number, line, width = number + 1, reader.line_num, len(row) or width
+            number = number + 1
+            line = reader.line_num
+            width = len(row) or width
             yield row
     raise InputError(
         f"{label}, row {number + 1}: a quotation mark opens a value that runs on past the end of its row. Close it or "
@@ -121,7 +127,8 @@ def _scan(path: Path, declared: str | None, label: str) -> str:
                 text = decoder.decode(block)
                 if "\0" in text:
                     raise InputError(f"{label}: this is not a text file. Expected a table such as CSV.")
-                line_feeds, returns = line_feeds + text.count("\n"), returns + text.count("\r")
+                line_feeds = line_feeds + text.count("\n")
+                returns = returns + text.count("\r")
                 last_end = max(text.rfind("\n"), text.rfind("\r"))
                 open_line = open_line + len(text) if last_end < 0 else len(text) - last_end
                 if open_line > limits.LINE_BYTES:

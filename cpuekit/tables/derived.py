@@ -106,9 +106,9 @@ def _cure_for_undefined(table: Table, inputs: Mapping[str, np.ndarray]) -> str:
     """`inputs` holds the formula's columns in the rows where it has no value."""
     for name, values in inputs.items():
         if (values <= 0).all():
-            cures = [f"if the sign of {name} is only a convention, write abs({name}) in the formula"] * bool(
-                (values < 0).any()
-            )
+            cures = []
+            if (values < 0).any():
+                cures.append(f"if the sign of {name} is only a convention, write abs({name}) in the formula")
             if table.name == "sets":  # to leave out a row of the catches would make its set an empty one
                 cures.append(f"to leave these sets out, add {name}: {{above: 0}} to data.keep")
             if cures:

@@ -22,7 +22,11 @@ from cpuekit.tables.table import Cells, Table
 from cpuekit.tables.workbook import read_workbook
 from cpuekit.words import suggestion
 
-TEXT, WORKBOOK, R, SAS, PARQUET = "a text table", "an Excel workbook", "an R data file", "a SAS data set", "Parquet"
+TEXT = "a text table"
+WORKBOOK = "an Excel workbook"
+R = "an R data file"
+SAS = "a SAS data set"
+PARQUET = "Parquet"
 ZIP = "a zip"
 _SUFFIXES = {
     **dict.fromkeys([".xlsx", ".xlsm", ".xls"], WORKBOOK),

@@ -33,7 +33,8 @@ class Furniture:
         self.labels: set[str] = set()  # words for a total that stand in records, and so are levels
 
     def batches(self, rows: Iterator[Row]) -> Iterator[list[Row]]:
-        number, batch = self.first_number, self._next_batch(rows)
+        number = self.first_number
+        batch = self._next_batch(rows)
         if batch and _are_units(batch[0], batch[1:50]):
             self.units = batch[0]
             self._pass_over(batch, 0, number, f"the units ({listed(map(quoted, _filled(batch[0])), 3)})")
@@ -83,7 +84,8 @@ class Furniture:
 
     def _weigh_total(self, batch: list[Row], at: int, number: int, place: int, is_last: bool) -> None:
         """A subtotal has its word where a number or a date should be, and leaves blank what it cannot add up."""
-        row, label = batch[at], column_name(batch[at][place]).casefold()
+        row = batch[at]
+        label = column_name(batch[at][place]).casefold()
         out_of_place = place < len(self.record) and re.search("[0-9]", str(self.record[place]))
         is_subtotal = out_of_place and len(_filled(row)) < len(_filled(self.record))
         if label not in self.labels and (is_subtotal or is_last):

@@ -26,7 +26,9 @@ EVERY_COLUMN = Wanted({}, list)
 
 
 def column_name(cell: Any) -> str:
-    return tidy(cell) if isinstance(cell, str) else "" if cell is None else str(level_key(cell))
+    if cell is None:
+        return ""
+    return tidy(cell) if isinstance(cell, str) else str(level_key(cell))
 
 
 def header_score(row: Iterable[Any], wanted: Wanted) -> tuple[int, int]:
@@ -61,13 +63,16 @@ def columns_to_read(header: Sequence[Any], wanted: Wanted, label: str) -> dict[s
 def locate_columns(header: Sequence[Any], wanted: Wanted, label: str) -> dict[str, int]:
     """Where each wanted column is, by the name under which it is wanted."""
     names = [column_name(cell) for cell in header]
-    exact, alike = defaultdict(list), defaultdict(list)
+    exact = defaultdict(list)
+    alike = defaultdict(list)
     for position, name in enumerate(names):
         exact[name].append(position)
         alike[level_key(name)].append(position)
-    places, problems = {}, []
+    places = {}
+    problems = []
     for name in dict.fromkeys([*wanted.needed, *wanted.optional(list(filter(None, names)))]):
-        found, key = exact[tidy(name)] or alike[level_key(name)], wanted.needed.get(name)
+        found = exact[tidy(name)] or alike[level_key(name)]
+        key = wanted.needed.get(name)
         if len(found) == 1:
             places[name] = found[0]
         elif key and found:

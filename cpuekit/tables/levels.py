@@ -53,14 +53,16 @@ def _without_separators(table: Table, values: list[Any]) -> list[Any]:
 
 def read_levels(table: Table, name: str) -> pd.Categorical:
     """The column's levels in their natural order, with different spellings of one level merged."""
-    column, keys = table.column(name), level_keys(table, name)
+    column = table.column(name)
+    keys = level_keys(table, name)
     counts = np.bincount(column.codes, minlength=len(keys))
     spellings: dict[Any, list[int]] = defaultdict(list)
     for position in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
         if keys[position] is not None:
             spellings[keys[position]].append(position)
     calendar = spellings.keys() <= MONTH_NUMBERS.keys()
-    labels, recoded = [], np.full(len(keys), -1)
+    labels = []
+    recoded = np.full(len(keys), -1)
     for code, key in enumerate(sorted(spellings, key=MONTH_NUMBERS.__getitem__ if calendar else _natural_order)):
         written = list(dict.fromkeys(column.values[position] for position in spellings[key]))
         labels.append(level_text(written[0]) if isinstance(key, str) else str(key))

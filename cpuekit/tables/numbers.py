@@ -26,7 +26,8 @@ def _read_numbers(table: Table, name: str, negative: bool) -> np.ndarray:
     mark = _decimal_mark(table, name)
     parsed = np.array([_number(value, mark or ".") for value in column.values], float)
     parsed[np.isinf(parsed)] = np.nan
-    coded, text = np.zeros(len(parsed), bool), np.zeros(len(parsed), bool)
+    coded = np.zeros(len(parsed), bool)
+    text = np.zeros(len(parsed), bool)
     for position in np.flatnonzero(np.isnan(parsed)):
         value = column.values[position]
         if not is_blank(value, among_numbers=True):
@@ -92,7 +93,8 @@ def _number(value: Any, mark: str) -> float:
 def _is_ambiguous(value: Any) -> bool:
     if not isinstance(value, str) or not ("." in value or "," in value):
         return False
-    point, comma = read_number(value, "."), read_number(value, ",")
+    point = read_number(value, ".")
+    comma = read_number(value, ",")
     return point is not None and comma is not None and point != comma
 
 
@@ -100,7 +102,8 @@ def _decimal_mark(table: Table, name: str) -> str | None:
     """Declared, or proved by the column, or by the rest of the file. None if it matters and nothing settles it."""
     if table.source.decimal:
         return table.source.decimal
-    cells, values = table.cells, table.cells.columns[name].values
+    cells = table.cells
+    values = table.cells.columns[name].values
     own = decimal_marks(values)
     if len(own) == 2:  # the rarer form is then refused as text
         table.record("flag", f"{name}: holds both decimal points and decimal commas")
@@ -111,7 +114,7 @@ def _decimal_mark(table: Table, name: str) -> str | None:
     if not own and not ambiguous:
         return "."
     # Where commas separate the fields, or nothing does, the point is the usual mark.
-    usual = "." if cells.separator in (",", None) else "," if cells.separator == ";" else None
+    usual = {",": ".", None: ".", ";": ","}.get(cells.separator)
     if len(marks := own or cells.decimal_marks) != 1:
         return "." if usual == "." and all("." in value for value in ambiguous) else None
 

@@ -68,8 +68,12 @@ class _Reader:
     def text(self, item: RObject) -> str | None:
         while item.info.type in (Kind.REF, Kind.SYM):
             item = item.referenced_object or item.value
-        marked = "utf-8" if item.info.gp & CharFlags.UTF8 else "cp1252" if item.info.gp & CharFlags.LATIN1 else None
-        return None if item.value is None else item.value.decode(marked or self.encoding, errors="replace")
+        encoding = self.encoding
+        if item.info.gp & CharFlags.UTF8:
+            encoding = "utf-8"
+        elif item.info.gp & CharFlags.LATIN1:
+            encoding = "cp1252"
+        return None if item.value is None else item.value.decode(encoding, errors="replace")
 
     def pairs(self, item: RObject | None) -> Iterator[tuple[str, RObject]]:
         while item is not None and item.info.type == Kind.LIST:
@@ -105,7 +109,8 @@ class _Reader:
 
     def frame(self, item: RObject) -> pd.DataFrame:
         """Row names go, and so does a column that is a list, or a matrix of several."""
-        columns, zoneless = [], []
+        columns = []
+        zoneless = []
         for name, own in zip(self.attribute(item, "names"), item.value, strict=True):
             classes = self.attribute(own, "class")
             is_vector = own.info.type in (Kind.LGL, Kind.INT, Kind.REAL, Kind.STR)
@@ -147,8 +152,10 @@ class _Reader:
             start = pd.Timestamp(**{name: int(part) for name, part in zip(names, parts, strict=True)})
             return _instants(numbers * 86400 + start.timestamp())
         # A clock time is a length of time; any other duration, such as a soak, keeps its own unit.
-        if unit := 86400 if "times" in classes else 1 if {"hms", "ITime"} & set(classes) else 0:
-            return pd.to_timedelta(np.round(numbers * unit), unit="s")
+        if "times" in classes:
+            return pd.to_timedelta(np.round(numbers * 86400), unit="s")
+        if {"hms", "ITime"} & set(classes):
+            return pd.to_timedelta(np.round(numbers), unit="s")
         return numbers
 
 

@@ -51,7 +51,9 @@ def _parse_fast(content: bytes, start: int) -> RData:
 
         def _parse_vector_value(self, *state: Any) -> list[RObject]:
             """rdata builds an object for every string, which takes nine tenths of its time. Equal ones can share."""
-            items, known, text = [], dict[bytes, RObject](), Kind.CHAR.value
+            items = []
+            known = dict[bytes, RObject]()
+            text = Kind.CHAR.value
             count = self.parse_int()
             place = self.file.tell()
             for _ in range(count):

@@ -25,19 +25,25 @@ def read_rows(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
     """`skipped` counts the rows of the file that come before these."""
     *above, header = list(islice(rows, header_at + 1)) or [[]]
     places = columns_to_read(header, wanted, label)
-    width, named = len(header), max((at + 1 for at, cell in enumerate(header) if column_name(cell)), default=0)
+    width = len(header)
+    named = max((at + 1 for at, cell in enumerate(header) if column_name(cell)), default=0)
     flags = _check_above(above, named, wanted, label)
     if width > named:  # under a trailing separator, a shifted row would pass for a whole one
         places[_UNNAMED] = named
     distinct: dict[str, dict[Any, int]] = {name: defaultdict(count().__next__) for name in places}
     codes = {name: array("i") for name in places}
-    numbers, fields, hashes, sample = array("i"), array("i"), array("q"), set[Any]()
+    numbers = array("i")
+    fields = array("i")
+    hashes = array("q")
+    sample = set[Any]()
 
     blank_lines = []  # pandas skips these, but counts a row of empty cells
-    next_number = first_number = skipped + header_at + 2
+    first_number = skipped + header_at + 2
+    next_number = first_number
     furniture = Furniture(header, above, first_number)
     for batch in furniture.batches(rows):
-        numbered = range(next_number, next_number := next_number + len(batch))
+        numbered = range(next_number, next_number + len(batch))
+        next_number = numbered.stop
         if set(map(len, batch)) == {width} and [""] * width not in batch:
             numbers.extend(numbered)
             fields.extend([width] * len(batch))
@@ -90,9 +96,9 @@ def _check_above(rows: list[list[Any]], width: int, wanted: Wanted, label: str) 
     records = [at for at, row in enumerate(rows) if sum(map(is_number, row)) >= max(width / 2, 2)]
     if records and any(header_score(row, wanted)[0] >= 2 for row in rows[: records[-1]]):
         raise InputError(f"{label}, row {len(rows) + 1}: a second header, with records above it. {_ONE_TABLE}")
-    return [f"rows {listed((at + 1 for at in records), 5)} look like records, but stand above the header"] * bool(
-        records
-    )
+    if not records:
+        return []
+    return [f"rows {listed((at + 1 for at in records), 5)} look like records, but stand above the header"]
 
 
 def _refuse_second_header(columns: dict[str, Column], header: list[Any], numbers: np.ndarray, label: str) -> None:

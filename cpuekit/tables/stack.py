@@ -68,7 +68,8 @@ def open_account(table: Table, used: Collection[str]) -> None:
     for form in table.cells.recognised if table.cells.files else []:
         table.record("recognised", form)
     for file, rows in table.files():
-        cells, where = file.cells, f"{file.label}: " if table.cells.files else ""
+        cells = file.cells
+        where = f"{file.label}: " if table.cells.files else ""
         columns = {name: column for name, column in cells.columns.items() if name in used}
         for form in cells.recognised:
             file.record("recognised", form)

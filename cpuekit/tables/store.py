@@ -41,7 +41,8 @@ def holding(tables: dict[str, Any]) -> Iterator[None]:
 class Store:
     def __init__(self) -> None:
         held = _held.get()
-        self.folder, self.keeps_all = os.environ.get(_VARIABLE), held is not None
+        self.folder = os.environ.get(_VARIABLE)
+        self.keeps_all = held is not None
         self.held = {} if held is None else held
 
     def _file(self, key: str) -> Path:

@@ -208,4 +208,6 @@ class Table:
 
 
 def _as_written(value: Any) -> str:
-    return quoted("" if value is None else f"{value:.15g}" if isinstance(value, float) else value)
+    if isinstance(value, float):
+        return quoted(f"{value:.15g}")
+    return quoted("" if value is None else value)

@@ -75,7 +75,8 @@ def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
 
 
 def _read_date_parts(table: Table, names: list[str], years: np.ndarray | None) -> np.ndarray:
-    year, day = read_numbers(table, names[0]), read_numbers(table, names[2])
+    year = read_numbers(table, names[0])
+    day = read_numbers(table, names[2])
     keys = [MONTH_NUMBERS.get(key, 0) if isinstance(key, str) else key for key in level_keys(table, names[1])]
     month = np.array(keys, float)[table.column(names[1]).codes]
     written = ~np.isnan(year + month + day)
@@ -112,7 +113,8 @@ def _absent(table: Table, name: str) -> np.ndarray:
 
 
 def _read_dates(table: Table, name: str, years: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    column, absent = table.column(name), _absent(table, name)
+    column = table.column(name)
+    absent = _absent(table, name)
     stamps = [
         (not out and read_stamp(value, table.source.date_format, table.cells.from_sas)) or _NO_STAMP
         for value, out in zip(column.values, absent, strict=True)
@@ -122,7 +124,8 @@ def _read_dates(table: Table, name: str, years: np.ndarray | None) -> tuple[np.n
     cure = f"give its form under data.{table.name}, as in date_format: '%d/%m/%Y'"
 
     either = forms == EITHER_ORDER
-    month_first, day_first = (fields[either, 2] > 12).any(), (fields[either, 1] > 12).any()
+    month_first = (fields[either, 2] > 12).any()
+    day_first = (fields[either, 1] > 12).any()
     if month_first == day_first:
         unclear = either & (fields[:, 1] != fields[:, 2]) & (~day_first | (fields[:, 1] > 12))
         fault = "day and month come in both orders" if day_first else "day and month cannot be told apart"
@@ -159,7 +162,8 @@ def _read_dates(table: Table, name: str, years: np.ndarray | None) -> tuple[np.n
 
 def _check_order(table: Table, name: str, fields: np.ndarray, forms: np.ndarray, either: np.ndarray) -> None:
     """Two ways in which the order of day and month seems settled and is not."""
-    telling, stored = either & (fields[:, 1:3] > 12).any(axis=1), forms == STORED
+    telling = either & (fields[:, 1:3] > 12).any(axis=1)
+    stored = forms == STORED
     codes = table.column(name).codes
     if telling.any() and stored.any() and (fields[stored, 2] <= 12).all() and not (either & ~telling).any():
         fault = (
@@ -175,7 +179,8 @@ def _check_order(table: Table, name: str, fields: np.ndarray, forms: np.ndarray,
 
 def _full_years(table: Table, name: str, year: np.ndarray, parsed: np.ndarray, years: np.ndarray | None) -> np.ndarray:
     """A two-digit year takes the century nearest the year column, or else the latest that is not in the future."""
-    short, today = parsed & (year < 100), date.today().year
+    short = parsed & (year < 100)
+    today = date.today().year
     guide = np.full(len(year), np.nan) if years is None else np.where(years > 1000, years, np.nan)
     if years is None:
         table.record("flag", f"{name}: two-digit years were read as {today - 99} to {today}", short)
@@ -184,7 +189,8 @@ def _full_years(table: Table, name: str, year: np.ndarray, parsed: np.ndarray, y
 
 
 def _read_clocks(table: Table, name: str) -> np.ndarray:
-    column, absent = table.column(name), _absent(table, name)
+    column = table.column(name)
+    absent = _absent(table, name)
     seconds = np.array([None if out else read_clock(v) for v, out in zip(column.values, absent, strict=True)], float)
     cure = f"Write clock times as 09:30 or 930. {MISSING_CURE}"
     table.refuse(name, (np.isnan(seconds) & ~absent)[column.codes], "not a clock time", cure)
