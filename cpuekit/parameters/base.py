@@ -92,6 +92,13 @@ _NOT_KEY: dict[str, Any] = {"not": (OneOrMore[Annotated[_Range | _Value, Discrim
 class Excluded(create_model("NotKey", __base__=Strict, __module__=__name__, **_NOT_KEY)):  # type: ignore[misc]
     """The values and ranges that a selector leaves out of whatever else it picks."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _stands_alone(cls, given: Any) -> Any:
+        if isinstance(given, dict) and len(given) > 1:
+            raise ValueError("not stands alone; put it in a list with the rest, as in [{min: 1, max: 9}, {not: 5}]")
+        return given
+
     @property
     def items(self) -> list[Any]:
         return getattr(self, "not")

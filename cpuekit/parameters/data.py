@@ -8,7 +8,7 @@ from datetime import UTC, datetime, time, tzinfo
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, field_validator, model_validator
 
 from cpuekit.parameters.base import (
     AnyNumberOf,
@@ -275,9 +275,13 @@ def _parses(formula: str) -> str:
 Formula = Annotated[Text, AfterValidator(_parses)]
 
 
+def _as_candidates(given: Any) -> list[Any]:
+    listed = given if isinstance(given, list) else [given]
+    return [own if isinstance(own, list | dict) else str(own) for own in listed if own is not None]
+
+
 # What `cpuekit init` may have had to guess. Each other candidate is a column, a list of columns, or a selector.
 Question = Literal["catch", "effort", "key", "keep", "count", "time", "latitude"]
-Candidate = Text | list[Text] | dict[Text, Any]
 JOIN_TABLE = "join "  # and its place in the list, from 1
 
 
@@ -297,7 +301,7 @@ class Data(Strict):
     lengths: Lengths | None = None
     grid: Grid | None = None
     inland: bool = False
-    unconfirmed: dict[Question, AnyNumberOf[Candidate]] = {}
+    unconfirmed: dict[Question, Annotated[list[Any], BeforeValidator(_as_candidates)]] = {}
 
     @model_validator(mode="before")
     @classmethod

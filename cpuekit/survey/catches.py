@@ -30,10 +30,10 @@ class Caught:
     present: np.ndarray  # true where the species is known to have been caught, even if not how much of it
     grouped: np.ndarray  # for each row: false if it is of a kept set, and no group counts it
 
-    def close_account(self, rows: RowsOfSets, used_sets: Table) -> None:
+    def close_account(self, rows: RowsOfSets, used_sets: Table, column: str) -> None:
         reasons = [("in no group", ~self.grouped), ("its set was left out", ~np.isin(rows.owners, used_sets.positions))]
         used = rows.table.take(rows.table.account(reasons))
-        _flag_repeats(used)
+        _flag_repeats(used, column)
         used.close_account()
 
 
@@ -87,7 +87,7 @@ def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught
             _flag_sums(counted, column, amounts, [*group.keep, *(data.catches.keep if data.catches else [])])
         grouped |= picked
     if data.sets.key and not data.catches:
-        _flag_repeats(rows.table)
+        _flag_repeats(rows.table, catch_columns(parameters)[0])
     return Caught(totals, others, present, grouped)
 
 
@@ -107,9 +107,16 @@ def _amounts(rows: Table, column: str) -> np.ndarray:
     return amounts
 
 
-def _flag_repeats(rows: Table) -> None:
+def _flag_repeats(rows: Table, column: str) -> None:
+    repeats = rows.cells.repeats[rows.positions]
+    if not repeats.any():
+        return
+    amounts = read_numbers(rows.quietly(), column)
+    if (amounts[amounts > 0] == 1).all():  # a row for each fish, and two fish may well be alike
+        rows.record("note", "the same as an earlier row in every column, and counted as another fish", repeats)
+        return
     detail = "the same as an earlier row in every column, and summed; remove any that were entered twice"
-    rows.record("flag", detail, rows.cells.repeats[rows.positions])
+    rows.record("flag", detail, repeats)
 
 
 def _flag_sums(rows: RowsOfSets, column: str, amounts: np.ndarray, selected_by: list[str]) -> None:

@@ -1,6 +1,7 @@
 """Columns of the sets that stand in other tables: those of a trip or a site, and effort among the catches."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -70,21 +71,36 @@ def _has_row(join: Join) -> np.ndarray:
 def _lined_up(join: Join, name: str) -> Origin:
     """The column with a value for each row of the sets file: the first that its key has, or a blank."""
     other = join.other
-    column = other.cells.columns[name]
-    if column.fault:
-        raise InputError(f"{other.label}, column {quoted(name)}: {column.fault}")
     filled = np.flatnonzero((level_numbers(other, name) > 0) & (join.other_keys >= 0))
     keys, first = np.unique(join.other_keys[filled], return_index=True)
     row_of_key = np.full(len(join.set_keys) + len(join.other_keys) + 1, -1)
     row_of_key[keys] = filled[first]
     rows = row_of_key[join.set_keys]
-    codes = np.where(rows < 0, len(column.values), column.codes[rows])
-    dialect = next(other.files())[0].cells
+
+    files, values = {}, list[Any]()
+    file_of_row = np.zeros(len(rows), int)
+    codes = np.zeros(len(rows), int)
+    for number, (file, _) in enumerate(other.files()):
+        column = file.cells.columns[name]
+        if column.fault:
+            raise InputError(f"{file.label}, column {quoted(name)}: {column.fault}")
+        inside = (rows >= file.start) & (rows < file.start + len(file))
+        at = np.where(inside, rows - file.start, 0)
+        column = replace(
+            column, values=[*column.values, None], codes=np.where(inside, column.codes[at], len(column.values))
+        )
+        files[file.label] = replace(file.cells, columns={name: column}, row_numbers=file.row_numbers[at], origins={})
+        held = inside | (number == 0)  # a set with no row has the first file's blank
+        file_of_row[held] = number
+        codes[held] = len(values) + column.codes[held]
+        values += column.values
+    whole = replace(other.cells.columns[name], values=values, codes=codes)
     cells = replace(
-        dialect,
-        columns={name: replace(column, values=[*column.values, None], codes=codes)},
+        other.cells,
+        columns={name: whole},
         row_numbers=other.row_numbers[rows],
-        row_names=other.cells.row_names,
+        files=files,
+        file_of_row=file_of_row,
         origins={},
     )
     return Origin(other.label, other.source, cells)

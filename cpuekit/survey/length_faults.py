@@ -40,11 +40,12 @@ def lengths_off_scale(fish: Fish, source: Lengths, years: np.ndarray) -> Finding
     table = table[~coded]
     odd_years = _ratios_off_scale(table, "year")
     odd_files = _ratios_off_scale(table[~table["year"].isin(odd_years.index)], "file")
-    for ratios, in_words, others in [(odd_years, year_spans, "years"), (odd_files, listed, "files")]:
+    for others, ratios in {"years": odd_years, "files": odd_files}.items():
         for _, side in ratios.groupby(ratios > 1):
             ratio = side.median()
             size = f"{ratio:.2g} times" if ratio > 1 else f"1/{1 / ratio:.2g} of"
-            fact = f"The lengths of {in_words(side.index)} are about {size} those of the other {others}"
+            which = year_spans(side.index) if others == "years" else listed(side.index)
+            fact = f"The lengths of {which} are about {size} those of the other {others}"
             yield Finding(
                 f"{fact}.",
                 "Put all lengths in one unit in the file, or leave these out with data.years or data.lengths.keep.",

@@ -138,6 +138,9 @@ def _portions(fish: RowsOfSets, counts: Counts, kept: Table, name: str | None) -
     first = np.unique(portion, return_index=True)[1]
     of_fish, of_catches = np.split(portion, [len(fish.owners)])
     caught = np.bincount(of_catches, np.nan_to_num(read_numbers(catch_rows.table.quietly(), counts.column)), len(first))
+    if len(of_fish) and not np.isin(of_fish, of_catches).any():
+        cure = "Write the categories alike in both tables, or remove data.lengths.category."
+        fish.table.refuse(name, np.ones(len(of_fish), bool), "no set has a catch row of its lengths' category", cure)
     whole = np.bincount(at[first], caught, len(kept))[at[first]]
     share = np.divide(caught, whole, out=np.zeros(len(first)), where=whole > 0)
     return of_fish, Portions(at[first], category[first], share)

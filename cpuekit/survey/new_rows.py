@@ -101,10 +101,11 @@ def _open(rows: pd.DataFrame, parameters: Parameters) -> Table:
 
 
 def _as_in_survey(table: Table, column: str, levels: pd.Categorical, fitted: pd.Series) -> pd.Categorical:
-    known = {level_key(level): code for code, level in enumerate(fitted.cat.categories)}
+    known: dict[Any, int] = {level_key(level): code for code, level in enumerate(fitted.cat.categories)}
     if known.keys() <= MONTH_NUMBERS.keys():  # July, Jul and 7 are one month
         by_number = {MONTH_NUMBERS[str(key)]: code for key, code in known.items()}
-        known = {name: by_number[month] for name, month in MONTH_NUMBERS.items() if month in by_number} | by_number
+        known = {name: by_number[month] for name, month in MONTH_NUMBERS.items() if month in by_number}
+        known |= by_number
     codes = np.array([*(known.get(level_key(level), -1) for level in levels.categories), -1])[levels.codes]
     cure = f"Its levels are {listed(map(quoted, fitted.cat.categories), 30)}."
     table.refuse(column, (codes < 0) & (levels.codes >= 0), f"no set has this level of {quoted(fitted.name)}", cure)

@@ -23,7 +23,7 @@ from cpuekit.survey.matching import match_to_sets
 from cpuekit.survey.near_spelling import near_spellings
 from cpuekit.survey.positions import outlying_in_plane, outlying_positions
 from cpuekit.survey.recording import changes_in_recording
-from cpuekit.survey.required_columns import declared_factors
+from cpuekit.survey.required_columns import catch_columns, declared_factors
 from cpuekit.survey.roles import read_roles, read_years
 from cpuekit.survey.sets import find_sets
 from cpuekit.survey.sources import open_tables
@@ -164,7 +164,7 @@ def read_survey(parameters: Parameters) -> Survey:
     held = caught.present & ~used & np.isin(years, years[used])
     kept.record("note", "left out, though known to hold the species", held, Code.HELD_SPECIES)
     if data.catches:
-        caught.close_account(catch_rows, used_sets)
+        caught.close_account(catch_rows, used_sets, catch_columns(parameters)[0])
     lengths = used_lengths(fish, sets, used, numbers) if fish else None
     stratified = areas = None
     if data.strata:

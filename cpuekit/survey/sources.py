@@ -171,15 +171,17 @@ def _held_by_other_tables(parameters: Parameters, store: Store) -> list[str]:
 
 
 def _cures_for_absent_columns(parameters: Parameters, name: str, needed: Collection[str]) -> dict[str, str]:
-    cures = {}
+    of_catches = catch_columns(parameters)
     if len(_files(parameters, name)) > 1:
-        cure = f"If a file lacks it because none was caught, add absent: 0 under data.{name}."
-        cures = dict.fromkeys(catch_columns(parameters), cure)
-    elif name == "sets":
+        return dict.fromkeys(
+            of_catches, f"If a file lacks it because none was caught, add absent: 0 under data.{name}."
+        )
+    cures = dict.fromkeys(of_catches, "If each row is one fish, make a column of ones: derive: {fish: 1}.")
+    if name == "sets":
         cure = "If it is in another table, such as one of trips, name that table under data.join."
         if parameters.data.join:
             cure = "No table under data.join gives it either."
-        cures = {column: cure for column in needed if column not in catch_columns(parameters)}
+        cures |= {column: cure for column in needed if column not in [*of_catches, *(parameters.data.sets.sum or [])]}
     return cures
 
 

@@ -41,7 +41,7 @@ def formulas_for(names: Iterable[str], derive: Mapping[str, str]) -> dict[str, T
             spellings[level_key(column)][column] = None
 
     ask(names)
-    formulas = {}
+    formulas: dict[str, Tree] = {}
     for name, text in reversed(list(derive.items())):
         if asked := spellings.get(level_key(name)):
             tree = parse_formula(text)

@@ -70,6 +70,7 @@ class Cells:
     from_sas: bool = False
     record_type: str = ""  # of a DATRAS table
     files: Mapping[str, "Cells"] = field(default_factory=dict)  # of a stack, by label; its rows are numbered on
+    file_of_row: np.ndarray | None = None  # where the rows are in another table's order, and each file spans them all
     row_names: RowNames = RowNames({})
     origins: Mapping[str, "Origin"] = field(default_factory=dict)  # of the columns that were joined on, or derived
     trailing_rows: int = 0  # those after the last record that pandas would still count
@@ -151,6 +152,11 @@ class Table:
 
     def files(self) -> Iterator[tuple[Self, np.ndarray]]:
         """Each stacked file as a table, to be read in its own dialect, and which of these rows it holds."""
+        if self.cells.file_of_row is not None:
+            for number, (label, cells) in enumerate(self.cells.files.items()):
+                rows = self.cells.file_of_row[self.positions] == number
+                yield replace(self, label=label, cells=cells, positions=self.positions[rows]), rows
+            return
         start = self.start
         for label, cells in (self.cells.files or {self.label: self.cells}).items():
             first = start - self.start

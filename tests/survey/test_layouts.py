@@ -151,3 +151,22 @@ def test_not_works_in_groups_and_must_name_a_value_that_occurs():
     survey = read(SETS, factors={"zone": {"column": "area", "groups": groups}})
     assert list(survey.factors["zone"] == "rest") == list(SETS["area"] != "north")
     assert_holds(refusal(read, SETS, data={"keep": {"area": {"not": "nort"}}}), "'nort'", "matches no row")
+
+
+def test_each_file_of_a_joined_stack_keeps_its_dialect(tmp_path):
+    first = write(tmp_path / "a.csv", "trip,day,speed\n1,6/30/2001,1.250\n8,6/13/2001,0.5\n")
+    second = write(tmp_path / "b.csv", "trip;day;speed\n3;13/7/2002;1,250\n2;1/7/2002;0,5\n")
+    sets = pd.concat([SEINES, SEINES[:1].assign(trip=77)])
+    survey = read(
+        sets, {"year": None, "time": "day", "effort": "speed"}, {"join": {"file": [first, second], "key": "trip"}}
+    )
+    assert list(survey.sets["effort"]) == [1.25, 1.25, 0.5, 1.25]
+    assert list(survey.sets["time"].dt.month) == [6, 6, 7, 7]
+
+
+def test_a_row_for_each_fish_is_counted_and_alike_fish_are_no_repeats():
+    fish = {"file": SETS.loc[SETS.index.repeat(SETS["catch"]), ["haul"]], "key": "haul"}
+    assert_holds(refusal(read, SETS, {"catch": "fish"}, {"catches": fish}), "derive: {fish: 1}")
+    survey = read(SETS, {"catch": "fish"}, {"catches": fish, "derive": {"fish": 1}})
+    assert_allclose(survey.catch, SETS["catch"])
+    assert audited(survey, "flag", table="catches") == {}
