@@ -83,6 +83,7 @@ def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught
         present |= (by_set(counted, (amounts > 0) | blank_counts) > 0) | (others.get(name, 0) > 0)
         sets.record("note", f"no catch row for {name}: catch taken as zero", lines == 0)
         sets.record("note", f"several catch rows for {name}: summed", lines > 1)
+        _flag_totals(counted.table)
         if (lines > 1).any():
             _flag_sums(counted, column, amounts, [*group.keep, *(data.catches.keep if data.catches else [])])
         grouped |= picked
@@ -117,6 +118,16 @@ def _flag_repeats(rows: Table, column: str) -> None:
         return
     detail = "the same as an earlier row in every column, and summed; remove any that were entered twice"
     rows.record("flag", detail, repeats)
+
+
+def _flag_totals(rows: Table) -> None:
+    """Rows marked Total may be used alone, but not together with their parts."""
+    marked = rows.file_by_file(lambda file, _: np.isin(file.row_numbers, file.cells.marked_total))
+    if not marked.all():
+        detail = (
+            f"rows marked as a total were counted with the others ({rows.name_rows(marked)}); leave them out with keep"
+        )
+        rows.record("flag", detail, marked)
 
 
 def _flag_sums(rows: RowsOfSets, column: str, amounts: np.ndarray, selected_by: list[str]) -> None:

@@ -25,12 +25,15 @@ class Furniture:
 
     def __init__(self, header: Row, titles: list[Row], first_number: int) -> None:
         self.header = _names(header)
+        first = next((at for at, name in enumerate(self.header) if name), 0)
+        self.label_columns = range(first, min(first + _LABEL_COLUMNS, len(self.header)))
         self.titles = titles  # the rows above the first header, which each later one may have too
         self.first_number = first_number
         self.passed: dict[str, list[int]] = defaultdict(list)  # the row numbers, by what the rows are
         self.units: Row | None = None
         self.record: Row = []  # the last one seen
         self.labels: set[str] = set()  # words for a total that stand in records, and so are levels
+        self.doubtful: list[int] = []  # the numbers of those records
 
     def batches(self, rows: Iterator[Row]) -> Iterator[list[Row]]:
         number = self.first_number
@@ -58,18 +61,18 @@ class Furniture:
     def _may_hold_furniture(self, batch: list[Row]) -> bool:
         """A quick look, since most files have none."""
         shortest = min(map(len, batch))
-        if shortest < min(len(self.header), _LABEL_COLUMNS):
+        if shortest < self.label_columns.stop:
             return True
-        for at, name in enumerate(self.header[:_LABEL_COLUMNS]):
-            text = "\n".join(["", *map(str, set(map(itemgetter(at), batch))), ""]).casefold()
-            if any(stem in text for stem in _STEMS) or (name and f"\n{name}\n" in text):
+        for at in self.label_columns:
+            text = " ".join(["", *map(str, set(map(itemgetter(at), batch))), ""]).casefold()
+            if any(stem in text for stem in _STEMS) or (self.header[at] and f" {self.header[at]} " in text):
                 return True
         return self.units is not None and batch[0] == self.units
 
     def _clear(self, batch: list[Row], number: int, is_last: bool) -> None:
         last = max((at for at, row in enumerate(batch) if _filled(row)), default=0) if is_last else None
         for at, row in enumerate(batch):
-            if column_name(next(iter(row), "")).casefold() == self.header[0] and _names(row) == self.header:
+            if self._is_header(row):
                 self._pass_over(batch, at, number, "the header again")
                 for above in reversed(range(max(at - len(self.titles), 0), at)):
                     if not self._is_title(batch[above]):
@@ -77,7 +80,7 @@ class Furniture:
                     self._pass_over(batch, above, number, "a title")
             elif row == self.units:
                 self._pass_over(batch, at, number, "the units again")
-            elif (place := _place_of_total(row)) is not None:
+            elif (place := _place_of_total(row[: self.label_columns.stop])) is not None:
                 self._weigh_total(batch, at, number, place, at == last)
             elif _filled(row):
                 self.record = row
@@ -92,11 +95,17 @@ class Furniture:
             self._pass_over(batch, at, number, "a total")
         else:
             self.labels.add(label)
+            self.doubtful.append(number + at)
+
+    def _is_header(self, row: Row) -> bool:
+        first = self.label_columns.start + 1  # most rows can be told from it by one cell
+        return _names(row[:first]) == self.header[:first] and _names(row) == self.header
 
     def _is_title(self, row: Row) -> bool:
-        filled = _filled(row)
-        widest = max(len(_filled(title)) for title in self.titles)
-        return len(filled) <= widest < len(self.header) and not any(map(is_number, filled[:1]))
+        """It fills no cell that the first title left empty, and does not start with a number."""
+        places = _filled_places(row)
+        like_first = any(places <= _filled_places(title) for title in self.titles)
+        return like_first and len(places) < len(self.header) and not any(map(is_number, _filled(row)[:1]))
 
     def _pass_over(self, batch: list[Row], at: int, number: int, kind: str) -> None:
         if _filled(batch[at]):
@@ -114,6 +123,10 @@ def _filled(row: Row) -> Row:
     return [cell for cell in row if not isinstance(cell, str) or cell.strip()]
 
 
+def _filled_places(row: Row) -> set[int]:
+    return {at for at, cell in enumerate(row) if _filled([cell])}
+
+
 def _names(row: Row) -> list[str]:
     names = [column_name(cell).casefold() for cell in row]
     while len(names) > 1 and not names[-1]:
@@ -123,7 +136,7 @@ def _names(row: Row) -> list[str]:
 
 def _place_of_total(row: Row) -> int | None:
     """Where a row's first text is, if that calls it a total. After a number it must say no more, or it is a remark."""
-    for at, cell in enumerate(row[:_LABEL_COLUMNS]):
+    for at, cell in enumerate(row):
         if isinstance(cell, str) and cell.strip() and not is_number(cell):
             words = _TOTAL if _filled(row[:at]) else _TOTAL_OF_SOMETHING
             return at if words.fullmatch(column_name(cell).casefold()) else None

@@ -88,6 +88,7 @@ def read_rows(rows: Iterator[list[Any]], header_at: int, wanted: Wanted, label: 
         sample=list(sample),
         ragged=ragged,
         flags=flags,
+        marked_total=furniture.doubtful,
     )
 
 

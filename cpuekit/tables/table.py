@@ -66,6 +66,7 @@ class Cells:
     sample: list[Any] = field(default_factory=list)  # values from the first rows of all columns
     ragged: np.ndarray | None = None  # true where a row has an unusual number of fields
     flags: list[str] = field(default_factory=list)
+    marked_total: Sequence[int] = ()  # the numbers of rows that say Total, where that may be a level
     beside: Sequence[Mapping[str, str]] = ()  # the options that pick each other table of its file
     from_sas: bool = False
     record_type: str = ""  # of a DATRAS table

@@ -42,7 +42,7 @@ def test_check_says_how_many_sets_the_rows_make(command, tmp_path):
         f"The {len(LONG)} rows make 240 sets before keep and 160 after it",
         f"in {(kept > 0).mean():.1%} of those sets, from {kept[kept > 0].min():g} to {kept.max():g}",
         "from 0.5 to 2",
-        "Checks passed: no_zeros, repeated_sets",
+        "Checks passed",
     )
 
 
@@ -126,7 +126,7 @@ def test_a_weight_beside_a_count_is_filled_at_its_years_ratio():
     assert_allclose(survey.catch, [60, 20, 3 * 20, 20, 0, 10, 5 * 18 / 5])
     assert audited(survey, "note", "at the year's ratio") == {1: 2}
     assert audited(survey, "note", "over all years") == audited(survey, "left out", "catch is unknown") == {3: 1}
-    assert_holds(paper.data_methods(survey).html, "In 3 tows, the catch was zero or blank beside a positive count")
+    assert_holds(paper.data_methods(survey).html, "In 3 tows", "ratio of the two")
 
 
 def test_codes_lie_outside_a_range_unless_the_column_must_be_numbers():

@@ -19,6 +19,7 @@ def survey_of(tmp_path, text, **options):
         ("year,site,catch\n2001,A,1\nYear ,Site,Catch\n2002,A,2\n", "the header again: row 3"),
         ("Report 1\nyear,site,catch\n2001,A,1\nReport 2\nyear,site,catch\n2002,A,2\n", "a title: row 4"),
         ("year,site,catch\nyyyy,,kg/30 min\n2001,A,1\n2002,A,2\n", "the units ('yyyy' and 'kg/30 min'): row 2"),
+        (",,,year,catch\n,,,2001,1\n,,,year,catch\n,,,2002,2\n,,,Total,3\n", "a total: row 5"),
         ("year,catch\n2001,1\n2002,2\nTotal,3\n\n", "a total: row 4"),
         ("year,site,catch\n2001,A,1\n2002,A,2\n2002,TOTAL,3\n", "a total: row 4"),
         ("year,site,catch\n2001,A,1\nYearly total,,1\n2002,A,2\nYearly total,,2\n", "a total: rows 3 and 5"),
@@ -38,7 +39,9 @@ def test_a_title_and_its_header_are_found_wherever_they_fall(tmp_path, rows):
 
 def test_a_level_called_total_is_a_record(tmp_path):
     text = "size,year,catch\nsmall,2001,1\nTotal,2001,5\nsmall,2002,2\nTotal,2002,7\n"
-    assert list(survey_of(tmp_path, text, data={"keep": {"size": "Total"}}).catch) == [5, 7]
+    alone = survey_of(tmp_path, text, data={"keep": {"size": "Total"}})
+    assert (list(alone.catch), audited(alone, "flag")) == ([5, 7], {})
+    assert audited(survey_of(tmp_path, text), "flag", "rows 3 and 5") == {2001: 1, 2002: 1}
 
 
 def test_a_remark_is_no_total(tmp_path):
