@@ -43,7 +43,27 @@ def axis_top(table: pd.DataFrame) -> float | None:
 
 @styled
 def index(result: Result, previous: Result | None = None, ax: Axes | None = None) -> Figure:
-    """The standardized index with its 95% confidence limits, and nominal CPUE."""
+    """The standardized index with its 95% confidence limits, and nominal CPUE.
+
+    Parameters
+    ----------
+    result : Result
+    previous : Result, optional
+        An earlier result, drawn behind at the same level.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3))
+    >>> cpuekit.figures.index(result, ax=left) is figure
+    True
+    """
     table, scale = result.index, nominal_scale(result.index)
     figure, ax = single(2.7, ax)
     entries: dict[str, Artist] = {"Standardized": _index_line(ax, table, "index")}
@@ -72,7 +92,24 @@ def _index_line(ax: Axes, table: pd.DataFrame, column: str) -> Line2D:
 
 
 def comparison(both: Comparison, ax: Axes | None = None) -> Figure:
-    """Several indices on a logarithmic scale, where equal gaps are equal ratios, with the 95% limits of the first."""
+    """Several indices on a logarithmic scale, where equal gaps are equal ratios, with the 95% limits of the first.
+
+    Parameters
+    ----------
+    both : Comparison
+        From `cpuekit.compare`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Figure
+
+    Examples
+    --------
+    >>> both = cpuekit.compare({"lognormal": result, "gamma": result.refit(family="delta-gamma")})
+    >>> cpuekit.figures.comparison(both).savefig("families.png")
+    """
     if not isinstance(both, Comparison):
         raise InputError('This figure draws what cpuekit.compare returns, as in compare({"a": result, "b": other}).')
     return on_log_scale(both.series, ax)
@@ -103,7 +140,20 @@ def _floor_at_zero(ax: Axes, lower: pd.Series, top: float | None = None) -> None
 
 @styled
 def relative_indices(result: Result) -> Figure:
-    """The nominal and the standardized index, each over its own mean and with its own limits."""
+    """The nominal and the standardized index, each over its own mean and with its own limits.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    matplotlib Figure
+
+    Examples
+    --------
+    >>> cpuekit.figures.relative_indices(result).savefig("relative_indices.png")
+    """
     table = result.index
     figure, (top, bottom) = frame([[1], [1]], [1.9, 1.9])
     year_line(top, table["year"], table["nominal_relative"], **_NOMINAL)

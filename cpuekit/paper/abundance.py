@@ -43,7 +43,21 @@ _THREE = fixed(3)
 
 
 def index(result: Result) -> Section:
-    """The index table, in which the caveats mark their years, and the files for assessment models."""
+    """The index table, in which the caveats mark their years, and the files for assessment models.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "exports/ss3_index.txt" in write.index(result).files
+    True
+    """
     exported = paper_files(result)
     opening = text(
         f"{table_ref('index')} gives the index by year.",
@@ -209,7 +223,21 @@ def _marks(table: pd.DataFrame, caveats: pd.DataFrame | None) -> tuple[list[str]
 
 
 def relative_indices(result: Result) -> Section:
-    """The nominal and the standardized index over their means, each with its CV and limits."""
+    """The nominal and the standardized index over their means, each with its CV and limits.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "relative to their means" in write.relative_indices(result).html
+    True
+    """
     table = result.index
     columns = YEAR | counts(n_sets=f"{set_noun(result.parameters).capitalize()}s")
     over = {}
@@ -240,7 +268,21 @@ def relative_indices(result: Result) -> Section:
 
 
 def years_without_index(result: Result) -> Section:
-    """Each year of the series that has no index, and why."""
+    """Each year of the series that has no index, and why.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "1980 and 1994" in write.years_without_index(result).html
+    True
+    """
     table, noun = result.index, set_noun(result.parameters)
     blank = table[table["index"].isna()]
     absent = set(range(table["year"].min(), table["year"].max())) - set(table["year"])
@@ -279,7 +321,21 @@ def years_without_index(result: Result) -> Section:
 
 
 def addendum(result: Result) -> Section:
-    """The chosen terms refitted to the shorter series that `addendum` asks for; nothing without that key."""
+    """The chosen terms refitted to the shorter series that `addendum` asks for; nothing without that key.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> write.addendum(result).html  # the example asks for none
+    ''
+    """
     if (years := result.parameters.addendum) is None:
         return section_of(result, "addendum")
     shorter = refit_years(result, years.first_year, years.last_year)

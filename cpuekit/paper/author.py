@@ -26,6 +26,19 @@ def title(parameters: Parameters) -> Section:
     """The title, authors, number and date, and the note on the nature of the data.
 
     It also lists in notes.md what the author still has to supply.
+
+    Parameters
+    ----------
+    parameters : Parameters
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "Standardized catch rates of smooth dogfish" in write.title(parameters).html
+    True
     """
     paper = parameters.paper
     subject = "Diel variation in the catchability of" if parameters.diel else "Standardized catch rates of"
@@ -41,7 +54,23 @@ def title(parameters: Parameters) -> Section:
 
 
 def author_text(parameters: Parameters, part: str) -> Section:
-    """The author's Markdown for one section; nothing if there is none."""
+    """The author's Markdown for one section; nothing if there is none.
+
+    Parameters
+    ----------
+    parameters : Parameters
+    part : str
+        The key under `paper`: introduction, survey_design, discussion, recommendation or acknowledgements.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "Narragansett Bay" in write.author_text(parameters, "introduction").html
+    True
+    """
     return authored(parameters, part)
 
 

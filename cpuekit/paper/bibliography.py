@@ -50,7 +50,21 @@ WORKS = {
 
 
 def references(parameters: Parameters) -> Section:
-    """The author's references, among those of the methods. The exporter keeps only those of ours that are cited."""
+    """The author's references, among those of the methods. The exporter keeps only those of ours that are cited.
+
+    Parameters
+    ----------
+    parameters : Parameters
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "Lo, N. C." in write.references(parameters).html
+    True
+    """
     entries = [(entry, f'<p id="{anchor("cite", work)}">{plain(entry)}</p>\n') for work, entry in WORKS.items()]
     own = [entry.strip() for block in parameters.paper.references for entry in re.split(r"\n\s*\n", block)]
     entries += [(entry, author_html(entry)) for entry in own if entry]

@@ -31,6 +31,19 @@ def survey_changes(result: Result) -> Section:
     """The dated changes in vessel, gear, effort, places and conditions, and how far the sets and the catch moved.
 
     The yearly conditions, the maps by period and the positives by year and factor go to the supplement.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "No station was added" in write.survey_changes(result).html
+    True
     """
     survey, found = result.survey, result.survey_changes
     shift, maps_by_period = _periods(survey)

@@ -35,7 +35,21 @@ _ANALYSES = {"steps": "step plot", "retrospective": "retrospective analysis", "s
 
 
 def other_indices(result: Result) -> Section:
-    """On a log scale, the index beside those that the caveats made another way; then any that `series` names."""
+    """On a log scale, the index beside those that the caveats made another way; then any that `series` names.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "delta-gamma" in write.other_indices(result).html
+    True
+    """
     return section_of(result, "other_indices", _made_another_way(result), continuity(result))
 
 
@@ -82,7 +96,23 @@ def _within(shifts: pd.DataFrame, names: list[str]) -> str:
 
 
 def design_based(result: Result, design: pd.DataFrame | None) -> Section:
-    """The stratified mean, with its limits and the share of the area sampled; nothing without stratum areas."""
+    """The stratified mean, with its limits and the share of the area sampled; nothing without stratum areas.
+
+    Parameters
+    ----------
+    result : Result
+    design : DataFrame or None
+        From `design_index`.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> write.design_based(result, cpuekit.design_index(survey)).html  # the example has no strata
+    ''
+    """
     if design is None:
         return section_of(result, "stratified_mean")
     noun = set_noun(result.parameters)
@@ -128,7 +158,22 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
 
 
 def skipped(diagnostics: Diagnostics) -> Section:
-    """The analyses that were left out because the data are large; nothing if there are none."""
+    """The analyses that were left out because the data are large; nothing if there are none.
+
+    Parameters
+    ----------
+    diagnostics : Diagnostics
+        From `diagnose`, of the same result.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> write.skipped(diagnostics).html  # the example is small
+    ''
+    """
     if not diagnostics.too_slow:
         return NOTHING
     analyses = listed(_ANALYSES[name] for name in diagnostics.too_slow)
@@ -140,7 +185,22 @@ def skipped(diagnostics: Diagnostics) -> Section:
 
 
 def sensitivity(diagnostics: Diagnostics) -> Section:
-    """The index under every other family, kind of mean and variance; or, for a spatial index, on a second mesh."""
+    """The index under every other family, kind of mean and variance; or, for a spatial index, on a second mesh.
+
+    Parameters
+    ----------
+    diagnostics : Diagnostics
+        From `diagnose`, of the same result.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "tables/sensitivity.csv" in write.sensitivity(diagnostics).files
+    True
+    """
     if diagnostics.spatial:
         return stamped(spatial_results.second_mesh(diagnostics.spatial), index=diagnostics.index)
     return stamped(_sensitivity_runs(diagnostics) + _margins_files(diagnostics), index=diagnostics.index)
@@ -215,7 +275,22 @@ def _sensitivity_runs(diagnostics: Diagnostics) -> Section:
 
 
 def retrospective(diagnostics: Diagnostics) -> Section:
-    """The index refitted without its last years, with Mohn's rho."""
+    """The index refitted without its last years, with Mohn's rho.
+
+    Parameters
+    ----------
+    diagnostics : Diagnostics
+        From `diagnose`, of the same result.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "tables/retrospective.csv" in write.retrospective(diagnostics).files
+    True
+    """
     return stamped(_peels(diagnostics), index=diagnostics.index)
 
 

@@ -68,7 +68,21 @@ def size_words(fish: pd.DataFrame, label: str) -> str:
 
 
 def lengths(survey: Survey) -> Section:
-    """Raised length compositions by year and sex, with their sample sizes; nothing without lengths."""
+    """Raised length compositions by year and sex, with their sample sizes; nothing without lengths.
+
+    Parameters
+    ----------
+    survey : Survey
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> write.lengths(survey).html  # the example has no lengths
+    ''
+    """
     return survey_section(survey, "lengths", _lengths(survey))
 
 

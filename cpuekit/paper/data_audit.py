@@ -33,7 +33,21 @@ _PROSE = [*TEXTS, *TEXTS_BY_NAME, "references"]
 
 
 def audit(survey: Survey) -> Section:
-    """What became of every row of every table."""
+    """What became of every row of every table.
+
+    Parameters
+    ----------
+    survey : Survey
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "tables/audit.csv" in write.audit(survey).files
+    True
+    """
     summary = audit_summary(survey.audit)
     forms = summary[summary["action"] == "recognised"].groupby("table", sort=False)["detail"].agg("; ".join)
     rows = summary[summary["action"] != "recognised"].copy()
@@ -132,7 +146,21 @@ def definitions(survey: Survey) -> tuple[str, Section]:
 
 
 def provenance(parameters: Parameters) -> Section:
-    """The hash of each input file, the versions of the software, and the parameters."""
+    """The hash of each input file, the versions of the software, and the parameters.
+
+    Parameters
+    ----------
+    parameters : Parameters
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "uri_rebuilt_tows.csv" in write.provenance(parameters).html
+    True
+    """
     tables_in = defaultdict(list)
     for name, source in parameters.sources.items():
         for path in data_files(parameters, source).values():

@@ -64,7 +64,23 @@ def _for_the_author(table: pd.DataFrame, parameters: Parameters) -> Section:
 
 
 def caveats(table: pd.DataFrame, parameters: Parameters) -> Section:
-    """Every caveat, raised or not, with the author's replies to those that are not on page 1."""
+    """Every caveat, raised or not, with the author's replies to those that are not on page 1.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Such as `result.caveats`.
+    parameters : Parameters
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "Imprecise years" in write.caveats(result.caveats, parameters).html
+    True
+    """
     measured = table[["recent", "change"]].notna().any(axis=None)
     columns: dict[str, object] = {"title": "Caveat", "finding": "Finding"}
     caption = "Every caveat that applies to this analysis. Those that were raised come first, by their weight."
@@ -100,7 +116,22 @@ def shift_format(value: float) -> str:
 
 
 def cautions(health: pd.DataFrame) -> Section:
-    """The health checks, for the author: those that failed go to notes.md with their cures. The paper shows nothing."""
+    """The health checks, for the author: those that failed go to notes.md with their cures. The paper shows nothing.
+
+    Parameters
+    ----------
+    health : DataFrame
+        Such as `result.health`.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> list(write.cautions(result.health).files)
+    ['tables/health.csv']
+    """
     notes = (
         to_author(CHECKS, f"{line.title}.", line.finding, line.next_step) for line in failed_checks(health).itertuples()
     )

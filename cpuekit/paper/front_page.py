@@ -20,7 +20,21 @@ MANY_GAPS = 0.2  # of the sampled years; with more that lack an index, the shape
 
 
 def summary(result: Result) -> Section:
-    """Page 1: five sentences, or the author's own summary; the index figure; and up to three caveats with replies."""
+    """Page 1: five sentences, or the author's own summary; the index figure; and up to three caveats with replies.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "rose to a peak in 2003" in write.summary(result).html
+    True
+    """
     parameters = result.parameters
     words = authored(parameters, "summary")
     if not words.html:

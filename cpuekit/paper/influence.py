@@ -22,7 +22,23 @@ FEWEST_IN_A_HALF = 4  # years; no ranking of fewer is beyond chance
 
 
 def why_it_moved(result: Result, diagnostics: Diagnostics) -> Section:
-    """Step, influence and coefficient-distribution-influence plots."""
+    """Step, influence and coefficient-distribution-influence plots.
+
+    Parameters
+    ----------
+    result : Result
+    diagnostics : Diagnostics
+        From `diagnose`, of the same result.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "tables/steps.csv" in write.why_it_moved(result, diagnostics).files
+    True
+    """
     return section_of(result, "influence", _steps(result, diagnostics), _influence(result, diagnostics))
 
 
@@ -125,7 +141,23 @@ def _cdi_plot(result: Result, term: str, name: str, effects: pd.DataFrame, annua
 
 
 def trend_by_area(result: Result, diagnostics: Diagnostics) -> Section:
-    """The index that each area implies, and whether the areas move together; nothing without areas."""
+    """The index that each area implies, and whether the areas move together; nothing without areas.
+
+    Parameters
+    ----------
+    result : Result
+    diagnostics : Diagnostics
+        From `diagnose`, of the same result.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "tables/area_trends.csv" in write.trend_by_area(result, diagnostics).files
+    True
+    """
     if (areas := diagnostics.areas) is None:
         return section_of(result, "areas")
     files = csv_file("area_trends", areas.series) + csv_file("area_trends_summary", areas.summary)

@@ -21,7 +21,21 @@ _I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])
 
 
 def model_methods(result: Result) -> Section:
-    """The factors, the model, the selection of its terms, and how the index and its CV were found."""
+    """The factors, the model, the selection of its terms, and how the index and its CV were found.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "forward selection" in write.model_methods(result).html
+    True
+    """
     observations = text(_factors(result), _pooling(result))
     if isinstance(result, SpatialResult):
         model = spatial_model(result) + text(*_selection(result)) + spatial_index(result)

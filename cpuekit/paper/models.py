@@ -44,7 +44,21 @@ def _test_basis(result: Result) -> str:
 
 
 def selection(result: Result) -> Section:
-    """The table of forward selection; nothing if every term was set in advance."""
+    """The table of forward selection; nothing if every term was set in advance.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "tables/selection.csv" in write.selection(result).files
+    True
+    """
     files = csv_file("selection", result.selection)
     if result.selection.empty or not result.parameters.factors:
         return section_of(result, "selection", files)
@@ -114,6 +128,19 @@ def final_fits(result: Result) -> Section:
     """The Type 3 tests of the final model, with any variance components, fields and covariate effects.
 
     The statistics of each fit go to the supplement.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "month + year for the presence part" in write.final_fits(result).html
+    True
     """
     return section_of(
         result,

@@ -21,17 +21,49 @@ from cpuekit.render.blocks import SUPPLEMENT, SUPPORTING_PLACE, Section, join, s
 
 
 def supplement() -> Section:
-    """Ends the paper: all that follows it in the notebook goes to the supplement."""
+    """Ends the paper: all that follows it in the notebook goes to the supplement.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> both = write.text("For the panel.") + write.supplement() + write.text("For a reviewer.")
+    """
     return SUPPLEMENT
 
 
 def supporting_material() -> Section:
-    """The place in the supplement for the details that the paper's sections send there. Without it, they come last."""
+    """The place in the supplement for the details that the paper's sections send there. Without it, they come last.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> details_first = write.supplement() + write.supporting_material() + write.audit(survey)
+    """
     return Section(SUPPORTING_PLACE)
 
 
 def front_matter(result: Result) -> Section:
-    """The title, summary, introduction and methods, with their headings."""
+    """The title, summary, introduction and methods, with their headings.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "Summary" in write.front_matter(result).html
+    True
+    """
     parameters = result.parameters
     methods = [
         titled("Survey design", author_text(parameters, "survey_design")),
@@ -47,7 +79,23 @@ def front_matter(result: Result) -> Section:
 
 
 def index_results(result: Result, design: pd.DataFrame | None) -> Section:
-    """The results from the changes in the survey on, with their headings."""
+    """The results from the changes in the survey on, with their headings.
+
+    Parameters
+    ----------
+    result : Result
+    design : DataFrame or None
+        From `design_index`.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "tables/index.csv" in write.index_results(result, None).files
+    True
+    """
     return join(
         [
             titled("Changes in the survey", survey_changes(result)),
@@ -64,7 +112,23 @@ def index_results(result: Result, design: pd.DataFrame | None) -> Section:
 
 
 def back_matter(result: Result, diagnostics: Diagnostics) -> Section:
-    """The discussion, recommendation, references and addendum, and then the whole supplement, with their headings."""
+    """The discussion, recommendation, references and addendum, and then the whole supplement, with their headings.
+
+    Parameters
+    ----------
+    result : Result
+    diagnostics : Diagnostics
+        From `diagnose`, of the same result.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "Report card" in write.back_matter(result, diagnostics).html
+    True
+    """
     parameters = result.parameters
     closing = {
         "Discussion": author_text(parameters, "discussion"),

@@ -42,7 +42,23 @@ class Row(NamedTuple):
 
 
 def report_card(result: Result, diagnostics: Diagnostics) -> Section:
-    """One page of the questions that panels ask, with computed answers, marked where a caveat was raised."""
+    """One page of the questions that panels ask, with computed answers, marked where a caveat was raised.
+
+    Parameters
+    ----------
+    result : Result
+    diagnostics : Diagnostics
+        From `diagnose`, of the same result.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "tables/report_card.csv" in write.report_card(result, diagnostics).files
+    True
+    """
     topics = {
         "The survey": list(_survey(result)),
         "The model": list(_model(result, diagnostics)),

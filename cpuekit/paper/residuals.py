@@ -25,7 +25,21 @@ SMALL_COUNT = 5  # a mean count below which the residuals of a positive Poisson 
 
 
 def model_fit(result: Result) -> Section:
-    """One figure of residuals, or a map of them for a spatial index. The plots by factor go to the supplement."""
+    """One figure of residuals, or a map of them for a spatial index. The plots by factor go to the supplement.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "301 residuals" in write.model_fit(result).html
+    True
+    """
     if isinstance(result, SpatialResult):
         return section_of(result, "residuals", spatial_results.residual_map(result))
     residuals = misfit.amount_quantile_residuals(result)
@@ -145,7 +159,23 @@ def _by_factor(result: Result) -> Section:
 
 
 def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:
-    """Whether the residuals of the whole model are independent; and its zeros, where it could get them wrong."""
+    """Whether the residuals of the whole model are independent; and its zeros, where it could get them wrong.
+
+    Parameters
+    ----------
+    result : Result
+    diagnostics : Diagnostics
+        From `diagnose`, of the same result.
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "tables/dependence.csv" in write.whole_model_fit(result, diagnostics).files
+    True
+    """
     if (residuals := diagnostics.residuals) is None:
         return section_of(result, "dependence")
     zeros = expected_zeros(result)

@@ -24,7 +24,21 @@ _LEVELS_IN_A_STRIP, _PANELS_IN_HALF_A_PAGE = 12, 9
 
 
 def data_methods(survey: Survey) -> Section:
-    """Which sets were used, what CPUE is, and any calibration. Column names and codes wait for the audit."""
+    """Which sets were used, what CPUE is, and any calibration. Column names and codes wait for the audit.
+
+    Parameters
+    ----------
+    survey : Survey
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "Every tow on file was used" in write.data_methods(survey).html
+    True
+    """
     parameters = survey.parameters
     unit = f"CPUE is given as {cpue_unit(parameters)}."
     if parameters.aggregate and parameters.aggregate.cpue == "total":
@@ -84,7 +98,21 @@ def _has(survey: Survey, role: str) -> bool:
 
 
 def catch(survey: Survey) -> Section:
-    """The total catch, the share of sets with any, and the years that were not sampled."""
+    """The total catch, the share of sets with any, and the years that were not sampled.
+
+    Parameters
+    ----------
+    survey : Survey
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "1,342 sharks" in write.catch(survey).html
+    True
+    """
     years = _by(survey, survey.sets["year"])
     noun, paper = set_noun(survey.parameters), survey.parameters.paper
     total = f"{number(survey.catch.sum())} {paper.catch_unit or ''}".strip()
@@ -172,7 +200,21 @@ def _level_table(survey: Survey, name: str, factors: dict[str, pd.Series], capti
 
 
 def strata(survey: Survey) -> Section:
-    """Sampling and catch by stratum and year; nothing without a stratum column."""
+    """Sampling and catch by stratum and year; nothing without a stratum column.
+
+    Parameters
+    ----------
+    survey : Survey
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> write.strata(survey).html  # the example has no strata
+    ''
+    """
     if not _has(survey, "stratum"):
         return survey_section(survey, "strata")
     sentence, coverage = _coverage(survey, "stratum", "strata")
@@ -188,7 +230,21 @@ def strata(survey: Survey) -> Section:
 
 
 def stations(survey: Survey) -> Section:
-    """Station coverage over time, and each station's trend; nothing without a station column."""
+    """Station coverage over time, and each station's trend; nothing without a station column.
+
+    Parameters
+    ----------
+    survey : Survey
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "2 stations" in write.stations(survey).html
+    True
+    """
     if not _has(survey, "station"):
         return survey_section(survey, "stations")
     sentence, coverage = _coverage(survey, "station", "stations")
@@ -213,7 +269,21 @@ def stations(survey: Survey) -> Section:
 
 
 def effort(survey: Survey) -> Section:
-    """Sets and effort by year and by area, and the catch at each level of each factor."""
+    """Sets and effort by year and by area, and the catch at each level of each factor.
+
+    Parameters
+    ----------
+    survey : Survey
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "tables/effort.csv" in write.effort(survey).files
+    True
+    """
     parameters, noun = survey.parameters, set_noun(survey.parameters)
     years = _by(survey, survey.sets["year"])
     has_effort = bool(parameters.data.columns.effort)
@@ -269,7 +339,21 @@ def _catch_by_factor(survey: Survey) -> Section:
 
 
 def set_map(survey: Survey) -> Section:
-    """A map of the sets; nothing without a latitude and a longitude."""
+    """A map of the sets; nothing without a latitude and a longitude.
+
+    Parameters
+    ----------
+    survey : Survey
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> write.set_map(survey).html  # the example has no positions
+    ''
+    """
     sets, noun = maps.located(survey.sets), set_noun(survey.parameters)
     if sets.empty:
         return survey_section(survey, "map")

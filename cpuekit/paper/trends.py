@@ -31,7 +31,21 @@ class Jump(NamedTuple):
 
 
 def trend(result: Result) -> Section:
-    """The change a year, the two parts of a delta index, the error beyond sampling, and the detectable fall."""
+    """The change a year, the two parts of a delta index, the error beyond sampling, and the detectable fall.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Section
+
+    Examples
+    --------
+    >>> "tables/trend.csv" in write.trend(result).files
+    True
+    """
     periods, parts = periods_with_trend(result), _parts(result)
     caption = "The index on a logarithmic scale, with straight lines through it."
     if parts is not None:

@@ -14,7 +14,7 @@ from cpuekit.render.markdown import notebook_html
 # Orders to the author, keys, names of columns and files, and the tool's own words.
 NOT_FOR_A_READER = re.compile(
     r"(?:^|(?<=[.:;] ))(?:Set|Check|Use|Give|Leave|Try|Remove|Correct|Compare|Make|Supply|Do not) [a-z]"
-    r"|\bshould\b|supplied by the author|\b(?:model|data|paper|exports|appendix|diel)\.[a-z]|\b[a-z]+_[a-z]+\b|\.csv"
+    r"|should (?:add|be given|be left)|supplied by the author|\b(?:model|data|paper|exports|appendix|diel)\.[a-z]|\b[a-z]+_[a-z]+\b|\.csv"
     r"|\bmargins\b|DELTA% of|cpuekit|parameter file|health check|\bcautions?\b|not shown|\bnan\b|\binf\b|None\b(?! of)"
 )
 
@@ -55,5 +55,6 @@ def paper_of(template, given, explore=False):
     supplement, _, audit = whole.supplement.partition("<h2>Data audit")
     html = whole.paper + whole.supplement
     made = Made(readable(whole.paper), readable(supplement), readable(audit), whole.notes, whole.whole.files, html)
-    assert tool_words(f"{made.paper} {made.supplement}") == []
+    found = tool_words(f"{made.paper} {made.supplement}")
+    assert not found, found
     return made

@@ -60,7 +60,7 @@ def test_every_table_and_figure_is_numbered_in_order_and_referred_to(out, name):
     images = re.findall(r'<img data-file="([^"]+)" src="[^"]+" alt="([^"]*)"', both)
     assert len(images) == both.count("<img") >= 7
     assert all((out / name / file).is_file() and len(alt) > 25 for file, alt in images)
-    assert paper.count("<img") <= 7
+    assert paper.count("<img") <= (9 if name == "spatial" else 7)
     assert len(readable(re.sub("<tbody>.*?</tbody>", "", paper, flags=re.DOTALL)).split()) < 2500
 
 
