@@ -61,7 +61,8 @@ def _survey_rules(parameters: Parameters) -> Broken:
 def _index_rules(parameters: Parameters) -> Broken:
     factors, model = parameters.factors, parameters.model
     if not parameters.data.columns.catch:
-        yield ("data", "columns"), "name the catch column, as in catch: NUMBER."
+        cure = "If each row is one fish, add derive: {fish: 1} and name that."
+        yield ("data", "columns"), f"name the catch column, as in catch: NUMBER. {cure}"
     for name, factor in factors.items():
         if name.strip().casefold() == "year":
             yield ("factors", name), "year is always a factor. Remove it here."
