@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from cpuekit.figures.canvas import (
     BLUE,
@@ -63,6 +63,8 @@ def _panels(titles: list[str], years: Any) -> tuple[Figure, list[Axes]]:
     figure, axes = grid(len(titles), columns, 1.2)
     for ax, title in zip(axes, titles, strict=True):
         year_axis(ax, years, "")
+        if columns == 3:
+            ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
         ax.set_title(shortened(title, 96 // columns))
     return figure, axes
 

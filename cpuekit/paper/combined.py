@@ -67,6 +67,7 @@ __all__ = [
 
 _TWO, _THREE, _RATE = fixed(2), fixed(3), fixed(1, "+")
 _MOST_NAMED = 5
+_MOST_PANELS = 10  # more would fill a page
 _AS_RELATIVE = {"index": "relative", "lcl": "relative_lcl", "ucl": "relative_ucl"}
 
 
@@ -333,6 +334,8 @@ def fit_to_series(result: Combined) -> Section:
         "departure that the model does not allow for. Residuals are small where a series has most of a year's weight.",
         "Charts of the standardized residuals of each series by year.",
     )
+    if len(series) > _MOST_PANELS:
+        drawn = supporting("Residuals", drawn)
     files = csv_file("series", series) + csv_file("residuals", residuals)
     return of_result("residuals", result, opening, typeset("series", series, caption, columns), drawn, files)
 

@@ -7,7 +7,7 @@ import pandas as pd
 from cpuekit.diel.gam import MOST_INFLATION, Gams
 from cpuekit.diel.groups import ALL, subjects
 from cpuekit.figures import diel as draw
-from cpuekit.paper.diel_panels import if_long, key_columns, paged, without_repeats
+from cpuekit.paper.diel_panels import Pages, if_long, key_columns, paged, without_repeats
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import named
 from cpuekit.render.blocks import Section, counts, csv_file, join, measures, supporting, text, typeset
@@ -59,7 +59,7 @@ def _fitted(found: Gams) -> Section:
         leading = draw.term_name(leaders.index[0])
     explained = dict.fromkeys(f"{_ONE(share)}%" for share in fitted["deviance_explained"].agg(["min", "max"]))
     inflated = terms[terms["vif"] >= MOST_INFLATION]
-    effects, curves = _effects(found, fitted)
+    effects = _effects(found, fitted)
     residuals = paged(
         "gam_residuals",
         draw.keys_of(fitted),
@@ -76,9 +76,9 @@ def _fitted(found: Gams) -> Section:
         if len(inflated)
         else "",
         f"The supplement has each model's fit ({table_ref('gam_fit')}), its validation "
-        f"({table_ref('gam_validation')}), its curves ({effects}) and its residuals ({residuals.refs}).",
+        f"({table_ref('gam_validation')}), its curves ({effects.span}) and its residuals ({residuals.span}).",
     )
-    details = [_fit_table(found.fits), _inflation(terms), _validation(fitted), curves, *residuals.figures]
+    details = [_fit_table(found.fits), _inflation(terms), _validation(fitted), *effects.figures, *residuals.figures]
     return opening + if_long(HEADING, found.fits, _shares(found)) + supporting(HEADING, join(details))
 
 
@@ -134,9 +134,10 @@ def _validation(fitted: pd.DataFrame) -> Section:
     return typeset("gam_validation", without_repeats(fitted), caption, columns)
 
 
-def _effects(found: Gams, fitted: pd.DataFrame) -> tuple[str, Section]:
-    """A figure for each season, and the words that refer to them."""
-    seasons = []
+def _effects(found: Gams, fitted: pd.DataFrame) -> Pages:
+    """A figure, or several, for each season."""
+    names = []
+    figures = []
     for number, (season, own) in enumerate(fitted.groupby("season", sort=False), 1):
         caption = (
             f"Partial effects on the logit of the day share{'' if season == ALL else f' in {season}'}, with 95% "
@@ -144,7 +145,7 @@ def _effects(found: Gams, fitted: pd.DataFrame) -> tuple[str, Section]:
         )
         alt = "Curves of each covariate's effect, with confidence bands"
         keys = draw.keys_of(own)
-        seasons.append(
-            paged(f"gam_effects_{number}", keys, 6, lambda keys: draw.gam_effects(found, keys), caption, alt)
-        )
-    return listed(own.refs for own in seasons), join(figure for own in seasons for figure in own.figures)
+        pages = paged(f"gam_effects_{number}", keys, 6, lambda keys: draw.gam_effects(found, keys), caption, alt)
+        names += pages.names
+        figures += pages.figures
+    return Pages(names, figures)

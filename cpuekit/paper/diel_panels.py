@@ -17,8 +17,17 @@ MOST_ROWS = 30  # a longer table goes to the supplement
 
 
 class Pages(NamedTuple):
-    refs: str  # 'Figure 2 and Figure S1'
+    names: list[str]
     figures: list[Section]
+
+    @property
+    def refs(self) -> str:
+        return listed(map(figure_ref, self.names))
+
+    @property
+    def span(self) -> str:
+        """For figures that stand together, and so are numbered in a row."""
+        return self.refs if len(self.names) < 3 else f"{figure_ref(self.names[0])} to {figure_ref(self.names[-1])}"
 
     def first_in_paper(self, heading: str) -> Section:
         """However many groups there are, the paper stays short."""
@@ -37,7 +46,7 @@ def paged(name: str, items: Sequence[T], most: int, draw: Callable[[list[T]], Fi
         groups = listed(dict.fromkeys(item[0] if isinstance(item, tuple) else item for item in own))
         words = caption if page == 1 else f"{figure_ref(names[0])}, continued. {caption}"
         figures.append(figure(names[-1], draw(own), words, f"{alt}, for {groups}."))
-    return Pages(listed(map(figure_ref, names)), figures)
+    return Pages(names, figures)
 
 
 def if_long(heading: str, rows: pd.DataFrame, table: Section) -> Section:
