@@ -69,11 +69,18 @@ def possible_catches(sets: Sets, taken: list[str], long: bool) -> list[Catch]:
         Catch(
             column,
             is_named=column in named,
-            is_rival=column in named or not named or _go_together(column, ranked[0]),
+            is_rival=column in named or _go_together(column, ranked[0]) or _is_like_a_catch(column, bool(named), long),
             other=_filler(column, [other for other in ranked if other in named]) if column in named else None,
         )
         for column in ranked
     ]
+
+
+def _is_like_a_catch(column: Column, beside_named: bool, long: bool) -> bool:
+    """Beside a named catch in a table of sets, it would more likely be that of another species."""
+    if beside_named:
+        return long and column.is_patchy and column.count > 10
+    return column.is_patchy or long
 
 
 def _is_named_catch(column: Column, long: bool) -> bool:
@@ -216,7 +223,10 @@ def _beside_named(named: list[Column], unnamed: list[Column], evidence: Evidence
     ranked.append(Effort([], is_rival=evidence.gains(NO_EFFORT, best)[0] > _OVERWHELMING))
     for column in unnamed:
         own = Effort([column])
-        ranked.append(Effort([column], is_rival=min(max(evidence.gains(own, best)), max(evidence.gains(own))) > CLEAR))
+        is_better = min(max(evidence.gains(own, best)), max(evidence.gains(own))) > CLEAR
+        # The hooks that were watched may change only between years, where the stock's own change hides them.
+        is_yearly = column.count < len(np.unique(evidence.years)) and abs(evidence.gains(own)[0]) < 1e-6
+        ranked.append(Effort([column], is_rival=is_better or is_yearly))
     return ranked
 
 

@@ -1,5 +1,6 @@
 """The columns of a table, each with what its name and its values say about it."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from cpuekit.tables.spelling import level_key, level_text
 from cpuekit.tables.table import Table
 
 UNKNOWN_CODES = (-1, -9, -99, -999, -9999, "-", "--", "?")
+_NUMBER_AS_TEXT = re.compile(r"[-+−]?[0-9.,'’ ]+(?:[eE][-+]?[0-9]+)?")  # such as 1,234 or 1e-05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,10 @@ class Column:
                 places[key] = len(values)
                 values.append(level_text(value) if isinstance(key, str) else key)
         levels = np.array([places[key] for key in keys])[written.codes]
-        return cls(name, table, values, levels, read_numbers(table.quietly(), name))
+        if any(isinstance(value, str) and _NUMBER_AS_TEXT.fullmatch(value) for value in values):
+            return cls(name, table, values, levels, read_numbers(table.quietly(), name))
+        numbers = np.array([np.nan if isinstance(value, str) else value for value in values], float)
+        return cls(name, table, values, levels, numbers[levels])
 
     def take(self, rows: np.ndarray) -> Self:
         return replace(self, table=self.table.take(rows), levels=self.levels[rows], numbers=self.numbers[rows])
@@ -91,6 +96,11 @@ class Column:
             return False
         low, middle, high = np.quantile(self.known, [0.05, 0.5, 0.95])
         return bool(high > 0 and (low == 0 or high - middle > 2 * (middle - low) > middle))
+
+    @property
+    def has_zeros(self) -> bool:
+        """As the catches in a table of sets have."""
+        return self.is_patchy and bool((self.known == 0).mean() > 0.05)
 
     def holds(self, values: Iterable[Any]) -> np.ndarray:
         wanted = set(map(level_key, values))

@@ -7,7 +7,7 @@ import pandas as pd
 
 # A difference between two series is worth a question when it is over this share in some year.
 BETWEEN_NAMED = 0.15
-BETWEEN_UNNAMED = 0.02  # where no name backs the best guess, it takes less
+BETWEEN_UNNAMED = 0.01  # where no name backs the best guess, it takes less
 CLEAR = 4.0  # a gain in log-likelihood that chance seldom gives
 
 

@@ -17,9 +17,11 @@ from cpuekit.drafting.effects import (
     widest_gap,
     yearly_means,
 )
+from cpuekit.survey.datras import codes_not_recording
 from cpuekit.survey.vocabulary import likeness
 from cpuekit.tables.numbers import read_numbers
-from cpuekit.words import listed
+from cpuekit.tables.spelling import level_key
+from cpuekit.words import counted, listed
 
 _YES = {"y", "yes", "t", "true", 1, "s", "si", "sí", "o", "oui", "j", "ja"}
 _NO = {"n", "no", "f", "false", 0, "non", "nein", "nei"}
@@ -66,6 +68,25 @@ def _valid_by(column: Column) -> tuple[Any, np.ndarray] | None:
     good = _NO if re.search("invalid|fail|foul|bad|exclu", column.name.lower()) else _YES | _VALID
     rows = column.holds(keys[:1])
     return (column.occurring[:1], rows) if keys[0] in good and rows.mean() > 0.5 else None
+
+
+def recorded_hauls(
+    hauls: Columns, kept: np.ndarray, years: np.ndarray, caught: np.ndarray, species_is_known: bool
+) -> list[Selection]:
+    """Of DATRAS: not the hauls that recorded no standard species, or only a list that lacks this one."""
+    left_out: dict[str, list[Any]] = {}
+    if "StdSpecRecCode" in hauls and hauls["StdSpecRecCode"].holds([0]).any():
+        left_out["StdSpecRecCode"] = [0]
+        kept = kept & ~hauls["StdSpecRecCode"].holds([0])
+    table = hauls["haul_id"].table.take(kept)
+    for partial in codes_not_recording(table, years[kept], caught[kept]) if species_is_known else ():
+        left_out.setdefault(partial.column, []).append(level_key(partial.code))
+    found = []
+    for name, codes in left_out.items():
+        rows = hauls[name].holds(codes)
+        reason = f"not the {counted(rows.sum(), 'haul')} in which, by {name}, this species was not recorded"
+        found.append(Selection(name, {"not": codes}, ~rows, reason))
+    return found
 
 
 def season_column(sets: Columns, years: np.ndarray, days: pd.DatetimeIndex | None) -> Column | None:

@@ -143,15 +143,18 @@ def shortest_key(columns: Columns, grouping: Sequence[Column]) -> list[str]:
 
 def is_serial(column: Column, columns: Columns) -> bool:
     """Whether it counts the rows off one by one: through the file, or within each year, trip or the like."""
-    if not (column.is_numeric and column.is_whole and column.count >= 5):
+    if not (column.is_numeric and column.is_whole and column.count >= 4):
         return False
     if (np.diff(column.numbers) == 1).mean() > 0.6:
         return True
-    if max(column.sizes.values()) > columns.rows / 3:
+    commonest = max(column.sizes.values())
+    if commonest > columns.rows / 3:
         return False
     years = columns.groups(year_columns(columns)[:1])
     batches = [own for own in columns if own is not column and 1 < own.count <= columns.rows / 5][:30]
     for groups in [columns.groups([]), years, *(split(years, batch) for batch in batches)]:
+        if not 0.9 * commonest <= count_of(groups) < columns.rows / 2:  # each number comes once in a group
+            continue
         order = np.lexsort([column.numbers, groups])
         steps = np.diff(column.numbers[order])[np.diff(groups[order]) == 0]
         if len(steps) > columns.rows / 2 and (steps == 1).mean() > 0.6 and (steps == 0).mean() < 0.05:

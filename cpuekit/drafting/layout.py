@@ -10,7 +10,7 @@ from cpuekit.drafting.columns import Column, Columns, count_of
 from cpuekit.drafting.files import Stack
 from cpuekit.drafting.keys import Link, find_link, is_serial, set_groupings
 from cpuekit.drafting.species import Pick, columns_named, not_found, pick_species, species_columns
-from cpuekit.drafting.time_and_place import is_dated, possible_positions
+from cpuekit.drafting.time_and_place import is_dated, possible_positions, year_columns
 from cpuekit.survey.vocabulary import is_amount
 
 Links = dict[Stack, dict[Stack, Link]]  # for each table, its parents
@@ -39,10 +39,9 @@ def find_layout(stacks: list[Stack], asked: str | None) -> Layout:
     by_type = {stack.record_type: stack for stack in stacks}
     if "HH" in by_type and "HL" in by_type:
         return _datras_layout(by_type["HH"], by_type["HL"], stacks, asked)
-    # A data dictionary or a sheet of notes holds no numbers, or no key to any other table.
     links: Links = {stack: {} for stack in stacks}
     for child, parent in permutations(stacks, 2):
-        if link := find_link(child.columns, parent.columns):
+        if not _is_by_year(parent.columns, parent.columns.rows) and (link := find_link(child.columns, parent.columns)):
             links[child][parent] = link
     dated = [stack for stack in stacks if is_dated(stack.columns)]
     dated += [stack for stack in stacks if stack not in dated and any(parent in dated for parent in links[stack])]
@@ -50,17 +49,17 @@ def find_layout(stacks: list[Stack], asked: str | None) -> Layout:
     lists = [stack for stack in stacks if of_survey and stack not in of_survey]
     code, species_list = _code_in_list(asked, lists, links)
 
+    possible = [own for own in stacks if own is not species_list and (own not in lists or species_columns(own.columns))]
+    possible = [stack for stack in possible if _could_hold_catches(stack.columns)] or possible
     candidates = []
-    for stack in stacks:
-        if stack not in lists or species_columns(stack.columns):
-            parents = {parent: link for parent, link in links[stack].items() if parent in dated}
-            # The finest parent is the table of sets, unless its key takes in the species, as one of lengths may.
-            order = sorted(parents, key=lambda parent: (bool(length_columns(parent.columns)), -parent.columns.rows))
-            tries = [_with_catches_in(stack, parent, parents[parent], code) for parent in order]
-            tries = tries or [_with_catches_in(stack, None, None, code)]
-            candidates.append(next((own for own in tries if own.pick or own.named), tries[0]))
-    found = [own for own in candidates if own.catches is not species_list]
-    best = min(found, key=lambda own: _rank(own, found, links))
+    for stack in possible:
+        parents = {parent: link for parent, link in links[stack].items() if parent in dated}
+        # The finest parent is the table of sets, unless its key takes in the species, as one of lengths may.
+        order = sorted(parents, key=lambda parent: (bool(length_columns(parent.columns)), -parent.columns.rows))
+        tries = [_with_catches_in(stack, parent, parents[parent], code) for parent in order]
+        tries = tries or [_with_catches_in(stack, None, None, code)]
+        candidates.append(next((own for own in tries if own.pick or own.named), tries[0]))
+    best = min(candidates, key=lambda own: _rank(own, candidates, links))
     if code and best.species and not best.pick and not best.named:
         raise not_found(code, best.species)
 
@@ -75,6 +74,16 @@ def find_layout(stacks: list[Stack], asked: str | None) -> Layout:
     used = [best.catches, sets, species_list, *joins, *(strata or [])]
     others = [stack for stack in stacks if stack not in used]
     return replace(best, sets=sets, joins=joins, strata=strata, others=others)
+
+
+def _could_hold_catches(columns: Columns) -> bool:
+    """A data dictionary or a sheet of notes is a few rows of text."""
+    return columns.rows >= 10 and any(column.is_numeric for column in columns)
+
+
+def _is_by_year(columns: Columns, rows: int) -> bool:
+    """As a sheet of yearly totals is."""
+    return any(0.8 * column.count <= rows <= column.count for column in year_columns(columns)[:1])
 
 
 def _datras_layout(hauls: Stack, catches: Stack, stacks: list[Stack], asked: str | None) -> Layout:
@@ -129,10 +138,11 @@ def _rank(layout: Layout, rivals: list[Layout], links: Links) -> tuple[bool | in
         own.is_numeric and (own.likeness("count", "weight") == 2 or is_amount(own.name)) for own in columns
     )
     is_patchy = any(own.is_patchy and own not in layout.species for own in columns)
-    has_lengths = bool(length_columns(columns))
+    has_lengths = bool(length_columns(columns)) or _divides_a_catch(layout)
     of_a_rival = any(rival.pick and rival.catches in links[layout.catches] for rival in rivals)
     rows = int(layout.pick.rows.sum()) if layout.pick else columns.rows
     return (
+        _is_by_year(columns, rows) and not links[layout.catches],
         not (has_species and (has_amounts or is_patchy or not layout.pick or layout.is_long) and not has_lengths),
         not (has_amounts and not has_lengths and not layout.species),
         not has_species,
@@ -144,8 +154,16 @@ def _rank(layout: Layout, rivals: list[Layout], links: Links) -> tuple[bool | in
     )
 
 
+def _divides_a_catch(layout: Layout) -> bool:
+    """Several rows for each set, of no stated species, where the sets have something like a catch already."""
+    if layout.species or not layout.link:
+        return False
+    owners = layout.link.owners
+    return len(owners) > 2 * len(np.unique(owners)) and any(column.has_zeros for column in layout.sets.columns)
+
+
 def length_columns(columns: Columns) -> list[Column]:
-    return [column for column in columns.like("length") if column.within(0) and column.count > 1]
+    return [column for column in columns.like("length") if column.within(0)]
 
 
 def _adds_to_sets(stack: Stack, link: Link) -> bool:

@@ -10,7 +10,7 @@ from cpuekit.drafting.amounts import NO_EFFORT, Catch, Effort, Evidence, possibl
 from cpuekit.drafting.columns import Column, Columns, names_of
 from cpuekit.drafting.effects import yearly_means
 from cpuekit.drafting.files import column_of_some
-from cpuekit.drafting.keep import Selection, lasting_groups, season_column, selection_of, valid_hauls
+from cpuekit.drafting.keep import Selection, lasting_groups, recorded_hauls, season_column, selection_of, valid_hauls
 from cpuekit.drafting.layout import Layout, length_columns
 from cpuekit.drafting.lengths import Lengths
 from cpuekit.drafting.sets import Sets
@@ -116,7 +116,11 @@ def best_reading(layout: Layout, sets: Sets, pool_seasons: bool) -> Reading:
         best = lasting_groups(season.take(reading.kept), reading.years[reading.kept])[:1] or season.occurring[:1]
         reason = f"only the best-sampled {season.name}, since seasons are separate surveys. "
         reading = replace(reading, keep=[*reading.keep, selection_of(season, best, reason)], season=season)
-    return with_catch(reading, next(iter(catch_options(reading)), None))
+    reading = with_catch(reading, next(iter(catch_options(reading)), None))
+    if layout.sets.record_type:
+        recorded = recorded_hauls(columns, reading.kept, reading.years, reading.catches > 0, bool(layout.pick))
+        reading = replace(reading, keep=[*reading.keep, *recorded])
+    return reading
 
 
 def with_catch(reading: Reading, catch: Catch | None) -> Reading:
@@ -132,7 +136,8 @@ def catch_options(reading: Reading) -> list[Catch]:
     if layout.named:
         return _named_after_species(reading)
 
-    long = layout.is_long or layout.catches is not layout.sets or bool(layout.species)
+    has_zeros = any(column.has_zeros for column in sets.rows)
+    long = layout.is_long or layout.catches is not layout.sets or (bool(layout.species) and not has_zeros)
     taken = reading.placing_columns if layout.catches is layout.sets else names_of(layout.species)
     taken += layout.link.key if layout.link else []
     taken += names_of(year_columns(sets.rows))

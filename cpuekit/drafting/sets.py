@@ -116,7 +116,7 @@ def _of_their_own_table(layout: Layout) -> Sets:
     present, first = np.unique(owners[owners >= 0], return_index=True)
     constant = constant.only(own for own in constant if own.is_numeric and own.is_fixed_by(owners[owners >= 0]))
     extra = []
-    if len(present) < constant.rows and not layout.sets.record_type:
+    if len(present) < 0.95 * constant.rows and not layout.sets.record_type:
         row_of = np.full(columns.rows, -1)
         row_of[present] = first
         for column in constant.take(np.maximum(row_of, 0)):

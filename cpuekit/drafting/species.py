@@ -11,7 +11,7 @@ import pandas as pd
 
 from cpuekit.drafting.columns import Column, Columns, split
 from cpuekit.drafting.files import Stack
-from cpuekit.drafting.keys import is_serial, pins_sets, set_markers, share_alike
+from cpuekit.drafting.keys import pins_sets, set_markers, share_alike
 from cpuekit.errors import InputError
 from cpuekit.survey.long_tables import holds_species
 from cpuekit.tables.spelling import level_key
@@ -39,7 +39,9 @@ def species_columns(columns: Columns, key: Sequence[Column] = ()) -> list[Column
         return []
     groups = columns.groups(key or set_markers(columns))
     codes = [column for column in columns.unnamed() if _could_be_codes(column, columns) and column not in key]
-    # Without --species to go by, a column of two or three values is as likely to hold sexes or fates.
+    # Without --species to go by, a column of two or three values is as likely to hold sexes or fates, and one in
+    # which 1 is common to hold counts.
+    codes = [column for column in codes if 1 not in column.occurring[:2]]
     return _once_in_a_set([column for column in codes if column.count > 5 and column.filled > 0.8], [groups])[:1]
 
 
@@ -48,7 +50,7 @@ def _holds_latin(column: Column) -> bool:
 
 
 def _could_be_codes(column: Column, columns: Columns) -> bool:
-    return column.is_whole and column.count < columns.rows / 2 and not is_serial(column, columns)
+    return column.is_whole and column.count < columns.rows / 2
 
 
 def _once_in_a_set(candidates: list[Column], groupings: list[np.ndarray]) -> list[Column]:

@@ -126,7 +126,16 @@ def possible_positions(columns: Columns) -> list[tuple[Column, Column]]:
     named = list(zip(latitudes, longitudes, strict=False))
     if exact := [pair for pair in named if not pair[0].is_whole]:
         return exact
-    return _positions_by_values(columns) + named
+    finer = [tuple(_with_decimals(columns, column) for column in pair) for pair in named]
+    return [(north, east) for north, east in finer if north and east][:1] or _positions_by_values(columns) + named
+
+
+def _with_decimals(columns: Columns, degrees: Column) -> Column | None:
+    """The column of which these are the whole degrees."""
+    found = (column for column in columns.unnamed() if not column.is_whole)
+    return next(
+        (own for own in found if (np.abs(np.abs(own.numbers) - np.abs(degrees.numbers)) < 1).mean() > 0.9), None
+    )
 
 
 def likely_positions(columns: Columns) -> list[tuple[Column, Column]]:

@@ -18,6 +18,10 @@ from cpuekit.parameters.files import matching_files
 from cpuekit.words import counted, listed, year_spans
 
 _NOT_SURE = "?"
+_INTRODUCTION = (
+    "The data can be read in more than one way. Under each choice is what it does to the results: mostly, how the "
+    "mean catch rate then moves over the years."
+)
 
 
 def init(files: list[Path], species: str | None, template: str | None, out: Path | None, yes: bool = False) -> int:
@@ -51,6 +55,9 @@ class Terminal:
     asked: int = 0
 
     def ask(self, question: Question) -> Choice | None:
+        if not self.asked:
+            print()
+            _say(_INTRODUCTION)
         self.asked += 1
         print()
         _say(f"Question {self.asked}. {question.text}")

@@ -53,7 +53,7 @@ _ABOUT_ANOTHER = {
     "species": "target|targ|bait|count|n|num|weight|wt|val|group|richness|diversity|rec",
     "hooks": "size|type|per|spacing|between",
     "depth": "secchi|gear|net|zone",
-    "region": "swept",
+    "region": "swept|towed|fished|sampled|km2|nm2|m2|ha",
     "replicate": "width|height|opening|spread|depth|weight|wt|size|type|time",
     "set": "depth|temp|time|date|lat|lon|long|duration|dur|speed|distance|weight|wt|size|type|salinity|do|year|month",
     "id": "species|spec|catch|row|record|fish|specimen",

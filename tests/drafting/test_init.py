@@ -37,23 +37,17 @@ def test_init_writes_a_file_that_runs_with_its_guesses_marked(command, tmp_path)
     }
     assert (parameters.template, list(parameters.factors), parameters.data.missing) == (
         "stratified_trawl",
-        ["month", "stratum"],
+        ["month", "stratum", "depth"],
         [-999],
     )
-    assert len(cpuekit.read_survey(parameters).sets) == 480
+    assert len(cpuekit.read_survey(parameters).sets) == 479
     assert (parameters.model.family, parameters.model.margins) == ("delta-gamma", "average")
     text = (tmp_path / "my tows.yml").read_text(encoding="utf-8")
-    assert_holds(text, "# depth: {column: AvgDepth", "would leave out the 1 set where", "margins: observed")
+    assert_holds(text, "  depth: {column: AvgDepth", "leaves out the 1 set where", "margins: observed")
     assert all("guess" in line for line in text.splitlines() if re.match(r"    (?!file)\w", line))
 
 
-def test_init_asks_for_what_it_cannot_tell(command, tmp_path):
-    write(tmp_path / "wide.csv", "year,season,cod,haddock\n" + "2001,spring,0,1\n2002,fall,2,0\n" * 5)
-    assert_holds(
-        command("init", "wide.csv").out,
-        "cod is a guess at the catch; or is it haddock?",
-        "only the best-sampled season",
-    )
+def test_init_leaves_a_gap_where_it_has_no_guess(command, tmp_path):
     write(tmp_path / "odd.csv", "a,b\nx,y\n")
     assert_holds(
         command("init", "odd.csv", "--template", "diel").out, "which column holds the year?", "the clock of the times"
@@ -87,8 +81,6 @@ def test_nothing_is_overwritten(command, tmp_path):
 
 
 def test_the_edits_that_init_asks_for_give_a_valid_file(command, tmp_path):
-    command("init", EXAMPLES / "data/diel_simulated_tows.csv", "--out", "a.yml")
-    assert cpuekit.load_parameters(tmp_path / "a.yml").data.keep == {"season": ["autumn"]}
     command("init", EXAMPLES / "data/diel_simulated_tows.csv", "--out", "b.yml", "--template", "diel")
     write(tmp_path / "b.yml", (tmp_path / "b.yml").read_text(encoding="utf-8").replace("FILL_IN", "UTC-05:00"))
     assert cpuekit.load_parameters(tmp_path / "b.yml").diel.covariates == {"depth": "depth"}

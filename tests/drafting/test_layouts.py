@@ -22,7 +22,7 @@ def drafted(command, tmp_path):
         done = command("init", *files, *arguments, "--out", "drafts/a.yml")
         assert done.status == 0, done.err
         survey = cpuekit.read_survey(cpuekit.load_parameters(tmp_path / "drafts/a.yml"))
-        assert [check.finding for check in data_checks(survey) if check.finding] == []
+        assert [check.finding for check in data_checks(survey) if check.finding and check.code != "unconfirmed"] == []
         return survey, done.out
 
     return draft
@@ -55,7 +55,7 @@ def test_hauls_catches_lengths_and_strata_in_any_order(drafted):
         MISSION="M" + LONG["year"].astype(str), SPEC=CODES, haul=(LONG["haul"] - 1) % 40 + 1
     )
     rows = rows.rename(columns={"haul": "SETNO", "catch": "TOTNO"})
-    survey, said = drafted(
+    survey, _ = drafted(
         "--species",
         "22",
         strata=pd.DataFrame({"STRAT": ["north", "middle", "south"], "AREA": [1, 2, 3]}),
@@ -67,7 +67,7 @@ def test_hauls_catches_lengths_and_strata_in_any_order(drafted):
     roles = survey.parameters.data.columns
     assert (roles.time, roles.latitude, roles.longitude, roles.effort) == (["SDATE"], "SLAT", "STARTLONGdeg", ["DIST"])
     assert (survey.areas.sum(), survey.lengths["count"].sum()) == (6, 2 * (SETS["catch"] > 0).sum())
-    assert_holds(said, "counts were taken over weights")
+    assert (roles.catch, survey.parameters.data.unconfirmed) == ("TOTNO", {})  # the weights give the same series
 
 
 def test_a_key_with_another_name_in_the_catch_table(drafted):
@@ -111,8 +111,8 @@ def test_valid_hauls_of_the_best_sampled_season(drafted, tmp_path):
     )
     survey, said = drafted(sets=sets)
     assert list(survey.catch) == list(sets.query("season == 'SPRING' and verdict == 'good'")["catch"])
-    assert_holds(said, "best-sampled season", "SPRING (144) and FALL (72)")
-    assert_holds((tmp_path / "drafts/a.yml").read_text(), "# CHOSEN: only the best-sampled season")
+    assert_holds(said, "1. Only season = SPRING: 144 sets", "2. Only season = FALL: 72 sets")
+    assert_holds((tmp_path / "drafts/a.yml").read_text(), "# CHOSEN: only the hauls that verdict calls valid")
 
 
 def test_a_set_on_two_rows(drafted):
@@ -193,10 +193,66 @@ def test_a_subarea_is_not_the_area(drafted):
     assert drafted(sets=SETS.rename(columns={"area": "stratum"}), strata=strata)[0].areas.sum() == 60
 
 
-def test_a_total_is_not_taken_for_a_species_that_has_no_column(command, tmp_path):
-    write(
-        tmp_path / "a.csv",
-        SETS.rename(columns={"catch": "total_catch"}).assign(torsk=SETS["catch"], hyse=SETS["catch"]),
+def test_a_total_is_not_silently_taken_for_a_species_that_has_no_column(drafted):
+    cod = SETS["catch"] * (SETS["year"] - 1999)
+    sets = SETS.drop(columns="catch").assign(total_catch=cod + SETS["catch"] * 9, torsk=cod, hyse=SETS["catch"] * 9)
+    survey, said = drafted("--species", "cod", sets=sets)
+    assert "torsk" in survey.parameters.data.unconfirmed["catch"]
+    assert survey.parameters.paper.species == "cod"
+    assert_holds(said, "no row or column is named cod")
+
+
+def test_a_table_of_trips_is_joined(drafted):
+    trip = SETS.index // 4
+    trips = SETS.groupby(trip).first()[["year"]].assign(trip=lambda own: own.index, vessel=lambda own: own.index % 2)
+    survey, _ = drafted(sets=SETS.drop(columns=["year", "time"]).assign(trip=trip), trips=trips)
+    assert (list(survey.catch), list(survey.sets["year"])) == (list(SETS["catch"]), list(SETS["year"]))
+    assert "vessel" in survey.factors
+
+
+def test_catches_of_other_hauls_are_left_out_and_said(drafted):
+    rows = LONG[["haul", "species", "catch"]]
+    survey, said = drafted("--species", "Gadus morhua", sets=SETS.drop(columns="catch")[:-20], catches=rows)
+    assert list(survey.catch) == list(SETS["depth"][:-20] // 9)
+    assert_holds(said, "20 rows of catches.csv belong to no set")
+
+
+def test_a_name_that_is_only_in_a_list_of_species(drafted):
+    names = pd.DataFrame({"kode": [5, 22, 73], "navn": ["sild", "hvitskate", "torsk"]})
+    rows = LONG[["haul", "catch"]].assign(species=CODES)
+    survey, _ = drafted("--species", "hvitskate", sets=SETS.drop(columns="catch"), catches=rows, names=names)
+    assert (list(survey.catch), survey.parameters.paper.species) == (list(SETS["catch"]), "hvitskate")
+
+
+def test_a_row_for_each_fish(drafted):
+    few = np.minimum(LONG["catch"], 9).astype(int)
+    fish = LONG.loc[LONG.index.repeat(few), ["haul", "species"]]
+    fish = fish.assign(length=np.random.default_rng(0).uniform(20, 60, len(fish)).round(4))
+    survey, _ = drafted("--species", "Raja alba", sets=SETS.drop(columns="catch"), fish=fish)
+    assert list(survey.catch) == list(np.minimum(SETS["catch"], 9))
+    assert survey.lengths["count"].sum() == survey.catch.sum()
+
+
+def test_size_categories_are_raised_apart(drafted):
+    caught = SETS.loc[SETS["catch"] > 0, ["haul"]]
+    catches = pd.concat(
+        [caught.assign(grade="small", number=90 + caught["haul"]), caught.assign(grade="big", number=3)]
     )
-    assert_holds(command("init", "a.csv", "--species", "cod").out, "no column is named cod")
-    assert command("check", "a.yml").status == 2
+    lengths = pd.concat([caught.assign(grade="small", length=12), caught.assign(grade="big", length=50)])
+    survey, _ = drafted(sets=SETS.drop(columns="catch"), catches=catches, lengths=lengths)
+    assert set(survey.lengths.loc[survey.lengths["length"] == 50, "number"].round(9)) == {3}
+
+
+def test_sheets_of_notes_and_of_yearly_totals_are_passed_over(drafted, tmp_path):
+    totals = SETS.groupby("year", as_index=False)["catch"].sum().rename(columns={"catch": "Raja alba"})
+    notes = pd.DataFrame({"field": list(PLAIN), "meaning": "As recorded for Raja alba", "changed": "2020-01-31"})
+    tables = {"Notes": notes, "Totals": totals, "Data": PLAIN}
+    sheets = {name: [list(table), *table.to_numpy().tolist()] for name, table in tables.items()}
+    survey, said = drafted(workbook(tmp_path / "a.xlsx", sheets), "--species", "Raja alba")
+    assert list(survey.catch) == list(SETS["catch"])
+    assert_holds(said, "a.xlsx (sheet Totals) was not used")
+
+
+def test_a_doubtful_decimal_mark_is_left_to_the_user(command, tmp_path):
+    write(tmp_path / "a.csv", "year\tcatch\n" + "2001\t1,234\n2002\t0\n" * 6)
+    assert_holds(command("init", "a.csv").out, "is the decimal mark of catch '.' or ','?")

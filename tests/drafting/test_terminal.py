@@ -1,0 +1,110 @@
+"""The questions, as a user at a terminal meets them."""
+
+import os
+import select
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import assert_holds, hauls, long_table, write
+
+import cpuekit
+
+pty = pytest.importorskip("pty")
+SETS = hauls()
+LATE = SETS["year"] >= 2003
+# Its counts and weights give different series, and so do its minutes and its distances.
+DOUBTFUL = SETS.drop(columns=["hours", "catch"]).assign(
+    number=SETS["catch"], weight=SETS["catch"] * np.where(LATE, 1.5, 0.5), distance=2, minutes=np.where(LATE, 20, 30)
+)
+END_OF_INPUT, CTRL_C = "\x04", "\x03"
+# As a login does, this makes the terminal the command's own, so that Ctrl-C reaches it.
+PROGRAM = (
+    "import fcntl, signal, sys, termios; fcntl.ioctl(0, termios.TIOCSCTTY, 0); "
+    "signal.signal(signal.SIGINT, signal.default_int_handler); from cpuekit.run.cli import main; sys.exit(main())"
+)
+
+
+@pytest.fixture
+def typed(tmp_path):
+    def talk(keys, *arguments, table=DOUBTFUL, encoding="utf-8"):
+        """Types the next keys at each prompt. Gives the exit status and the screen."""
+        write(tmp_path / "a.csv", table)
+        ours, theirs = pty.openpty()
+        process = subprocess.Popen(
+            [sys.executable, "-c", PROGRAM, "init", "a.csv", *arguments],
+            **dict.fromkeys(["stdin", "stdout", "stderr"], theirs),
+            cwd=tmp_path,
+            env=os.environ | {"COLUMNS": "80", "PYTHONIOENCODING": encoding},
+            start_new_session=True,
+        )
+        os.close(theirs)
+        screen = b""
+        keys = list(keys)
+        try:
+            while select.select([ours], [], [], 300)[0] and (more := _read(ours)):
+                screen += more
+                if screen.endswith((b"sure: ", b"later: ")):
+                    os.write(ours, keys.pop(0).encode())
+            assert keys == []
+            return process.wait(60), screen.decode(encoding).replace("\r\n", "\n")
+        finally:
+            process.kill()
+            process.wait()
+            os.close(ours)
+
+    return talk
+
+
+def _read(terminal):
+    try:
+        return os.read(terminal, 4096)
+    except OSError:  # how Linux says that the command has ended
+        return b""
+
+
+def data_of(folder):
+    return cpuekit.load_parameters(folder / "a.yml").data
+
+
+def test_answers_are_written_and_confirmed(typed, tmp_path):
+    status, screen = typed(["7\n", "2\n", "\n"])
+    data = data_of(tmp_path)
+    assert (status, data.columns.catch, data.columns.effort, data.unconfirmed) == (0, "weight", ["distance"], {})
+    assert_holds(screen, "Question 1. Which column holds the catch?", "(best guess)", "not one of the choices", "█")
+    assert_holds(screen, "1. number: 2 to 84, in 57% of the sets", "rises 2.9-fold; 51% below choice 1 in 2000")
+    assert_holds(screen, "2. minutes: 20 to 30")
+    assert max(map(len, screen.splitlines())) <= 80
+
+
+def test_a_question_may_be_left_open_or_answered_by_name(typed, tmp_path):
+    status, screen = typed(["?\n", "Minutes\n"], encoding="cp1252")
+    data = data_of(tmp_path)
+    assert (status, data.columns.effort, data.unconfirmed) == (0, ["minutes"], {"catch": ["weight"]})
+    assert_holds(screen, "2000-2005: ")
+
+
+def test_the_end_of_input_leaves_the_rest_open(typed, tmp_path):
+    assert typed([END_OF_INPUT])[0] == 0
+    assert list(data_of(tmp_path).unconfirmed) == ["catch", "effort"]
+
+
+def test_ctrl_c_writes_nothing(typed, tmp_path):
+    status, screen = typed(["2\n", CTRL_C])
+    assert (status, screen.splitlines()[-1], (tmp_path / "a.yml").exists()) == (
+        1,
+        "Stopped. Nothing was written.",
+        False,
+    )
+
+
+def test_yes_asks_nothing(typed, tmp_path):
+    assert typed([], "--yes")[0] == 0
+    assert list(data_of(tmp_path).unconfirmed) == ["catch", "effort"]
+
+
+def test_the_species_is_asked_for(typed, tmp_path):
+    status, screen = typed(["Raja alva\n", "raja alba\n"], table=long_table())
+    assert (status, data_of(tmp_path).catches.keep) == (0, {"species": ["Raja alba"]})
+    assert_holds(screen, "Gadus morhua (240 rows)", "Did you mean 'Raja alba'?")
