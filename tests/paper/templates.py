@@ -14,7 +14,8 @@ from cpuekit.render.markdown import notebook_html
 # Orders to the author, keys, names of columns and files, and the tool's own words.
 NOT_FOR_A_READER = re.compile(
     r"(?:^|(?<=[.:;] ))(?:Set|Check|Use|Give|Leave|Try|Remove|Correct|Compare|Make|Supply|Do not) [a-z]"
-    r"|should (?:add|be given|be left)|supplied by the author|\b(?:model|data|paper|exports|appendix|diel)\.[a-z]|\b[a-z]+_[a-z]+\b|\.csv"
+    r"|should (?:add|be given|be left)|supplied by the author"
+    r"|\b(?:model|data|paper|exports|appendix|diel)\.[a-z]|\b[a-z]+_[a-z]+\b|\.csv"
     r"|\bmargins\b|DELTA% of|cpuekit|parameter file|health check|\bcautions?\b|not shown|\bnan\b|\binf\b|None\b(?! of)"
 )
 
