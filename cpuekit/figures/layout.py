@@ -22,7 +22,7 @@ class Panels(NamedTuple):
 
 
 def fit_margins(figure: Figure, panels: Panels, renderer: Any) -> None:
-    if panels.rows[0][0].get_axes_locator():  # savefig is cropping the figure, and has fixed each panel's place
+    if panels.rows[0][0].get_axes_locator() is not None:  # savefig is cropping, and has fixed each panel
         return
     taken = _taken_by_figure(figure, renderer)
     _place(figure, panels, [np.full((len(row), 4), 0.25) for row in panels.rows], taken)
