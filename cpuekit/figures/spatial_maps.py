@@ -116,7 +116,8 @@ def ellipses(result: SpatialResult, stretch: Stretch) -> Figure:
     for number, (name, part) in enumerate(result.surface.parts.items()):
         if part.has_field:
             km = np.exp(part.fit.theta.log_range)
-            entries[f"{name.capitalize()} part"] = ax.plot(km * x, km * y, **look(number) | {"marker": ""})[0]
+            (line,) = ax.plot(km * x, km * y, markersize=0, **look(number))
+            entries[f"{name.capitalize()} part"] = line
     ax.plot(0, 0, "+", color=INK)
     east, north = ("Eastward", "Northward") if result.domain.plane else ("x", "y")
     half = 1.1 * max(np.abs(line.get_xydata()).max() for line in entries.values())

@@ -101,3 +101,12 @@ def test_each_region_is_told_drawn_and_saved_under_its_own_name():
     saved = table_of(section, "regions")
     assert list(saved.columns[:5]) == ["region", "year", "index", "total", "se_log"]
     assert_allclose(saved.groupby("year")["total"].sum(), result.index["total"])
+
+
+def test_an_index_that_the_model_holds_constant_says_so():
+    sets = GRID[::3].merge(pd.DataFrame({"catch": [0, 1, 2, 4.0]}), "cross")
+    sets = sets.merge(pd.DataFrame({"year": range(2000, 2006)}), "cross")
+    result = fit_spatial(sets, GRID, COARSE | {"yearly": "walk", "year_effects": False}, appendix=False)
+    assert_allclose(result.index["index"], 1.75, rtol=1e-5)
+    assert_holds(words_of(paper.index_results(result, None).html), "the index is the same in every year")
+    assert result.cautions.empty

@@ -61,8 +61,8 @@ def _of_fields(part: SpatialPart) -> Iterator[Line]:
         if not (part.fit.problem.steps[1:] % 2).any():  # surveys that are all two years apart cannot show its sign
             persistence = abs(persistence)
         reach = 1.96 * errors.persistence[0]
-        limits = np.tanh([persistence, persistence - reach, persistence + reach])
-        yield Line("correlation between years", *limits, AT_BOUND if np.isnan(reach) else "")
+        estimate, lcl, ucl = np.tanh([persistence, persistence - reach, persistence + reach])
+        yield Line("correlation between years", estimate, lcl, ucl, AT_BOUND if np.isnan(reach) else "")
 
 
 def _of_shape(fit: FieldFit) -> Iterator[Line]:

@@ -114,13 +114,9 @@ def collapsed_field(result: SpatialIndex) -> Findings:
     for field in ("spatial", "spatiotemporal"):
         if names := [name for name, part in result.surface.parts.items() if field in part.absent_fields]:
             where = "both parts" if len(names) > 1 else _named(names[0])
-            yield Finding(f"The {field} field collapsed to zero in {where}, which does no harm.", "", harmless=True)
+            yield Finding(f"The {field} field collapsed to zero in {where}.", "", harmless=True)
     if result.is_constant:
-        yield Finding(
-            "The yearly fields collapsed to zero, and there are no year effects, so the index is the same in every "
-            "year and its CVs allow for no change in the stock.",
-            "Remove year_effects: false from model.spatial, or say in the paper that the data show no change.",
-        )
+        yield Finding("With no year effects either, the index is the same in every year.", "", harmless=True)
 
 
 @check("Bias correction")
