@@ -44,9 +44,11 @@ def possible_catches(sets: Sets, taken: list[str], long: bool) -> list[Catch]:
     if len(np.unique(sets.owners)) < rows.rows:  # a set's total, given again on each of its rows, cannot be summed
         found = [column for column in found if not len(repeated_totals(sets.owners, column.numbers))] or found
     named = [column for column in found if column in named]
-    unnamed = [column for column in found if column.is_unnamed and column.count > 1 and (long or column.is_patchy)]
+    unnamed = [own for own in found if own.is_unnamed and own.count > 1 and (long or own.is_patchy)]
+    # A column for a species may have any word in its name, as day_fish and hooks_with_cod do.
+    unnamed += [own for own in found if own not in [*named, *unnamed] and own.has_zeros and own.likeness(*KINDS) < 2]
     if not named + unnamed:
-        unnamed = [column for column in found if column.is_unnamed or column.is_patchy]
+        unnamed = [column for column in found if column.is_unnamed]
 
     def rank(column: Column) -> tuple[bool, ...]:
         peers = named if column in named else unnamed
@@ -217,7 +219,10 @@ def _beside_named(named: list[Column], unnamed: list[Column], evidence: Evidence
     in_hooks = named[0].is_like("hooks")
     ranked = [Effort([column], is_rival=column.is_like("hooks") == in_hooks) for column in named]
     for soak in (column for column in named if in_hooks and not column.is_like("hooks")):
-        ranked.insert(0 if evidence.follows(soak, best) else len(ranked), Effort([named[0], soak]))
+        product = Effort([named[0], soak])
+        # The hooks are effort enough, so the soak is not worth losing sets for.
+        is_better = (soak.numbers > 0).mean() > 0.99 and evidence.gains(product, best)[0] > 1
+        ranked.insert(0 if is_better else len(ranked), product)
     ranked += [Effort([named[0], column]) for column in unnamed if evidence.follows(column, best)][:1]
     # Catches that do not rise with the effort may be rates already.
     ranked.append(Effort([], is_rival=evidence.gains(NO_EFFORT, best)[0] > _OVERWHELMING))

@@ -14,7 +14,7 @@ from cpuekit.drafting.keys import Link, is_serial
 from cpuekit.drafting.layout import area_columns
 from cpuekit.drafting.menu import menu_lines, printable
 from cpuekit.drafting.questions import MOST_CHOICES, Question, Settled
-from cpuekit.drafting.reading import ONE_FISH, Reading, catch_options
+from cpuekit.drafting.reading import ONE_FISH, Reading, catch_options, effort_options
 from cpuekit.drafting.species import species_names
 from cpuekit.drafting.time_and_place import possible_dates, with_clock
 from cpuekit.parameters.validate import PLACEHOLDER
@@ -319,6 +319,8 @@ def _catch(draft: Draft, reading: Reading, topics: set[str]) -> None:
         remark = draft.ask("every set has catch. If the file lacks those that caught none, give init their table too")
     elif "catch" in topics or layout.named == [name]:
         remark = ""
+    elif not catch.is_named:
+        remark = draft.choose(f"{name} is taken to be the catch, by its values alone")
     else:
         remark = _guessed([own.column for own in catch_options(reading) if own.column.name != name])
     draft.add(2, "catch", name, remark)
@@ -329,7 +331,9 @@ def _catch(draft: Draft, reading: Reading, topics: set[str]) -> None:
 
 def _effort(draft: Draft, reading: Reading, topics: set[str]) -> None:
     if names := names_of(reading.effort.columns):
-        draft.add(2, "effort", names, ("" if "effort" in topics else f"{GUESS}; ") + "several are multiplied")
+        others = [own for effort in effort_options(reading) if effort.is_named for own in effort.columns]
+        remark = _guessed([own for own in dict.fromkeys(others) if own.name not in names])
+        draft.add(2, "effort", names, ("" if "effort" in topics else f"{remark}; ") + "several are multiplied")
     elif "effort" in topics:
         draft.add(2, "effort", "COLUMN", "with none, each set counts as one unit of effort", off=True)
     elif reading.catch and reading.catch.is_rate:

@@ -67,7 +67,7 @@ def _check_paper(name: str, parameters: Parameters, console: Console) -> None:
     _say(console, *_overview(survey))
 
     checks = [own for own in data_checks(survey) if own.code != "unconfirmed"]
-    _say(console, f"Checks passed: {listed((own.title.lower() for own in checks if own.passed), most=30) or 'none'}.")
+    _say(console, f"Checks passed: {listed((own.code for own in checks if own.passed), most=30) or 'none'}.")
     # What the paper's reader would be warned of can void the index, and so comes first.
     cautions = sorted((own for own in checks if not own.passed), key=lambda own: not (own.is_caveat and own.for_reader))
     for caution in cautions:

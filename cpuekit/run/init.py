@@ -142,6 +142,8 @@ def _say_what_was_written(out: Path, settled: Settled, draft: Draft) -> None:
         _say(f"Wrote {out}. It reads {sets}, and {caught:.0%} of them have catch.")
     else:
         _say(f"Wrote {out}.")
+    if reading.lengths:
+        _say(f"It takes the lengths from {reading.lengths.stack.label}.")
     if settled.open:
         _say(
             f"It lists {counted(len(settled.open), 'open question')} under data.unconfirmed. "

@@ -202,6 +202,11 @@ def test_a_total_is_not_silently_taken_for_a_species_that_has_no_column(drafted)
     assert_holds(said, "no row or column is named cod")
 
 
+def test_a_depth_is_not_taken_for_a_catch_that_is_in_another_file(command, tmp_path):
+    write(tmp_path / "a.csv", SETS.drop(columns="catch").assign(depth_m=SETS["catch"] + 1))
+    assert_holds(command("init", "a.csv").out, "which column holds the catch?")
+
+
 def test_a_table_of_trips_is_joined(drafted):
     trip = SETS.index // 4
     trips = SETS.groupby(trip).first()[["year"]].assign(trip=lambda own: own.index, vessel=lambda own: own.index % 2)
