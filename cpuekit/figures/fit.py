@@ -279,6 +279,7 @@ def zeros_by_year(zeros: pd.DataFrame) -> Figure:
     }
     year_axis(ax, years)
     ax.set(ylabel="Observations with no catch", ylim=(0, None))
+    few_ticks(ax)
     legend(figure, entries)
     return figure
 

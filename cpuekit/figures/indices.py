@@ -164,6 +164,7 @@ def relative_indices(result: Result) -> Figure:
         year_axis(ax, table["year"], "Year" if ax is bottom else "")
         _floor_at_zero(ax, table[f"{column}_lcl"])
         ax.set(ylabel="Index over its mean", title=title)
+        few_ticks(ax)
     return figure
 
 
@@ -178,6 +179,7 @@ def design_comparison(result: Result, design: pd.DataFrame) -> Figure:
     entries["Stratified mean"] = year_line(ax, design["year"], mean, **look(1), markersize=3)
     ax.vlines(design["year"], lower, upper, color=ORANGE, linewidth=0.6)
     ax.set(ylabel="Index over its mean", ylim=(0, None))
+    few_ticks(ax, 6)
     strip.bar(design["year"], design["area_sampled"], color=PALE)
     strip.set(ylabel="Area\nsampled", ylim=(0, 1), yticks=[0, 0.5, 1])
     strip.yaxis.set_major_formatter(PercentFormatter(1))
@@ -195,6 +197,7 @@ def overlay(ax: Axes, series: Mapping[str, pd.Series], first_is_base: bool = Tru
         entries[label] = year_line(ax, values.index, values, **look(number), **weight)
     year_axis(ax, np.concatenate([values.index for values in series.values()]))
     ax.set_ylim(bottom=0)
+    few_ticks(ax, 6)
     return entries
 
 

@@ -40,7 +40,7 @@ from cpuekit.survey.labels import formula_label, term_label
 from cpuekit.survey.summary import as_levels
 
 SORTED_ABOVE = 16
-MOST_BUBBLE_YEARS = 30
+MOST_BUBBLE_YEARS = 20
 
 
 def _part_look(part: str) -> dict[str, Any]:
@@ -160,7 +160,8 @@ def is_shaded(result: Result, levels: int) -> bool:
 
 
 def _shade(ax: Axes, shares: pd.DataFrame, for_key: Axes) -> None:
-    darkest = np.quantile(shares.to_numpy()[shares.to_numpy() > 0], 0.98)
+    seen = shares.to_numpy()[shares.to_numpy() > 0]
+    darkest = max(np.quantile(seen, 0.98), min(2 * np.median(seen), 1))  # even sampling is a middle shade
     shares = shares.reindex(range(shares.index.min(), shares.index.max() + 1))
     extent = (-0.5, shares.shape[1] - 0.5, shares.index[0] - 0.5, shares.index[-1] + 0.5)
     placed: dict[str, Any] = {"origin": "lower", "aspect": "auto", "extent": extent, "interpolation": "nearest"}

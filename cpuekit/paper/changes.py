@@ -8,14 +8,14 @@ import pandas as pd
 from cpuekit.figures import changes, maps
 from cpuekit.index.diagnostics.drift import Drift
 from cpuekit.index.diagnostics.survey_changes import gear_factors
-from cpuekit.index.places import places_of
+from cpuekit.index.places import measure_label, places_of
 from cpuekit.index.result import Result
 from cpuekit.paper.common import SAMPLING, section_of
 from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, join, supporting, text, typeset
 from cpuekit.render.formats import number
 from cpuekit.render.inline import figure_ref, see_also, table_ref
 from cpuekit.survey.conditions import DATE, MONTH, day_in_words
-from cpuekit.survey.labels import axis_label, level_labels, names_gear, term_label
+from cpuekit.survey.labels import level_labels, names_gear, term_label
 from cpuekit.survey.periods import mean_position, periods, positives_by_level, step_between
 from cpuekit.survey.read import Survey
 from cpuekit.survey.units import cpue_unit, set_noun
@@ -157,7 +157,7 @@ def _positives(survey: Survey) -> Section:
         names = listed(term_label(parameters, name) for name in page)
         caption = f"{noun.capitalize()}s with catch / all {noun}s, by year and by {names}. A blank was not sampled."
         columns = YEAR | {key: (level, str) for (_, level), key in keys.items()}
-        over = {key: sentence_case(axis_label(parameters, name)) for (name, _), key in keys.items()}
+        over = {key: sentence_case(measure_label(parameters, name)) for (name, _), key in keys.items()}
         sections.append(text(f"{table_ref(f'positives_{n}')} counts each year's {noun}s with catch by {names}."))
         sections.append(typeset(f"positives_{n}", shown, caption, columns, over=over))
     return join(sections)

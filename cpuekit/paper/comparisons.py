@@ -31,6 +31,7 @@ from cpuekit.survey.units import cpue_unit, set_noun, total_unit
 from cpuekit.words import counted, listed, sentence_case
 
 CLEAR_AIC = 10  # a smaller difference is no reason to prefer one family
+VISIBLE_PEEL = 0.05  # shorter series that differ by less lie on the full one, and their figure shows nothing
 _ANALYSES = {"steps": "step plot", "retrospective": "retrospective analysis", "sensitivity": "sensitivity runs"}
 
 
@@ -301,16 +302,21 @@ def _peels(diagnostics: Diagnostics) -> Section:
     files = csv_file("retrospective", runs.series) + csv_file("retrospective_summary", table)
     if not (done := table["difference"].count()):
         return text("No retrospective run could be fitted: the series is too short or too sparse.") + files
+    visible = table["difference"].abs().max() > VISIBLE_PEEL
     opening = text(
-        f"The final terms were refitted without the last one to five years ({figure_ref('retrospective')}).",
+        "The final terms were refitted without the last one to five "
+        f"years{see_also('figure retrospective') if visible else ''}.",
         f"Mohn's rho ({cite('Mohn 1999')}), the mean relative difference from the full series in each run's last year,",
-        f"is {fixed(3)(table['mohns_rho'].iloc[0])} over {counted(done, 'run')}.",
+        f"is {fixed(3)(table['mohns_rho'].iloc[0])} over {counted(done, 'run')}, and the largest difference is",
+        f"{percent(table['difference'].abs().max())}.",
         f"{counted(runs.failed, 'run')} could not be fitted." if runs.failed else "",
-        "Each year has an effect of its own, so this tests only whether later years change the other terms.",
+        "Where each year has an effect of its own, this tests only whether later years change the other terms.",
     )
     lines = {}
     for peel, own in runs.series.groupby("peel"):
         lines[f"−{counted(peel, 'year')}" if peel else "All years"] = own.set_index("year")["relative"]
+    if not visible:
+        return opening + png_file("retrospective", influence.retrospective(lines)) + files
     caption = (
         "The index as the last years are dropped, scaled over the years that all runs share. Large symbols mark "
         "the end of each run."

@@ -127,9 +127,12 @@ def _influence(result: Result, diagnostics: Diagnostics) -> Section:
 def _cdi_plot(result: Result, term: str, name: str, effects: pd.DataFrame, annual: pd.DataFrame) -> Section:
     label = term_label(result.parameters, term)
     levels = effects["level"][effects["term"] == term].nunique()
+    rows = "observations"
+    if result.model.is_delta and term not in result.terms.get("presence", []):
+        rows = "positive observations"
     caption = (
         f"Coefficient–distribution–influence plot for {label}. Top: the centred effect of each level, on the link "
-        "scale, with 95% confidence limits. Below: the share of each year's observations at each level, as "
+        f"scale, with 95% confidence limits. Below: the share of each year's {rows} at each level, as "
         f"{'shading' if influence.is_shaded(result, levels) else 'symbol area'}. Right: annual influence."
     )
     if term in result.parameters.factors and result.parameters.factors[term].numeric:
@@ -205,15 +208,15 @@ def agreement_words(result: Result, areas: AreaTrends) -> str:
     moves = pd.Series([_direction(lines, middle) for _, lines in own.groupby("area", observed=True)]).dropna()
     if len(moves) < 2:
         return ""
-    tally = [f"{count} {move}" for move, count in moves.value_counts().items()]
     words = (
         f"from {first_to_last(index['year'][index['year'] <= middle])} to "
-        f"{first_to_last(index['year'][index['year'] > middle])} the index {_direction(index, middle)}; of "
-        f"{len(moves)} areas, {listed(tally)}"
+        f"{first_to_last(index['year'][index['year'] > middle])} the index {_direction(index, middle)}"
     )
-    if {"rose", "fell"} <= set(moves):
-        return f"{words}, so they do not share one trend"
-    return f"{words}, so they agree" if moves.nunique() == 1 else f"{words}, and none moved against another"
+    if moves.nunique() == 1:
+        return f"{words}, and each of {len(moves)} areas {moves.iloc[0]}"
+    tally = listed(f"{count} {move}" for move, count in moves.value_counts().items())
+    verdict = "they do not share one trend" if {"rose", "fell"} <= set(moves) else "none moved against another"
+    return f"{words}; of {len(moves)} areas, {tally}, so {verdict}"
 
 
 def _direction(series: pd.DataFrame, middle: float) -> str | None:

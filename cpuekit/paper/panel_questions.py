@@ -15,7 +15,7 @@ from cpuekit.paper.common import by_part, observation_noun, section_of
 from cpuekit.paper.comparisons import aic_words
 from cpuekit.paper.compositions import size_words
 from cpuekit.paper.continuity import continuity_answer
-from cpuekit.paper.doubts import in_sentence, shift_format, verdicts
+from cpuekit.paper.doubts import shift_format, verdicts
 from cpuekit.paper.influence import agreement_words, nominal_cause_words, nominal_gap_words
 from cpuekit.paper.models import association_words
 from cpuekit.paper.residuals import dependence_words, tail_words
@@ -112,10 +112,7 @@ def _named_by(result: Result, code: str) -> list[int]:
 def _records(result: Result, codes: tuple[str, ...]) -> Row:
     lines = _lines(result, codes)
     raised = lines["title"][lines["verdict"] == "Raised"]
-    answer = (
-        "; ".join(raised)
-        or f"Not found: {'; '.join(map(in_sentence, lines['title'][lines['verdict'] == 'Not raised']))}"
-    )
+    answer = "; ".join(raised) or f"Not one of the {(lines['verdict'] == 'Not raised').sum()} that were tested for"
     return Row("Do the records have a known fault?", answer, see("table caveats"), codes)
 
 
@@ -266,7 +263,7 @@ def _index(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
         yield Row(
             "What fall could it detect?", f"{percent(error['detectable_fall'] / 100)} over ten yearly surveys", where
         )
-    yield Row("Does it hold as years are added?", _retrospective(diagnostics), see("figure retrospective"))
+    yield Row("Does it hold as years are added?", _retrospective(diagnostics), see("section retrospective analysis"))
     choices = ("margins", "design", "mesh", "year_effects")
     yield Row(
         "Does it hold when made another way?", _shifts(result, choices) or NOT_TESTED, see("figure comparison"), choices

@@ -137,7 +137,7 @@ def test_a_gap_to_nominal_cpue_is_put_down_to_one_large_catch_or_to_the_terms():
         assert_holds(said(paper.why_it_moved(result, cpuekit.diagnose(result))), f"comes mainly from {cause}")
 
 
-@pytest.mark.parametrize(("south", "verdict"), [(0, "3 rose, so they agree"), (-0.4, "do not share one trend")])
+@pytest.mark.parametrize(("south", "verdict"), [(0, "each of 3 areas rose"), (-0.4, "do not share one trend")])
 def test_the_areas_get_a_verdict(south, verdict):
     sets = simulated(years=12, trend=0.25)
     sets["catch"] *= np.exp(south * (sets["year"] - 2000) * (sets["area"] == "south"))
