@@ -75,8 +75,9 @@ def _fitted(found: Gams) -> Section:
         f"They are correlated for {subjects(inflated)}, so their effects there are hard to separate."
         if len(inflated)
         else "",
-        f"The supplement has each model's fit ({table_ref('gam_fit')}), its validation "
-        f"({table_ref('gam_validation')}), its curves ({effects.span}) and its residuals ({residuals.span}).",
+        f"The supplement has each model's fit ({table_ref('gam_fit')}), its collinearity "
+        f"({table_ref('gam_terms')}), its validation ({table_ref('gam_validation')}), "
+        f"its curves ({effects.span}) and its residuals ({residuals.span}).",
     )
     details = [_fit_table(found.fits), _inflation(terms), _validation(fitted), *effects.figures, *residuals.figures]
     return opening + if_long(HEADING, found.fits, _shares(found)) + supporting(HEADING, join(details))

@@ -130,6 +130,13 @@ def test_a_conflict_is_measured_by_the_index_without_its_culprit_and_told_once()
     assert told.loc["conflict", "change"] == pytest.approx(np.exp(max(changes, key=abs)))
 
 
+def test_a_noisy_series_that_moves_nothing_is_told_to_the_author_alone():
+    noise = survey(1).assign(index=np.exp(0.8 * (-1.0) ** YEARS - 0.1 * TRUTH))
+    result = combine(survey(1), survey(2), survey(4), noise)
+    assert_holds(result.cautions.set_index("check")["finding"]["conflict"], "d does not follow")
+    assert told_caveats(result.caveats).empty
+
+
 @pytest.mark.parametrize("level", [0.2, 20])
 def test_standard_errors_given_as_cvs_are_found_and_dividing_by_the_index_clears_it(level):
     right = survey(3, level=level)

@@ -104,11 +104,19 @@ def _disagreement(result: FittedCombination, conflict: Caveat, without: dict[str
     if not conflict.raised:
         return [Weighed(conflict, OF_YEARS), left_out]
 
-    named = {name for own in conflicts(result) for name in own.series}
-    culprit = next(name for name in order if name in named)
+    found = conflicts(result)
+    culprit = next(name for name in order if any(name in own.series for own in found))
     shift = without[culprit]
-    finding = f"{conflict.finding} {told(culprit)}"
-    conflict = replace(conflict, finding=finding, recent=shift.recent, change=shift.change)
+    matters = shift.differs or any(own.of_trends for own in found)
+    effect = "The model takes such disagreement for noise, so the index is a compromise. " if matters else ""
+    conflict = replace(
+        conflict,
+        raised=matters,
+        finding=f"{conflict.finding} {effect}{told(culprit)}",
+        cure=conflict.cure if matters else "",
+        recent=shift.recent,
+        change=shift.change,
+    )
     if culprit == order[0] and left_out.caveat.raised:
         left_out = left_out._replace(caveat=replace(left_out.caveat, told_with=conflict.code))
     return [Weighed(conflict, shift.size), left_out]

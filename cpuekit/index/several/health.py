@@ -25,6 +25,7 @@ MOST_CV_SLOPE = 0.5  # of ln CV on ln index: near 0 or below for a CV, and 1 hig
 class Conflict(NamedTuple):
     series: tuple[str, ...]
     sentence: str
+    of_trends: bool = False  # a weak or negative correlation also comes of a level stock and noisy series
 
 
 def combined_checks(result: FittedCombination) -> list[Check]:
@@ -68,7 +69,7 @@ def conflict(result: FittedCombination) -> Findings:
         _first_few(sentences, MOST_NAMED),
         "Check that the series follow the same area, sizes and season. Remove one that does not, or give each camp to "
         "its own run of the assessment.",
-        f"{_first_few(sentences, 1)} The model takes such disagreement for noise, so the index is a compromise.",
+        _first_few(sentences, 1),
     )
 
 
@@ -85,14 +86,16 @@ def conflicts(result: FittedCombination) -> list[Conflict]:
     for a, b, n, r in pairs[pairs["n_years"] >= ENOUGH_SHARED].itertuples(index=False):
         both = values[[a, b]].dropna()
         trends = [overall_trend(both[name]) for name in (a, b)]
-        if max(own["lcl"] for own in trends) > 0 > min(own["ucl"] for own in trends):
+        of_trends = max(own["lcl"] for own in trends) > 0 > min(own["ucl"] for own in trends)
+        if of_trends:
             rates = " and ".join(f"{signed(own['percent_per_year'], 1, '+')}%" for own in trends)
             sentence = f"{a} and {b} trend opposite ways in their {n} shared years ({rates} a year)."
         elif r < 0 and stdtr(n - 2, r * np.sqrt((n - 2) / max(1 - r**2, 1e-12))) < 0.025:
             sentence = f"{a} and {b} are negatively correlated in their {n} shared years (r = {signed(r, 2)})."
         else:
             continue
-        found.append(Conflict((a, b), sentence))
+        found.append(Conflict((a, b), sentence, bool(of_trends)))
+    found.sort(key=lambda own: not own.of_trends)
 
     named = {name for own in found for name in own.series}
     for name in values.columns.difference(list(named), sort=False):
