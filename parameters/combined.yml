@@ -12,7 +12,7 @@ paper:
     northeast United States coast. This example combines those indices, as they were printed, into one.
   replies:
     prior: We keep the published prior, so that the method is Conn's. @tbl-index gives the index under the wider one too.
-    one_series: The URI survey is the only one that goes back before 1988, and it samples one bay.
+    one_series: Of the three surveys, only the URI one goes back before 1988.
   recommendation: |
     We would use this index for 1988–{{< value last_year >}}, when more than one survey was running, and the earlier
     years only in a sensitivity run.
