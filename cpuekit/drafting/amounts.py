@@ -102,7 +102,8 @@ def _is_weight(column: Column) -> bool:
 def _is_part(column: Column, whole: Column) -> bool:
     """As the females or the subsample are of the catch: never more, and in the same unit."""
     both = np.isfinite(column.numbers) & (whole.numbers > 0)
-    part, total = column.numbers[both], whole.numbers[both]
+    part = column.numbers[both]
+    total = whole.numbers[both]
     if is_rate(whole.name) or column.is_whole != whole.is_whole:
         return False
     if not (part <= total).all() or not (part < total).any():

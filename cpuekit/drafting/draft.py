@@ -142,7 +142,8 @@ def _paper(draft: Draft, reading: Reading, asked: str | None) -> None:
 
 
 def _sets(draft: Draft, reading: Reading, topics: set[str]) -> None:
-    layout, sets = reading.layout, reading.sets
+    layout = reading.layout
+    sets = reading.sets
     draft.source("sets", layout.sets)
     if sets.key == [PLACEHOLDER]:
         draft.add(2, "key", sets.key, draft.ask("which columns identify one tow or set?"))
@@ -305,7 +306,8 @@ def _columns(draft: Draft, reading: Reading, template: str, topics: set[str]) ->
 
 
 def _catch(draft: Draft, reading: Reading, topics: set[str]) -> None:
-    layout, catch = reading.layout, reading.catch
+    layout = reading.layout
+    catch = reading.catch
     if catch is None:
         remark = "which column holds the catch? If it is in another file, give init both"
         draft.add(2, "catch", PLACEHOLDER, draft.ask(remark))

@@ -43,7 +43,8 @@ def gain_from_effort(catch: np.ndarray, effort: np.ndarray, base: np.ndarray, gr
     def expected(offset: np.ndarray) -> np.ndarray:
         return offset[usable] * (np.bincount(codes, catch) / np.bincount(codes, offset[usable]))[codes]
 
-    fitted, plain = expected(effort), expected(base)
+    fitted = expected(effort)
+    plain = expected(base)
     some = plain > 0
     if not some.any():
         return 0.0

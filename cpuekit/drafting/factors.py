@@ -48,7 +48,8 @@ def _kept_sets(reading: Reading) -> Columns:
 
 
 def candidate_factors(reading: Reading, template: str) -> dict[str, Factor]:
-    sets, design = _kept_sets(reading), design_columns(reading)
+    sets = _kept_sets(reading)
+    design = design_columns(reading)
     years = reading.years[reading.kept]
     if template != "fixed_station":
         design["station"] = []
@@ -92,7 +93,8 @@ def _in_bands(column: Column) -> dict[str, Any] | None:
 
 def _by_their_effect(reading: Reading, sets: Columns, taken: list[str], has_depth: bool) -> list[tuple[Column, Any]]:
     """Columns whose names say nothing, but with which the catch rate clearly changes within years."""
-    cpue, years = reading.cpue[reading.kept], reading.years[reading.kept]
+    cpue = reading.cpue[reading.kept]
+    years = reading.years[reading.kept]
     surveys = [sets[own.name] for own in reading.surveys if own.name not in taken and sets[own.name].count > 1]
     if reading.layout.sets.record_type:
         return [(column, column.name) for column in surveys]
@@ -103,13 +105,15 @@ def _by_their_effect(reading: Reading, sets: Columns, taken: list[str], has_dept
     # Tows are often numbered within a survey, so a column of the key may be one. No other with a role is.
     spare = [own for own in spare if own.name in reading.spare_columns or not own.is_numeric]
     gains = {}
-    forms = {}
+    forms: dict[Column, Any] = {}
     for column in (sets[own.name] for own in spare if own.name in sets):
         places = column.is_unnamed and not column.is_numeric and column.count > 12 and _form(column, "region")
         if could_be_groups(column, cpue) or places:
-            forms[column], groups = column.name, column.levels
+            forms[column] = column.name
+            groups = column.levels
         elif column.is_unnamed and not has_depth and _could_be_depth(column, sets) and (form := _in_bands(column)):
-            forms[column], groups = form, np.digitize(column.numbers, form["breaks"]) + 1
+            forms[column] = form
+            groups = np.digitize(column.numbers, form["breaks"]) + 1
         else:
             continue
         gains[column] = gain_from_groups(cpue, years, groups)

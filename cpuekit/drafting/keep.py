@@ -75,7 +75,7 @@ def recorded_hauls(
 ) -> list[Selection]:
     """Of DATRAS: not the hauls that recorded no standard species, or only a list that lacks this one."""
     left_out: dict[str, list[Any]] = {}
-    if "StdSpecRecCode" in hauls and hauls["StdSpecRecCode"].holds([0]).any():
+    if "StdSpecRecCode" in hauls and hauls["StdSpecRecCode"].holds([0])[kept].any():
         left_out["StdSpecRecCode"] = [0]
         kept = kept & ~hauls["StdSpecRecCode"].holds([0])
     table = hauls["haul_id"].table.take(kept)
@@ -122,10 +122,10 @@ def survey_columns(sets: Columns, cpue: np.ndarray, years: np.ndarray) -> list[C
     pooled = yearly_means(cpue, years)
     weights = {}
     for column in sets:
-        if not could_be_groups(column, cpue) or not lasting_groups(column, years):
+        # The model allows for vessels, months and strata.
+        is_possible = column.is_unnamed or column.is_like(*SURVEY_KINDS, "species")
+        if not (is_possible and could_be_groups(column, cpue) and lasting_groups(column, years)):
             continue
-        if not (column.is_unnamed or column.is_like(*SURVEY_KINDS, "species")):
-            continue  # the model allows for vessels, months and strata
         fit = fit_groups(cpue, years, column.levels)
         shift = widest_gap(pooled, fit.series).share
         table = _groups_by_year(column, years)
@@ -136,15 +136,21 @@ def survey_columns(sets: Columns, cpue: np.ndarray, years: np.ndarray) -> list[C
             moves_series = shift > BETWEEN_NAMED and _have_own_years(table)
             doubtful = (is_apart or moves_series) and gain_from_groups(cpue, years, column.levels) > CLEAR
         else:
-            # One gear after another is a change in one survey, and a group for each year or so is a cruise.
-            leading = table.to_numpy().argmax(axis=1)
-            in_turn = np.count_nonzero(np.diff(leading)) >= column.count
-            lasting = column.count <= len(table) / 2
-            steps = fit.ratio > 1.5 and has_steps(pooled.reindex(table.index), leading, with_trend=not in_turn)
-            doubtful = lasting and steps and (in_turn or not column.is_like("gear"))
+            doubtful = fit.ratio > 1.5 and _follow_as_surveys(column, table, pooled)
         if doubtful:
             weights[column] = (not column.is_unnamed, not column.is_numeric, shift)
     return sorted(weights, key=weights.__getitem__, reverse=True)
+
+
+def _follow_as_surveys(column: Column, table: pd.DataFrame, pooled: pd.Series) -> bool:
+    """Of groups that seldom share a year: whether the series steps where one gives way to another."""
+    if column.count > len(table) / 2:  # a group for each year or so is a cruise
+        return False
+    leading = table.to_numpy().argmax(axis=1)
+    in_turn = bool(np.count_nonzero(np.diff(leading)) >= column.count)
+    if column.is_like("gear") and not in_turn:  # one gear after another is a change within one survey
+        return False
+    return has_steps(pooled.reindex(table.index), leading, with_trend=not in_turn)
 
 
 def _have_own_years(table: pd.DataFrame) -> bool:

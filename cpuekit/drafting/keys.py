@@ -48,16 +48,16 @@ def set_groupings(columns: Columns, species: Sequence[Column], start: Sequence[C
     free = [own for own in others if own not in marked and own.filled == 1 and not own.is_like(*_OF_THE_FISH)]
     free = [own for own in free if own.is_whole and not own.is_fixed_by(kinds)]
     finer = list(marked)
-    while column := _fixes_others(others, columns.groups(finer), free):
-        finer.append(column)
+    while number := _fixes_others(others, columns.groups(finer), free):
+        finer.append(number)
     finest = list(finer)
     # What parts two rows of one species may be the number of the tow, but it may as well be the sex.
     sure = pins_sets(others) or bool(start)
     usual_repeats = 0.2 if sure else 0.02
     while species and _share_repeated(columns.groups(finest), kinds) > usual_repeats:
-        if not (column := _keeps_species_apart(columns.groups(finest), free, kinds)):
+        if not (number := _keeps_species_apart(columns.groups(finest), free, kinds)):
             break
-        finest.append(column)
+        finest.append(number)
     options = [finer, finest, marked] if sure else [finest]
     return list({count_of(columns.groups(option)): option for option in options}.values())
 
@@ -120,7 +120,7 @@ def share_alike(groups: np.ndarray, levels: np.ndarray) -> float:
 
 
 def shortest_key(columns: Columns, grouping: Sequence[Column]) -> list[str]:
-    """Few columns, none ever blank, that make the same groups of rows as all of these do."""
+    """Few columns, none ever blank, that make the same groups of rows as all of these do. Empty if none do."""
     groups = columns.groups(grouping)
     usable = columns.only(column for column in columns if column.filled == 1).one_row_each(groups)
     given = [usable[column.name] for column in grouping if column.name in usable]
@@ -135,9 +135,9 @@ def shortest_key(columns: Columns, grouping: Sequence[Column]) -> list[str]:
             for key in combinations(candidates[:_MOST_TRIED], size):
                 if count_of(usable.groups(key)) == usable.rows:
                     return names_of(key)
-    for key in (given, [column for column in usable if not column.is_patchy]):
-        if count_of(usable.groups(key)) > 0.999 * usable.rows:
-            return names_of(key)
+    for every in (given, [column for column in usable if not column.is_patchy]):
+        if count_of(usable.groups(every)) > 0.999 * usable.rows:
+            return names_of(every)
     return []
 
 
@@ -233,7 +233,8 @@ def _link_from(pairs: list[_Pair], child: Columns, parent: Columns) -> Link | No
             kept = (fewer >= 0).sum() / max((owners >= 0).sum(), 1)
             if more > distinct and kept > (0.3 if pair.agreement > 1 else 0.9):
                 chosen.append(pair)
-                distinct, owners = more, fewer
+                distinct = more
+                owners = fewer
     for pair in chosen[::-1]:
         rest = [other for other in chosen if other is not pair]
         if rest and matched(rest)[0] == distinct and (matched(rest)[1] == owners).all():

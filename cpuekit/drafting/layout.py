@@ -8,7 +8,7 @@ import numpy as np
 
 from cpuekit.drafting.columns import Column, Columns, count_of
 from cpuekit.drafting.files import Stack
-from cpuekit.drafting.keys import Link, find_link, is_serial, set_groupings
+from cpuekit.drafting.keys import Link, find_link, is_serial, pins_sets, set_groupings, set_markers
 from cpuekit.drafting.species import Pick, columns_named, not_found, pick_species, species_columns
 from cpuekit.drafting.time_and_place import is_dated, possible_positions, year_columns
 from cpuekit.survey.vocabulary import is_amount
@@ -39,41 +39,51 @@ def find_layout(stacks: list[Stack], asked: str | None) -> Layout:
     by_type = {stack.record_type: stack for stack in stacks}
     if "HH" in by_type and "HL" in by_type:
         return _datras_layout(by_type["HH"], by_type["HL"], stacks, asked)
-    links: Links = {stack: {} for stack in stacks}
-    for child, parent in permutations(stacks, 2):
-        if not _is_by_year(parent.columns, parent.columns.rows) and (link := find_link(child.columns, parent.columns)):
-            links[child][parent] = link
+    links = _links_among(stacks)
     dated = [stack for stack in stacks if is_dated(stack.columns)]
-    dated += [stack for stack in stacks if stack not in dated and any(parent in dated for parent in links[stack])]
-    of_survey = [stack for stack in stacks if stack in dated or any(parent in dated for parent in links[stack])]
-    lists = [stack for stack in stacks if of_survey and stack not in of_survey]
-    code, species_list = _code_in_list(asked, lists, links)
+    dated = _with_their_children(dated, links)  # a table of sets may have its dates in one of trips
+    of_survey = _with_their_children(dated, links) or stacks
+    code, species_list = _code_in_list(asked, [stack for stack in stacks if stack not in of_survey], links)
 
-    possible = [own for own in stacks if own is not species_list and (own not in lists or species_columns(own.columns))]
+    possible = [stack for stack in stacks if stack in of_survey or species_columns(stack.columns)]
+    possible = [stack for stack in possible if stack is not species_list]
     possible = [stack for stack in possible if _could_hold_catches(stack.columns)] or possible
-    candidates = []
-    for stack in possible:
-        parents = {parent: link for parent, link in links[stack].items() if parent in dated}
-        # The finest parent is the table of sets, unless its key takes in the species, as one of lengths may.
-        order = sorted(parents, key=lambda parent: (bool(length_columns(parent.columns)), -parent.columns.rows))
-        tries = [_with_catches_in(stack, parent, parents[parent], code) for parent in order]
-        tries = tries or [_with_catches_in(stack, None, None, code)]
-        candidates.append(next((own for own in tries if own.pick or own.named), tries[0]))
+    candidates = [_as_catches(stack, links[stack], dated, code) for stack in possible]
     best = min(candidates, key=lambda own: _rank(own, candidates, links))
     if code and best.species and not best.pick and not best.named:
         raise not_found(code, best.species)
 
-    sets = best.sets
-    if sets not in of_survey and dated:  # the user must supply the key
-        sets = dated[0]
-    parents = {stack: link for stack, link in links[sets].items() if stack not in (best.catches, species_list)}
-    strata = next(((own, link) for own, link in parents.items() if _are_strata(own.columns, link)), None)
-    joins = {
-        own: link for own, link in parents.items() if _adds_to_sets(own, link) and not (strata and own is strata[0])
-    }
-    used = [best.catches, sets, species_list, *joins, *(strata or [])]
-    others = [stack for stack in stacks if stack not in used]
-    return replace(best, sets=sets, joins=joins, strata=strata, others=others)
+    # Where no key was found between the catches and the sets, the user must supply it.
+    sets = best.sets if best.sets in of_survey else dated[0]
+    others = [stack for stack in stacks if stack not in (best.catches, sets, species_list)]
+    parents = {stack: link for stack, link in links[sets].items() if stack in others}
+    strata = next(((stack, link) for stack, link in parents.items() if _are_strata(stack.columns, link)), None)
+    if strata:
+        others.remove(strata[0])
+    joins = {stack: link for stack, link in parents.items() if stack in others and _adds_to_sets(stack, link)}
+    return replace(best, sets=sets, joins=joins, strata=strata, others=[own for own in others if own not in joins])
+
+
+def _links_among(stacks: list[Stack]) -> Links:
+    links: Links = {stack: {} for stack in stacks}
+    for child, parent in permutations(stacks, 2):
+        if not _is_by_year(parent.columns, parent.columns.rows) and (link := find_link(child.columns, parent.columns)):
+            links[child][parent] = link
+    return links
+
+
+def _with_their_children(stacks: list[Stack], links: Links) -> list[Stack]:
+    children = [child for child, parents in links.items() if any(parent in stacks for parent in parents)]
+    return list(dict.fromkeys([*stacks, *children]))
+
+
+def _as_catches(stack: Stack, parents: dict[Stack, Link], dated: list[Stack], asked: str | None) -> Layout:
+    """The finest parent is the table of sets, unless its key takes in the species, as that of lengths may."""
+    order = [parent for parent in parents if parent in dated]
+    order.sort(key=lambda parent: (bool(length_columns(parent.columns)), -parent.columns.rows))
+    tries = [_with_catches_in(stack, parent, parents[parent], asked) for parent in order]
+    tries = tries or [_with_catches_in(stack, None, None, asked)]
+    return next((layout for layout in tries if layout.pick or layout.named), tries[0])
 
 
 def _could_hold_catches(columns: Columns) -> bool:
@@ -87,7 +97,8 @@ def _is_by_year(columns: Columns, rows: int) -> bool:
 
 
 def _datras_layout(hauls: Stack, catches: Stack, stacks: list[Stack], asked: str | None) -> Layout:
-    ids, haul_ids = catches.columns["haul_id"], hauls.columns["haul_id"]
+    ids = catches.columns["haul_id"]
+    haul_ids = hauls.columns["haul_id"]
     row_of = {haul_ids.keys[level]: row for row, level in enumerate(haul_ids.levels)}
     link = Link(["haul_id"], ["haul_id"], np.array([row_of.get(key, -1) for key in ids.keys])[ids.levels])
     species = sorted(species_columns(catches.columns), key=lambda column: column.name != "ValidAphiaID")
@@ -115,6 +126,8 @@ def _with_catches_in(stack: Stack, parent: Stack | None, link: Link | None, aske
     named = columns_named(stack, asked) if asked else []
     pick = pick_species(stack, asked, key) if asked else None
     species = species_columns(columns, key)
+    if pick and not any(columns[name] in species for name in pick.keep) and (named or _is_of_sets(columns, pick)):
+        pick = None
     if pick:
         found = [columns[name] for name in pick.keep]
         species = list(dict.fromkeys([*found, *(own for own in species if not own.is_unnamed or not own.is_numeric)]))
@@ -130,26 +143,39 @@ def _with_catches_in(stack: Stack, parent: Stack | None, link: Link | None, aske
     return replace(layout, sets=parent, link=link)
 
 
+def _is_of_sets(columns: Columns, pick: Pick) -> bool:
+    """Whether the name was found in a column that describes whole sets, as that of the target species does."""
+    if pick.rows.all() or not pins_sets(columns):
+        return False
+    sets = columns.groups(set_markers(columns))
+    return count_of(sets) > 0.95 * columns.rows and any(column.has_zeros for column in columns.take(pick.rows))
+
+
 def _rank(layout: Layout, rivals: list[Layout], links: Links) -> tuple[bool | int, ...]:
-    """The table of catches sorts first. One of lengths has the species too, but on more rows."""
+    """The table of catches sorts first."""
     columns = layout.catches.columns
-    has_species = bool(layout.pick or layout.named or (layout.species and not layout.code))
-    has_amounts = any(
-        own.is_numeric and (own.likeness("count", "weight") == 2 or is_amount(own.name)) for own in columns
-    )
-    is_patchy = any(own.is_patchy and own not in layout.species for own in columns)
-    has_lengths = bool(length_columns(columns)) or _divides_a_catch(layout)
-    of_a_rival = any(rival.pick and rival.catches in links[layout.catches] for rival in rivals)
+    parents = links[layout.catches]
     rows = int(layout.pick.rows.sum()) if layout.pick else columns.rows
+    numeric = [column for column in columns if column.is_numeric and column not in layout.species]
+    names_amounts = any(column.likeness("count", "weight") == 2 or is_amount(column.name) for column in numeric)
+    has_amounts = names_amounts or any(column.is_patchy for column in numeric)
+    has_species = bool(layout.pick or layout.named or (layout.species and not layout.code))
+    has_lengths = bool(length_columns(columns)) or _divides_a_catch(layout)
+
+    is_summary = _is_by_year(columns, rows) and not parents
+    is_species_catch = has_species and not has_lengths and (has_amounts or layout.is_long or not layout.pick)
+    is_plain_catch = names_amounts and not has_lengths and not layout.species
+    # A table of lengths has the species too, but its rows belong to those of the catches, and are more.
+    belongs_to_rival = any(rival.pick and rival.catches in parents for rival in rivals)
     return (
-        _is_by_year(columns, rows) and not links[layout.catches],
-        not (has_species and (has_amounts or is_patchy or not layout.pick or layout.is_long) and not has_lengths),
-        not (has_amounts and not has_lengths and not layout.species),
+        is_summary,
+        not is_species_catch,
+        not is_plain_catch,
         not has_species,
-        not layout.species,
+        not layout.species,  # if it lacks the one that was asked for, the user is told which it has
         has_lengths,
-        of_a_rival,
-        not (has_amounts or is_patchy),
+        belongs_to_rival,
+        not has_amounts,
         rows if has_species else -rows,
     )
 

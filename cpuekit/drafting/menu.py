@@ -29,7 +29,8 @@ def printable(text: str) -> str:
 
 
 def _effect_on_series(question: Question, choice: Choice, bars: bool) -> str:
-    series, best = choice.reading.series, question.choices[0].reading.series
+    series = choice.reading.series
+    best = question.choices[0].reading.series
     if len(series) < 2 or not series.any():
         return f"a mean catch rate of {series.mean():.3g}"
     words = f"{series.index[0]}{f' {_bars(series)} ' if bars else '-'}{series.index[-1]}: {_course(series)}"
@@ -52,7 +53,8 @@ def _effect_on_series(question: Question, choice: Choice, bars: bool) -> str:
 def _course(series: pd.Series) -> str:
     """From the first third of the years to the last."""
     third = max(len(series) // 3, 1)
-    early, late = series.iloc[:third].mean(), series.iloc[-third:].mean()
+    early = series.iloc[:third].mean()
+    late = series.iloc[-third:].mean()
     if early == 0:
         return "rises from nothing" if late else "ends as it began"
     if late >= 2 * early:

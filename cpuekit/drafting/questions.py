@@ -71,7 +71,7 @@ def settle(layout: Layout, is_diel: bool, ask: Ask) -> Settled:
         reading = _with_surveys(reading)
         reading = put(_survey_question(reading))
         reading = _with_lengths(reading)
-    for frame in (_time_question, _position_question, _count_question):
+    for frame in (_year_question, _date_question, _position_question, _count_question):
         reading = put(frame(reading))
     return Settled(reading, answered, unanswered)
 
@@ -100,8 +100,7 @@ def _differ(one: Reading, other: Reading, least: float, rescale: bool = True) ->
     if set(one.series.index) != set(other.series.index):
         return True
     if len(one.series) < 2:  # there is no series, so the sets themselves are compared
-        one_by_one = [pd.Series(own.cpue).dropna() for own in (one, other)]
-        return widest_gap(*one_by_one, rescale).share > least
+        return widest_gap(pd.Series(one.cpue).dropna(), pd.Series(other.cpue).dropna(), rescale).share > least
     return widest_gap(one.series, other.series, rescale).share > least
 
 
@@ -197,7 +196,7 @@ def _keeping(reading: Reading, column: Column, values: list[Any]) -> Choice:
         keep.append(selection_of(column, values))
     own = replace(reading, keep=keep)
     label = "All of them together" if is_all else f"Only {column.name} = {values[0]}"
-    return Choice(label, counted(own.kept.sum(), "set"), own, {column.name: values})
+    return Choice(label, counted(np.isfinite(own.cpue).sum(), "set"), own, {column.name: values})
 
 
 def _has_an_index(choice: Choice) -> bool:
@@ -238,35 +237,36 @@ def _survey_question(reading: Reading) -> Question | None:
     return Question("keep", text, [together, *(own for choices in by_column for own in choices if own in offered)])
 
 
-def _time_question(reading: Reading) -> Question | None:
-    columns, kept = reading.sets.columns, reading.kept
-    if reading.layout.sets.record_type:
+def _year_question(reading: Reading) -> Question | None:
+    """As between the calendar year and that of a season which runs across New Year."""
+    years = [own for own in year_columns(reading.sets.columns) if own is reading.year or own.filled > 0.9]
+    choices = [Choice(own.name, _range(own.known, ""), replace(reading, year=own), own.name) for own in years]
+    if len(choices) < 2:
         return None
+    options = [(choice, True) for choice in choices]
+    return _about_series("time", "Which column holds the year of the index?", options, BETWEEN_UNNAMED)
+
+
+def _date_question(reading: Reading) -> Question | None:
+    if reading.dates is None or reading.layout.sets.record_type:
+        return None
+    months = reading.dates.days.to_period("M")
     choices = []
-    for year in year_columns(columns)[1:]:
-        if year.filled > 0.9 and _differ(reading, own := replace(reading, year=year), BETWEEN_UNNAMED):
-            choices.append(Choice(f"The year in {year.name}", _range(year.known, ""), own, year.name))
-    other_years = bool(choices)
-    for dates in [own for own in possible_dates(columns) if not own.problem][1:]:
-        assert reading.dates
-        both = kept & dates.days.notna() & reading.dates.days.notna()
-        moved = (dates.days.to_period("M") != reading.dates.days.to_period("M"))[both]
-        if both.sum() > 0.9 * kept.sum() and moved.mean() > 0.1:
-            names = names_of(dates.columns)
-            effect = f"moves {moved.mean():.0%} of the sets to another month"
-            own = replace(reading, dates=dates)
-            choices.append(Choice(listed(names), _dates_range(dates.days), own, _one_or_list(names), effect))
-    if not choices:
+    for dates in (own for own in possible_dates(reading.sets.columns) if not own.problem):
+        both = reading.kept & dates.days.notna() & months.notna()
+        moved = (dates.days.to_period("M") != months)[both].sum() / max(both.sum(), 1)
+        if dates.columns == reading.dates.columns:
+            effect = f"puts the sets in {counted(dates.days[reading.kept].month.nunique(), 'month')} of the year"
+        elif both.sum() > 0.9 * reading.kept.sum() and moved > 0.1:
+            effect = f"moves {moved:.0%} of the sets to another month"
+        else:
+            continue
+        names = names_of(dates.columns)
+        own = replace(reading, dates=dates)
+        choices.append(Choice(listed(names), _dates_range(dates.days), own, _one_or_list(names), effect))
+    if len(choices) < 2:
         return None
-    if other_years:
-        assert reading.year
-        best = Choice(f"The year in {reading.year.name}", _range(reading.year.known, ""), reading, reading.year.name)
-        return Question("time", "Which column says when a set was made?", [best, *choices][:MOST_CHOICES])
-    assert reading.dates
-    names = names_of(reading.dates.columns)
-    effect = f"puts the sets in {counted(reading.dates.days[kept].month.nunique(), 'month')} of the year"
-    best = Choice(listed(names), _dates_range(reading.dates.days), reading, _one_or_list(names), effect)
-    return Question("time", "Which column holds the date of a set?", [best, *choices][:MOST_CHOICES])
+    return Question("time", "Which column holds the date of a set?", choices[:MOST_CHOICES])
 
 
 def _position_question(reading: Reading) -> Question | None:

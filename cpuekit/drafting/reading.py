@@ -83,7 +83,8 @@ class Reading:
     @property
     def placing_columns(self) -> list[str]:
         """Those that say which set a row is of, or when and where it was made. None of them is an amount."""
-        layout, columns = self.layout, self.sets.columns
+        layout = self.layout
+        columns = self.sets.columns
         found = [*year_columns(columns), *(self.dates.columns if self.dates else []), *layout.species]
         found += [column for pair in possible_positions(columns) for column in pair]
         found += [*date_columns(columns), *clock_columns(columns)]
@@ -130,7 +131,8 @@ def with_catch(reading: Reading, catch: Catch | None) -> Reading:
 
 
 def catch_options(reading: Reading) -> list[Catch]:
-    layout, sets = reading.layout, reading.sets
+    layout = reading.layout
+    sets = reading.sets
     if layout.catches.record_type == "HL":
         return [Catch(sets.rows["number"], is_named=True, is_rival=True)]
     if layout.named:
@@ -160,7 +162,8 @@ def catch_options(reading: Reading) -> list[Catch]:
 
 
 def _named_after_species(reading: Reading) -> list[Catch]:
-    layout, sets = reading.layout, reading.sets
+    layout = reading.layout
+    sets = reading.sets
     if len(layout.named) == 1:
         name = layout.named[0]
         column = sets.rows[name] if name in sets.rows else column_of_some(layout.catches, name)

@@ -101,7 +101,9 @@ def _by_key(layout: Layout, key: list[str]) -> Sets:
 
 
 def _of_their_own_table(layout: Layout) -> Sets:
-    catches, link, columns = layout.catches.columns, layout.link, _with_joins(layout)
+    catches = layout.catches.columns
+    link = layout.link
+    columns = _with_joins(layout)
     picked = _picked(layout)
     if link is None:  # until the user gives the key, any sets will do for ranking the columns
         return Sets([], columns, catches.take(picked), np.arange(picked.sum()) % columns.rows)

@@ -117,7 +117,8 @@ def _series_lines(parameters: Parameters) -> list[str]:
 
 def _overview(survey: Survey) -> Iterator[str]:
     """The few numbers that someone who knows the survey can tell at once to be right or wrong."""
-    tally, effort = set_tally(survey.audit), survey.sets["effort"]
+    tally = set_tally(survey.audit)
+    effort = survey.sets["effort"]
     yield (
         f"The {counted(tally.rows, 'row')} make {counted(tally.sets, 'set')} before keep and {tally.kept:,} after it; "
         f"{tally.used:,} can be used."

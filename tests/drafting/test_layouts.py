@@ -86,6 +86,18 @@ def test_datras(drafted, tmp_path):
     assert_holds(said, "HaulVal calls valid (5 of 6)")
 
 
+def test_datras_hauls_that_recorded_only_other_species_are_left_out(drafted):
+    lines = [HL.splitlines()[0]]
+    records = [f"{HH.splitlines()[0]},StdSpecRecCode"]
+    for haul in range(80):
+        key = f"1,XX,AAA,GOV,{haul},{haul},{2001 + haul % 2}"
+        records.append(f"HH,{key},2,{1 + haul % 28},1200,30,55.{haul},2.5,80,V,R,{1 if haul < 60 else 3}")
+        lines.append(f"HL,{key},W,1,2.00,1.0000,1,20,2.00,{100 if haul < 50 else 200}")
+    survey, said = drafted("--species", "100", exchange="\n".join([*records, *lines, ""]))
+    assert list(survey.catch) == [2] * 50 + [0] * 10
+    assert_holds(said, "not the 20 hauls")
+
+
 def test_datras_with_the_newer_names(drafted, tmp_path):
     lengths = HL.replace("\n", ",U\n").replace("ValidAphiaID,U", "ValidAphiaID,SpeciesSex")
     survey, _ = drafted(zipped(tmp_path / "a.zip", **{"Exchange.csv": newer(HH + lengths)}), "--species", "100")
@@ -205,6 +217,17 @@ def test_a_total_is_not_silently_taken_for_a_species_that_has_no_column(drafted)
 def test_a_depth_is_not_taken_for_a_catch_that_is_in_another_file(command, tmp_path):
     write(tmp_path / "a.csv", SETS.drop(columns="catch").assign(depth_m=SETS["catch"] + 1))
     assert_holds(command("init", "a.csv").out, "which column holds the catch?")
+
+
+@pytest.mark.parametrize("name", ["catch", "tuna"])
+def test_a_column_of_target_species_picks_no_rows(drafted, name):
+    sets = SETS.rename(columns={"catch": name}).assign(target=np.where(SETS.index % 2, "tuna", "shark"))
+    assert list(drafted("--species", "tuna", sets=sets)[0].catch) == list(SETS["catch"])
+
+
+def test_the_year_of_a_winter_is_offered_beside_that_of_the_calendar(drafted):
+    survey, _ = drafted(sets=SETS.assign(winter=SETS["year"] + (SETS.index % 40 > 30)))
+    assert survey.parameters.data.unconfirmed == {"time": ["winter"]}
 
 
 def test_a_table_of_trips_is_joined(drafted):
