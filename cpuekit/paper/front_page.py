@@ -7,6 +7,7 @@ from cpuekit.paper.author import species_name, survey_name
 from cpuekit.paper.common import first_to_last, section_of
 from cpuekit.paper.doubts import cautions, leading_caveats
 from cpuekit.paper.shape import shape_words
+from cpuekit.paper.spatial_methods import model_name
 from cpuekit.paper.trends import needs_extra_error, trend_files
 from cpuekit.render.author import authored
 from cpuekit.render.blocks import Section, text
@@ -67,10 +68,8 @@ def _model(result: Result) -> str:
     parameters = result.parameters
     factors = dict.fromkeys(name for term in result.other_terms for name in parameters.factors_of(term))
     terms = listed((term_label(parameters, name) for name in factors), most=5)
-    kind = f"{'spatiotemporal ' if result.model.spatial else ''}{result.model.record.name}"
-    return (
-        f"Catch rates were standardized{f' for {terms}' if terms else ''} with a {kind} model ({figure_ref('index')})."
-    )
+    allowing = f" for {terms}" if terms else ""
+    return f"Catch rates were standardized{allowing} with a {model_name(result)} ({figure_ref('index')})."
 
 
 def _shape(result: Result) -> str:

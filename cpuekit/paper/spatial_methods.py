@@ -1,15 +1,16 @@
 """The methods of a spatial index, as this run carried them out: a paragraph in the paper, and the rest in detail."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from cpuekit.index.health.terms import set_aside
-from cpuekit.index.result import SpatialResult
+from cpuekit.index.result import Result, SpatialResult
 from cpuekit.models.spatial.prior import MOST_STRETCH
 from cpuekit.paper.common import METHODS, by_part
 from cpuekit.render.blocks import NOTHING, Section, equation, supporting, text
 from cpuekit.render.formats import number, whole
 from cpuekit.render.inline import cite, figure_ref, italic
-from cpuekit.survey.labels import term_label
+from cpuekit.survey.labels import formula_label, term_label
 from cpuekit.survey.spatial.agreement import area_unit
 from cpuekit.survey.spatial.plane import Projection
 from cpuekit.survey.units import set_noun
@@ -27,12 +28,25 @@ _STEPS = {
 }
 
 
-def model_name(result: SpatialResult) -> str:
-    """To follow 'with a'."""
+def model_name(result: Result) -> str:
+    """Of any index, to follow 'with a'."""
     family = result.model.record.name
+    if not isinstance(result, SpatialResult):
+        return f"{family} model"
     if set(_yearly(result).values()) == {"none"}:
         return f"spatial {family} model"
     return f"spatiotemporal {family} model{'' if result.spatial.year_effects else ' that smooths between years'}"
+
+
+def fitted_formulas(result: Result) -> dict[str, str]:
+    """Of any index, each part's terms as a reader is told them. Year is not one where it has no effects."""
+    formulas = {}
+    for name, part in result.parts.items():
+        formula = part.formula
+        if isinstance(result, SpatialResult) and not result.spatial.year_effects:
+            formula = replace(part, terms=[term for term in part.terms if term != "year"]).formula
+        formulas[name] = formula_label(result.parameters, formula) if formula else "an intercept"
+    return formulas
 
 
 def _yearly(result: SpatialResult) -> dict[str, str]:

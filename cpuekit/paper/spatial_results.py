@@ -86,13 +86,13 @@ def _stretch_in_words(result: SpatialResult, stretch: Stretch) -> str:
     if result.domain.plane:
         way = f"from {_AXES[round(stretch.direction / 45) % 4]}"
     bound = ", the most that was allowed" if stretch.at_bound else ""
-    return f"It was longest {way}, at {stretch.ratio:.1f} times its shortest{bound} ({figure_ref('anisotropy')})."
+    return f"It was longest {way}, at {stretch.ratio:.1f} times its shortest{bound} ({figure_ref('range_ellipses')})."
 
 
 def _ellipse(result: SpatialResult, stretch: Stretch) -> Section:
     caption = "Anisotropy: the distance in each direction at which the correlation of the fields falls to about 0.14."
     alt = f"Ellipses that are {stretch.ratio:.1f} times as long as wide, at {stretch.direction:.0f}° from the y axis."
-    return figure("anisotropy", spatial_maps.ellipses(result, stretch), caption, alt)
+    return figure("range_ellipses", spatial_maps.ellipses(result, stretch), caption, alt)
 
 
 def _mesh(result: SpatialResult) -> Section:
@@ -150,7 +150,7 @@ def _smoothing(result: SpatialResult) -> Section:
     year = np.log(ratio).abs().idxmax()
     opening = text(
         warning,
-        f"With year effects ({figure_ref('year_effects')}), the index differs most in {year}, when it is",
+        f"With year effects ({figure_ref('index_with_year_effects')}), the index differs most in {year}, when it is",
         f"{higher_or_lower(ratio[year])}.",
     )
     caption = (
@@ -160,8 +160,10 @@ def _smoothing(result: SpatialResult) -> Section:
     listing = other.index[["year", "index", "lcl", "ucl", "cv", "se_log", "total"]]
     return (
         opening
-        + figure("year_effects", drawn, caption, "Line chart by year of the index with and without year effects.")
-        + csv_file("year_effects", listing)
+        + figure(
+            "index_with_year_effects", drawn, caption, "Line chart by year of the index with and without year effects."
+        )
+        + csv_file("index_with_year_effects", listing)
     )
 
 

@@ -11,6 +11,7 @@ from spatial_helpers import COARSE, cells, fit_spatial, in_degrees, patchy
 
 import cpuekit
 from cpuekit import paper
+from cpuekit.paper.spatial_methods import fitted_formulas
 from cpuekit.render.assembly import assemble
 
 SETS, GRID = patchy(), cells()
@@ -89,8 +90,9 @@ def test_the_choices_of_field_are_told_with_the_ellipse_in_the_supplement():
         "the index is smoothed",
         "Ratio of ranges",
     )
+    assert fitted_formulas(result) == {"presence": "an intercept", "positive": "an intercept"}
     assert "Anisotropy: the distance" in words_of(whole.supplement)
-    assert_allclose(table_of(whole.whole, "year_effects")["index"], result.with_year_effects.index["index"])
+    assert_allclose(table_of(whole.whole, "index_with_year_effects")["index"], result.with_year_effects.index["index"])
 
 
 def test_each_region_is_told_drawn_and_saved_under_its_own_name():
@@ -109,4 +111,5 @@ def test_an_index_that_the_model_holds_constant_says_so():
     result = fit_spatial(sets, GRID, COARSE | {"yearly": "walk", "year_effects": False}, appendix=False)
     assert_allclose(result.index["index"], 1.75, rtol=1e-5)
     assert_holds(words_of(paper.index_results(result, None).html), "the index is the same in every year")
+    assert "model that smooths between years" in words_of(paper.summary(result).html)
     assert result.cautions.empty
