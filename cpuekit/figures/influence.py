@@ -15,7 +15,6 @@ from cpuekit.figures.canvas import (
     INK,
     PALE,
     frame,
-    grid,
     legend,
     look,
     shades,
@@ -28,7 +27,6 @@ from cpuekit.figures.marks import (
     few_ticks,
     level_axis,
     ratio_axis,
-    share_bar,
     year_axis,
     year_line,
     zero_line,
@@ -80,18 +78,16 @@ def _ratios(ratios: Mapping[str, pd.Series]) -> Figure:
 
 @styled
 def influence(result: Result, table: pd.DataFrame) -> Figure:
-    parts = list(table.groupby("part", sort=False))
-    terms, entries = list(dict.fromkeys(table["term"])), {}
-    figure, axes = grid(len(parts), 2, 2.2)
-    for ax, (part, lines) in zip(axes, parts, strict=True):
-        zero_line(ax, 1)
-        for term, line in lines.groupby("term", sort=False):
-            drawn = year_line(ax, line["year"], line["influence"], **look(terms.index(term)))
-            entries[term_label(result.parameters, term)] = drawn
-        year_axis(ax, table["year"])
-        ax.set(title=_part_title(result, part), ylabel=f"Influence on {'the odds' if part == 'presence' else 'CPUE'}")
-        few_ticks(ax)
-    legend(figure, entries, columns=6)
+    figure, ax = single(2.6)
+    zero_line(ax, 1)
+    entries = {}
+    for number, ((part, term), line) in enumerate(table.groupby(["part", "term"], sort=False)):
+        label = term_label(result.parameters, term) + (f" ({part})" if result.model.is_delta else "")
+        entries[label] = year_line(ax, line["year"], line["influence"], **look(number), linewidth=0.9)
+    year_axis(ax, table["year"])
+    ax.set_ylabel("Influence")
+    few_ticks(ax)
+    legend(figure, entries)
     return figure
 
 
@@ -165,10 +161,13 @@ def _shade(ax: Axes, shares: pd.DataFrame, for_key: Axes) -> None:
     shares = shares.reindex(range(shares.index.min(), shares.index.max() + 1))
     extent = (-0.5, shares.shape[1] - 0.5, shares.index[0] - 0.5, shares.index[-1] + 0.5)
     placed: dict[str, Any] = {"origin": "lower", "aspect": "auto", "extent": extent, "interpolation": "nearest"}
-    image = ax.imshow(shares, cmap=shades(), vmin=0, vmax=darkest, **placed)
-    bar = for_key.inset_axes((0.05, 0.4, 0.85, 0.1))
-    share_bar(ax.figure.figure, image, bar, 3, orientation="horizontal")
-    bar.set_title("Share of the year", fontsize="small")
+    ax.imshow(shares, cmap=shades(), vmin=0, vmax=darkest, **placed)
+    key = (
+        f"Darkest shade:\n{100 * darkest:.2g}% of the\nyear, or more"
+        if darkest < 0.995
+        else "Darkest shade:\nthe whole year"
+    )
+    for_key.text(0, 0, key, fontsize="small", transform=for_key.transAxes)
 
 
 def _brief(level: str) -> str:

@@ -117,7 +117,7 @@ def _influence(result: Result, diagnostics: Diagnostics) -> Section:
         f"adjustment was {'; and '.join(overall)}.",
         f"The sampling behind it is shown in {listed(figure_ref(f'cdi_{n}') for n in range(1, len(labels) + 1))}.",
     )
-    alt = f"Line charts of the annual influence of {listed(labels.values())}."
+    alt = f"Line chart of the annual influence of {listed(labels.values())}."
     drawn = figure("influence", influence.influence(result, table), "Annual influence of each term.", alt)
     effects = term_effects(result)
     plots = (_cdi_plot(result, term, f"cdi_{n}", effects, table) for n, term in enumerate(labels, 1))
