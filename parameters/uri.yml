@@ -42,12 +42,12 @@ paper:
     to a small fraction of that in the 1990s. It does not come from the standardization. Nominal CPUE shows it
     too, because both stations were fished in nearly every month of every year, which leaves the model little
     to correct. Nor does it depend on the error distribution, or on how the predictions are averaged
-    (@fig-comparison).
+    (@fig-index_other_ways).
 
     Single years tell much less. The survey caught only {{< value total_catch >}} smooth dogfish in
     {{< value n_years >}} years, and the median CV is {{< value median_cv >}}, so a difference of twofold between
     neighbouring years is well within the error. Where most positive cells hold a single shark, as in the 1990s,
-    the lognormal is also a rough description of the catches (@fig-positive-fit).
+    the lognormal is also a rough description of the catches (@fig-positive_fit).
 
     The larger doubt is one that no model of these data can settle. Two stations in one bay sample a very small
     part of the range of a migratory shark. A change in how many smooth dogfish enter the bay would look just

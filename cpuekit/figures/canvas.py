@@ -40,6 +40,7 @@ def _style() -> dict[Any, Any]:
         "font.family": ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in installed)],
         "text.parse_math": False,  # a level such as $x$ stays text
         "text.usetex": False,
+        "text.hinting": "no_hinting",  # quicker, and needless at this resolution
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.linewidth": 0.7,

@@ -83,8 +83,9 @@ def influence(result: Result, table: pd.DataFrame) -> Figure:
     entries = {}
     for number, ((part, term), line) in enumerate(table.groupby(["part", "term"], sort=False)):
         label = term_label(result.parameters, term) + (f" ({part})" if result.model.is_delta else "")
-        entries[label] = year_line(ax, line["year"], line["influence"], **look(number), linewidth=0.9)
-    year_axis(ax, table["year"])
+        by_year = line.set_index("year")["influence"].reindex(result.index["year"])
+        entries[label] = year_line(ax, by_year.index, by_year, **look(number), linewidth=0.9)
+    year_axis(ax, result.index["year"])
     ax.set_ylabel("Influence")
     few_ticks(ax)
     legend(figure, entries)

@@ -13,7 +13,6 @@ from cpuekit.index.places import area_factor, measure_label
 from cpuekit.survey.positions import outlying_positions
 from cpuekit.survey.read import Survey
 from cpuekit.survey.shoreline import Extent, shorelines
-from cpuekit.survey.units import without_unit
 from cpuekit.survey.vocabulary import likeness
 
 
@@ -86,8 +85,7 @@ def set_map(survey: Survey, ax: Axes | None = None) -> Figure:
             *distinct_places(own[caught], extent), s=size, edgecolors=INK, linewidths=size / 80, zorder=3, **style
         )
         if levels is not None:
-            measure, unit = without_unit(measure_label(survey.parameters, str(levels.name)))
-            name = f"{measure} blank" if pd.isna(level) else f"{measure} {level}{unit}"
+            name = f"{measure_label(survey.parameters, str(levels.name))} {'blank' if pd.isna(level) else level}"
             entries[name] = Line2D([], [], linestyle="none", markersize=5, **style)
     plain = {"linestyle": "none", "marker": "o", "color": BLUE if levels is None else GREY}
     entries["With catch"] = Line2D([], [], markersize=5, markeredgecolor=INK, markeredgewidth=0.4, **plain)  # type: ignore[arg-type]

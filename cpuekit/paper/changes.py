@@ -72,7 +72,8 @@ def _unchanged(result: Result) -> Iterator[str]:
     steady += [f"mean {own.measure}" for own in result.drifts if not own.moved]
     if steady:
         where = see_also("figure conditions") if result.drifts else ""
-        yield f"There was no step or drift in the {' or the '.join(steady)}{where}."
+        either = " or the ".join(filter(None, [", the ".join(steady[:-1]), steady[-1]]))
+        yield f"There was no step or drift in the {either}{where}."
     if known["places sampled"] and "places" not in changed:
         place = places_of(result.survey).name  # type: ignore[union-attr]
         yield f"No {place if place in ('stratum', 'station') else 'area'} was added, or dropped for good."
@@ -124,7 +125,8 @@ def _periods(survey: Survey) -> tuple[str, Section]:
     spans, unit = periods(sets["year"]), cpue_unit(survey.parameters, of_sets=True)
     (first, before), *_, (last, after) = ((name, sets[sets["year"].isin(years)]) for name, years in spans.items())
     sentence = f"From {first} to {last}, the mean position of the {noun}s {_shift(before, after, False)}"
-    if before["cpue"].any() and after["cpue"].any():
+    # A spatial index has its own centre of gravity, which does not move with the sampling.
+    if before["cpue"].any() and after["cpue"].any() and not survey.parameters.model.spatial:
         sentence += f"; weighted by their catch rates, it {_shift(before, after, True)}"
     sentence += f"{see_also('figure map_periods')}."
     if not survey.parameters.appendix.wanted:

@@ -60,7 +60,7 @@ def _made_another_way(result: Result) -> Section:
         return NOTHING
     raised = set(result.caveats["caveat"][verdicts(result.caveats) == "Raised"])
     sentences = [
-        f"{figure_ref('comparison')} sets the index beside what the same data give when one choice is changed."
+        f"{figure_ref('index_other_ways')} sets the index beside what the same data give when one choice is changed."
     ]
     if apart := [name for own, name in names.items() if own in raised]:
         verb = "departs" if len(apart) == 1 else "depart"
@@ -76,8 +76,8 @@ def _made_another_way(result: Result) -> Section:
     )
     alt = f"Line chart on a logarithmic scale of this index and {listed(names.values())}."
     series = both.series.assign(run=both.series["run"].map(labels))
-    drawn = figure("comparison", indices.on_log_scale(series), caption, alt)
-    return text(*sentences) + drawn + csv_file("comparison", both.series)
+    drawn = figure("index_other_ways", indices.on_log_scale(series), caption, alt)
+    return text(*sentences) + drawn + csv_file("index_other_ways", both.series)
 
 
 def _without_article(name: str) -> str:

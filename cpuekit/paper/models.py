@@ -16,6 +16,7 @@ from cpuekit.index.result import Result, SpatialResult
 from cpuekit.models.selection import NO_TERM
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import MODEL, by_part, part_title, section_of
+from cpuekit.paper.spatial_methods import fitted_formulas
 from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, supporting, text, typeset
 from cpuekit.render.formats import figures, fixed, number, p_value, percent
 from cpuekit.render.inline import cite, figure_ref, italic, table_ref
@@ -155,7 +156,7 @@ def final_fits(result: Result) -> Section:
 
 def _tests(result: Result) -> Section:
     tests = result.type3
-    formulas = {name: formula_label(result.parameters, part.formula) for name, part in result.parts.items()}
+    formulas = fitted_formulas(result)
     sentences = [f"The final model was {by_part(result, formulas, 'for')} ({table_ref('type3')})."]
     for column, name in [("theta", "θ"), ("power", "the power")]:
         if result.fit[column].notna().any() and not result.model.spatial:
@@ -191,7 +192,8 @@ def _largest_effects(result: Result) -> str:
         if 1 < len(own) <= MOST_LEVELS and term in result.parameters.factors:
             (best,) = level_labels(result.parameters, term, [own["level"].iloc[own["effect"].argmax()]])
             measure, unit = without_unit(measure_label(result.parameters, term))
-            clauses.append(f"{number(np.exp(np.ptp(own['effect'])), 2)} with {measure} (highest: {best}{unit})")
+            level, words, _ = best.partition(" and over")  # a unit follows the number
+            clauses.append(f"{number(np.exp(np.ptp(own['effect'])), 2)} with {measure} (highest: {level}{unit}{words})")
     if not clauses:
         return ""
     subject = "positive CPUE" if result.model.is_delta else "CPUE"

@@ -19,12 +19,12 @@ from cpuekit.paper.doubts import shift_format, verdicts
 from cpuekit.paper.influence import agreement_words, nominal_cause_words, nominal_gap_words
 from cpuekit.paper.models import association_words
 from cpuekit.paper.residuals import dependence_words, tail_words
+from cpuekit.paper.spatial_methods import fitted_formulas
 from cpuekit.paper.trends import extra_error_words, largest_jump, needs_extra_error, periods_with_trend, rate_words
 from cpuekit.render.blocks import Section, csv_file, text, typeset
 from cpuekit.render.formats import fixed, percent, span
 from cpuekit.render.inline import see, table_ref
 from cpuekit.survey.compositions import in_size_class, weighted_lengths
-from cpuekit.survey.labels import formula_label
 from cpuekit.survey.summary import set_tally
 from cpuekit.survey.units import set_noun, without_unit
 from cpuekit.words import counted, listed, sentence_case, year_spans
@@ -180,15 +180,17 @@ def _sizes(result: Result) -> str:
 
 
 def _model(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
-    parameters, model = result.parameters, result.model
-    formulas = {name: formula_label(parameters, part.formula) for name, part in result.parts.items()}
+    model = result.model
+    formulas = fitted_formulas(result)
     family = f"{'spatiotemporal ' if model.spatial else ''}{model.record.name}"
     chosen = "by forward selection" if len(result.selection) else "set in advance"
     fitted = f"{family}: {by_part(result, formulas, 'in')}; terms {chosen}"
     yield Row("Which model was fitted?", fitted, see("table selection", "table type3"))
     ranking = aic_words(diagnostics.sensitivity.summary) if diagnostics.sensitivity else ""
     answer = "; ".join(filter(None, [_shifts(result, ("family",)), ranking])) or NOT_TESTED
-    yield Row("Does the error distribution matter?", answer, see("table sensitivity", "figure comparison"), ("family",))
+    yield Row(
+        "Does the error distribution matter?", answer, see("table sensitivity", "figure index_other_ways"), ("family",)
+    )
     yield Row("Is a factor confounded?", _confounding(result), see("table caveats"), ("confounding",))
     yield Row("Do the areas share one trend?", _areas(result, diagnostics), see("figure area_trends", "figure density"))
     fits = see("figure residual_map", "figure positive_fit", "figure catch_fit")
@@ -196,7 +198,7 @@ def _model(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
     dependence = NOT_TESTED
     if diagnostics.residuals is not None and len(table := misfit.dependence(result)):
         dependence = f"residuals are {dependence_words(result, table)}"
-    yield Row("Are the observations independent?", dependence, see("table dependence"))
+    yield Row("Are the observations independent?", dependence, see("table residual_dependence"))
     yield Row(
         f"Does one {observation_noun(result)} decide a year?", _one_set(result), see("table caveats"), ("one_set",)
     )
@@ -266,7 +268,10 @@ def _index(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
     yield Row("Does it hold as years are added?", _retrospective(diagnostics), see("section retrospective analysis"))
     choices = ("margins", "design", "mesh", "year_effects")
     yield Row(
-        "Does it hold when made another way?", _shifts(result, choices) or NOT_TESTED, see("figure comparison"), choices
+        "Does it hold when made another way?",
+        _shifts(result, choices) or NOT_TESTED,
+        see("figure index_other_ways"),
+        choices,
     )
     others = continuity_answer(result) or "Not tested: none was given"
     yield Row("Does it agree with other surveys?", others, see("figure continuity"))

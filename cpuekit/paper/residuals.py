@@ -173,7 +173,7 @@ def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:
 
     Examples
     --------
-    >>> "tables/dependence.csv" in write.whole_model_fit(result, diagnostics).files
+    >>> "tables/residual_dependence.csv" in write.whole_model_fit(result, diagnostics).files
     True
     """
     if (residuals := diagnostics.residuals) is None:
@@ -226,11 +226,15 @@ def _dependence(result: Result) -> Section:
         return NOTHING
     sentences = [
         "The CVs take the observations to be independent, given the model.",
-        f"In {table_ref('dependence')}, their quantile residuals are {dependence_words(result, table)}.",
+        f"In {table_ref('residual_dependence')}, their quantile residuals are {dependence_words(result, table)}.",
     ]
     if table["clear"].any():
         sentences.append("So parts of the survey depart from the common trend together, which the CVs leave out.")
     shown = table.assign(group=[sentence_case(_grouping(result, factor)) for factor in table["factor"]])
     columns = {"group": "Residuals of", "correlation": ("Correlation", fixed(2)), "p_value": (italic("P"), p_value)}
     caption = "Correlation among the quantile residuals of the whole model, with a one-sided test."
-    return text(*sentences) + typeset("dependence", shown, caption, columns) + csv_file("dependence", table)
+    return (
+        text(*sentences)
+        + typeset("residual_dependence", shown, caption, columns)
+        + csv_file("residual_dependence", table)
+    )

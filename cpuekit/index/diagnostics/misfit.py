@@ -12,8 +12,8 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from cpuekit.index.diagnostics.residuals import presence_probability
-from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import amount_part
+from cpuekit.index.result import Result
 from cpuekit.survey.observations import Observations
 from cpuekit.survey.summary import as_levels
 
@@ -35,7 +35,7 @@ class Tails:
         return bool(count > 2 * self.expected and special.pdtrc(count - 1, self.expected) < BEYOND_CHANCE)
 
 
-def amount_quantile_residuals(result: FittedIndex) -> np.ndarray:
+def amount_quantile_residuals(result: Result) -> np.ndarray:
     """Those of the positive part alone, which the zeros would dilute; or those of a one-part model."""
     rows = amount_part(result.parts).rows
     whole = result.quantile_residuals[rows]
@@ -49,7 +49,7 @@ def tails(residuals: np.ndarray) -> Tails:
     return Tails(int((residuals < -FAR).sum()), int((residuals > FAR).sum()), len(residuals) * special.ndtr(-FAR))
 
 
-def calibration(result: FittedIndex, groups: int = 10) -> pd.DataFrame:
+def calibration(result: Result, groups: int = 10) -> pd.DataFrame:
     """The predicted and observed proportion positive, in groups of like prediction. Empty if they cannot differ."""
     chance = presence_probability(result)
     rows = pd.DataFrame({"predicted": chance, "observed": result.observations.table["catch"].to_numpy() > 0})
@@ -69,7 +69,7 @@ def is_miscalibrated(table: pd.DataFrame) -> bool:
     return bool(special.chdtrc(len(table) - 2, statistic) < 0.01)
 
 
-def dependence(result: FittedIndex) -> pd.DataFrame:
+def dependence(result: Result) -> pd.DataFrame:
     """The correlation of residuals that share a year and a level of each factor, and of nearest neighbours.
 
     `factor` is blank for the neighbours. A factor with too few shared cells to tell has no row.
