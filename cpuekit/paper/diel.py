@@ -88,7 +88,7 @@ def diel_summary(survey: Survey, adjustment: Adjustment, caveats: pd.DataFrame |
         f"{survey_name(parameters)}, {first_to_last(years)}.",
         f"They were compared within each year{' and stratum' if 'stratum' in survey.sets else ''}, so that "
         f"differences in abundance cancel.",
-        f"{differences[0].removesuffix('.')}{see_also('figure ratios')}.",
+        f"{differences[0].removesuffix('.')}{see_also('figure whole_area_ratios')}.",
         *differences[1:],
         _effect_on_trends(table),
     )
@@ -98,7 +98,9 @@ def diel_summary(survey: Survey, adjustment: Adjustment, caveats: pd.DataFrame |
             "Catchability by day over catchability by night, for the whole area, on a logarithmic scale. Filled "
             f"symbols differ from 1 ({P} < 0.05)."
         )
-        drawn = figure("ratios", draw.ratios(table), caption, f"Dot chart of the ratios. {' '.join(differences)}")
+        drawn = figure(
+            "whole_area_ratios", draw.ratios(table), caption, f"Dot chart of the ratios. {' '.join(differences)}"
+        )
         section += drawn if table["group"].nunique() <= _MOST_ON_PAGE_ONE else supporting("Catchability", drawn)
     if caveats is not None:
         section += leading_caveats(caveats, parameters)

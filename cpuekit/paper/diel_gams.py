@@ -46,7 +46,7 @@ def gams(found: Gams, parameters: Parameters | None = None) -> Section:
 
 
 def _unfitted(fits: pd.DataFrame) -> Section:
-    return text(f"The data allow no GAM ({table_ref('gam_fit')}).") + supporting(HEADING, _fit_table(fits))
+    return text(f"The data allow no GAM ({table_ref('gam_statistics')}).") + supporting(HEADING, _fit_table(fits))
 
 
 def _fitted(found: Gams) -> Section:
@@ -75,7 +75,7 @@ def _fitted(found: Gams) -> Section:
         f"They are correlated for {subjects(inflated)}, so their effects there are hard to separate."
         if len(inflated)
         else "",
-        f"The supplement has each model's fit ({table_ref('gam_fit')}), its collinearity "
+        f"The supplement has each model's fit ({table_ref('gam_statistics')}), its collinearity "
         f"({table_ref('gam_terms')}), its validation ({table_ref('gam_validation')}), "
         f"its curves ({effects.span}) and its residuals ({residuals.span}).",
     )
@@ -115,7 +115,9 @@ def _fit_table(fits: pd.DataFrame) -> Section:
         **measures(fits, gcv="GCV"),
         "note": "Note",
     }
-    return typeset("gam_fit", without_repeats(fits), "The fit of each GAM of the day share of the catch.", columns)
+    return typeset(
+        "gam_statistics", without_repeats(fits), "The fit of each GAM of the day share of the catch.", columns
+    )
 
 
 def _inflation(terms: pd.DataFrame) -> Section:
