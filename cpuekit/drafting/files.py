@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cpuekit.drafting.columns import UNKNOWN_CODES, Column, Columns
 from cpuekit.errors import InputError
@@ -116,10 +117,33 @@ def _alike(cells: Cells, other: Cells) -> bool:
         return False
     if not overlap(set(ours), set(theirs)) and not overlap(telling(ours), telling(theirs)):
         return False
+    if ours.keys() != theirs.keys() and _are_of_the_same_sets(cells, other):
+        return False
     # Names such as V1 and V2 are shared by tables that have nothing else in common.
     widths = np.array([(_width(ours[name]), _width(theirs[name])) for name in ours.keys() & theirs.keys()])
     unlike = np.abs(widths[:, 0] - widths[:, 1]) > 1
     return bool(unlike.mean() < 0.25 and (telling(ours) or len(ours) == len(theirs) or not unlike.any()))
+
+
+def _are_of_the_same_sets(cells: Cells, other: Cells) -> bool:
+    """As hauls and their catches are: the columns that both have hold the same rows. Another year's file differs."""
+    shared = set(map(level_key, cells.columns)) & set(map(level_key, other.columns))
+    name, first = next(iter(cells.columns.items()))
+    labels = {level_key(first.values[code]) for code in np.unique(first.codes)}
+    if len(labels) == 1 and isinstance(labels.pop(), str):  # the type of record, such as TB or TC
+        shared.discard(level_key(name))
+
+    def rows(own: Cells) -> pd.Series:
+        columns = {
+            str(level_key(name)): np.array([str(level_key(value)) for value in column.values], object)[column.codes]
+            for name, column in own.columns.items()
+            if level_key(name) in shared
+        }
+        return pd.util.hash_pandas_object(pd.DataFrame(columns).sort_index(axis=1), index=False)
+
+    ours = rows(cells)
+    theirs = rows(other)
+    return bool(max(ours.isin(theirs).mean(), theirs.isin(ours).mean()) > 0.9)
 
 
 def _width(values: list[Any]) -> float:

@@ -123,19 +123,33 @@ def possible_positions(columns: Columns) -> list[tuple[Column, Column]]:
     """Latitude and longitude, those of the start of a set first."""
     latitudes = _named_degrees(columns, "latitude", -90, 90)
     longitudes = _named_degrees(columns, "longitude", -180, 360)
-    named = list(zip(latitudes, longitudes, strict=False))
-    if exact := [pair for pair in named if not pair[0].is_whole]:
+    if exact := list(zip(_in_decimals(columns, latitudes), _in_decimals(columns, longitudes), strict=False)):
         return exact
-    finer = [tuple(_with_decimals(columns, column) for column in pair) for pair in named]
-    return [(north, east) for north, east in finer if north and east][:1] or _positions_by_values(columns) + named
+    # Where just one of the two is named, the other stands beside it.
+    for latitude in _in_decimals(columns, latitudes):
+        exact += [(latitude, other) for other in _neighbours(columns, latitude) if other.within(-180, 360)][:1]
+    for longitude in _in_decimals(columns, longitudes):
+        exact += [(other, longitude) for other in _neighbours(columns, longitude)[::-1] if other.within(-90, 90)][:1]
+    return exact or _positions_by_values(columns) + list(zip(latitudes, longitudes, strict=False))
 
 
-def _with_decimals(columns: Columns, degrees: Column) -> Column | None:
-    """The column of which these are the whole degrees."""
-    found = (column for column in columns.unnamed() if not column.is_whole)
-    return next(
-        (own for own in found if (np.abs(np.abs(own.numbers) - np.abs(degrees.numbers)) < 1).mean() > 0.9), None
-    )
+def _in_decimals(columns: Columns, degrees: list[Column]) -> list[Column]:
+    """Those that have decimals or, if none has, the columns of which they are the whole degrees."""
+    if exact := [column for column in degrees if not column.is_whole]:
+        return exact
+
+    def is_rounded_to(column: Column, whole: Column) -> bool:
+        return not column.is_whole and (np.abs(np.abs(column.numbers) - np.abs(whole.numbers)) < 1).mean() > 0.9
+
+    return [column for column in columns.unnamed() if any(is_rounded_to(column, whole) for whole in degrees)]
+
+
+def _neighbours(columns: Columns, column: Column) -> list[Column]:
+    """The next column and the one before, if they are unnamed and have decimals."""
+    order = list(columns)
+    at = order.index(column)
+    beside = [*order[at + 1 : at + 2], *order[max(at - 1, 0) : at]]
+    return [other for other in beside if other.is_unnamed and not other.is_whole and not other.has_zeros]
 
 
 def likely_positions(columns: Columns) -> list[tuple[Column, Column]]:

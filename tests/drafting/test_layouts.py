@@ -230,6 +230,18 @@ def test_the_year_of_a_winter_is_offered_beside_that_of_the_calendar(drafted):
     assert survey.parameters.data.unconfirmed == {"time": ["winter"]}
 
 
+def test_hauls_and_catches_that_share_most_known_names_are_not_stacked(drafted):
+    sets = SETS[["year", "haul"]].assign(zzq=SETS["time"])
+    rows = LONG[["year", "haul"]].assign(beest=LONG["species"], hoeveel=LONG["catch"])
+    assert list(drafted("--species", "Raja alba", sets=sets, catches=rows)[0].catch) == list(SETS["catch"])
+
+
+@pytest.mark.parametrize("unnamed", ["lat", "lon"])
+def test_half_of_a_position_is_found_beside_the_other(drafted, unnamed):
+    sets = drafted(sets=SETS.rename(columns={unnamed: "zzq"}))[0].sets
+    assert (list(sets["latitude"]), list(sets["longitude"])) == (list(SETS["lat"]), list(SETS["lon"]))
+
+
 def test_a_table_of_trips_is_joined(drafted):
     trip = SETS.index // 4
     trips = SETS.groupby(trip).first()[["year"]].assign(trip=lambda own: own.index, vessel=lambda own: own.index % 2)
