@@ -174,7 +174,7 @@ def test_the_three_lists_of_section_names_agree():
 def test_a_diel_paper_goes_on_when_nothing_can_be_estimated(paper):
     groups = {"a": {"catch": "catch"}, "b": {"catch": "none"}}
     made = paper("diel", PLACES.assign(none=0), ROLES, {"time_zone": "UTC-05:00"}, diel={"groups": groups})
-    assert_holds(made.paper + made.supplement, "too few cells", "No GAM could be fitted")
+    assert_holds(made.paper + made.supplement, "too few cells: needs 16")
 
 
 def test_the_audit_says_what_each_diel_group_counts(paper, tmp_path):
