@@ -189,7 +189,9 @@ def _divides_a_catch(layout: Layout) -> bool:
 
 
 def length_columns(columns: Columns) -> list[Column]:
-    return [column for column in columns.like("length") if column.within(0)]
+    """Not a count that has the word in its name, as number_at_length does."""
+    found = [column for column in columns.like("length") if column.within(0)]
+    return [column for column in found if column.likeness("length") > column.likeness("count")]
 
 
 def _adds_to_sets(stack: Stack, link: Link) -> bool:

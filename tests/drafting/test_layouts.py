@@ -242,6 +242,14 @@ def test_half_of_a_position_is_found_beside_the_other(drafted, unnamed):
     assert (list(sets["latitude"]), list(sets["longitude"])) == (list(SETS["lat"]), list(SETS["lon"]))
 
 
+def test_a_count_with_length_in_its_name_is_not_the_length(drafted):
+    caught = SETS.loc[SETS["catch"] > 3, ["haul", "catch"]]
+    parts = [(12, caught["catch"] - 1), (15, 1), (17, 0)]
+    rows = pd.concat(caught[["haul"]].assign(number_in_length_class=count, zzq=size) for size, count in parts)
+    lengths = drafted(sets=SETS, lengths=rows)[0].parameters.data.lengths
+    assert (lengths.length, lengths.count) == ("zzq", "number_in_length_class")
+
+
 def test_a_table_of_trips_is_joined(drafted):
     trip = SETS.index // 4
     trips = SETS.groupby(trip).first()[["year"]].assign(trip=lambda own: own.index, vessel=lambda own: own.index % 2)
