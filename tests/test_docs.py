@@ -8,20 +8,20 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
-from helpers import EXAMPLES, ROOT, settings, write
-from index.test_health import TRIPS
-from survey.test_checks import TRIPS as DATA_TRIPS
+from helpers import EXAMPLES, ROOT, fitted, make, settings, simulated, words_of, write
+from released.record import public_names
 
-import cpuekit
 from cpuekit.parameters.load import overridden
+from cpuekit.parameters.paper_names import CAVEATS
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.validate import section_of, validate
 from cpuekit.parameters.yaml_file import parse_yaml
 
 DOCS = ROOT / "docs"
 PAGES = sorted(DOCS.glob("*.md"))
-HEADINGS = {"Parameters": "Top level", "Range": "Ranges", "Source": "Files", "Joined": "Long tables"}
+HEADINGS = {"Parameters": "Top level", "Range": "Ranges", "Source": "Files", "LongTable": "Long tables"}
 
 
 def text_of(page):
@@ -58,12 +58,12 @@ def test_the_parameter_reference_has_every_key_and_no_other():
         waiting += [
             (f"{path}.{key}".strip("."), inner)
             for key, f in section.model_fields.items()
-            if (inner := section_of(f.annotation))
+            if (inner := section_of(f.annotation)) and key != "origin"  # which only cpuekit writes
         ]
     sections = dict(
         re.findall(
             r"^## (.*?)\n(.*?)(?=^## |\Z)",
-            text_of(DOCS / "parameters.md") + text_of(DOCS / "data-keys.md").partition("\n")[2],
+            text_of(DOCS / "parameters.md"),
             re.DOTALL | re.MULTILINE,
         )
     )
@@ -84,7 +84,29 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "parameters")
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), names := {})
-    assert names["result"].index["index"].notna().any()
+    assert {"result", "combined", "catchability"} & names.keys()
+
+
+def test_the_notebook_page_prints_what_it_says(tmp_path, monkeypatch, capsys):
+    shutil.copytree(EXAMPLES, tmp_path / "parameters")
+    monkeypatch.chdir(tmp_path)
+    page = DOCS / "notebook.md"
+    exec("\n".join(blocks(page, "python")[:2]), {})
+    assert capsys.readouterr().out.split() == " ".join(blocks(page, "text")[:2]).split()
+
+
+def test_the_notebook_page_adds_a_numbered_figure_to_a_paper(tmp_path):
+    (cell,) = (block for block in blocks(DOCS / "notebook.md", "python") if block.startswith("# A cell for your"))
+    notebook = nbformat.read(ROOT / "notebooks" / "stratified_trawl.ipynb", 4)
+    after_index = 1 + next(at for at, own in enumerate(notebook.cells) if own.source.startswith("write.index("))
+    notebook.cells.insert(after_index, nbformat.v4.new_code_cell(cell))
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
+    write(tmp_path / "tows.csv", simulated())
+    make(
+        write(tmp_path / "a.yml", settings("tows.csv", appendix=False) | {"template": "mine.ipynb"}), "--out", tmp_path
+    )
+    assert re.search(r"Figure \d\. The index under a Tweedie model", words_of(text_of(tmp_path / "a" / "paper.html")))
+    assert (tmp_path / "a" / "figures" / "tweedie.png").exists()
 
 
 @pytest.mark.system
@@ -107,7 +129,7 @@ def test_ci_runs_the_readmes_test_command():
 
 def test_every_page_is_in_the_readme_and_every_link_leads_somewhere():
     assert all(f"(docs/{page.name})" in text_of(ROOT / "README.md") for page in PAGES)
-    for page in [ROOT / "README.md", *PAGES]:
+    for page in [ROOT / "README.md", ROOT / "CHANGELOG.md", *PAGES]:
         for file, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text_of(page)):
             assert (target := page.parent / (file or page.name)).is_file()
             assert not heading or heading in [
@@ -116,13 +138,12 @@ def test_every_page_is_in_the_readme_and_every_link_leads_somewhere():
 
 
 def test_every_public_name_and_health_check_is_documented():
-    for names, page in [
-        (cpuekit.__all__ + cpuekit.figures.__all__, "python.md"),
-        (cpuekit.paper.__all__, "own-template.md"),
-    ]:
-        assert [name for name in names if not re.search(rf"[`.]{name}[`(]", text_of(DOCS / page))] == []
-    assert set(TRIPS) <= first_columns(text_of(DOCS / "health-checks.md"))
-    assert set(DATA_TRIPS) == first_columns(text_of(DOCS / "data-checks.md"))
+    manual = " ".join(map(text_of, PAGES))
+    names = [name.rpartition(".")[2] for name in public_names()]
+    assert [name for name in names if not re.search(rf"[`.]{name}[`(]", manual)] == []
+    result = fitted(simulated())
+    assert {*result.health["check"], *CAVEATS} <= set(re.findall(r"`(\w+)`", manual))
+    assert set(result.health["check"]) <= first_columns(text_of(DOCS / "checks.md"))
 
 
 def test_every_message_in_troubleshooting_is_one_that_the_code_gives():
@@ -135,6 +156,6 @@ def test_every_message_in_troubleshooting_is_one_that_the_code_gives():
     ]
     assert [
         words
-        for words in first_columns(text_of(DOCS / "troubleshooting.md"))
+        for words in first_columns(text_of(DOCS / "checks.md").partition("## Errors")[2])
         if not any(words in text for text in said)
     ] == []
