@@ -41,8 +41,7 @@ paper:
     The main feature of the series is its long decline, from a few sharks per cell in the 1960s and early 1970s
     to a small fraction of that in the 1990s. It does not come from the standardization. Nominal CPUE shows it
     too, because both stations were fished in nearly every month of every year, which leaves the model little
-    to correct. Nor does it depend on the error distribution, or on how the predictions are averaged
-    (@fig-index_other_ways).
+    to correct. Nor does it depend on the error distribution, or on how the predictions are averaged.
 
     Single years tell much less. The survey caught only {{< value total_catch >}} smooth dogfish in
     {{< value n_years >}} years, and the median CV is {{< value median_cv >}}, so a difference of twofold between
