@@ -55,7 +55,7 @@ def near_spelling(survey: Survey) -> Findings:
     yield from survey.findings["near_spelling"]
 
 
-@check("Change in recording", caveat=True)
+@check("Species appears or vanishes", caveat=True)
 def recording(survey: Survey) -> Findings:
     yield from survey.findings["recording"]
 
