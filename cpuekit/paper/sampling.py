@@ -82,10 +82,10 @@ def _catches(survey: Survey) -> Iterator[str]:
 
 def _calibrations(survey: Survey) -> Iterator[str]:
     noun = set_noun(survey.parameters)
-    for (words, n_sets, years), lines in survey.calibration.groupby(["calibration", "n_sets", "years"], sort=False):
+    alike = survey.calibration.groupby(["calibration", "operation", "n_sets", "years"], sort=False)
+    for (_, operation, n_sets, years), lines in alike:
         whose = "" if len(lines) == survey.catches.shape[1] else f" of {listed(lines['group'], most=100)}"
         if n_sets:
-            operation = words.partition(" where ")[0]
             yield f"As a calibration, the catch{whose} was {operation} in {counted(n_sets, noun)} of {years}."
 
 

@@ -16,7 +16,8 @@ from cpuekit.words import year_spans
 
 class Applied(NamedTuple):
     group: str
-    words: str
+    operation: str  # such as 'divided by 1.2'
+    where: str
     touched: np.ndarray  # true for each set that it applies to
 
 
@@ -72,21 +73,26 @@ def calibrate(catches: dict[str, np.ndarray], all_sets: Table, sets: Table, para
             touched = matching(sets, calibration.where, "its calibration")
             catches[name][touched] *= calibration.multiply or 1
             catches[name][touched] /= calibration.divide or 1
-            applied.append(Applied(name, _in_words(calibration), touched))
+            applied.append(Applied(name, _operation(calibration), _where(calibration), touched))
     return applied
 
 
 def account_for_calibration(applied: list[Applied], sets: Table, years: np.ndarray, used: np.ndarray) -> pd.DataFrame:
     """Audit each calibration, and give the table of them."""
     lines = []
-    for group, words, touched in applied:
+    for group, operation, where, touched in applied:
+        words = f"{operation} where {where}"
         rows = touched & used
         sets.record("note", f"calibration: catch of {group} {words}", rows)
-        lines.append((group, words, rows.sum(), year_spans(np.unique(years[rows]))))
-    return pd.DataFrame(lines, columns=["group", "calibration", "n_sets", "years"])
+        lines.append((group, words, rows.sum(), year_spans(np.unique(years[rows])), operation))
+    return pd.DataFrame(lines, columns=["group", "calibration", "n_sets", "years", "operation"])
 
 
-def _in_words(calibration: Calibration) -> str:
-    where = " and ".join(f"{name} is {describe(selector)}" for name, selector in calibration.where.items())
-    by = f"divided by {calibration.divide:.12g}" if calibration.divide else f"multiplied by {calibration.multiply:.12g}"
-    return f"{by} where {where}"
+def _operation(calibration: Calibration) -> str:
+    if calibration.divide:
+        return f"divided by {calibration.divide:.12g}"
+    return f"multiplied by {calibration.multiply:.12g}"
+
+
+def _where(calibration: Calibration) -> str:
+    return " and ".join(f"{name} is {describe(selector)}" for name, selector in calibration.where.items())
