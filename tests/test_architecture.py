@@ -108,6 +108,8 @@ def test_the_simulated_examples_are_what_their_script_writes():
 
 
 def test_no_table_is_filtered_by_a_text_expression():
-    """Where numexpr is installed, as in Anaconda, pandas hands such text to it, and it refuses names such as max."""
+    """Where numexpr is installed, as in Anaconda, pandas hands such text to it, and it refuses names such as max.
+
+    Typst's query for a <label> is no such expression."""
     for path in [*(ROOT / "cpuekit").rglob("*.py"), *(ROOT / "notebooks").glob("*.ipynb")]:
-        assert not re.search(r"""\.(query|eval)\(\s*f?\\?["']""", path.read_text(encoding="utf-8")), path
+        assert not re.search(r"""\.(query|eval)\(\s*f?\\?["'][^<]""", path.read_text(encoding="utf-8")), path
