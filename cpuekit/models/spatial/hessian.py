@@ -119,17 +119,18 @@ def _squared_covariances(
     """values' C² values, over each two years. It is a small part of the Hessian, so single precision is ample."""
     years = best.curvature.years
     gains = [gain.astype(np.float32) for gain in years.gains]
-    through_shared = [own.A @ loading for own, loading in zip(points, loadings, strict=True)]
     half = np.zeros((points[0].values.shape[1],) * 2)
     for year, (A, values) in enumerate(points):
         within = A @ (A @ covariances[year].astype(np.float32)).T
         half += values.T @ (np.square(within) @ values) / 2
+        through_shared = (A @ loadings[year]).T
         if gains:
             carried = (A @ (best.theta.sd_yearly**2 * years.given_shared(year)[0]).astype(np.float32)).T
         for earlier in reversed(range(year)):
-            between = through_shared[earlier] @ through_shared[year].T
+            with_vertices = loadings[earlier] @ through_shared
             if gains:
                 carried = gains[earlier] @ carried
-                between += points[earlier].A @ carried
+                with_vertices += carried
+            between = points[earlier].A @ with_vertices
             half += points[earlier].values.T @ (np.square(between, out=between) @ values)
     return half + half.T
