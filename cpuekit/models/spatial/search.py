@@ -14,7 +14,7 @@ from cpuekit.models.spatial.laplace import Laplace, laplace
 from cpuekit.models.spatial.mode import TIGHT
 from cpuekit.models.spatial.problem import Problem
 
-_TOLERANCE = 3e-5  # on the distance left to go, in standard errors
+_TOLERANCE = 1e-5  # on the distance left to go, in standard errors
 _ROUGH = 1e-2  # on the fields, while the parameters have far to go
 _MOST_STEPS = 200
 _ROUNDING = 1e-6  # in the loss
