@@ -43,6 +43,9 @@ def main_table(parameters):
 
 def assert_same_values(table, expected_file):
     expected = pd.read_csv(expected_file).drop(columns="note", errors="ignore").select_dtypes("number")
+    correction = Path(__file__).parent / "corrected" / f"{expected_file.parents[1].name}-{expected_file.name}"
+    if correction.exists():  # the recipe beside it says what was wrong
+        expected.update(pd.read_csv(correction))
     assert_allclose(table[expected.columns].astype(float), expected, rtol=1e-6, atol=1e-9)
 
 
