@@ -111,7 +111,7 @@ def png_file(name: str, drawing: Figure) -> Section:
     return Section(files={f"figures/{_file_stem(name)}.png": base64.b64encode(as_png(drawing)).decode()})
 
 
-def figure(name: str, drawing: Any, caption: str, alt: str = "") -> Section:
+def figure(name: str, drawing: Any, caption: str, alt: str) -> Section:
     """A numbered figure of the paper, also saved as figures/NAME.png.
 
     Parameters
@@ -122,8 +122,8 @@ def figure(name: str, drawing: Any, caption: str, alt: str = "") -> Section:
         It appears once, with its caption, even if the notebook has shown it already.
     caption : str
         Plain text, without the figure's number.
-    alt : str, optional
-        Describes the figure for a reader who cannot see it. The caption is the default.
+    alt : str
+        Describes the figure for a reader who cannot see it.
 
     Returns
     -------
@@ -146,7 +146,7 @@ def figure(name: str, drawing: Any, caption: str, alt: str = "") -> Section:
     png = as_png(drawing)
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     width = min(round(inches_wide(png) * 96), PAGE_PIXELS)
-    image = f'<img data-file="{path}" src="{source}" alt="{plain(alt or caption)}" width="{width}">'
+    image = f'<img data-file="{path}" src="{source}" alt="{plain(alt)}" width="{width}">'
     return Section(figure_html(name, html(caption) or " ", image), facts=shown_before)
 
 

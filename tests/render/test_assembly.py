@@ -197,7 +197,7 @@ def test_a_table_keeps_an_index_that_means_something(data, rows):
 
 def test_a_pyplot_figure_is_taken_from_pyplot():
     drawing, ax = plt.subplots()
-    assert 'id="figure-mine"' in figure("mine", ax, "Mine.").html
+    assert 'id="figure-mine"' in figure("mine", ax, "Mine.", "A line.").html
     assert not plt.fignum_exists(drawing.number)
 
 

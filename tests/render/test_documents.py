@@ -81,7 +81,7 @@ def prose(sentences):
 
 
 def drawing(name, inches):
-    return paper.figure(name, single(inches)[0], f"Of {name}.")
+    return paper.figure(name, single(inches)[0], f"Of {name}.", "Empty axes.")
 
 
 def lines_of(page):

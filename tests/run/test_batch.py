@@ -173,9 +173,9 @@ def test_the_authors_image_counts_as_an_input_and_their_own_notes_are_kept(comma
 
 
 def test_a_figure_appears_once_and_a_cell_for_exploring_is_not_run(command, job, tmp_path):
-    first = "import matplotlib.pyplot as plt\nplt.plot([1, 2])\nwrite.figure('one', plt.gcf(), 'One.')"
+    first = "import matplotlib.pyplot as plt\nplt.plot([1, 2])\nwrite.figure('one', plt.gcf(), 'One.', 'A line.')"
     earlier = "drawing, ax = plt.subplots()\nax.plot([2, 1])"
-    job("a", WRITE, first, earlier, "write.figure('two', drawing, 'Two.')", "1 / 0")
+    job("a", WRITE, first, earlier, "write.figure('two', drawing, 'Two.', 'A line.')", "1 / 0")
     template = nbformat.read(tmp_path / "a.ipynb", 4)
     template.cells[-1].metadata.tags = ["remove-cell", "explore"]
     nbformat.write(template, tmp_path / "a.ipynb")
