@@ -227,6 +227,8 @@ class Parameters(Strict):
                 del filled["series"][name]["columns"]
         if "model" in filled and not self.model.margins_written:  # written out, the default would have to be obeyed
             del filled["model"]["margins"]
+        if "model" in filled and filled["model"].get("spatial") == {}:
+            filled["model"]["spatial"] = True
         return _whole_numbers(filled)
 
     def with_model(self, **keys: Any) -> Self:
