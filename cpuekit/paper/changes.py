@@ -76,7 +76,8 @@ def _unchanged(result: Result) -> Iterator[str]:
         yield f"There was no step or drift in the {either}{where}."
     if known["places sampled"] and "places" not in changed:
         place = places_of(result.survey).name  # type: ignore[union-attr]
-        yield f"No {place if place in ('stratum', 'station') else 'area'} was added, or dropped for good."
+        noun = place if place in ("stratum", "station") else "area"
+        yield f"No {noun} with much of the catch was added, or dropped for good."
     unknown = [what for what, shown in known.items() if not shown]
     if len(result.survey.calibration) and unknown[:1] == ["vessel or gear"]:
         del unknown[0]  # the calibration has told of it
