@@ -60,8 +60,8 @@ def second_order(problem: Problem, best: Laplace, guide: np.ndarray, estimated: 
         slopes[..., number] = (moved.fields - best.fields) / nudge
         del moved  # it is as large as `best`, and the next would be a third
 
-    pulls = best.theta.to_fields(problem.at_vertices(problem.X * best.mode.data.weights[:, None]))
-    slopes[..., beta] = -best.theta.combined(best.curvature.solve(pulls))
+    cross_curvature = best.theta.to_fields(problem.at_vertices(problem.X * best.mode.data.weights[:, None]))
+    slopes[..., beta] = -best.theta.combined(best.curvature.solve(cross_curvature))
     covariances, loadings = best.curvature.covariances()
     hessian[beta] = hessian[:, beta].T
     hessian[beta, beta] = guide[beta, beta]
