@@ -17,11 +17,12 @@ from cpuekit.paper import combined
 from cpuekit.run.cli import _parser
 from cpuekit.shipped_files import EXAMPLES, NOTEBOOKS
 
-# What docs/python.md says that results and surveys have.
+# What docs/notebook.md says that results and surveys have.
 ATTRIBUTES = {
     "result": [
         *["index", "selection", "type3", "fit", "variance_components", "audit", "health"],
         *["cautions", "terms", "parts", "survey", "parameters", "trend", "process_error"],
+        *["caveats", "aic", "residuals", "refit", "predict"],
     ],
     "survey": ["sets", "catches", "catch", "factors"],
 }
