@@ -43,8 +43,9 @@ class PaperExporter(TemplateExporter):
         """nbconvert makes one page, wherever it is told to, so the supplement is attached to the paper."""
         paper = paper_of(nb, attach=True)
         resources = dict(resources or {})
-        # The folder is the user's, and a plain notes.md in it would be their own.
-        notes = f"{Path(resources.get('unique_key', 'paper')).name}.notes.md"
+        # The folder is the user's, and a plain notes.md in it would be their own. nbconvert fails on a path with no
+        # folder, so this one names the present one.
+        notes = f"./{Path(resources.get('unique_key', 'paper')).name}.notes.md"
         resources["outputs"] = files_of(paper) | {notes: as_markdown(paper.notes, paper.title).encode()}
         return self.page(paper.title, paper.paper, resources, **kw)
 

@@ -168,7 +168,7 @@ def test_nbconvert_gives_the_whole_in_one_page_and_spares_a_file_called_notes():
     cells = notebook(cell(small("a") + supporting("More", small("b"))))
     page, resources = PaperExporter().from_notebook_node(cells, {"unique_key": "cod"})
     assert captions(page) == [("1", "a"), ("S1", "b")]
-    assert set(resources["outputs"]) == {"tables/a.csv", "tables/b.csv", "cod.notes.md"}
+    assert set(resources["outputs"]) == {"tables/a.csv", "tables/b.csv", "./cod.notes.md"}
 
 
 TOWS = pd.DataFrame({"year": [2001, 2001, 2002], "area": ["N", "S", "N"], "catch": [1.0, 3.0, 1200.0]})
