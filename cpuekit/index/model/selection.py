@@ -51,7 +51,7 @@ def select_terms(observations: Observations) -> Selection:
     Examples
     --------
     >>> sorted(cpuekit.select_terms(observations).terms["presence"])
-    ['month', 'station', 'year']
+    ['month', 'year']
     """
     require_knots(observations)
     parameters = observations.survey.parameters
