@@ -4,8 +4,10 @@ import os
 import select
 import subprocess
 import sys
+import time
 
 import numpy as np
+import psutil
 import pytest
 from helpers import assert_holds, hauls, long_table, write
 
@@ -46,6 +48,9 @@ def typed(tmp_path):
             while select.select([ours], [], [], 300)[0] and (more := _read(ours)):
                 screen += more
                 if screen.endswith((b"sure: ", b"later: ")):
+                    # Python misses a Ctrl-C that comes between its prompt and its read, as no person's can.
+                    while psutil.Process(process.pid).status() == psutil.STATUS_RUNNING:
+                        time.sleep(0.01)
                     os.write(ours, keys.pop(0).encode())
             assert keys == []
             return process.wait(60), screen.decode(encoding).replace("\r\n", "\n")
