@@ -130,7 +130,7 @@ def test_ci_runs_the_readmes_test_command():
 def test_every_page_is_in_the_readme_and_every_link_leads_somewhere():
     assert all(f"(docs/{page.name})" in text_of(ROOT / "README.md") for page in PAGES)
     for page in [ROOT / "README.md", ROOT / "CHANGELOG.md", *PAGES]:
-        for file, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text_of(page)):
+        for file, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", re.sub(r"`![^`]*`", "", text_of(page))):
             assert (target := page.parent / (file or page.name)).is_file()
             assert not heading or heading in [
                 h.lower().replace(" ", "-") for h in re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
