@@ -42,7 +42,7 @@ def survey_changes(result: Result) -> Section:
 
     Examples
     --------
-    >>> "No station was added" in write.survey_changes(result).html
+    >>> "No station with much of the catch was added" in write.survey_changes(result).html
     True
     """
     survey, found = result.survey, result.survey_changes
