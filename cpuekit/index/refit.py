@@ -13,8 +13,9 @@ from cpuekit.index.spatial.fitted import SpatialIndex, with_fields
 from cpuekit.parameters.families import FAMILIES
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.parameters.validate import with_checked_model
+from cpuekit.survey.narrowing import read_again
 from cpuekit.survey.observations import Observations, make_observations
-from cpuekit.survey.read import Survey, read_survey
+from cpuekit.survey.read import Survey
 from cpuekit.words import quoted, suggestion
 
 MOST_OBSERVATIONS = 200_000  # past either size, refits are made only on request
@@ -46,8 +47,7 @@ def refit(
     parameters = observations.survey.parameters.model_copy(update={"model": base.model})
     parameters = with_checked_model(parameters, _carried_over(plain, changes) | dict(changes))
     if parameters.model.spatial and parameters.model.spatial != base.model.spatial:  # it needs a mesh and a grid
-        _require_unchanged(observations.survey)
-        observations = observations_like(base, read_survey(parameters))
+        observations = observations_like(base, read_again(observations.survey, parameters, "spatial"))
         start = None
     observations = _under(parameters, observations)
 
@@ -64,12 +64,6 @@ def observations_like(base: FittedIndex, survey: Survey) -> Observations:
     """Those of a survey that was read again, in the base's years: the base may be a shorter series already."""
     observations = make_observations(survey)
     return observations.take(observations.table["year"].isin(base.index["year"]).to_numpy())
-
-
-def _require_unchanged(survey: Survey) -> None:
-    again = read_survey(survey.parameters)
-    if not all(getattr(survey, name).equals(getattr(again, name)) for name in ("sets", "catches", "factors")):
-        raise InputError("spatial: the data have changed since this index was made. Make it again first.")
 
 
 def too_large_to_refit(result: FittedIndex) -> bool:

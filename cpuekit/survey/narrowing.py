@@ -1,4 +1,4 @@
-"""A survey that has been read, cut down by further selectors."""
+"""A survey that has been read, read again: cut down by further selectors, or for another model."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -9,6 +9,7 @@ import numpy as np
 
 from cpuekit.errors import InputError
 from cpuekit.parameters.base import Excluded, Range
+from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.validate import validate
 from cpuekit.survey.read import Survey, read_survey
 from cpuekit.tables.selectors import describe, included, named_values, picks
@@ -28,9 +29,21 @@ def narrowed(survey: Survey, keep: Mapping[str, Any]) -> Survey:
         selectors[same or name] = _both(name, selectors[same], selector) if same else selector
     data = parameters.data.model_copy(update={"keep": selectors})
     # A selector may name a column that was never read, so the tables are read again.
+    return read_again(survey, parameters.model_copy(update={"data": data}), "keep")
+
+
+def read_again(survey: Survey, parameters: Parameters, key: str) -> Survey:
+    """The same data under other parameters, which differ in `key`. Data that have since changed are refused."""
     with holding({}):
-        _require_unchanged(survey, read_survey(parameters))
-        return read_survey(parameters.model_copy(update={"data": data}))
+        again = read_survey(survey.parameters)
+        for name in _FRAMES:
+            before = getattr(survey, name)
+            if before is not None and not before.equals(getattr(again, name)):
+                raise InputError(
+                    f"{key}: the data have changed since this survey was read, so the two indices would differ by "
+                    "more than this key. Read and fit the survey again first."
+                )
+        return read_survey(parameters)
 
 
 def _validated(keep: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -38,16 +51,6 @@ def _validated(keep: Mapping[str, Any]) -> dict[str, list[Any]]:
     data = {"sets": "sets", "columns": {"year": "year", "catch": "catch"}, "keep": keep}
     given = {"template": "stratified_trawl", "paper": {"species": "any", "survey": "any"}, "data": data}
     return validate(given, Path()).data.keep
-
-
-def _require_unchanged(survey: Survey, again: Survey) -> None:
-    for name in _FRAMES:
-        before = getattr(survey, name)
-        if before is not None and not before.equals(getattr(again, name)):
-            raise InputError(
-                "keep: the data have changed since this survey was read, so the two indices would differ by more "
-                "than the selector. Read and fit the survey again first."
-            )
 
 
 def _both(name: str, first: list[Any], second: list[Any]) -> list[Any]:
