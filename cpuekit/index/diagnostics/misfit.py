@@ -15,6 +15,7 @@ from cpuekit.index.diagnostics.residuals import presence_probability
 from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result
 from cpuekit.survey.observations import Observations
+from cpuekit.survey.shoreline import directions
 from cpuekit.survey.summary import as_levels
 
 FAR = 3  # a quantile residual beyond this is in a tail
@@ -115,8 +116,7 @@ def _positions(observations: Observations) -> np.ndarray | None:
     sets = sets.loc[observations.table["row"]]
     if "latitude" not in sets:
         return sets[["x", "y"]].to_numpy(float)
-    north, east = np.radians(sets[["latitude", "longitude"]].to_numpy(float)).T
-    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    return directions(sets["longitude"].to_numpy(float), sets["latitude"].to_numpy(float))
 
 
 def _between_neighbours(residuals: np.ndarray, years: np.ndarray, points: np.ndarray) -> tuple[float, float]:
