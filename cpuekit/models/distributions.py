@@ -17,6 +17,7 @@ from cpuekit.models import tweedie
 RUNAWAY = 15.0  # a linear predictor past this is on its way to infinity
 THETA_RANGE = (1e-4, 1e5)
 POWER_RANGE = (1.01, 1.99)
+_LEAST_RATE = 0.01
 _FLOOR = -300.0  # under a log link, a mean this small is as good as zero and still safe to divide by
 
 Pair = tuple[np.ndarray, np.ndarray]
@@ -207,21 +208,29 @@ class Gamma(Distribution):
         return self._at_shape(y, deviance, len(y) / deviance)
 
     def catch_log_likelihood(self, y: np.ndarray, eta: np.ndarray, effort: np.ndarray) -> float:
-        deviance = self.deviance(y, eta)
-        gap = deviance / (2 * len(y))
-        if gap < 1e-12:  # an exact fit
+        shape = _gamma_shape(y, self.mean(eta))
+        if np.isinf(shape):
             return np.inf
-        # ln(a) - digamma(a) lies between 1/(2a) and 1/a.
-        shape = brentq(lambda a: np.log(a) - special.digamma(a) - gap, 0.25 / gap, 2 / gap)
-        return float(self._at_shape(y, np.array(deviance), shape) - np.log(effort).sum())
+        return float(self._at_shape(y, np.array(self.deviance(y, eta)), np.array(shape)) - np.log(effort).sum())
 
     def _at_shape(self, y: np.ndarray, deviance: np.ndarray, shape: np.ndarray) -> np.ndarray:
         each = special.xlogy(shape, shape) - shape - special.gammaln(shape)
         return len(y) * each - shape * deviance / 2 - np.log(y).sum()
 
     def cumulative(self, y: np.ndarray, mean: np.ndarray, dispersion: float) -> Pair:
-        at = special.gammainc(1 / dispersion, y / mean / dispersion)
+        # Pearson's dispersion follows the few largest catches, and would shift and squeeze all the other residuals.
+        shape = min(_gamma_shape(y, mean), 1e12)
+        at = special.gammainc(shape, shape * y / mean)
         return at, at
+
+
+def _gamma_shape(y: np.ndarray, mean: np.ndarray) -> float:
+    """By maximum likelihood, at these means. It is infinite for an exact fit."""
+    gap = np.mean(y / mean - 1 - np.log(y / mean))
+    if gap < 1e-12:
+        return np.inf
+    # ln(a) - digamma(a) lies between 1/(2a) and 1/a.
+    return brentq(lambda a: np.log(a) - special.digamma(a) - gap, 0.25 / gap, 2 / gap)
 
 
 class Poisson(Distribution):
@@ -246,13 +255,20 @@ class Poisson(Distribution):
         return (special.xlogy(y, y) - y - special.gammaln(y + 1)).sum() - deviance / 2
 
     def catch_log_likelihood(self, y: np.ndarray, eta: np.ndarray, effort: np.ndarray) -> float:
-        above_zero = -np.expm1(-self.mean(eta))
-        return super().catch_log_likelihood(y, eta, effort) - np.log(above_zero).sum()
+        rate = _untruncated_rate(self.mean(eta))
+        return float(np.sum(y * np.log(rate) - rate - special.gammaln(y + 1) - np.log(-np.expm1(-rate))))
 
     def cumulative(self, y: np.ndarray, mean: np.ndarray, dispersion: float) -> Pair:
         count = _whole_counts(y)
-        above_zero = -np.expm1(-mean)
-        return 1 - special.pdtrc(count - 1, mean) / above_zero, 1 - special.pdtrc(count, mean) / above_zero
+        rate = _untruncated_rate(mean)
+        above_zero = -np.expm1(-rate)
+        return 1 - special.pdtrc(count - 1, rate) / above_zero, 1 - special.pdtrc(count, rate) / above_zero
+
+
+def _untruncated_rate(mean: np.ndarray) -> np.ndarray:
+    """The rate r of the Poisson whose counts above zero have this mean: r / (1 - exp(-r)) = mean."""
+    mean = np.maximum(mean, _LEAST_RATE / -np.expm1(-_LEAST_RATE))  # no rate gives a mean of 1 or less
+    return mean + special.lambertw(-mean * np.exp(-mean)).real
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,6 @@ from cpuekit.words import counted, listed, sentence_case, times
 UNEQUAL_SPREAD = 1.3  # the factor between the SDs of two periods that is worth telling
 SPREAD_ERRORS = 4  # and its standard errors; many, since the two periods are the extremes of up to six
 FEWEST_FOR_SPREAD = 20  # residuals in a period
-SMALL_COUNT = 5  # a mean count below which the residuals of a positive Poisson part are too narrow
 
 
 def model_fit(result: Result) -> Section:
@@ -71,8 +70,6 @@ def _residual_figure(result: Result, residuals: np.ndarray, calibration: pd.Data
             f" (e) The proportion of {observation_noun(result)}s with catch, in groups of like predicted probability, "
             "with the 95% range that the model expects."
         )
-    if result.model.is_delta and part.family.counts and np.median(part.family.mean(part.fit.eta)) < SMALL_COUNT:
-        caption += " At counts as small as these, the residuals are too narrow even if the model is right."
     alt = f"Q-Q plot of {len(residuals):,} quantile residuals, and plots of them against fitted values and year."
     return figure(f"{part.name}_fit", fit.residual_panels(result, residuals, calibration), caption, alt)
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fitted, named
+from helpers import fitted, named, standardize
+from numpy.testing import assert_allclose
 from scipy import stats
 
 from cpuekit.index.diagnostics import misfit
@@ -63,3 +64,24 @@ def test_cramers_v_is_near_the_uncorrected_one_and_is_1_for_nested_factors():
     assert v["station", "region"] == pytest.approx(1, abs=0.001)
     plain = stats.contingency.association(pd.crosstab(sets["station"], sets["depth"]))
     assert v["station", "depth"] == pytest.approx(plain, abs=0.002)
+
+
+def test_a_hurdle_poisson_has_its_own_likelihood_and_normal_residuals():
+    rng = np.random.default_rng(1)
+    sets = pd.DataFrame({"year": np.repeat(range(2001, 2011), 150)})
+    sets["catch"] = stats.poisson.ppf(rng.uniform(np.exp(-1.5), 1, 1500), 1.5) * (rng.random(1500) < 0.3)
+    result = standardize(sets, [], model={"family": "delta-poisson"})
+    assert result.aic == pytest.approx(3150.1, abs=0.05)  # from each year's truncated Poisson, solved by itself
+    assert result.aic < result.refit(family="negative-binomial").aic
+    assert stats.kstest(result.residuals["quantile"], "norm").pvalue > 0.05
+
+
+def test_gamma_residuals_take_the_shape_of_maximum_likelihood():
+    sets = pd.DataFrame({"year": np.repeat([2001, 2002], 1000)})
+    sets["catch"] = np.random.default_rng(2).lognormal(0, 2, 2000)
+    result = standardize(sets, [], model={"family": "delta-gamma"})
+    scaled = sets["catch"] / sets.groupby("year")["catch"].transform("mean")
+    shape = stats.gamma.fit(scaled, floc=0)[0]
+    expected = stats.norm.ppf(stats.gamma.cdf(scaled, shape, scale=1 / shape))
+    usual = np.abs(expected) < 6
+    assert_allclose(result.residuals["quantile"][usual], expected[usual], atol=1e-5)

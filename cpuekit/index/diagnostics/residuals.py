@@ -101,7 +101,9 @@ def quantile_residuals(result: FittedIndex) -> np.ndarray:
         zero = 1 - chance[part.rows]
         lower, upper = zero + (1 - zero) * lower, zero + (1 - zero) * upper
     below[part.rows], at[part.rows] = lower, upper
-    uniform = np.random.default_rng(result.parameters.seed).uniform(below, np.maximum(at, below))
+    # A stream of its own: catches that were simulated from the same seed would be tied to these draws.
+    (rng,) = np.random.default_rng(result.parameters.seed).spawn(1)
+    uniform = rng.uniform(below, np.maximum(at, below))
     return special.ndtri(np.clip(uniform, 1e-15, 1 - 1e-15))
 
 
