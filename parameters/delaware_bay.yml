@@ -27,4 +27,5 @@ factors:
   month: {column: date, part: month}
   depth: {column: depth_m, breaks: [2, 5, 10], label: depth (m)}
   region: region
-# model: {family: delta-gamma, margins: average}  # for a new series; the defaults continue a SAS one
+# The published paper used the SAS macros, and this gives its method. Without it, the index is anchored.
+model: {margins: observed}

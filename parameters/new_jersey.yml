@@ -26,4 +26,5 @@ factors:
   vessel: vessel
 aggregate: {by: [month, stratum], cpue: mean}  # the published series used cpue: total
 addendum: {last_year: 2012}
-# model: {family: delta-gamma, margins: average}  # for a new series; the defaults continue a SAS one
+# The published paper used the SAS macros, and this gives its method. Without it, the index is anchored.
+model: {margins: observed}

@@ -21,4 +21,5 @@ factors:
   depth: {column: depth_m, breaks: [50, 100, 2500], label: depth (m)}
   target: target
   leader: leader
-# model: {limits: normal}  # as the published paper did; these limits can be negative
+# The published paper used the SAS macros, and this gives its method. Without it, the index is anchored.
+model: {margins: observed}  # that paper also had limits: normal, which can be negative

@@ -68,3 +68,5 @@ factors:
   station: station
 # The published series sums the catch of each year, month and station.
 aggregate: {by: [month, station], cpue: total}
+# The published paper used the SAS macros, and this gives its method. Without it, the index is anchored.
+model: {margins: observed}
