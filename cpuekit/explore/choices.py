@@ -18,7 +18,6 @@ from cpuekit.tables.spelling import level_key, read_number
 from cpuekit.words import quoted
 
 FORMS = ["levels", "breaks", "linear", "smooth"]
-UNSET = "automatic"  # margins that the file leaves to the fit
 _KNOTS = 5
 
 
@@ -58,9 +57,8 @@ def choices_of(parameters: Parameters, years: tuple[int, int]) -> Choices:
     named = {key: getattr(model, key) for key in ("presence", "positive", "terms")}
     terms = {key: None if own is None else tuple(name for name in own if name != "year") for key, own in named.items()}
     factors = {name: _factor_choice(factor) for name, factor in parameters.factors.items()}
-    margins = model.margins if model.margins_written else UNSET
     return Choices(
-        years, factors, model.family, terms, model.variance, margins, bool(model.spatial), _size_class(parameters)
+        years, factors, model.family, terms, model.variance, model.margins, bool(model.spatial), _size_class(parameters)
     )
 
 
@@ -112,7 +110,7 @@ def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
             edits["factors", name] = factor_form(name, chosen.factors[name], parameters.factors.get(name))
     for key in ("family", "variance", "margins"):
         if getattr(chosen, key) != getattr(start, key):
-            edits["model", key] = None if getattr(chosen, key) == UNSET else getattr(chosen, key)
+            edits["model", key] = getattr(chosen, key)
     if chosen.spatial != start.spatial:
         edits["model", "spatial"] = chosen.spatial or None
         if parameters.data.grid:

@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 import ipywidgets as widgets
 
-from cpuekit.explore.choices import FORMS, UNSET, Choices, FactorChoice
+from cpuekit.explore.choices import FORMS, Choices, FactorChoice
 from cpuekit.parameters.families import FAMILIES
 from cpuekit.parameters.schema import Margins, Variance
 
@@ -41,7 +41,7 @@ class Controls:
         ]
         self.family = widgets.Dropdown(options=list(FAMILIES), value=start.family, description="Family")
         self.variance = widgets.Dropdown(options=get_args(Variance), value=start.variance, description="Variance")
-        self.margins = widgets.Dropdown(options=[UNSET, *get_args(Margins)], value=start.margins, description="Margins")
+        self.margins = widgets.Dropdown(options=get_args(Margins), value=start.margins, description="Margins")
         self.spatial = widgets.Checkbox(start.spatial, description="Spatial fields")
         self.add = widgets.Dropdown(options=[_ADD, *columns], **_sized(200))
         self.factors: dict[str, widgets.HBox] = {}

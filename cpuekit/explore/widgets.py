@@ -110,7 +110,7 @@ class IndexExplorer(Explorer):
         self.result = result
         models = "; ".join(f"{name}: {part.formula}" for name, part in result.parts.items())
         kind = f"spatial fields on {survey.domain!r}" if survey.domain else f"margins: {result.model.margins}"
-        return f"{result.model.family}; {models}; {kind}. {result.why_averaged}".strip()
+        return f"{result.model.family}; {models}; {kind}."
 
     def _on_by(self, _: dict[str, Any]) -> None:
         self._pages["Raw catches"].value = ""

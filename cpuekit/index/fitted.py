@@ -29,10 +29,9 @@ class FittedIndex:
     parts: Mapping[str, Part]
     observations: Observations
     bootstrap: Bootstrap | None
-    parameters: Parameters  # with the margins that were used
+    parameters: Parameters
     estimates: Estimates
     partial_years: pd.DataFrame
-    why_averaged: str  # where the parameters left the margins open and the default would not do
 
     @property
     def survey(self) -> Survey:
@@ -109,23 +108,22 @@ class FittedIndex:
         return drifts(self.survey, self.parts)
 
     def __repr__(self) -> str:
-        title = f"{self.model.family} index, margins: {self.model.margins}. {self.why_averaged}".strip()
+        title = f"{self.model.family} index, margins: {self.model.margins}"
         return "\n".join([title, *map(repr, self.parts.values()), self._brief().to_string()])
 
     def _brief(self) -> pd.DataFrame:
         return self.index.set_index("year")[["n_obs", "n_pos", "nominal", "index", "lcl", "ucl", "cv", "note"]]
 
 
-def result_at(
-    margins: str, observations: Observations, selection: pd.DataFrame, parts: Mapping[str, Part], why_averaged: str = ""
-) -> FittedIndex:
-    parameters = observations.survey.parameters.with_model(margins=margins)
-    model, estimates = parameters.model, estimator(observations, parts, margins)(parts)
+def result_of(observations: Observations, selection: pd.DataFrame, parts: Mapping[str, Part]) -> FittedIndex:
+    parameters = observations.survey.parameters
+    model = parameters.model
+    estimates = estimator(observations, parts, model.margins)(parts)
     resampled = bootstrap(observations, parts, model) if model.variance == "bootstrap" else None
     table = index_table(observations, parts, model, resampled.variance if resampled else None, estimates)
     partial = partial_years(observations, parts)
     table = with_partial_years(table, partial)
-    return FittedIndex(table, selection, parts, observations, resampled, parameters, estimates, partial, why_averaged)
+    return FittedIndex(table, selection, parts, observations, resampled, parameters, estimates, partial)
 
 
 def _fit_line(part: Part, ranking_aic: float) -> dict[str, object]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from cpuekit.errors import InputError
-from cpuekit.index.fitted import FittedIndex, result_at
+from cpuekit.index.fitted import FittedIndex, result_of
 from cpuekit.index.model.parts import fit_model
 from cpuekit.index.model.samples import part_names
 from cpuekit.index.model.selection import select_terms
@@ -38,10 +38,8 @@ def refit(
     plain = start.non_spatial if start else base
     if observations is None and changes.keys() <= _SAME_PARTS:
         parameters = with_checked_model(base.parameters, changes)
-        why_averaged = "" if "margins" in changes else plain.why_averaged
         observations = _under(parameters, plain.observations)
-        fitted = result_at(parameters.model.margins, observations, plain.selection, plain.parts, why_averaged)
-        return with_fields(fitted, start)
+        return with_fields(result_of(observations, plain.selection, plain.parts), start)
 
     observations = plain.observations if observations is None else observations
     parameters = observations.survey.parameters.model_copy(update={"model": base.model})
@@ -57,7 +55,7 @@ def refit(
         for part in part_names(observations, parameters.model)
     }
     parts = fit_model(observations, terms, parameters.model, reported)
-    return with_fields(result_at(parameters.model.margins, observations, selection.table, parts), start)
+    return with_fields(result_of(observations, selection.table, parts), start)
 
 
 def observations_like(base: FittedIndex, survey: Survey) -> Observations:

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.index.estimate.margins import why_sas_margins_fail
-from cpuekit.index.fitted import result_at
+from cpuekit.index.fitted import result_of
 from cpuekit.index.model.parts import Part, fit_parts
 from cpuekit.index.model.samples import part_family, part_names, part_sample
 from cpuekit.index.model.selection import Selection, select_terms
@@ -45,11 +44,11 @@ def standardize(
     columns : mapping
         The column of each role: `year` and `catch`, and any of `effort`, `stratum`, `latitude` and the others.
     factors : list or mapping, optional
-        The candidate terms: a list of columns, or a mapping such as {"depth": {"column": "DEPTH", "breaks": [50]}}.
+        The terms besides year: a list of columns, or a mapping such as {"depth": {"column": "DEPTH", "breaks": [50]}}.
     aggregate : mapping, optional
         The factors by which sets are pooled into cells, as in {"by": ["month", "station"]}.
     model : mapping, optional
-        The family, any named terms, and the other choices, as in {"family": "delta-gamma", "margins": "average"}.
+        The family, any named terms, and the other choices, as in {"family": "delta-gamma", "random": ["trip"]}.
     seed : int, default 1
         For resampling and for quantile residuals.
     **data
@@ -119,13 +118,7 @@ def estimate_index(observations: Observations, selection: Selection, parts: Mapp
         survey = replace(observations.survey, parameters=parameters.with_model(**named))
         observations = replace(observations, survey=survey)
 
-    margins, why_averaged = model.margins, ""
-    if not model.margins_written:
-        why_averaged = "" if model.spatial else why_sas_margins_fail(observations, parts)
-        # A spatial index is an average over its grid, so the one that it is compared with is an average too.
-        if why_averaged or model.spatial:
-            margins = "average"
-    return as_result(with_fields(result_at(margins, observations, steps, parts, why_averaged)))
+    return as_result(with_fields(result_of(observations, steps, parts)))
 
 
 def _require_fitted_to(observations: Observations, parts: Mapping[str, Part]) -> None:

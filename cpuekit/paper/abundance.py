@@ -77,15 +77,7 @@ def index(result: Result) -> Section:
         png_file("thumbnail", indices.thumbnail(result.index)),
         csv_file("caveats", result.caveats),
         run_values(result),
-        settled_margins(result),
     )
-
-
-def settled_margins(result: Result) -> Section:
-    """Tells `cpuekit run` what to record in the saved parameters."""
-    if result.survey.parameters.model.margins_written:
-        return NOTHING
-    return Section(settled={"margins": result.model.margins})
 
 
 def run_values(result: Result) -> Section:

@@ -2,7 +2,7 @@
 
 from cpuekit.checks import told_caveats
 from cpuekit.index.result import Result
-from cpuekit.paper.abundance import index_figure, run_values, settled_margins
+from cpuekit.paper.abundance import index_figure, run_values
 from cpuekit.paper.author import species_name, survey_name
 from cpuekit.paper.common import first_to_last, section_of
 from cpuekit.paper.doubts import cautions, leading_caveats
@@ -51,7 +51,6 @@ def summary(result: Result) -> Section:
         cautions(result.health),
         trend_files(result),
         run_values(result),
-        settled_margins(result),
     )
 
 

@@ -167,7 +167,6 @@ def _index(result: Result) -> Section:
         what = "the least-squares mean for that year, transformed back from the log scale"
     return text(
         f"The index of each year is {what}.",
-        result.why_averaged,
         "" if result.averaged else "It is relative, and its level need not match nominal CPUE.",
         f"Its CV {_source_of_cv(result)}, and its 95% confidence limits are {model.limits}.",
         "The supplement gives the formulas.",

@@ -66,10 +66,6 @@ class Model(Strict):
         return self.record.delta
 
     @property
-    def margins_written(self) -> bool:
-        return "margins" in self.model_fields_set
-
-    @property
     def has_two_variances(self) -> bool:
         """Whether Lo's and Goodman's formulas are two things. Both are for a product of two year means."""
         return self.is_delta and self.margins != "average"
@@ -225,8 +221,6 @@ class Parameters(Strict):
         for name, series in self.series.items():
             if series.is_linked:
                 del filled["series"][name]["columns"]
-        if "model" in filled and not self.model.margins_written:  # written out, the default would have to be obeyed
-            del filled["model"]["margins"]
         if "model" in filled and filled["model"].get("spatial") == {}:
             filled["model"]["spatial"] = True
         return _whole_numbers(filled)

@@ -28,7 +28,7 @@ class Paper:
     paper: str  # HTML, whose links to the other file name it as supplement.html or paper.html
     supplement: str  # empty if there is none, or if it is attached to the paper
     notes: Notes
-    whole: Section  # with the files and the settled keys
+    whole: Section  # with the files
 
 
 def assemble(sections: Sequence[Section], attach: bool = False, sources: Sequence[str] = ()) -> Paper:
@@ -85,7 +85,7 @@ def _author_text_once(sections: Sequence[Section]) -> list[Section]:
     for section in sections:
         body = re.sub(r"<!--note (\S+)-->.*?<!--/note \1-->", last_note, section.html, flags=re.DOTALL)
         body = re.sub("<!--once-->.*?<!--/once-->", first_showing, body, flags=re.DOTALL)
-        kept.append(Section(body, section.files, section.settled, section.facts))
+        kept.append(Section(body, section.files, section.facts))
     return kept
 
 

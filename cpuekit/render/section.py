@@ -33,24 +33,19 @@ class Fact(NamedTuple):
 class Section:
     html: str = ""
     files: Mapping[str, str] = field(default_factory=dict)  # by path in the output folder; a PNG in base64
-    settled: Mapping[str, str] = field(default_factory=dict)  # keys of `model` that were left open, as the run set them
     facts: tuple[Fact, ...] = ()
 
     def __add__(self, other: "Section") -> "Section":
         for path in sorted(self.files.keys() & other.files.keys()):
             if self.files[path] != other.files[path]:
                 raise InputError(f"Two sections would write different things to {path}. Rename one, or remove it.")
-        return Section(
-            self.html + other.html,
-            {**self.files, **other.files},
-            {**self.settled, **other.settled},
-            tuple(dict.fromkeys(self.facts + other.facts)),
-        )
+        facts = tuple(dict.fromkeys(self.facts + other.facts))
+        return Section(self.html + other.html, {**self.files, **other.files}, facts)
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
         lines = "".join(f"<li>{fact.content}</li>" for fact in self.facts if fact.kind == "to author")
         shown = f"{self.html}{_NOTES_BOX}For the author, in notes.md:<ul>{lines}</ul></div>" if lines else self.html
-        carried = {"files": dict(self.files), "settled": dict(self.settled), "facts": list(map(list, self.facts))}
+        carried = {"files": dict(self.files), "facts": list(map(list, self.facts))}
         return {"text/html": shown, "text/plain": ""}, {"cpuekit": carried}
 
     def __repr__(self) -> str:
@@ -64,7 +59,7 @@ _NOTES_BOX = '<div class="for-author" style="border-left: 3px solid #d55e00; pad
 def from_output(html: str, carried: Mapping[str, Any]) -> Section:
     """The section that a cell displayed."""
     facts = tuple(Fact(*fact) for fact in carried.get("facts", []))
-    return Section(html.partition(_NOTES_BOX)[0], carried.get("files", {}), carried.get("settled", {}), facts)
+    return Section(html.partition(_NOTES_BOX)[0], carried.get("files", {}), facts)
 
 
 def cell_label(notebook: Any, cell: Any) -> str:

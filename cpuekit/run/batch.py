@@ -137,7 +137,7 @@ def _store(job: Job, outcome: Outcome, out: Path, current: str) -> Outcome:
 
 def _publish(job: Job, outcome: Outcome, folder: Path, current: str) -> list[str]:
     """Returns a line for each file of the user's that had to take another name."""
-    as_run, images = with_images_beside(job.parameters.with_model(**outcome.settled))
+    as_run, images = with_images_beside(job.parameters)
     settings = as_yaml(with_paths(as_run, partial(path_from, folder))).encode()
     about = {
         "cpuekit": __version__,

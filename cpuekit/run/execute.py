@@ -137,7 +137,7 @@ def _render(notebook: nbformat.NotebookNode, job: Job) -> Outcome:
         except Exception as error:
             failures.append(f"paper.{kind} could not be made: {message_of(error)}")
     state: State = "failed" if failures else "made"
-    return Outcome(state, "\n".join(failures), files, in_brief(paper.notes), dict(paper.whole.settled))
+    return Outcome(state, "\n".join(failures), files, in_brief(paper.notes))
 
 
 class _Watcher(io.StringIO):

@@ -41,7 +41,6 @@ class Outcome:
     message: str = ""
     files: dict[str, bytes] = field(default_factory=dict)  # after a failure, the partial notebook if there is one
     for_author: list[str] = field(default_factory=list)  # lines for the console
-    settled: dict[str, str] = field(default_factory=dict)  # keys of `model` that only the fit could set
 
     @property
     def ok(self) -> bool:

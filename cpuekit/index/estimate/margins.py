@@ -9,11 +9,7 @@ import pandas as pd
 from cpuekit.index.estimate.average import average_parts, standard_rows
 from cpuekit.index.estimate.least_squares_means import Estimates, combine_parts
 from cpuekit.index.model.parts import Part
-from cpuekit.index.model.samples import term_values
-from cpuekit.models.margins import present_levels
-from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.survey.observations import Observations
-from cpuekit.words import listed, year_spans
 
 Parts = Mapping[str, Part]
 
@@ -23,33 +19,6 @@ def estimator(observations: Observations, parts: Parts, margins: str) -> Callabl
     if margins == "average":
         return partial(average_parts, standard_rows(observations, parts))
     return partial(combine_parts, margins=margins)
-
-
-def why_sas_margins_fail(observations: Observations, parts: Parts) -> str:
-    """Empty unless the levels that always catch, which those margins leave out, hold most of the data or a year's."""
-    if (part := parts.get("presence")) is None:
-        return ""
-    always: dict[str, list[int]] = {}
-    for (name, code), positive in sorted(part.separation.levels.items()):
-        if positive and name != "year":
-            always.setdefault(name, []).append(code)
-    held, named = np.zeros(len(observations), bool), []
-    for name, codes in always.items():
-        levels = term_values(observations, name).cat
-        held |= np.isin(levels.codes, codes)
-        labels = level_labels(observations.survey.parameters, name, levels.categories[codes])
-        named.append(f"{term_label(observations.survey.parameters, name)} {listed(labels, most=6)}")
-
-    years, caught = observations.factors["year"].cat, observations.table["catch"].to_numpy() > 0
-    lost = np.setdiff1d(years.codes[held & caught], [*present_levels(part.design, "year"), *part.certain_years])
-    costs = []
-    if held.mean() > 0.5:
-        costs.append(f"leave {held.mean():.0%} of the observations out of the probability of a catch")
-    if len(lost):
-        costs.append(f"give no index for {year_spans(years.categories[lost])}")
-    if not costs:
-        return ""
-    return f"The species was always caught in {'; '.join(named)}, so least-squares means would {' and '.join(costs)}."
 
 
 def both_margins(observations: Observations, parts: Parts, margins: str, known: Estimates) -> pd.DataFrame:

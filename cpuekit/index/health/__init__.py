@@ -8,7 +8,6 @@ from cpuekit.index.health import precision, terms, years
 CHECKS = [
     terms.convergence,
     terms.separation,
-    years.distorted_years,
     years.partial_year,
     years.thin_years,
     terms.unused_factors,

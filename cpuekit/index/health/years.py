@@ -1,8 +1,5 @@
 """Checks on single years of the index."""
 
-import numpy as np
-import pandas as pd
-
 from cpuekit.checks import Finding, Findings, check
 from cpuekit.index.diagnostics.influential import FEWEST_POSITIVES, Influential
 from cpuekit.index.fitted import FittedIndex
@@ -10,43 +7,6 @@ from cpuekit.index.model.parts import factors_in
 from cpuekit.index.places import has_role
 from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.words import listed, signed, year_spans
-
-MOST_DISTORTION = 1.4  # a factor, up or down
-
-
-def distorted(both_margins: pd.DataFrame) -> pd.DataFrame:
-    """The years in which the two kinds of margin part, with the factor between them; the furthest first."""
-    table = both_margins.assign(factor=np.exp(np.abs(np.log(both_margins["ratio"]))))
-    return table[table["factor"] > MOST_DISTORTION].sort_values("factor", ascending=False)
-
-
-@check("Distorted years")
-def distorted_years(result: FittedIndex) -> Findings:
-    if result.model.margins == "average" or (distorted_in := distorted(result.both_margins)).empty:
-        return
-    worst = distorted_in.iloc[0]
-    finding = (
-        f"The index at {result.model.margins} margins departs from the average of the same model's predictions by "
-        f"over a factor of {MOST_DISTORTION} in {year_spans(distorted_in['year'])}; in {worst['year']:.0f} it is "
-        f"{worst['factor']:.2f} times too {'high' if worst['ratio'] > 1 else 'low'}. {_cause(result)}"
-    )
-    yield Finding(finding, "Set model.margins to average. Keep these margins only to continue a series that used them.")
-
-
-def _cause(result: FittedIndex) -> str:
-    """The two agree unless presence varies among the observations, or a random term varies with year."""
-    causes = []
-    if presence := result.parts.get("presence"):
-        names = [term_label(result.parameters, t) for t in [*presence.terms, *presence.fit.variances] if t != "year"]
-        if names:
-            causes.append(
-                f"take the probability of a catch at one value of {listed(names)}, which stands poorly for where the "
-                "catch is made"
-            )
-    random = [term for part in result.parts.values() for term, variance in part.fit.variances.items() if variance > 0]
-    if crossed := [term for term in dict.fromkeys(random) if "year" in result.parameters.factors_of(term)]:
-        causes.append(f"leave out the effects of {listed(crossed)}")
-    return f"These margins {', and '.join(causes)}." if causes else ""
 
 
 def shortfall(term: str) -> str:
