@@ -198,7 +198,10 @@ def spatial_index(result: SpatialResult) -> Section:
     labels = {name: term_label(result.parameters, name) for name in result.fitted_factors}
     held = [labels.pop(name) for name in result.held_factors]
     grid = result.domain.grid
+    filled = [labels.pop(name) for name in grid.filled if name in labels]
     conditions = []
+    if filled:
+        conditions.append(f"each cell at the {listed(filled)} of the nearest {set_noun(result.parameters)}")
     if labels:
         conditions.append(f"each cell at its own {listed(labels.values())}{' in that year' * bool(grid.by_year)}")
     if held:

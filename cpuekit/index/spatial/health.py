@@ -7,10 +7,10 @@ from cpuekit.checks import Check, Finding, Findings, check
 from cpuekit.index.health import terms, years
 from cpuekit.index.spatial.field_table import stretch_of
 from cpuekit.index.spatial.fitted import SpatialIndex
-from cpuekit.index.spatial.reach import seldom_reached, share_from_place
+from cpuekit.index.spatial.reach import seldom_reached
 from cpuekit.models.spatial.prior import MOST_STRETCH
 from cpuekit.survey.labels import term_label
-from cpuekit.survey.spatial.cells import width_of
+from cpuekit.survey.spatial.cells import share_from_place, width_of
 from cpuekit.words import higher_or_lower, listed, year_spans
 
 MOST_DISTANCE = 0.01  # from the maximum, in standard errors
@@ -167,21 +167,16 @@ def _unlike(own: pd.Series, sampled: pd.Series) -> np.ndarray:
 
 @check("Held factors")
 def held_factors(result: SpatialIndex) -> Findings:
-    """Holding the vessel at its mean standardizes. Holding depth at its mean flattens the sea floor."""
+    """The grid takes any other factor that follows place from the nearest sets, but not a date or a vessel."""
     table = result.observations.table
     factors = result.observations.factors
     km = result.domain.sets.loc[table["row"]].to_numpy()
     year = table["year"].to_numpy()
     if placed := [name for name in result.held_factors if share_from_place(factors[name], km, year) > MOST_FROM_PLACE]:
-        declared = [result.parameters.factors[name] for name in placed]
-        cure = f"Name the terms without {listed(placed)}, and let the spatial field do the work"
-        if not any(factor.part for factor in declared):  # a grid cannot carry a part of the date
-            cure += f"; or give a data.grid that has {listed(dict.fromkeys(factor.column for factor in declared))}"
         yield Finding(
-            f"Place largely decides {listed(placed)}, which the grid lacks, so every cell is given the mean "
-            "effect. The maps, the total and the centre of gravity leave out that part of the pattern, and the index "
-            "does not weight places by how much they hold.",
-            f"{cure}.",
+            f"Place largely decides {listed(placed)}, so its effect can hardly be told from the spatial field. Every "
+            "cell is given the mean effect, and the maps and the total may lack part of the true pattern.",
+            f"If it stands for place, name the terms without {listed(placed)}, and let the field do the work.",
         )
 
 

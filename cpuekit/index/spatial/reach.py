@@ -52,19 +52,3 @@ def seldom_reached(observations: Observations, domain: Domain) -> tuple[np.ndarr
     """Which cells are far from the sets in most years, and how far that is."""
     gaps, reach = _gaps(observations, domain, sides=2)
     return (gaps <= reach).mean().to_numpy() <= SELDOM, reach
-
-
-def share_from_place(values: pd.Series, km: np.ndarray, year: np.ndarray) -> float:
-    """How much of a factor's variation is a matter of place: 0 for none, 1 for all.
-
-    Each set is compared with the nearest set of the other years, alternately taken, since one cruise's neighbouring
-    sets share their month and vessel.
-    """
-    odd = np.unique(year, return_inverse=True)[1] % 2 == 1
-    nearest = KDTree(km[odd]).query(km[~odd])[1]
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        codes = values.cat.codes.to_numpy()
-        by_chance = 1 - (values.value_counts(normalize=True) ** 2).sum()
-        return 1 - np.mean(codes[~odd] != codes[odd][nearest]) / by_chance if by_chance else 0.0
-    ranks = values.rank().to_numpy()
-    return 1 - np.mean((ranks[~odd] - ranks[odd][nearest]) ** 2) / (2 * ranks.var()) if ranks.var() else 0.0

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from cpuekit.models.spatial.mesh import Mesh
@@ -84,3 +85,19 @@ def _centres_within(between: Mesh, side: float) -> np.ndarray:
 def _rounded(side: float) -> float:
     options = _ROUND_SIDES * 10 ** np.floor(np.log10(side))
     return float(f"{options[np.abs(np.log(options / side)).argmin()]:.2g}")
+
+
+def share_from_place(values: pd.Series, km: np.ndarray, year: np.ndarray) -> float:
+    """How much of a factor's variation is a matter of place: 0 for none, 1 for all.
+
+    Each set is compared with the nearest set of the other years, alternately taken, since one cruise's neighbouring
+    sets share their month and vessel.
+    """
+    odd = np.unique(year, return_inverse=True)[1] % 2 == 1
+    nearest = KDTree(km[odd]).query(km[~odd])[1]
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes = values.cat.codes.to_numpy()
+        by_chance = 1 - (values.value_counts(normalize=True) ** 2).sum()
+        return 1 - np.mean(codes[~odd] != codes[odd][nearest]) / by_chance if by_chance else 0.0
+    ranks = values.rank().to_numpy()
+    return 1 - np.mean((ranks[~odd] - ranks[odd][nearest]) ** 2) / (2 * ranks.var()) if ranks.var() else 0.0

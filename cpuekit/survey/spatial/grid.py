@@ -12,7 +12,8 @@ from cpuekit.errors import InputError
 from cpuekit.parameters import data
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.factors import read_factor
-from cpuekit.survey.spatial.cells import cell_size, width_of
+from cpuekit.survey.labels import names_gear, names_month
+from cpuekit.survey.spatial.cells import cell_size, share_from_place, width_of
 from cpuekit.survey.spatial.plane import Plane
 from cpuekit.survey.spatial.positions import read_positions, span_of
 from cpuekit.tables.derived import report_derived
@@ -21,6 +22,8 @@ from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
 from cpuekit.words import counted, listed, quoted, year_spans
+
+LEAST_FROM_PLACE = 0.2  # of a factor's variation; one that has nothing to do with place gives about 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,8 @@ class Sampled:
 class Grid:
     km: np.ndarray
     area: np.ndarray
-    factors: pd.DataFrame  # those whose column it has, in its first year; blank for a level that no set has
+    factors: pd.DataFrame  # those that it has or was given, in its first year; blank for a level that no set has
+    filled: list[str]  # the factors that it lacked, and took from the nearest sets
     by_year: Mapping[int, pd.DataFrame]  # the factors in each sampled year, if the grid is given by year
     regions: pd.Categorical | None
     written: pd.DataFrame  # as a parameter file takes it back
@@ -69,16 +73,22 @@ def read_grid(table: Table, source: data.Grid, sets: Sampled, parameters: Parame
     rows = position[rows[:, used[rows[0]]]]
     table = table.take(used)
     table.close_account()
+    nearest = KDTree(sets.km).query(km[used])[1]
     km = km[used][rows[0]]
     like_sets = {name: _like_sets(table, str(name), factors[name][used], sets.factors[name]) for name in factors}
     factors = pd.DataFrame(like_sets, range(len(table)))
-    layers = [factors.iloc[own].reset_index(drop=True) for own in rows]
-    written = _written(table, source, areas[used])
+    filled = [name for name in parameters.factors if name not in factors and _is_of_place(name, sets, parameters)]
+    with_filled = factors.assign(**{name: sets.factors[name].array[nearest] for name in filled})
+    layers = [with_filled.iloc[own].reset_index(drop=True) for own in rows]
+    columns = (str(parameters.factors[name].column) for name in filled)
+    lent = {column: _as_written(sets.table, column)[nearest] for column in columns}
+    written = _written(table, source, areas[used], lent)
     steady = [name for name, values in written.items() if _steady(values.to_numpy(), rows).all()]
     return Grid(
         km=km,
         area=areas[used][rows[0]],
         factors=layers[0],
+        filled=filled,
         by_year=dict(zip(np.unique(sets.year).tolist(), layers, strict=True)) if source.year else {},
         regions=_regions(table, source.region, rows) if source.region else None,
         written=written,
@@ -198,6 +208,13 @@ def _factors(table: Table, source: data.Grid, parameters: Parameters) -> pd.Data
     return pd.DataFrame(factors, range(len(table)))
 
 
+def _is_of_place(name: str, sets: Sampled, parameters: Parameters) -> bool:
+    """Holding the vessel or the date at its mean standardizes, but holding depth there flattens the sea floor."""
+    if parameters.factors[name].part or names_month(parameters, name) or names_gear(parameters, name):
+        return False
+    return share_from_place(sets.factors[name], sets.km, sets.year) > LEAST_FROM_PLACE
+
+
 def _account(table: Table, areas: np.ndarray, factors: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
     """Which rows are used. A cell that lacks a factor in one year leaves them all, so that the totals compare."""
     blanks = []
@@ -249,18 +266,24 @@ def _regions(table: Table, column: str, rows: np.ndarray) -> pd.Categorical:
     return regions[rows[0]]
 
 
-def _written(table: Table, source: data.Grid, areas: np.ndarray) -> pd.DataFrame:
-    """The file's own columns that were read, with numbers as numbers whatever its decimal mark; and the area last."""
+def _written(table: Table, source: data.Grid, areas: np.ndarray, lent: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """The file's own columns that were read, then those that the sets lent it, and the area last."""
     names = {level_key(name): name for name in table.cells.columns}
     columns = {}
     for key in map(level_key, table.cells.header):
         if key in names and key != level_key(source.area):
-            column = table.column(names[key])
-            values = read_numbers(table.quietly(), names[key])
-            if np.isnan(values).any() or names[key] == source.region:
-                values = np.array(column.values, object)[column.codes]
-            columns[names[key]] = values
+            columns[names[key]] = _as_written(table, names[key], as_text=names[key] == source.region)
+    columns |= lent
     return pd.DataFrame(columns | {"cell_area" if "area" in map(level_key, columns) else "area": areas})
+
+
+def _as_written(table: Table, name: str, as_text: bool = False) -> np.ndarray:
+    """Numbers are numbers, whatever the file's decimal mark."""
+    values = read_numbers(table.quietly(), name)
+    if as_text or np.isnan(values).any():
+        column = table.column(name)
+        return np.array(column.values, object)[column.codes]
+    return values
 
 
 def _at_sets(
