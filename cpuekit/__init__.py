@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0.dev0"
 
 if TYPE_CHECKING:  # for editors; at run time each is loaded on first use, so that the command starts without pandas
     from cpuekit import figures, paper

@@ -17,5 +17,4 @@ data:
 factors:
   log depth: {column: log_depth, smooth: 4}
 model:
-  family: delta-gamma
   spatial: true  # or {cutoff: 15}, in km; or a saved mesh

@@ -407,7 +407,7 @@ def _candidates(questions: list[Question]) -> list[Any]:
 
 
 def _model(draft: Draft, reading: Reading, factors: dict[str, Factor]) -> None:
-    draft.lines.append("factors:                               # the candidates; year is always one")
+    draft.lines.append("factors:                               # each is a term of the model, as year is")
     for name, factor in factors.items():
         remark = GUESS
         if factor.blanks:
@@ -416,10 +416,7 @@ def _model(draft: Draft, reading: Reading, factors: dict[str, Factor]) -> None:
         draft.add(1, name, factor.form, remark, off=factor.is_costly)
     if not factors:
         draft.comment(1, "depth: {column: DEPTH, breaks: [20, 50]}")
-    draft.comment(
-        0, "For a new series. To continue one of the SAS macros, write {family: delta-lognormal, margins: observed}."
-    )
-    draft.add(0, "model", {"family": "delta-gamma", "margins": "average"}, "with positions, try adding spatial: true")
+    draft.comment(0, "model: {margins: observed}   # only to continue a series of the SAS macros")
     catch = reading.catch
     if catch is None or not catch.is_count or catch.column.is_whole or reading.layout.catches.record_type:
         return

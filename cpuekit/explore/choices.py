@@ -32,7 +32,7 @@ class Choices:
     years: tuple[int, int]
     factors: Mapping[str, FactorChoice]  # those in use; one that the file lacks is named for its column
     family: str
-    terms: Mapping[str, tuple[str, ...] | None]  # by key of `model`; None for forward selection
+    terms: Mapping[str, tuple[str, ...] | None]  # by key of `model`; None where they are not named
     variance: str
     margins: str
     spatial: bool
@@ -40,7 +40,7 @@ class Choices:
 
     def applies(self, key: str) -> bool:
         """Whether the chosen family takes this key of `terms`."""
-        return (key != "terms") == FAMILIES[self.family].delta
+        return key in FAMILIES[self.family].term_keys.values()
 
     def offered_terms(self) -> list[str]:
         """The factors in use, then their crossings: those already named, as they are spelt, and every other pair."""
@@ -109,7 +109,8 @@ def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
         elif chosen.factors[name] != start.factors.get(name):
             edits["factors", name] = factor_form(name, chosen.factors[name], parameters.factors.get(name))
     for key in ("family", "variance", "margins"):
-        if getattr(chosen, key) != getattr(start, key):
+        follows_spatial = key != "variance" and chosen.spatial != start.spatial  # its default differs with fields
+        if getattr(chosen, key) != getattr(start, key) or follows_spatial:
             edits["model", key] = getattr(chosen, key)
     if chosen.spatial != start.spatial:
         edits["model", "spatial"] = chosen.spatial or None
@@ -123,12 +124,16 @@ def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
             edits["model", key] = terms
 
     # Keys that name a factor follow it out.
-    usable = {"year", *chosen.factors}
+    usable = {"year", *chosen.factors, *(parameters.factors.keys() - start.factors.keys())}
     random = [term for term in parameters.model.random if usable.issuperset(parameters.factors_of(term))]
     if random != parameters.model.random:
         edits["model", "random"] = random or None
     if parameters.aggregate and not usable.issuperset(parameters.aggregate.by):
         edits["aggregate", "by"] = [name for name in parameters.aggregate.by if name in usable] or ["year"]
+    if not FAMILIES[chosen.family].modelled:
+        edits |= {("model", key): None for key in ("margins", "variance", "random", "min_gain", "alpha")}
+        edits.pop(("aggregate", "by"), None)
+        edits["aggregate",] = None
     return edits
 
 

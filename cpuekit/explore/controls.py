@@ -7,7 +7,7 @@ import ipywidgets as widgets
 
 from cpuekit.explore.choices import FORMS, Choices, FactorChoice
 from cpuekit.parameters.families import FAMILIES
-from cpuekit.parameters.schema import Margins, Variance
+from cpuekit.parameters.schema import Margins, Model, Variance
 
 _TERM_LABELS = {"presence": "presence", "positive": "positive", "terms": "model"}
 _ADD = "(add a column)"
@@ -52,13 +52,14 @@ class Controls:
             key: widgets.VBox(
                 [
                     widgets.Checkbox(
-                        named is None, description=f"Select the {_TERM_LABELS[key]} terms stepwise", indent=False
+                        named is None, description=f"Leave the {_TERM_LABELS[key]} terms unnamed", indent=False
                     ),
                     widgets.SelectMultiple(options=start.offered_terms(), value=named or (), rows=4),
                 ]
             )
             for key, named in start.terms.items()
         }
+        self.spatial.observe(self._on_spatial, "value")
         for control in [
             self.years,
             self.family,
@@ -121,6 +122,15 @@ class Controls:
             if name not in self.factors:
                 self._add_factor(name, self.first_form(name))
                 self._on_change(change)
+
+    def _on_spatial(self, change: dict[str, Any]) -> None:
+        """Menus that stand at their defaults follow them, as a parameter file's keys do."""
+        before, after = (Model.model_validate({"spatial": change[when]}) for when in ("old", "new"))
+        self.quiet = True
+        for key in ("family", "margins"):
+            if getattr(self, key).value == getattr(before, key):
+                getattr(self, key).value = getattr(after, key)
+        self.quiet = False
 
     def _on_change(self, _: dict[str, Any]) -> None:
         if not self.quiet:

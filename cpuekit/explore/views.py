@@ -48,7 +48,8 @@ def selection(result: Result) -> str:
         table["chosen"] = table["chosen"].map({True: "✓", False: ""})
         columns = ["step", "chosen", "term", "df", "deviance", "pct_diff", "delta_pct", "p_value", "note"]
         parts = table.groupby("part", sort=False)
-        steps = "".join(f"<h4>Selection: {plain(part)}</h4>{_table(rows[columns])}" for part, rows in parts)
+        title = "Selection" if result.model.selects else "Order of entry"
+        steps = "".join(f"<h4>{title}: {plain(part)}</h4>{_table(rows[columns])}" for part, rows in parts)
     if result.model.spatial:
         steps = f"<p>Selection and the tests are of the model without its fields.</p>{steps}"
     return f"{steps}<h4>Type 3 tests</h4>{_table(result.type3)}"

@@ -57,12 +57,13 @@ def explorer(file: str | PathLike[str] | None = None) -> Explorer:
 class IndexExplorer(Explorer):
     def __init__(self, file: Path, parameters: Parameters) -> None:
         super().__init__(file, parameters)
+        declared = Parameters.model_validate(self._given)  # the stratum may be a term unasked, and has no tick box
         with holding(self._tables):
-            spare = [n for n in set_columns(parameters) if n not in parameters.factors and n.casefold() != "year"]
+            spare = [n for n in set_columns(parameters) if n not in declared.factors and n.casefold() != "year"]
         self._numbers: dict[str, pd.Series | None] = {}
-        self._start = choices_of(parameters, self._years)
+        self._start = choices_of(declared, self._years)
         self._controls = Controls(self._start, spare, self._update, self._first_form)
-        self._by = widgets.Dropdown(options=["year", *parameters.factors], description="By")
+        self._by = widgets.Dropdown(options=["year", *declared.factors], description="By")
         tabs = {"Index": [], "Selection": [], "Residuals": [], "Caveats": [], "Raw catches": [self._by]}
         self._lay_out(self._controls.box, tabs)
         self._by.observe(self._on_by, "value")
@@ -108,6 +109,8 @@ class IndexExplorer(Explorer):
     def _analyse(self, survey: Survey) -> str:
         result = index_of(survey)
         self.result = result
+        if not result.parts:
+            return "The stratified mean, with no model."
         models = "; ".join(f"{name}: {part.formula}" for name, part in result.parts.items())
         kind = f"spatial fields on {survey.domain!r}" if survey.domain else f"margins: {result.model.margins}"
         return f"{result.model.family}; {models}; {kind}."
@@ -125,4 +128,6 @@ class IndexExplorer(Explorer):
             return views.index(self.result, self._previous)
         if title == "Caveats":
             return views.caveats(self.result.caveats)
+        if not self.result.parts:
+            return "<p>The stratified mean has no model.</p>"
         return {"Selection": views.selection, "Residuals": views.residuals}[title](self.result)

@@ -45,13 +45,15 @@ def paper_files(result: Result) -> Exported:
     if lengths := survey_lengths(survey, exported.set_up):
         files["exports/ss3_lengths.txt"] = lengths
     sentences = [exported.note]
-    regions = getattr(result, "regions", None)  # only a spatial index has them
-    if regions is not None:
-        files |= _region_files(regions, result.parameters, units, not survey.units_stated, month)
+    # Beside a model's index, the regions' stratified means are of another method, and no parts of it.
+    if result.regions is not None and (result.model.spatial or not result.parts):
+        files |= _region_files(result.regions, result.parameters, units, not survey.units_stated, month)
         sentences.append(
             "The files of each region are in exports/regions/, each with the fleet number of the whole. Give a model "
-            "the regions or the whole, never both. Regions come from one fit, so their errors are correlated."
+            "the regions or the whole, never both."
         )
+        if result.model.spatial:
+            sentences.append("Regions come from one fit, so their errors are correlated.")
     if result.model.spatial and not result.model.spatial.year_effects:
         files = {path: _with_remark(path, content, SMOOTHED) for path, content in files.items()}
         sentences.append(SMOOTHED)

@@ -66,7 +66,7 @@ def index(result: Result, previous: Result | None = None, ax: Axes | None = None
     """
     table, scale = result.index, nominal_scale(result.index)
     figure, ax = single(2.7, ax)
-    entries: dict[str, Artist] = {"Standardized": _index_line(ax, table, "index")}
+    entries: dict[str, Artist] = {"Standardized" if result.parts else "Index": _index_line(ax, table, "index")}
     entries["95% limits"] = year_limits(ax, table["year"], table["lcl"], table["ucl"])
     nominal = "Nominal" if scale == 1 else f"Nominal × {scale:g}"
     entries[nominal] = year_line(ax, table["year"], scale * table["nominal"], **_NOMINAL)

@@ -199,15 +199,3 @@ def retrospective(series: Mapping[str, pd.Series]) -> Figure:
     ax.set_ylabel("Index over its mean")
     legend(figure, lines, columns=6)
     return figure
-
-
-@styled
-def margins(table: pd.DataFrame) -> Figure:
-    """The two kinds of mean from one fit."""
-    figure, ax = single(2.6)
-    series = table.set_index("year")
-    legend(
-        figure, overlay(ax, {"Averaged predictions": series["average"], "Least-squares means": series["sas"]}, False)
-    )
-    ax.set_ylabel("Index over its mean")
-    return figure

@@ -12,7 +12,7 @@ from cpuekit.figures.canvas import BLUE, frame, grid, legend, shortened, side_la
 from cpuekit.figures.indices import overlay
 from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, zero_line
 from cpuekit.figures.spatial_maps import Chart
-from cpuekit.index.result import SpatialResult
+from cpuekit.index.result import Result, SpatialResult
 from cpuekit.index.spatial.second_mesh import SecondMesh
 from cpuekit.survey.units import cpue_unit
 from cpuekit.words import sentence_case
@@ -48,7 +48,7 @@ def comparison(result: SpatialResult, series: pd.DataFrame, label: str) -> Figur
 
 
 @styled
-def regions(result: SpatialResult, titles: Mapping[str, str]) -> Figure:
+def regions(result: Result, titles: Mapping[str, str]) -> Figure:
     """A panel for each region that has a title."""
     assert result.regions is not None
     columns = 2 if len(titles) in (2, 4) else 3
@@ -60,7 +60,7 @@ def regions(result: SpatialResult, titles: Mapping[str, str]) -> Figure:
         year_axis(ax, own["year"], "")
         ax.set(title=shortened(title, 78 // columns), ylim=(0, _top(own["ucl"], own["index"].max())))
         few_ticks(ax, 4)
-    side_label(figure, shortened(sentence_case(cpue_unit(result.parameters)), 36))
+    side_label(figure, shortened(sentence_case(cpue_unit(result.parameters, of_sets=True)), 36))
     return figure
 
 

@@ -66,7 +66,7 @@ def compare(indices: Mapping[str, Any]) -> Comparison:
         raise InputError('compare: give the indices by name, as in {"lognormal": result, "gamma": other}.')
     tables = {name: _yearly(name, given) for name, given in indices.items()}
     base = next(iter(tables.values()))
-    first_model = next((given for given in indices.values() if isinstance(given, FittedIndex)), None)
+    first_model = next((given for given in indices.values() if _has_model(given)), None)
 
     lines, series = {}, []
     for name, table in tables.items():
@@ -145,9 +145,13 @@ def _yearly(name: str, given: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(year[rows].astype(int), name="year"))
 
 
+def _has_model(given: Any) -> bool:
+    return isinstance(given, FittedIndex) and bool(given.parts)
+
+
 def _aic(given: Any, first: FittedIndex | None) -> tuple[float, str]:
     """A model's AIC, or why it cannot be ranked with the first model's."""
-    if first is None or not isinstance(given, FittedIndex):
+    if first is None or not _has_model(given):
         return np.nan, ""
     if not np.array_equal(_catches(given), _catches(first)):
         return np.nan, "no AIC: it was fitted to other catches"

@@ -11,8 +11,9 @@ import pandas as pd
 from cpuekit.index.diagnostics.drift import Drift, drifts
 from cpuekit.index.estimate.bootstrap import Bootstrap, bootstrap
 from cpuekit.index.estimate.coverage import partial_years
+from cpuekit.index.estimate.design_based import regional_means
 from cpuekit.index.estimate.least_squares_means import Estimates
-from cpuekit.index.estimate.margins import both_margins, estimator
+from cpuekit.index.estimate.margins import estimate
 from cpuekit.index.estimate.yearly import index_table, with_partial_years
 from cpuekit.index.model.parts import Part, full_aic
 from cpuekit.index.trend import process_error, trend
@@ -42,11 +43,6 @@ class FittedIndex:
         return self.parameters.model
 
     @property
-    def averaged(self) -> bool:
-        """Whether the index is a mean of predictions, rather than one prediction at the means."""
-        return self.model.margins == "average"
-
-    @property
     def terms(self) -> dict[str, list[str]]:
         return {name: part.terms for name, part in self.parts.items()}
 
@@ -68,6 +64,8 @@ class FittedIndex:
             for name, part in self.parts.items()
             if len(part.rows)
         }
+        if not tables:
+            return pd.DataFrame(columns=["part", "term", "df", "chi_square", "p_chi_square", "p_f", "note"])
         return pd.concat(tables, names=["part"]).reset_index("part").reset_index(drop=True)
 
     @cached_property
@@ -78,7 +76,7 @@ class FittedIndex:
     @cached_property
     def aic(self) -> float:
         """Of the whole model, from the likelihood of the catches. Unlike SAS's figure in `fit`, it can rank models."""
-        return float(self.fit["full_aic"].sum(skipna=False))
+        return float(self.fit["full_aic"].sum(skipna=False)) if self.parts else np.nan
 
     @cached_property
     def variance_components(self) -> pd.DataFrame:
@@ -92,8 +90,9 @@ class FittedIndex:
         return table.assign(sd=table["variance"] ** 0.5)
 
     @cached_property
-    def both_margins(self) -> pd.DataFrame:
-        return both_margins(self.observations, self.parts, self.model.margins, self.estimates)
+    def regions(self) -> pd.DataFrame | None:
+        """The stratified mean of each region of the strata. None if they have no regions."""
+        return regional_means(self.survey, self.index["year"])
 
     @cached_property
     def trend(self) -> pd.DataFrame:
@@ -108,7 +107,7 @@ class FittedIndex:
         return drifts(self.survey, self.parts)
 
     def __repr__(self) -> str:
-        title = f"{self.model.family} index, margins: {self.model.margins}"
+        title = f"{self.model.family} index, margins: {self.model.margins}" if self.parts else self.model.record.name
         return "\n".join([title, *map(repr, self.parts.values()), self._brief().to_string()])
 
     def _brief(self) -> pd.DataFrame:
@@ -118,9 +117,9 @@ class FittedIndex:
 def result_of(observations: Observations, selection: pd.DataFrame, parts: Mapping[str, Part]) -> FittedIndex:
     parameters = observations.survey.parameters
     model = parameters.model
-    estimates = estimator(observations, parts, model.margins)(parts)
+    estimates = estimate(observations, parts, model.margins)
     resampled = bootstrap(observations, parts, model) if model.variance == "bootstrap" else None
-    table = index_table(observations, parts, model, resampled.variance if resampled else None, estimates)
+    table = index_table(observations, parts, estimates, resampled.variance if resampled else None)
     partial = partial_years(observations, parts)
     table = with_partial_years(table, partial)
     return FittedIndex(table, selection, parts, observations, resampled, parameters, estimates, partial)

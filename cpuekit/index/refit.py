@@ -7,10 +7,9 @@ from typing import Any
 from cpuekit.errors import InputError
 from cpuekit.index.fitted import FittedIndex, result_of
 from cpuekit.index.model.parts import fit_model
-from cpuekit.index.model.samples import part_names
-from cpuekit.index.model.selection import select_terms
+from cpuekit.index.model.selection import fittable_terms, select_terms
 from cpuekit.index.spatial.fitted import SpatialIndex, with_fields
-from cpuekit.parameters.families import FAMILIES
+from cpuekit.parameters.families import FAMILIES, Family
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.parameters.validate import with_checked_model
 from cpuekit.survey.narrowing import read_again
@@ -37,24 +36,30 @@ def refit(
     start = base if isinstance(base, SpatialIndex) else None
     plain = start.non_spatial if start else base
     if observations is None and changes.keys() <= _SAME_PARTS:
-        parameters = with_checked_model(base.parameters, changes)
-        observations = _under(parameters, plain.observations)
-        return with_fields(result_of(observations, plain.selection, plain.parts), start)
+        parameters, selection_table = with_checked_model(base.parameters, changes), plain.selection
+        if parameters.model.selects != base.model.selects:  # no selection chose these terms, so they become named
+            parameters = with_checked_model(parameters, _carried_over(plain, {}))
+            selection_table = selection_table.iloc[:0]
+        return with_fields(result_of(_under(parameters, plain.observations), selection_table, plain.parts), start)
 
+    fewer = observations is not None
     observations = plain.observations if observations is None else observations
     parameters = observations.survey.parameters.model_copy(update={"model": base.model})
+    if not _family_after(base, changes).modelled:
+        parameters = parameters.model_copy(update={"aggregate": None})
     parameters = with_checked_model(parameters, _carried_over(plain, changes) | dict(changes))
     if parameters.model.spatial and parameters.model.spatial != base.model.spatial:  # it needs a mesh and a grid
         observations = observations_like(base, read_again(observations.survey, parameters, "spatial"))
         start = None
+    elif parameters.model.record.modelled != base.model.record.modelled and reported:  # a blank factor costs a set
+        observations = observations_like(base, read_again(observations.survey, parameters, "family"))
     observations = _under(parameters, observations)
+    if fewer and not base.model.selects and not changes.keys() - _SAME_PARTS:
+        observations = _with_fittable_terms(observations, base)
 
     selection = select_terms(observations)
-    terms = {
-        part: _in_order_of(plain.terms.get(part, []), selection.terms[part])
-        for part in part_names(observations, parameters.model)
-    }
-    parts = fit_model(observations, terms, parameters.model, reported)
+    terms = {part: _in_order_of(plain.terms.get(part, []), selection.terms[part]) for part in selection.terms}
+    parts = fit_model(observations, terms, observations.survey.parameters.model, reported)
     return with_fields(result_of(observations, selection.table, parts), start)
 
 
@@ -65,11 +70,11 @@ def observations_like(base: FittedIndex, survey: Survey) -> Observations:
 
 
 def too_large_to_refit(result: FittedIndex) -> bool:
-    columns = max(
+    columns = (
         part.design.width + sum(part.design.sample.levels[name] for name in part.fit.variances)
         for part in result.parts.values()
     )
-    return len(result.observations) > MOST_OBSERVATIONS or columns > MOST_COLUMNS
+    return len(result.observations) > MOST_OBSERVATIONS or max(columns, default=0) > MOST_COLUMNS
 
 
 def with_only(base: FittedIndex, names: Collection[str]) -> dict[str, Any]:
@@ -85,10 +90,29 @@ def _under(parameters: Parameters, observations: Observations) -> Observations:
     return replace(observations, survey=survey)
 
 
+def _with_fittable_terms(observations: Observations, base: FittedIndex) -> Observations:
+    """Fewer sets of a scarce species may no longer tell a factor from year. A term that the user named must stay."""
+    parameters = observations.survey.parameters
+    named = {
+        key: fittable_terms(observations, part, getattr(parameters.model, key))
+        for part, key in base.model.record.term_keys.items()
+        if base.model.named_terms[part] is None
+    }
+    return _under(parameters.with_model(**named), observations)
+
+
+def _family_after(base: FittedIndex, changes: Mapping[str, Any]) -> Family:
+    return FAMILIES.get(str(changes.get("family")), base.model.record)
+
+
 def _carried_over(base: FittedIndex, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that give the new model the terms of the old. Between one part and two, each part takes them all."""
     keys: dict[str, Any] = {"presence": None, "positive": None, "terms": None}
-    family = FAMILIES.get(str(changes.get("family")), base.model.record)
+    family = _family_after(base, changes)
+    if not family.modelled:
+        return dict.fromkeys(Model.model_fields.keys() - {"limits"}) | {"family": base.model.family}
+    if not base.parts:  # a stratified mean has no terms to hand on
+        return keys
     if changes.get("spatial") and not base.model.spatial:
         keys["margins"] = "average"  # a spatial index is an average over its grid
     if changes.keys() & _SELECTION_RULES:  # a new rule would do nothing to terms that were carried over

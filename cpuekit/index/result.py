@@ -11,6 +11,7 @@ import pandas as pd
 from cpuekit.checks import Check, caveat_table, check_table, failed_checks, told_caveats
 from cpuekit.index.caveats.ranking import ranked_caveats
 from cpuekit.index.caveats.whole_series import Trial, series_trials
+from cpuekit.index.companions import NAMES, companions
 from cpuekit.index.compare import Comparison, compare
 from cpuekit.index.diagnostics.influential import Influential, influential_observations
 from cpuekit.index.diagnostics.residuals import quantile_residuals, residuals_of_sets
@@ -51,7 +52,7 @@ class Result(FittedIndex):
 
         Examples
         --------
-        >>> gamma = result.refit(family="delta-gamma", margins="average")
+        >>> gamma = result.refit(family="delta-gamma")
         >>> int(result.refit(keep={"year": {"min": 1990}}).index["year"].min())
         1990
         """
@@ -112,18 +113,19 @@ class Result(FittedIndex):
 
     @cached_property
     def alternatives(self) -> Comparison:
-        """This index, as `base`, beside the other index of each caveat that has one, under the caveat's code."""
+        """This index, as `base`, beside its companions, and the other index of each caveat under the caveat's code."""
         others = {
             trial.doubt.code: trial.both.series[trial.both.series["run"] == "other"]
             for trial in self._trials
             if trial.both is not None
         }
-        return compare({"base": self.index, **others})
+        return compare({"base": self.index, **self._companions, **others})
 
     @property
     def alternative_names(self) -> dict[str, str]:
         """By code, what a sentence calls each of `alternatives`."""
-        return {trial.doubt.code: trial.doubt.other for trial in self._trials if trial.both is not None}
+        of_caveats = {trial.doubt.code: trial.doubt.other for trial in self._trials if trial.both is not None}
+        return {code: NAMES[code] for code in self._companions} | of_caveats
 
     @cached_property
     def survey_changes(self) -> pd.DataFrame:
@@ -146,6 +148,10 @@ class Result(FittedIndex):
     @cached_property
     def _data_checks(self) -> list[Check]:
         return data_checks(self.survey)
+
+    @cached_property
+    def _companions(self) -> dict[str, pd.DataFrame]:
+        return companions(self)
 
     @cached_property
     def _trials(self) -> list[Trial]:

@@ -33,7 +33,7 @@ class Prediction:
         for name in (name for name in self._values if name in design.sample.levels and name not in self.priors):
             shares = self._shares[self.design.spans[name]]
             self._values[name][shares == 0] = shares @ self._values[name]
-        self._of_focus = np.exp(self._values[focus].clip(-_FARTHEST, _FARTHEST))
+        self.of_focus = self._values[focus].clip(-_FARTHEST, _FARTHEST)
         self._of_cells = {name: np.exp(np.r_[self._values[name], 0])[table] for name, table in self.crossed.items()}
 
     def columns(self, rows: Sample) -> dict[str, np.ndarray]:
@@ -58,13 +58,17 @@ class Prediction:
                 eta[~known] = np.nan
         return eta.clip(-_FARTHEST, _FARTHEST)
 
-    def exponential(self, columns: Mapping[str, np.ndarray], size: int) -> np.ndarray:
-        """exp of the linear predictor with no offset: the rows by the levels of the focus."""
+    def without_focus(self, columns: Mapping[str, np.ndarray], size: int) -> np.ndarray:
+        """The intercept and these terms' share of the linear predictor, but for those crossed with the focus."""
         eta = np.full(size, self.effects.coefficients[0])
         for name, own in columns.items():
             if name not in self.crossed:
                 eta += self._values[name][own] if own.ndim == 1 else own @ self._values[name]
-        values = np.outer(np.exp(eta.clip(-_FARTHEST, _FARTHEST)), self._of_focus)
+        return eta.clip(-_FARTHEST, _FARTHEST)
+
+    def exponential(self, columns: Mapping[str, np.ndarray], size: int) -> np.ndarray:
+        """exp of the linear predictor with no offset: the rows by the levels of the focus."""
+        values = np.outer(np.exp(self.without_focus(columns, size)), np.exp(self.of_focus))
         for name, cells in self._of_cells.items():
             values *= cells[columns[name]]
         return values

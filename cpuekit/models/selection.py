@@ -45,14 +45,22 @@ class _Score:
 
 
 def forward_selection(
-    sample: Sample, family: Distribution, focus: str, candidates: Sequence[str], min_gain: float, alpha: float | None
+    sample: Sample,
+    family: Distribution,
+    focus: str,
+    candidates: Sequence[str],
+    min_gain: float | None,
+    alpha: float | None,
 ) -> tuple[list[str], pd.DataFrame]:
-    """The terms in order of entry, and the table of every step. `focus` is a candidate that must enter in the end."""
+    """The terms in order of entry, and the table of every step. `focus` is a candidate that must enter in the end.
+
+    With no `min_gain`, every candidate that can be fitted enters, and the table only ranks them.
+    """
     search = partial(_search, sample, family, focus, candidates, min_gain, alpha)
     scale = _test_scale(sample, family, focus, candidates)
     terms, lines, last = search(scale, thorough=False)
     # Separation by combinations of levels shows only in a fit. It is rare, so refusal first looks without fitting.
-    if last.runaways and _refusal(sample, family, focus, terms, thorough=True):
+    if last.runaways and refusal(sample, family, focus, terms, min_gain is None, thorough=True):
         terms, lines, _ = search(scale, thorough=True)
     sample.forget()
     table = pd.DataFrame(lines).reindex(columns=COLUMNS).astype({"refused": object}).fillna({"refused": ""})
@@ -81,7 +89,7 @@ def _search(
     family: Distribution,
     focus: str,
     candidates: Sequence[str],
-    min_gain: float,
+    min_gain: float | None,
     alpha: float | None,
     scale: float,
     thorough: bool,
@@ -94,21 +102,25 @@ def _search(
     while left:
         step, scores, refused = len(terms) + 1, {}, {}
         for name in left:
-            reason = "" if clear or name == focus else _refusal(sample, family, focus, [*terms, name], thorough)
+            reason = ""
+            if not clear and name != focus:
+                reason = refusal(sample, family, focus, [*terms, name], min_gain is None, thorough)
             if not reason:
                 scores[name] = _score(sample, family, [*terms, name], now)
                 reason = "" if scores[name].converged or name == focus else "not_converged"
             if reason:
-                note = f"refused: {REFUSALS[reason].format(focus=focus)}"
-                refused[name] = {"step": step, "term": name, "chosen": False, "note": note, "refused": reason}
+                refused[name] = refused_line(step, name, reason, focus)
         left = [name for name in left if name not in refused]
         tried = {name: _comparison(scores[name], now, null, family, len(sample), scale) for name in left}
         qualified = [
             name
             for name, line in tried.items()
-            if scores[name].df < now.df - 1e-6
-            and line["delta_pct"] >= min_gain
-            and (not alpha or line["p_value"] < alpha)
+            if min_gain is None
+            or (
+                scores[name].df < now.df - 1e-6
+                and line["delta_pct"] >= min_gain
+                and (not alpha or line["p_value"] < alpha)
+            )
         ]
         forced = focus if focus in left and not qualified else None
         best = max(qualified, key=lambda name: round(tried[name]["delta_pct"], 8), default=forced)
@@ -123,6 +135,11 @@ def _search(
         if not qualified:
             break
     return terms, lines, now
+
+
+def refused_line(step: int, term: str, reason: str, focus: str) -> dict[str, Any]:
+    note = f"refused: {REFUSALS[reason].format(focus=focus)}"
+    return {"step": step, "term": term, "chosen": False, "note": note, "refused": reason}
 
 
 def _score(sample: Sample, family: Distribution, names: list[str], before: _Score | None) -> _Score:
@@ -177,15 +194,20 @@ def _nothing_to_refuse(everything: Design, family: Distribution) -> bool:
     )
 
 
-def _refusal(sample: Sample, family: Distribution, focus: str, names: list[str], thorough: bool) -> str:
-    """Why these terms cannot be fitted together with the focus, as a key of REFUSALS; empty if they can."""
+def refusal(
+    sample: Sample, family: Distribution, focus: str, names: list[str], may_separate: bool, thorough: bool = False
+) -> str:
+    """Why these terms cannot be fitted together with the focus, as a key of REFUSALS; empty if they can.
+
+    `may_separate` allows terms that decide nearly every outcome by themselves, and so leave little to fit.
+    """
     names = list(dict.fromkeys([focus, *names]))
     separation = (
         fit_finite(sample, names, family).separation if thorough else pure_levels_removed(sample, names, family)
     )
     design = Design(sample.take(separation.fitted), names)
     certain = sum(name == focus and positive for (name, _), positive in separation.levels.items())
-    if len(present_levels(design, focus)) + certain < 2:
+    if len(present_levels(design, focus)) + certain < 2 and not may_separate:
         return "separation"
     return why_not_estimable(design, focus)
 

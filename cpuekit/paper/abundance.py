@@ -11,7 +11,7 @@ from cpuekit.figures import indices
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.index.standardize import refit_years
 from cpuekit.paper import spatial_results
-from cpuekit.paper.common import first_to_last, observation_noun, section_of
+from cpuekit.paper.common import first_to_last, index_name, observation_noun, section_of, strata_total_unit
 from cpuekit.paper.doubts import ON_PAGE_ONE, in_sentence
 from cpuekit.paper.influence import nominal_gap_words
 from cpuekit.paper.shape import shape_words
@@ -70,7 +70,7 @@ def index(result: Result) -> Section:
         result,
         "index",
         opening,
-        _index_table("index", result, "Nominal CPUE and the standardized index", result.caveats),
+        _index_table("index", result, f"Nominal CPUE and the {index_name(result)}", result.caveats),
         spatial_results.totals_and_comparison(result) if isinstance(result, SpatialResult) else NOTHING,
         Section(files=exported.files),
         to_author(ASSUMED, exported.note),
@@ -162,7 +162,7 @@ def index_figure(name: str, result: Result, lead: str) -> Section:
         sentences.append("Gaps are years with no index.")
     if indices.axis_top(table) is not None:
         sentences.append("Some upper limits run off the scale.")
-    alt = f"Line chart of the standardized and nominal index by year. The index {shape_words(table)}."
+    alt = f"Line chart of the {index_name(result)} and nominal CPUE by year. The index {shape_words(table)}."
     return figure(name, indices.index(result), " ".join(sentences), alt)
 
 
@@ -184,6 +184,9 @@ def _index_table(name: str, result: Result, lead: str, caveats: pd.DataFrame | N
     if result.model.spatial:
         columns |= measures(table, total="Total")
         sentences.append(f"The total is the index times the area of the grid, in {total_unit(result.survey)}.")
+    elif not result.parts and result.survey.areas is not None:
+        columns |= measures(table, total="Total")
+        sentences.append(f"The total is the index times the area sampled, in {strata_total_unit(result)}.")
     marks, key = _marks(table, caveats)
     caption = " ".join(filter(None, [*sentences, key]))
     return typeset(name, table.assign(note=marks), caption, columns | {"note": "Caveat"}) + csv_file(name, table)
@@ -195,7 +198,7 @@ def _second_cv(result: Result) -> tuple[str, str] | None:
     if model.spatial:
         return None
     if result.bootstrap:
-        return "cv_lo", "the model's own CV"
+        return "cv_formula", "the CV by formula"
     if not model.has_two_variances:
         return None
     if model.variance == "lo":
@@ -293,7 +296,7 @@ def years_without_index(result: Result) -> Section:
     if not lines:
         return section_of(result, "years_without_index")
     sentences = [
-        f"The model gives an index for {table['index'].count()} of the {len(table) + len(absent)} years from "
+        f"There is an index for {table['index'].count()} of the {len(table) + len(absent)} years from "
         f"{table['year'].min()} to {table['year'].max()} ({table_ref('no_index')})."
     ]
     if (table["n_pos"] == 0).any():
@@ -336,12 +339,14 @@ def addendum(result: Result) -> Section:
     both = both.join(result.index.set_index("year")["index"]).dropna()
     both /= both.mean()
     change = (both["shorter"] / both["index"] - 1).abs()
+    same_terms = result.parts and shorter.terms == result.terms
     opening = text(
-        f"The final model was refitted to {span}, with the same terms ({table_ref('addendum_index')},",
+        f"The index was made again for {span}{', with the same terms' if same_terms else ''}",
+        f"({table_ref('addendum_index')},",
         f"{figure_ref('addendum_index')}). With both series scaled to their means over those years, the largest change",
         f"from the full series is {percent(change.max())}, in {change.idxmax()}.",
     )
-    lead = f"The standardized index for {span}"
+    lead = f"The {index_name(result)} for {span}"
     return section_of(
         result,
         "addendum",

@@ -31,6 +31,8 @@ WORKS = {
     "Statistical Society, Series B 73:423–498.",
     "Lo et al. 1992": "Lo, N. C., L. D. Jacobson, and J. L. Squire. 1992. Indices of relative abundance from fish "
     "spotter data based on delta-lognormal models. Canadian Journal of Fisheries and Aquatic Sciences 49:2515–2526.",
+    "Lumley 2024": "Lumley, T. 2024. survey: analysis of complex survey samples. R package version 4.4; ratio "
+    "estimation, under svyratio.",
     "Mohn 1999": "Mohn, R. 1999. The retrospective problem in sequential population analysis: an investigation using "
     "cod fishery and simulated data. ICES Journal of Marine Science 56:473–488.",
     "Sagarese et al. 2016": "Sagarese, S. R., M. G. Frisk, R. M. Cerrato, K. A. Sosebee, J. A. Musick, and P. J. Rago. "

@@ -7,7 +7,7 @@ from cpuekit.render.author import named
 from cpuekit.render.blocks import Section, stamped
 from cpuekit.survey.labels import term_label
 from cpuekit.survey.read import Survey
-from cpuekit.survey.units import set_noun
+from cpuekit.survey.units import set_noun, total_unit
 from cpuekit.words import listed
 
 # Headings under which the sections of the paper leave their details in the supplement.
@@ -28,6 +28,17 @@ def survey_section(survey: Survey, name: str, *sections: Section) -> Section:
 
 def first_to_last(years: pd.Series) -> str:
     return f"{years.min()}–{years.max()}" if years.min() < years.max() else str(years.min())
+
+
+def index_name(result: Result) -> str:
+    if result.parts:
+        return "standardized index"
+    return "mean catch rate" if result.survey.areas is None else "stratified mean"
+
+
+def strata_total_unit(result: Result) -> str:
+    strata = result.parameters.data.strata
+    return total_unit(result.parameters, strata.area if strata else None)
 
 
 def observation_noun(result: Result) -> str:

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.figures import indices, influence
+from cpuekit.index.caveats.wording import last_years
 from cpuekit.index.diagnostics.diagnose import Diagnostics
 from cpuekit.index.result import Result
 from cpuekit.paper import spatial_results
-from cpuekit.paper.common import first_to_last, section_of
+from cpuekit.paper.common import first_to_last, section_of, strata_total_unit
 from cpuekit.paper.continuity import continuity
 from cpuekit.paper.doubts import shift_format, verdicts
 from cpuekit.render.blocks import (
@@ -27,8 +28,8 @@ from cpuekit.render.blocks import (
 )
 from cpuekit.render.formats import fixed, percent, whole
 from cpuekit.render.inline import cite, code, figure_ref, see_also, table_ref
-from cpuekit.survey.units import cpue_unit, set_noun, total_unit
-from cpuekit.words import counted, listed, sentence_case
+from cpuekit.survey.units import cpue_unit, set_noun
+from cpuekit.words import counted, higher_or_lower, listed, sentence_case, year_spans
 
 CLEAR_AIC = 10  # a smaller difference is no reason to prefer one family
 VISIBLE_PEEL = 0.05  # shorter series that differ by less lie on the full one, and their figure shows nothing
@@ -67,7 +68,9 @@ def _made_another_way(result: Result) -> Section:
         sentences.append(
             f"{sentence_case(listed(apart))} {verb} from it enough to raise a caveat{see_also('table caveats')}."
         )
-    if close := [own for own in names if own not in raised]:
+    of_caveats = set(result.caveats["caveat"])
+    sentences += [_beside(result, own) for own in names if own not in of_caveats]
+    if close := [own for own in names if own in of_caveats - raised]:
         sentences.append(_within(both.table.loc[close], [names[own] for own in close]))
     labels = {"base": "This index"} | {own: sentence_case(_without_article(name)) for own, name in names.items()}
     caption = (
@@ -78,6 +81,28 @@ def _made_another_way(result: Result) -> Section:
     series = both.series.assign(run=both.series["run"].map(labels))
     drawn = figure("index_other_ways", indices.on_log_scale(series), caption, alt)
     return text(*sentences) + drawn + csv_file("index_other_ways", both.series)
+
+
+def _beside(result: Result, run: str) -> str:
+    """Of an index that no caveat hangs on: where it is the same as ours, or how it differs."""
+    both, name = result.alternatives, result.alternative_names[run]
+    wide = both.series.pivot(index="year", columns="run", values="index")
+    ratio = (wide[run] / wide["base"]).dropna()
+    apart = ratio[(ratio - 1).abs() > 1e-6]
+    if apart.empty:
+        return f"{sentence_case(name)} equals it in every year."
+    if len(apart) < len(ratio) / 2 and len(year_spans(apart.index)) <= 60:
+        year = np.log(apart).abs().idxmax()
+        return (
+            f"{sentence_case(name)} equals it in every year but {year_spans(apart.index)}; in {year} it is "
+            f"{higher_or_lower(ratio[year])}."
+        )
+    scaled = np.exp(both.log_ratio(run))
+    year = np.log(scaled).abs().idxmax()
+    words = f"On one scale with it, {name} differs most in {year}, when it is {higher_or_lower(scaled[year])}"
+    if abs(np.log(recent := both.table.loc[run, "recent"])) > 0.05:
+        words += f", and puts {last_years(len(scaled))} {higher_or_lower(recent)}"
+    return f"{words}."
 
 
 def _without_article(name: str) -> str:
@@ -122,6 +147,8 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
         f"catch rate, weighted by its area among the strata sampled that year. It uses every {noun} with catch, "
         "effort and stratum, whatever other factors it lacks."
     ]
+    if not result.parts:  # it is the index, which has its figure
+        sentences = [f"{table_ref('design_index')} gives the strata and the area behind each year's mean."]
     least = design.loc[design["area_sampled"].idxmin()]
     if least["area_sampled"] < 1 - 1e-9:
         sentences.append(
@@ -141,18 +168,16 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
         "The stratified mean and the standardized index, each over its mean in the years they share, with 95% "
         "confidence limits; below, the share of the area sampled."
     )
-    strata = result.parameters.data.strata
-    unit = total_unit(result.parameters, strata.area if strata else None)
     table_caption = (
         f"The stratified mean, in {cpue_unit(result.parameters, of_sets=True)}, with the strata and the share of the "
-        f"area sampled. The total is the sum of area × mean over those strata, in {unit}."
+        f"area sampled. The total is the sum of area × mean over those strata, in {strata_total_unit(result)}."
     )
     alt = f"Line chart of the stratified mean and the standardized index, {first_to_last(design['year'])}."
     return section_of(
         result,
         "stratified_mean",
         text(*sentences),
-        figure("design_index", indices.design_comparison(result, design), caption, alt),
+        figure("design_index", indices.design_comparison(result, design), caption, alt) if result.parts else NOTHING,
         typeset("design_index", design, table_caption, columns),
         csv_file("design_index", design),
     )
@@ -204,14 +229,7 @@ def sensitivity(diagnostics: Diagnostics) -> Section:
     """
     if diagnostics.spatial:
         return stamped(spatial_results.second_mesh(diagnostics.spatial), index=diagnostics.index)
-    return stamped(_sensitivity_runs(diagnostics) + _margins_files(diagnostics), index=diagnostics.index)
-
-
-def _margins_files(diagnostics: Diagnostics) -> Section:
-    """The sensitivity runs and the caveats show the same, so these are saved but not shown."""
-    if (table := diagnostics.margins) is None:
-        return NOTHING
-    return png_file("margins", influence.margins(table)) + csv_file("margins", table)
+    return stamped(_sensitivity_runs(diagnostics), index=diagnostics.index)
 
 
 def aic_words(summary: pd.DataFrame) -> str:

@@ -4,7 +4,7 @@ from cpuekit.checks import told_caveats
 from cpuekit.index.result import Result
 from cpuekit.paper.abundance import index_figure, run_values
 from cpuekit.paper.author import species_name, survey_name
-from cpuekit.paper.common import first_to_last, section_of
+from cpuekit.paper.common import first_to_last, index_name, observation_noun, section_of
 from cpuekit.paper.doubts import cautions, leading_caveats
 from cpuekit.paper.shape import shape_words
 from cpuekit.paper.spatial_methods import model_name
@@ -15,7 +15,7 @@ from cpuekit.render.formats import number
 from cpuekit.render.inline import figure_ref
 from cpuekit.survey.labels import term_label
 from cpuekit.survey.units import set_noun, size_class_words
-from cpuekit.words import counted, listed
+from cpuekit.words import counted, listed, sentence_case
 
 MANY_GAPS = 0.2  # of the sampled years; with more that lack an index, the shape is that of the rest alone
 
@@ -41,7 +41,7 @@ def summary(result: Result) -> Section:
     if not words.html:
         words = text(_data(result), _model(result), _shape(result), _last_year(result), _precision(result))
     stage = size_class_words(parameters)
-    lead = f"Standardized index of {parameters.paper.species}{f', {stage}' if stage else ''}"
+    lead = f"{sentence_case(index_name(result))} of {parameters.paper.species}{f', {stage}' if stage else ''}"
     return section_of(
         result,
         "summary",
@@ -65,10 +65,19 @@ def _data(result: Result) -> str:
 
 def _model(result: Result) -> str:
     parameters = result.parameters
+    if not result.parts:
+        return f"The index is each year's {index_name(result)}, with no model ({figure_ref('index')})."
     factors = dict.fromkeys(name for term in result.other_terms for name in parameters.factors_of(term))
     terms = listed((term_label(parameters, name) for name in factors), most=5)
     allowing = f" for {terms}" if terms else ""
-    return f"Catch rates were standardized{allowing} with a {model_name(result)} ({figure_ref('index')})."
+    if result.model.anchored and not terms:
+        noun = observation_noun(result)
+        mean = "total catch over total effort" if parameters.data.columns.effort else f"mean catch per {noun}"
+        if result.survey.areas is not None:
+            mean = "mean catch rate, with the strata weighted by area"
+        return f"With no factor to allow for, the index is each year's {mean} ({figure_ref('index')})."
+    anchored = ", and each year's own catches give its level" if result.model.anchored else ""
+    return f"Catch rates were standardized{allowing} with a {model_name(result)}{anchored} ({figure_ref('index')})."
 
 
 def _shape(result: Result) -> str:

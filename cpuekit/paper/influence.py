@@ -57,7 +57,7 @@ def nominal_gap_words(result: Result) -> str:
 
 
 def nominal_cause_words(result: Result, steps: pd.DataFrame | None) -> str:
-    """A model of year alone differs from nominal CPUE by its error distribution; the rest is due to the other terms."""
+    """A model of year alone differs from nominal CPUE by its distribution or its weights; the rest is the terms'."""
     if (gaps := _gaps_to_nominal(result)).empty or steps is None:
         return ""
     year = gaps.abs().idxmax()
@@ -65,13 +65,16 @@ def nominal_cause_words(result: Result, steps: pd.DataFrame | None) -> str:
     of_terms = _centred_log(year_alone / result.index.set_index("year")["index"]).get(year, np.nan) / gaps[year]
     if np.isnan(of_terms):
         return ""
+    rest = "the error distribution"
+    if result.model.anchored:
+        rest = f"the weighting by {'effort' if result.survey.areas is None else 'area'}"
     if of_terms > 2 / 3:
         cause = "mainly from the terms besides year"
     elif of_terms > 1 / 3:
-        cause = "from the terms and the error distribution alike"
+        cause = f"from the terms and {rest} alike"
     else:
-        cause = "mainly from the error distribution"
-        if amount_part(result.parts).family.linear:
+        cause = f"mainly from {rest}"
+        if amount_part(result.parts).family.linear and not result.model.anchored:
             cause += ", which gives little weight to the largest catches"
     return f"the largest gap, in {year}, comes {cause}"
 

@@ -6,6 +6,7 @@ from cpuekit.index.health.terms import set_aside
 from cpuekit.index.model.parts import amount_part
 from cpuekit.index.places import measure_label
 from cpuekit.index.result import Result, SpatialResult
+from cpuekit.paper.anchored_methods import anchored_formulas, anchored_methods, anchored_variance, mean_methods
 from cpuekit.paper.common import METHODS, observation_noun, section_of
 from cpuekit.paper.spatial_methods import spatial_index, spatial_model
 from cpuekit.parameters.data import Factor
@@ -36,6 +37,8 @@ def model_methods(result: Result) -> Section:
     >>> "forward selection" in write.model_methods(result).html
     True
     """
+    if not result.parts:
+        return section_of(result, "methods", mean_methods(result), supporting(METHODS, _limits(result)))
     observations = text(_factors(result), _pooling(result))
     if isinstance(result, SpatialResult):
         model = spatial_model(result) + text(*_selection(result)) + spatial_index(result)
@@ -43,16 +46,21 @@ def model_methods(result: Result) -> Section:
     model = text(
         _distributions(result), _smooths(result), _crossings(result), *_random_terms(result), *_selection(result)
     )
-    formulas = _average(result) if result.averaged else _least_squares_means(result)
+    if result.model.anchored:
+        index, formulas = anchored_methods(result, _cv_and_limits(result)), anchored_formulas(result)
+    else:
+        index = _index(result)
+        formulas = _least_squares_means(result) if result.model.least_squares else _average(result)
     details = text(*_fitting(result)) + formulas + _variance(result) + _limits(result)
-    return section_of(result, "methods", observations, model, _index(result), supporting(METHODS, details))
+    return section_of(result, "methods", observations, model, index, supporting(METHODS, details))
 
 
 def _factors(result: Result) -> str:
     factors = [_factor(result, name, factor) for name, factor in result.parameters.factors.items()]
     if not factors:
         return "Year was the only factor."
-    return f"The factors considered were {listed(['year', *factors], most=100)}."
+    every_one = not result.model.selects and len(result.selection)
+    return f"The factors{'' if every_one else ' considered'} were {listed(['year', *factors], most=100)}."
 
 
 def _factor(result: Result, name: str, factor: Factor) -> str:
@@ -144,6 +152,11 @@ def _selection(result: Result) -> Iterator[str]:
     where = ""
     if len(result.parts) > 1:
         where = f" of the {selected[0]} part" if named else " of each part"
+    if not model.selects:
+        yield f"Every factor was a term{where}{', wherever it could be estimated' * _any_refused(result)}."
+        if named:
+            yield f"The terms of the {named[0]} part were set in advance."
+        return
     test = f" and its chi-square test gave {italic('P')} < {model.alpha:g}" if model.alpha else ""
     yield (
         f"The terms{where} were chosen by forward selection: at each step, the factor that most reduced the deviance "
@@ -156,9 +169,13 @@ def _selection(result: Result) -> Iterator[str]:
         yield "Selection used the model without its fields, which were added afterwards."
 
 
+def _any_refused(result: Result) -> bool:
+    return bool((result.selection["refused"] != "").any())
+
+
 def _index(result: Result) -> Section:
     model, noun = result.model, observation_noun(result)
-    if result.averaged:
+    if not model.least_squares:
         weighted = "" if result.survey.areas is None else ", with each stratum weighted by its area"
         what = f"the mean CPUE that the model predicts for that year under the conditions of all the {noun}s{weighted}"
     elif "presence" in result.parts:
@@ -167,9 +184,15 @@ def _index(result: Result) -> Section:
         what = "the least-squares mean for that year, transformed back from the log scale"
     return text(
         f"The index of each year is {what}.",
-        "" if result.averaged else "It is relative, and its level need not match nominal CPUE.",
-        f"Its CV {_source_of_cv(result)}, and its 95% confidence limits are {model.limits}.",
-        "The supplement gives the formulas.",
+        "It is relative, and its level need not match nominal CPUE." if model.least_squares else "",
+        _cv_and_limits(result),
+    )
+
+
+def _cv_and_limits(result: Result) -> str:
+    return (
+        f"The CV of the index {_source_of_cv(result)}, and its 95% confidence limits are {result.model.limits}. "
+        "The supplement gives the formulas."
     )
 
 
@@ -177,7 +200,9 @@ def _source_of_cv(result: Result) -> str:
     model = result.model
     if result.bootstrap:
         return f"comes from {model.resamples:,} bootstrap resamples"
-    if result.averaged or not model.is_delta:
+    if model.anchored:
+        return "comes from the scatter of that year's catches, with the model's CV as a floor"
+    if not model.has_two_variances:
         return "follows from the delta method"
     return f"follows {cite('Lo et al. 1992' if model.variance == 'lo' else 'Goodman 1960', in_text=True)}"
 
@@ -187,9 +212,9 @@ def _fitting(result: Result) -> Iterator[str]:
     if result.parameters.factors:
         yield f"Every model was fitted to the same {noun}s: those with catch, effort and every factor."
     if not model.is_delta:
-        held = "; during selection it was held at its value with every factor" if len(result.selection) else ""
+        held = "; while the factors were added it was held at its value with them all" if len(result.selection) else ""
         yield f"Maximum likelihood gave {model.record.estimated}{held}."
-    elif result.averaged:
+    elif not model.least_squares:
         yield "The errors of the positive part are scaled by its dispersion, from Pearson's chi-square."
     else:
         yield "The errors of each part are scaled by its dispersion, from Pearson's chi-square."
@@ -275,10 +300,13 @@ def _variance(result: Result) -> Section:
         return text(
             "The CV is the standard deviation of the index over resamples of the observations "
             "within each year, divided",
-            f"by the index. Each resample refitted the same terms; {result.bootstrap.failed or 'none'} failed. A year",
+            f"by the index. Each resample refitted the same terms{' and was anchored anew' * model.anchored};",
+            f"{result.bootstrap.failed or 'none'} failed. A year",
             "drawn with no catch counted as zero.",
         )
-    if result.averaged:
+    if model.anchored:
+        return anchored_variance()
+    if not model.least_squares:
         return _average_variance(result)
     if not model.is_delta:
         return text(f"The CV of the index {_I} is the standard error of the year's mean on the log scale.")

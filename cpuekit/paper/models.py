@@ -10,10 +10,11 @@ import pandas as pd
 from cpuekit.figures import fit
 from cpuekit.index.diagnostics.influence import term_effects
 from cpuekit.index.diagnostics.misfit import associations
+from cpuekit.index.model.confounded import is_calibrated
 from cpuekit.index.model.parts import amount_part, factors_in
 from cpuekit.index.places import measure_label
 from cpuekit.index.result import Result, SpatialResult
-from cpuekit.models.selection import NO_TERM
+from cpuekit.models.selection import NO_TERM, REFUSALS
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import MODEL, by_part, part_title, section_of
 from cpuekit.paper.spatial_methods import fitted_formulas
@@ -45,7 +46,7 @@ def _test_basis(result: Result) -> str:
 
 
 def selection(result: Result) -> Section:
-    """The table of forward selection; nothing if every term was set in advance.
+    """The factors in order of entry, with any that selection passed over; nothing if every term was set in advance.
 
     Parameters
     ----------
@@ -60,18 +61,25 @@ def selection(result: Result) -> Section:
     >>> "tables/selection.csv" in write.selection(result).files
     True
     """
-    files = csv_file("selection", result.selection)
+    files = csv_file("selection", result.selection) if result.parts else NOTHING
     if result.selection.empty or not result.parameters.factors:
         return section_of(result, "selection", files)
     gains = result.selection[result.selection["chosen"]].groupby("part", sort=False)["pct_diff"].last().dropna()
     falls = by_part(result, {part: percent(gain / 100) for part, gain in gains[gains > 0].items()}, "in")
-    opening = text(
-        f"{table_ref('selection')} shows the forward selection.",
-        f"The terms that it took reduced the deviance per degree of freedom by {falls}." if falls else "",
-        *_not_chosen(result),
-    )
+    if result.model.selects:
+        opening = text(
+            f"{table_ref('selection')} shows the forward selection.",
+            f"The terms that it took reduced the deviance per degree of freedom by {falls}." if falls else "",
+            *_not_chosen(result),
+        )
+    else:
+        opening = text(
+            f"{table_ref('selection')} ranks the factors by what they explain.",
+            f"Together they reduced the deviance per degree of freedom by {falls}." if falls else "",
+            *_left_out(result),
+        )
     table = _selection_table(result)
-    if len(result.selection) > MOST_ROWS:
+    if result.model.selects and len(result.selection) > MOST_ROWS:
         table = supporting(MODEL, table)
     return section_of(result, "selection", opening, table, files)
 
@@ -91,9 +99,24 @@ def _not_chosen(result: Result) -> Iterator[str]:
         yield f"Year was kept{where} though it did not qualify."
 
 
+def _left_out(result: Result) -> Iterator[str]:
+    """Where every factor should be a term, why one is not."""
+    refused = result.selection[result.selection["refused"] != ""]
+    for (term, reason), lines in refused.groupby(["term", "refused"], sort=False):
+        where = "the model" if len(lines) == len(result.parts) else f"the {lines['part'].iloc[0]} part"
+        why = REFUSALS[reason].format(focus="year")
+        if reason == "confounded" and is_calibrated(result.survey, term):
+            why = "it is confounded with year, and the calibration stands in for it"
+        elif reason == "confounded":
+            why = "on the observations that were fitted there, it is confounded with year"
+        yield f"{sentence_case(term_label(result.parameters, term))} was left out of {where}: {why}."
+
+
 def _selection_table(result: Result) -> Section:
     order = {part: place for place, part in enumerate(result.parts)}
     table = result.selection.assign(place=result.selection["part"].map(order))
+    if not result.model.selects:  # every factor enters in the end, so the runners-up of each step say nothing
+        table = table[table["chosen"] | (table["refused"] != "")]
     table = table.sort_values(["place", "step", "chosen", "delta_pct"], ascending=[True, True, False, False])
     table["added"] = [
         "Null" if term == NO_TERM else f"+ {term_label(result.parameters, term)}" for term in table["term"]
@@ -108,9 +131,12 @@ def _selection_table(result: Result) -> Section:
         "pct_diff": ("%DIFF", fixed(2)),
         "delta_pct": ("DELTA%", fixed(2)),
     }
-    caption = (
-        "Forward selection. Each step adds one factor to those in bold above it. DF is the residual degrees of "
-        "freedom, %DIFF the fall in deviance/DF from the null model, and DELTA% the gain in %DIFF over the step before."
+    caption = "Forward selection. Each step adds one factor to those in bold above it."
+    if not result.model.selects:
+        caption = "The factors in order of entry. Each step adds the one that explains most, given those above it."
+    caption += (
+        " DF is the residual degrees of freedom, %DIFF the fall in deviance/DF from the null model, and DELTA% the "
+        "gain in %DIFF over the step before."
     )
     if result.model.alpha:
         columns |= {
@@ -122,7 +148,8 @@ def _selection_table(result: Result) -> Section:
     if result.model.spatial:
         caption += " These models have no fields."
     columns["note"] = "Note"
-    return typeset("selection", table, caption, columns, lambda row: part_title(result, row["part"]), "chosen")
+    in_bold = "chosen" if result.model.selects else None
+    return typeset("selection", table, caption, columns, lambda row: part_title(result, row["part"]), in_bold)
 
 
 def final_fits(result: Result) -> Section:
@@ -143,6 +170,8 @@ def final_fits(result: Result) -> Section:
     >>> "month + year for the presence part" in write.final_fits(result).html
     True
     """
+    if not result.parts:
+        return section_of(result, "model")
     return section_of(
         result,
         "model",
@@ -216,7 +245,7 @@ def _fit_statistics(result: Result) -> Section:
         "observations fitted. The residual log-likelihood, AIC and BIC are given as SAS prints them, for comparison "
         "with earlier papers; none of them can rank models."
     )
-    if result.averaged and "presence" in result.parts:
+    if not result.model.least_squares and "presence" in result.parts:
         caption += " The tests and the CVs take the binomial's dispersion as 1."
     shown = fits.assign(
         title=[part_title(result, part) for part in fits["part"]],

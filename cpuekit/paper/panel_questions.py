@@ -11,7 +11,7 @@ from cpuekit.index.diagnostics.diagnose import Diagnostics
 from cpuekit.index.places import places_of, sampled
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.paper.changes import examined
-from cpuekit.paper.common import by_part, observation_noun, section_of
+from cpuekit.paper.common import by_part, index_name, observation_noun, section_of
 from cpuekit.paper.comparisons import aic_words
 from cpuekit.paper.compositions import size_words
 from cpuekit.paper.continuity import continuity_answer
@@ -27,7 +27,7 @@ from cpuekit.render.inline import see, table_ref
 from cpuekit.survey.compositions import in_size_class, weighted_lengths
 from cpuekit.survey.summary import set_tally
 from cpuekit.survey.units import set_noun, without_unit
-from cpuekit.words import counted, listed, sentence_case, year_spans
+from cpuekit.words import counted, listed, sentence_case, share_in_words, year_spans
 
 NOT_TESTED = "Not tested"
 FEWEST_POSITIVES = 5  # in a year; with fewer, one set always holds much of the catch
@@ -181,17 +181,25 @@ def _sizes(result: Result) -> str:
 
 def _model(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
     model = result.model
+    confounded = Row("Is a factor confounded?", _confounding(result), see("table caveats"), ("confounding",))
+    one_set = Row(
+        f"Does one {observation_noun(result)} decide a year?", _one_set(result), see("table caveats"), ("one_set",)
+    )
+    if not result.parts:
+        yield from [Row("Which model was fitted?", f"None: the index is the {index_name(result)}"), confounded, one_set]
+        return
     formulas = fitted_formulas(result)
     family = f"{'spatiotemporal ' if model.spatial else ''}{model.record.name}"
-    chosen = "by forward selection" if len(result.selection) else "set in advance"
+    chosen = "by forward selection" if model.selects and len(result.selection) else "set in advance"
     fitted = f"{family}: {by_part(result, formulas, 'in')}; terms {chosen}"
     yield Row("Which model was fitted?", fitted, see("table selection", "table type3"))
     ranking = aic_words(diagnostics.sensitivity.summary) if diagnostics.sensitivity else ""
-    answer = "; ".join(filter(None, [_shifts(result, ("family",)), ranking])) or NOT_TESTED
+    shifts = _other_families(diagnostics) if model.anchored else _shifts(result, ("family",))
+    answer = "; ".join(filter(None, [shifts, ranking])) or NOT_TESTED
     yield Row(
         "Does the error distribution matter?", answer, see("table sensitivity", "figure index_other_ways"), ("family",)
     )
-    yield Row("Is a factor confounded?", _confounding(result), see("table caveats"), ("confounding",))
+    yield confounded
     yield Row("Do the areas share one trend?", _areas(result, diagnostics), see("figure area_trends", "figure density"))
     fits = see("figure residual_map", "figure positive_fit", "figure catch_fit")
     yield Row("Do the residuals suit the model?", tail_words(misfit.amount_quantile_residuals(result)), fits)
@@ -199,9 +207,7 @@ def _model(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
     if diagnostics.residuals is not None and len(table := misfit.dependence(result)):
         dependence = f"residuals are {dependence_words(result, table)}"
     yield Row("Are the observations independent?", dependence, see("table residual_dependence"))
-    yield Row(
-        f"Does one {observation_noun(result)} decide a year?", _one_set(result), see("table caveats"), ("one_set",)
-    )
+    yield one_set
     nominal = nominal_cause_words(result, diagnostics.steps) or nominal_gap_words(result) or "It has the same shape"
     yield Row("Why does it differ from nominal CPUE?", nominal, see("figure steps", "figure index"))
 
@@ -209,18 +215,28 @@ def _model(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
 def _shifts(result: Result, codes: tuple[str, ...]) -> str:
     """'the stratified mean moves the recent level × 3.4 and the whole change × 5.1'."""
     answers = []
-    for line in _lines(result, codes).dropna(subset="change").itertuples():
+    for line in result.alternatives.table.filter(codes, axis=0).itertuples():
         recent = "" if pd.isna(line.recent) else f"recent level × {shift_format(line.recent)}, "
         answers.append(
-            f"with {result.alternative_names[line.caveat]}, {recent}whole change × {shift_format(line.change)}"
+            f"with {result.alternative_names[line.Index]}, {recent}whole change × {shift_format(line.change)}"
         )
     return "; ".join(answers)
+
+
+def _other_families(diagnostics: Diagnostics) -> str:
+    if diagnostics.sensitivity is None:
+        return ""
+    runs = diagnostics.sensitivity.summary
+    changes = runs["change"][runs["changed"] == "family"].dropna()
+    if changes.empty:
+        return ""
+    return f"another family moves the whole change by {share_in_words((changes - 1).abs().max())} at most"
 
 
 def _confounding(result: Result) -> str:
     verdict = {"Raised": "yes", "Not raised": "not enough to matter"}.get(_mark(result, ("confounding",)), "not tested")
     answers = [f"with year: {verdict}"]
-    if pairs := association_words(result):
+    if result.parts and (pairs := association_words(result)):
         answers.append(f"the factors most associated with each other are {pairs}")
     return "; ".join(answers)
 
@@ -265,8 +281,9 @@ def _index(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
         yield Row(
             "What fall could it detect?", f"{percent(error['detectable_fall'] / 100)} over ten yearly surveys", where
         )
-    yield Row("Does it hold as years are added?", _retrospective(diagnostics), see("section retrospective analysis"))
-    choices = ("margins", "design", "mesh", "year_effects")
+    peels = _retrospective(diagnostics) if result.parts else "Yes: each year's mean is of that year alone"
+    yield Row("Does it hold as years are added?", peels, see("section retrospective analysis"))
+    choices = ("model", "anchored", "margins", "design", "mesh", "year_effects")
     yield Row(
         "Does it hold when made another way?",
         _shifts(result, choices) or NOT_TESTED,

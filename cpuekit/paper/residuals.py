@@ -39,6 +39,8 @@ def model_fit(result: Result) -> Section:
     >>> "301 residuals" in write.model_fit(result).html
     True
     """
+    if not result.parts:
+        return section_of(result, "residuals")
     if isinstance(result, SpatialResult):
         return section_of(result, "residuals", spatial_results.residual_map(result))
     residuals = misfit.amount_quantile_residuals(result)
@@ -51,6 +53,7 @@ def model_fit(result: Result) -> Section:
         _heavy_tails(residuals),
         _spread(result, residuals),
         _presence(result, calibration),
+        "The index takes its level from the catches, and not from this distribution." if result.model.anchored else "",
     )
     by_factor = supporting(MODEL, _by_factor(result) + _proportions(result))
     return section_of(

@@ -87,6 +87,11 @@ def _calibrations(survey: Survey) -> Iterator[str]:
         whose = "" if len(lines) == survey.catches.shape[1] else f" of {listed(lines['group'], most=100)}"
         if n_sets:
             yield f"As a calibration, the catch{whose} was {operation} in {counted(n_sets, noun)} of {years}."
+        if n_sets and (cv := lines["cv"].iloc[0]) > 0:
+            yield (
+                f"That calibration has a CV of {cv:.3g}, which is in the CVs of those years. They share this error, "
+                "so it does not average out over them."
+            )
 
 
 def _by(survey: Survey, levels: pd.Series, and_year: bool = False) -> pd.DataFrame:

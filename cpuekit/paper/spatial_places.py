@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.figures import spatial_maps, spatial_series
+from cpuekit.index.estimate.design_based import design_index
 from cpuekit.index.result import Result, SpatialResult
-from cpuekit.paper.common import first_to_last, section_of
+from cpuekit.paper.common import first_to_last, section_of, strata_total_unit
 from cpuekit.paper.shape import shape_words
 from cpuekit.paper.spatial_methods import degrees
 from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, measures, supporting, text, typeset
@@ -33,8 +34,8 @@ def spatial_distribution(result: Result) -> Section:
     Returns
     -------
     Section
-        Empty unless the index is spatial. The figure of the centre of gravity and the table of the regions go to the
-        supplement.
+        Empty unless the index is spatial or the strata have regions. The figure of the centre of gravity and the
+        table of the regions go to the supplement.
 
     Examples
     --------
@@ -42,7 +43,7 @@ def spatial_distribution(result: Result) -> Section:
     ''
     """
     if not isinstance(result, SpatialResult):
-        return section_of(result, "distribution") + section_of(result, "regions")
+        return section_of(result, "distribution") + section_of(result, "regions", _regions(result))
     return section_of(result, "distribution", _maps(result)) + section_of(result, "regions", _regions(result))
 
 
@@ -118,34 +119,39 @@ def _centre_of_gravity(result: SpatialResult) -> Section:
     return opening + drawn + csv_file("centre_of_gravity", centre)
 
 
-def _regions(result: SpatialResult) -> Section:
+def _regions(result: Result) -> Section:
     if (table := result.regions) is None:
         return NOTHING
-    shares = table.groupby("region", sort=False)["total"].sum() / result.index["total"].sum()
+    what, apart = "stratified mean", ""
+    unit = strata_total_unit(result)
+    whole = design_index(result.survey)
+    if isinstance(result, SpatialResult):
+        what, apart = "index", " The regions share one model, so their errors are not independent."
+        unit = total_unit(result.survey)
+        whole = result.index
+    assert whole is not None
+    overall = whole["total"][whole["year"].isin(table["year"])].sum()
+    shares = table.groupby("region", sort=False)["total"].sum() / overall
     largest = shares[shares > 0].sort_values(ascending=False)
     if largest.empty:
-        return text("Nothing was caught in any region of the grid.") + csv_file("regions", table)
-    sentences = [
-        f"{figure_ref('regions')} gives the index of each region, from the same fit{see_also('table regions')}."
-    ]
+        return text("Nothing was caught in any region.") + csv_file("regions", table)
+    sentences = [f"{figure_ref('regions')} gives the {what} of each region{see_also('table regions')}."]
     for name, share in largest.head(MOST_TOLD).items():
         shape = shape_words(table[table["region"] == name].reset_index(drop=True))
         sentences.append(f"In {_region_name(str(name))}, with {percent(share)} of the total, it {shape}.")
     if empty := list(shares.index[shares == 0]):
         sentences.append(f"There is no index for {listed(map(_region_name, empty))}, where nothing was caught.")
-    if not result.has_yearly_field and not result.domain.grid.by_year:
+    if isinstance(result, SpatialResult) and not result.has_yearly_field and not result.domain.grid.by_year:
         sentences.append("With no yearly field, the model gives every region much the same trend.")
     drawn = [name for name in shares.index if name in largest.index[: spatial_series.MOST_PANELS]]
     which = "each region" if len(drawn) == len(largest) else f"the {len(drawn)} regions with the largest totals"
-    caption = (
-        f"The index of {which}, with its 95% confidence limits, each on its own scale. The regions share one model, so "
-        "their errors are not independent."
-    )
+    caption = f"The {what} of {which}, with its 95% confidence limits, each on its own scale.{apart}"
+    unit_of_index = cpue_unit(result.parameters, of_sets=True)
     columns = YEAR | measures(table, index="Index", lcl="LCL", ucl="UCL") | {"cv": ("CV", fixed(3))}
     listing = typeset(
         "regions",
         table.dropna(subset="index"),
-        f"The index of each region, in {cpue_unit(result.parameters)}, with its total in {total_unit(result.survey)}.",
+        f"The {what} of each region, in {unit_of_index}, with its total in {unit}.",
         columns | measures(table, total="Total"),
         lambda row: _region_title(row["region"]),
     )

@@ -77,6 +77,7 @@ class Range(Strict):
 RANGE_TAG = "<range>"
 VALUE_TAG = "<value>"
 NOT_TAG = "<not>"
+TABLE_TAG = "<table>"
 
 
 def _range_or_value(item: Any) -> str:

@@ -8,9 +8,20 @@ from datetime import UTC, datetime, time, tzinfo
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
 from cpuekit.parameters.base import (
+    TABLE_TAG,
+    VALUE_TAG,
     AnyNumberOf,
     Number,
     OneOrMore,
@@ -196,6 +207,7 @@ class Lengths(LongTable):
 class Strata(Source):
     stratum: Text
     area: Text
+    region: Text | None = None  # its column; each region gets a stratified mean too
 
 
 class Grid(Source):
@@ -250,16 +262,45 @@ class EffortUnit(Strict):
     label: Text | None = None
 
 
+class FactorsByLength(Source):
+    length: Text
+    factor: Text
+
+
+def _number_or_table(given: Any) -> str:
+    return TABLE_TAG if isinstance(given, dict | FactorsByLength) else VALUE_TAG
+
+
+_Factor = Annotated[
+    Annotated[Positive, Tag(VALUE_TAG)] | Annotated[FactorsByLength, Tag(TABLE_TAG)], Discriminator(_number_or_table)
+]
+
+
 class Calibration(Strict):
     where: Annotated[Selectors, Field(min_length=1)]
-    divide: Positive | None = None
-    multiply: Positive | None = None
+    divide: _Factor | None = None
+    multiply: _Factor | None = None
+    applied: Literal[True] | None = None  # the catches in the file hold it already
+    cv: Positive | None = None  # of the factor
 
     @model_validator(mode="after")
     def _one_operation(self) -> Self:
-        if len(self.given("divide", "multiply")) != 1:
-            raise ValueError("give one of divide and multiply")
+        if len(self.given("divide", "multiply", "applied")) != 1:
+            raise ValueError("give one of divide, multiply and applied")
         return self
+
+    @property
+    def operation(self) -> str:
+        return self.given("divide", "multiply", "applied")[0]
+
+    @property
+    def by_length(self) -> FactorsByLength | None:
+        factor = self.divide or self.multiply
+        return factor if isinstance(factor, FactorsByLength) else None
+
+    def table_name(self, number: int) -> str:
+        """Of its factors by length; `number` is its place in the list, from 1."""
+        return f"{CALIBRATION_TABLE}{number}, {self.operation}"
 
 
 def _as_mapping(source: Any) -> dict[str, Any]:
@@ -283,6 +324,7 @@ def _as_candidates(given: Any) -> list[Any]:
 # What `cpuekit init` may have had to guess. Each other candidate is a column, a list of columns, or a selector.
 Question = Literal["catch", "effort", "key", "keep", "count", "time", "latitude"]
 JOIN_TABLE = "join "  # and its place in the list, from 1
+CALIBRATION_TABLE = "calibration "
 
 
 class Data(Strict):
@@ -348,7 +390,12 @@ class Data(Strict):
     def sources(self) -> dict[str, Source]:
         """Every table, by the name that the audit gives it."""
         others = {table: getattr(self, table) for table in self.given("catches", "lengths", "strata", "grid")}
-        return {"sets": self.sets, **self.joins, **others}
+        return {"sets": self.sets, **self.joins, **others, **self.factors_by_length}
+
+    @property
+    def factors_by_length(self) -> dict[str, FactorsByLength]:
+        numbered = enumerate(self.calibration, 1)
+        return {own.table_name(number): own.by_length for number, own in numbered if own.by_length}
 
     @property
     def joins(self) -> dict[str, Keyed]:

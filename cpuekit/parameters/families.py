@@ -10,16 +10,22 @@ from dataclasses import dataclass
 class Family:
     name: str  # as a sentence names it
     delta: bool  # whether it has a presence part and a positive one, and not one part for the whole catch
-    distribution: str  # of the amount caught: a key of models.distributions.DISTRIBUTIONS
-    treats: str  # for the methods: "The model treats ..."
+    distribution: str = ""  # of the amount caught: a key of models.distributions.DISTRIBUTIONS; blank with no model
+    treats: str = ""  # for the methods: "The model treats ..."
     estimated: str = ""  # for the methods: what maximum likelihood gives beside the coefficients
     dispersion_is: str = ""  # for a caption of a spatial model; blank where the family cannot be spatial
     needs_counts: bool = False
     rival: str = "delta-gamma"  # the family that the `family` caveat refits with
 
     @property
+    def modelled(self) -> bool:
+        return bool(self.distribution)
+
+    @property
     def term_keys(self) -> dict[str, str]:
         """By part, the key of `model` that names its terms."""
+        if not self.modelled:
+            return {}
         return {"presence": "presence", "positive": "positive"} if self.delta else {"catch": "terms"}
 
     @property
@@ -68,4 +74,5 @@ FAMILIES = {
         estimated="the power and the dispersion",
         dispersion_is="the variance at a mean catch of 1",
     ),
+    "stratified-mean": Family(name="stratified mean", delta=False),
 }

@@ -30,7 +30,7 @@ SECTIONS = {
     "audit": "the data audit",
     # Spatial papers
     "distribution": "the maps of a spatial index",
-    "regions": "the index of each region of the grid",
+    "regions": "the index of each region",
     # Diel papers
     "aggregations": "the maps of the largest catches",
     "hourly": "catch through the day",

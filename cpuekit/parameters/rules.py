@@ -50,6 +50,10 @@ def _survey_rules(parameters: Parameters) -> Broken:
         yield ("data", "effort_unit", "size"), "there is no effort to divide. Add data.columns.effort, or remove size."
     if parameters.diel is None:
         yield from _index_rules(parameters)
+        if data.factors_by_length and not data.lengths:
+            yield ("data", "calibration"), "a calibration by length needs the lengths. Add data.lengths."
+        if not parameters.model.record.modelled:
+            yield from _mean_rules(parameters)
         if parameters.model.spatial:
             yield from _spatial_rules(parameters)
     elif parameters.template in TEMPLATES and parameters.template != "diel":
@@ -82,6 +86,19 @@ def _index_rules(parameters: Parameters) -> Broken:
         yield from _declared(parameters, name, ("aggregate", "by"), categorical=True)
 
 
+def _mean_rules(parameters: Parameters) -> Broken:
+    model = parameters.model
+    unused = model.given("presence", "positive", "terms", "alpha")
+    unused += ["random"] * bool(model.random) + ["variance"] * (model.variance == "bootstrap")
+    if model.margins != "anchored" and not model.spatial:
+        unused.append("margins")
+    elif model.selects and not model.alpha:
+        unused.append("min_gain")
+    places: list[Place] = [("model", key) for key in unused]
+    for place in places + [(key,) for key in parameters.given("aggregate")]:
+        yield place, "the stratified mean is made straight from the sets, with no model. Remove this key."
+
+
 def _spatial_rules(parameters: Parameters) -> Broken:
     model, columns = parameters.model, parameters.data.columns
     if not columns.latitude and not columns.x:
@@ -92,6 +109,8 @@ def _spatial_rules(parameters: Parameters) -> Broken:
         yield ("model", "spatial"), f"the {model.family} family cannot be spatial. {cure}"
     if model.spatial:
         yield from field_rules(model.spatial, model.family, model.is_delta)
+    if parameters.data.strata and parameters.data.strata.region:
+        yield ("data", "strata", "region"), "a spatial index takes its regions from data.grid.region. Remove this key."
     if model.random:
         cure = "Its fields do the work of random terms for place; make any other a fixed factor."
         yield ("model", "random"), f"model.spatial takes no random terms. {cure}"
@@ -147,6 +166,9 @@ def _diel_rules(parameters: Parameters, diel: Diel) -> Broken:
     unused: list[Place] = [(key,) for key in INDEX_KEYS if _is_given(parameters, key)]
     for place in unused + [("data", key) for key in data.given("lengths", "strata")]:
         yield place, "a diel paper does not use this key. Remove it."
+    of_groups = (own for group in diel.groups.values() for own in group.calibration or [])
+    if any(own.by_length or own.cv for own in [*data.calibration, *of_groups]):
+        yield ("diel",), "a diel analysis takes each calibration as one number, with no cv and no table of lengths."
     for key in diel.given("season", "region"):
         factor = getattr(diel, key)
         if factor.numeric:

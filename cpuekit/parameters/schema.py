@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from cpuekit.errors import InputError
 from cpuekit.parameters.base import AnyNumberOf, Number, OneOrMore, Range, Selectors, Strict, Text, Whole
-from cpuekit.parameters.data import JOIN_TABLE, Calibration, Data, Factor, Source
+from cpuekit.parameters.data import CALIBRATION_TABLE, JOIN_TABLE, Calibration, Data, Factor, Source
 from cpuekit.parameters.families import FAMILIES, Family
 from cpuekit.parameters.other_indices import Series
 from cpuekit.parameters.paper import Appendix, Paper
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 else:
     FamilyName = Literal[tuple(FAMILIES)]
 Variance = Literal["lo", "goodman", "bootstrap"]
-Margins = Literal["observed", "equal", "average"]
+Margins = Literal["anchored", "average", "observed", "equal"]
+LEAST_SQUARES = ("observed", "equal")
 
 
 class Aggregate(Strict):
@@ -34,13 +35,24 @@ class Model(Strict):
     positive: AnyNumberOf[Text] | None = None
     terms: AnyNumberOf[Text] | None = None
     random: AnyNumberOf[Text] = []
-    min_gain: Annotated[Number, Field(ge=0)] = 1.0
-    alpha: Annotated[Number, Field(gt=0, le=1)] | Literal[False] = False
-    margins: Margins = "observed"  # unless written, the fit may overrule it
+    min_gain: Annotated[Number, Field(ge=0)] | None = None  # without it there is no selection
+    alpha: Annotated[Number, Field(gt=0, le=1)] | Literal[False] | None = None
+    margins: Margins = "anchored"
     variance: Variance = "lo"
     resamples: Annotated[Whole, Field(ge=20, le=100_000)] = 1000
     limits: Literal["lognormal", "normal"] = "lognormal"
     spatial: Spatial | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_that_follow_other_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        written = _written(given)
+        defaults: dict[str, Any] = {"min_gain": 1} if _asks_for_selection(written) else {}
+        if written.get("spatial", False) is not False:  # its index is an average over the grid
+            defaults |= {"family": "delta-gamma", "margins": "average"}
+        return given | defaults | written
 
     @field_validator("spatial", mode="before")
     @classmethod
@@ -51,6 +63,8 @@ class Model(Strict):
 
     @model_validator(mode="after")
     def _terms_fit_family(self) -> Self:
+        if not self.record.modelled:
+            return self  # the rules name each key that it does not take
         if self.is_delta and self.terms is not None:
             raise ValueError(f"{self.family} has two parts: name their terms with presence and positive, not terms")
         if not self.is_delta and self.given("presence", "positive"):
@@ -66,9 +80,24 @@ class Model(Strict):
         return self.record.delta
 
     @property
+    def selects(self) -> bool:
+        """Whether a factor must earn its place in a part whose terms are not named. If not, every one is a term."""
+        return self.min_gain is not None
+
+    @property
+    def least_squares(self) -> bool:
+        """Whether the index is of least-squares means, as that of the SAS macros is."""
+        return self.margins in LEAST_SQUARES and not self.spatial
+
+    @property
+    def anchored(self) -> bool:
+        """Whether each year's own catches give its level, as they do in the stratified mean too."""
+        return self.margins == "anchored" and not self.spatial
+
+    @property
     def has_two_variances(self) -> bool:
         """Whether Lo's and Goodman's formulas are two things. Both are for a product of two year means."""
-        return self.is_delta and self.margins != "average"
+        return self.is_delta and self.least_squares
 
     @property
     def formula_variance(self) -> Variance:
@@ -77,8 +106,16 @@ class Model(Strict):
 
     @property
     def named_terms(self) -> dict[str, list[str] | None]:
-        """Each part's terms as the user named them; None leaves them to selection."""
+        """Each part's terms as the user named them; None leaves them to the rule of `selects`."""
         return {part: getattr(self, key) for part, key in self.record.term_keys.items()}
+
+
+def _written(keys: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _asks_for_selection(model: dict[str, Any]) -> bool:
+    return model.get("margins") in LEAST_SQUARES or "min_gain" in model or model.get("alpha", False) is not False
 
 
 class Addendum(Strict):
@@ -154,8 +191,11 @@ class Parameters(Strict):
             return given
         model = {} if given.get("model") is None else given["model"]
         if given.get("template") == "exploratory_longline" and isinstance(model, dict):
-            chosen = {key: value for key, value in model.items() if value is not None}
-            return given | {"model": {"family": "delta-poisson", "alpha": 0.05} | chosen}
+            chosen = _written(model)
+            defaults: dict[str, Any] = {"alpha": 0.05} if _asks_for_selection(chosen) else {}
+            if chosen.get("spatial", False) is False:
+                defaults["family"] = "delta-poisson"
+            return given | {"model": defaults | chosen}
         if given.get("template") == "diel" and given.get("diel") is None:
             return given | {"diel": {}}
         return given
@@ -212,6 +252,41 @@ class Parameters(Strict):
         """The factor that a term names, or those that it crosses."""
         return [term] if term in self.factors else [name.strip() for name in term.split(":")]
 
+    @property
+    def place_role(self) -> str | None:
+        """The role that says where the design put each set: the fixed station, or else the stratum."""
+        roles = ["station", "stratum"] if self.template == "fixed_station" else ["stratum"]
+        return next(iter(self.data.columns.given(*roles)), None)
+
+    @property
+    def place_factor(self) -> str | None:
+        """The factor whose levels are just those of that role."""
+        if self.place_role is None:
+            return None
+        column = getattr(self.data.columns, self.place_role).strip().casefold()
+        for name, factor in self.factors.items():
+            as_it_is = not factor.given("part", "breaks", "groups", "linear", "smooth")
+            if as_it_is and str(factor.column).strip().casefold() == column:
+                return name
+        return None
+
+    def with_place_factor(self) -> Self:
+        """A survey's places are a term without being declared, or a shift of the sets would pass for a trend."""
+        if self.combines or self.diel or not self.data or not (role := self.place_role) or self.place_factor:
+            return self
+        model = self.model
+        named = list(model.named_terms.values())
+        terms = [*model.random, *(term for own in named for term in own or [])]
+        mentioned = [name for term in terms for name in self.factors_of(term)]
+        mentioned += self.aggregate.by if self.aggregate else []
+        takes_every_factor = None in named and not model.selects and not model.spatial
+        for_the_mean = not model.record.modelled and bool(self.data.strata)  # the anchored index is drawn beside it
+        if not (takes_every_factor or for_the_mean or (role in mentioned and role not in self.factors)):
+            return self
+        name = f"survey {role}" if role in self.factors else role
+        factor = Factor(column=getattr(self.data.columns, role))
+        return self.model_copy(update={"factors": self.factors | {name: factor}})
+
     def filled(self) -> dict[str, Any]:
         """As plain data with the defaults filled in, and valid as a parameter file that means the same."""
         unused = INDEX_KEYS if self.diel else SURVEY_KEYS if self.combines else ()
@@ -242,6 +317,9 @@ def place_of(table: str) -> tuple[Any, ...]:
     """The keys that lead to a table's source."""
     if table.startswith(SERIES_TABLE):
         return "series", table.removeprefix(SERIES_TABLE)
+    if table.startswith(CALIBRATION_TABLE):
+        number, operation = table.removeprefix(CALIBRATION_TABLE).split(", ")
+        return "data", "calibration", int(number) - 1, operation
     if table.startswith(JOIN_TABLE):
         return "data", "join", int(table.removeprefix(JOIN_TABLE)) - 1
     return ("model", "spatial", table) if table in MESH_TABLES else ("data", table)

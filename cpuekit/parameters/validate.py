@@ -7,7 +7,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from cpuekit.errors import InputError
-from cpuekit.parameters.base import NOT_TAG, RANGE_TAG, VALUE_TAG
+from cpuekit.parameters.base import NOT_TAG, RANGE_TAG, TABLE_TAG, VALUE_TAG
 from cpuekit.parameters.rules import Place, broken_rules
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.words import quoted, suggestion
@@ -31,7 +31,7 @@ def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], st
         cure = f"init could not tell what goes here. Replace {PLACEHOLDER}; the comment on that line says with what."
         raise InputError(*(_message(place, cure, where) for place in unanswered))
     try:
-        parameters = Parameters.model_validate(dict(given))
+        parameters = Parameters.model_validate(dict(given)).with_place_factor()
         problems = list(broken_rules(parameters))
     except ValidationError as invalid:
         # A value that fits no side of a union is reported for each side; the first says enough.
@@ -72,7 +72,7 @@ def _message(place: Place, text: str, where: Callable[[Place], str] | None) -> s
 
 
 def _explain(error: Any) -> tuple[Place, str]:
-    tags = (NOT_TAG, RANGE_TAG, VALUE_TAG, "[key]")
+    tags = (NOT_TAG, RANGE_TAG, TABLE_TAG, VALUE_TAG, "[key]")
     place = tuple(step for step in error["loc"] if step not in tags)
     if place[:2] == ("model", "alpha"):
         return place[:2], f"{quoted(error['input'])} is not valid: expected a number above 0 and up to 1, or false."

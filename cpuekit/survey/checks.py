@@ -150,8 +150,9 @@ def positions(survey: Survey) -> Findings:
 @check("Precision")
 def precision(survey: Survey) -> Findings:
     parameters = survey.parameters
-    # Only the logarithm of a small catch is moved much by rounding.
-    if survey.raised or parameters.diel or parameters.model.record.distribution != "normal":
+    # Only the logarithm of a small catch is moved much by rounding, and an anchored index is not made from it.
+    of_logarithms = parameters.model.record.distribution == "normal" and not parameters.model.anchored
+    if survey.raised or parameters.diel or not of_logarithms:
         return
     if change := change_of_precision(survey.recorded.iloc[:, 0], survey.sets["year"]):
         (coarse, coarse_years), (fine, fine_years) = change

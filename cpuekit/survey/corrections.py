@@ -1,24 +1,11 @@
-"""Changes to the catches as recorded: filling one from the other catch, and calibrating a vessel or a gear."""
-
-from typing import NamedTuple
+"""Filling a catch that was not recorded from the other catch: a weight from its count, or a count from its weight."""
 
 import numpy as np
 import pandas as pd
 
-from cpuekit.parameters.data import Calibration, Columns
-from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.data import Columns
 from cpuekit.survey.catches import Caught
-from cpuekit.survey.required_columns import declared_groups
-from cpuekit.tables.selectors import check_occurrence, describe, matching
 from cpuekit.tables.table import Table
-from cpuekit.words import year_spans
-
-
-class Applied(NamedTuple):
-    group: str
-    operation: str  # such as 'divided by 1.2'
-    where: str
-    touched: np.ndarray  # true for each set that it applies to
 
 
 def fill_from_other_catch(
@@ -62,37 +49,3 @@ def _ratios(catch: np.ndarray, other: np.ndarray, years: np.ndarray, usable: np.
     sums = pd.DataFrame({"catch": catch[both], "other": other[both]}).groupby(years[both]).sum()
     overall = sums["catch"].sum() / sums["other"].sum() if both.any() else np.nan
     return (sums["catch"] / sums["other"]).reindex(years).to_numpy(), overall
-
-
-def calibrate(catches: dict[str, np.ndarray], all_sets: Table, sets: Table, parameters: Parameters) -> list[Applied]:
-    """Scale the catches in place."""
-    applied = []
-    for name, group in declared_groups(parameters).items():
-        for calibration in parameters.data.calibration if group.calibration is None else group.calibration:
-            check_occurrence(all_sets, calibration.where, "calibration")
-            touched = matching(sets, calibration.where, "its calibration")
-            catches[name][touched] *= calibration.multiply or 1
-            catches[name][touched] /= calibration.divide or 1
-            applied.append(Applied(name, _operation(calibration), _where(calibration), touched))
-    return applied
-
-
-def account_for_calibration(applied: list[Applied], sets: Table, years: np.ndarray, used: np.ndarray) -> pd.DataFrame:
-    """Audit each calibration, and give the table of them."""
-    lines = []
-    for group, operation, where, touched in applied:
-        words = f"{operation} where {where}"
-        rows = touched & used
-        sets.record("note", f"calibration: catch of {group} {words}", rows)
-        lines.append((group, words, rows.sum(), year_spans(np.unique(years[rows])), operation))
-    return pd.DataFrame(lines, columns=["group", "calibration", "n_sets", "years", "operation"])
-
-
-def _operation(calibration: Calibration) -> str:
-    if calibration.divide:
-        return f"divided by {calibration.divide:.12g}"
-    return f"multiplied by {calibration.multiply:.12g}"
-
-
-def _where(calibration: Calibration) -> str:
-    return " and ".join(f"{name} is {describe(selector)}" for name, selector in calibration.where.items())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cpuekit.parameters.data import Catches, Data, Lengths, Sex
+from cpuekit.parameters.data import Catches, Data, Lengths, Sex, SizeClass
 from cpuekit.survey.keys import key_numbers
 from cpuekit.survey.matching import kept_rows, match_to_sets
 from cpuekit.survey.sets import RowsOfSets
@@ -162,40 +162,46 @@ def _read_sex(rows: Table, sex: Sex | None) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, SEXES)
 
 
-def class_catch(fish: Fish, source: Lengths, kept: Table, catch: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """The part of each set's catch that is in the size class; blank throughout a year with catch and no lengths.
-
-    Were that year's empty sets kept, it would pass for a year in which nothing was caught.
-    """
-    assert source.size_class
-    raised = fish.raised(catch)
-    inside = in_range(fish.length, source.size_class)
-    if len(raised) and not inside.any():
+def in_class(fish: Fish, size_class: SizeClass, kept: Table) -> np.ndarray:
+    inside = in_range(fish.length, size_class)
+    if len(inside) and not inside.any():
         kept.audit.problems.append(
             f"data.lengths.size_class: no measured fish is in this class; the lengths run from {fish.length.min():.4g} "
             f"to {fish.length.max():.4g}. Give its limits in that unit."
         )
+    return inside
+
+
+def catch_by_length(
+    fish: Fish, worth: np.ndarray, catch: np.ndarray, years: np.ndarray, alike: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each set's catch when a fish counts for its row's `worth`, and whether the set borrowed that from others.
+
+    Catch with no lengths takes the share of the measured sets of its year that are `alike`. If there are none it is
+    blank.
+    """
+    raised = fish.raised(catch)
     portions = fish.portions
-    caught = fish.portions.of(catch)
-    sums = pd.DataFrame({"inside": fish.by_portion(raised * inside), "all": fish.by_portion(raised)})
+    caught = portions.of(catch)
+    sums = pd.DataFrame({"left": fish.by_portion(raised * worth), "all": fish.by_portion(raised)})
 
     def share_within(*groups: np.ndarray) -> pd.Series:
-        totals = sums.groupby(list(groups)).transform("sum")
-        return totals["inside"] / totals["all"]
+        totals = sums.groupby([years[portions.at], alike[portions.at], *groups]).transform("sum")
+        return totals["left"] / totals["all"]
 
-    own = sums["inside"] / sums["all"]
-    year = years[portions.at]
-    share = own.fillna(share_within(year, portions.category)).fillna(share_within(year)).to_numpy()
+    own = sums["left"] / sums["all"]
+    share = own.fillna(share_within(portions.category)).fillna(share_within()).to_numpy()
     borrowed = np.bincount(portions.at, (caught > 0) & own.isna(), len(catch)) > 0
-    part = np.bincount(portions.at, np.where(caught > 0, caught * share, 0), len(catch))
-    kept.record("note", "catch but no lengths: given its year's share in the size class", borrowed & ~np.isnan(part))
-    return np.where(np.isnan(catch) | np.isin(years, years[np.isnan(part)]), np.nan, part)
+    left = np.bincount(portions.at, np.where(caught > 0, caught * share, 0), len(catch))
+    return np.where(np.isnan(catch), np.nan, left), borrowed & ~np.isnan(left)
 
 
-def used_lengths(fish: Fish, sets: pd.DataFrame, used: np.ndarray, catch: np.ndarray | None) -> pd.DataFrame:
+def used_lengths(
+    fish: Fish, sets: pd.DataFrame, used: np.ndarray, catch: np.ndarray | None, corrections: np.ndarray
+) -> pd.DataFrame:
     """Close the account. `row` names the set, and `number` is `count` raised to `catch` where that is in numbers."""
     ours = fish.rows.account([(_SET_LEFT_OUT, ~used[fish.at])])
-    number = fish.count if catch is None else fish.raised(catch)
+    number = corrections * (fish.count if catch is None else fish.raised(catch))
     rows = fish.rows.take(ours)
     at = fish.at[ours]
     rows.record("note", "the same as an earlier row in every column; kept", rows.cells.repeats[rows.positions])

@@ -8,7 +8,6 @@ import pandas as pd
 
 from cpuekit.errors import InputError, Problems
 from cpuekit.survey.read import Survey, without_unused_levels
-from cpuekit.tables.table import RowNames
 from cpuekit.words import counted, listed, quoted
 
 
@@ -75,7 +74,7 @@ def make_observations(survey: Survey) -> Observations:
 
     by = list(dict.fromkeys(["year", *aggregate.by]))
     cell = factors.groupby(by, observed=True).ngroup().to_numpy()
-    _require_constant(factors, by, cell, table["row"], survey.row_names)
+    _require_constant(factors, by, cell, table["row"], survey)
     table = table.groupby(cell).agg({"row": "first", "year": "first", "effort": "sum", "catch": "sum", "n_sets": "sum"})
     if aggregate.cpue == "total":
         table["effort"] = 1.0
@@ -83,16 +82,20 @@ def make_observations(survey: Survey) -> Observations:
     return Observations(table, factors, survey)
 
 
-def _require_constant(factors: pd.DataFrame, by: list[str], cell: np.ndarray, rows: pd.Series, names: RowNames) -> None:
+def _require_constant(factors: pd.DataFrame, by: list[str], cell: np.ndarray, rows: pd.Series, survey: Survey) -> None:
     problems = Problems()
+    names = survey.row_names
     for name in factors.select_dtypes("category").columns.difference(by):
         mixed = factors[name].cat.codes.groupby(cell).nunique() > 1
         if mixed.any():
             example = factors[cell == mixed.idxmax()].drop_duplicates(name)
             where = ", ".join(f"{key} {example[key].iloc[0]}" for key in by)
             values = listed(f"{quoted(level)} ({names.name(rows[at])})" for at, level in example[name].items())
+            other_cure = "remove it from factors"
+            if name == survey.parameters.place_factor and not survey.parameters.model.selects:
+                other_cure = f"name the terms without it and remove any factor {quoted(name)}"
             problems.append(
                 f"aggregate: the factor {quoted(name)} varies within {counted(mixed.sum(), 'cell')}; for example, "
-                f"{where} holds {values}. Add it to aggregate.by, or remove it from factors."
+                f"{where} holds {values}. Add it to aggregate.by, or {other_cure}."
             )
     problems.stop_if_any()

@@ -9,15 +9,17 @@ import pandas as pd
 
 from cpuekit.checks import Finding
 from cpuekit.errors import InputError
+from cpuekit.parameters.data import Data
 from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.calibration import Applied, account_for_calibration, calibrate, calibrated_alike, length_corrections
 from cpuekit.survey.catches import pick_catches, sum_catches
 from cpuekit.survey.conditions import read_conditions
-from cpuekit.survey.corrections import account_for_calibration, calibrate, fill_from_other_catch, numbers_beside_weights
+from cpuekit.survey.corrections import fill_from_other_catch, numbers_beside_weights
 from cpuekit.survey.datras import flag_datras, hauls_that_did_not_record, is_raised, recording_codes
 from cpuekit.survey.factors import read_factor
 from cpuekit.survey.joined_columns import join_columns, settle_join
 from cpuekit.survey.length_faults import lengths_off_scale, years_unmeasured
-from cpuekit.survey.lengths import Counts, class_catch, read_fish, used_lengths
+from cpuekit.survey.lengths import Counts, Fish, catch_by_length, in_class, read_fish, used_lengths
 from cpuekit.survey.long_tables import lost_empty_sets
 from cpuekit.survey.matching import match_to_sets
 from cpuekit.survey.near_spelling import near_spellings
@@ -27,7 +29,7 @@ from cpuekit.survey.required_columns import catch_columns, declared_factors
 from cpuekit.survey.roles import read_roles, read_years
 from cpuekit.survey.sets import find_sets
 from cpuekit.survey.sources import open_tables
-from cpuekit.survey.strata import read_areas
+from cpuekit.survey.strata import read_strata
 from cpuekit.survey.summary import audit_summary, left_out_lines
 from cpuekit.survey.units import stated_units
 from cpuekit.tables.audit import Audit, Code, Reason
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
     from cpuekit.survey.spatial.domain import Domain
 
 UNSIZED = "its year has catch but no lengths, so the size class is unknown"
+UNCALIBRATED = "its year has catch to calibrate by length, but no lengths"
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,9 +54,11 @@ class Survey:
     covariates: pd.DataFrame  # of a diel analysis
     conditions: pd.DataFrame  # the day of the season, and the numbers behind each numeric factor
     stratified: pd.DataFrame | None  # year, stratum and CPUE of the sets of the design-based index
-    areas: pd.Series | None
+    areas: pd.Series | None  # by stratum
+    regions: pd.Series | None  # by stratum
     lengths: pd.DataFrame | None
-    calibration: pd.DataFrame
+    calibration: pd.DataFrame  # a row for each
+    calibrated: pd.DataFrame  # a column for each of those rows: whether it applies to the set
     audit: pd.DataFrame
     parameters: Parameters
     recorded: pd.DataFrame  # the catches as the file has them, before any filling or calibration
@@ -143,33 +148,37 @@ def read_survey(parameters: Parameters) -> Survey:
     all_sizes = np.where(measurable, catches.iloc[:, 0], np.nan)
 
     fish = numbers = None
+    corrections = np.ones(0)
     if data.lengths:
         numbers = all_sizes if in_numbers else numbers_beside_weights(caught, all_sizes, years, usable)
         counts = Counts(
             catch_rows, str(data.columns.catch if in_numbers or numbers is None else data.columns.other_catch)
         )
-        # The design-based index of a size class needs the lengths of the sets that lack a factor too.
-        wanted = measurable if data.lengths.size_class else measurable & usable
+        by_length = bool(data.lengths.size_class or data.factors_by_length)
+        # Where the catch depends on them, the design-based index needs the lengths of sets that lack a factor too.
+        wanted = measurable if by_length else measurable & usable
         fish = read_fish(tables["lengths"], all_sets, kept, wanted, counts, data)
-        if data.lengths.size_class:
+        corrections = length_corrections(calibrations, tables, fish)
+        if by_length:
             audit.problems.stop_if_any()
-            _require_numbers(in_numbers, bool(stated))
-            catches.iloc[:, 0] = class_catch(fish, data.lengths, kept, all_sizes, years)
+            _require_numbers(data, in_numbers, bool(stated))
+            catches.iloc[:, 0] = _sized_catch(fish, corrections, calibrations, kept, all_sizes, years, data)
             unsized = measurable & catches.iloc[:, 0].isna().to_numpy()
-            measurable &= kept.account([Reason(UNSIZED, unsized, Code.NO_LENGTHS)])
+            why = UNSIZED if data.lengths.size_class else UNCALIBRATED
+            measurable &= kept.account([Reason(why, unsized, Code.NO_LENGTHS)])
 
     used = kept.account(reason._replace(rows=reason.rows & measurable) for reason in unclassified) & measurable
     used_sets = kept.take(used)
-    _close_accounts(used_sets, catches[used], factors[used], covariates[used])
+    _close_accounts(used_sets, catches[used], factors[used], covariates[used], bool(parameters.diel))
     held = caught.present & ~used & np.isin(years, years[used])
     kept.record("note", "left out, though known to hold the species", held, Code.HELD_SPECIES)
     if data.catches:
         caught.close_account(catch_rows, used_sets, catch_columns(parameters)[0])
-    lengths = used_lengths(fish, sets, used, numbers) if fish else None
-    stratified = areas = None
+    lengths = used_lengths(fish, sets, used, numbers, corrections) if fish else None
+    stratified = areas = regions = None
     if data.strata:
         stratified = _stratified(kept, sets, catches.iloc[:, 0], measurable, used)
-        areas = read_areas(tables["strata"], data.strata, list(stratified["stratum"].cat.categories), data)
+        areas, regions = read_strata(tables["strata"], data.strata, list(stratified["stratum"].cat.categories), data)
     audit.problems.stop_if_any()
 
     flag_datras(used_sets, catch_rows.table, parameters)
@@ -182,8 +191,10 @@ def read_survey(parameters: Parameters) -> Survey:
         conditions=read_conditions(used_sets.quietly(), sets[used], parameters),
         stratified=stratified,
         areas=areas,
+        regions=regions,
         lengths=lengths,
         calibration=calibration,
+        calibrated=pd.DataFrame(dict(enumerate(own.touched for own in calibrations)), sets.index)[used],
         audit=audit.frame(),
         parameters=parameters,
         recorded=recorded[used],
@@ -247,6 +258,8 @@ def _unclassified(sets: pd.DataFrame, factors: pd.DataFrame, parameters: Paramet
         reasons.append(Reason("time is blank", sets["zenith"].isna().to_numpy()))
         if "stratum" in sets:
             reasons.append(Reason("stratum is blank", sets["stratum"].isna().to_numpy()))
+    if not parameters.model.record.modelled:  # the factors only describe the sets of a stratified mean
+        return [Reason("stratum is blank", sets["stratum"].isna().to_numpy())] if parameters.data.strata else []
     for name, factor in declared_factors(parameters).items():
         if not (parameters.diel and name == "region"):  # a set in no region still counts in the whole area
             detail = f"{name} is blank or in no group" if factor.groups else f"{name} is blank"
@@ -254,12 +267,14 @@ def _unclassified(sets: pd.DataFrame, factors: pd.DataFrame, parameters: Paramet
     return reasons
 
 
-def _close_accounts(used: Table, catches: pd.DataFrame, factors: pd.DataFrame, covariates: pd.DataFrame) -> None:
+def _close_accounts(
+    used: Table, catches: pd.DataFrame, factors: pd.DataFrame, covariates: pd.DataFrame, diel: bool
+) -> None:
     used.close_account()
     used.record("note", "the same as an earlier row in every column; kept", used.cells.repeats[used.positions])
     for frame, detail in [
         (catches, "catch of {} is unknown: left out of that group"),
-        (factors, "in no {}: counted in the whole area only"),
+        (factors, "in no {}: counted in the whole area only" if diel else "{} is blank: kept in the stratified mean"),
         (covariates, "{} is blank: skipped in the mean of its cell"),
     ]:
         for name, column in frame.items():
@@ -277,13 +292,36 @@ def _stratified(
     return without_unused_levels(frame.astype({"year": int}))
 
 
-def _require_numbers(in_numbers: bool, stated: bool) -> None:
+def _sized_catch(
+    fish: Fish,
+    corrections: np.ndarray,
+    calibrations: list[Applied],
+    kept: Table,
+    catch: np.ndarray,
+    years: np.ndarray,
+    data: Data,
+) -> np.ndarray:
+    """The catch of each set, calibrated by length and cut to the size class."""
+    size_class = data.lengths.size_class if data.lengths else None
+    alike = calibrated_alike(calibrations, len(catch))
+    worth = corrections * in_class(fish, size_class, kept) if size_class else corrections
+    sized, borrowed = catch_by_length(fish, worth, catch, years, alike)
+    if not size_class:  # a set that is not calibrated needs no lengths
+        sized = np.where(alike > 0, sized, catch)
+        borrowed &= alike > 0
+    share = "in the size class" if size_class else "after calibration by length"
+    kept.record("note", f"catch but no lengths: given its year's share {share}", borrowed)
+    # Were its empty sets kept, a year with unknown catches would pass for one in which little was caught.
+    return np.where(np.isin(years, years[np.isnan(sized) & ~np.isnan(catch)]), np.nan, sized)
+
+
+def _require_numbers(data: Data, in_numbers: bool, stated: bool) -> None:
     if not in_numbers:
+        key = "data.calibration" if data.factors_by_length else "data.lengths.size_class"
         why = "paper.catch_unit or exports.units says so" if stated else "some of its values are not whole"
         raise InputError(
-            "data.lengths.size_class: a share of the fish measured is no share of their weight, and this catch is a "
-            f"weight, since {why}. Name the column of numbers as data.columns.catch; if it is one, set exports.units "
-            "to numbers."
+            f"{key}: a share of the fish measured is no share of their weight, and this catch is a weight, since "
+            f"{why}. Name the column of numbers as data.columns.catch; if it is one, set exports.units to numbers."
         )
 
 

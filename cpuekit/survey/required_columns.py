@@ -96,7 +96,9 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
             want(table, "data.lengths.category", [data.lengths.category])
         want("lengths", "data.lengths.sex", [data.lengths.sex.column] if data.lengths.sex else [])
     if data.strata:
-        want("strata", "data.strata", [data.strata.stratum, data.strata.area])
+        want("strata", "data.strata", [data.strata.stratum, data.strata.area, data.strata.region])
+    for table, factors in data.factors_by_length.items():
+        want(table, "data.calibration", [factors.length, factors.factor])
     if data.grid:
         derived = formulas_for(data.columns.position, data.derive)  # the grid may have these, or their inputs
         want("grid", "data.columns", (name for name in data.columns.position if name not in derived))

@@ -1,8 +1,9 @@
-"""The areas of the strata."""
+"""The areas of the strata, and the regions that they make up."""
 
 import numpy as np
 import pandas as pd
 
+from cpuekit import limits
 from cpuekit.parameters.data import Data, Strata
 from cpuekit.tables.derived import report_derived
 from cpuekit.tables.levels import level_keys, read_levels
@@ -10,19 +11,21 @@ from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.selectors import not_kept, selected
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
-from cpuekit.words import listed, quoted
+from cpuekit.words import counted, listed, quoted
 
 _TOTALS = ("total", "totals", "grand total", "sum", "all")
 
 
-def read_areas(table: Table, source: Strata, sampled: list[str], data: Data) -> pd.Series:
-    """The area of every stratum of the survey, named as the sets name it."""
+def read_strata(table: Table, source: Strata, sampled: list[str], data: Data) -> tuple[pd.Series, pd.Series | None]:
+    """The area and any region of every stratum of the survey, named as the sets name it."""
     table = _within_keep(table, source, sampled, data)
     report_derived(table, [source.area])
     as_sampled = {level_key(name): name for name in sampled}
     levels = read_levels(table, source.stratum)
     names = pd.Series(levels.rename_categories(lambda name: as_sampled.get(level_key(name), name)))
     rows = pd.DataFrame({"stratum": names, "area": read_numbers(table, source.area, negative=False)})
+    if source.region:
+        rows["region"] = read_levels(table, source.region)
     used = table.account(
         [
             ("stratum is blank", names.isna().to_numpy()),
@@ -37,15 +40,31 @@ def read_areas(table: Table, source: Strata, sampled: list[str], data: Data) -> 
     table = table.take(used)
     rows = rows[used]
     twice = rows["stratum"].duplicated(keep=False).to_numpy()
-    table.refuse([source.stratum, source.area], twice, "a stratum has two areas", "Keep one row for each stratum.")
+    fault = "a stratum has two areas or regions" if source.region else "a stratum has two areas"
+    columns = [source.stratum, source.area, *filter(None, [source.region])]
+    table.refuse(columns, twice, fault, "Keep one row for each stratum.")
     if absent := sorted(set(sampled) - set(rows["stratum"]), key=sampled.index):
         table.audit.problems.append(
             f"{table.label}: there is no area for the sampled strata {listed(map(quoted, absent), most=30)}. "
             "Add them, or leave their sets out with data.keep."
         )
     table.record("note", "never sampled; counts only in the share of area sampled", ~np.isin(rows["stratum"], sampled))
+    rows = rows.set_index(rows["stratum"].astype(object))
+    regions = _regions(table, source.region, rows["region"]) if source.region else None
     table.close_account()
-    return pd.Series(rows["area"].to_numpy(), index=rows["stratum"].astype(object), name="area")
+    return rows["area"], regions
+
+
+def _regions(table: Table, column: str, regions: pd.Series) -> pd.Series:
+    regions = regions.cat.remove_unused_categories()
+    if not 0 < len(regions.cat.categories) <= limits.REGIONS:
+        table.audit.problems.append(
+            f"{table.label}, column {quoted(column)}: it has {counted(len(regions.cat.categories), 'value')}, and "
+            f"data.strata.region takes from 1 to {limits.REGIONS}. Name the column that gives each stratum's region."
+        )
+    blank = regions.isna().to_numpy()
+    table.record("note", f"{column} is blank, so these strata count in the whole index and in no region", blank)
+    return regions
 
 
 def _within_keep(table: Table, source: Strata, sampled: list[str], data: Data) -> Table:

@@ -5,7 +5,13 @@ from collections.abc import Collection
 import pandas as pd
 
 from cpuekit.checks import Caveat
-from cpuekit.index.diagnostics.influential import FEWEST_POSITIVES, LEAST_MOVE, Influential
+from cpuekit.index.diagnostics.influential import (
+    FEWEST_FOR_SHARE,
+    FEWEST_POSITIVES,
+    LEAST_MOVE,
+    MOST_SHARE,
+    Influential,
+)
 from cpuekit.index.diagnostics.survey_changes import places_in_words
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import factors_in
@@ -66,6 +72,8 @@ def _assumption(result: FittedIndex, places: pd.Series | None, usual: bool) -> s
         return "The index carries what was missed over from the neighbouring years."
     if spatial or (places is not None and _models(result, str(places.name))):
         assumed = "The index assumes that what was missed changed as the rest did"
+    elif not result.parts:
+        assumed = "The index takes the rest for the whole"
     else:
         assumed = "The model has no term for these places, so the index takes the rest for the whole"
     return assumed + (", and its swings from year to year may be those of the sampling." if usual else ".")
@@ -80,6 +88,8 @@ def _coverage_cure(result: FittedIndex, share_of_years: float) -> str:
     spatial = result.model.spatial
     if spatial and not spatial.year_effects:
         return "The model already suits such a survey. Say in a reply how its places alternate."
+    if not result.parts:
+        return "Remove model.family for an index that allows for the missed places, or leave these years out."
     if share_of_years >= 1 / 3:
         return (
             "Where places alternate between years, add yearly: walk and year_effects: false to model.spatial. "
@@ -98,6 +108,11 @@ def one_set(result: FittedIndex, influential: list[Influential], why_no_refits: 
         return Caveat("one_set", title, None, f"{doubt}: {why_no_refits}." if why_no_refits else f"{doubt}.")
     if not decisive:
         finding = f"No single {noun} moves a year by a factor of {LEAST_MOVE} and by twice that year's error."
+        if result.model.anchored:
+            finding += (
+                f" None holds over {MOST_SHARE:.0%} of the weighted catch of a year in which {FEWEST_FOR_SHARE} or "
+                "more had any."
+            )
         return Caveat("one_set", title, False, finding)
 
     sentences = [_without(result, own, noun) for own in decisive[:_MOST_TOLD]]

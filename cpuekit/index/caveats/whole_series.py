@@ -10,13 +10,14 @@ import pandas as pd
 
 from cpuekit.errors import FitError, InputError
 from cpuekit.index.compare import Comparison, compare
-from cpuekit.index.diagnostics.confounding import MOST_INFLATION, inflation_by, inflation_if_added, is_calibrated
+from cpuekit.index.diagnostics.confounding import MOST_INFLATION, inflation_by, inflation_if_added
 from cpuekit.index.diagnostics.drift import Drift
 from cpuekit.index.diagnostics.survey_changes import gear_factors, gear_history
 from cpuekit.index.estimate.coverage import observation_of_sets
 from cpuekit.index.estimate.design_based import design_index
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.model.parts import amount_part, factors_in
+from cpuekit.index.model.confounded import is_calibrated
+from cpuekit.index.model.parts import factors_in
 from cpuekit.index.refit import refit, with_only
 from cpuekit.index.spatial.fitted import SpatialIndex
 from cpuekit.parameters.data import Factor
@@ -26,6 +27,7 @@ from cpuekit.words import listed, sentence_case
 
 KNOTS = 4  # of the smooth that holds a drifting condition
 _GEAR_CURE = "Give a factor from paired sets under data.calibration, or make an index for each vessel or gear."
+_ANCHOR_CURE = "Remove model.margins for an anchored index, unless this one must continue an earlier series."
 _DRIFTED = "(drifted)"  # no declared factor is likely to have this name
 
 
@@ -75,6 +77,10 @@ def series_trials(result: FittedIndex, why_no_refits: str) -> list[Trial]:
     """One for each code that applies. Where a code has several doubts, the weightiest stands for them."""
     if isinstance(result, SpatialIndex):
         doubts = chain(_family(result), _design(result), _spatial(result))
+    elif not result.parts:
+        doubts = chain(_confounding(result))
+    elif result.model.anchored:  # it leans neither on the family nor on how predictions are averaged
+        doubts = chain(_drift(result), _confounding(result))
     else:
         doubts = chain(_family(result), _margins(result), _design(result), _drift(result), _confounding(result))
     by_code: dict[str, list[Trial]] = {}
@@ -110,22 +116,18 @@ def _family(result: FittedIndex) -> Iterator[Doubt]:
 
 
 def _margins(result: FittedIndex) -> Iterator[Doubt]:
-    if not result.averaged:
-        yield Doubt(
-            "margins",
-            "Averaging",
-            "the average of the same model's predictions",
-            "Set model.margins to average, unless the index must continue a series of least-squares means.",
-            _refitted(result, margins="average"),
-            needs_refit=False,
-        )
+    if result.model.least_squares:
+        other, margins = "the average of the same model's predictions", "average"
+    elif result.survey.areas is None:  # with areas, the stratified mean tells the same
+        other, margins = "the index anchored to each year's catches", "anchored"
+    else:
+        return
+    yield Doubt("margins", "Averaging", other, _ANCHOR_CURE, _refitted(result, margins=margins), needs_refit=False)
 
 
 def _design(result: FittedIndex) -> Iterator[Doubt]:
     if (design := design_index(result.survey)) is not None:
-        cure = "Find which is nearer the stock. Delta-gamma with model.margins: average is most like the mean."
-        if result.averaged and not amount_part(result.parts).family.linear:
-            cure = "Find which is nearer the stock: the step plot shows which term parts them."
+        cure = "Find which is nearer the stock." if result.model.spatial else _ANCHOR_CURE
         yield Doubt("design", "Stratified mean", "the stratified mean", cure, lambda: design, needs_refit=False)
 
 
@@ -197,13 +199,17 @@ def _confounding(result: FittedIndex) -> Iterator[Doubt]:
     gears = gear_factors(survey)
     in_model = factors_in(result.parameters, result.parts)
     left_out = [name for name in gears if name not in in_model]
+    if not result.parts:  # the stratified mean allows for nothing but the strata
+        weighted = result.parameters.place_factor if survey.areas is not None else None
+        left_out = [name for name, values in survey.factors.items() if name != weighted and values.nunique() > 1]
     doubts = [*_terms_in_doubt(result, gears, title)]
     for name in left_out:
         inflation = inflation_if_added(result, name)
         if inflation <= MOST_INFLATION:
             continue
         label = term_label(result.parameters, name)
-        calibrated = is_calibrated(result.parameters, name)
+        history = gear_history(survey, name) if name in gears else ""
+        calibrated = is_calibrated(survey, name)
         rests = (
             "the index rests on the calibration" if calibrated else "any difference in catching power is in the index"
         )
@@ -213,9 +219,9 @@ def _confounding(result: FittedIndex) -> Iterator[Doubt]:
                 title,
                 f"a model that allows for the {label}",
                 "Cite the calibration's source in a reply." if calibrated else _GEAR_CURE,
-                _refitted(result, **_with_term(result, name)) if np.isfinite(inflation) else None,
+                _refitted(result, **_with_term(result, name)) if result.parts and np.isfinite(inflation) else None,
                 context=(
-                    f"{gear_history(survey, name)} The data {'can hardly' if np.isfinite(inflation) else 'cannot'} "
+                    f"{history} The data {'can hardly' if np.isfinite(inflation) else 'cannot'} "
                     f"tell the {label} from a change in abundance, so {rests}."
                 ).strip(),
                 certain=True,

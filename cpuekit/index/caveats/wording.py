@@ -53,8 +53,13 @@ def shift_in_words(both: Comparison, run: str) -> str:
     least = _SLIGHT if both.table.loc[run, "differs"] else 0.005
     if not count or abs(np.log(both.table.loc[run, "recent"])) < least:
         return trend
-    last = _LAST_YEARS[count - 1] + ("" if years[-1] == base.index[-1] else " that both have")
+    last = last_years(len(years)) + ("" if years[-1] == base.index[-1] else " that both have")
     return f"puts {last} {higher_or_lower(both.table.loc[run, 'recent'])}, relative to the whole series, and {trend}"
+
+
+def last_years(n_years: int) -> str:
+    """Those that are the recent ones, of a series of three years or more."""
+    return _LAST_YEARS[recent_count(n_years) - 1]
 
 
 def likewise(leader: Trial, followers: list[Trial]) -> str:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import Part
+from cpuekit.index.model.samples import whole_sample
 from cpuekit.models.design import Design
 from cpuekit.models.margins import confounded, variance_inflation
-from cpuekit.parameters.schema import Parameters
 
 MOST_INFLATION = 4.0
 
@@ -24,6 +24,8 @@ def inflation_by(part: Part, terms: Sequence[str]) -> pd.Series:
 
 def inflation_if_added(result: FittedIndex, name: str) -> float:
     """The largest over years and parts, for a factor that is not in the model. It is infinite if it is confounded."""
+    if not result.parts:
+        return _inflation_alone(result, name)
     largest = 1.0
     for part in result.parts.values():
         if not len(part.rows):
@@ -35,7 +37,10 @@ def inflation_if_added(result: FittedIndex, name: str) -> float:
     return largest
 
 
-def is_calibrated(parameters: Parameters, name: str) -> bool:
-    """Whether a calibration picks its sets by this factor's column, or by the year."""
-    columns = {str(column).casefold() for column in (parameters.factors[name].column, parameters.data.columns.year)}
-    return any(column.casefold() in columns for own in parameters.data.calibration for column in own.where)
+def _inflation_alone(result: FittedIndex, name: str) -> float:
+    """With no model, that in a model of year and this factor, on the sets that have it."""
+    known = result.observations.factors[name].notna().to_numpy()
+    design = Design(whole_sample(result.observations, []).take(known), ["year", name])
+    if confounded(design, "year"):
+        return np.inf
+    return variance_inflation(design, np.ones(known.sum()), "year", [name]).max()

@@ -23,7 +23,6 @@ class Diagnostics:
     retrospective: Runs | None = None
     sensitivity: Runs | None = None
     too_slow: list[str] = field(default_factory=list)
-    margins: pd.DataFrame | None = None
     spatial: SpatialResult | None = None  # for its second mesh
     areas: AreaTrends | None = None
 
@@ -59,6 +58,8 @@ def diagnose(result: Result) -> Diagnostics:
         residuals = result.quantile_residuals if switches.residuals else None
         peels = retrospective(result) if switches.retrospective is True else None
         return Diagnostics(result.index, residuals=residuals, retrospective=peels, spatial=result)
+    if not result.parts:  # a stratified mean has no model to question
+        return Diagnostics(result.index)
     large = too_large_to_refit(result)
     asked = ["sensitivity"] if switches.bootstrap else []
     too_slow = [name for name in _REFITTING if large and getattr(switches, name) == "auto" and name not in asked]
@@ -71,6 +72,5 @@ def diagnose(result: Result) -> Diagnostics:
         retrospective=retrospective(result) if "retrospective" in wanted else None,
         sensitivity=sensitivity(result, switches.bootstrap) if "sensitivity" in wanted else None,
         too_slow=too_slow,
-        margins=result.both_margins if switches.sensitivity else None,  # it needs no refit, so it is never too slow
         areas=area_trends(result) if "influence" in wanted else None,
     )

@@ -1,4 +1,4 @@
-"""The single observations that move a year's index: found by a cheap screen, and measured by a refit."""
+"""The single observations that move a year's index."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,9 @@ import pandas as pd
 
 from cpuekit.errors import InputError
 from cpuekit.index.compare import LEAST_ERRORS, compare
+from cpuekit.index.estimate.anchored import anchored_index, predicted_rates
+from cpuekit.index.estimate.average import standard_rows
+from cpuekit.index.estimate.coverage import yearly_weights
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import amount_part
 from cpuekit.index.refit import refit
@@ -14,6 +17,8 @@ from cpuekit.index.spatial.fitted import SpatialIndex
 
 LEAST_MOVE = 1.5  # a factor, up or down
 FEWEST_POSITIVES = 3  # in a year with fewer, each of them matters
+MOST_SHARE = 0.75  # of a year's weighted catch; a half is reached in a quarter of sound surveys
+FEWEST_FOR_SHARE = 10  # positives
 _HANDFUL = 5
 MOST_REFITS = 8
 _LENIENCE = 0.75  # the screen holds the other terms, so it only estimates a move
@@ -23,7 +28,7 @@ class Influential(NamedTuple):
     at: int  # the observation
     year: int
     factor: float  # its year's index without it, over that with it; the screen's estimate if not `refitted`
-    beyond_error: bool  # whether that is over twice the year's error too
+    beyond_error: bool  # whether that is over twice the year's error too, or the error is mostly its own doing
     refitted: bool
 
 
@@ -31,6 +36,8 @@ def influential_observations(result: FittedIndex, may_refit: bool) -> list[Influ
     """At most one a year, the weightiest first."""
     se_log = result.index.set_index("year")["se_log"]
     bar = np.maximum(np.log(LEAST_MOVE), LEAST_ERRORS * se_log.fillna(se_log.max()).fillna(0))
+    if result.model.anchored:
+        return _largest_catches(result, bar)
     is_spatial = isinstance(result, SpatialIndex)
     # The fields would absorb a large catch, and hide it from the screen.
     screened = _screen(result.non_spatial if isinstance(result, SpatialIndex) else result)
@@ -48,6 +55,30 @@ def influential_observations(result: FittedIndex, may_refit: bool) -> list[Influ
             beyond_error = bool(abs(move) > bar[row.year])
             found.append(Influential(row.Index, row.year, np.exp(move), beyond_error, measured is not None))
     return found
+
+
+def _largest_catches(result: FittedIndex, bar: pd.Series) -> list[Influential]:
+    """An anchored year is a weighted mean, so its largest catch moves it most, and no model needs refitting.
+
+    Its CV grows with such a catch and would excuse it, so holding most of the year's catch is enough.
+    """
+    observations = result.observations
+    year = observations.factors["year"].cat.codes.to_numpy(int)
+    times = np.ones(len(observations))
+    weighted = yearly_weights(observations, times) * observations.cpue
+    largest = weighted.groupby(year).idxmax()
+    share = weighted.groupby(year).max() / weighted.groupby(year).sum()
+
+    rates = predicted_rates(observations, standard_rows(observations, result.parts), result.parts)
+    n_pos = result.index["n_pos"]
+    times[largest[n_pos >= FEWEST_POSITIVES]] = 0  # years are independent, so one of each can go at once
+    factor = anchored_index(observations, rates, times) / result.index["index"]
+    move = np.log(factor).abs()
+    decides = (move > bar.to_numpy()) | ((share > MOST_SHARE) & (n_pos >= FEWEST_FOR_SHARE))
+    return [
+        Influential(largest[code], result.index["year"][code], factor[code], True, True)
+        for code in move[decides].sort_values(ascending=False).index
+    ]
 
 
 def _screen(result: FittedIndex) -> pd.DataFrame:

@@ -110,7 +110,7 @@ def quantile_residuals(result: FittedIndex) -> np.ndarray:
 def _distribution(part: Part) -> tuple[np.ndarray, np.ndarray]:
     """The part's distribution function just below each observation, and at it."""
     y = part.design.sample.y
-    if part.fit.dispersion == 0 and not part.family.counts:  # an exact fit
+    if not part.fit.dispersion > 0 and not part.family.counts:  # an exact fit
         return np.zeros(len(y)), np.ones(len(y))
     return part.family.cumulative(y, part.family.mean(part.fit.eta), part.fit.dispersion)
 

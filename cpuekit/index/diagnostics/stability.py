@@ -18,6 +18,7 @@ _IN_A_PAPER = {  # the field's words for the runs that are named after a key
     "observed margins": "least-squares means",
     "equal margins": "equally weighted levels",
     "average margins": "averaged predictions",
+    "anchored margins": "anchored to the catches",
 }
 _VARIANCES = {"lo": "Lo's variance", "goodman": "Goodman's variance", "bootstrap": "bootstrap variance"}
 
@@ -90,7 +91,7 @@ def sensitivity(result: FittedIndex, with_bootstrap: bool) -> Runs:
 
 def _one_at_a_time(base: Model, with_bootstrap: bool) -> dict[str, tuple[str, str]]:
     """By its label, each run's key and value."""
-    changes = {family.name: ("family", key) for key, family in FAMILIES.items()}
+    changes = {family.name: ("family", key) for key, family in FAMILIES.items() if family.modelled}
     changes |= {f"{margins} margins": ("margins", margins) for margins in get_args(Margins)}
     if base.has_two_variances:
         changes |= {_VARIANCES[variance]: ("variance", variance) for variance in ("lo", "goodman")}

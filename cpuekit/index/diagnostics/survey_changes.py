@@ -30,11 +30,12 @@ def survey_changes(result: FittedIndex) -> pd.DataFrame:
     """A sentence for each change, in order of date. `kind` is gear, effort, places or conditions."""
     survey = result.survey
     lines = [*_gear(survey), *_effort(survey), *_places(survey)]
+    subject = "model" if result.parts else "index"
     for drift in result.drifts:
         if drift.moved:
             year = drift.step.year if drift.step else drift.yearly["year"].min()
             allowed = "allows" if drift.modelled else "does not allow"
-            lines.append((year, "conditions", f"{sentence_case(drift.dated)}, and the model {allowed} for this."))
+            lines.append((year, "conditions", f"{sentence_case(drift.dated)}, and the {subject} {allowed} for this."))
     return pd.DataFrame(sorted(lines), columns=["year", "kind", "change"])
 
 

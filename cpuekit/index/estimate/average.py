@@ -70,7 +70,7 @@ def average_parts(standard: Standard, parts: Mapping[str, Part]) -> Estimates:
         m, s2 = amount.fit.df_residual, amount.fit.dispersion
         index, squared_cv = index * finney(m, m * (s2 - variances[amount.name]) / 4), squared_cv + s2**2 / (2 * m)
     p, variance = mean_p[years], squared_cv * index**2
-    table = pd.DataFrame({"index": index, "p": p, "c": index / p, "var_lo": variance, "var_goodman": variance}, years)
+    table = pd.DataFrame({"index": index, "p": p, "c": index / p, "variance": variance}, years)
     return Estimates(table[index > 0], {name: own[index > 0] for name, own in slopes.items()})
 
 
@@ -84,20 +84,26 @@ def level_verdicts(part: Part) -> dict[str, np.ndarray]:
     return of_levels
 
 
+def row_verdicts(standard: Standard, part: Part) -> np.ndarray:
+    """The verdict of each standard row, whatever its year. One that was set aside for its logit keeps its 0 or 1."""
+    verdict = np.full(len(standard.rows), FREE, np.int32)
+    runaways = part.covered[part.separation.runaway_rows]
+    verdict[runaways] = standard.caught[runaways]
+    for name, of_levels in level_verdicts(part).items():
+        if name != "year":
+            np.minimum(verdict, of_levels[standard.rows.variables[name]], out=verdict)
+    return verdict
+
+
 def _verdicts(standard: Standard, part: Part) -> tuple[Sample, np.ndarray]:
     """The standard rows with their verdicts, pooled where they are alike; and the verdict of each year."""
     rows = standard.rows
-    of_levels = level_verdicts(part)
-    outcome = np.zeros(len(rows), np.intp)  # 1 or 2 for a row set aside for its logit, which keeps its 0 or 1
-    runaways = part.covered[part.separation.runaway_rows]
-    outcome[runaways] = 1 + standard.caught[runaways]
-    variables = {**rows.variables, _VERDICT: outcome}
-    cells = replace(rows, variables=variables, levels={**rows.levels, _VERDICT: outcome.max() + 1})
+    codes, verdicts = pd.factorize(row_verdicts(standard, part))
+    variables = {**rows.variables, _VERDICT: codes}
+    cells = replace(rows, variables=variables, levels={**rows.levels, _VERDICT: len(verdicts)})
     cells = cells.collapsed(list(variables))
-    verdict = np.array([FREE, 0, 1], np.int32)[cells.variables[_VERDICT]]
-    for name in of_levels.keys() - {"year"}:
-        np.minimum(verdict, of_levels[name][cells.variables[name]], out=verdict)
-    return Sample(cells.weighted(cells.y), {**cells.variables, _VERDICT: verdict}, cells.levels), of_levels["year"]
+    variables = {**cells.variables, _VERDICT: verdicts[cells.variables[_VERDICT]]}
+    return Sample(cells.weighted(cells.y), variables, cells.levels), level_verdicts(part)["year"]
 
 
 def _totals(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import FitError
-from cpuekit.index.estimate.margins import estimator
+from cpuekit.index.estimate.margins import resample_estimator
 from cpuekit.index.model.parts import Part, refit_part
 from cpuekit.index.model.samples import part_sample
 from cpuekit.parameters.schema import Model
@@ -32,7 +32,7 @@ def bootstrap(observations: Observations, parts: Mapping[str, Part], model: Mode
     starts, counts = np.repeat(np.cumsum(sizes) - sizes, sizes), np.repeat(sizes, sizes)
     samples = {name: part_sample(observations, name, model, part.terms) for name, part in parts.items()}
     places = {name: np.cumsum(covered) - 1 for name, (covered, _) in samples.items()}
-    estimate = estimator(observations, parts, model.margins)
+    index_of = resample_estimator(observations, parts, model.margins)
 
     indices = []
     for done in range(1, model.resamples + 1):
@@ -41,14 +41,14 @@ def bootstrap(observations: Observations, parts: Mapping[str, Part], model: Mode
             refitted = {}
             for name, (covered, sample) in samples.items():
                 rows = drawn[covered[drawn]]
-                refitted[name] = refit_part(parts[name], sample.take(places[name][rows]), rows)
+                refitted[name] = refit_part(parts[name], sample.take(places[name][rows]), rows, model)
         except FitError:
             continue
         finally:
             if done % max(model.resamples // 20, 1) == 0 or done == model.resamples:
                 ending = "\n" if done == model.resamples else ""
                 print(f"\rbootstrap {done:,} of {model.resamples:,}", end=ending, file=sys.stderr, flush=True)
-        index = estimate(refitted).table["index"].reindex(range(len(sizes)))
+        index = index_of(refitted, drawn).reindex(range(len(sizes)))
         if index.count() < 2:
             continue
         # A year drawn with no catch has an index of zero; leaving it out would understate the variance.

@@ -53,6 +53,22 @@ def area_weights(observations: Observations) -> np.ndarray:
     return weights / weights.sum()
 
 
+def yearly_weights(observations: Observations, times: np.ndarray) -> np.ndarray:
+    """What each observation stands for in its own year, when it is counted so many times.
+
+    With areas, a stratum's area is shared among its observations of that year. Without, it is the effort.
+    """
+    if (found := _in_strata(observations)) is None:
+        by_effort = observations.survey.parameters.model.record.modelled  # a stratified mean is one of catch rates
+        return times * (observations.table["effort"].to_numpy(float) if by_effort else 1.0)
+    members, areas = found
+    at, stratum = members["at"].to_numpy(), members["stratum"].to_numpy()
+    share = members["share"].to_numpy() * times[at]
+    cell = observations.factors["year"].cat.codes.to_numpy(int)[at] * len(areas) + stratum
+    in_cell = np.bincount(cell, share)[cell]
+    return np.bincount(at, share * areas[stratum] / np.where(in_cell > 0, in_cell, 1), len(observations))
+
+
 def partial_years(observations: Observations, parts: Mapping[str, Part]) -> pd.DataFrame:
     """Years that covered under half of the area, or of a fixed factor's levels by their share of all observations.
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from cpuekit.index.estimate.least_squares_means import confidence_limits
+from cpuekit.index.estimate.least_squares_means import Estimates, confidence_limits, log_scale_se
+from cpuekit.survey.observations import Observations
 from cpuekit.survey.read import Survey
 
 
@@ -28,9 +29,63 @@ def design_index(survey: Survey) -> pd.DataFrame | None:
     """
     if survey.stratified is None or survey.areas is None:
         return None
-    by_stratum = survey.stratified.groupby(["year", "stratum"], observed=True)["cpue"]
-    strata = by_stratum.agg(["mean", "var", "size"]).reset_index()
-    strata["area"] = survey.areas[strata["stratum"].astype(object)].to_numpy()
+    return _stratified_mean(survey, survey.stratified, survey.areas).reset_index()
+
+
+def regional_means(survey: Survey, years: pd.Series) -> pd.DataFrame | None:
+    """The stratified mean of each region, in those of these years that sampled it. None without regions."""
+    if survey.regions is None or survey.stratified is None or survey.areas is None:
+        return None
+    sets = survey.stratified[survey.stratified["year"].isin(years)]
+    means = {}
+    for region, areas in survey.areas.groupby(survey.regions, observed=True):
+        if (inside := sets["stratum"].isin(areas.index)).any():
+            means[region] = _stratified_mean(survey, sets[inside], areas)
+    if not means:
+        return None
+    table = pd.concat(means, names=["region"]).reset_index().rename(columns={"mean": "index"})
+    table[["index", "total"]] = table[["index", "total"]].where(table["index"] > 0)  # no catch gives no index
+    table["se_log"] = log_scale_se(table["cv"])
+    return table[["region", "year", "index", "total", "se_log", "cv", "lcl", "ucl", "n_sets", "area_sampled"]]
+
+
+def mean_estimates(observations: Observations) -> Estimates:
+    """The stratified mean as the index, before any error of calibration. With no areas there is one stratum."""
+    survey = observations.survey
+    sets = pd.DataFrame({"year": observations.factors["year"].cat.codes, "cpue": observations.cpue})
+    if survey.areas is None:
+        years = _by_year(sets.assign(stratum="all"), pd.Series({"all": 1.0})).assign(total=np.nan)
+    else:
+        years = _by_year(sets.assign(stratum=survey.sets["stratum"][observations.table["row"]].array), survey.areas)
+    table = {"index": years["mean"], "variance": (years["cv"] * years["mean"]) ** 2, "total": years["total"]}
+    return Estimates(pd.DataFrame(table)[years["mean"] > 0], {})
+
+
+def calibration_variance(survey: Survey, rows: pd.Index) -> pd.Series:
+    """By year, what the error of the calibrations adds to the squared CV of an index that is made from these sets."""
+    catch, year = survey.catch[rows], survey.sets["year"][rows]
+    whole = catch.groupby(year).sum()
+    added = 0 * whole
+    for number, cv in survey.calibration["cv"].dropna().items():
+        share = (catch * survey.calibrated[number][rows]).groupby(year).sum() / whole.where(whole > 0)
+        added += (cv * share.fillna(0)) ** 2
+    return added
+
+
+def _stratified_mean(survey: Survey, sets: pd.DataFrame, areas: pd.Series) -> pd.DataFrame:
+    years = _by_year(sets, areas)
+    added = calibration_variance(survey, sets.index.intersection(survey.sets.index)).reindex(years.index, fill_value=0)
+    years["cv"] = np.sqrt(years["cv"] ** 2 + added)
+    years["se"] = np.sqrt(years["se"] ** 2 + added * years["mean"] ** 2)
+    years["total_se"] = years["se"] * years["area_sampled"] * areas.sum()
+    years["lcl"], years["ucl"] = confidence_limits(years["mean"], years["cv"], survey.parameters.model.limits)
+    return years
+
+
+def _by_year(sets: pd.DataFrame, areas: pd.Series) -> pd.DataFrame:
+    """`sets` has year, stratum and cpue."""
+    strata = sets.groupby(["year", "stratum"], observed=True)["cpue"].agg(["mean", "var", "size"]).reset_index()
+    strata["area"] = areas[strata["stratum"].astype(object)].to_numpy()
     weight = strata["area"] / strata.groupby("year")["area"].transform("sum")
     strata = strata.assign(
         mean=weight * strata["mean"],
@@ -46,11 +101,10 @@ def design_index(survey: Survey) -> pd.DataFrame | None:
         se=("var", "sum"),
     )
     years["se"] = np.sqrt(years["se"])
-    years["total"], years["total_se"] = years["area_sampled"] * years["mean"], years["area_sampled"] * years["se"]
-    years["area_sampled"] /= survey.areas.sum()
+    years["total"] = years["area_sampled"] * years["mean"]
+    years["area_sampled"] /= areas.sum()
     # With one set in every stratum the variance is unknown, and a CV of zero would pass for certainty.
     years["cv"] = (years["se"] / years["mean"].where(years["mean"] > 0)).where(
         years["one_set_strata"] < years["n_strata"]
     )
-    years["lcl"], years["ucl"] = confidence_limits(years["mean"], years["cv"], survey.parameters.model.limits)
-    return years.reset_index()
+    return years

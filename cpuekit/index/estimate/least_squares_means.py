@@ -16,7 +16,7 @@ from cpuekit.models.margins import marginal_contrasts
 class Estimates:
     """By year code, for the years that have an index."""
 
-    table: pd.DataFrame  # index, p, c, var_lo and var_goodman
+    table: pd.DataFrame  # index, p, c and variance; least-squares means have var_lo and var_goodman in its place
     slopes: Mapping[str, np.ndarray]  # by part: those of each year's log index in the part's coefficients
 
 

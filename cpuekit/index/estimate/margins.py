@@ -1,12 +1,13 @@
-"""The two ways from fitted parts to an index: which to take when the parameters do not say, and how they differ."""
+"""The ways from fitted parts to an index."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from cpuekit.index.estimate.anchored import anchored_index, anchored_parts, predicted_rates
 from cpuekit.index.estimate.average import average_parts, standard_rows
+from cpuekit.index.estimate.design_based import mean_estimates
 from cpuekit.index.estimate.least_squares_means import Estimates, combine_parts
 from cpuekit.index.model.parts import Part
 from cpuekit.survey.observations import Observations
@@ -14,24 +15,28 @@ from cpuekit.survey.observations import Observations
 Parts = Mapping[str, Part]
 
 
-def estimator(observations: Observations, parts: Parts, margins: str) -> Callable[[Parts], Estimates]:
-    """What turns these parts, or the same terms refitted to a resample, into yearly estimates."""
+def estimate(observations: Observations, parts: Parts, margins: str) -> Estimates:
+    if not parts:
+        return mean_estimates(observations)
+    if margins == "anchored":
+        return anchored_parts(observations, standard_rows(observations, parts), parts)
     if margins == "average":
-        return partial(average_parts, standard_rows(observations, parts))
-    return partial(combine_parts, margins=margins)
+        return average_parts(standard_rows(observations, parts), parts)
+    return combine_parts(parts, margins)
 
 
-def both_margins(observations: Observations, parts: Parts, margins: str, known: Estimates) -> pd.DataFrame:
-    """The index at SAS margins and the averaged one by year, each over its mean in the years that they share.
+def resample_estimator(
+    observations: Observations, parts: Parts, margins: str
+) -> Callable[[Parts, np.ndarray], pd.Series]:
+    """What gives the index of a resample, from its refitted parts and the observations that it drew."""
+    standard = standard_rows(observations, parts)
 
-    `ratio` is the first over the second, scaled by its geometric mean. `known` is the index at `margins`.
-    """
-    kinds = {"sas": "observed" if margins == "average" else margins, "average": "average"}
-    years = observations.factors["year"].cat.categories
-    table = pd.DataFrame({"year": years})
-    for column, kind in kinds.items():
-        table[column] = (known if kind == margins else estimator(observations, parts, kind)(parts)).table["index"]
-    shared = table[list(kinds)].dropna()
-    table[list(kinds)] /= shared.mean() if len(shared) else table[list(kinds)].mean()
-    ratio = table["sas"] / table["average"]
-    return table.assign(ratio=ratio / np.exp(np.log(ratio).mean()))
+    def index(refitted: Parts, drawn: np.ndarray) -> pd.Series:
+        if margins == "anchored":
+            times = np.bincount(drawn, minlength=len(observations))
+            return anchored_index(observations, predicted_rates(observations, standard, refitted), times)
+        if margins == "average":
+            return average_parts(standard, refitted).table["index"]
+        return combine_parts(refitted, margins).table["index"]
+
+    return index

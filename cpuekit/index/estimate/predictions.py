@@ -34,7 +34,7 @@ def expected_amount(observations: Observations, parts: Mapping[str, Part], rows:
     part = amount_part(parts)
     eta = _linear_predictor(observations, part, rows)
     if part.family.linear:  # a lognormal's mean is above its median
-        eta = eta + part.fit.dispersion / 2
+        eta = eta + np.nan_to_num(part.fit.dispersion) / 2
     return np.exp(eta)
 
 

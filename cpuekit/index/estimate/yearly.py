@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import FitError
+from cpuekit.index.estimate.coverage import observation_of_sets
+from cpuekit.index.estimate.design_based import calibration_variance
 from cpuekit.index.estimate.least_squares_means import Estimates, confidence_limits, log_scale_se
-from cpuekit.index.estimate.margins import estimator
 from cpuekit.index.model.parts import Part
-from cpuekit.parameters.schema import Model
 from cpuekit.survey.observations import Observations
 
 NO_CATCH, SEPARATED = "no catch", "no index: its observations were separated by other factors"
@@ -17,28 +17,33 @@ PARTLY_SAMPLED = "under half of the survey was covered"
 
 
 def index_table(
-    observations: Observations,
-    parts: Mapping[str, Part],
-    model: Model,
-    resampled: pd.Series | None = None,
-    known: Estimates | None = None,
+    observations: Observations, parts: Mapping[str, Part], estimated: Estimates, resampled: pd.Series | None = None
 ) -> pd.DataFrame:
-    """One row for each sampled year. `resampled` is the bootstrap's variance; `known` saves estimating again."""
+    """One row for each sampled year. `resampled` is the bootstrap's variance."""
+    survey = observations.survey
+    model = survey.parameters.model
     table = _observed(observations)
-    estimates = (known or estimator(observations, parts, model.margins)(parts)).table.reindex(table.index)
+    estimates = estimated.table.reindex(table.index)
     index = estimates["index"]
     if index.count() < 2:
         raise FitError(
             "Fewer than two years have an index once the levels that are all zero or all positive are set aside. "
-            "Name fewer terms, or merge sparse levels with `groups` or `breaks`."
-            + ("" if model.margins == "average" else " Where some level always has a catch, use `margins: average`.")
+            "Name fewer terms, merge sparse levels with `groups` or `breaks`, or use `margins: anchored`."
         )
-    variances = {"lo": estimates["var_lo"], "goodman": estimates["var_goodman"], "bootstrap": resampled}
-    cvs = {name: np.sqrt(v.where(v >= 0)) / index for name, v in variances.items() if v is not None}
-    cv = cvs[model.variance]
+    of_calibration = 0.0
+    if survey.calibration["cv"].count():
+        rows = survey.sets.index[observation_of_sets(observations) >= 0]
+        of_calibration = table["year"].map(calibration_variance(survey, rows))
+
+    def cv_of(variance: pd.Series) -> pd.Series:
+        return np.sqrt(variance.where(variance >= 0) / index**2 + of_calibration)
+
+    cv_lo, cv_goodman = (cv_of(own) for _, own in estimates.reindex(columns=["var_lo", "var_goodman"]).items())
+    by_formula = cv_of(estimates["variance" if "variance" in estimates else f"var_{model.formula_variance}"])
+    cv = by_formula if resampled is None else cv_of(resampled)
     table["index"] = index
     table["lcl"], table["ucl"] = confidence_limits(index, cv, model.limits)
-    table = table.assign(cv=cv, cv_lo=cvs["lo"], cv_goodman=cvs["goodman"], se_log=log_scale_se(cv))
+    table = table.assign(cv=cv, cv_lo=cv_lo, cv_goodman=cv_goodman, se_log=log_scale_se(cv))
     table[["relative", "relative_lcl", "relative_ucl"]] = table[["index", "lcl", "ucl"]].to_numpy() / index.mean()
 
     relative = table["nominal_relative"] = table["nominal"] / table["nominal"].mean()
@@ -47,16 +52,21 @@ def index_table(
     table["nominal_relative_lcl"], table["nominal_relative_ucl"] = limits
     if model.is_delta:
         table = table.assign(presence=estimates["p"], positive=estimates["c"])
+    if "total" in estimates:
+        table["total"] = estimates["total"]
+    if resampled is not None:
+        table["cv_formula"] = by_formula
 
-    certain = table.index.isin(parts["presence"].certain_years if "presence" in parts else [])
-    where = " wherever the species occurs" if (estimates["p"][certain] < 1 - 1e-9).any() else ""
+    certain = table.index.isin(parts["presence"].certain_years if "presence" in parts and not model.anchored else [])
+    where = " wherever the species occurs" if certain.any() and (estimates["p"][certain] < 1 - 1e-9).any() else ""
+    why_no_cv = "the variance is negative" if parts else "no stratum has two sets"
     notes = {
         NO_CATCH: table["n_pos"] == 0,
         SEPARATED: index.isna() & (table["n_pos"] > 0),
         f"all positive, so p = 1{where}": certain & (table["prop_pos"] == 1),
         f"all positive once levels with no catch are set aside, so p = 1{where}": certain & (table["prop_pos"] < 1),
         "one positive observation": index.notna() & (table["n_pos"] == 1),
-        "no CV: the variance is negative": index.notna() & cv.isna(),
+        f"no CV: {why_no_cv}": index.notna() & cv.isna(),
     }
     table["note"] = ["; ".join(np.array(list(notes))[applies]) for applies in np.column_stack(list(notes.values()))]
     return table.reset_index(drop=True)

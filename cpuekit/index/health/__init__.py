@@ -5,14 +5,11 @@ from cpuekit.index.diagnostics.influential import Influential
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.health import precision, terms, years
 
-CHECKS = [
-    terms.convergence,
+OF_THE_YEARS = [years.partial_year, years.thin_years]
+OF_THE_TERMS = [terms.convergence, terms.unused_factors, terms.near_confounding, terms.drift]
+# An anchored index takes its level and its error from the catches, so these cannot bend it.
+OF_THE_FAMILY = [
     terms.separation,
-    years.partial_year,
-    years.thin_years,
-    terms.unused_factors,
-    terms.near_confounding,
-    terms.drift,
     precision.overdispersion,
     precision.dispersion_outlier,
     precision.cvs_apart,
@@ -22,4 +19,9 @@ CHECKS = [
 
 
 def model_checks(result: FittedIndex, influential: list[Influential]) -> list[Check]:
-    return [*(run(result) for run in CHECKS), years.influential_set(result, influential)]
+    checks = list(OF_THE_YEARS)
+    if result.parts:
+        checks += OF_THE_TERMS
+    if not result.model.anchored:
+        checks += OF_THE_FAMILY
+    return [*(run(result) for run in checks), years.influential_set(result, influential)]

@@ -5,9 +5,10 @@ from collections import defaultdict
 import numpy as np
 
 from cpuekit.checks import Finding, Findings, check
-from cpuekit.index.diagnostics.confounding import MOST_INFLATION, inflation_by, is_calibrated
+from cpuekit.index.diagnostics.confounding import MOST_INFLATION, inflation_by
 from cpuekit.index.estimate.coverage import area_weights
 from cpuekit.index.fitted import FittedIndex
+from cpuekit.index.model.confounded import is_calibrated
 from cpuekit.index.model.parts import Part
 from cpuekit.index.model.samples import constant_factors, stray_record, term_values
 from cpuekit.models.margins import overlapping_terms
@@ -32,7 +33,7 @@ def convergence(result: FittedIndex) -> Findings:
             f"{bootstrap.failed:,} of {bootstrap.resamples:,} bootstrap resamples failed and were left out.",
             "The rest may vary too little. Name fewer terms, or merge sparse levels.",
         )
-    for family in (part.family for part in result.parts.values()):
+    for family in (part.family for part in result.parts.values() if not result.model.anchored):
         if family.at_bound and family.shape_name == "power":
             other = "negative-binomial" if family.shape < 1.5 and result.survey.counted else "delta-gamma"
             yield Finding(f"The Tweedie power stopped at its bound, {family.shape:.2f}.", f"Use the {other} family.")
@@ -56,9 +57,8 @@ def separation(result: FittedIndex) -> Findings:
     index = result.index
     lost = list(index["year"][index["index"].isna() & (index["n_pos"] > 0)])
     if lost:
-        if not result.averaged and result.both_margins.set_index("year")["average"][lost].notna().any():
-            cure = "Set model.margins to average to give such a year an index."
-        else:
+        cure = "Remove model.margins: an anchored index has a value in every year with catch."
+        if result.model.spatial:
             cure = "Such a year was sampled only in those levels: merge them with others, or leave their factor out."
         yield Finding(f"{set_aside(result)} This leaves {year_spans(lost)} without an index, despite some catch.", cure)
     elif count := sum((~part.separation.fitted).sum() for part in result.parts.values()):
@@ -112,10 +112,12 @@ def unused_factors(result: FittedIndex) -> Findings:
         finding = f"The factor {label} was refused in {_parts(list(lines['part']))}: {why}."
         if reason != "confounded":
             yield Finding(finding, f"{_simplify(result, term)} Or remove {term} from factors.")
-        elif stray := stray_record(result.observations, term):
+        elif result.model.selects and (stray := stray_record(result.observations, term)):
             yield Finding(finding, stray)
-        elif is_calibrated(result.parameters, term):
+        elif is_calibrated(result.survey, term):
             yield Finding(f"{finding} The calibration stands in for it.", "", harmless=True)
+        elif not result.model.selects:  # the design tells it from year, or the run would have stopped
+            yield Finding(f"{finding} The species is too scarce, or too common, to show it there.", "", harmless=True)
         elif names_gear(result.parameters, term):
             yield Finding(finding, "A change of vessel or gear between years needs a factor under data.calibration.")
         else:
@@ -159,7 +161,7 @@ def drift(result: FittedIndex) -> Findings:
         if names:
             cure = f"Name {names[0]} among the terms."
         else:
-            cure = "Add a factor with part: day_of_year and smooth: 4, and name it among the terms."
+            cure = "Add a factor with part: day_of_year and smooth: 4, and name it among any named terms."
         yield Finding(f"{sentence_case(moved.dated)}, and no term of the model holds it.", cure)
 
 

@@ -30,7 +30,7 @@ def partial_year(result: FittedIndex) -> Findings:
             f"{'It' if len(lines) == 1 else f'In {least.year} it'} missed {label or 'strata'} "
             f"{listed(missed, most=6)}, or {1 - least['covered']:.0%} of the whole."
         )
-        if not term and not _models_strata(result):
+        if not term and result.parts and not _models_strata(result):
             finding += " No term of the model is the stratum, so the index does not allow for this."
         if usual:
             yield Finding(finding, "Most years are partial, so use data.keep to keep the part that was always sampled.")
@@ -56,7 +56,13 @@ def thin_years(result: FittedIndex) -> Findings:
             f"The index rests on fewer than {FEWEST_POSITIVES} positive observations in {year_spans(thin)}.",
             "No setting cures this, and leaving these years out would hide the low ones. Their CVs weight them down.",
         )
-    if blank := list(estimated["year"][estimated["cv"].isna()]):
+    blank = list(estimated["year"][estimated["cv"].isna()])
+    if not result.parts and (blank := [*blank, *estimated["year"][estimated["cv"] == 0]]):
+        yield Finding(
+            f"No stratum with catch has two sets that differ, so the CV is blank or 0, in {year_spans(blank)}.",
+            "The files for assessment models leave such a year out. Merge strata, or remove model.family.",
+        )
+    elif blank:
         yield Finding(
             f"The variance is negative, so there is no CV, in {year_spans(blank)}.",
             "Set model.variance to bootstrap, whose variance is never negative.",

@@ -19,7 +19,7 @@ from cpuekit.models.sample import Sample
 from cpuekit.models.selection import REFUSALS, why_not_estimable
 from cpuekit.models.separation import FiniteFit, Separation, fit_finite, fit_with_shape
 from cpuekit.parameters.rules import fixed_term_rules
-from cpuekit.parameters.schema import Model, Parameters
+from cpuekit.parameters.schema import LEAST_SQUARES, Model, Parameters
 from cpuekit.survey.observations import Observations
 from cpuekit.words import counted, listed, quoted
 
@@ -64,9 +64,9 @@ class Part:
         return [code for (name, code), positive in self.separation.levels.items() if name == "year" and positive]
 
     def fit_under(self, margins: str) -> Fit:
-        """The SAS method scales the binomial's covariance. The averaged index does not: 0/1 data cannot be
+        """The SAS method scales the binomial's covariance. The other indices do not: 0/1 data cannot be
         overdispersed, and one stray catch can multiply Pearson's scale a hundredfold."""
-        return self.fit.unscaled() if margins == "average" and self.family.binary else self.fit
+        return self.fit.unscaled() if margins not in LEAST_SQUARES and self.family.binary else self.fit
 
     def year_means(self, margins: str) -> pd.DataFrame:
         return marginal_means(self.design, self.fit, "year", equal=margins == "equal")
@@ -77,6 +77,8 @@ class Part:
 
 def amount_part(parts: Mapping[str, Part]) -> Part:
     """The part that models how much was caught."""
+    if not parts:
+        raise InputError("A stratified mean has no model, and so no residuals, predictions or fitted effects.")
     return parts["catch"] if "catch" in parts else parts["positive"]
 
 
@@ -152,16 +154,17 @@ def fit_model(
         family, finite = fit_with_shape(sample, _year_first(named), part_family(name, model))
         _refuse_stray_record(observations, name, finite.design)
         labels = _column_names(observations, finite.design) if reported else None
-        parts[name] = _finish(name, family, named, np.flatnonzero(covered), finite, model.random, labels)
+        parts[name] = _finish(name, family, named, np.flatnonzero(covered), finite, model, labels)
         finite.design.sample.forget()
     return parts
 
 
-def refit_part(part: Part, sample: Sample, rows: np.ndarray) -> Part:
+def refit_part(part: Part, sample: Sample, rows: np.ndarray, model: Model) -> Part:
     """The same terms on other rows, with theta, power and smoothing held."""
     known = part.finite
     finite = fit_finite(sample, _year_first(part.terms), part.family, known.solution.smoothing, known.warm_start, 1e-4)
-    return _finish(part.name, part.family, part.terms, rows, finite, list(part.fit.variances), None)
+    as_fitted = model.model_copy(update={"random": list(part.fit.variances)})
+    return _finish(part.name, part.family, part.terms, rows, finite, as_fitted, None)
 
 
 def _year_first(terms: list[str]) -> list[str]:
@@ -174,7 +177,7 @@ def _finish(
     terms: list[str],
     rows: np.ndarray,
     finite: FiniteFit,
-    random: list[str],
+    model: Model,
     labels: list[str] | None,
 ) -> Part:
     design, solution = finite.design, finite.solution
@@ -183,9 +186,9 @@ def _finish(
             f"The {name} part ({' + '.join(terms)}) did not converge. Merge sparse levels with `groups` or `breaks`, "
             "name fewer terms, or try another family."
         )
-    left_out = [term for term in random if len(design.sample) and not adds_rank(design, term)]
-    random = [term for term in random if len(design.sample) and term not in left_out]
-    _require_estimable(name, design, random)
+    left_out = [term for term in model.random if len(design.sample) and not adds_rank(design, term)]
+    random = [term for term in model.random if len(design.sample) and term not in left_out]
+    _require_estimable(name, design, random, model)
     if labels and not random:
         fit = statsmodels_record(design, family, solution, labels)
     else:
@@ -208,10 +211,12 @@ def _refuse_stray_record(observations: Observations, part: str, design: Design) 
             raise FitError(f"In the {part} part, {quoted(term)} is confounded with year. {stray}")
 
 
-def _require_estimable(part: str, design: Design, random: list[str]) -> None:
+def _require_estimable(part: str, design: Design, random: list[str], model: Model) -> None:
     sample = design.sample
     others = [name for name in design.spans if name != "year"]
-    if reason := why_not_estimable(design, "year"):
+    reason = why_not_estimable(design, "year")
+    # With one catch a year the model has no error to give, but an anchored index has that of the catches.
+    if reason and not (reason == "no_df" and model.anchored and not others):
         if reason == "confounded":
             alone = [name for name in others if confounded(Design(sample, ["year", name]), "year")]
             raise FitError(

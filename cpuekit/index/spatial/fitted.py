@@ -29,10 +29,6 @@ class SpatialIndex(FittedIndex):
     surface: Surface
 
     @property
-    def averaged(self) -> bool:
-        return True
-
-    @property
     def spatial(self) -> Spatial:
         assert self.model.spatial is not None
         return self.model.spatial
@@ -166,11 +162,10 @@ def with_fields(plain: FittedIndex, start: FittedIndex | None = None) -> FittedI
     yearly = surface.yearly.reindex(columns=["total", "se_log", "p"])
     index = yearly["total"] / domain.grid.area.sum()
     variance = (index * _cv(yearly["se_log"])) ** 2
-    table = {"index": index, "p": yearly["p"], "c": index / yearly["p"], "var_lo": variance, "var_goodman": variance}
+    table = {"index": index, "p": yearly["p"], "c": index / yearly["p"], "variance": variance, "total": yearly["total"]}
     estimates = Estimates(pd.DataFrame(table), {})
     partial = thinly_covered(observations, domain)
-    listing = with_partial_years(index_table(observations, surface.plain, plain.model, known=estimates), partial)
-    listing["total"] = yearly["total"]
+    listing = with_partial_years(index_table(observations, surface.plain, estimates), partial)
     parts = {**surface.plain, **{name: part.given_fields() for name, part in surface.parts.items()}}
     own = {"index": listing, "parts": parts, "estimates": estimates, "partial_years": partial}
     shared = {field.name: getattr(plain, field.name) for field in fields(plain)}
