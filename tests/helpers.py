@@ -22,6 +22,7 @@ from cpuekit.parameters.write import as_yaml
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES, FROZEN = ROOT / "parameters", ROOT / "tests" / "frozen"
 COLUMNS = {"year": "year", "catch": "catch"}
+SAS = {"margins": "observed"}
 PAPER = {"species": "test fish", "survey": "simulated survey"}
 
 
@@ -67,6 +68,11 @@ def long_table():
 def standardize(sets, factors=("area",), effort=None, **options):
     factors = factors if isinstance(factors, dict) else {name: name for name in factors}
     return cpuekit.standardize(sets, COLUMNS | {"effort": effort}, factors=factors, **options)
+
+
+def sas(sets, *args, model=None, **options):
+    """The method of the SAS macros, unless the model names other margins."""
+    return standardize(sets, *args, model=SAS | (model or {}), **options)
 
 
 def named(*terms, **model):

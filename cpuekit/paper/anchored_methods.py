@@ -7,6 +7,11 @@ from cpuekit.render.inline import cite, italic
 from cpuekit.survey.labels import term_label
 from cpuekit.words import counted, listed
 
+_ANCHORED_BESIDE = (
+    "For comparison there is also an anchored index, in which a delta-lognormal model corrects each year's mean for "
+    "any strata that it missed, and for any factors that can be told from year."
+)
+
 
 def anchored_methods(result: Result, precision: str) -> Section:
     noun = observation_noun(result)
@@ -16,8 +21,8 @@ def anchored_methods(result: Result, precision: str) -> Section:
         f"The model gives only the correction: what it expects in that year of all the survey's {noun}s, over what it",
         "expects of those that the year had.",
         f"This anchoring is a ratio estimator ({cite('Lumley 2024')}). The model's own index, the mean of its",
-        "predictions, follows the typical catch instead, and parts from the mean when the catch gathers into a few",
-        f"large {noun}s.",
+        "predictions, has no such anchor, and can part from the mean when the catch gathers into a few large",
+        f"{noun}s.",
         precision,
     )
 
@@ -57,8 +62,14 @@ def anchored_formulas(result: Result) -> Section:
     )
 
 
-def anchored_variance() -> Section:
+def anchored_variance(result: Result) -> Section:
     d, m, k = map(italic, "dmk")
+    clusters = ""
+    if any(part.fit.variances for part in result.parts.values()):
+        clusters = (
+            f"Where the levels of a random factor each lie within one year, {d} is also found with each level's "
+            "residuals summed, and the larger value is taken."
+        )
     return (
         text("The CV of the index is")
         + equation(
@@ -69,6 +80,7 @@ def anchored_variance() -> Section:
             f"where {d} is the scatter of the year's own catches, and {m} is the CV of the model's own index, by the",
             f"delta method. A year that missed the large catches has too small a {d}, which is why there is a floor.",
             f"The factor {k} is the root mean square of {d} over that of {m}, across the years, and at least 1.",
+            clusters,
         )
     )
 
@@ -97,4 +109,5 @@ def mean_methods(result: Result) -> Section:
         index,
         f"No model was fitted{f', so the index does not allow for {others}' if others else ''}.",
         f"The 95% confidence limits are {result.model.limits}.",
+        _ANCHORED_BESIDE if "anchored" in result.alternative_names else "",
     )

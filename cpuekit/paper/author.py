@@ -41,7 +41,9 @@ def title(parameters: Parameters) -> Section:
     True
     """
     paper = parameters.paper
-    subject = "Diel variation in the catchability of" if parameters.diel else "Standardized catch rates of"
+    subject = "Standardized catch rates of" if parameters.model.record.modelled else "Mean catch rates of"
+    if parameters.diel:
+        subject = "Diel variation in the catchability of"
     heading = paper.title or f"{subject} {species_name(parameters)} in {survey_name(parameters)}"
     lines = {"authors": listed(paper.authors, most=1000), "date": paper.date, "data-note": paper.data_note}
     block = Section(

@@ -101,7 +101,7 @@ def _beside(result: Result, run: str) -> str:
     year = np.log(scaled).abs().idxmax()
     words = f"On one scale with it, {name} differs most in {year}, when it is {higher_or_lower(scaled[year])}"
     if abs(np.log(recent := both.table.loc[run, "recent"])) > 0.05:
-        words += f", and puts {last_years(len(scaled))} {higher_or_lower(recent)}"
+        words += f", and puts {last_years(len(scaled))} {higher_or_lower(recent)}, relative to the whole series"
     return f"{words}."
 
 

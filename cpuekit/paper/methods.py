@@ -305,7 +305,7 @@ def _variance(result: Result) -> Section:
             "drawn with no catch counted as zero.",
         )
     if model.anchored:
-        return anchored_variance()
+        return anchored_variance(result)
     if not model.least_squares:
         return _average_variance(result)
     if not model.is_delta:

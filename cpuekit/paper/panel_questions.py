@@ -186,7 +186,8 @@ def _model(result: Result, diagnostics: Diagnostics) -> Iterator[Row]:
         f"Does one {observation_noun(result)} decide a year?", _one_set(result), see("table caveats"), ("one_set",)
     )
     if not result.parts:
-        yield from [Row("Which model was fitted?", f"None: the index is the {index_name(result)}"), confounded, one_set]
+        yield Row("Which model was fitted?", f"No model: the index is the {index_name(result)}")
+        yield from [confounded, one_set]
         return
     formulas = fitted_formulas(result)
     family = f"{'spatiotemporal ' if model.spatial else ''}{model.record.name}"

@@ -41,7 +41,7 @@ def test_init_writes_a_file_that_runs_with_its_guesses_marked(command, tmp_path)
         [-999],
     )
     assert len(cpuekit.read_survey(parameters).sets) == 479
-    assert (parameters.model.family, parameters.model.margins) == ("delta-gamma", "average")
+    assert (parameters.model.family, parameters.model.margins) == ("delta-lognormal", "anchored")
     text = (tmp_path / "my tows.yml").read_text(encoding="utf-8")
     assert_holds(text, "  depth: {column: AvgDepth", "leaves out the 1 set where", "margins: observed")
     assert all("guess" in line for line in text.splitlines() if re.match(r"    (?!file)\w", line))

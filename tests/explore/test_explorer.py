@@ -5,7 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import EXAMPLES, assert_holds, simulated, write
+from helpers import EXAMPLES, assert_holds, settings, simulated, write
+from numpy.testing import assert_allclose
 
 import cpuekit
 from cpuekit.explore import frame
@@ -111,7 +112,7 @@ def test_a_tiny_p_is_printed_as_a_bound_and_the_chosen_mark_comes_first(explorer
 
 
 def test_a_measurement_starts_in_bands_and_as_levels_gets_an_error_about_the_controls(tmp_path):
-    write(tmp_path / "a.csv", simulated().assign(lat=np.linspace(40, 44, 480)))
+    write(tmp_path / "a.csv", simulated().assign(lat=np.random.default_rng(0).permutation(np.linspace(40, 44, 480))))
     explorer = cpuekit.explorer(write(tmp_path / "a.yml", FILE))
     explorer._controls.add.value = "lat"
     assert explorer.result.parameters.factors["lat"].breaks == [41, 42, 43]
@@ -138,14 +139,18 @@ def test_a_file_is_overwritten_only_when_asked(explorer, tmp_path):
     assert (tmp_path / "a.yml").read_text() == FILE + "  margins: equal\n"
 
 
-def test_margins_can_be_chosen_and_left_open_again(tmp_path):
+def test_the_default_is_anchored_and_the_stratum_is_a_term_without_a_tick_box(tmp_path):
     write(tmp_path / "a.csv", simulated())
-    explorer = cpuekit.explorer(write(tmp_path / "a.yml", FILE + "  margins: average\n"))
-    assert_holds(explorer._status.value, "margins: average")
-    explorer._controls.margins.value = "automatic"
-    assert explorer.result.model.margins == "observed"
+    file = write(tmp_path / "a.yml", settings("a.csv", {"stratum": "area"}))
+    explorer = cpuekit.explorer(file)
+    assert_holds(explorer._status.value, "margins: anchored", "stratum")
+    assert not explorer._controls.factors
+    explorer._controls.margins.value = "observed"
+    assert explorer.result.terms["positive"] == ["year"]
+    explorer._controls.family.value = "stratified-mean"
+    assert_allclose(explorer.result.index["index"], explorer.result.index["nominal"])
     saved(explorer, tmp_path / "b.yml")
-    assert (tmp_path / "b.yml").read_text() == FILE
+    assert cpuekit.load_parameters(tmp_path / "b.yml").model.family == "stratified-mean"
 
 
 def test_an_interaction_is_kept_offered_and_leaves_with_its_factor(tmp_path):

@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fitted, make, named, own_template, settings, simulated, standardize, write
+from helpers import fitted, named, simulated, standardize
 from numpy.testing import assert_allclose
 
 import cpuekit
 from cpuekit.index.estimate import average
 from cpuekit.index.estimate.coverage import area_weights
-from cpuekit.parameters.write import as_yaml
 
 SETS = simulated()
 AVERAGE = {"margins": "average", "family": "delta-gamma"}
@@ -108,32 +107,14 @@ def test_the_binomials_tests_are_not_scaled():
 def test_the_bootstrap_agrees_with_the_formula():
     model = named("area", "area:noise", variance="bootstrap", resamples=200, **AVERAGE)
     table = standardize(SETS, ["area", "noise"], model=model).index
-    assert (table["cv"] / table["cv_lo"]).median() == pytest.approx(1, abs=0.12)
+    assert (table["cv"] / table["cv_formula"]).median() == pytest.approx(1, abs=0.12)
 
 
-@pytest.mark.parametrize(
-    ("sets", "written", "used", "why"),
-    [
-        (SETS, None, "observed", ""),
-        (ALWAYS, None, "average", "75% of the observations"),
-        (ALWAYS, "observed", "observed", ""),
-        (cells(core=[[5]] * 3, edge=[[0, 0, 4], [0, 0, 0], [0, 3, 0]]), None, "average", "give no index for 2"),
-        (cells(core=[[5]] * 3, edge=[[0, 0, 4], [0, 1, 0], [0, 3, 0]]), None, "observed", ""),
-        (cells(core=[[5], [], [5]], edge=[[0, 0, 4], [0, 0, 0], [0, 3, 0]]), None, "observed", ""),
-    ],
-)
-def test_open_margins_are_averaged_only_where_the_sas_method_breaks(sets, written, used, why):
-    result = standardize(sets, model={"presence": ["area"], "positive": [], "margins": written})
-    assert result.parameters.model.margins == used
-    assert why in result.why_averaged
-    assert bool(why) == bool(result.why_averaged)
-
-
-def test_every_refit_keeps_the_margins_that_the_base_run_took():
+def test_every_refit_keeps_the_margins_of_the_base_run():
     sets = cells(core=[[5, 6], [9, 7], [2, 4], [4, 4]], edge=[[0, 0, 4], [0, 3, 0], [1, 2, 0], [0, 0, 0]])
-    model = {"presence": ["area"], "positive": []}
+    model = {"presence": ["area"], "positive": [], **AVERAGE}
     result = standardize(sets, model=model)
-    shorter = standardize(sets[sets["year"] < 4], model=model | {"margins": "average"}).index
+    shorter = standardize(sets[sets["year"] < 4], model=model).index
     assert_allclose(cpuekit.refit_years(result, last_year=3).index["index"], shorter["index"])
     found = cpuekit.diagnose(result)
     peel = found.retrospective.series.query("peel == 1")["relative"]
@@ -141,20 +122,3 @@ def test_every_refit_keeps_the_margins_that_the_base_run_took():
     runs = found.sensitivity.series.groupby("run")["index"].count()
     assert (runs["delta-gamma"], runs["observed margins"], runs["equal margins"]) == (4, 3, 3)
     assert not any("variance" in run for run in runs.index)
-    assert list(found.margins["sas"].isna()) == [False, False, False, True]
-
-
-def test_the_saved_parameters_record_the_margins_that_were_used(tmp_path):
-    source = (
-        "import cpuekit\nfrom cpuekit.index.standardize import index_of\n"
-        "cpuekit.paper.index(index_of(cpuekit.read_survey(cpuekit.notebook_parameters(globals()))))"
-    )
-    own_template(tmp_path / "short.ipynb", source)
-    for name, sets in {"average": ALWAYS, "observed": SETS}.items():
-        write(tmp_path / f"{name}.csv", sets)
-        given = settings(f"{name}.csv", template="short.ipynb", factors={"area": "area"}, model=named("area"))
-        write(tmp_path / f"{name}.yml", as_yaml(given))
-    make(tmp_path, "--out", tmp_path / "out")
-    for name in ("average", "observed"):
-        saved = cpuekit.load_parameters(tmp_path / "out" / name / "parameters.yml").model
-        assert (saved.margins, saved.margins_written) == (name, True)

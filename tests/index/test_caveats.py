@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, fitted, hauls, named, simulated, standardize
+from helpers import SAS, assert_holds, fitted, hauls, named, sas, simulated, standardize
 from numpy.testing import assert_allclose
 
 import cpuekit
@@ -40,7 +40,7 @@ def stratified(sets, **top):
 
 
 def test_a_sound_survey_has_a_row_for_each_doubt_and_raises_none():
-    table = caveats(stratified(SETS))
+    table = caveats(stratified(SETS, model=SAS))
     assert {"no_zeros", "family", "margins", "design", "confounding", "coverage", "one_set", "imprecise"} <= set(
         table.index
     )
@@ -50,7 +50,7 @@ def test_a_sound_survey_has_a_row_for_each_doubt_and_raises_none():
 
 @pytest.mark.parametrize("appendix", [{}, False])
 def test_each_shift_is_that_of_the_other_index_and_the_largest_leads(appendix):
-    result = stratified(PATCHY, appendix=appendix)
+    result = stratified(PATCHY, model=SAS, appendix=appendix)
     others = {"family": result.refit(family="delta-gamma"), "design": cpuekit.design_index(result.survey)}
     expected = cpuekit.compare({"base": result, **others}).table
     table = caveats(result)
@@ -71,7 +71,7 @@ def test_each_shift_is_that_of_the_other_index_and_the_largest_leads(appendix):
 def test_a_large_shift_within_the_error_is_not_raised():
     sets = simulated(seed=0, years=6, per_year=10, trend=0)
     sets.loc[sets["catch"][sets["year"] == 2005].idxmax(), "catch"] *= 2.5
-    line = caveats(standardize(sets, [])).loc["family"]
+    line = caveats(sas(sets, [])).loc["family"]
     assert abs(np.log(line["change"])) > np.log(1.5)
     assert not line["raised"]
     assert_holds(line["finding"], "within the error")
@@ -81,13 +81,13 @@ def test_a_change_in_rounding_is_named_as_the_cause():
     rng = np.random.default_rng(0)
     weight = SETS["catch"] * rng.lognormal(-3, 2, len(SETS))
     sets = SETS.assign(catch=np.where(LATE, np.ceil(weight * 1000) / 1000, np.ceil(weight)))
-    assert_holds(caveats(standardize(sets))["finding"]["family"], "rounded to 1 in 2000–2007")
+    assert_holds(caveats(sas(sets))["finding"]["family"], "rounded to 1 in 2000–2007")
 
 
 def test_one_set_is_measured_by_the_whole_index_without_it():
     model = named("area", family="delta-gamma")
-    result = standardize(ONE_TOW, model=model)
-    ratio = standardize(ONE_TOW.drop(BIG), model=model).index["index"] / result.index["index"]
+    result = sas(ONE_TOW, model=model)
+    ratio = sas(ONE_TOW.drop(BIG), model=model).index["index"] / result.index["index"]
     fall = 1 - ratio[5] / ratio.drop(5).median()
     line = caveats(result).loc["one_set"]
     assert line["years"] == "2005"
@@ -95,14 +95,14 @@ def test_one_set_is_measured_by_the_whole_index_without_it():
     assert_holds(line["next_step"], f"row {BIG + 1}")
     assert_holds(result.cautions.set_index("check")["finding"]["influential_set"], f"2005 by −{fall:.0%}")
     assert marked_years(result.caveats) == {2005: ["one_set"]}
-    assert not caveats(standardize(ONE_TOW))["raised"]["one_set"]  # the lognormal hardly notices it
+    assert not caveats(sas(ONE_TOW))["raised"]["one_set"]  # the lognormal hardly notices it
 
 
 def test_a_tiny_catch_is_not_called_large_and_its_presence_counts():
     sets = SETS.assign(catch=SETS["catch"].mask((YEAR == 2005) & (SETS.index > BIG + 8), 0))
     sets.loc[BIG, "catch"] = 1e-4
-    result = standardize(sets, [])
-    ratio = standardize(sets.drop(BIG), []).index["index"] / result.index["index"]
+    result = sas(sets, [])
+    ratio = sas(sets.drop(BIG), []).index["index"] / result.index["index"]
     line = result.cautions.set_index("check").loc["influential_set"]
     assert_holds(line["finding"], f"2005 by +{100 * (ratio[5] / ratio.drop(5).median() - 1):,.0f}%")
     assert "large" not in line["finding"] + line["next_step"]
@@ -189,11 +189,11 @@ def test_a_fault_in_the_data_comes_first():
 
 def test_what_was_not_tried_is_never_called_harmless(monkeypatch):
     monkeypatch.setattr(refit, "MOST_OBSERVATIONS", 100)
-    table = caveats(stratified(ONE_TOW, model={"family": "delta-gamma"}))
+    table = caveats(stratified(ONE_TOW, model={"family": "delta-gamma", **SAS}))
     assert set(table.index[table["raised"].isna()]) == {"family", "one_set"}
     assert_holds(table["finding"]["family"], "not tried")
     assert table["recent"][["margins", "design"]].notna().all()
-    assert caveats(stratified(ONE_TOW, appendix={"sensitivity": True}))["raised"].notna().all()
+    assert caveats(stratified(ONE_TOW, model=SAS, appendix={"sensitivity": True}))["raised"].notna().all()
 
 
 def test_steps_in_effort_and_strata_are_dated():

@@ -105,9 +105,9 @@ def test_each_sensitivity_run_is_that_model_run_alone():
         "delta-gamma": {"family": "delta-gamma"},
         "negative binomial": {"family": "negative-binomial"},
         "Tweedie": {"family": "tweedie"},
-        "equal margins": {"margins": "equal"},
         "average margins": {"margins": "average"},
-        "Goodman's variance": {"variance": "goodman"},
+        "observed margins": {"margins": "observed"},
+        "equal margins": {"margins": "equal"},
     }
     assert list(series["run"].unique()) == list(changes)
     for run, change in changes.items():
@@ -123,9 +123,8 @@ def test_the_bootstrap_joins_the_sensitivity_runs_when_asked():
 @pytest.mark.parametrize("part", ["steps", "influence", "residuals", "retrospective", "sensitivity"])
 def test_each_part_of_the_appendix_can_be_switched_off(part):
     found = cpuekit.diagnose(fitted(SETS, factors={"area": "area"}, appendix={part: False}))
-    assert {name for name, value in vars(found).items() if value is None} - {"margins", "spatial", "areas"} == {part}
+    assert {name for name, value in vars(found).items() if value is None} - {"spatial", "areas"} == {part}
     assert (found.areas is None) == (part == "influence")
-    assert (found.margins is None) == (part == "sensitivity")
 
 
 def test_refits_are_skipped_on_large_data_unless_asked_for(monkeypatch):
@@ -133,5 +132,4 @@ def test_refits_are_skipped_on_large_data_unless_asked_for(monkeypatch):
     found = cpuekit.diagnose(fitted(SETS, appendix={"steps": True}))
     assert found.too_slow == ["retrospective", "sensitivity"]
     assert found.steps is not None
-    assert found.margins is not None
     assert "retrospective analysis and sensitivity runs" in cpuekit.paper.skipped(found).html

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, fitted, named, simulated, standardize
+from helpers import SAS, assert_holds, fitted, named, sas, simulated, standardize
 from numpy.testing import assert_allclose
 from survey.test_checks import TRIPS as DATA_TRIPS
 
@@ -36,7 +36,6 @@ STRAY_MODEL = {"factors": {"depth": {"column": "depth", "linear": True}}, "model
 TRIPS = {
     "convergence": (POISSON, {"model": {"family": "tweedie"}}, "The Tweedie power stopped at its bound"),
     "separation": (LOST, {"model": named("area", margins="observed")}, "leaves 2001 without an index"),
-    "distorted_years": (COMMON, {"model": named("area", margins="observed")}, "in 2002 it is 1.94 times too low"),
     "partial_year": (PARTIAL, {"model": named("area")}, "in 2005 missed levels of area that hold over half"),
     "thin_years": (SETS.assign(catch=SETS["catch"] * ((YEAR != 2002) | (SETS.index == FIRST_CATCH))), {}, "in 2002"),
     "unused_factors": (SETS.assign(boat=YEAR < 2003), {"factors": ["boat"]}, "boat was refused"),
@@ -66,18 +65,17 @@ TRIPS = {
 @pytest.mark.parametrize("check", TRIPS)
 def test_a_check_names_its_culprit_and_the_next_step(check):
     sets, options, culprit = TRIPS[check]
-    line = standardize(sets, **options).cautions.set_index("check").loc[check]
+    line = sas(sets, **options).cautions.set_index("check").loc[check]
     assert_holds(line["finding"], culprit)
     assert line["next_step"]
 
 
 def cautions(sets, *args, **options):
-    return standardize(sets, *args, **options).cautions.set_index("check")
+    return sas(sets, *args, **options).cautions.set_index("check")
 
 
 CURES = {  # words of the next step, and the options that obey them
-    "separation": ("model.margins to average", {"model": named("area", margins="average")}),
-    "distorted_years": ("model.margins to average", {"model": named("area", margins="average")}),
+    "separation": ("an anchored index", {"model": named("area", margins="anchored")}),
     "partial_year": ("data.keep", {"keep": {"year": {"max": 2004}}}),
     "unused_factors": ("data.calibration", {"calibration": [{"where": {"boat": True}, "divide": 2}]}),
     "near_confounding": ("without boat", {"model": named()}),
@@ -109,11 +107,11 @@ def quiet_line(result, check):
 
 
 def test_what_does_no_harm_is_one_quiet_line():
-    never_north = standardize(SETS.assign(catch=SETS["catch"] * (SETS["area"] != "north")))
+    never_north = sas(SETS.assign(catch=SETS["catch"] * (SETS["area"] != "north")))
     assert_holds(quiet_line(never_north, "separation"), f"{(SETS['area'] == 'north').sum()} observations", "no harm")
     assert_holds(set_aside(never_north), "area north (all zero)")
-    assert_holds(quiet_line(standardize(SETS, model={"family": "delta-poisson"}), "overdispersion"), "CVs allow")
-    assert_holds(quiet_line(standardize(POISSON, model={"family": "negative-binomial"}), "convergence"), "Theta")
+    assert_holds(quiet_line(sas(SETS, model={"family": "delta-poisson"}), "overdispersion"), "CVs allow")
+    assert_holds(quiet_line(sas(POISSON, model={"family": "negative-binomial"}), "convergence"), "Theta")
 
 
 @pytest.mark.parametrize("name", ["vessel", "k7"])
@@ -136,7 +134,7 @@ def test_one_stray_catch_is_not_called_overdispersion_and_does_not_widen_the_ave
 
 
 def test_the_sandwich_with_year_alone_is_the_standard_error_of_each_years_mean():
-    result = standardize(HEAVY, [], model={"family": "tweedie"})
+    result = sas(HEAVY, [], model={"family": "tweedie"})
     part = result.parts["catch"]
     model, sandwich = sandwich_variances(part.design, part.family, part.fit, result.estimates.slopes["catch"])
     assert_allclose(np.sqrt(model), result.index["cv"])
@@ -147,7 +145,7 @@ def test_the_sandwich_with_year_alone_is_the_standard_error_of_each_years_mean()
 def test_a_year_is_partial_by_the_area_of_the_strata_that_were_ever_sampled(areas, partial):
     table = pd.DataFrame({"name": ["north", "middle", "south", "never"], "area": areas})
     data = {"strata": {"file": table, "stratum": "name", "area": "area"}}
-    result = fitted(PARTIAL, {"stratum": "area"}, data)
+    result = fitted(PARTIAL, {"stratum": "area"}, data, model=SAS)
     assert list(result.partial_years["year"]) == [2005] * partial
     assert ("under half" in result.index["note"][5]) == partial
     if partial:
@@ -168,8 +166,22 @@ def test_a_curve_that_runs_wild_beyond_the_catches_is_caught():
     "model", [{}, {"margins": "average", "family": "delta-gamma"}, {"margins": "average", "random": ["year:area"]}]
 )
 def test_no_check_trips_on_a_sound_survey(model):
-    health = standardize(SETS, effort="hours", model=model).health
+    health = sas(SETS, effort="hours", model=model).health
     assert set(health["check"]) >= {*TRIPS, *DATA_TRIPS}
+    assert health["passed"].all(), health
+
+
+def test_an_anchored_index_has_no_check_on_its_family_and_passes_the_rest():
+    health = standardize(SETS, effort="hours").health
+    of_the_family = {
+        "separation",
+        "overdispersion",
+        "dispersion_outlier",
+        "cvs_apart",
+        "cv_too_small",
+        "model_suits_data",
+    }
+    assert set(TRIPS) - set(health["check"]) == of_the_family
     assert health["passed"].all(), health
 
 
@@ -190,7 +202,7 @@ def test_a_level_is_not_called_all_zero_when_it_only_became_so():
     sets = LOST
     line = cautions(sets, model=named("area", margins="observed")).loc["separation"]
     assert_holds(line["finding"], "year 2001 (all zero once others are set aside)", "leaves 2001 without an index")
-    assert_holds(line["next_step"], "Set model.margins to average")
+    assert_holds(line["next_step"], "an anchored index has a value in every year")
 
 
 @pytest.mark.parametrize("check", ["unused_factors", "near_confounding"])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, named, read, refusal, simulated, standardize
+from helpers import assert_holds, named, read, refusal, sas, simulated, standardize
 from numpy.testing import assert_allclose
 from scipy.special import hyp0f1
 
@@ -28,7 +28,7 @@ def test_year_only_index_matches_the_formulas_by_hand():
     c, var_c = np.exp(logs.mean()) * gc, np.exp(2 * logs.mean()) * (gc**2 - gd)
     var_p = 480 / 474 * p * (1 - p) / 80
     r = np.corrcoef(p, np.exp(logs.mean() + s2 / n / 2))[0, 1]
-    table = standardize(SETS, []).index
+    table = sas(SETS, []).index
     assert_allclose(table["index"], c * p)
     assert_allclose(table["cv_goodman"], np.sqrt(c**2 * var_p + p**2 * var_c - var_c * var_p) / (c * p))
     assert_allclose(
@@ -40,9 +40,9 @@ def test_year_only_index_matches_the_formulas_by_hand():
 
 @pytest.mark.parametrize("family", FAMILIES[1:])
 def test_with_year_alone_a_family_gives_the_nominal_mean_and_with_a_term_it_does_not(family):
-    table = standardize(SETS, [], model={"family": family}).index
+    table = sas(SETS, [], model={"family": family}).index
     assert_allclose(table["index"], SETS.groupby("year")["catch"].mean(), rtol=1e-6)
-    assert differs(standardize(SETS, model=named("area", family=family)), standardize(SETS, model=named("area")))
+    assert differs(sas(SETS, model=named("area", family=family)), sas(SETS, model=named("area")))
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -74,7 +74,7 @@ def test_a_flat_stock_and_a_vessel_twice_as_efficient_give_a_flat_index_once_cal
 
 def test_margins():
     logs = SETS[SETS["catch"] > 0].assign(y=lambda d: np.log(d["catch"]))
-    observed, equal = (standardize(SETS, model=named("area", margins=kind)) for kind in ("observed", "equal"))
+    observed, equal = (sas(SETS, model=named("area", margins=kind)) for kind in ("observed", "equal"))
     b = observed.parts["positive"].results.params
     names = observed.parts["positive"].results.model.exog_names
     areas = (
@@ -86,14 +86,12 @@ def test_margins():
     assert observed.parts["positive"].year_means("observed")["mean"][0] == pytest.approx(b[0] + areas @ shares)
     assert equal.parts["positive"].year_means("equal")["mean"][0] == pytest.approx(b[0] + areas.mean())
     assert differs(observed, equal, "index")
-    assert_allclose(
-        standardize(SETS, [], model={"margins": "equal"}).index["index"], standardize(SETS, []).index["index"]
-    )
+    assert_allclose(sas(SETS, [], model={"margins": "equal"}).index["index"], sas(SETS, []).index["index"])
 
 
 def test_variance_and_limits_change_only_the_cv_and_the_limits():
     lo, goodman, normal = (
-        standardize(SETS, model=model).index for model in ({}, {"variance": "goodman"}, {"limits": "normal"})
+        sas(SETS, model=model).index for model in ({}, {"variance": "goodman"}, {"limits": "normal"})
     )
     assert_allclose(goodman["index"], lo["index"])
     assert_allclose(goodman["cv"], lo["cv_goodman"])
@@ -120,7 +118,7 @@ def test_a_year_with_no_catch_has_no_index_and_one_with_no_zeros_has_p_of_one():
         catch=np.select([SETS["year"] == 2001, SETS["year"] == 2003], [0, SETS["catch"] + 1], SETS["catch"])
     )
     sets.loc[sets["year"] == 2004, "catch"] = [7, *[0] * 79]
-    table = standardize(sets).index.set_index("year")
+    table = sas(sets).index.set_index("year")
     assert table.loc[2001, ["index", "lcl", "ucl", "cv", "relative"]].isna().all()
     assert table.loc[2003, "presence"] == 1
     assert list(table["note"]) == ["", "no catch", "", "all positive, so p = 1", "one positive observation", ""]
@@ -130,7 +128,7 @@ def test_a_year_with_no_catch_has_no_index_and_one_with_no_zeros_has_p_of_one():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_level_with_only_zeros_changes_nothing(family):
     barren = pd.concat([SETS, SETS[:100].assign(area="barren", catch=0.0)])
-    with_it, without = (standardize(sets, model=named("area", family=family)).index for sets in (barren, SETS))
+    with_it, without = (sas(sets, model=named("area", family=family)).index for sets in (barren, SETS))
     assert_allclose(with_it[["index", "cv"]], without[["index", "cv"]], rtol=1e-6)
 
 
@@ -143,17 +141,17 @@ def test_with_no_zeros_the_positive_part_stands_alone():
 
 @pytest.mark.parametrize("family", FAMILIES[:3])
 def test_when_every_positive_set_caught_one_fish_the_index_is_the_proportion_positive(family):
-    table = standardize(SETS.assign(catch=np.sign(SETS["catch"])), [], model={"family": family}).index
+    table = sas(SETS.assign(catch=np.sign(SETS["catch"])), [], model={"family": family}).index
     assert_allclose(table["index"], table["prop_pos"])
     assert_allclose(table["cv"], np.sqrt(480 / 474 * (1 - table["prop_pos"]) / table["prop_pos"] / 80), rtol=1e-6)
 
 
 def test_a_negative_variance_gives_a_blank_cv_and_a_note():
-    result = standardize(SETS[SETS["year"] < 2003], [])
+    result = sas(SETS[SETS["year"] < 2003], [])
     table = index_table(
         result.observations,
         result.parts,
-        result.model.model_copy(update={"variance": "bootstrap"}),
+        result.estimates,
         pd.Series([-1.0, 4.0, 1.0]),
     )
     assert table.loc[0, ["cv", "lcl", "ucl", "se_log"]].isna().all()
@@ -275,10 +273,10 @@ def test_a_base_model_that_does_not_converge_stops(monkeypatch, module, limit, m
 
 
 def test_the_addendum_refits_the_same_terms_to_fewer_years():
-    result = standardize(SETS, ["area", "noise"])
+    result = sas(SETS, ["area", "noise"])
     shorter = cpuekit.refit_years(result, last_year=2003)
     assert shorter.terms == result.terms
-    assert_allclose(shorter.index["index"], standardize(SETS.query("year <= 2003"), model=result.terms).index["index"])
+    assert_allclose(shorter.index["index"], sas(SETS.query("year <= 2003"), model=result.terms).index["index"])
     assert_holds(refusal(cpuekit.refit_years, result, last_year=2000), "addendum", "2000–2005")
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import EXAMPLES, example, standardize
+from helpers import EXAMPLES, example, sas
 from numpy.testing import assert_allclose
 
 from cpuekit.index.estimate.least_squares_means import confidence_limits
@@ -70,7 +70,7 @@ def test_new_jersey_deviances_follow_from_its_counts():
         for line in printed("new_jersey").itertuples()
         for k in range(line.n_obs)
     ]
-    steps = standardize(pd.DataFrame(rows, columns=["year", "catch"]), []).selection.query("part == 'presence'")
+    steps = sas(pd.DataFrame(rows, columns=["year", "catch"]), []).selection.query("part == 'presence'")
     assert list(steps["df"]) == [1898, 1873]
     assert_allclose(steps["deviance"], [2545.5316, 2514.3217], atol=5e-5)
     assert list(steps["note"]) == ["", "forced"]

@@ -150,6 +150,13 @@ def test_fields_that_collapse_are_reported_and_leave_the_plain_index():
     assert list(result.fields["note"][:3]) == ["no field", "collapsed to zero", "collapsed to zero"]
 
 
+def zoned_share(result):
+    """Of the grid's cells; a cell on the border may have either zone from the nearest sets."""
+    share = (result.domain.grid.factors["zone"].astype(int) == 1).mean()
+    assert share == pytest.approx(0.3, abs=0.05)
+    return share
+
+
 @pytest.mark.parametrize("terms", [["vessel", "zone"], ["vessel:zone"]])
 def test_a_term_takes_the_grids_values_or_else_is_held_at_its_mean(terms):
     sets = flat(vessel=8, zone=5)
@@ -157,8 +164,30 @@ def test_a_term_takes_the_grids_values_or_else_is_held_at_its_mean(terms):
     assert_allclose(result.index["index"], NOMINAL * 8 ** (1 / 3) * (0.7 + 0.3 * 5), rtol=1e-5)
     assert (result.held_factors, finding(result, "held_factors")) == (["vessel"], "")
     result = fit_spatial(sets, GRID, model=named(*terms), factors=FACTORS)
-    assert_allclose(result.index["index"], NOMINAL * 8 ** (1 / 3) * 5 ** sets["zone"].mean(), rtol=1e-5)
-    assert "Place largely decides zone," in finding(result, "held_factors")
+    share = zoned_share(result)
+    assert_allclose(result.index["index"], NOMINAL * 8 ** (1 / 3) * (1 - share + share * 5), rtol=1e-5)
+    assert (result.held_factors, result.domain.grid.filled) == (["vessel"], ["zone"])
+
+
+def test_depth_that_the_default_grid_lacks_comes_from_the_nearest_sets():
+    rng = np.random.default_rng(0)
+    sets = pd.DataFrame({"year": np.repeat([2000, 2001, 2002], 300), "x": rng.uniform(0, 100, 900)})
+    sets = sets.assign(y=rng.uniform(0, 100, 900), depth=20 + 2 * sets["x"], speed=rng.normal(3, 0.2, 900))
+    sets["catch"] = rng.gamma(8, np.exp(3 - sets["depth"] / 40) / 8)
+    factors = {name: {"column": name, "linear": True} for name in ("depth", "speed")}
+    result = fit_spatial(sets, None, factors=factors)
+    assert (result.domain.grid.filled, result.held_factors) == (["depth"], ["speed"])
+    # Held at its mean, depth gives an index of 1.0, and a centre at 50 km.
+    assert_allclose(result.index["index"], np.exp(2.5) * -np.expm1(-5) / 5, rtol=0.1)
+    assert_allclose(result.centre_of_gravity["x"], 19.3, atol=2)
+    assert "depth" in result.domain.grid.written
+
+
+def test_a_vessel_is_held_at_its_mean_even_where_place_decides_it():
+    sets = flat(zone=5)
+    result = fit_spatial(sets.assign(vessel=sets["zone"]), GRID, model=named("vessel"), factors=FACTORS)
+    assert_allclose(result.index["index"], NOMINAL * 5 ** sets["zone"].mean(), rtol=1e-5)
+    assert "Place largely decides vessel," in finding(result, "held_factors")
 
 
 def test_a_level_that_no_set_has_takes_the_mean_effect():
@@ -171,15 +200,16 @@ def test_a_level_that_no_set_has_takes_the_mean_effect():
 @pytest.mark.parametrize("family", ["delta-gamma", "tweedie"])
 def test_a_level_with_no_catch_holds_none_of_the_total(family):
     sets = flat(zone=0)
-    for grid, share in [(ZONED, 0.7), (GRID, 1 - sets["zone"].mean())]:
+    for grid in [ZONED, GRID]:
         result = fit_spatial(sets, grid, model=named("zone", family=family), factors=FACTORS)
-        assert_allclose(result.index["index"], NOMINAL * share, rtol=1e-4)
+        assert_allclose(result.index["index"], NOMINAL * (1 - zoned_share(result)), rtol=1e-4)
 
 
 def test_a_level_that_always_catches_keeps_its_share():
     sets = flat().query("catch > 0 or zone == 0")
-    for grid, share in [(ZONED, 0.3), (GRID, sets["zone"].mean())]:
+    for grid in [ZONED, GRID]:
         result = fit_spatial(sets, grid, model=named("zone"), factors=FACTORS)
+        share = zoned_share(result)
         assert_allclose(result.index["presence"], share + (1 - share) * 4 / 6, rtol=1e-5)
 
 

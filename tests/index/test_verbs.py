@@ -24,7 +24,7 @@ def test_factors_may_be_a_list():
     same_index(listed, RESULT)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [name for name, family in FAMILIES.items() if family.modelled])
 def test_a_refit_is_that_model_run_alone(family):
     alone = standardize(SETS, effort="hours", model=named("area", family=family))
     other = RESULT.refit(family=family)

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, named, refusal, simulated, standardize
+from helpers import assert_holds, named, refusal, sas, simulated, standardize
 from numpy.testing import assert_allclose
 from scipy.stats import chi2
 
@@ -11,7 +11,7 @@ def steps_of(result, part="positive"):
 
 
 def test_real_factors_enter_and_noise_does_not():
-    result = standardize(
+    result = sas(
         simulated(), {"noise": "noise", "area": "area", "depth": {"column": "depth", "breaks": [40, 70]}}, "hours"
     )
     assert result.terms["positive"] == ["area", "depth", "year"]
@@ -44,12 +44,12 @@ def test_the_chi_square_rule_can_keep_a_factor_out():
 
 def test_a_vessel_that_replaced_another_is_refused_once():
     sets = simulated().assign(vessel=lambda d: np.where(d["year"] < 2003, "old", "new"))
-    result = standardize(sets, ["area", "vessel"])
+    result = sas(sets, ["area", "vessel"])
     lines = result.selection.query("term == 'vessel'")
     assert list(lines["step"]) == [1, 1]
     assert set(lines["note"]) == {"refused: confounded with year"}
     assert lines[["df", "deviance"]].isna().all(axis=None)
-    assert_allclose(result.index["index"], standardize(sets).index["index"])
+    assert_allclose(result.index["index"], sas(sets).index["index"])
     assert_holds(
         refusal(standardize, sets, ["area", "vessel"], model=named("area", "vessel")),
         "'vessel' cannot",
@@ -87,7 +87,7 @@ def test_a_factor_with_one_level_is_no_candidate():
 
 def test_a_factor_that_predicts_presence_exactly_is_refused():
     sets = simulated().assign(hit=lambda d: d["catch"] > 0)
-    result = standardize(sets, ["hit"])
+    result = sas(sets, ["hit"])
     assert "fewer than two levels of year" in steps_of(result, "presence").query("term == 'hit'")["note"].item()
     assert result.index["index"].notna().all()
 

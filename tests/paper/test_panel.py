@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PAPER, assert_holds, fitted, hauls, named, simulated
+from helpers import PAPER, SAS, assert_holds, fitted, hauls, named, simulated
 from numpy.testing import assert_allclose
 from survey.test_checks import TRIPS as DATA_TRIPS
 
@@ -133,7 +133,7 @@ def test_a_gap_to_nominal_cpue_is_put_down_to_one_large_catch_or_to_the_terms():
     one_large = sets.assign(catch=sets["catch"].mask(sets.index == sets["catch"].idxmax(), 9000))
     moved = sets[(sets["year"] != 2001) | (sets["area"] == "south")]
     for changed, cause in [(one_large, "the error distribution"), (moved, "the terms besides year")]:
-        result = fitted(changed, factors={"area": "area"}, appendix={"retrospective": False, "sensitivity": False})
+        result = fitted(changed, factors=["area"], model=SAS, appendix={"retrospective": False, "sensitivity": False})
         assert_holds(said(paper.why_it_moved(result, cpuekit.diagnose(result))), f"comes mainly from {cause}")
 
 

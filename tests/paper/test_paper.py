@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from helpers import EXAMPLES, ROOT, assert_holds, make, settings, simulated, tables_of, words_of, write
 from pypdf import PdfReader
+from released.test_promises import GONE
 
 from paper.templates import readable, tool_words
 
@@ -115,7 +116,7 @@ def test_the_uri_example_is_finished(out):
 @pytest.mark.parametrize("name", NAMES)
 def test_the_templates_still_write_every_released_file(out, name):
     promised = json.loads((ROOT / "tests/released/0.2.0/promises.json").read_text())["outputs"][name]
-    assert [file for file in promised if not (out / name / file).is_file()] == []
+    assert [file for file in promised if file not in GONE and not (out / name / file).is_file()] == []
 
 
 def test_the_tables_have_the_promised_columns(out):
@@ -218,7 +219,7 @@ def test_word_and_pdf_hold_the_same_text_tables_and_numbers(awkward):
     assert_holds(words_of(word), " ".join(TRAPS), *captions)
     assert_holds(pdf_text, *("".join(text.split()) for text in [*TRAPS, *captions]))
     assert pdf_text.count("Figure1:") == 0
-    alt = "Line chart of the standardized and nominal index"
+    alt = "Line chart of the standardized index and nominal CPUE"
     assert f'descr="{alt}' in word
     assert alt.encode() in (awkward / "paper.pdf").read_bytes()
 

@@ -63,7 +63,8 @@ def test_a_template_has_a_cell_for_each_section_and_something_to_imitate(templat
 def test_the_cells_for_exploring_run_under_every_family(paper, family):
     factors = AREA | {"depth": {"column": "depth", "smooth": 3}}
     made = paper("longline", SETS, factors=factors, model={"family": family}, appendix=False, explore=True)
-    assert_holds(made.paper, f"with a {FAMILIES[family].name} model", FAMILIES[family].treats)
+    record = FAMILIES[family]
+    assert_holds(made.paper, f"with a {record.name} model" if record.modelled else "with no model", record.treats)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +97,7 @@ def test_the_methods_describe_what_the_run_did(paper, model, in_paper, in_supple
 def test_an_interaction_goes_through_the_whole_paper(paper):
     model = {"presence": ["area", "noise"], "positive": ["area:noise"], "margins": "average"}
     made = paper("longline", SETS, factors=AREA | {"noise": "noise"}, model=model, addendum={"last_year": 2002})
-    assert_holds(made.paper, "area × noise was fitted as one factor", "refitted to 2000–2002")
+    assert_holds(made.paper, "area × noise was fitted as one factor", "made again for 2000–2002, with the same terms")
     assert_holds(made.supplement, "plot for area × noise", "Least-squares means")
     assert "Goodman" not in made.paper
 

@@ -37,7 +37,7 @@ def test_the_saved_mesh_and_grid_give_the_same_index(sets, grid, tmp_path):
 
 
 def test_the_text_says_what_was_done_and_what_the_tests_refer_to():
-    result = fit_spatial(SETS, GRID, **OPTIONS | {"model": {"presence": ["depth", "vessel"]}})
+    result = fit_spatial(SETS, GRID, **OPTIONS | {"model": {"presence": ["depth", "vessel"], "min_gain": 1}})
     assert_holds(
         words_of(paper.model_methods(result).html),
         "spatiotemporal delta-gamma model",

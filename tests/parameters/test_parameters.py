@@ -92,13 +92,17 @@ def test_a_file_saved_by_a_windows_editor(load, encoding):
 
 
 def test_defaults_belong_to_the_schema_and_the_template(load):
-    assert (load(BASE).model.family, load(BASE).model.alpha) == ("delta-lognormal", False)
+    def chosen(text, model="{}"):
+        own = load(f"{text}model: {model}\n").model
+        return own.family, own.margins, own.min_gain, own.alpha
+
     exploratory = BASE.replace("longline", "exploratory_longline")
-    assert load(exploratory).model.model_dump(include={"family", "alpha", "limits"}) == {
-        "family": "delta-poisson",
-        "alpha": 0.05,
-        "limits": "lognormal",
-    }
+    assert chosen(BASE) == ("delta-lognormal", "anchored", None, None)
+    assert chosen(BASE, "{margins: average}") == ("delta-lognormal", "average", None, None)
+    assert chosen(BASE, "{margins: observed}") == ("delta-lognormal", "observed", 1, None)
+    assert chosen(BASE, "{alpha: 0.01}") == ("delta-lognormal", "anchored", 1, 0.01)
+    assert chosen(exploratory) == ("delta-poisson", "anchored", None, None)
+    assert chosen(exploratory, "{margins: observed}") == ("delta-poisson", "observed", 1, 0.05)
     assert load(exploratory + "model: {alpha: false}\n").model.alpha is False
 
 

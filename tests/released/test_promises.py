@@ -19,6 +19,7 @@ from released.record import flags, outputs, public_names, signature
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/promises.json"))
 EXAMPLE_FILES = [file for release in RELEASES for file in sorted(release.glob("parameters/*.yml"))]
+GONE = {"tables/margins.csv", "figures/margins.png"}  # each has its upgrade step in CHANGELOG.md
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -30,7 +31,17 @@ def with_data(release, folder):
     """A release's examples. Their data are today's; one that has changed since is kept with the release."""
     shutil.copytree(EXAMPLES / "data", folder / "data")
     shutil.copytree(release / "parameters", folder, dirs_exist_ok=True)
+    for file in folder.glob("*.yml"):
+        upgrade(file)
     return folder
+
+
+def upgrade(file):
+    """The changelog's step for a file that names no method. A stored parameters.yml needs none."""
+    given = parse_yaml(file.read_text(encoding="utf-8"), "")[0]
+    if given["template"] not in ("diel", "combined"):
+        model = given.get("model", {})
+        write(file, given | {"model": model | ({"min_gain": 1} if model.get("spatial") else {"margins": "observed"})})
 
 
 def main_table(parameters):
@@ -46,6 +57,8 @@ def assert_same_values(table, expected_file):
     correction = Path(__file__).parent / "corrected" / f"{expected_file.parents[1].name}-{expected_file.name}"
     if correction.exists():  # the recipe beside it says what was wrong
         expected.update(pd.read_csv(correction))
+    if "total" in expected:  # a spatial index gave its one CV under these names too
+        expected = expected.drop(columns=["cv_lo", "cv_goodman"])
     assert_allclose(table[expected.columns].astype(float), expected, rtol=1e-6, atol=1e-9)
 
 
@@ -91,11 +104,12 @@ def test_its_notebooks_run_as_own_templates_and_write_what_they_wrote(release, t
         given = parse_yaml(file.read_text(encoding="utf-8"), "")[0]
         shutil.copy(release / "notebooks" / f"{given['template']}.ipynb", folder)
         if given["template"] == "exploratory_longline":  # a user's own notebook gets the plain defaults
-            given["model"] = {"family": "delta-poisson", "alpha": 0.05}
+            given["model"] |= {"family": "delta-poisson", "alpha": 0.05}
         write(file, given | {"template": f"{given['template']}.ipynb"})
     make(folder, "--out", tmp_path / "papers", "--jobs", 2)
     for name, old in promised(release, "outputs").items():
         now = outputs(tmp_path / "papers" / name)
+        old = {file: columns for file, columns in old.items() if file not in GONE}
         assert [file for file, columns in old.items() if file not in now or not set(columns) <= set(now[file])] == []
         expected = next(release.glob(f"expected/{name}.*.csv"))
         table = pd.read_csv(tmp_path / "papers" / name / "tables" / expected.name.partition(".")[2])
@@ -109,6 +123,7 @@ def test_a_stored_folder_opens_and_a_rerun_into_it_keeps_the_users_files(release
     folder = project / "papers" / "survey"
     assert is_current(folder, read_manifest(folder)["fingerprint"])
     write(folder / "notes.txt", "mine")
+    upgrade(project / "survey.yml")
     make(project / "survey.yml", "--out", project / "papers", "--force")
     assert (folder / "notes.txt").read_text() == "mine"
     assert not list(folder.rglob("*.edited-*"))

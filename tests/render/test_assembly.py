@@ -133,7 +133,7 @@ def test_lines_for_the_author_reach_the_notes_and_not_the_paper():
 
 def test_a_hidden_cell_changes_nothing():
     preview = stamped(small("a", 2), index="other") + small("b") + to_author(CHECKS, "Odd.")
-    preview += Section(files={"exports/ss3_index.txt": "10.89"}, settled={"margins": "equal"})
+    preview += Section(files={"exports/ss3_index.txt": "10.89"})
     shown = cell(stamped(small("a"), index="base"))
     assert paper_of(notebook(shown, cell(preview, tags=["remove-cell"]))) == paper_of(notebook(shown))
     assert files_of(paper_of(notebook(shown))) == {"tables/a.csv": b"n\r\n1\r\n"}

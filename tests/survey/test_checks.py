@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, hauls, long_table, read, write
+from helpers import SAS, assert_holds, hauls, long_table, read, write
 
 from cpuekit.checks import caveats_among
 from cpuekit.figures.maps import located
@@ -102,7 +102,7 @@ def findings(sets, columns=None, data=None, **top):
 @pytest.mark.parametrize("check", TRIPS)
 def test_a_fault_trips_its_own_check_and_no_other(check):
     sets, columns, data, culprit = TRIPS[check]
-    found = findings(sets, columns, data)
+    found = findings(sets, columns, data, model=SAS)
     assert list(found) == [check]
     assert_holds(found[check], culprit)
 
@@ -141,8 +141,8 @@ CURES = {
 def test_obeying_the_cure_clears_the_check(check):
     sets, columns, data, _ = TRIPS[check]
     words, cured_sets, keys, *family = CURES[check]
-    assert_holds(findings(sets, columns, data)[check], words)
-    model = {"family": family[0]} if family else None
+    assert_holds(findings(sets, columns, data, model=SAS)[check], words)
+    model = SAS | {"family": family[0] if family else None}
     assert check not in findings(sets if cured_sets is None else cured_sets, columns, data | keys, model=model)
 
 

@@ -102,7 +102,8 @@ def test_the_default_grid_carries_a_factor_of_position():
 
 def test_a_factor_called_area_is_not_the_area_of_a_cell():
     sets, factors = SETS.assign(area=np.where(SETS["x"] > 50, "east", "west")), {"area": "area"}
-    assert list(read_spatial(sets, GRID, factors=factors).domain.grid.factors) == []
+    grid = read_spatial(sets, GRID, factors=factors).domain.grid
+    assert (grid.filled, set(grid.factors["area"]), set(grid.area)) == (["area"], {"east", "west"}, {100})
     named = GRID.assign(area=np.where(GRID["x"] > 50, "East", "West"))
     grid = read_spatial(sets, {"file": named, "area": 100}, factors=factors).domain.grid
     assert list(grid.factors["area"]) == list(named["area"].str.lower())

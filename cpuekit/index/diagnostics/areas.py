@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.index.diagnostics.residuals import fitted_cpue
+from cpuekit.index.estimate.coverage import yearly_weights
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import Part
 from cpuekit.index.model.samples import part_sample
@@ -49,7 +50,11 @@ def _implied(result: FittedIndex, area: pd.Series) -> pd.DataFrame:
     """The index of each year times the area's observed over its fitted CPUE, scaled as the index is in those years."""
     observations = result.observations
     table = observations.table
-    fitted = fitted_cpue(result)
+    fitted = pd.Series(fitted_cpue(result))
+    if result.model.anchored:  # the index holds each year's departure from the model already
+        weights = yearly_weights(observations, np.ones(len(table)))
+        sums = pd.DataFrame({"seen": weights * observations.cpue, "fitted": weights * fitted}).groupby(table["year"])
+        fitted *= sums["seen"].transform("sum") / sums["fitted"].transform("sum")
     rows = pd.DataFrame({"n_obs": 1, "catch": table["catch"], "cpue": observations.cpue, "fitted": fitted})
     cells = rows.groupby([area.rename("area"), table["year"]], observed=True).sum().reset_index()
     index = cells["year"].map(result.index.set_index("year")["relative"])

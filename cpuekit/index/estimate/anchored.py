@@ -37,7 +37,7 @@ def anchored_parts(observations: Observations, standard: Standard, parts: Mappin
 
     observed = np.bincount(year, weights * cpue)
     ratio = observed / np.bincount(year, weights * rates.own)
-    scatter = np.sqrt(np.bincount(year, (weights * (cpue - ratio[year] * rates.own)) ** 2))
+    scatter = _scatter(weights * (cpue - ratio[year] * rates.own), year, standard, parts)
     years = np.flatnonzero(observed > 0)
     index = pd.Series((rates.mean * ratio)[years], years)
 
@@ -79,10 +79,26 @@ def _without_year(part: Part, standard: Standard, year: np.ndarray) -> np.ndarra
     """The linear predictor of each row. A random term that lies within years, as trips do, is of the year's level."""
     model = Prediction(part.design, part.fit, "year", standard.crossed)
     columns = model.columns(standard.rows)
-    for name in part.fit.variances:
-        if (pd.Series(year).groupby(columns[name]).nunique() == 1).all():
-            del columns[name]
+    for name in _within_years(part, standard, year):
+        del columns[name]
     return model.without_focus(columns, len(year))
+
+
+def _within_years(part: Part, standard: Standard, year: np.ndarray) -> list[str]:
+    """The random terms, other than crossings with year, whose levels each lie within one year."""
+    names = (name for name in part.fit.variances if name not in standard.crossed)
+    return [name for name in names if (pd.Series(year).groupby(standard.rows.variables[name]).nunique() == 1).all()]
+
+
+def _scatter(residuals: np.ndarray, year: np.ndarray, standard: Standard, parts: Mapping[str, Part]) -> np.ndarray:
+    """By year, the standard error of the weighted catch. The sets of one trip stray together, and count as one."""
+    squares = np.bincount(year, residuals**2)
+    for name in {name for part in parts.values() for name in _within_years(part, standard, year)}:
+        of_trips = pd.Series(residuals).groupby([year, standard.rows.variables[name]]).sum()
+        trips = of_trips.groupby(level=0).size()
+        together = (of_trips**2).groupby(level=0).sum() * trips / np.maximum(trips - 1, 1)
+        squares = np.maximum(squares, together.to_numpy())
+    return np.sqrt(squares)
 
 
 def _year_effects(presence: Part) -> np.ndarray:

@@ -94,8 +94,11 @@ def partial_years(observations: Observations, parts: Mapping[str, Part]) -> pd.D
         add("", year[members["at"]], members["stratum"].to_numpy(), areas, labels)
     factors = (term for part in parts.values() for term in part.terms if term in part.design.sample.levels)
     parameters = observations.survey.parameters
+    # Least-squares means weigh the strata by their sets, and the other indices by their areas.
+    by_area = parameters.place_factor if found and parameters.place_role == "stratum" else None
+    judged = ["year"] if parameters.model.least_squares else ["year", by_area]
     for term in dict.fromkeys(factors):
-        if term == "year" or any(names_gear(parameters, name) for name in parameters.factors_of(term)):
+        if term in judged or any(names_gear(parameters, name) for name in parameters.factors_of(term)):
             continue
         levels = term_values(observations, term).cat
         codes = levels.codes.to_numpy(int)

@@ -73,11 +73,12 @@ def read_grid(table: Table, source: data.Grid, sets: Sampled, parameters: Parame
     rows = position[rows[:, used[rows[0]]]]
     table = table.take(used)
     table.close_account()
-    nearest = KDTree(sets.km).query(km[used])[1]
+    of_rows = km[used]
     km = km[used][rows[0]]
     like_sets = {name: _like_sets(table, str(name), factors[name][used], sets.factors[name]) for name in factors}
     factors = pd.DataFrame(like_sets, range(len(table)))
     filled = [name for name in parameters.factors if name not in factors and _is_of_place(name, sets, parameters)]
+    nearest = _nearest_sets(sets, filled, of_rows)
     with_filled = factors.assign(**{name: sets.factors[name].array[nearest] for name in filled})
     layers = [with_filled.iloc[own].reset_index(drop=True) for own in rows]
     columns = (str(parameters.factors[name].column) for name in filled)
@@ -213,6 +214,15 @@ def _is_of_place(name: str, sets: Sampled, parameters: Parameters) -> bool:
     if parameters.factors[name].part or names_month(parameters, name) or names_gear(parameters, name):
         return False
     return share_from_place(sets.factors[name], sets.km, sets.year) > LEAST_FROM_PLACE
+
+
+def _nearest_sets(sets: Sampled, factors: list[str], km: np.ndarray) -> np.ndarray:
+    """For each point. Of the sets at one station it takes the middle one by these factors, in any file order."""
+    table = sets.factors[factors].reset_index(drop=True).set_axis(range(len(factors)), axis=1)
+    table = table.assign(x=sets.km[:, 0], y=sets.km[:, 1]).sort_values(["x", "y", *table.columns])
+    stations = table.groupby(["x", "y"])
+    middle = table.index[stations.cumcount() == stations["x"].transform("size") // 2].to_numpy()
+    return middle[KDTree(sets.km[middle]).query(km)[1]]
 
 
 def _account(table: Table, areas: np.ndarray, factors: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
