@@ -52,7 +52,7 @@ def measure(name: str, size: int) -> tuple[float, float, float]:
         "paper": {"species": "simulated fish", "survey": "simulated logbook"},
         "data": {"sets": logbook(size), "columns": {"year": "year", "catch": "catch"}},
         "factors": factors,
-        "model": model | {"margins": "average"},
+        "model": model | {"margins": "average", "min_gain": 1},
     }
     observations = cpuekit.make_observations(cpuekit.read_survey(validate(given, Path())))
     times = []

@@ -23,7 +23,6 @@ from scipy.special import expit
 import cpuekit
 from cpuekit.index.estimate.bootstrap import bootstrap
 from cpuekit.index.estimate.least_squares_means import confidence_limits
-from cpuekit.index.fitted import result_at
 
 YEARS, RESAMPLES = 20, 100
 AREAS = np.array([3.0, 1, 2, 1, 2, 3, 1, 2])
@@ -138,7 +137,8 @@ def one_survey(scenario: Scenario, bootstrapped: int, seed: int) -> pd.DataFrame
             strata={"file": strata, "stratum": "stratum", "area": "area"},
             seed=seed,
         )
-        averaged, sas = result.index, result_at("observed", result.observations, result.selection, result.parts).index
+        averaged = result.index
+        sas, anchored = (result.refit(margins=margins).index for margins in ("observed", "anchored"))
     except cpuekit.InputError:
         return pd.DataFrame({"failed": [1]})
 
@@ -161,6 +161,9 @@ def one_survey(scenario: Scenario, bootstrapped: int, seed: int) -> pd.DataFrame
         "bias": averaged["index"].fillna(0) / truth - 1,
         "averaged": covered(averaged["index"], averaged["cv"]),
         "rescaled": covered(averaged_trend, averaged["cv"]),
+        "anchored_error": np.log(anchored["index"] / level(anchored) / truth) ** 2,
+        "anchored_bias": anchored["index"].fillna(0) / truth - 1,
+        "anchored": covered(anchored["index"], anchored["cv"]),
     }
     if scenario.bootstrapped and seed < bootstrapped:
         with redirect_stderr(io.StringIO()):
@@ -170,7 +173,7 @@ def one_survey(scenario: Scenario, bootstrapped: int, seed: int) -> pd.DataFrame
 
 
 HEADINGS = [
-    *["Scenario", "Species", "SAS: error", "Lo", "Goodman"],
+    *["Scenario", "Species", "Anchored: error", "Bias", "Coverage", "SAS: error", "Lo", "Goodman"],
     *["Averaged: error", "Bias", "Coverage", "Rescaled", "Bootstrap", "Failed"],
 ]
 
@@ -183,7 +186,9 @@ def line(scenario: Scenario, years: pd.DataFrame) -> list[str]:
 
     sas = [f"{np.sqrt(means['sas_error']):.2f}", share("lo"), share("goodman")]
     averaged = [f"{np.sqrt(means['error']):.2f}", f"{100 * means['bias']:+.0f}%", *map(share, ["averaged", "rescaled"])]
-    return [scenario.label, scenario.species, *sas, *averaged, share("bootstrap"), str(years["failed"].sum())]
+    anchored = [f"{np.sqrt(means['anchored_error']):.2f}", f"{100 * means['anchored_bias']:+.0f}%", share("anchored")]
+    counts = [share("bootstrap"), str(years["failed"].sum())]
+    return [scenario.label, scenario.species, *anchored, *sas, *averaged, *counts]
 
 
 def main() -> None:

@@ -49,7 +49,8 @@ def logbook(bench: Bench, rows: int) -> Path:
 
 @cache
 def selecting(bench: Bench, rows: int) -> Callable[[], pd.DataFrame]:
-    observations = cpuekit.make_observations(cpuekit.read_survey(cpuekit.load_parameters(logbook(bench, rows))))
+    parameters = cpuekit.load_parameters(logbook(bench, rows)).with_model(min_gain=1, margins="observed")
+    observations = cpuekit.make_observations(cpuekit.read_survey(parameters))
     return lambda: cpuekit.select_terms(observations).table
 
 

@@ -37,7 +37,7 @@ def _with_limits(ax: Axes, result: SpatialResult, series: pd.DataFrame, label: s
 
 
 def _top(upper: pd.Series, highest: float) -> float:
-    return 1.05 * np.clip(upper.max(), highest, HEADROOM * highest)
+    return 1.05 * np.clip(np.nan_to_num(upper.max()), highest, HEADROOM * highest)
 
 
 @styled

@@ -42,7 +42,6 @@ def refit(
             selection_table = selection_table.iloc[:0]
         return with_fields(result_of(_under(parameters, plain.observations), selection_table, plain.parts), start)
 
-    fewer = observations is not None
     observations = plain.observations if observations is None else observations
     parameters = observations.survey.parameters.model_copy(update={"model": base.model})
     if not _family_after(base, changes).modelled:
@@ -54,8 +53,8 @@ def refit(
     elif parameters.model.record.modelled != base.model.record.modelled and reported:  # a blank factor costs a set
         observations = observations_like(base, read_again(observations.survey, parameters, "family"))
     observations = _under(parameters, observations)
-    if fewer and not base.model.selects and not changes.keys() - _SAME_PARTS:
-        observations = _with_fittable_terms(observations, base)
+    if not base.model.selects:
+        observations = _with_fittable_terms(observations, base, changes)
 
     selection = select_terms(observations)
     terms = {part: _in_order_of(plain.terms.get(part, []), selection.terms[part]) for part in selection.terms}
@@ -90,15 +89,16 @@ def _under(parameters: Parameters, observations: Observations) -> Observations:
     return replace(observations, survey=survey)
 
 
-def _with_fittable_terms(observations: Observations, base: FittedIndex) -> Observations:
-    """Fewer sets of a scarce species may no longer tell a factor from year. A term that the user named must stay."""
+def _with_fittable_terms(observations: Observations, base: FittedIndex, changes: Mapping[str, Any]) -> Observations:
+    """On other rows, a scarce species may no longer tell a factor from year. A term that the user named must stay."""
     parameters = observations.survey.parameters
-    named = {
-        key: fittable_terms(observations, part, getattr(parameters.model, key))
-        for part, key in base.model.record.term_keys.items()
-        if base.model.named_terms[part] is None
-    }
-    return _under(parameters.with_model(**named), observations)
+    named = [part for part, terms in base.model.named_terms.items() if terms is not None]
+    fittable = {}
+    for part, key in parameters.model.record.term_keys.items():
+        by_user = key in changes or (part in named if part in base.model.named_terms else bool(named))
+        if (terms := getattr(parameters.model, key)) and not by_user:
+            fittable[key] = fittable_terms(observations, part, terms)
+    return _under(parameters.with_model(**fittable), observations)
 
 
 def _family_after(base: FittedIndex, changes: Mapping[str, Any]) -> Family:

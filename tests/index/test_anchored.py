@@ -192,6 +192,7 @@ def test_one_fish_a_year_is_enough():
     result = stratified(sets)
     assert_allclose(result.index["index"], cpuekit.design_index(result.survey)["mean"])
     assert (result.index["cv"] > 0.9).all()
+    assert_holds(refusal(result.refit, margins="average"), "no error of its own")
 
 
 def trips(seed):
@@ -249,3 +250,9 @@ def test_an_averaged_index_with_no_areas_is_measured_against_the_anchored_one():
     result = standardize(SETS, model={"margins": "average"})
     expected = cpuekit.compare({"base": result, "other": standardize(SETS)}).table["change"]["other"]
     assert result.caveats.set_index("caveat")["change"]["margins"] == pytest.approx(expected)
+
+
+def test_a_scarce_species_can_be_refitted_from_one_part_to_two():
+    one_part = stratified(scarce(), model={"family": "tweedie"})
+    assert "stratum" in one_part.terms["catch"]
+    assert "stratum" not in one_part.refit(family="delta-gamma").terms["positive"]

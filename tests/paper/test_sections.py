@@ -70,7 +70,16 @@ def test_the_cells_for_exploring_run_under_every_family(paper, family):
 @pytest.mark.parametrize(
     ("model", "in_paper", "in_supplement"),
     [
-        ({"variance": "goodman"}, ["follows Goodman (1960)"], ["product of independent estimates"]),
+        (
+            {},
+            ["own mean catch rate, corrected for", "ratio estimator (Lumley 2024)", "Every factor was"],
+            ["is a floor"],
+        ),
+        (
+            {"variance": "goodman", "margins": "observed"},
+            ["follows Goodman (1960)"],
+            ["product of independent estimates"],
+        ),
         (
             {"family": "negative-binomial", "limits": "normal", "alpha": 0.05},
             ["The estimate of θ was", "limits are normal", "P < 0.05"],
@@ -102,9 +111,8 @@ def test_an_interaction_goes_through_the_whole_paper(paper):
     assert "Goodman" not in made.paper
 
 
-def test_the_methods_say_why_predictions_were_averaged_and_the_supplement_names_the_levels(paper):
+def test_the_methods_name_the_levels_that_were_set_aside(paper):
     made = paper("longline", COMMON, factors=AREA, model=named("area"), appendix=False)
-    assert_holds(made.paper, "always caught in area north")
     assert_holds(made.supplement, "area north (all positive)")
 
 

@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
+from cpuekit.errors import FitError
 from cpuekit.index.estimate.anchored import anchored_index, anchored_parts, predicted_rates
 from cpuekit.index.estimate.average import average_parts, standard_rows
 from cpuekit.index.estimate.design_based import mean_estimates
 from cpuekit.index.estimate.least_squares_means import Estimates, combine_parts
-from cpuekit.index.model.parts import Part
+from cpuekit.index.model.parts import Part, amount_part
 from cpuekit.survey.observations import Observations
 
 Parts = Mapping[str, Part]
@@ -20,6 +21,8 @@ def estimate(observations: Observations, parts: Parts, margins: str) -> Estimate
         return mean_estimates(observations)
     if margins == "anchored":
         return anchored_parts(observations, standard_rows(observations, parts), parts)
+    if amount_part(parts).fit.df_residual <= 0:
+        raise FitError("With one catch a year, the model has no error of its own. Only an anchored index can be made.")
     if margins == "average":
         return average_parts(standard_rows(observations, parts), parts)
     return combine_parts(parts, margins)
