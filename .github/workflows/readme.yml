@@ -21,7 +21,7 @@ jobs:
       - name: Make the example paper
         if: runner.os != 'Windows'
         run: |
-          python3 -m venv .venv && .venv/bin/pip install . && .venv/bin/cpuekit run parameters/uri.yml
+          python3 -m venv .venv && .venv/bin/pip install . && .venv/bin/cpuekit run parameters/trawl.yml
       - name: Run the tests
         if: runner.os != 'Windows'
         run: |
@@ -33,7 +33,7 @@ jobs:
         run: |
           py -m venv .venv
           .\.venv\Scripts\pip install .
-          .\.venv\Scripts\cpuekit run parameters\uri.yml
+          .\.venv\Scripts\cpuekit run parameters\trawl.yml
       - name: Run the tests on Windows
         if: runner.os == 'Windows'
         shell: powershell

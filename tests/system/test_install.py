@@ -24,7 +24,7 @@ def clone(tmp_path):
 
 def test_the_readme_makes_the_example_paper_in_a_fresh_clone(clone):
     shell(blocks(ROOT / "README.md", "sh")[0], clone)
-    assert_holds((clone / "papers/uri/paper.html").read_text(encoding="utf-8"), "URI trawl survey")
+    assert_holds((clone / "papers/trawl/paper.html").read_text(encoding="utf-8"), "own catches give its level")
     refused = subprocess.run(
         ".venv/bin/cpuekit run parameters/uri.yml --format pdf", shell=True, cwd=clone, capture_output=True, text=True
     )

@@ -109,8 +109,8 @@ def one_set(result: FittedIndex, influential: list[Influential], why_no_refits: 
     if not decisive:
         finding = f"No single {noun} moves a year by a factor of {LEAST_MOVE} and by twice that year's error."
         if result.model.anchored:
-            finding += (
-                f" Nor does one hold over {MOST_SHARE:.0%} of the weighted catch of a year in which "
+            finding = (
+                f"No single {noun} holds over {MOST_SHARE:.0%} of the weighted catch of a year in which "
                 f"{FEWEST_FOR_SHARE} or more had any."
             )
         return Caveat("one_set", title, False, finding)

@@ -18,7 +18,7 @@ from cpuekit.index.spatial.fitted import SpatialIndex
 LEAST_MOVE = 1.5  # a factor, up or down
 FEWEST_POSITIVES = 3  # in a year with fewer, each of them matters
 MOST_SHARE = 0.75  # of a year's weighted catch; a half is reached in a quarter of sound surveys
-FEWEST_FOR_SHARE = 10  # positives
+FEWEST_FOR_SHARE = 10  # positives; among fewer, such a share is common
 _HANDFUL = 5
 MOST_REFITS = 8
 _LENIENCE = 0.75  # the screen holds the other terms, so it only estimates a move
@@ -34,10 +34,10 @@ class Influential(NamedTuple):
 
 def influential_observations(result: FittedIndex, may_refit: bool) -> list[Influential]:
     """At most one a year, the weightiest first."""
+    if result.model.anchored:
+        return _largest_catches(result)
     se_log = result.index.set_index("year")["se_log"]
     bar = np.maximum(np.log(LEAST_MOVE), LEAST_ERRORS * se_log.fillna(se_log.max()).fillna(0))
-    if result.model.anchored:
-        return _largest_catches(result, bar)
     is_spatial = isinstance(result, SpatialIndex)
     # The fields would absorb a large catch, and hide it from the screen.
     screened = _screen(result.non_spatial if isinstance(result, SpatialIndex) else result)
@@ -57,10 +57,10 @@ def influential_observations(result: FittedIndex, may_refit: bool) -> list[Influ
     return found
 
 
-def _largest_catches(result: FittedIndex, bar: pd.Series) -> list[Influential]:
+def _largest_catches(result: FittedIndex) -> list[Influential]:
     """An anchored year is a weighted mean, so its largest catch moves it most, and no model needs refitting.
 
-    Its CV grows with such a catch and would excuse it, so holding most of the year's catch is enough.
+    Its CV grows with such a catch and would excuse it, so the catch is judged by its share of the year's instead.
     """
     observations = result.observations
     year = observations.factors["year"].cat.codes.to_numpy(int)
@@ -68,17 +68,14 @@ def _largest_catches(result: FittedIndex, bar: pd.Series) -> list[Influential]:
     weighted = yearly_weights(observations, times) * observations.cpue
     largest = weighted.groupby(year).idxmax()
     share = weighted.groupby(year).max() / weighted.groupby(year).sum()
+    decisive = largest[(share > MOST_SHARE) & (result.index["n_pos"] >= FEWEST_FOR_SHARE)]
+    if decisive.empty:
+        return []
 
+    times[decisive] = 0  # years are independent, so one of each can go at once
     rates = predicted_rates(observations, standard_rows(observations, result.parts), result.parts)
-    n_pos = result.index["n_pos"]
-    times[largest[n_pos >= FEWEST_POSITIVES]] = 0  # years are independent, so one of each can go at once
-    factor = anchored_index(observations, rates, times) / result.index["index"]
-    move = np.log(factor).abs()
-    decides = (move > bar.to_numpy()) | ((share > MOST_SHARE) & (n_pos >= FEWEST_FOR_SHARE))
-    return [
-        Influential(largest[code], result.index["year"][code], factor[code], True, True)
-        for code in move[decides].sort_values(ascending=False).index
-    ]
+    factors = (anchored_index(observations, rates, times) / result.index["index"])[decisive.index].sort_values()
+    return [Influential(decisive[code], result.index["year"][code], own, True, True) for code, own in factors.items()]
 
 
 def _screen(result: FittedIndex) -> pd.DataFrame:
