@@ -19,7 +19,7 @@ def companions(result: FittedIndex) -> dict[str, pd.DataFrame]:
     found = {}
     if not result.parts:
         with suppress(InputError):
-            found["anchored"] = _anchored(result).index
+            found["anchored"] = anchored_beside(result).index
     elif result.model.anchored:
         with suppress(InputError):
             found["model"] = refit(result, {"margins": "average", "variance": "lo"}).index
@@ -28,7 +28,7 @@ def companions(result: FittedIndex) -> dict[str, pd.DataFrame]:
     return found
 
 
-def _anchored(mean: FittedIndex) -> FittedIndex:
+def anchored_beside(mean: FittedIndex) -> FittedIndex:
     """On the sets that have every factor, and with the factors that can be told from year."""
     observations = mean.observations
     observations = observations.take(observations.factors.notna().all(axis=1).to_numpy())

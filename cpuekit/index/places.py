@@ -107,12 +107,18 @@ def _blocks(survey: Survey) -> pd.Series | None:
 
 
 def usual_shares(survey: Survey, places: pd.Series) -> pd.Series:
-    """Each place's share of the usual catch: its CPUE relative to the year's, times its count of sets in all years."""
+    """Each place's share of the usual catch: its CPUE relative to the year's, times its count of sets in all years.
+
+    Where the index is a mean by area, so are the shares.
+    """
     year = survey.sets["year"]
     cpue = survey.catch / survey.sets["effort"]
     relative = cpue / cpue.groupby(year).transform("mean")
     by_year = relative.groupby([places, year], observed=True).mean()
-    usual = by_year.groupby(level=0, observed=True).mean().fillna(0) * places.value_counts()
+    sizes = places.value_counts()
+    if survey.parameters.model.anchored and survey.areas is not None and places.name == "stratum":
+        sizes = pd.Series(survey.areas[sizes.index.astype(object)].to_numpy(), sizes.index)
+    usual = by_year.groupby(level=0, observed=True).mean().fillna(0) * sizes
     return (usual / usual.sum()).fillna(0)
 
 

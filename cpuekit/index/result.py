@@ -151,7 +151,8 @@ class Result(FittedIndex):
 
     @cached_property
     def _companions(self) -> dict[str, pd.DataFrame]:
-        return companions(self)
+        of_caveats = [trial.doubt.other for trial in self._trials if trial.both is not None]
+        return {} if NAMES["anchored"] in of_caveats else companions(self)
 
     @cached_property
     def _trials(self) -> list[Trial]:

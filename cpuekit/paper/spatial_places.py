@@ -160,7 +160,7 @@ def _regions(result: Result) -> Section:
         text(*sentences)
         + figure("regions", spatial_series.regions(result, {name: _region_title(name) for name in drawn}), caption, alt)
         + csv_file("regions", table)
-        + supporting(SPACE, listing)
+        + supporting(SPACE if result.model.spatial else "Regions", listing)
     )
 
 

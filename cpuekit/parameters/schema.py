@@ -280,7 +280,7 @@ class Parameters(Strict):
         mentioned = [name for term in terms for name in self.factors_of(term)]
         mentioned += self.aggregate.by if self.aggregate else []
         takes_every_factor = None in named and not model.selects and not model.spatial
-        for_the_mean = not model.record.modelled and bool(self.data.strata)  # the anchored index is drawn beside it
+        for_the_mean = not model.record.modelled  # the anchored index is drawn beside it
         if not (takes_every_factor or for_the_mean or (role in mentioned and role not in self.factors)):
             return self
         name = f"survey {role}" if role in self.factors else role

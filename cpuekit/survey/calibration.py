@@ -16,6 +16,8 @@ from cpuekit.tables.selectors import check_occurrence, describe, matching
 from cpuekit.tables.table import Table
 from cpuekit.words import year_spans
 
+_MOST_MISMATCH = 4  # between the longest fish and the end of a table of factors; mm for cm gives about 10
+
 
 class Applied(NamedTuple):
     group: str
@@ -63,10 +65,11 @@ def _factors_at(lengths: np.ndarray, table: Table, source: FactorsByLength) -> n
     table.close_account()
 
     # In another unit, nearly every fish would take the factor of one end, and nothing would show it.
-    if len(lengths) and (lengths.min() > given.max() or lengths.max() < given.min()):
+    longest = np.quantile(lengths, 0.99, method="higher") if len(lengths) else given.max()
+    if not 1 / _MOST_MISMATCH <= given.max() / longest <= _MOST_MISMATCH:
         table.audit.problems.append(
-            f"{table.label}: its lengths run from {given.min():.4g} to {given.max():.4g}, and those of the fish from "
-            f"{lengths.min():.4g} to {lengths.max():.4g}. Give the factors at lengths in the unit that is reported."
+            f"{table.label}: its lengths run to {given.max():.4g}, and those of the fish to about {longest:.4g}. Give "
+            "the factors at lengths in the unit that is reported. If they are, end the table near the longest fish."
         )
     order = np.argsort(given)
     return np.interp(lengths, given[order], factors[order])

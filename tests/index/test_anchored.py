@@ -150,6 +150,34 @@ def test_a_calibration_stands_in_for_it(calibration):
     assert_holds(result.caveats.set_index("caveat")["finding"]["confounding"], "rests on the calibration")
 
 
+def test_every_vessel_but_one_needs_its_calibration_or_a_group():
+    phased = np.where(SETS.index % 5 < YEAR - 2000, "b", "a")
+    sets = SETS.assign(vessel=np.where(YEAR >= 2006, "c", phased))
+    sets["catch"] *= sets["vessel"].map({"a": 1, "b": 3, "c": 6})
+    of_c = {"where": {"vessel": "c"}, "divide": 2}
+    assert_holds(refusal(standardize, sets, ["vessel"], calibration=[of_c]), "'a' and 'b' have sets with none")
+    both = standardize(sets, ["vessel"], calibration=[of_c, {"where": {"vessel": "a"}, "multiply": 3}])
+    assert_allclose(both.index["index"], 3 * standardize(SETS, []).index["index"])
+    groups = {"vessel": {"column": "vessel", "groups": {"a": "a", "b": ["b", "c"]}}}
+    merged = standardize(sets, groups, calibration=[of_c])
+    assert last_over_first(merged) == pytest.approx(last_over_first(both), rel=0.2)
+
+
+def test_a_calibration_of_only_some_of_a_vessels_years_is_not_enough():
+    half = [{"where": {"vessel": "new", "year": {"max": 2005}}, "divide": 2}]
+    assert_holds(refusal(standardize, REPLACED, ["vessel"], calibration=half), "have sets with none")
+
+
+def test_a_missed_stratum_counts_by_its_area():
+    sets = SETS[(YEAR != 2003) | (SETS["area"] != "north")]
+    vast = {"strata": STRATA["strata"] | {"file": AREAS.assign(km2=[40, 3, 2])}}
+    years = [
+        own.caveats.set_index("caveat")["years"]["coverage"]
+        for own in (stratified(sets), fitted(sets, {"stratum": "area"}, vast))
+    ]
+    assert years == ["", "2003"]
+
+
 def test_a_calibration_of_other_years_does_not():
     other = [{"where": {"year": {"min": 2006}}, "divide": 2}]
     assert_holds(refusal(standardize, REPLACED, ["vessel"], calibration=other), "confounded with year")

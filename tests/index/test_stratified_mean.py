@@ -51,6 +51,23 @@ def test_factors_only_describe_the_survey():
     assert_holds(refusal(lambda: result.residuals), "has no model")
 
 
+def test_a_vessel_that_bends_the_mean_raises_a_caveat():
+    sets = simulated(years=9, per_year=200, trend=0)
+    sets["vessel"] = np.where(sets.index % 10 <= sets["year"] - 2000, "new", "old")
+    sets["catch"] *= np.where(sets["vessel"] == "new", 4, 1)
+    result = standardize(sets, ["vessel"], model=MEAN)
+    line = result.caveats.set_index("caveat").loc["confounding"]
+    assert line["raised"]
+    assert_holds(line["finding"], "does not allow for vessel", "The anchored index")
+    assert list(result.alternative_names.values()) == ["the anchored index"]
+
+
+def test_the_anchored_index_beside_it_has_the_stratum_even_with_no_areas():
+    sets = simulated().query("year != 2003 or area != 'south'")
+    beside = fitted(sets, {"stratum": "area"}, model=MEAN).alternatives.series.query("run != 'base'")
+    assert_allclose(beside["index"], fitted(sets, {"stratum": "area"}).index["index"])
+
+
 def test_a_refit_to_the_mean_takes_back_the_sets_that_lacked_a_factor():
     sets = simulated()
     sets.loc[::7, "noise"] = None
@@ -93,6 +110,11 @@ def test_a_calibrations_error_joins_the_cv_by_its_share_of_the_catch(model):
     assert_allclose(rough.index["index"], exact.index["index"])
     assert_allclose(rough.index["cv"], np.hypot(exact.index["cv"], 0.3 * share.to_numpy()))
     assert_holds(words_of(paper.data_methods(rough.survey).html), "a CV of 0.3", "They share this error")
+
+
+def test_with_areas_that_share_is_of_the_index():
+    result = mean_of(TOWS, {"calibration": [{"where": {"area": "b"}, "applied": True, "cv": 0.5}]})
+    assert result.index["cv"][0] == pytest.approx(np.hypot(mean_of(TOWS).index["cv"][0], 0.5 * 0.75 / 1.75))
 
 
 def test_a_calibration_that_is_applied_already_adds_only_its_error():
@@ -150,7 +172,8 @@ def test_a_year_with_nothing_to_calibrate_it_by_is_left_out_whole():
     [
         ({"factors": FACTORS.assign(rho=[2, 0])}, "a factor that is blank or 0"),
         ({"factors": FACTORS.assign(cm=20)}, "a length with two factors"),
-        ({"factors": FACTORS.assign(cm=[400, 200])}, "in the unit that is reported"),
+        ({"factors": FACTORS.assign(cm=[400, 10])}, "in the unit that is reported"),
+        ({"fish": FISH.assign(cm=FISH["cm"] * 10)}, "in the unit that is reported"),
         ({"hauls": HAULS.assign(catch=HAULS["catch"] / 7)}, "this catch is a weight"),
     ],
 )

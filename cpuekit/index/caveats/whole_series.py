@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import FitError, InputError
+from cpuekit.index.companions import NAMES, anchored_beside
 from cpuekit.index.compare import Comparison, compare
 from cpuekit.index.diagnostics.confounding import MOST_INFLATION, inflation_by, inflation_if_added
 from cpuekit.index.diagnostics.drift import Drift
@@ -203,6 +204,13 @@ def _confounding(result: FittedIndex) -> Iterator[Doubt]:
         weighted = result.parameters.place_factor if survey.areas is not None else None
         left_out = [name for name, values in survey.factors.items() if name != weighted and values.nunique() > 1]
     doubts = [*_terms_in_doubt(result, gears, title)]
+    if left_out and not result.parts:
+        names = listed(term_label(result.parameters, name) for name in left_out)
+        cure = f"Remove model.family for an index that allows for {names}, or correct it with data.calibration."
+        context = f"This index does not allow for {names}."
+        doubts.append(
+            Doubt("confounding", title, NAMES["anchored"], cure, lambda: anchored_beside(result).index, context=context)
+        )
     for name in left_out:
         inflation = inflation_if_added(result, name)
         if inflation <= MOST_INFLATION:

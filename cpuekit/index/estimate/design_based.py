@@ -63,7 +63,11 @@ def mean_estimates(observations: Observations) -> Estimates:
 
 def calibration_variance(survey: Survey, rows: pd.Index) -> pd.Series:
     """By year, what the error of the calibrations adds to the squared CV of an index that is made from these sets."""
-    catch, year = survey.catch[rows], survey.sets["year"][rows]
+    sets, catch = survey.sets.loc[rows], survey.catch[rows]
+    year = sets["year"]
+    if survey.areas is not None:  # a few fish in a large stratum can be much of the index
+        in_stratum = year.groupby([year, sets["stratum"]], observed=True).transform("size")
+        catch = catch / sets["effort"] * survey.areas.reindex(sets["stratum"].astype(object)).to_numpy() / in_stratum
     whole = catch.groupby(year).sum()
     added = 0 * whole
     for number, cv in survey.calibration["cv"].dropna().items():

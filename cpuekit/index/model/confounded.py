@@ -18,18 +18,27 @@ _MOST_PERIODS = 4  # that a message spells out
 
 
 def left_to_calibration(observations: Observations, factors: Sequence[str]) -> list[str]:
-    """Those of these factors that are confounded with year, and that a calibration stands in for.
+    """Those of these factors that are confounded with year, and of which all levels but one are calibrated.
 
     Any other that is confounded stops the run: left out of the model, its effect would pass for abundance.
     """
     survey = observations.survey
     if not _is_confounded(observations, factors):
         return []
-    calibrated = [name for name in factors if is_calibrated(survey, name)]
+    years = observations.table["year"].unique()
+    lacking = {name: _uncalibrated_levels(survey, name, years) for name in factors if is_calibrated(survey, name)}
+    calibrated = [name for name, levels in lacking.items() if len(levels) <= 1]
     told = told_from_year(observations, sorted(factors, key=calibrated.__contains__))
     problems = Problems()
     for name in (name for name in factors if name not in told + calibrated):
-        if _is_confounded(observations, [name]):
+        if name in lacking:
+            problems.append(
+                f"factors.{name}: it is confounded with year, and data.calibration does not put all its levels on one "
+                f"scale: {listed(map(quoted, lacking[name]))} have sets with none. Calibrate all of these but one, "
+                "where multiply: 1 states that there is no difference. Or, for the model to estimate the rest, use "
+                "groups to merge each calibrated level with the one that it was calibrated to."
+            )
+        elif _is_confounded(observations, [name]):
             problems.append(f"factors.{name}: {_alone(observations, name)}")
         else:
             problems.append(
@@ -54,14 +63,27 @@ def _is_confounded(observations: Observations, factors: Sequence[str]) -> bool:
 
 
 def is_calibrated(survey: Survey, name: str) -> bool:
-    """Whether a calibration picks its sets by this factor's column, or picks just the sets of some of its levels."""
+    return bool(_calibrations_of(survey, name))
+
+
+def _calibrations_of(survey: Survey, name: str) -> list[int]:
+    """Those that pick their sets by this factor's column, or that pick just the sets of some of its levels."""
     column = str(survey.parameters.factors[name].column).strip().casefold()
-    if any(column == own.strip().casefold() for each in survey.parameters.data.calibration for own in each.where):
-        return True
+    levels = survey.factors[name]
+    found = []
+    for number, calibration in enumerate(survey.parameters.data.calibration):
+        by_column = column in (own.strip().casefold() for own in calibration.where)
+        shares = survey.calibrated[number].groupby(levels, observed=True).mean()
+        if by_column or (levels.dtype == "category" and set(shares) == {0, 1}):
+            found.append(number)
+    return found
+
+
+def _uncalibrated_levels(survey: Survey, name: str, years: np.ndarray) -> list[str]:
     if survey.factors[name].dtype != "category":
-        return False
-    shares = survey.calibrated.groupby(survey.factors[name], observed=True).mean()
-    return bool((shares.isin([0, 1]).all() & (shares.nunique() == 2)).any())
+        return []
+    as_caught = ~survey.calibrated[_calibrations_of(survey, name)].any(axis=1)
+    return list(survey.factors[name][as_caught & survey.sets["year"].isin(years)].dropna().unique())
 
 
 def _alone(observations: Observations, name: str) -> str:
@@ -107,10 +129,9 @@ def _cures(observations: Observations, name: str, last_period: pd.Index | None =
         )
     example = ""
     if last_period is not None and not factor.given("part", "breaks", "groups"):
-        levels = np.unique(observations.factors[name][observations.table["year"].isin(last_period)].astype(str))
-        if len(levels) <= _MOST_PERIODS:
-            example = f", as in {{where: {{{factor.column}: [{', '.join(map(quoted, levels))}]}}, divide: FACTOR}}"
+        level = observations.factors[name][observations.table["year"].isin(last_period)].iloc[0]
+        example = f", as in {{where: {{{factor.column}: {quoted(level)}}}, divide: FACTOR}}"
     return (
-        f"Give its effect under data.calibration{example}, where multiply: 1 states that nothing changed; or "
-        f"{by_period}; or merge its levels with groups."
+        f"Give the effect of each level but one under data.calibration{example}, where multiply: 1 states that nothing "
+        f"changed; or {by_period}; or merge its levels with groups. If it has no bearing on the catch rate, remove it."
     )
