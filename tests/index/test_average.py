@@ -120,5 +120,5 @@ def test_every_refit_keeps_the_margins_of_the_base_run():
     peel = found.retrospective.series.query("peel == 1")["relative"]
     assert_allclose(peel / peel.mean(), shorter["relative"])
     runs = found.sensitivity.series.groupby("run")["index"].count()
-    assert (runs["delta-gamma"], runs["observed margins"], runs["equal margins"]) == (4, 3, 3)
+    assert (runs["delta-lognormal"], runs["observed margins"], runs["equal margins"]) == (4, 3, 3)
     assert not any("variance" in run for run in runs.index)
