@@ -189,11 +189,11 @@ def design_comparison(result: Result, design: pd.DataFrame) -> Figure:
     return figure
 
 
-def overlay(ax: Axes, series: Mapping[str, pd.Series], first_is_base: bool = True) -> dict[str, Line2D]:
-    """Several yearly series, indexed by year."""
+def overlay(ax: Axes, series: Mapping[str, pd.Series]) -> dict[str, Line2D]:
+    """Several yearly series, indexed by year. The first is the base, and is drawn heavier."""
     entries = {}
     for number, (label, values) in enumerate(series.items()):
-        weight = {"linewidth": 2, "zorder": 3} if first_is_base and not number else {"linewidth": 1, "zorder": 4}
+        weight = {"linewidth": 1, "zorder": 4} if number else {"linewidth": 2, "zorder": 3}
         entries[label] = year_line(ax, values.index, values, **look(number), **weight)
     year_axis(ax, np.concatenate([values.index for values in series.values()]))
     ax.set_ylim(bottom=0)
