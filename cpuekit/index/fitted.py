@@ -30,13 +30,16 @@ class FittedIndex:
     parts: Mapping[str, Part]
     observations: Observations
     bootstrap: Bootstrap | None
-    parameters: Parameters
     estimates: Estimates
     partial_years: pd.DataFrame
 
     @property
     def survey(self) -> Survey:
         return self.observations.survey
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.survey.parameters
 
     @property
     def model(self) -> Model:
@@ -115,14 +118,13 @@ class FittedIndex:
 
 
 def result_of(observations: Observations, selection: pd.DataFrame, parts: Mapping[str, Part]) -> FittedIndex:
-    parameters = observations.survey.parameters
-    model = parameters.model
+    model = observations.survey.parameters.model
     estimates = estimate(observations, parts, model.margins)
     resampled = bootstrap(observations, parts, model) if model.variance == "bootstrap" else None
     table = index_table(observations, parts, estimates, resampled.variance if resampled else None)
     partial = partial_years(observations, parts)
     table = with_partial_years(table, partial)
-    return FittedIndex(table, selection, parts, observations, resampled, parameters, estimates, partial)
+    return FittedIndex(table, selection, parts, observations, resampled, estimates, partial)
 
 
 def _fit_line(part: Part, ranking_aic: float) -> dict[str, object]:

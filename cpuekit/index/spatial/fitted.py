@@ -89,7 +89,7 @@ class SpatialIndex(FittedIndex):
         parameters = plain.parameters.with_model(spatial=self.spatial.model_copy(update={"year_effects": True}))
         observations = replace(plain.observations, survey=replace(plain.survey, parameters=parameters))
         try:
-            return with_fields(replace(plain, parameters=parameters, observations=observations), self)
+            return with_fields(replace(plain, observations=observations), self)
         except FitError:
             return None
 
