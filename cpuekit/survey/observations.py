@@ -24,6 +24,11 @@ class Observations:
     def cpue(self) -> pd.Series:
         return self.table["catch"] / self.table["effort"]
 
+    @property
+    def year_codes(self) -> np.ndarray:
+        """The place of each observation's year among the sampled years, from 0."""
+        return self.factors["year"].cat.codes.to_numpy(int)
+
     def take(self, rows: np.ndarray) -> Self:
         table, factors = (frame.iloc[rows].reset_index(drop=True) for frame in (self.table, self.factors))
         return replace(self, table=table, factors=without_unused_levels(factors))

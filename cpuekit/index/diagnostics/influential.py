@@ -63,7 +63,7 @@ def _largest_catches(result: FittedIndex) -> list[Influential]:
     Its CV grows with such a catch and would excuse it, so the catch is judged by its share of the year's instead.
     """
     observations = result.observations
-    year = observations.factors["year"].cat.codes.to_numpy(int)
+    year = observations.year_codes
     times = np.ones(len(observations))
     weighted = yearly_weights(observations, times) * observations.cpue
     largest = weighted.groupby(year).idxmax()

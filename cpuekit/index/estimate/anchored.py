@@ -30,7 +30,7 @@ class Rates:
 
 
 def anchored_parts(observations: Observations, standard: Standard, parts: Mapping[str, Part]) -> Estimates:
-    year = observations.factors["year"].cat.codes.to_numpy(int)
+    year = observations.year_codes
     cpue = observations.cpue.to_numpy()
     weights = yearly_weights(observations, np.ones(len(year)))
     rates = _usable(predicted_rates(observations, standard, parts), year, weights)
@@ -49,7 +49,7 @@ def anchored_parts(observations: Observations, standard: Standard, parts: Mappin
 
 def anchored_index(observations: Observations, rates: Rates, times: np.ndarray) -> pd.Series:
     """By year code, when each observation counts so many times, as in a resample."""
-    year = observations.factors["year"].cat.codes.to_numpy(int)
+    year = observations.year_codes
     weights = yearly_weights(observations, times)
     rates = _usable(rates, year, weights)
     observed = pd.Series(np.bincount(year, weights * observations.cpue.to_numpy()))
@@ -57,7 +57,7 @@ def anchored_index(observations: Observations, rates: Rates, times: np.ndarray) 
 
 
 def predicted_rates(observations: Observations, standard: Standard, parts: Mapping[str, Part]) -> Rates:
-    year = observations.factors["year"].cat.codes.to_numpy(int)
+    year = observations.year_codes
     if not parts:  # a stratified mean expects the same of every set
         return Rates(np.ones(len(year)), np.ones(year.max() + 1))
     amount, presence = amount_part(parts), parts.get("presence")

@@ -24,7 +24,7 @@ class Bootstrap:
 
 def bootstrap(observations: Observations, parts: Mapping[str, Part], model: Model) -> Bootstrap:
     rng = np.random.default_rng(observations.survey.parameters.seed)
-    year, catch = observations.factors["year"].cat.codes.to_numpy(int), observations.table["catch"].to_numpy()
+    year, catch = observations.year_codes, observations.table["catch"].to_numpy()
     # Sorted by content, so that the order of the file's rows does not change the draws.
     codes = [values.cat.codes if values.dtype == "category" else values for _, values in observations.factors.items()]
     order = np.lexsort([observations.cpue, catch, *codes[::-1]])

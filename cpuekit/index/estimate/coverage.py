@@ -64,7 +64,7 @@ def yearly_weights(observations: Observations, times: np.ndarray) -> np.ndarray:
     members, areas = found
     at, stratum = members["at"].to_numpy(), members["stratum"].to_numpy()
     share = members["share"].to_numpy() * times[at]
-    cell = observations.factors["year"].cat.codes.to_numpy(int)[at] * len(areas) + stratum
+    cell = observations.year_codes[at] * len(areas) + stratum
     in_cell = np.bincount(cell, share)[cell]
     return np.bincount(at, share * areas[stratum] / np.where(in_cell > 0, in_cell, 1), len(observations))
 

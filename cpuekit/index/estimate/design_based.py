@@ -52,7 +52,7 @@ def regional_means(survey: Survey, years: pd.Series) -> pd.DataFrame | None:
 def mean_estimates(observations: Observations) -> Estimates:
     """The stratified mean as the index, before any error of calibration. With no areas there is one stratum."""
     survey = observations.survey
-    sets = pd.DataFrame({"year": observations.factors["year"].cat.codes, "cpue": observations.cpue})
+    sets = pd.DataFrame({"year": observations.year_codes, "cpue": observations.cpue})
     if survey.areas is None:
         years = _by_year(sets.assign(stratum="all"), pd.Series({"all": 1.0})).assign(total=np.nan)
     else:

@@ -198,5 +198,5 @@ def model_suits_data(result: FittedIndex) -> Findings:
 def _excess(result: FittedIndex) -> float:
     """An average of predictions over the observations should be near the average of the observations themselves."""
     observations = result.observations
-    weights, year = area_weights(observations), observations.factors["year"].cat.codes.to_numpy()
+    weights, year = area_weights(observations), observations.year_codes
     return weights @ result.index["index"].fillna(0).to_numpy()[year] / (weights @ observations.cpue or np.nan)
