@@ -62,7 +62,13 @@ def mean_estimates(observations: Observations) -> Estimates:
 
 
 def calibration_variance(survey: Survey, rows: pd.Index) -> pd.Series:
-    """By year, what the error of the calibrations adds to the squared CV of an index that is made from these sets."""
+    """By year, what the error of the calibrations adds to the squared CV of an index that is made from these sets.
+
+    It is empty if no calibration has a CV.
+    """
+    cvs = survey.calibration["cv"].dropna()
+    if cvs.empty:
+        return pd.Series(dtype=float)
     sets, catch = survey.sets.loc[rows], survey.catch[rows]
     year = sets["year"]
     if survey.areas is not None:  # a few fish in a large stratum can be much of the index
@@ -70,7 +76,7 @@ def calibration_variance(survey: Survey, rows: pd.Index) -> pd.Series:
         catch = catch / sets["effort"] * survey.areas.reindex(sets["stratum"].astype(object)).to_numpy() / in_stratum
     whole = catch.groupby(year).sum()
     added = 0 * whole
-    for number, cv in survey.calibration["cv"].dropna().items():
+    for number, cv in cvs.items():
         share = (catch * survey.calibrated[number][rows]).groupby(year).sum() / whole.where(whole > 0)
         added += (cv * share.fillna(0)) ** 2
     return added

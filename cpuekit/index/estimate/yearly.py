@@ -30,10 +30,8 @@ def index_table(
             "Fewer than two years have an index once the levels that are all zero or all positive are set aside. "
             "Name fewer terms, merge sparse levels with `groups` or `breaks`, or use `margins: anchored`."
         )
-    of_calibration = 0.0
-    if survey.calibration["cv"].count():
-        rows = survey.sets.index[observation_of_sets(observations) >= 0]
-        of_calibration = table["year"].map(calibration_variance(survey, rows))
+    rows = survey.sets.index[observation_of_sets(observations) >= 0]
+    of_calibration = table["year"].map(calibration_variance(survey, rows)).fillna(0)
 
     def cv_of(variance: pd.Series) -> pd.Series:
         return np.sqrt(variance.where(variance >= 0) / index**2 + of_calibration)
