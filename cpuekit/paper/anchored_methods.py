@@ -1,7 +1,7 @@
 """The methods of the two indices that take their level from each year's catches: the anchored one, and the mean."""
 
 from cpuekit.index.result import Result
-from cpuekit.paper.common import observation_noun
+from cpuekit.paper.common import mean_name, observation_noun
 from cpuekit.render.blocks import Section, equation, text
 from cpuekit.render.inline import cite, italic
 from cpuekit.survey.labels import term_label
@@ -15,7 +15,7 @@ _ANCHORED_BESIDE = (
 
 def anchored_methods(result: Result, precision: str) -> Section:
     noun = observation_noun(result)
-    mean = "mean catch rate" if result.survey.areas is None else "stratified mean"
+    mean = mean_name(result)
     return text(
         f"The index of each year is that year's own {mean}, corrected for where and how its {noun}s were made.",
         f"The model gives only the correction: what it expects in that year of all the survey's {noun}s, over what it",

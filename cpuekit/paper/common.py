@@ -31,8 +31,10 @@ def first_to_last(years: pd.Series) -> str:
 
 
 def index_name(result: Result) -> str:
-    if result.parts:
-        return "standardized index"
+    return "standardized index" if result.parts else mean_name(result)
+
+
+def mean_name(result: Result) -> str:
     return "mean catch rate" if result.survey.areas is None else "stratified mean"
 
 
