@@ -122,13 +122,13 @@ def _centre_of_gravity(result: SpatialResult) -> Section:
 def _regions(result: Result) -> Section:
     if (table := result.regions) is None:
         return NOTHING
-    what, apart = "stratified mean", ""
-    unit = strata_total_unit(result)
-    whole = design_index(result.survey)
+    whole: pd.DataFrame | None
     if isinstance(result, SpatialResult):
         what, apart = "index", " The regions share one model, so their errors are not independent."
-        unit = total_unit(result.survey)
-        whole = result.index
+        whole, unit = result.index, total_unit(result.survey)
+    else:
+        what, apart = "stratified mean", ""
+        whole, unit = design_index(result.survey), strata_total_unit(result)
     assert whole is not None
     overall = whole["total"][whole["year"].isin(table["year"])].sum()
     shares = table.groupby("region", sort=False)["total"].sum() / overall
