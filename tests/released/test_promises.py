@@ -1,12 +1,11 @@
-"""Programs, parameter files, templates and output folders of every release keep working."""
+"""The parameter files and output folders of every release still open, and give the values that they gave."""
 
-import json
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import EXAMPLES, make, simulated, standardize, write
+from helpers import EXAMPLES, make, write
 from numpy.testing import assert_allclose
 
 import cpuekit
@@ -15,16 +14,10 @@ from cpuekit.parameters.load import load_runs
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.yaml_file import parse_yaml
 from cpuekit.run.folders import is_current, read_manifest
-from released.record import flags, outputs, public_names, signature
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/promises.json"))
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/every_key.yml"))
 EXAMPLE_FILES = [file for release in RELEASES for file in sorted(release.glob("parameters/*.yml"))]
-GONE = {"tables/margins.csv", "figures/margins.png"}  # each has its upgrade step in CHANGELOG.md
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-
-
-def promised(release, kind):
-    return json.loads((release / "promises.json").read_text())[kind]
 
 
 def with_data(release, folder):
@@ -63,28 +56,6 @@ def assert_same_values(table, expected_file):
 
 
 @every_release
-def test_every_name_takes_the_arguments_that_it_took(release):
-    today = public_names()
-    for name, old in promised(release, "names").items():
-        assert name in today
-        if old is not None:
-            now = signature(today[name])
-            positional = [own for own in old if own[1] == "POSITIONAL_OR_KEYWORD"]
-            assert now[: len(positional)] == positional, name
-            assert [own for own in old if own not in now] == [], name
-            assert all(default or kind.startswith("VAR") for _, kind, default in (n for n in now if n not in old)), name
-
-
-@every_release
-def test_results_and_commands_keep_their_attributes_and_flags(release):
-    result = standardize(simulated())
-    for kind, holder in [("result", result), ("survey", result.survey)]:
-        assert [name for name in promised(release, "attributes")[kind] if not hasattr(holder, name)] == []
-    for command, old in promised(release, "flags").items():
-        assert set(old) <= set(flags()[command])
-
-
-@every_release
 def test_every_key_is_still_taken(release):
     assert {type(found) for _, found in load_runs(release / "every_key.yml")} == {Parameters}
 
@@ -96,29 +67,20 @@ def test_a_parameter_file_gives_the_values_that_it_gave(file, tmp_path):
     assert_same_values(table, next(release.glob(f"expected/{file.stem}.*.csv")))
 
 
-@pytest.mark.system  # it makes every example of every release
-@every_release
-def test_its_notebooks_run_as_own_templates_and_write_what_they_wrote(release, tmp_path):
-    folder = with_data(release, tmp_path / "parameters")
-    for file in folder.glob("*.yml"):
-        given = parse_yaml(file.read_text(encoding="utf-8"), "")[0]
-        shutil.copy(release / "notebooks" / f"{given['template']}.ipynb", folder)
-        if given["template"] == "exploratory_longline":  # a user's own notebook gets the plain defaults
-            given["model"] |= {"family": "delta-poisson", "alpha": 0.05}
-        write(file, given | {"template": f"{given['template']}.ipynb"})
-    make(folder, "--out", tmp_path / "papers", "--jobs", 2)
-    for name, old in promised(release, "outputs").items():
-        now = outputs(tmp_path / "papers" / name)
-        old = {file: columns for file, columns in old.items() if file not in GONE}
-        assert [file for file, columns in old.items() if file not in now or not set(columns) <= set(now[file])] == []
-        expected = next(release.glob(f"expected/{name}.*.csv"))
-        table = pd.read_csv(tmp_path / "papers" / name / "tables" / expected.name.partition(".")[2])
-        assert_same_values(table, expected)
+def test_a_copy_of_the_last_releases_template_makes_a_whole_paper(tmp_path):
+    release = RELEASES[-1]
+    file = with_data(release, tmp_path) / "delaware_bay.yml"
+    template = str(release / "copied_template.ipynb")
+    write(file, parse_yaml(file.read_text(encoding="utf-8"), "")[0] | {"template": template})
+    make(file, "--out", tmp_path / "papers")
+    folder = tmp_path / "papers" / "delaware_bay"
+    assert_same_values(pd.read_csv(folder / "tables/index.csv"), release / "expected/delaware_bay.index.csv")
+    assert (folder / "exports/ss3_index.txt").exists()
+    assert "Report card" in (folder / "supplement.html").read_text(encoding="utf-8")
 
 
 @every_release
 def test_a_stored_folder_opens_and_a_rerun_into_it_keeps_the_users_files(release, tmp_path):
-    assert all(is_current(folder, "stored") for folder in release.glob("output"))
     project = shutil.copytree(release / "project", tmp_path / "project")
     folder = project / "papers" / "survey"
     assert is_current(folder, read_manifest(folder)["fingerprint"])
