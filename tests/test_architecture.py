@@ -24,12 +24,12 @@ MAY_IMPORT = {
     "drafting": ["parameters", "tables", "survey"],
     "index": ["parameters", "survey", "models"],
     "diel": ["parameters", "survey", "models"],
-    "figures": ["parameters", "survey", "index", "diel"],
+    "figures": ["parameters", "survey", "models", "index", "diel"],
     "render": ["parameters", "figures"],
     "exports": ["parameters", "survey", "index", "render"],
     "paper": ["parameters", "tables", "survey", "models", "index", "diel", "figures", "render", "exports"],
     "explore": ["parameters", "tables", "survey", "index", "diel", "figures", "render", "paper"],
-    "run": ["parameters", "tables", "survey", "drafting", "index", "render", "paper"],
+    "run": ["parameters", "tables", "survey", "drafting", "index", "figures", "render", "exports"],
 }
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 

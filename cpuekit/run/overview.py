@@ -10,9 +10,9 @@ from pathlib import Path
 from cpuekit import __version__
 from cpuekit.disk import write_whole
 from cpuekit.errors import CpuekitError
-from cpuekit.paper.workshop_page import EARLIER, GENERATOR, Entry, Joint, Species, batch_page
 from cpuekit.parameters.load import file_name
 from cpuekit.run import folders
+from cpuekit.run.front_page import EARLIER, GENERATOR, Entry, Joint, Species, batch_page
 from cpuekit.run.jobs import BATCH_PAGE, BY_SPECIES, Outcome
 
 
@@ -85,7 +85,7 @@ def _join(out: Path, folder: str, entries: list[Entry]) -> Joint:
     inputs = [[label, folders.read_manifest(paper)["files"]] for label, paper in labels.items()]
     current = hashlib.sha256(json.dumps([__version__, inputs]).encode()).hexdigest()
     if not folders.is_current(out / folder, current):
-        from cpuekit.paper.workshop_files import species_files
+        from cpuekit.run.species_files import species_files
 
         files, about = species_files(labels)
         folders.publish(out / folder, files, {"fingerprint": current, **about})
