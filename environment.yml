@@ -10,6 +10,7 @@ dependencies:
   - ipywidgets>=8.1
   - jupyter_client>=8.6
   - jupyterlab>=4.2
+  - lazy-loader>=0.4
   - markdown-it-py>=3.0
   - matplotlib>=3.9
   - mdit-py-plugins>=0.4

@@ -1,5 +1,6 @@
 """Small simulated surveys, and ways to hand them to cpuekit."""
 
+import inspect
 import json
 import re
 import subprocess
@@ -16,6 +17,7 @@ from scipy.special import expit
 
 import cpuekit
 from cpuekit.index.standardize import index_of
+from cpuekit.paper import combined
 from cpuekit.parameters.validate import validate
 from cpuekit.parameters.write import as_yaml
 
@@ -149,3 +151,11 @@ def make(*arguments):
 
 def words_of(page):
     return " ".join(unescape(re.sub(r"<style>.*?</style>|<[^>]+>", "", page, flags=re.DOTALL)).split())
+
+
+def public_names():
+    names = {f"cpuekit.{name}": getattr(cpuekit, name) for name in cpuekit.__all__}
+    for module in (cpuekit.figures, cpuekit.paper):
+        functions = inspect.getmembers(module, inspect.isfunction)
+        names |= {f"{module.__name__}.{name}": function for name, function in functions}
+    return names | {f"{combined.__name__}.{name}": getattr(combined, name) for name in combined.__all__}

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from helpers import EXAMPLES, ROOT, fitted, make, settings, simulated, words_of, write
-from released.record import public_names
+from helpers import EXAMPLES, ROOT, fitted, make, public_names, settings, simulated, words_of, write
 
 from cpuekit.parameters.load import overridden
 from cpuekit.parameters.paper_names import CAVEATS

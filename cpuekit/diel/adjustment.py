@@ -23,25 +23,7 @@ class Adjustment:
 def adjust_cpue(groups: list[GroupSets], catchability: pd.DataFrame) -> Adjustment:
     """Adjust yearly CPUE for day and night, in each group and season whose whole-area P is below 0.05.
 
-    Parameters
-    ----------
-    groups : list of GroupSets
-        From `diel_groups`.
-    catchability : DataFrame
-        From `day_catchability`.
-
-    Returns
-    -------
-    Adjustment
-        `series` has yearly CPUE unadjusted and in three adjusted forms, and `summary` the change that each makes.
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)
-    >>> adjustment = cpuekit.adjust_cpue(groups, cpuekit.day_catchability(groups))
-    >>> list(adjustment.summary["adjusted"][:2])
-    [True, True]
+    `series` has yearly CPUE unadjusted and in three adjusted forms, and `summary` the change that each makes.
     """
     whole_area = catchability[catchability["region"] == ALL].set_index(["group", "season"])
     tables = []

@@ -21,22 +21,7 @@ class Hourly:
 def hourly_catch(groups: list[GroupSets]) -> Hourly:
     """Find the hours of the day at which mean CPUE changes course.
 
-    Parameters
-    ----------
-    groups : list of GroupSets
-        From `diel_groups`.
-
-    Returns
-    -------
-    Hourly
-        `hours` has the mean CPUE and the segmented line in each hour, and `breakpoints` the hours of the breaks.
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)
-    >>> len(cpuekit.hourly_catch(groups[:1]).hours)
-    24
+    `hours` has the mean CPUE and the segmented line in each hour, and `breakpoints` the hours of the breaks.
     """
     tables = []
     lines = []

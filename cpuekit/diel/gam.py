@@ -59,22 +59,7 @@ class _Candidate:
 def day_gams(groups: list[GroupSets]) -> Gams:
     """Model the day share of the catch with smooths of the covariates, dropping terms while GCV falls.
 
-    Parameters
-    ----------
-    groups : list of GroupSets
-        From `diel_groups`.
-
-    Returns
-    -------
-    Gams
-        `fits` has a row for each group and season, `terms` one for each covariate, and `effects` the curves.
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)
-    >>> list(cpuekit.day_gams(groups[:1]).terms["term"])
-    ['depth', 'temperature', 'day_of_year', 'zenith']
+    `fits` has a row for each group and season, `terms` one for each covariate, and `effects` the curves.
     """
     found = [(group, _tables(group)) for group in groups]
     tables = {}

@@ -44,24 +44,8 @@ class GroupSets:
 def diel_groups(survey: Survey) -> list[GroupSets]:
     """Split a survey by species or life stage, and by season.
 
-    A set whose catch of a group is unknown is not in that group.
-
-    Parameters
-    ----------
-    survey : Survey
-        From `read_survey`, with parameters of the diel template.
-
-    Returns
-    -------
-    list of GroupSets
-        Each has its `group`, its `season`, and its `sets` with their `cpue`, `hour` and `day`.
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)
-    >>> groups[0].group
-    'day fish'
+    A set whose catch of a group is unknown is not in that group. Each has its `group`, its `season`, and its `sets`
+    with their `cpue`, `hour` and `day`.
     """
     diel = survey.parameters.diel
     sets = survey.sets

@@ -19,26 +19,7 @@ _MORE_CELLS = "merge regions or seasons, or add years, so that each estimate has
 def diel_health(survey: Survey, catchability: pd.DataFrame, gams: Gams) -> pd.DataFrame:
     """Run the health checks of a diel analysis.
 
-    Parameters
-    ----------
-    survey : Survey
-    catchability : DataFrame
-        From `day_catchability`.
-    gams : Gams
-        From `day_gams`.
-
-    Returns
-    -------
-    DataFrame
-        A row for each `check`: whether it `passed` and, if not, its `finding` and `next_step`.
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)
-    >>> health = cpuekit.diel_health(survey, cpuekit.day_catchability(groups[:1]), cpuekit.day_gams(groups[:1]))
-    >>> bool(health["passed"].all())
-    True
+    A row for each `check`: whether it `passed` and, if not, its `finding` and `next_step`.
     """
     own = [no_estimate(catchability), dominant_cell(catchability), gam_validation(gams), collinearity(survey, gams)]
     return check_table([*own, *data_checks(survey)])
@@ -47,26 +28,7 @@ def diel_health(survey: Survey, catchability: pd.DataFrame, gams: Gams) -> pd.Da
 def diel_caveats(survey: Survey, catchability: pd.DataFrame, gams: Gams) -> pd.DataFrame:
     """Weigh the doubts that the reader of a diel analysis should know of.
 
-    Parameters
-    ----------
-    survey : Survey
-    catchability : DataFrame
-        From `day_catchability`.
-    gams : Gams
-        From `day_gams`.
-
-    Returns
-    -------
-    DataFrame
-        A row for each `caveat`, with its `finding`. Those that are `raised` come first, the weightiest on top.
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)
-    >>> caveats = cpuekit.diel_caveats(survey, cpuekit.day_catchability(groups[:1]), cpuekit.day_gams(groups[:1]))
-    >>> bool(caveats["raised"].any())
-    False
+    A row for each `caveat`, with its `finding`. Those that are `raised` come first, the weightiest on top.
     """
     faults = [*caveats_among(data_checks(survey)), _clock_caveat(survey)]
     caveats = [*faults, _one_cell_caveat(catchability), _gam_caveat(gams)]

@@ -9,15 +9,3 @@ from cpuekit.figures.fit import (
 )
 from cpuekit.figures.indices import comparison, index, relative_indices
 from cpuekit.figures.maps import set_map
-
-__all__ = [
-    "amount_fit",
-    "amount_residuals",
-    "comparison",
-    "index",
-    "partial_effects",
-    "presence_residuals",
-    "proportion_positive",
-    "relative_indices",
-    "set_map",
-]

@@ -46,18 +46,6 @@ def proportion_positive(result: Result) -> Figure:
     """Observed and predicted proportions positive, by year and by each factor.
 
     They agree by construction for a factor that is in the presence part.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    matplotlib Figure
-
-    Examples
-    --------
-    >>> cpuekit.figures.proportion_positive(result).savefig("proportion_positive.png")
     """
     return proportions_by(result, list(result.observations.factors))
 
@@ -95,20 +83,7 @@ def _by_factor(
 
 @styled
 def presence_residuals(result: Result) -> Figure:
-    """Pearson residuals of the binomial part, by year and by each factor.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    matplotlib Figure
-
-    Examples
-    --------
-    >>> cpuekit.figures.presence_residuals(result).savefig("presence_residuals.png")
-    """
+    """Pearson residuals of the binomial part, by year and by each factor."""
     if "presence" not in result.parts or not len(result.parts["presence"].rows):
         raise CpuekitError("This index has no presence fit, so there are no binomial residuals to draw.")
     return _by_factor(
@@ -122,20 +97,7 @@ def _residual_name(result: Result) -> str:
 
 @styled
 def amount_residuals(result: Result) -> Figure:
-    """Residuals of the positive part, or of a one-part model, by year and by each factor.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    matplotlib Figure
-
-    Examples
-    --------
-    >>> cpuekit.figures.amount_residuals(result).savefig("amount_residuals.png")
-    """
+    """Residuals of the positive part, or of a one-part model, by year and by each factor."""
     part = amount_part(result.parts)
     residuals = part_residuals(part)
     return _by_factor(
@@ -148,20 +110,7 @@ def amount_residuals(result: Result) -> Figure:
 
 @styled
 def amount_fit(result: Result) -> Figure:
-    """A histogram of log CPUE, residuals against fitted values, and their Q-Q plot.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    matplotlib Figure
-
-    Examples
-    --------
-    >>> cpuekit.figures.amount_fit(result).savefig("amount_fit.png")
-    """
+    """A histogram of log CPUE, residuals against fitted values, and their Q-Q plot."""
     part = amount_part(result.parts)
     residuals = part_residuals(part)
     figure, (histogram, fitted, normal) = frame([[1, 1, 1]], [2.3])
@@ -228,22 +177,7 @@ def _calibration(ax: Axes, table: pd.DataFrame) -> None:
 
 @styled
 def partial_effects(result: Result) -> Figure:
-    """The effect of each linear or smooth covariate, with 95% limits and a rug.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    matplotlib Figure
-
-    Examples
-    --------
-    >>> factors = {"month": {"column": "month", "smooth": 4}}
-    >>> smooth = cpuekit.standardize(tows, {"year": "year", "catch": "catch"}, factors=factors)
-    >>> cpuekit.figures.partial_effects(smooth).savefig("season.png")
-    """
+    """The effect of each linear or smooth covariate, with 95% limits and a rug."""
     curves = list(term_effects(result).dropna(subset="value").groupby(["part", "term"], sort=False))
     if not curves:
         raise CpuekitError("This index has no linear or smooth covariate, so there is no partial effect to draw.")

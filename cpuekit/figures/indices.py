@@ -140,20 +140,7 @@ def _floor_at_zero(ax: Axes, lower: pd.Series, top: float | None = None) -> None
 
 @styled
 def relative_indices(result: Result) -> Figure:
-    """The nominal and the standardized index, each over its own mean and with its own limits.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    matplotlib Figure
-
-    Examples
-    --------
-    >>> cpuekit.figures.relative_indices(result).savefig("relative_indices.png")
-    """
+    """The nominal and the standardized index, each over its own mean and with its own limits."""
     table = result.index
     figure, (top, bottom) = frame([[1], [1]], [1.9, 1.9])
     year_line(top, table["year"], table["nominal_relative"], **_NOMINAL)

@@ -49,23 +49,7 @@ def colouring(survey: Survey) -> pd.Series | None:
 
 @styled
 def set_map(survey: Survey, ax: Axes | None = None) -> Figure:
-    """The sets used: small where they were empty, and coloured by region or depth band where there is one.
-
-    Parameters
-    ----------
-    survey : Survey
-    ax : matplotlib Axes, optional
-        Where to draw. By default a new figure is made.
-
-    Returns
-    -------
-    matplotlib Figure
-
-    Examples
-    --------
-    >>> bay = cpuekit.read_survey(cpuekit.example_parameters("delaware_bay"))
-    >>> cpuekit.figures.set_map(bay).savefig("map.png")
-    """
+    """The sets used: small where they were empty, and coloured by region or depth band where there is one."""
     sets = located(survey.sets)
     if sets.empty:
         raise CpuekitError("No set has a position. Name the latitude and longitude columns.")

@@ -18,8 +18,9 @@ from cpuekit.figures.canvas import GREY, INK, frame, legend, look, shortened, si
 from cpuekit.figures.coast import draw_coast
 from cpuekit.index.result import SpatialResult
 from cpuekit.index.spatial.field_table import Stretch
+from cpuekit.models.spatial.mesh import Mesh
 from cpuekit.survey.shoreline import Extent, shorelines
-from cpuekit.survey.spatial.domain import Domain, Mesh
+from cpuekit.survey.spatial.domain import Domain
 from cpuekit.survey.units import cpue_unit
 from cpuekit.words import sentence_case
 

@@ -86,27 +86,8 @@ def index_of(survey: Survey) -> Result:
 def estimate_index(observations: Observations, selection: Selection, parts: Mapping[str, Part]) -> Result:
     """Combine the fitted parts into the index, with its CV and limits.
 
-    Under `model.spatial`, the parts are first refitted with their fields.
-
-    Parameters
-    ----------
-    observations : Observations
-        From `make_observations`.
-    selection : Selection
-        From `select_terms`. A part that was fitted with other terms is reported as having had them named.
-    parts : mapping
-        From `fit_parts`, on the same observations.
-
-    Returns
-    -------
-    Result
-
-    Examples
-    --------
-    >>> selection = cpuekit.select_terms(observations)
-    >>> result = cpuekit.estimate_index(observations, selection, cpuekit.fit_parts(observations, selection.terms))
-    >>> len(result.index)
-    55
+    Under `model.spatial`, the parts are first refitted with their fields. A part that was fitted with other
+    terms than those of `selection` is reported as having had them named.
     """
     _require_fitted_to(observations, parts)
     parameters = observations.survey.parameters
@@ -141,23 +122,7 @@ def _require_fitted_to(observations: Observations, parts: Mapping[str, Part]) ->
 
 
 def refit_years(result: Result, first_year: int | None = None, last_year: int | None = None) -> Result:
-    """Refit the chosen terms to a shorter series, at the same margins.
-
-    Parameters
-    ----------
-    result : Result
-    first_year, last_year : int, optional
-        The ends of the series, both included.
-
-    Returns
-    -------
-    Result
-
-    Examples
-    --------
-    >>> int(cpuekit.refit_years(result, last_year=2010).index["year"].max())
-    2010
-    """
+    """Refit the chosen terms to a shorter series, at the same margins. Both ends are included."""
     return as_result(refit(result, {}, within_years(result.observations, first_year, last_year), reported=True))
 
 

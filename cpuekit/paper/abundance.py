@@ -16,23 +16,10 @@ from cpuekit.paper.doubts import ON_PAGE_ONE, in_sentence
 from cpuekit.paper.influence import nominal_gap_words
 from cpuekit.paper.shape import shape_words
 from cpuekit.paper.trends import extra_error_words, needs_extra_error
-from cpuekit.render.blocks import (
-    ASSUMED,
-    NOTHING,
-    YEAR,
-    Section,
-    counts,
-    csv_file,
-    figure,
-    measures,
-    png_file,
-    text,
-    to_author,
-    typeset,
-    values,
-)
+from cpuekit.render.blocks import YEAR, counts, csv_file, figure, measures, png_file, text, to_author, typeset, values
 from cpuekit.render.formats import fixed, number, percent, signed_percent, whole
 from cpuekit.render.inline import figure_ref, see_also, table_ref
+from cpuekit.render.section import ASSUMED, NOTHING, Section
 from cpuekit.survey.labels import term_label
 from cpuekit.survey.spatial.agreement import total_unit
 from cpuekit.survey.summary import left_out_lines, missed_years
@@ -43,21 +30,7 @@ _THREE = fixed(3)
 
 
 def index(result: Result) -> Section:
-    """The index table, in which the caveats mark their years, and the files for assessment models.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "exports/ss3_index.txt" in write.index(result).files
-    True
-    """
+    """The index table, in which the caveats mark their years, and the files for assessment models."""
     exported = paper_files(result)
     opening = text(
         f"{table_ref('index')} gives the index by year.",
@@ -218,21 +191,7 @@ def _marks(table: pd.DataFrame, caveats: pd.DataFrame | None) -> tuple[list[str]
 
 
 def relative_indices(result: Result) -> Section:
-    """The nominal and the standardized index over their means, each with its CV and limits.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "relative to their means" in write.relative_indices(result).html
-    True
-    """
+    """The nominal and the standardized index over their means, each with its CV and limits."""
     table = result.index
     columns = YEAR | counts(n_sets=f"{set_noun(result.parameters).capitalize()}s")
     over = {}
@@ -263,21 +222,7 @@ def relative_indices(result: Result) -> Section:
 
 
 def years_without_index(result: Result) -> Section:
-    """Each year of the series that has no index, and why.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "1980 and 1994" in write.years_without_index(result).html
-    True
-    """
+    """Each year of the series that has no index, and why."""
     table, noun = result.index, set_noun(result.parameters)
     blank = table[table["index"].isna()]
     absent = set(range(table["year"].min(), table["year"].max())) - set(table["year"])
@@ -316,21 +261,7 @@ def years_without_index(result: Result) -> Section:
 
 
 def addendum(result: Result) -> Section:
-    """The chosen terms refitted to the shorter series that `addendum` asks for; nothing without that key.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> write.addendum(result).html  # the example asks for none
-    ''
-    """
+    """The chosen terms refitted to the shorter series that `addendum` asks for; nothing without that key."""
     if (years := result.parameters.addendum) is None:
         return section_of(result, "addendum")
     shorter = refit_years(result, years.first_year, years.last_year)

@@ -2,8 +2,9 @@
 
 from cpuekit.index.result import Result
 from cpuekit.paper.common import mean_name, observation_noun
-from cpuekit.render.blocks import Section, equation, text
+from cpuekit.render.blocks import equation, text
 from cpuekit.render.inline import cite, italic
+from cpuekit.render.section import Section
 from cpuekit.survey.labels import term_label
 from cpuekit.words import counted, listed
 

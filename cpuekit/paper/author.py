@@ -1,9 +1,11 @@
 """The title block, the author's own text, and what the author still owes."""
 
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.author import authored, settings
-from cpuekit.render.blocks import OWED, Section, join, to_author
+from cpuekit.render.author import authored
+from cpuekit.render.author_checks import settings
+from cpuekit.render.blocks import to_author
 from cpuekit.render.inline import code, html, italic
+from cpuekit.render.section import OWED, Section, join
 from cpuekit.survey.units import size_class_words
 from cpuekit.words import listed
 
@@ -26,19 +28,6 @@ def title(parameters: Parameters) -> Section:
     """The title, authors, number and date, and the note on the nature of the data.
 
     It also lists in notes.md what the author still has to supply.
-
-    Parameters
-    ----------
-    parameters : Parameters
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "Standardized catch rates of smooth dogfish" in write.title(parameters).html
-    True
     """
     paper = parameters.paper
     subject = "Standardized catch rates of" if parameters.model.record.modelled else "Mean catch rates of"
@@ -56,23 +45,7 @@ def title(parameters: Parameters) -> Section:
 
 
 def author_text(parameters: Parameters, part: str) -> Section:
-    """The author's Markdown for one section; nothing if there is none.
-
-    Parameters
-    ----------
-    parameters : Parameters
-    part : str
-        The key under `paper`: introduction, survey_design, discussion, recommendation or acknowledgements.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "Narragansett Bay" in write.author_text(parameters, "introduction").html
-    True
-    """
+    """The author's Markdown for one key of `paper`, such as "introduction"; nothing if there is none."""
     return authored(parameters, part)
 
 

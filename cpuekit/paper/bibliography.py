@@ -3,9 +3,9 @@
 import re
 
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.blocks import Section
 from cpuekit.render.inline import anchor, plain
 from cpuekit.render.markdown import author_html
+from cpuekit.render.section import Section
 
 WORKS = {
     "Bentley et al. 2012": "Bentley, N., T. H. Kendrick, P. J. Starr, and P. A. Breen. 2012. Influence plots and "
@@ -52,21 +52,7 @@ WORKS = {
 
 
 def references(parameters: Parameters) -> Section:
-    """The author's references, among those of the methods. The exporter keeps only those of ours that are cited.
-
-    Parameters
-    ----------
-    parameters : Parameters
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "Lo, N. C." in write.references(parameters).html
-    True
-    """
+    """The author's references, among those of the methods. The exporter keeps only those of ours that are cited."""
     entries = [(entry, f'<p id="{anchor("cite", work)}">{plain(entry)}</p>\n') for work, entry in WORKS.items()]
     own = [entry.strip() for block in parameters.paper.references for entry in re.split(r"\n\s*\n", block)]
     entries += [(entry, author_html(entry)) for entry in own if entry]

@@ -11,9 +11,10 @@ from cpuekit.index.diagnostics.survey_changes import gear_factors
 from cpuekit.index.places import measure_label, places_of
 from cpuekit.index.result import Result
 from cpuekit.paper.common import SAMPLING, section_of
-from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, join, supporting, text, typeset
+from cpuekit.render.blocks import YEAR, csv_file, figure, supporting, text, typeset
 from cpuekit.render.formats import number
 from cpuekit.render.inline import figure_ref, see_also, table_ref
+from cpuekit.render.section import NOTHING, Section, join
 from cpuekit.survey.conditions import DATE, MONTH, day_in_words
 from cpuekit.survey.labels import level_labels, names_gear, term_label
 from cpuekit.survey.periods import mean_position, periods, positives_by_level, step_between
@@ -31,19 +32,6 @@ def survey_changes(result: Result) -> Section:
     """The dated changes in vessel, gear, effort, places and conditions, and how far the sets and the catch moved.
 
     The yearly conditions, the maps by period and the positives by year and factor go to the supplement.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "No station with much of the catch was added" in write.survey_changes(result).html
-    True
     """
     survey, found = result.survey, result.survey_changes
     shift, maps_by_period = _periods(survey)

@@ -23,9 +23,7 @@ from cpuekit.paper.shape import shape_words
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import authored
 from cpuekit.render.blocks import (
-    ASSUMED,
     YEAR,
-    Section,
     counts,
     csv_file,
     equation,
@@ -40,6 +38,7 @@ from cpuekit.render.blocks import (
 )
 from cpuekit.render.formats import fixed, percent, signed_percent, whole
 from cpuekit.render.inline import cite, figure_ref, italic, see_also, table_ref
+from cpuekit.render.section import ASSUMED, Section
 from cpuekit.survey.units import stated_units
 from cpuekit.words import counted
 
@@ -76,47 +75,14 @@ def _percent(share: float) -> str:
 
 
 def title(parameters: Parameters) -> Section:
-    """Title, authors, number and date, and the note on the nature of the data.
-
-    Parameters
-    ----------
-    parameters : Parameters
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> from cpuekit.paper import combined as write
-    >>> indices = cpuekit.read_series(cpuekit.example_parameters("combined"))
-    >>> "A combined index" in write.title(indices.parameters).html
-    True
-    """
+    """Title, authors, number and date, and the note on the nature of the data."""
     paper = parameters.paper
     heading = paper.title or f"A combined index of abundance for {species_name(parameters)} from {paper.survey}"
     return author.title(parameters.model_copy(update={"paper": paper.model_copy(update={"title": heading})}))
 
 
 def summary(result: Combined) -> Section:
-    """The first page: five sentences, the index figure, and the weightiest caveats.
-
-    Parameters
-    ----------
-    result : Combined
-        From `combine_series`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> from cpuekit.paper import combined as write
-    >>> indices = cpuekit.read_series(cpuekit.example_parameters("combined"))
-    >>> "combines 3 indices" in write.summary(cpuekit.combine_series(indices)).html
-    True
-    """
+    """The first page: five sentences, the index figure, and the weightiest caveats."""
     parameters = result.parameters
     yearly = result.index
     names = result.series["series"]
@@ -151,24 +117,7 @@ def summary(result: Combined) -> Section:
 
 
 def methods(result: Combined) -> Section:
-    """The model and its priors. How it was sampled goes to the supplement.
-
-    Parameters
-    ----------
-    result : Combined
-        From `combine_series`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> from cpuekit.paper import combined as write
-    >>> indices = cpuekit.read_series(cpuekit.example_parameters("combined"))
-    >>> "hierarchical model" in write.methods(cpuekit.combine_series(indices)).html
-    True
-    """
+    """The model and its priors. How it was sampled goes to the supplement."""
     fit = result.posterior
     i, t = italic("i"), italic("t")
     model = text(
@@ -201,24 +150,7 @@ def methods(result: Combined) -> Section:
 
 
 def index(result: Combined) -> Section:
-    """The index table and the files for assessment models. Its trend and scatter go to the supplement.
-
-    Parameters
-    ----------
-    result : Combined
-        From `combine_series`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> from cpuekit.paper import combined as write
-    >>> indices = cpuekit.read_series(cpuekit.example_parameters("combined"))
-    >>> "exports/ss3_index.txt" in write.index(cpuekit.combine_series(indices)).files
-    True
-    """
+    """The index table and the files for assessment models. Its trend and scatter go to the supplement."""
     parameters = result.parameters
     yearly = result.index.assign(index_wider_prior=result.wider_prior.to_numpy())
     change = result.wider_prior / yearly.set_index("year")["index"] - 1
@@ -281,24 +213,7 @@ def _scatter(errors: pd.Series) -> str:
 
 
 def fit_to_series(result: Combined) -> Section:
-    """The process error, weight and residuals of each series.
-
-    Parameters
-    ----------
-    result : Combined
-        From `combine_series`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> from cpuekit.paper import combined as write
-    >>> indices = cpuekit.read_series(cpuekit.example_parameters("combined"))
-    >>> "tables/series.csv" in write.fit_to_series(cpuekit.combine_series(indices)).files
-    True
-    """
+    """The process error, weight and residuals of each series."""
     series = result.series
     residuals = result.residuals
     low, high = (series.loc[at] for at in (series["process_sd"].idxmin(), series["process_sd"].idxmax()))
@@ -341,24 +256,7 @@ def fit_to_series(result: Combined) -> Section:
 
 
 def without_each(result: Combined) -> Section:
-    """The index without each series in turn.
-
-    Parameters
-    ----------
-    result : Combined
-        From `combine_series`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> from cpuekit.paper import combined as write
-    >>> indices = cpuekit.read_series(cpuekit.example_parameters("combined"))
-    >>> "tables/without.csv" in write.without_each(cpuekit.combine_series(indices)).files
-    True
-    """
+    """The index without each series in turn."""
     effects = result.influence
     most = effects.loc[np.log1p(effects["largest_change"]).abs().idxmax()]
     longest = effects.loc[effects["years_lost"].idxmax()]

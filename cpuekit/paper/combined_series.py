@@ -13,9 +13,10 @@ from cpuekit.index.several.result import Combined
 from cpuekit.models.correlation import FEWEST_PAIRS
 from cpuekit.paper.continuity import sources, span, years_left_out
 from cpuekit.render.author import named
-from cpuekit.render.blocks import Section, counts, csv_file, figure, stamped, supporting, text, typeset
+from cpuekit.render.blocks import counts, csv_file, figure, stamped, supporting, text, typeset
 from cpuekit.render.formats import fixed, whole
 from cpuekit.render.inline import figure_ref, table_ref
+from cpuekit.render.section import Section
 from cpuekit.survey.summary import audit_summary
 from cpuekit.words import year_spans
 
@@ -33,24 +34,7 @@ def of_result(name: str, result: Combined, *sections: Section) -> Section:
 
 
 def surveys(indices: Indices) -> Section:
-    """The table of the series, where each comes from, and the years that each covers.
-
-    Parameters
-    ----------
-    indices : Indices
-        From `read_series`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> from cpuekit.paper import combined as write
-    >>> indices = cpuekit.read_series(cpuekit.example_parameters("combined"))
-    >>> "tables/surveys.csv" in write.surveys(indices).files
-    True
-    """
+    """The table of the series, where each comes from, and the years that each covers."""
     table = indices.surveys
     values = indices.wide()
     n_series = values.count(axis=1)
@@ -124,24 +108,7 @@ def _correlation_table(indices: Indices) -> Section:
 
 
 def agreement(result: Combined) -> Section:
-    """All the series on one scale, and their correlations.
-
-    Parameters
-    ----------
-    result : Combined
-        From `combine_series`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> from cpuekit.paper import combined as write
-    >>> indices = cpuekit.read_series(cpuekit.example_parameters("combined"))
-    >>> "tables/correlations.csv" in write.agreement(cpuekit.combine_series(indices)).files
-    True
-    """
+    """All the series on one scale, and their correlations."""
     indices = result.indices
     scaled = result.residuals.pivot(index="year", columns="series", values="scaled")[list(result.series["series"])]
     opening = text(f"{figure_ref('series')} draws the series on one scale.", _correlation_range(indices.correlations))
@@ -156,24 +123,7 @@ def agreement(result: Combined) -> Section:
 
 
 def audit(indices: Indices) -> Section:
-    """What became of every row of every series.
-
-    Parameters
-    ----------
-    indices : Indices
-        From `read_series`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> from cpuekit.paper import combined as write
-    >>> indices = cpuekit.read_series(cpuekit.example_parameters("combined"))
-    >>> "tables/audit.csv" in write.audit(indices).files
-    True
-    """
+    """What became of every row of every series."""
     summary = audit_summary(indices.audit)
     rows = summary[summary["action"] != "recognised"].copy()
     words = {"read": "Read", "used": "Used", "left out": "Left out: ", "note": "Note: ", "flag": "Caution: "}

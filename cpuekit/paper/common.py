@@ -4,7 +4,8 @@ import pandas as pd
 
 from cpuekit.index.result import Result
 from cpuekit.render.author import named
-from cpuekit.render.blocks import Section, stamped
+from cpuekit.render.blocks import stamped
+from cpuekit.render.section import Section
 from cpuekit.survey.labels import term_label
 from cpuekit.survey.read import Survey
 from cpuekit.survey.units import set_noun, total_unit

@@ -11,23 +11,10 @@ from cpuekit.paper import spatial_results
 from cpuekit.paper.common import first_to_last, section_of, strata_total_unit
 from cpuekit.paper.continuity import continuity
 from cpuekit.paper.doubts import shift_format, verdicts
-from cpuekit.render.blocks import (
-    CHECKS,
-    NOTHING,
-    YEAR,
-    Section,
-    counts,
-    csv_file,
-    figure,
-    measures,
-    png_file,
-    stamped,
-    text,
-    to_author,
-    typeset,
-)
+from cpuekit.render.blocks import YEAR, counts, csv_file, figure, measures, png_file, stamped, text, to_author, typeset
 from cpuekit.render.formats import fixed, percent, whole
 from cpuekit.render.inline import cite, code, figure_ref, see_also, table_ref
+from cpuekit.render.section import CHECKS, NOTHING, Section
 from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import counted, higher_or_lower, listed, sentence_case, year_spans
 
@@ -37,21 +24,7 @@ _ANALYSES = {"steps": "step plot", "retrospective": "retrospective analysis", "s
 
 
 def other_indices(result: Result) -> Section:
-    """On a log scale, the index beside those that the caveats made another way; then any that `series` names.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "delta-gamma" in write.other_indices(result).html
-    True
-    """
+    """On a log scale, the index beside those that the caveats made another way; then any that `series` names."""
     return section_of(result, "other_indices", _made_another_way(result), continuity(result))
 
 
@@ -122,23 +95,7 @@ def _within(shifts: pd.DataFrame, names: list[str]) -> str:
 
 
 def design_based(result: Result, design: pd.DataFrame | None) -> Section:
-    """The stratified mean, with its limits and the share of the area sampled; nothing without stratum areas.
-
-    Parameters
-    ----------
-    result : Result
-    design : DataFrame or None
-        From `design_index`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> write.design_based(result, cpuekit.design_index(survey)).html  # the example has no strata
-    ''
-    """
+    """The stratified mean, with its limits and the share of the area sampled; nothing without stratum areas."""
     if design is None:
         return section_of(result, "stratified_mean")
     noun = set_noun(result.parameters)
@@ -184,22 +141,7 @@ def design_based(result: Result, design: pd.DataFrame | None) -> Section:
 
 
 def skipped(diagnostics: Diagnostics) -> Section:
-    """The analyses that were left out because the data are large; nothing if there are none.
-
-    Parameters
-    ----------
-    diagnostics : Diagnostics
-        From `diagnose`, of the same result.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> write.skipped(diagnostics).html  # the example is small
-    ''
-    """
+    """The analyses that were left out because the data are large; nothing if there are none."""
     if not diagnostics.too_slow:
         return NOTHING
     analyses = listed(_ANALYSES[name] for name in diagnostics.too_slow)
@@ -211,22 +153,7 @@ def skipped(diagnostics: Diagnostics) -> Section:
 
 
 def sensitivity(diagnostics: Diagnostics) -> Section:
-    """The index under every other family, kind of mean and variance; or, for a spatial index, on a second mesh.
-
-    Parameters
-    ----------
-    diagnostics : Diagnostics
-        From `diagnose`, of the same result.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "tables/sensitivity.csv" in write.sensitivity(diagnostics).files
-    True
-    """
+    """The index under every other family, kind of mean and variance; or, for a spatial index, on a second mesh."""
     if diagnostics.spatial:
         return stamped(spatial_results.second_mesh(diagnostics.spatial), index=diagnostics.index)
     return stamped(_sensitivity_runs(diagnostics), index=diagnostics.index)
@@ -294,22 +221,7 @@ def _sensitivity_runs(diagnostics: Diagnostics) -> Section:
 
 
 def retrospective(diagnostics: Diagnostics) -> Section:
-    """The index refitted without its last years, with Mohn's rho.
-
-    Parameters
-    ----------
-    diagnostics : Diagnostics
-        From `diagnose`, of the same result.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "tables/retrospective.csv" in write.retrospective(diagnostics).files
-    True
-    """
+    """The index refitted without its last years, with Mohn's rho."""
     return stamped(_peels(diagnostics), index=diagnostics.index)
 
 

@@ -8,9 +8,10 @@ import pandas as pd
 from cpuekit.figures import lengths as drawing
 from cpuekit.paper.common import METHODS, SAMPLING, survey_section
 from cpuekit.parameters.data import Lengths
-from cpuekit.render.blocks import NOTHING, YEAR, Section, counts, csv_file, figure, supporting, text, typeset
+from cpuekit.render.blocks import YEAR, counts, csv_file, figure, supporting, text, typeset
 from cpuekit.render.formats import alike, fixed, number, percent, span
 from cpuekit.render.inline import figure_ref, table_ref
+from cpuekit.render.section import NOTHING, Section
 from cpuekit.survey.compositions import (
     composition,
     in_size_class,
@@ -68,21 +69,7 @@ def size_words(fish: pd.DataFrame, label: str) -> str:
 
 
 def lengths(survey: Survey) -> Section:
-    """Raised length compositions by year and sex, with their sample sizes; nothing without lengths.
-
-    Parameters
-    ----------
-    survey : Survey
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> write.lengths(survey).html  # the example has no lengths
-    ''
-    """
+    """Raised length compositions by year and sex, with their sample sizes; nothing without lengths."""
     return survey_section(survey, "lengths", _lengths(survey))
 
 

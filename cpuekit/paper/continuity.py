@@ -13,9 +13,10 @@ from cpuekit.index.several.agreement import compare_with, series_listed
 from cpuekit.index.several.indices import Indices
 from cpuekit.index.several.read import read_series
 from cpuekit.models.correlation import FEWEST_PAIRS
-from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, supporting, text, typeset
+from cpuekit.render.blocks import counts, csv_file, figure, supporting, text, typeset
 from cpuekit.render.formats import fixed
 from cpuekit.render.inline import bold, figure_ref, html, table_ref
+from cpuekit.render.section import NOTHING, Section
 from cpuekit.tables.audit import Code
 from cpuekit.words import counted, listed, sentence_case, year_spans
 

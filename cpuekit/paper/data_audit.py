@@ -15,9 +15,10 @@ from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.paper import TEXTS, TEXTS_BY_NAME
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.write import as_yaml, with_paths
-from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, text, typeset
+from cpuekit.render.blocks import counts, csv_file, text, typeset
 from cpuekit.render.formats import whole
 from cpuekit.render.inline import code, plain, table_ref
+from cpuekit.render.section import NOTHING, Section
 from cpuekit.survey.labels import axis_label, term_label
 from cpuekit.survey.read import Survey
 from cpuekit.survey.required_columns import declared_factors, declared_groups
@@ -33,21 +34,7 @@ _PROSE = [*TEXTS, *TEXTS_BY_NAME, "references"]
 
 
 def audit(survey: Survey) -> Section:
-    """What became of every row of every table.
-
-    Parameters
-    ----------
-    survey : Survey
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "tables/audit.csv" in write.audit(survey).files
-    True
-    """
+    """What became of every row of every table."""
     summary = audit_summary(survey.audit)
     forms = summary[summary["action"] == "recognised"].groupby("table", sort=False)["detail"].agg("; ".join)
     rows = summary[summary["action"] != "recognised"].copy()
@@ -146,21 +133,7 @@ def definitions(survey: Survey) -> tuple[str, Section]:
 
 
 def provenance(parameters: Parameters) -> Section:
-    """The hash of each input file, the versions of the software, and the parameters.
-
-    Parameters
-    ----------
-    parameters : Parameters
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "uri_rebuilt_tows.csv" in write.provenance(parameters).html
-    True
-    """
+    """The hash of each input file, the versions of the software, and the parameters."""
     tables_in = defaultdict(list)
     for name, source in parameters.sources.items():
         for path in data_files(parameters, source).values():

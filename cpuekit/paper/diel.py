@@ -20,12 +20,10 @@ from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import authored, named
 from cpuekit.render.blocks import (
     Columns,
-    Section,
     counts,
     csv_file,
     equation,
     figure,
-    join,
     measures,
     stamped,
     supporting,
@@ -35,6 +33,7 @@ from cpuekit.render.blocks import (
 )
 from cpuekit.render.formats import fixed, percent, whole
 from cpuekit.render.inline import bold, cite, italic, see_also, table_ref
+from cpuekit.render.section import Section, join
 from cpuekit.survey.read import Survey
 from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import counted, listed
@@ -56,28 +55,7 @@ def _of_ratios(section: Section, table: pd.DataFrame, s: pd.Series) -> Section:
 
 
 def diel_summary(survey: Survey, adjustment: Adjustment, caveats: pd.DataFrame | None = None) -> Section:
-    """The first page of a diel paper: which groups differ between day and night, by how much, and the caveats.
-
-    Parameters
-    ----------
-    survey : Survey
-    adjustment : Adjustment
-        From `adjust_cpue`.
-    caveats : DataFrame, optional
-        From `diel_caveats`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)[:1]
-    >>> adjustment = cpuekit.adjust_cpue(groups, cpuekit.day_catchability(groups))
-    >>> "higher by day" in write.diel_summary(survey, adjustment).html
-    True
-    """
+    """The first page of a diel paper: which groups differ between day and night, by how much, and the caveats."""
     parameters = survey.parameters
     table = adjustment.summary
     years = survey.sets["year"]
@@ -138,22 +116,7 @@ def _effect_on_trends(table: pd.DataFrame) -> str:
 
 
 def diel_methods(survey: Survey) -> Section:
-    """The methods of a diel analysis, as this run carried them out.
-
-    Parameters
-    ----------
-    survey : Survey
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> "solar zenith" in write.diel_methods(survey).html
-    True
-    """
+    """The methods of a diel analysis, as this run carried them out."""
     parameters = survey.parameters
     diel = parameters.diel
     assert diel is not None
@@ -199,25 +162,7 @@ def diel_methods(survey: Survey) -> Section:
 
 
 def aggregations(survey: Survey, groups: list[GroupSets]) -> Section:
-    """Maps of where the survey fished, and of its largest catches.
-
-    Parameters
-    ----------
-    survey : Survey
-    groups : list of GroupSets
-        From `diel_groups`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)[:1]
-    >>> "tables/aggregations.csv" in write.aggregations(survey, groups).files
-    True
-    """
+    """Maps of where the survey fished, and of its largest catches."""
     noun = set_noun(survey.parameters)
     lines = []
     for group in groups:
@@ -259,25 +204,7 @@ def aggregations(survey: Survey, groups: list[GroupSets]) -> Section:
 
 
 def hourly(survey: Survey, found: Hourly) -> Section:
-    """Mean CPUE by hour of the day, with its segmented lines.
-
-    Parameters
-    ----------
-    survey : Survey
-    found : Hourly
-        From `hourly_catch`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)[:1]
-    >>> "tables/breakpoints.csv" in write.hourly(survey, cpuekit.hourly_catch(groups)).files
-    True
-    """
+    """Mean CPUE by hour of the day, with its segmented lines."""
     breaks = found.breakpoints
     unit = cpue_unit(survey.parameters)
     charts = paged(
@@ -301,26 +228,7 @@ def hourly(survey: Survey, found: Hourly) -> Section:
 
 
 def catchability(table: pd.DataFrame, parameters: Parameters | None = None) -> Section:
-    """ln S by group, season and region. The supplement has each test, and the probability of daytime capture.
-
-    Parameters
-    ----------
-    table : DataFrame
-        From `day_catchability`.
-    parameters : Parameters, optional
-        With them, the author can add a note to this section, or move it to the supplement.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)[:1]
-    >>> "tables/catchability.csv" in write.catchability(cpuekit.day_catchability(groups)).files
-    True
-    """
+    """ln S by group, season and region. The supplement has each test, and the probability of daytime capture."""
     whole_area = table[table["region"] == ALL]
     charts = paged(
         "day_probability",
@@ -418,26 +326,7 @@ def _tests(table: pd.DataFrame) -> Section:
 
 
 def adjustment(survey: Survey, found: Adjustment) -> Section:
-    """Yearly CPUE before and after adjustment for day and night, in its three forms.
-
-    Parameters
-    ----------
-    survey : Survey
-    found : Adjustment
-        From `adjust_cpue`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)[:1]
-    >>> adjustment = cpuekit.adjust_cpue(groups, cpuekit.day_catchability(groups))
-    >>> "tables/adjusted_cpue.csv" in write.adjustment(survey, adjustment).files
-    True
-    """
+    """Yearly CPUE before and after adjustment for day and night, in its three forms."""
     files = csv_file("adjusted_cpue", found.series) + csv_file("adjustment", found.summary)
     files = _of_ratios(files, found.summary, found.summary["s"])
     table = found.summary[found.summary["adjusted"]]

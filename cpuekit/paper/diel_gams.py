@@ -10,9 +10,10 @@ from cpuekit.figures import diel as draw
 from cpuekit.paper.diel_panels import Pages, if_long, key_columns, paged, without_repeats
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import named
-from cpuekit.render.blocks import Section, counts, csv_file, join, measures, supporting, text, typeset
+from cpuekit.render.blocks import counts, csv_file, measures, supporting, text, typeset
 from cpuekit.render.formats import fixed, p_value
 from cpuekit.render.inline import italic, table_ref
+from cpuekit.render.section import Section, join
 from cpuekit.words import counted, listed, sentence_case
 
 HEADING = "Additive models"
@@ -20,26 +21,7 @@ _ONE, _TWO = fixed(1), fixed(2)
 
 
 def gams(found: Gams, parameters: Parameters | None = None) -> Section:
-    """The additive models of the day share: their fit, terms, validation, partial effects and residuals.
-
-    Parameters
-    ----------
-    found : Gams
-        From `day_gams`.
-    parameters : Parameters, optional
-        With them, the author can add a note to this section, or move it to the supplement.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> survey = cpuekit.read_survey(cpuekit.example_parameters("diel"))
-    >>> groups = cpuekit.diel_groups(survey)[:1]
-    >>> "tables/gam.csv" in write.gams(cpuekit.day_gams(groups)).files
-    True
-    """
+    """The additive models of the day share: their fit, terms, validation, partial effects and residuals."""
     section = _fitted(found) if found.fits["gcv"].count() else _unfitted(found.fits)
     section += csv_file("gam", found.fits) + csv_file("gam_terms", found.terms) + csv_file("gam_effects", found.effects)
     return named("gams", parameters, section) if parameters else section

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cpuekit.diel.groups import ALL
-from cpuekit.render.blocks import Columns, Section, figure, join, supporting
+from cpuekit.render.blocks import Columns, figure, supporting
 from cpuekit.render.inline import figure_ref
+from cpuekit.render.section import Section, join
 from cpuekit.words import listed
 
 T = TypeVar("T")

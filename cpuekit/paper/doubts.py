@@ -5,9 +5,10 @@ import pandas as pd
 from cpuekit.checks import failed_checks, told_caveats
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import reply
-from cpuekit.render.blocks import CHECKS, UNANSWERED, Section, csv_file, join, text, to_author, typeset
+from cpuekit.render.blocks import csv_file, text, to_author, typeset
 from cpuekit.render.formats import figures
 from cpuekit.render.inline import bold, code, see_also, table_ref
+from cpuekit.render.section import CHECKS, UNANSWERED, Section, join
 from cpuekit.words import counted
 
 ON_PAGE_ONE = 3
@@ -64,23 +65,7 @@ def _for_the_author(table: pd.DataFrame, parameters: Parameters) -> Section:
 
 
 def caveats(table: pd.DataFrame, parameters: Parameters) -> Section:
-    """Every caveat, raised or not, with the author's replies to those that are not on page 1.
-
-    Parameters
-    ----------
-    table : DataFrame
-        Such as `result.caveats`.
-    parameters : Parameters
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "Imprecise years" in write.caveats(result.caveats, parameters).html
-    True
-    """
+    """Every caveat, raised or not, with the author's replies to those that are not on page 1."""
     measured = table[["recent", "change"]].notna().any(axis=None)
     columns: dict[str, object] = {"title": "Caveat", "finding": "Finding"}
     caption = "Every caveat that applies to this analysis. Those that were raised come first, by their weight."
@@ -116,22 +101,7 @@ def shift_format(value: float) -> str:
 
 
 def cautions(health: pd.DataFrame) -> Section:
-    """The health checks, for the author: those that failed go to notes.md with their cures. The paper shows nothing.
-
-    Parameters
-    ----------
-    health : DataFrame
-        Such as `result.health`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> list(write.cautions(result.health).files)
-    ['tables/health.csv']
-    """
+    """The health checks, for the author: those that failed go to notes.md with their cures. The paper shows nothing."""
     notes = (
         to_author(CHECKS, f"{line.title}.", line.finding, line.next_step) for line in failed_checks(health).itertuples()
     )

@@ -10,9 +10,10 @@ from cpuekit.paper.shape import shape_words
 from cpuekit.paper.spatial_methods import model_name
 from cpuekit.paper.trends import needs_extra_error, trend_files
 from cpuekit.render.author import authored
-from cpuekit.render.blocks import Section, text
+from cpuekit.render.blocks import text
 from cpuekit.render.formats import number
 from cpuekit.render.inline import figure_ref
+from cpuekit.render.section import Section
 from cpuekit.survey.labels import term_label
 from cpuekit.survey.units import set_noun, size_class_words
 from cpuekit.words import counted, listed, sentence_case
@@ -21,21 +22,7 @@ MANY_GAPS = 0.2  # of the sampled years; with more that lack an index, the shape
 
 
 def summary(result: Result) -> Section:
-    """Page 1: five sentences, or the author's own summary; the index figure; and up to three caveats with replies.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "rose to a peak in 2003" in write.summary(result).html
-    True
-    """
+    """Page 1: five sentences, or the author's own summary; the index figure; and up to three caveats with replies."""
     parameters = result.parameters
     words = authored(parameters, "summary")
     if not words.html:

@@ -11,9 +11,10 @@ from cpuekit.index.diagnostics.influence import term_effects
 from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result
 from cpuekit.paper.common import first_to_last, section_of
-from cpuekit.render.blocks import NOTHING, Section, csv_file, figure, join, text
+from cpuekit.render.blocks import csv_file, figure, text
 from cpuekit.render.formats import percent
 from cpuekit.render.inline import cite, figure_ref
+from cpuekit.render.section import NOTHING, Section, join
 from cpuekit.survey.labels import formula_label, term_label
 from cpuekit.words import counted, higher_or_lower, listed, sentence_case
 
@@ -22,23 +23,7 @@ FEWEST_IN_A_HALF = 4  # years; no ranking of fewer is beyond chance
 
 
 def why_it_moved(result: Result, diagnostics: Diagnostics) -> Section:
-    """Step, influence and coefficient-distribution-influence plots.
-
-    Parameters
-    ----------
-    result : Result
-    diagnostics : Diagnostics
-        From `diagnose`, of the same result.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "tables/steps.csv" in write.why_it_moved(result, diagnostics).files
-    True
-    """
+    """Step, influence and coefficient-distribution-influence plots."""
     return section_of(result, "influence", _steps(result, diagnostics), _influence(result, diagnostics))
 
 
@@ -147,23 +132,7 @@ def _cdi_plot(result: Result, term: str, name: str, effects: pd.DataFrame, annua
 
 
 def trend_by_area(result: Result, diagnostics: Diagnostics) -> Section:
-    """The index that each area implies, and whether the areas move together; nothing without areas.
-
-    Parameters
-    ----------
-    result : Result
-    diagnostics : Diagnostics
-        From `diagnose`, of the same result.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "tables/area_trends.csv" in write.trend_by_area(result, diagnostics).files
-    True
-    """
+    """The index that each area implies, and whether the areas move together; nothing without areas."""
     if (areas := diagnostics.areas) is None:
         return section_of(result, "areas")
     files = csv_file("area_trends", areas.series) + csv_file("area_trends_summary", areas.summary)

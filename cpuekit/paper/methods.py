@@ -10,9 +10,10 @@ from cpuekit.paper.anchored_methods import anchored_formulas, anchored_methods, 
 from cpuekit.paper.common import METHODS, observation_noun, section_of
 from cpuekit.paper.spatial_methods import spatial_index, spatial_model
 from cpuekit.parameters.data import Factor
-from cpuekit.render.blocks import Section, equation, supporting, text
+from cpuekit.render.blocks import equation, supporting, text
 from cpuekit.render.formats import span
 from cpuekit.render.inline import cite, italic
+from cpuekit.render.section import Section
 from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.survey.sun import DAY_ZENITH
 from cpuekit.survey.units import cpue_unit, set_noun, without_unit
@@ -22,21 +23,7 @@ _I, _C, _P, _R = map(italic, ["I", "c", "p", "r"])
 
 
 def model_methods(result: Result) -> Section:
-    """The factors, the model, the selection of its terms, and how the index and its CV were found.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "forward selection" in write.model_methods(result).html
-    True
-    """
+    """The factors, the model, the selection of its terms, and how the index and its CV were found."""
     if not result.parts:
         return section_of(result, "methods", mean_methods(result), supporting(METHODS, _limits(result)))
     observations = text(_factors(result), _pooling(result))

@@ -18,9 +18,10 @@ from cpuekit.models.selection import NO_TERM, REFUSALS
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import MODEL, by_part, part_title, section_of
 from cpuekit.paper.spatial_methods import fitted_formulas
-from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, supporting, text, typeset
+from cpuekit.render.blocks import counts, csv_file, figure, supporting, text, typeset
 from cpuekit.render.formats import figures, fixed, number, p_value, percent
 from cpuekit.render.inline import cite, figure_ref, italic, table_ref
+from cpuekit.render.section import NOTHING, Section
 from cpuekit.survey.labels import formula_label, level_labels, term_label
 from cpuekit.survey.units import without_unit
 from cpuekit.words import listed, sentence_case
@@ -46,21 +47,7 @@ def _test_basis(result: Result) -> str:
 
 
 def selection(result: Result) -> Section:
-    """The factors in order of entry, with any that selection passed over; nothing if every term was set in advance.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "tables/selection.csv" in write.selection(result).files
-    True
-    """
+    """The factors in order of entry, with any that selection passed over; nothing if every term was set in advance."""
     files = csv_file("selection", result.selection) if result.parts else NOTHING
     if result.selection.empty or not result.parameters.factors:
         return section_of(result, "selection", files)
@@ -156,19 +143,6 @@ def final_fits(result: Result) -> Section:
     """The Type 3 tests of the final model, with any variance components, fields and covariate effects.
 
     The statistics of each fit go to the supplement.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "month + year for the presence part" in write.final_fits(result).html
-    True
     """
     if not result.parts:
         return section_of(result, "model")

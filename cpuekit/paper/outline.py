@@ -17,53 +17,22 @@ from cpuekit.paper.panel_questions import report_card
 from cpuekit.paper.sampling import data_methods
 from cpuekit.paper.spatial_places import spatial_distribution
 from cpuekit.paper.trends import trend
-from cpuekit.render.blocks import SUPPLEMENT, SUPPORTING_PLACE, Section, join, supporting, titled
+from cpuekit.render.blocks import SUPPLEMENT, supporting, titled
+from cpuekit.render.section import SUPPORTING_PLACE, Section, join
 
 
 def supplement() -> Section:
-    """Ends the paper: all that follows it in the notebook goes to the supplement.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> both = write.text("For the panel.") + write.supplement() + write.text("For a reviewer.")
-    """
+    """Ends the paper: all that follows it in the notebook goes to the supplement."""
     return SUPPLEMENT
 
 
 def supporting_material() -> Section:
-    """The place in the supplement for the details that the paper's sections send there. Without it, they come last.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> details_first = write.supplement() + write.supporting_material() + write.audit(survey)
-    """
+    """The place in the supplement for the details that the paper's sections send there. Without it, they come last."""
     return Section(SUPPORTING_PLACE)
 
 
 def front_matter(result: Result) -> Section:
-    """The title, summary, introduction and methods, with their headings.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "Summary" in write.front_matter(result).html
-    True
-    """
+    """The title, summary, introduction and methods, with their headings."""
     parameters = result.parameters
     methods = [
         titled("Survey design", author_text(parameters, "survey_design")),
@@ -79,23 +48,7 @@ def front_matter(result: Result) -> Section:
 
 
 def index_results(result: Result, design: pd.DataFrame | None) -> Section:
-    """The results from the changes in the survey on, with their headings.
-
-    Parameters
-    ----------
-    result : Result
-    design : DataFrame or None
-        From `design_index`.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "tables/index.csv" in write.index_results(result, None).files
-    True
-    """
+    """The results from the changes in the survey on, with their headings."""
     return join(
         [
             titled("Changes in the survey", survey_changes(result)),
@@ -112,23 +65,7 @@ def index_results(result: Result, design: pd.DataFrame | None) -> Section:
 
 
 def back_matter(result: Result, diagnostics: Diagnostics) -> Section:
-    """The discussion, recommendation, references and addendum, and then the whole supplement, with their headings.
-
-    Parameters
-    ----------
-    result : Result
-    diagnostics : Diagnostics
-        From `diagnose`, of the same result.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "Report card" in write.back_matter(result, diagnostics).html
-    True
-    """
+    """The discussion, recommendation, references and addendum, and then the whole supplement, with their headings."""
     parameters = result.parameters
     closing = {
         "Discussion": author_text(parameters, "discussion"),

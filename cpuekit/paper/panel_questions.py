@@ -21,9 +21,10 @@ from cpuekit.paper.models import association_words
 from cpuekit.paper.residuals import dependence_words, tail_words
 from cpuekit.paper.spatial_methods import fitted_formulas
 from cpuekit.paper.trends import extra_error_words, largest_jump, needs_extra_error, periods_with_trend, rate_words
-from cpuekit.render.blocks import Section, csv_file, text, typeset
+from cpuekit.render.blocks import csv_file, text, typeset
 from cpuekit.render.formats import fixed, percent, span
 from cpuekit.render.inline import see, table_ref
+from cpuekit.render.section import Section
 from cpuekit.survey.compositions import in_size_class, weighted_lengths
 from cpuekit.survey.summary import set_tally
 from cpuekit.survey.units import set_noun, without_unit
@@ -42,23 +43,7 @@ class Row(NamedTuple):
 
 
 def report_card(result: Result, diagnostics: Diagnostics) -> Section:
-    """One page of the questions that panels ask, with computed answers, marked where a caveat was raised.
-
-    Parameters
-    ----------
-    result : Result
-    diagnostics : Diagnostics
-        From `diagnose`, of the same result.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "tables/report_card.csv" in write.report_card(result, diagnostics).files
-    True
-    """
+    """One page of the questions that panels ask, with computed answers, marked where a caveat was raised."""
     topics = {
         "The survey": list(_survey(result)),
         "The model": list(_model(result, diagnostics)),

@@ -11,9 +11,10 @@ from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import MODEL, factor_names, observation_noun, section_of
-from cpuekit.render.blocks import BOXES, NOTHING, Section, csv_file, figure, png_file, supporting, text, typeset
+from cpuekit.render.blocks import BOXES, csv_file, figure, png_file, supporting, text, typeset
 from cpuekit.render.formats import fixed, p_value, whole
 from cpuekit.render.inline import cite, figure_ref, italic, table_ref
+from cpuekit.render.section import NOTHING, Section
 from cpuekit.survey.labels import term_label
 from cpuekit.survey.periods import periods
 from cpuekit.words import counted, listed, sentence_case, times
@@ -24,21 +25,7 @@ FEWEST_FOR_SPREAD = 20  # residuals in a period
 
 
 def model_fit(result: Result) -> Section:
-    """One figure of residuals, or a map of them for a spatial index. The plots by factor go to the supplement.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "301 residuals" in write.model_fit(result).html
-    True
-    """
+    """One figure of residuals, or a map of them for a spatial index. The plots by factor go to the supplement."""
     if not result.parts:
         return section_of(result, "residuals")
     if isinstance(result, SpatialResult):
@@ -159,23 +146,7 @@ def _by_factor(result: Result) -> Section:
 
 
 def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:
-    """Whether the residuals of the whole model are independent; and its zeros, where it could get them wrong.
-
-    Parameters
-    ----------
-    result : Result
-    diagnostics : Diagnostics
-        From `diagnose`, of the same result.
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "tables/residual_dependence.csv" in write.whole_model_fit(result, diagnostics).files
-    True
-    """
+    """Whether the residuals of the whole model are independent; and its zeros, where it could get them wrong."""
     if (residuals := diagnostics.residuals) is None:
         return section_of(result, "dependence")
     zeros = expected_zeros(result)

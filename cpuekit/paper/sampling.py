@@ -8,9 +8,10 @@ from cpuekit.figures import maps, sampling
 from cpuekit.index.places import measure_label
 from cpuekit.paper.common import SAMPLING, survey_section
 from cpuekit.paper.compositions import length_methods
-from cpuekit.render.blocks import NOTHING, Section, counts, csv_file, figure, measures, supporting, text, typeset
+from cpuekit.render.blocks import counts, csv_file, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import fixed, number, percent, span
 from cpuekit.render.inline import cite, figure_ref, see_also, table_ref
+from cpuekit.render.section import NOTHING, Section
 from cpuekit.survey.labels import level_labels, term_label
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import catch_by, missed_years, set_tally, survey_interval
@@ -24,21 +25,7 @@ _LEVELS_IN_A_STRIP, _PANELS_IN_HALF_A_PAGE = 12, 9
 
 
 def data_methods(survey: Survey) -> Section:
-    """Which sets were used, what CPUE is, and any calibration. Column names and codes wait for the audit.
-
-    Parameters
-    ----------
-    survey : Survey
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "Every tow on file was used" in write.data_methods(survey).html
-    True
-    """
+    """Which sets were used, what CPUE is, and any calibration. Column names and codes wait for the audit."""
     parameters = survey.parameters
     unit = f"CPUE is given as {cpue_unit(parameters)}."
     if parameters.aggregate and parameters.aggregate.cpue == "total":
@@ -103,21 +90,7 @@ def _has(survey: Survey, role: str) -> bool:
 
 
 def catch(survey: Survey) -> Section:
-    """The total catch, the share of sets with any, and the years that were not sampled.
-
-    Parameters
-    ----------
-    survey : Survey
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "1,342 sharks" in write.catch(survey).html
-    True
-    """
+    """The total catch, the share of sets with any, and the years that were not sampled."""
     years = _by(survey, survey.sets["year"])
     noun, paper = set_noun(survey.parameters), survey.parameters.paper
     total = f"{number(survey.catch.sum())} {paper.catch_unit or ''}".strip()
@@ -205,21 +178,7 @@ def _level_table(survey: Survey, name: str, factors: dict[str, pd.Series], capti
 
 
 def strata(survey: Survey) -> Section:
-    """Sampling and catch by stratum and year; nothing without a stratum column.
-
-    Parameters
-    ----------
-    survey : Survey
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> write.strata(survey).html  # the example has no strata
-    ''
-    """
+    """Sampling and catch by stratum and year; nothing without a stratum column."""
     if not _has(survey, "stratum"):
         return survey_section(survey, "strata")
     sentence, coverage = _coverage(survey, "stratum", "strata")
@@ -235,21 +194,7 @@ def strata(survey: Survey) -> Section:
 
 
 def stations(survey: Survey) -> Section:
-    """Station coverage over time, and each station's trend; nothing without a station column.
-
-    Parameters
-    ----------
-    survey : Survey
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "2 stations" in write.stations(survey).html
-    True
-    """
+    """Station coverage over time, and each station's trend; nothing without a station column."""
     if not _has(survey, "station"):
         return survey_section(survey, "stations")
     sentence, coverage = _coverage(survey, "station", "stations")
@@ -274,21 +219,7 @@ def stations(survey: Survey) -> Section:
 
 
 def effort(survey: Survey) -> Section:
-    """Sets and effort by year and by area, and the catch at each level of each factor.
-
-    Parameters
-    ----------
-    survey : Survey
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "tables/effort.csv" in write.effort(survey).files
-    True
-    """
+    """Sets and effort by year and by area, and the catch at each level of each factor."""
     parameters, noun = survey.parameters, set_noun(survey.parameters)
     years = _by(survey, survey.sets["year"])
     has_effort = bool(parameters.data.columns.effort)
@@ -344,21 +275,7 @@ def _catch_by_factor(survey: Survey) -> Section:
 
 
 def set_map(survey: Survey) -> Section:
-    """A map of the sets; nothing without a latitude and a longitude.
-
-    Parameters
-    ----------
-    survey : Survey
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> write.set_map(survey).html  # the example has no positions
-    ''
-    """
+    """A map of the sets; nothing without a latitude and a longitude."""
     sets, noun = maps.located(survey.sets), set_noun(survey.parameters)
     if sets.empty:
         return survey_section(survey, "map")

@@ -7,9 +7,10 @@ from cpuekit.index.health.terms import set_aside
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.models.spatial.prior import MOST_STRETCH
 from cpuekit.paper.common import METHODS, by_part
-from cpuekit.render.blocks import NOTHING, Section, equation, supporting, text
+from cpuekit.render.blocks import equation, supporting, text
 from cpuekit.render.formats import number, whole
 from cpuekit.render.inline import cite, figure_ref, italic
+from cpuekit.render.section import NOTHING, Section
 from cpuekit.survey.labels import formula_label, term_label
 from cpuekit.survey.spatial.agreement import area_unit
 from cpuekit.survey.spatial.plane import Projection

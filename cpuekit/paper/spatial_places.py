@@ -9,9 +9,10 @@ from cpuekit.index.result import Result, SpatialResult
 from cpuekit.paper.common import first_to_last, section_of, strata_total_unit
 from cpuekit.paper.shape import shape_words
 from cpuekit.paper.spatial_methods import degrees
-from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, measures, supporting, text, typeset
+from cpuekit.render.blocks import YEAR, csv_file, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import fixed, number, percent
 from cpuekit.render.inline import figure_ref, see_also
+from cpuekit.render.section import NOTHING, Section
 from cpuekit.survey.labels import term_label
 from cpuekit.survey.periods import MOST_PERIODS, periods
 from cpuekit.survey.spatial.agreement import total_unit
@@ -26,21 +27,8 @@ MOST_TOLD = 4  # regions that each get a sentence
 def spatial_distribution(result: Result) -> Section:
     """Where the stock is: maps of CPUE by period, its centre of gravity, and the index of any regions.
 
-    Parameters
-    ----------
-    result : Result
-        A fitted index.
-
-    Returns
-    -------
-    Section
-        Empty unless the index is spatial or the strata have regions. The figure of the centre of gravity and the
-        table of the regions go to the supplement.
-
-    Examples
-    --------
-    >>> write.spatial_distribution(result).html  # this index is not spatial
-    ''
+    Empty unless the index is spatial or the strata have regions. The figure of the centre of gravity and the table of
+    the regions go to the supplement.
     """
     if not isinstance(result, SpatialResult):
         return section_of(result, "distribution") + section_of(result, "regions", _regions(result))

@@ -9,9 +9,10 @@ from cpuekit.index.result import SpatialResult
 from cpuekit.index.spatial.field_table import Stretch, stretch_of
 from cpuekit.paper.common import MODEL, by_part
 from cpuekit.paper.spatial_places import SPACE, mapped_periods
-from cpuekit.render.blocks import NOTHING, YEAR, Section, csv_file, figure, measures, supporting, text, typeset
+from cpuekit.render.blocks import YEAR, csv_file, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import figures, fixed, number, percent, signed_percent
 from cpuekit.render.inline import cite, figure_ref, table_ref
+from cpuekit.render.section import NOTHING, Section
 from cpuekit.survey.spatial.agreement import total_unit
 from cpuekit.survey.spatial.positions import as_written
 from cpuekit.survey.units import cpue_unit, set_noun

@@ -10,9 +10,10 @@ from cpuekit.figures import trend as drawing
 from cpuekit.index.result import Result
 from cpuekit.index.trend import RECENT_YEARS
 from cpuekit.paper.common import section_of
-from cpuekit.render.blocks import Section, csv_file, figure, text
+from cpuekit.render.blocks import csv_file, figure, text
 from cpuekit.render.formats import fixed, number, percent, signed_percent
 from cpuekit.render.inline import cite, figure_ref, italic
+from cpuekit.render.section import Section
 from cpuekit.survey.summary import survey_interval
 from cpuekit.survey.units import with_unit
 from cpuekit.words import sentence_case
@@ -31,21 +32,7 @@ class Jump(NamedTuple):
 
 
 def trend(result: Result) -> Section:
-    """The change a year, the two parts of a delta index, the error beyond sampling, and the detectable fall.
-
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Section
-
-    Examples
-    --------
-    >>> "tables/trend.csv" in write.trend(result).files
-    True
-    """
+    """The change a year, the two parts of a delta index, the error beyond sampling, and the detectable fall."""
     periods, parts = periods_with_trend(result), _parts(result)
     caption = "The index on a logarithmic scale, with straight lines through it."
     if parts is not None:

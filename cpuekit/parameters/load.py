@@ -50,22 +50,7 @@ def load_parameters(file: str | PathLike[str], run: str | None = None) -> Parame
 
 
 def example_parameters(name: str) -> Parameters:
-    """Load one of the examples that come with cpuekit. Their data are simulated or rebuilt.
-
-    Parameters
-    ----------
-    name : str
-        Such as "uri", "new_jersey", "delaware_bay", "spatial", "diel" or "combined".
-
-    Returns
-    -------
-    Parameters
-
-    Examples
-    --------
-    >>> cpuekit.example_parameters("uri").paper.species
-    'smooth dogfish'
-    """
+    """Load one of the examples that come with cpuekit, such as "uri". Their data are simulated or rebuilt."""
     names = sorted(path.stem for path in EXAMPLES.glob("*.yml"))
     if name not in names:
         raise InputError(f"No example is named {quoted(name)}. {suggestion(name, names, 'examples')}")

@@ -15,22 +15,8 @@ from cpuekit.shipped_files import EXAMPLES
 def notebook_parameters(variables: Mapping[str, Any], example: str | None = None) -> Parameters:
     """The parameters of a template, from the variables that papermill has set in it.
 
-    Parameters
-    ----------
-    variables : mapping
-        The notebook's ``globals()``. A variable that is None counts as not set.
-    example : str, optional
-        The shipped parameter file to load if no variable is set, as when the notebook is opened by hand.
-
-    Returns
-    -------
-    Parameters
-        Checked as a parameter file is. Paths are relative to the folder that the notebook runs in.
-
-    Examples
-    --------
-    >>> cpuekit.notebook_parameters({"template": None}, example="uri.yml").template
-    'fixed_station'
+    `variables` is its `globals()`. If none is set, as when it is opened by hand, it gets the shipped `example`.
+    Checked as a parameter file is. Paths are relative to the folder that the notebook runs in.
     """
     # papermill only warns of an unknown parameter, so look in its injected cell for names to refuse.
     injected = "\n".join(

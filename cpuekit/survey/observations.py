@@ -50,22 +50,8 @@ class Observations:
 def make_observations(survey: Survey) -> Observations:
     """One observation for each set or, with `aggregate`, for each year and cell.
 
-    Parameters
-    ----------
-    survey : Survey
-        From `read_survey`.
-
-    Returns
-    -------
-    Observations
-        What the models are fitted to. Its `table` has the year, catch, effort and number of sets of each
-        observation, and its `factors` has the year and the declared factors.
-
-    Examples
-    --------
-    >>> observations = cpuekit.make_observations(survey)
-    >>> int(observations.table["n_sets"].sum())
-    3061
+    What the models are fitted to. Its `table` has the year, catch, effort and number of sets of each observation, and
+    its `factors` has the year and the declared factors.
     """
     if survey.parameters.diel:
         raise InputError("diel: these parameters describe a diel analysis, not an index. Remove the diel key.")

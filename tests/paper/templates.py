@@ -8,8 +8,8 @@ from helpers import ROOT, words_of
 from IPython.core.interactiveshell import InteractiveShell
 
 from cpuekit.render.assembly import assemble
-from cpuekit.render.blocks import Section
 from cpuekit.render.markdown import notebook_html
+from cpuekit.render.section import Section
 
 # Orders to the author, keys, names of columns and files, and the tool's own words.
 NOT_FOR_A_READER = re.compile(

@@ -13,26 +13,12 @@ from helpers import assert_holds, words_of
 from cpuekit.errors import InputError
 from cpuekit.figures.canvas import as_png, legend, single
 from cpuekit.render.assembly import assemble
-from cpuekit.render.blocks import (
-    CHECKS,
-    NOTHING,
-    OWED,
-    SUPPLEMENT,
-    SUPPORTING_PLACE,
-    Section,
-    csv_file,
-    figure,
-    stamped,
-    supporting,
-    table,
-    text,
-    titled,
-    to_author,
-)
+from cpuekit.render.blocks import SUPPLEMENT, csv_file, figure, stamped, supporting, table, text, titled, to_author
 from cpuekit.render.exporter import PaperExporter, files_of, paper_of
 from cpuekit.render.formats import alike, figures, percent, span
 from cpuekit.render.inline import cite, code, see, see_also, table_ref
 from cpuekit.render.notes import as_markdown, in_brief
+from cpuekit.render.section import CHECKS, NOTHING, OWED, SUPPORTING_PLACE, Section
 
 
 def small(name, n=1):

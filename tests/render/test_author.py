@@ -13,10 +13,11 @@ from cpuekit.errors import InputError
 from cpuekit.parameters.paper_names import CAVEATS
 from cpuekit.parameters.validate import validate
 from cpuekit.render.assembly import assemble
-from cpuekit.render.author import authored, named, reply, settings
-from cpuekit.render.author_checks import check_author_text, image_files, with_images_beside
-from cpuekit.render.blocks import NOTHING, Section, supporting, table, text, titled, values
+from cpuekit.render.author import authored, named, reply
+from cpuekit.render.author_checks import check_author_text, image_files, settings, with_images_beside
+from cpuekit.render.blocks import supporting, table, text, titled, values
 from cpuekit.render.notes import in_brief
+from cpuekit.render.section import NOTHING, Section
 
 INDEX = table("index", pd.DataFrame({"n": [1]}), "The index.")
 

@@ -14,9 +14,10 @@ from pypdf import PdfReader
 from cpuekit import paper
 from cpuekit.figures.canvas import single
 from cpuekit.render.assembly import assemble
-from cpuekit.render.blocks import Section, join, supporting, titled
+from cpuekit.render.blocks import supporting, titled
 from cpuekit.render.documents import convert
 from cpuekit.render.inline import figure_ref, table_ref
+from cpuekit.render.section import Section, join
 from cpuekit.render.word import as_docx
 
 STARTS = ["+ ", "- ", "= ", "/ ", "3. ", "== ", "-", "#", "// ", "(", ".", ""]

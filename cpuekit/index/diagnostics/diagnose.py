@@ -38,20 +38,8 @@ class Diagnostics:
 def diagnose(result: Result) -> Diagnostics:
     """Run the supplement's analyses, as the `appendix` keys ask.
 
-    Parameters
-    ----------
-    result : Result
-
-    Returns
-    -------
-    Diagnostics
-        With `steps`, `influence`, `areas`, `residuals`, `retrospective` and `sensitivity`. One that was switched off,
-        or skipped because the data are large, is None.
-
-    Examples
-    --------
-    >>> cpuekit.diagnose(result).retrospective.summary["peel"].tolist()
-    [1, 2, 3, 4, 5]
+    With `steps`, `influence`, `areas`, `residuals`, `retrospective` and `sensitivity`. One that was switched off, or
+    skipped because the data are large, is None.
     """
     switches = result.parameters.appendix
     if isinstance(result, SpatialResult):  # each peel is a whole spatial fit, so they wait to be asked for

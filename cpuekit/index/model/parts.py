@@ -91,24 +91,8 @@ def factors_in(parameters: Parameters, parts: Mapping[str, Part]) -> set[str]:
 def fit_parts(observations: Observations, terms: Mapping[str, Sequence[str]]) -> dict[str, Part]:
     """Fit each part of the model with the given terms. statsmodels makes the fits wherever it can.
 
-    Parameters
-    ----------
-    observations : Observations
-        From `make_observations`.
-    terms : mapping
-        The terms of each part, by its name: `presence` and `positive` in a delta family, or `catch` in any other.
-        Year is implied, so a part that is left out has year alone.
-
-    Returns
-    -------
-    dict
-        The fitted parts by name. Each has statsmodels' results as `results`.
-
-    Examples
-    --------
-    >>> parts = cpuekit.fit_parts(observations, {"presence": ["month"], "positive": []})
-    >>> parts["presence"].formula
-    'year + month'
+    `terms` is by part: `presence` and `positive` in a delta family, or `catch` in any other. Year is implied.
+    The fitted parts come back by name, each with statsmodels' results as `results`.
     """
     parameters = observations.survey.parameters
     model = parameters.model

@@ -39,22 +39,8 @@ def require_knots(observations: Observations) -> None:
 def select_terms(observations: Observations) -> Selection:
     """Give each part its terms: every factor, in order of what it explains, unless the parameters name them.
 
-    Under least-squares means, or with `min_gain` or `alpha`, a factor must gain enough to enter.
-
-    Parameters
-    ----------
-    observations : Observations
-        From `make_observations`.
-
-    Returns
-    -------
-    Selection
-        `terms` has each part's terms in order of entry, and `table` every step.
-
-    Examples
-    --------
-    >>> sorted(cpuekit.select_terms(observations).terms["presence"])
-    ['month', 'year']
+    Under least-squares means, or with `min_gain` or `alpha`, a factor must gain enough to enter. `terms` has each
+    part's terms in order of entry, and `table` every step.
     """
     require_knots(observations)
     parameters = observations.survey.parameters

@@ -17,22 +17,8 @@ from cpuekit.words import quoted
 def read_series(parameters: Parameters) -> Indices:
     """Read the indices that `series` names. One that is a parameter file is fitted here, with no paper.
 
-    Parameters
-    ----------
-    parameters : Parameters
-        From `load_parameters`.
-
-    Returns
-    -------
-    Indices
-        `values` has each series' year, index and CV, and `wide()` the same as year by series. `surveys` sums up each
-        series, and `correlations` compares each pair.
-
-    Examples
-    --------
-    >>> indices = cpuekit.read_series(cpuekit.example_parameters("combined"))
-    >>> list(indices.wide())
-    ['URI', 'New Jersey', 'Delaware Bay']
+    `values` has each series' year, index and CV, and `wide()` the same as year by series. `surveys` sums up each
+    series, and `correlations` compares each pair.
     """
     if not parameters.series:
         raise InputError("series: none is given. Name each with its table or parameter file.")
