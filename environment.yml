@@ -8,6 +8,7 @@ dependencies:
   - ipykernel>=6.29
   - ipython>=8.24
   - ipywidgets>=8.1
+  - jinja2>=3.1
   - jupyter_client>=8.6
   - jupyterlab>=4.2
   - lazy-loader>=0.4

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 import cpuekit
-from cpuekit.checks import told_caveats
+from cpuekit.findings import told_caveats
 from cpuekit.index.standardize import index_of
 from cpuekit.parameters.load import load_runs
 

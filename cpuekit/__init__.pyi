@@ -17,9 +17,9 @@ from .index.diagnostics.diagnose import diagnose as diagnose
 from .index.estimate.design_based import design_index as design_index
 from .index.model.parts import fit_parts as fit_parts
 from .index.model.selection import select_terms as select_terms
-from .index.several.read import read_series as read_series
 from .index.several.result import combine_series as combine_series
 from .index.standardize import estimate_index as estimate_index
+from .index.standardize import read_series as read_series
 from .index.standardize import refit_years as refit_years
 from .index.standardize import standardize as standardize
 from .parameters.load import example_parameters as example_parameters

@@ -1,6 +1,7 @@
 """Small simulated surveys, and ways to hand them to cpuekit."""
 
 import inspect
+import io
 import json
 import re
 import subprocess
@@ -8,6 +9,7 @@ import sys
 from functools import cache
 from html import unescape
 from pathlib import Path
+from typing import NamedTuple
 
 import nbformat
 import numpy as np
@@ -18,8 +20,12 @@ from scipy.special import expit
 import cpuekit
 from cpuekit.index.standardize import index_of
 from cpuekit.paper import combined
+from cpuekit.paper.common import REPORTED, reporting
 from cpuekit.parameters.validate import validate
 from cpuekit.parameters.write import as_yaml
+from cpuekit.render.assembly import assemble
+from cpuekit.render.inline import plain
+from cpuekit.render.section import NOTHING, block, join
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES, FROZEN = ROOT / "parameters", ROOT / "tests" / "frozen"
@@ -159,3 +165,31 @@ def public_names():
         functions = inspect.getmembers(module, inspect.isfunction)
         names |= {f"{module.__name__}.{name}": function for name, function in functions}
     return names | {f"{combined.__name__}.{name}": getattr(combined, name) for name in combined.__all__}
+
+
+class Assembled(NamedTuple):
+    paper: str
+    supplement: str
+    notes: dict
+    files: dict
+
+
+def assembled(sections, attach=False):
+    """With each page as HTML."""
+    made = assemble(sections, attach)
+    return Assembled(made.pages["paper"].html, made.pages.get("supplement", NOTHING).html, made.notes, made.files)
+
+
+def titled(heading, *sections, level=3):
+    return block(f"h{level}", content=plain(heading)) + join(sections)
+
+
+def files_of_result(result):
+    """What the last cell of a template writes."""
+    REPORTED.clear()
+    reporting(result, NOTHING)
+    return cpuekit.paper.files()
+
+
+def table_of(section, name):
+    return pd.read_csv(io.StringIO(section.files[f"tables/{name}.csv"]))

@@ -5,11 +5,11 @@ import base64
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cpuekit.checks import told_caveats
 from cpuekit.diel.adjustment import Adjustment
 from cpuekit.diel.breakpoints import Hourly
 from cpuekit.figures import diel, fit, indices, sampling
 from cpuekit.figures.canvas import as_png
+from cpuekit.findings import told_caveats
 from cpuekit.index.result import Result
 from cpuekit.render.formats import p_value
 from cpuekit.render.inline import plain

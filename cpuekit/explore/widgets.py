@@ -17,7 +17,7 @@ from cpuekit.index.standardize import index_of
 from cpuekit.parameters.edit import Edits, edited
 from cpuekit.parameters.load import load_parameters
 from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.validate import validate
+from cpuekit.parameters.validate import migrate, validate
 from cpuekit.shipped_files import EXAMPLES
 from cpuekit.survey.factors import MOST_FRACTIONAL_LEVELS
 from cpuekit.survey.read import Survey, read_survey
@@ -57,7 +57,9 @@ def explorer(file: str | PathLike[str] | None = None) -> Explorer:
 class IndexExplorer(Explorer):
     def __init__(self, file: Path, parameters: Parameters) -> None:
         super().__init__(file, parameters)
-        declared = Parameters.model_validate(self._given)  # the stratum may be a term unasked, and has no tick box
+        declared = Parameters.model_validate(
+            migrate(self._given)
+        )  # the stratum may be a term unasked, and has no tick box
         with holding(self._tables):
             spare = [n for n in set_columns(parameters) if n not in declared.factors and n.casefold() != "year"]
         self._numbers: dict[str, pd.Series | None] = {}

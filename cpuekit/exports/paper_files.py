@@ -10,10 +10,12 @@ from cpuekit.exports.indices import NO_OBSERVATION, assessment_files
 from cpuekit.exports.lengths import survey_lengths
 from cpuekit.exports.table import SetUp, export_table, set_ups
 from cpuekit.index.result import Result
+from cpuekit.index.several.result import Combined
 from cpuekit.index.trend import process_error
 from cpuekit.parameters.load import file_name
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.formats import as_csv
+from cpuekit.survey.units import stated_units
 from cpuekit.words import sentence_case, year_spans
 
 SMOOTHED = (
@@ -40,7 +42,7 @@ def paper_files(result: Result) -> Exported:
         month = median_month(dated["time"].dt.month.to_numpy())
         remark = _month_remark(dated, month)
     units = "numbers" if survey.counted else "biomass"
-    exported = index_files(result.index, result.parameters, units, not survey.units_stated, month, remark)
+    exported = _index_files(result.index, result.parameters, units, not survey.units_stated, month, remark)
     files = dict(exported.files)
     if lengths := survey_lengths(survey, exported.set_up):
         files["exports/ss3_lengths.txt"] = lengths
@@ -117,7 +119,7 @@ def _month_remark(dated: pd.DataFrame, month: int) -> str:
     return remark
 
 
-def index_files(
+def _index_files(
     index: pd.DataFrame,
     parameters: Parameters,
     units: str,
@@ -182,3 +184,10 @@ def _gaps_remark(table: pd.DataFrame) -> str:
     if len(years) < 2 or len(years) == years.max() - years.min() + 1:
         return ""
     return f"In the files for WHAM, ASAP and BAM, a year with no index is written as −{-NO_OBSERVATION}."
+
+
+def combined_files(result: Combined) -> Exported:
+    stated = stated_units(result.parameters, raised=False)
+    units = stated or ("biomass" if set(result.indices.surveys["units"].dropna()) == {"biomass"} else "numbers")
+    exported = _index_files(result.index, result.parameters, units, stated is None)
+    return replace(exported, note=f"{exported.note} Give a model either this index or the series in it, never both.")

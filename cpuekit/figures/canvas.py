@@ -16,8 +16,6 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from PIL import Image
 
-from cpuekit.figures.layout import Panels, fit_margins
-
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -68,16 +66,13 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
 
 
 class PaperFigure(Figure):
-    """Its margins are fitted whenever it is drawn, so a title or a label that is added later has room."""
-
-    panels: Panels | None = None
     was_drawn = False
 
     @styled  # ticks are made as late as drawing, so the style has to hold then too
     def draw(self, renderer: Any) -> None:
-        if self.panels:
-            fit_margins(self, self.panels, renderer)
         self.was_drawn = True
+        for line in (line for ax in self.axes for line in ax.lines):
+            line.set_in_layout(False)  # an empty one that is not clipped would count as lying at the corner
         super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
@@ -116,11 +111,15 @@ def take_from_pyplot(figure: Figure) -> None:
 
 def frame(rows: Sequence[Sequence[float]], heights: Sequence[float], width: float = WIDTH) -> tuple[Figure, list[Axes]]:
     """Panels in rows, with their relative widths; heights in inches."""
-    figure = PaperFigure((width, min(sum(heights), TALLEST)), dpi=DPI, facecolor="white")
+    figure = PaperFigure((width, min(sum(heights), TALLEST)), dpi=DPI, facecolor="white", layout="constrained")
     FigureCanvasAgg(figure)
-    axes = [[figure.add_axes((0.1, 0.1, share / sum(row) * 0.8, 0.8)) for share in row] for row in rows]
-    figure.panels = Panels(axes, rows, heights)
-    return figure, [ax for row in axes for ax in row]
+    cells: list[Any]
+    if all(row == rows[0] for row in rows):  # then the columns line up
+        cells = [figure.add_gridspec(len(rows), len(rows[0]), width_ratios=rows[0], height_ratios=heights)]
+    else:
+        outer = figure.add_gridspec(len(rows), 1, height_ratios=heights)
+        cells = [outer[at].subgridspec(1, len(row), width_ratios=row) for at, row in enumerate(rows)]
+    return figure, [ax for own in cells for ax in np.ravel(own.subplots(squeeze=False))]
 
 
 def single(height: float = 3.0, ax: Axes | None = None) -> tuple[Figure, Axes]:
@@ -161,14 +160,14 @@ def legend(place: Figure | Axes, entries: Mapping[str, Any], columns: int = 4, i
     else:
         fitting = int(figure.get_figwidth() * 15 // (max(map(len, labels)) + 7))
         columns = len(labels) if in_one_row else max(1, min(columns, fitting))
-        key = figure.legend(handles, stand_ins, loc="upper center", ncols=columns, borderaxespad=0.1, handlelength=2.4)
+        key = figure.legend(handles, stand_ins, loc="outside upper center", ncols=columns, handlelength=2.4)
     for text, label in zip(key.get_texts(), labels, strict=True):
         text.set_text(label)
 
 
 def side_label(figure: Figure, text: str) -> None:
     """One y label for all the panels."""
-    figure.supylabel(text, fontsize="medium", x=0.005)
+    figure.supylabel(text, fontsize="medium")
 
 
 def shortened(text: object, most: int) -> str:

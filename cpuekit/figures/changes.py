@@ -7,13 +7,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from cpuekit.figures.canvas import BLUE, GREY, INK, TALLEST, grid, legend, shortened, styled
-from cpuekit.figures.coast import draw_coast
+from cpuekit.figures.coast import box_around, draw_coast, draw_plane
 from cpuekit.figures.maps import extent_of
 from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line
 from cpuekit.index.diagnostics.drift import Drift
@@ -56,9 +55,9 @@ def period_maps(sets: pd.DataFrame, periods: Mapping[str, np.ndarray], unit: str
         side = max((extent.east - extent.west) * squeeze, extent.north - extent.south) / _SQUARES
     else:
         x, y, squeeze = sets["x"].to_numpy(), sets["y"].to_numpy(), 1.0
-        longer = max(np.ptp(x), np.ptp(y)) or 1.0
-        half = np.maximum([np.ptp(x), np.ptp(y)], longer / 2) / 2 + 0.06 * longer
-        shape, side = half[1] / half[0], 2 * half.max() / _SQUARES
+        box = box_around(np.column_stack([x, y]))
+        wide, high = np.diff(box)[::2]
+        shape, side = high / wide, max(wide, high) / _SQUARES
     columns = 2 if len(periods) in (2, 4) and shape < 1.3 else min(3, len(periods))
     rows, across = math.ceil(len(periods) / columns), 6.3 / columns - 0.45
     tall = min(across * shape + 0.5, (TALLEST - 1) / rows)
@@ -78,7 +77,7 @@ def period_maps(sets: pd.DataFrame, periods: Mapping[str, np.ndarray], unit: str
         if "latitude" in sets:
             draw_coast(ax, extent, shores, ticks=3)
         else:
-            _plane(ax, np.array([x.min() + x.max(), y.min() + y.max()]) / 2, half)
+            draw_plane(ax, box, ticks=3)
         empty, caught = own[own["cpue"] == 0], own[own["cpue"] > 0]
         ax.scatter(empty["x"], empty["y"], s=6, marker="x", color=GREY, linewidths=0.45, zorder=2)
         sizes = width(caught["cpue"].to_numpy()) ** 2
@@ -92,11 +91,3 @@ def period_maps(sets: pd.DataFrame, periods: Mapping[str, np.ndarray], unit: str
         )
     legend(figure, entries, in_one_row=True)
     return figure
-
-
-def _plane(ax: Axes, middle: np.ndarray, half: np.ndarray) -> None:
-    across, up = zip(middle - half, middle + half, strict=True)
-    ax.set(xlim=across, ylim=up, aspect=1)
-    ax.spines[:].set_visible(True)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
 from cpuekit.figures.canvas import (
     BLUE,
@@ -26,31 +25,10 @@ from cpuekit.figures.canvas import (
     single,
     styled,
 )
-from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, zero_line
+from cpuekit.figures.marks import few_ticks, ratio_axis, year_axis, year_limits, year_line, zero_line
 from cpuekit.index.several.result import Combined
 
 MOST_OVERLAID = 3  # more lines than this, and one for reference, cannot be followed
-
-
-def log_ticks(axis: Axis) -> None:
-    """Plain numbers on a logarithmic axis whose limits are set."""
-    low, high = axis.get_view_interval()
-    steps: list[float] = [1]
-    if high / low < 4:
-        steps = [1, 1.5, 2, 3, 5, 7]
-    elif high / low < 40:
-        steps = [1, 2, 5]
-    elif high / low < 300:
-        steps = [1, 3]
-    axis.set_major_locator(LogLocator(subs=steps, numticks=12))
-    axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-
-
-def _log_axis(ax: Axes, values: pd.DataFrame) -> None:
-    """Indices are compared by their ratios, which a plain scale hides in the low years."""
-    ax.set(yscale="log", ylim=(values.min(axis=None) / 1.4, values.max(axis=None) * 1.4))
-    log_ticks(ax.yaxis)
 
 
 def _line(ax: Axes, values: pd.Series, **style: Any) -> Line2D:
@@ -88,7 +66,7 @@ def on_one_scale(scaled: pd.DataFrame, label: str, base: tuple[str, pd.DataFrame
             key = f"{name} " if name in entries else str(name)
             entries[key] = _line(ax, values, **look(number), linewidth=1, markersize=3, zorder=4)
         year_axis(ax, years)
-        _log_axis(ax, everything)
+        ratio_axis(ax, everything)
         ax.set_ylabel(label)
         legend(figure, entries, columns=5)
         for words, name in zip(figure.legends[0].get_texts(), entries, strict=True):
@@ -101,7 +79,7 @@ def on_one_scale(scaled: pd.DataFrame, label: str, base: tuple[str, pd.DataFrame
             entries[base[0]] = _line(ax, base[1]["index"], color="#9a9a9a", linewidth=1.2, markersize=1.2)
         for other in scaled.columns.drop(name) if base is None else ():
             entries["The others"] = _line(ax, scaled[other], color="#d9d9d9", linewidth=0.6, markersize=0.8)
-        _log_axis(ax, everything)
+        ratio_axis(ax, everything)
     side_label(figure, label)
     legend(figure, entries)
     return figure
@@ -165,7 +143,7 @@ def without_each(result: Combined) -> Figure:
     for ax, (_, values) in zip(axes, result.without.items(), strict=True):
         entries["All the series"] = _line(ax, full, color="#b0b0b0", linewidth=2.2, markersize=2)
         entries["Without the one named"] = _line(ax, values, color=BLUE, linewidth=1, markersize=1.8)
-        _log_axis(ax, everything)
+        ratio_axis(ax, everything)
     side_label(figure, "Combined index")
     legend(figure, entries)
     return figure

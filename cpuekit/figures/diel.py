@@ -21,9 +21,17 @@ from cpuekit.diel.gam import Gams
 from cpuekit.diel.groups import ALL, GroupSets, aggregations
 from cpuekit.figures.canvas import BLUE, GREY, INK, frame, grid, legend, look, shortened, side_label, single, styled
 from cpuekit.figures.coast import draw_coast
-from cpuekit.figures.combined import log_ticks
 from cpuekit.figures.maps import distinct_places, extent_of, located
-from cpuekit.figures.marks import cloud, effect_curve, few_ticks, inches_across, normal_qq, year_axis, year_line
+from cpuekit.figures.marks import (
+    cloud,
+    effect_curve,
+    few_ticks,
+    inches_across,
+    log_ticks,
+    normal_qq,
+    year_axis,
+    year_line,
+)
 from cpuekit.survey.shoreline import shorelines
 from cpuekit.words import sentence_case
 
@@ -66,7 +74,7 @@ def _panels(
 
 
 def _label(figure: Figure, x: str, y: str) -> None:
-    figure.supxlabel(x, fontsize="medium", y=0.005)
+    figure.supxlabel(x, fontsize="medium")
     side_label(figure, shortened(sentence_case(y), int(figure.get_figheight() * 16)))
 
 

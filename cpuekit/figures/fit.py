@@ -69,9 +69,9 @@ def proportions_by(result: Result, factors: list[str]) -> Figure:
 
 
 def _by_factor(
-    result: Result, factors: list[str], label: str, residuals: Callable[[str, pd.Series], tuple[pd.Series, np.ndarray]]
+    result: Result, label: str, residuals: Callable[[str, pd.Series], tuple[pd.Series, np.ndarray]]
 ) -> Figure:
-    levels = {name: as_levels(result.observations.factors[name]) for name in factors}
+    levels = {name: as_levels(values) for name, values in result.observations.factors.items()}
     figure, axes = factor_panels({name: len(values.cat.categories) for name, values in levels.items()}, 1.5)
     for name, ax in axes.items():
         shown, values = residuals(name, levels[name])
@@ -86,9 +86,7 @@ def presence_residuals(result: Result) -> Figure:
     """Pearson residuals of the binomial part, by year and by each factor."""
     if "presence" not in result.parts or not len(result.parts["presence"].rows):
         raise CpuekitError("This index has no presence fit, so there are no binomial residuals to draw.")
-    return _by_factor(
-        result, list(result.observations.factors), "Pearson residual", lambda name, _: grouped_residuals(result, name)
-    )
+    return _by_factor(result, "Pearson residual", lambda name, _: grouped_residuals(result, name))
 
 
 def _residual_name(result: Result) -> str:
@@ -100,12 +98,7 @@ def amount_residuals(result: Result) -> Figure:
     """Residuals of the positive part, or of a one-part model, by year and by each factor."""
     part = amount_part(result.parts)
     residuals = part_residuals(part)
-    return _by_factor(
-        result,
-        list(result.observations.factors),
-        _residual_name(result),
-        lambda _, levels: (levels.iloc[part.rows], residuals),
-    )
+    return _by_factor(result, _residual_name(result), lambda _, levels: (levels.iloc[part.rows], residuals))
 
 
 @styled
@@ -191,14 +184,6 @@ def partial_effects(result: Result) -> Figure:
 
 
 @styled
-def quantiles(residuals: np.ndarray) -> Figure:
-    figure, (ax,) = frame([[1]], [2.6], width=3)
-    normal_qq(ax, residuals)
-    ax.set_ylabel("Quantile residual")
-    return figure
-
-
-@styled
 def zeros_by_year(zeros: pd.DataFrame) -> Figure:
     figure, ax = single(2.4)
     years, reach = zeros["year"], 1.96 * zeros["sd"]
@@ -219,5 +204,5 @@ def zeros_by_year(zeros: pd.DataFrame) -> Figure:
 
 
 @styled
-def quantile_residuals_by_factor(result: Result, residuals: np.ndarray, factors: list[str]) -> Figure:
-    return _by_factor(result, factors, "Quantile residual", lambda _, levels: (levels, residuals))
+def quantile_residuals_by_factor(result: Result) -> Figure:
+    return _by_factor(result, "Quantile residual", lambda _, levels: (levels, result.quantile_residuals))

@@ -9,10 +9,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
 
 from cpuekit.errors import InputError
-from cpuekit.figures.canvas import BLUE, GREY, ORANGE, PALE, frame, legend, look, single, styled
+from cpuekit.figures.canvas import BLUE, GREY, ORANGE, frame, legend, look, single, styled
 from cpuekit.figures.marks import few_ticks, ratio_axis, year_axis, year_limits, year_line, zero_line
 from cpuekit.index.compare import Comparison
 from cpuekit.index.result import Result
@@ -91,7 +90,10 @@ def _index_line(ax: Axes, table: pd.DataFrame, column: str) -> Line2D:
     return year_line(ax, table["year"], table[column], color=BLUE, linewidth=1.5, markersize=3, zorder=3)
 
 
-def comparison(both: Comparison, ax: Axes | None = None) -> Figure:
+@styled
+def comparison(
+    both: Comparison, ax: Axes | None = None, *, labels: Mapping[str, str] | None = None, over_first: bool = False
+) -> Figure:
     """Several indices on a logarithmic scale, where equal gaps are equal ratios, with the 95% limits of the first.
 
     Parameters
@@ -100,6 +102,10 @@ def comparison(both: Comparison, ax: Axes | None = None) -> Figure:
         From `cpuekit.compare`.
     ax : matplotlib Axes, optional
         Where to draw. By default a new figure is made.
+    labels : mapping, optional
+        What the legend calls each run, if not by its name.
+    over_first : bool
+        Draw each over the first, so that small differences show beside a large trend.
 
     Returns
     -------
@@ -112,23 +118,23 @@ def comparison(both: Comparison, ax: Axes | None = None) -> Figure:
     """
     if not isinstance(both, Comparison):
         raise InputError('This figure draws what cpuekit.compare returns, as in compare({"a": result, "b": other}).')
-    return on_log_scale(both.series, ax)
-
-
-@styled
-def on_log_scale(series: pd.DataFrame, ax: Axes | None = None) -> Figure:
-    """`series` has run, year and relative; and se_log, if the first run is to have limits."""
     figure, ax = single(3.0, ax)
-    entries: dict[str, Artist] = {}
-    for number, (run, own) in enumerate(series.groupby("run", sort=False)):
+    runs = {run: own.set_index("year") for run, own in both.series.groupby("run", sort=False)}
+    first = next(iter(runs.values()))
+    lines = pd.DataFrame({run: own["relative"] for run, own in runs.items()}).sort_index()
+    if over_first:
+        lines = lines.div(first["relative"], axis=0)
+    else:
+        reach = np.exp(2 * first["se_log"])
+        year_limits(ax, first.index, first["relative"] / reach, first["relative"] * reach)
+    entries = {}
+    for number, run in enumerate(lines):
         weight = {"linewidth": 0.9, "zorder": 4} if number else {"linewidth": 1.8, "zorder": 3}
-        entries[str(run)] = year_line(ax, own["year"], own["relative"], **look(number), **weight)
-        if not number and "se_log" in own:
-            reach = np.exp(2 * own["se_log"])
-            year_limits(ax, own["year"], own["relative"] / reach, own["relative"] * reach)
-    year_axis(ax, series["year"])
-    ratio_axis(ax, series["relative"].min() / 1.8, series["relative"].max() * 1.8)
-    ax.set_ylabel("Relative index (log scale)")
+        line = lines[run].dropna()
+        entries[(labels or {}).get(run, str(run))] = year_line(ax, line.index, line, **look(number), **weight)
+    year_axis(ax, lines.index)
+    ratio_axis(ax, lines, 1.2 if over_first else 1.8)
+    ax.set_ylabel(f"{'Ratio to the index' if over_first else 'Relative index'} (log scale)")
     legend(ax, entries)
     return figure
 
@@ -153,39 +159,6 @@ def relative_indices(result: Result) -> Figure:
         ax.set(ylabel="Index over its mean", title=title)
         few_ticks(ax)
     return figure
-
-
-@styled
-def design_comparison(result: Result, design: pd.DataFrame) -> Figure:
-    table = result.index
-    shared = table[["year", "index"]].merge(design[["year", "mean"]]).dropna().mean()
-    figure, (ax, strip) = frame([[1], [1]], [2.7, 0.8])
-    entries = {"Standardized": _index_line(ax, table.assign(index=table["index"] / shared["index"]), "index")}
-    year_limits(ax, table["year"], table["lcl"] / shared["index"], table["ucl"] / shared["index"])
-    mean, lower, upper = (design[name] / shared["mean"] for name in ("mean", "lcl", "ucl"))
-    entries["Stratified mean"] = year_line(ax, design["year"], mean, **look(1), markersize=3)
-    ax.vlines(design["year"], lower, upper, color=ORANGE, linewidth=0.6)
-    ax.set(ylabel="Index over its mean", ylim=(0, None))
-    few_ticks(ax, 6)
-    strip.bar(design["year"], design["area_sampled"], color=PALE)
-    strip.set(ylabel="Area\nsampled", ylim=(0, 1), yticks=[0, 0.5, 1])
-    strip.yaxis.set_major_formatter(PercentFormatter(1))
-    year_axis(ax, design["year"], "")
-    year_axis(strip, design["year"])
-    legend(figure, entries)
-    return figure
-
-
-def overlay(ax: Axes, series: Mapping[str, pd.Series]) -> dict[str, Line2D]:
-    """Several yearly series, indexed by year. The first is the base, and is drawn heavier."""
-    entries = {}
-    for number, (label, values) in enumerate(series.items()):
-        weight = {"linewidth": 1, "zorder": 4} if number else {"linewidth": 2, "zorder": 3}
-        entries[label] = year_line(ax, values.index, values, **look(number), **weight)
-    year_axis(ax, np.concatenate([values.index for values in series.values()]))
-    ax.set_ylim(bottom=0)
-    few_ticks(ax, 6)
-    return entries
 
 
 @styled

@@ -1,7 +1,6 @@
-"""Why the index moved, and how far it moves with the analyst's choices."""
+"""The influence of each term on the index."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from matplotlib.ticker import MaxNLocator
 
 from cpuekit.figures.canvas import (
     GREY,
-    INK,
     PALE,
     frame,
     legend,
@@ -21,12 +19,10 @@ from cpuekit.figures.canvas import (
     single,
     styled,
 )
-from cpuekit.figures.indices import overlay
 from cpuekit.figures.marks import (
     every_year,
     few_ticks,
     level_axis,
-    ratio_axis,
     year_axis,
     year_line,
     zero_line,
@@ -34,7 +30,7 @@ from cpuekit.figures.marks import (
 from cpuekit.index.diagnostics.influence import yearly_shares
 from cpuekit.index.model.samples import term_values
 from cpuekit.index.result import Result
-from cpuekit.survey.labels import formula_label, term_label
+from cpuekit.survey.labels import term_label
 from cpuekit.survey.summary import as_levels
 
 SORTED_ABOVE = 16
@@ -47,33 +43,6 @@ def _part_look(part: str) -> dict[str, Any]:
 
 def _part_title(result: Result, part: str) -> str:
     return f"{part.capitalize()} part" if result.model.is_delta else ""
-
-
-def steps(result: Result, table: pd.DataFrame) -> Figure:
-    """Nominal CPUE and each step over the final index, so that small moves show beside a large trend."""
-    final = result.index.set_index("year")["index"].dropna()
-    lines = {"Nominal CPUE": result.index.set_index("year")["nominal"]}
-    for step, own in table.groupby("step"):
-        added = formula_label(result.parameters, own["model"].iloc[0]).rpartition(" + ")[2]
-        lines["Year alone" if step == 1 else f"+ {added}"] = own.set_index("year")["relative"]
-    return _ratios({label: (line / final).reindex(result.index["year"]) for label, line in lines.items()})
-
-
-@styled
-def _ratios(ratios: Mapping[str, pd.Series]) -> Figure:
-    figure, ax = single(2.8)
-    centred = pd.DataFrame(ratios)
-    centred /= np.exp(np.log(centred).mean())
-    entries = {}
-    for number, (label, own) in enumerate(centred.items()):
-        last = number == len(ratios) - 1
-        style = {"color": INK, "marker": ""} if last else look(number)
-        entries[str(label)] = year_line(ax, own.index, own, **style, linewidth=0.9)
-    year_axis(ax, centred.index)
-    ratio_axis(ax, centred.min(axis=None) / 1.2, centred.max(axis=None) * 1.2)
-    ax.set_ylabel("Ratio to the index (log scale)")
-    legend(figure, entries, columns=5)
-    return figure
 
 
 @styled
@@ -187,15 +156,3 @@ def _at_band_medians(curves: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
         )
         for part, curve in curves.groupby("part", sort=False)
     )
-
-
-@styled
-def retrospective(series: Mapping[str, pd.Series]) -> Figure:
-    """The peels mostly lie on the full series, so only their last years are marked."""
-    figure, ax = single(2.4)
-    lines = overlay(ax, series)
-    for line in list(lines.values())[1:]:
-        line.set(markevery=[-1], markersize=6, markeredgecolor="white", markeredgewidth=0.5)
-    ax.set_ylabel("Index over its mean")
-    legend(figure, lines, columns=6)
-    return figure

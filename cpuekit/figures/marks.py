@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -26,7 +27,14 @@ MOST_POINTS = 6000
 
 def inches_across(ax: Axes) -> float:
     """About how wide the panel will be once its labels have taken their room."""
-    return max(ax.get_position().width / 0.8 * (ax.figure.bbox.width / ax.figure.dpi - 0.3) - 0.45, 0.5)
+    return max(ax.get_position().width / 0.72 * (ax.figure.bbox.width / ax.figure.dpi - 0.8) - 0.3, 0.5)
+
+
+def ratio_axis(ax: Axes, values: pd.Series | pd.DataFrame, margin: float = 1.4) -> None:
+    """Indices are compared by their ratios, which a plain scale hides in the low years."""
+    ax.set(yscale="log", ylim=(np.nanmin(values) / margin, np.nanmax(values) * margin))
+    log_ticks(ax.yaxis)
+    zero_line(ax, 1)
 
 
 def year_axis(ax: Axes, years: Any, label: str = "Year") -> None:
@@ -70,20 +78,6 @@ def few_ticks(ax: Axes, most: int = 5) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
 
 
-def ratio_axis(ax: Axes, low: float, high: float) -> None:
-    """A logarithmic axis with plain numbers, and a line at 1."""
-    low = min(low, 1 / 2.2)
-    high = max(high, 2.2)
-    ax.set(yscale="log", ylim=(low, high))
-    steps: tuple[int, ...] = (1, 2, 5)
-    if high > 100 * low:
-        steps = (1,) if high > 2000 * low else (1, 3)
-    ax.yaxis.set_major_locator(LogLocator(subs=steps, numticks=12))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.yaxis.set_minor_locator(NullLocator())
-    zero_line(ax, 1)
-
-
 def every_year(years: Any, values: Any) -> tuple[np.ndarray, np.ndarray]:
     """With a blank in each year that was missed, so that no line crosses it. The usual interval is no gap."""
     series = pd.Series(np.asarray(values, float), np.asarray(years, int))
@@ -110,30 +104,17 @@ def year_limits(ax: Axes, years: Any, lower: Any, upper: Any, colour: str = BLUE
     return Patch(color=colour, alpha=0.2, linewidth=0)
 
 
-def boxes(ax: Axes, x: np.ndarray, quantiles: np.ndarray) -> None:
-    """Rows of 5th, 25th, 50th, 75th and 95th percentiles, as three artists however many boxes there are."""
-    thick = float(np.clip(72 * inches_across(ax) / (np.ptp(x) + 1) * 0.55, 1.2, 12))
-    ax.vlines(x, quantiles[:, 0], quantiles[:, 4], color=BLUE, linewidth=0.6)
-    ax.vlines(x, quantiles[:, 1], quantiles[:, 3], color="#93b4d3", linewidth=thick, capstyle="butt")
-    ax.plot(x, quantiles[:, 2], linestyle="none", marker="_", color=INK, markersize=thick, markeredgewidth=1.1)
-
-
 def residual_boxes(ax: Axes, parameters: Parameters, name: str, levels: pd.Series, residuals: np.ndarray) -> None:
-    places, codes = level_axis(ax, parameters, name, list(levels.cat.categories)), levels.cat.codes.to_numpy()
-    order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes, minlength=len(places))
-    groups = np.split(residuals[order], np.cumsum(sizes)[:-1])
-    spread = np.array([np.percentile(g, [5, 25, 50, 75, 95, 0, 100]) if len(g) else np.full(7, np.nan) for g in groups])
+    """Four artists, however many boxes there are. seaborn's boxplot makes six for each, and is far slower."""
+    x = level_axis(ax, parameters, name, list(levels.cat.categories))
+    spread = pd.Series(residuals).groupby(levels.array, observed=False).quantile([0, 0.05, 0.25, 0.5, 0.75, 0.95, 1])
+    least, low, first, median, third, high, most = spread.unstack().to_numpy().T
+    thick = float(np.clip(72 * inches_across(ax) / (np.ptp(x) + 1) * 0.55, 1.2, 12))
     zero_line(ax)
-    boxes(ax, places, spread)
-    ax.plot(
-        np.repeat(places, 2),
-        spread[:, 5:].ravel(),
-        linestyle="none",
-        marker="o",
-        markersize=1.5,
-        color=GREY,
-        markeredgewidth=0,
-    )
+    ax.vlines(x, low, high, color=BLUE, linewidth=0.6)
+    ax.vlines(x, first, third, color="#93b4d3", linewidth=thick, capstyle="butt")
+    ax.plot(x, median, "_", color=INK, markersize=thick, markeredgewidth=1.1)
+    ax.plot(np.r_[x, x], np.r_[least, most], "o", markersize=1.5, color=GREY, markeredgewidth=0)
     few_ticks(ax)
 
 
@@ -184,3 +165,20 @@ def effect_curve(ax: Axes, curve: pd.DataFrame, seen: np.ndarray) -> None:
     sns.rugplot(x=rug, ax=ax, height=0.05, color=INK, linewidth=0.3, alpha=0.6)
     few_ticks(ax)
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+
+
+def log_ticks(axis: Axis) -> None:
+    """Plain numbers on a logarithmic axis whose limits are set."""
+    low, high = axis.get_view_interval()
+    steps: list[float] = [1]
+    if high / low < 1.8:
+        steps = list(np.arange(1, 2, 0.1).round(1)) + [6, 7, 8, 9]
+    elif high / low < 4:
+        steps = [1, 1.5, 2, 3, 5, 7]
+    elif high / low < 40:
+        steps = [1, 2, 5]
+    elif high / low < 300:
+        steps = [1, 3]
+    axis.set_major_locator(LogLocator(subs=steps, numticks=12))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

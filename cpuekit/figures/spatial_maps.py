@@ -11,11 +11,11 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from scipy.spatial import KDTree
 
-from cpuekit.figures.canvas import GREY, INK, frame, legend, look, shortened, single, styled
-from cpuekit.figures.coast import draw_coast
+from cpuekit.figures.canvas import GREY, INK, frame, grid, legend, look, shortened, single, styled
+from cpuekit.figures.coast import box_around, draw_coast, draw_plane
 from cpuekit.index.result import SpatialResult
 from cpuekit.index.spatial.field_table import Stretch
 from cpuekit.models.spatial.mesh import Mesh
@@ -39,13 +39,10 @@ class Chart:
         if self.extent:
             self.shores = shorelines(self.extent)
             self.squeeze = self.extent.squeeze
-            self.box = self.extent.west, self.extent.east, self.extent.south, self.extent.north
+            self.box: tuple[float, ...] = self.extent.west, self.extent.east, self.extent.south, self.extent.north
         else:
-            size = np.ptp(km, axis=0)
-            middle = km.min(axis=0) + size / 2
-            half = np.maximum(size, size.max() / 2) / 2 + 0.03 * size.max()
             self.squeeze = 1.0
-            self.box = tuple(np.column_stack([middle - half, middle + half]).ravel())
+            self.box = box_around(km)
         self.width = (self.box[1] - self.box[0]) * self.squeeze
         self.height = self.box[3] - self.box[2]
         self.shape = self.height / self.width
@@ -60,17 +57,15 @@ class Chart:
         if self.extent:
             draw_coast(ax, self.extent, self.shores, ticks)
             return
-        ax.set(xlim=self.box[:2], ylim=self.box[2:], aspect=1, xlabel="x (km)", ylabel="y (km)")
-        ax.spines[:].set_visible(True)
-        for axis in (ax.xaxis, ax.yaxis):
-            axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+        draw_plane(ax, self.box, ticks)
+        ax.set(xlabel="x (km)", ylabel="y (km)")
 
     def pixels(self) -> np.ndarray:
         """The cell under each pixel, or -1. A grid gives only the centres of its cells, whatever their shape."""
         tree = KDTree(self.place(self.domain.grid.km) * [self.squeeze, 1])
         gaps = tree.query(tree.data, [2, min(5, tree.n)])[0]
         reach = 0.72 * np.maximum(np.median(gaps[:, 1]), np.minimum(gaps[:, 0], 3 * np.median(gaps[:, 0])))
-        x, y = (np.linspace(*ends, 2 * _PIXELS + 1)[1::2] for ends in (self.box[:2], self.box[2:]))
+        x, y = (np.linspace(low, high, 2 * _PIXELS + 1)[1::2] for low, high in (self.box[:2], self.box[2:]))
         farthest = np.maximum(reach, max(self.width, self.height) / _PIXELS)
         distance, cell = tree.query(np.dstack(np.meshgrid(x * self.squeeze, y)), distance_upper_bound=farthest.max())
         return np.where(distance <= np.r_[farthest, 0][cell], cell, -1)
@@ -136,20 +131,15 @@ def _panels(chart: Chart, titles: list[str], colours: ScalarMappable, label: str
 
     columns = max(range(1, min(len(titles), 6) + 1), key=map_height)
     rows = math.ceil(len(titles) / columns)
-    height = map_height(columns) + 0.25
-    figure, (*axes, _, bar, _) = frame([*[[1] * columns] * rows, [1, 4, 1]], [*[height + 0.3] * rows, 0.14])
-    figure.set_figheight(rows * height + 1.1)
-    for spare in {*figure.axes} - {*axes[: len(titles)], bar}:
-        spare.set_visible(False)
-    for number, (ax, title) in enumerate(zip(axes, titles, strict=False)):
+    figure, axes = grid(len(titles), columns, map_height(columns) + 0.25 + 0.9 / rows)
+    for number, (ax, title) in enumerate(zip(axes, titles, strict=True)):
         chart.draw(ax, ticks=4 if columns <= 3 else 3)
         ax.set_title(title)
         left = number % columns == 0
         lowest = number >= len(titles) - columns
         ax.tick_params(labelsize=6.5, labelleft=left, labelbottom=lowest)
         ax.set(xlabel=ax.get_xlabel() if lowest else "", ylabel=ax.get_ylabel() if left else "")
-    figure.colorbar(colours, cax=bar, orientation="horizontal", label=label)
-    return figure, axes[: len(titles)], bar
+    return figure, axes, figure.colorbar(colours, ax=axes, location="bottom", shrink=0.6, aspect=40, label=label).ax
 
 
 def density_scale(densities: np.ndarray) -> LogNorm:

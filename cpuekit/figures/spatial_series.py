@@ -1,19 +1,14 @@
 """A spatial index over the years."""
 
-import textwrap
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpuekit.figures.canvas import BLUE, frame, grid, legend, shortened, side_label, single, styled
-from cpuekit.figures.indices import overlay
+from cpuekit.figures.canvas import BLUE, frame, grid, shortened, side_label, styled
 from cpuekit.figures.marks import few_ticks, year_axis, year_limits, year_line, zero_line
-from cpuekit.figures.spatial_maps import Chart
 from cpuekit.index.result import Result, SpatialResult
-from cpuekit.index.spatial.second_mesh import SecondMesh
 from cpuekit.survey.units import cpue_unit
 from cpuekit.words import sentence_case
 
@@ -21,30 +16,8 @@ HEADROOM = 2.0  # an axis ends at this many times the highest line, lest one yea
 MOST_PANELS = 12
 
 
-def scaled_limits(result: SpatialResult, series: pd.DataFrame) -> pd.DataFrame:
-    """By year. The first column of `series` is the result's own index, on some scale."""
-    table = result.index.set_index("year")
-    return table[["lcl", "ucl"]] * (series.iloc[:, 0] / table["index"]).mean()
-
-
-def _with_limits(ax: Axes, result: SpatialResult, series: pd.DataFrame, label: str) -> None:
-    limits = scaled_limits(result, series)
-    entries = overlay(ax, {name: series[name] for name in series})
-    band = year_limits(ax, limits.index, limits["lcl"], limits["ucl"])
-    ax.set(ylabel=textwrap.fill(label, 32, max_lines=2), ylim=(0, _top(limits["ucl"], series.max(axis=None))))
-    first, *rest = entries.items()
-    legend(ax, dict([first, ("95% limits", band), *rest]))
-
-
 def _top(upper: pd.Series, highest: float) -> float:
     return 1.05 * np.clip(np.nan_to_num(upper.max()), highest, HEADROOM * highest)
-
-
-@styled
-def comparison(result: SpatialResult, series: pd.DataFrame, label: str) -> Figure:
-    figure, ax = single(2.8)
-    _with_limits(ax, result, series, label)
-    return figure
 
 
 @styled
@@ -79,18 +52,4 @@ def centre_of_gravity(result: SpatialResult) -> Figure:
         year_axis(ax, result.index["year"], "Year" if ax is axes[-1] else "")
         ax.set(title=title if known else f"{title[:3]} Along {column}", ylabel="km from the mean")
         few_ticks(ax)
-    return figure
-
-
-@styled
-def two_meshes(result: SpatialResult, second: SecondMesh) -> Figure:
-    meshes = {"First mesh": result.domain.mesh, "Second mesh": second.mesh}
-    chart = Chart(result.domain, np.vstack([mesh.vertices for mesh in meshes.values()]))
-    figure, (ax, *maps) = frame([[1], [1, 1]], [3.0, float(np.clip(2.7 * chart.shape, 1.4, 3.6)) + 0.6])
-    series = second.table.set_index("year")[["relative", "second"]].set_axis(list(meshes), axis=1)
-    _with_limits(ax, result, series, "Index over its mean")
-    for own, (name, mesh) in zip(maps, meshes.items(), strict=True):
-        chart.draw(own, ticks=4)
-        chart.draw_mesh(own, mesh)
-        own.set_title(f"{name}: {len(mesh):,} vertices")
     return figure

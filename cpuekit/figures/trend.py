@@ -35,7 +35,7 @@ def trend(result: Result, periods: pd.DataFrame, parts: pd.DataFrame | None) -> 
         year_axis(ax, table["year"], "Year" if ax is axes[-1] else "")
     drawn = pd.concat([table["index"] / level, *([] if parts is None else [parts.stack()])])
     for ax in axes:
-        ratio_axis(ax, drawn.min() / 1.5, drawn.max() * 1.5)
+        ratio_axis(ax, drawn, 1.5)
     side_label(figure, "Over its geometric mean")
     legend(figure, entries, columns=3)
     return figure

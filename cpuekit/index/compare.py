@@ -11,9 +11,10 @@ from cpuekit.errors import InputError
 from cpuekit.index.estimate.least_squares_means import log_scale_se
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import amount_part
+from cpuekit.index.trend import recent_count
+from cpuekit.models.correlation import correlation
 from cpuekit.words import quoted
 
-RECENT_YEARS = 5  # or a third of the series, if that is fewer
 LEAST_RECENT = 1.25  # a factor, up or down
 LEAST_CHANGE = 1.5
 LEAST_ERRORS = 2
@@ -64,34 +65,45 @@ def compare(indices: Mapping[str, Any]) -> Comparison:
     """
     if not isinstance(indices, Mapping) or not indices:
         raise InputError('compare: give the indices by name, as in {"lognormal": result, "gamma": other}.')
+    both = measured(indices)
+    if apart := list(both.table.index[both.table["n_years"] < 2]):
+        raise InputError(f"compare: {quoted(apart[0])} shares fewer than two years with the first index.")
+    return both
+
+
+def measured(indices: Mapping[str, Any]) -> Comparison:
+    """As `compare`. An index that shares too few years with the first gets blanks, and with none keeps its own mean."""
     tables = {name: _yearly(name, given) for name, given in indices.items()}
     base = next(iter(tables.values()))
     first_model = next((given for given in indices.values() if _has_model(given)), None)
-
     lines, series = {}, []
     for name, table in tables.items():
         shared = base.index.intersection(table.index)
-        if len(shared) < 2:
-            raise InputError(f"compare: {quoted(name)} shares fewer than two years with the first index.")
-        aic, note = _aic(indices[name], first_model)
+        aic, note = ranked_aic(indices[name], first_model)
         log_ratio = np.log(table["index"][shared] / base["index"][shared])
         lines[name] = {
             "aic": aic,
             **_shift(log_ratio, base["se_log"][shared]),
-            "median_cv": table["cv"].median() if table["cv"].count() else np.nan,
+            **_extremes(log_ratio - log_ratio.mean()),
+            "correlation": correlation(base["index"], table["index"]),
+            "median_cv": table["cv"].dropna().median(),
             "n_years": len(shared),
             "note": note,
         }
-        scale = np.exp(log_ratio.mean()) * base["index"].mean()
+        scale = np.exp(log_ratio.mean()) * base["index"].mean() if len(shared) else table["index"].mean()
         series.append(table.reset_index().assign(run=name, relative=table["index"].to_numpy() / scale))
-    summary = pd.DataFrame(list(lines.values()), pd.Index(list(lines), name="run"))
+    summary = pd.DataFrame(list(lines.values()), pd.Index(list(lines), name="run")).astype({"furthest_year": "Int64"})
     summary.insert(1, "delta_aic", summary["aic"] - summary["aic"].min())
     columns = ["run", "year", "index", "cv", "se_log", "relative"]
     return Comparison(summary, pd.concat(series, ignore_index=True)[columns])
 
 
-def recent_count(n_years: int) -> int:
-    return min(RECENT_YEARS, n_years // 3)
+def _extremes(apart: pd.Series) -> dict[str, Any]:
+    """With both on one scale: the run over the base in the last year, and in the year when they differ most."""
+    if len(apart) < 2:
+        return {"last": np.nan, "furthest_year": None, "furthest": np.nan}
+    year = apart.abs().idxmax()
+    return {"last": np.exp(apart.iloc[-1]), "furthest_year": year, "furthest": np.exp(apart[year])}
 
 
 def slope_weights(years: pd.Index) -> np.ndarray:
@@ -104,7 +116,7 @@ def _shift(log_ratio: pd.Series, se_log: pd.Series) -> dict[str, Any]:
     """Each measure is a weighted sum of the log ratios, so its error is that of the same sum of the base's logs."""
     n = len(log_ratio)
     variance = se_log.fillna(se_log.max()).fillna(0).to_numpy() ** 2
-    measures = {"change": (slope_weights(log_ratio.index), LEAST_CHANGE)}
+    measures = {"change": (slope_weights(log_ratio.index), LEAST_CHANGE)} if n > 1 else {}
     if last := recent_count(n):
         measures["recent"] = ((np.arange(n) >= n - last) / last - 1 / n, LEAST_RECENT)
 
@@ -149,7 +161,7 @@ def _has_model(given: Any) -> bool:
     return isinstance(given, FittedIndex) and bool(given.parts)
 
 
-def _aic(given: Any, first: FittedIndex | None) -> tuple[float, str]:
+def ranked_aic(given: Any, first: FittedIndex | None) -> tuple[float, str]:
     """A model's AIC, or why it cannot be ranked with the first model's."""
     if first is None or not _has_model(given):
         return np.nan, ""
@@ -166,3 +178,8 @@ def _aic(given: Any, first: FittedIndex | None) -> tuple[float, str]:
 
 def _catches(fitted: FittedIndex) -> np.ndarray:
     return np.sort(fitted.observations.table["catch"].to_numpy())
+
+
+def shift_size(recent: float | None, change: float | None) -> float:
+    """The larger of the two, on the log scale."""
+    return float(np.nan_to_num(np.abs(np.log([recent or 1, change or 1]))).max())

@@ -1,6 +1,6 @@
 """A fitted index with its tables. The checks and caveats question one of these; result.py adds them to it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, zip_longest
@@ -11,12 +11,14 @@ import pandas as pd
 from cpuekit.index.diagnostics.drift import Drift, drifts
 from cpuekit.index.estimate.bootstrap import Bootstrap, bootstrap
 from cpuekit.index.estimate.coverage import partial_years
-from cpuekit.index.estimate.design_based import regional_means
+from cpuekit.index.estimate.design_based import design_index, regional_means
 from cpuekit.index.estimate.least_squares_means import Estimates
 from cpuekit.index.estimate.margins import estimate
 from cpuekit.index.estimate.yearly import index_table, with_partial_years
 from cpuekit.index.model.parts import Part, full_aic
-from cpuekit.index.trend import process_error, trend
+from cpuekit.index.places import places_of
+from cpuekit.index.several.indices import Indices
+from cpuekit.index.trend import process_error, rates_of_change
 from cpuekit.models.margins import type3_tests
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.survey.observations import Observations
@@ -31,7 +33,7 @@ class FittedIndex:
     observations: Observations
     bootstrap: Bootstrap | None
     estimates: Estimates
-    partial_years: pd.DataFrame
+    read_series: Callable[[], Indices]  # those under `series`, which may need fits of their own
 
     @property
     def survey(self) -> Survey:
@@ -93,17 +95,26 @@ class FittedIndex:
         return table.assign(sd=table["variance"] ** 0.5)
 
     @cached_property
+    def design(self) -> pd.DataFrame | None:
+        """The stratified mean. None without the areas of the strata."""
+        return design_index(self.survey)
+
+    @cached_property
     def regions(self) -> pd.DataFrame | None:
         """The stratified mean of each region of the strata. None if they have no regions."""
         return regional_means(self.survey, self.index["year"])
 
     @cached_property
     def trend(self) -> pd.DataFrame:
-        return trend(self.index)
+        return rates_of_change(self.index)
 
     @cached_property
     def process_error(self) -> pd.DataFrame:
         return process_error(self.index)
+
+    @cached_property
+    def places(self) -> pd.Series | None:
+        return places_of(self.survey)
 
     @cached_property
     def drifts(self) -> list[Drift]:
@@ -117,14 +128,15 @@ class FittedIndex:
         return self.index.set_index("year")[["n_obs", "n_pos", "nominal", "index", "lcl", "ucl", "cv", "note"]]
 
 
-def result_of(observations: Observations, selection: pd.DataFrame, parts: Mapping[str, Part]) -> FittedIndex:
+def result_of(
+    observations: Observations, selection: pd.DataFrame, parts: Mapping[str, Part], read_series: Callable[[], Indices]
+) -> FittedIndex:
     model = observations.survey.parameters.model
     estimates = estimate(observations, parts, model.margins)
     resampled = bootstrap(observations, parts, model) if model.variance == "bootstrap" else None
     table = index_table(observations, parts, estimates, resampled.variance if resampled else None)
-    partial = partial_years(observations, parts)
-    table = with_partial_years(table, partial)
-    return FittedIndex(table, selection, parts, observations, resampled, estimates, partial)
+    table = with_partial_years(table, partial_years(observations, parts))
+    return FittedIndex(table, selection, parts, observations, resampled, estimates, read_series)
 
 
 def _fit_line(part: Part, ranking_aic: float) -> dict[str, object]:

@@ -2,7 +2,7 @@
 
 from cpuekit.index.model.samples import constant_factors, part_names, part_sample
 from cpuekit.index.model.selection import candidate_factors, require_knots
-from cpuekit.index.standardize import within_years
+from cpuekit.index.refit import within_years
 from cpuekit.models.design import Design
 from cpuekit.survey.observations import Observations
 

@@ -15,7 +15,7 @@ from cpuekit.parameters.validate import with_checked_model
 from cpuekit.survey.narrowing import read_again
 from cpuekit.survey.observations import Observations, make_observations
 from cpuekit.survey.read import Survey
-from cpuekit.words import quoted, suggestion
+from cpuekit.words import quoted, suggestion, year_spans
 
 MOST_OBSERVATIONS = 200_000  # past either size, refits are made only on request
 MOST_COLUMNS = 1_000
@@ -40,7 +40,8 @@ def refit(
         if parameters.model.selects != base.model.selects:  # no selection chose these terms, so they become named
             parameters = with_checked_model(parameters, _carried_over(plain, {}))
             selection_table = selection_table.iloc[:0]
-        return with_fields(result_of(_under(parameters, plain.observations), selection_table, plain.parts), start)
+        observations = _under(parameters, plain.observations)
+        return with_fields(result_of(observations, selection_table, plain.parts, base.read_series), start)
 
     observations = plain.observations if observations is None else observations
     parameters = observations.survey.parameters.model_copy(update={"model": base.model})
@@ -59,7 +60,7 @@ def refit(
     selection = select_terms(observations)
     terms = {part: _in_order_of(plain.terms.get(part, []), selection.terms[part]) for part in selection.terms}
     parts = fit_model(observations, terms, observations.survey.parameters.model, reported)
-    return with_fields(result_of(observations, selection.table, parts), start)
+    return with_fields(result_of(observations, selection.table, parts, base.read_series), start)
 
 
 def observations_like(base: FittedIndex, survey: Survey) -> Observations:
@@ -141,3 +142,17 @@ def require_model_keys(changes: Mapping[str, Any]) -> None:
             raise InputError(
                 f"refit: {quoted(key)} is not a key of model. {suggestion(key, [*Model.model_fields, 'keep'], 'keys')}"
             )
+
+
+def within_years(observations: Observations, first_year: int | None, last_year: int | None) -> Observations:
+    year = observations.table["year"]
+    rows = year.between(
+        year.min() if first_year is None else first_year, year.max() if last_year is None else last_year
+    )
+    if year[rows & (observations.table["catch"] > 0)].nunique() < 2:
+        raise InputError(
+            "addendum: the shorter series has fewer than two years with catch; the data cover "
+            f"{year_spans(year.unique())}. "
+            "Widen it."
+        )
+    return observations.take(rows.to_numpy())

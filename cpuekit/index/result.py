@@ -8,21 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpuekit.checks import Check, caveat_table, check_table, failed_checks, told_caveats
-from cpuekit.index.caveats.ranking import ranked_caveats
-from cpuekit.index.caveats.whole_series import Trial, series_trials
-from cpuekit.index.companions import NAMES, companions
-from cpuekit.index.compare import Comparison, compare
-from cpuekit.index.diagnostics.influential import Influential, influential_observations
+from cpuekit.findings import Finding, caveat_table, failed_checks, health_table, run_checks, told_caveats
+from cpuekit.index.caveats.single_years import OF_THE_YEARS
+from cpuekit.index.caveats.whole_series import series_findings
+from cpuekit.index.compare import Comparison
 from cpuekit.index.diagnostics.residuals import quantile_residuals, residuals_of_sets
 from cpuekit.index.diagnostics.survey_changes import survey_changes
 from cpuekit.index.estimate.predictions import expected_cpue, with_levels_of
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.health import model_checks
+from cpuekit.index.health import OF_THE_MODEL
 from cpuekit.index.model.parts import factors_in
-from cpuekit.index.refit import observations_like, refit, require_model_keys, too_large_to_refit
+from cpuekit.index.other_ways import Way, beside, other_ways
+from cpuekit.index.refit import observations_like, refit, require_model_keys
 from cpuekit.index.spatial.fitted import SpatialIndex
-from cpuekit.index.spatial.health import spatial_checks
+from cpuekit.index.spatial.health import OF_THE_FIELDS
 from cpuekit.survey.checks import data_checks
 from cpuekit.survey.narrowing import narrowed
 from cpuekit.survey.new_rows import read_new_rows
@@ -106,67 +105,43 @@ class Result(FittedIndex):
         return quantile_residuals(self)
 
     @cached_property
-    def caveats(self) -> pd.DataFrame:
-        """Each doubt that applies, with how far it moves the index. Those that are raised come first, by weight."""
-        found = ranked_caveats(self, self._data_checks, self._trials, self._influential, self._why_no_refits)
-        return caveat_table(found, self.parameters.paper.replies)
+    def other_ways(self) -> list[Way]:
+        """Every other way of making this index that applies. Each is made when it is first looked at."""
+        return other_ways(self)
+
+    def ways(self, *kinds: str) -> list[Way]:
+        return [way for way in self.other_ways if way.kind in kinds]
 
     @cached_property
     def alternatives(self) -> Comparison:
-        """This index, as `base`, beside its companions, and the other index of each caveat under the caveat's code."""
-        others = {
-            trial.doubt.code: trial.both.series[trial.both.series["run"] == "other"]
-            for trial in self._trials
-            if trial.both is not None
-        }
-        return compare({"base": self.index, **self._companions, **others})
+        """This index, as the run `base`, beside all the other ways that could be made."""
+        return beside(self, self.other_ways)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """One for each check that applies."""
+        checks = [*OF_THE_YEARS, *OF_THE_MODEL, *(OF_THE_FIELDS if self.model.spatial else [])]
+        return data_checks(self.survey) + series_findings(self, self.other_ways) + run_checks(checks, self)
+
+    @cached_property
+    def caveats(self) -> pd.DataFrame:
+        """The findings for the reader, with how far each moves the index. Those that are raised come first."""
+        return caveat_table(self.findings, self.parameters.paper.replies)
 
     @property
-    def alternative_names(self) -> dict[str, str]:
-        """By code, what a sentence calls each of `alternatives`."""
-        of_caveats = {trial.doubt.code: trial.doubt.other for trial in self._trials if trial.both is not None}
-        return {code: NAMES[code] for code in self._companions} | of_caveats
+    def health(self) -> pd.DataFrame:
+        """Every finding: whether its check passed and, if not, the culprit and the next step."""
+        return health_table(self.findings)
+
+    @property
+    def cautions(self) -> pd.DataFrame:
+        """The checks that did not pass."""
+        return failed_checks(self.health)
 
     @cached_property
     def survey_changes(self) -> pd.DataFrame:
         """The dated changes in the survey's vessel or gear, effort, places and conditions."""
         return survey_changes(self)
-
-    @cached_property
-    def health(self) -> pd.DataFrame:
-        """Every named check: whether it passed and, if not, the culprit and the next step."""
-        return check_table([*self._model_checks(), *self._data_checks])
-
-    @property
-    def cautions(self) -> pd.DataFrame:
-        """The health checks that did not pass."""
-        return failed_checks(self.health)
-
-    def _model_checks(self) -> list[Check]:
-        return model_checks(self, self._influential)
-
-    @cached_property
-    def _data_checks(self) -> list[Check]:
-        return data_checks(self.survey)
-
-    @cached_property
-    def _companions(self) -> dict[str, pd.DataFrame]:
-        of_caveats = [trial.doubt.other for trial in self._trials if trial.both is not None]
-        return {} if NAMES["anchored"] in of_caveats else companions(self)
-
-    @cached_property
-    def _trials(self) -> list[Trial]:
-        return series_trials(self, self._why_no_refits)
-
-    @cached_property
-    def _influential(self) -> list[Influential]:
-        return influential_observations(self, may_refit=not self._why_no_refits)
-
-    @property
-    def _why_no_refits(self) -> str:
-        if too_large_to_refit(self) and self.parameters.appendix.sensitivity is not True:
-            return "the data are too large to refit"
-        return ""
 
     def _repr_html_(self) -> str:
         page = self._brief().reset_index().to_html(index=False, na_rep="", float_format="{:.4g}".format)
@@ -177,9 +152,6 @@ class Result(FittedIndex):
 
 @dataclass(frozen=True, repr=False)
 class SpatialResult(SpatialIndex, Result):
-    def _model_checks(self) -> list[Check]:
-        return spatial_checks(self)
-
     def _predicted(self, rows: pd.DataFrame) -> np.ndarray:
         new = read_new_rows(self.survey, rows, self.fitted_factors, position=True)
         positions = new[self.parameters.data.columns.position_roles]
@@ -187,10 +159,6 @@ class SpatialResult(SpatialIndex, Result):
         if "latitude" in positions and isinstance(self.domain.plane, Projection):
             km = self.domain.plane.to_km(km)
         return self.predict_at(with_levels_of(self.observations, new.drop(columns=positions.columns)), km)
-
-    @property
-    def _why_no_refits(self) -> str:
-        return "" if self.parameters.appendix.sensitivity else "further spatial fits were not asked for"
 
 
 def as_result(fitted: FittedIndex) -> Result:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,20 @@ from cpuekit.index.fitted import result_of
 from cpuekit.index.model.parts import Part, fit_parts
 from cpuekit.index.model.samples import part_family, part_names, part_sample
 from cpuekit.index.model.selection import Selection, select_terms
-from cpuekit.index.refit import refit
+from cpuekit.index.refit import refit, within_years
 from cpuekit.index.result import Result, as_result
+from cpuekit.index.several.indices import Indices
+from cpuekit.index.several.result import Combined, combine_series
 from cpuekit.index.spatial.fitted import with_fields
+from cpuekit.parameters.linked_files import Library, Planned, as_made, as_member
+from cpuekit.parameters.other_indices import Series
+from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.validate import validate
+from cpuekit.shipped_files import TEMPLATES
+from cpuekit.survey.index_tables import read_series_tables
 from cpuekit.survey.observations import Observations, make_observations
 from cpuekit.survey.read import Survey, read_survey
-from cpuekit.words import year_spans
+from cpuekit.words import quoted
 
 
 def standardize(
@@ -99,7 +107,7 @@ def estimate_index(observations: Observations, selection: Selection, parts: Mapp
         survey = replace(observations.survey, parameters=parameters.with_model(**named))
         observations = replace(observations, survey=survey)
 
-    return as_result(with_fields(result_of(observations, steps, parts)))
+    return as_result(with_fields(result_of(observations, steps, parts, cache(partial(read_series, parameters)))))
 
 
 def _require_fitted_to(observations: Observations, parts: Mapping[str, Part]) -> None:
@@ -126,15 +134,37 @@ def refit_years(result: Result, first_year: int | None = None, last_year: int | 
     return as_result(refit(result, {}, within_years(result.observations, first_year, last_year), reported=True))
 
 
-def within_years(observations: Observations, first_year: int | None, last_year: int | None) -> Observations:
-    year = observations.table["year"]
-    rows = year.between(
-        year.min() if first_year is None else first_year, year.max() if last_year is None else last_year
-    )
-    if year[rows & (observations.table["catch"] > 0)].nunique() < 2:
-        raise InputError(
-            "addendum: the shorter series has fewer than two years with catch; the data cover "
-            f"{year_spans(year.unique())}. "
-            "Widen it."
-        )
-    return observations.take(rows.to_numpy())
+def read_series(parameters: Parameters) -> Indices:
+    """Read the indices that `series` names. One that is a parameter file is fitted here, with no paper.
+
+    `values` has each series' year, index and CV, and `wide()` the same as year by series. `surveys` sums up each
+    series, and `correlations` compares each pair.
+    """
+    if not parameters.series:
+        raise InputError("series: none is given. Name each with its table or parameter file.")
+    parts = Library().parts(parameters)
+    series = dict(parameters.series)
+    for name, part in parts.items():
+        try:
+            series[name] = _made_here(series[name], part, parameters.combines)
+        except InputError as error:
+            raise InputError(*(f"series {quoted(name)}: {problem}" for problem in error.args)) from None
+    as_read = parameters.model_copy(update={"series": series})
+    return Indices(*read_series_tables(as_read, parts), parameters, as_read)
+
+
+def _made_here(series: Series, part: Planned, is_member: bool) -> Series:
+    """Only a member of a combination has its caveats weighed, since they take refits."""
+    if isinstance(own := part.found, InputError):
+        raise own
+    if own.template not in TEMPLATES:
+        raise InputError(f"{part.file} has a notebook of its own, which only `cpuekit run` can run first. Use that.")
+    result: Combined | Result
+    if own.combines:
+        result = combine_series(read_series(own))
+        units = own.exports.units
+    else:
+        result = index_of(read_survey(own))
+        units = "numbers" if result.survey.counted else "biomass"
+    series = as_made(series, own, result.index[["year", "index", "cv"]], units, None)
+    return as_member(series, own, result.caveats.to_csv(index=False)) if is_member else series

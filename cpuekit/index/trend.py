@@ -4,11 +4,16 @@ Each function takes a table of `year`, `index` and `se_log`, and uses the years 
 short series cannot give is blank, and `note` says why.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, nctdtrinc, stdtrit
+from scipy.special import chdtri, nctdtrinc, ndtri, stdtrit
+
+from cpuekit.survey.summary import survey_interval
 
 RECENT_YEARS = 10
+LAST_YEARS = 5  # or a third of the series, if that is fewer
 SURVEYS, POWER = 10, 0.8  # of the detectable fall
 FEWEST_YEARS = 3  # two years leave no residual, and no year between neighbours
 ROUGH_BELOW = 10  # years; the scatter of fewer is itself uncertain by a third or more
@@ -19,7 +24,7 @@ def usable_years(table: pd.DataFrame) -> pd.DataFrame:
     return table[usable].sort_values("year")
 
 
-def trend(table: pd.DataFrame) -> pd.DataFrame:
+def rates_of_change(table: pd.DataFrame) -> pd.DataFrame:
     """The percent change a year with 95% limits, over `all` years and over the `recent` ten calendar years."""
     years = usable_years(table)
     periods = {"all": years, "recent": years[years["year"] > years["year"].max() - RECENT_YEARS]}
@@ -103,3 +108,49 @@ def _detectable_fall(sd: float) -> float:
     noncentrality = nctdtrinc(df, 1 - POWER, stdtrit(df, 0.975))
     slope = noncentrality * sd / np.sqrt(np.sum((t - t.mean()) ** 2))
     return float(-100 * np.expm1(-slope * (SURVEYS - 1)))
+
+
+class Ends(NamedTuple):
+    """The mean of the last years against that of the first, which a reader can check in the index table."""
+
+    early: pd.Series  # the years
+    late: pd.Series
+    ratio: float
+    is_clear: bool  # whether it is beyond twice its error
+
+
+def ends(table: pd.DataFrame) -> Ends | None:
+    """Five years at each end, or a third of the series. A sampled year with no catch counts as zero."""
+    index = table["index"].mask(table["n_pos"] == 0, 0) if "n_pos" in table else table["index"]
+    years = table.assign(index=index, se=index * table["cv"].fillna(table["cv"].max()).fillna(0)).dropna(subset="index")
+    if not (count := recent_count(len(years))):
+        return None
+    early, late = years.head(count), years.tail(count)
+    before, after = early["index"].sum(), late["index"].sum()
+    if not (before and after):
+        return Ends(early["year"], late["year"], np.inf if after else 0.0, bool(before or after))
+    error = np.hypot(np.linalg.norm(early["se"]) / before, np.linalg.norm(late["se"]) / after)
+    return Ends(early["year"], late["year"], after / before, abs(np.log(after / before)) > max(2 * error, 0.005))
+
+
+class Jump(NamedTuple):
+    """The largest change between successive surveys."""
+
+    years: tuple[int, int]
+    factor: float
+    least_rate: float  # the factor a year, up or down, that is left once sampling error is allowed for
+
+
+def largest_jump(table: pd.DataFrame) -> Jump | None:
+    """It is the largest of many, so its limits are widened for their number."""
+    gaps = table["year"].diff()
+    steps = np.log(table["index"]).diff()[gaps <= survey_interval(table["year"])].dropna()
+    if steps.empty or steps.abs().max() < 0.005:
+        return None
+    at = steps.abs().idxmax()
+    least = abs(steps[at]) - ndtri(1 - 0.025 / len(steps)) * np.hypot(table["se_log"][at - 1], table["se_log"][at])
+    return Jump((table["year"][at - 1], table["year"][at]), np.exp(steps[at]), np.exp(least / gaps[at]))
+
+
+def recent_count(n_years: int) -> int:
+    return min(LAST_YEARS, n_years // 3)

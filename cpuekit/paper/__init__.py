@@ -4,6 +4,7 @@ from cpuekit.paper.abundance import addendum, index, relative_indices, years_wit
 from cpuekit.paper.author import author_text, title
 from cpuekit.paper.bibliography import references
 from cpuekit.paper.changes import survey_changes
+from cpuekit.paper.common import supplement, supporting_material
 from cpuekit.paper.comparisons import design_based, other_indices, retrospective, sensitivity, skipped
 from cpuekit.paper.compositions import lengths
 from cpuekit.paper.data_audit import audit, provenance
@@ -14,9 +15,9 @@ from cpuekit.paper.front_page import summary
 from cpuekit.paper.influence import trend_by_area, why_it_moved
 from cpuekit.paper.methods import model_methods
 from cpuekit.paper.models import final_fits, selection
-from cpuekit.paper.outline import back_matter, front_matter, index_results, supplement, supporting_material
 from cpuekit.paper.panel_questions import report_card
 from cpuekit.paper.residuals import model_fit, whole_model_fit
+from cpuekit.paper.result_files import files
 from cpuekit.paper.sampling import catch, data_methods, effort, set_map, stations, strata
 from cpuekit.paper.spatial_places import spatial_distribution
 from cpuekit.paper.trends import trend

@@ -1,25 +1,25 @@
 """The index itself: its table with the marked years, its figure, the relative indices and the addendum."""
 
+from dataclasses import replace
 from string import ascii_lowercase
 from typing import Any
 
 import pandas as pd
 
-from cpuekit.checks import marked_years, told_caveats
-from cpuekit.exports.paper_files import paper_files
 from cpuekit.figures import indices
+from cpuekit.findings import told_caveats
 from cpuekit.index.result import Result, SpatialResult
-from cpuekit.index.standardize import refit_years
+from cpuekit.index.several.result import Combined
+from cpuekit.index.trend import rates_of_change
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import first_to_last, index_name, observation_noun, section_of, strata_total_unit
 from cpuekit.paper.doubts import ON_PAGE_ONE, in_sentence
 from cpuekit.paper.influence import nominal_gap_words
-from cpuekit.paper.shape import shape_words
-from cpuekit.paper.trends import extra_error_words, needs_extra_error
-from cpuekit.render.blocks import YEAR, counts, csv_file, figure, measures, png_file, text, to_author, typeset, values
+from cpuekit.paper.trends import extra_error_words, needs_extra_error, shape_words
+from cpuekit.render.blocks import YEAR, counts, figure, measures, text, typeset, values
 from cpuekit.render.formats import fixed, number, percent, signed_percent, whole
 from cpuekit.render.inline import figure_ref, see_also, table_ref
-from cpuekit.render.section import ASSUMED, NOTHING, Section
+from cpuekit.render.section import NOTHING, Section
 from cpuekit.survey.labels import term_label
 from cpuekit.survey.spatial.agreement import total_unit
 from cpuekit.survey.summary import left_out_lines, missed_years
@@ -30,13 +30,12 @@ _THREE = fixed(3)
 
 
 def index(result: Result) -> Section:
-    """The index table, in which the caveats mark their years, and the files for assessment models."""
-    exported = paper_files(result)
+    """The index table, in which the caveats mark their years."""
     opening = text(
         f"{table_ref('index')} gives the index by year.",
         _extremes(result),
         *_years_apart(result),
-        _precision(result),
+        precision_words(result),
         _beside_nominal(result),
     )
     return section_of(
@@ -44,36 +43,33 @@ def index(result: Result) -> Section:
         "index",
         opening,
         _index_table("index", result, f"Nominal CPUE and the {index_name(result)}", result.caveats),
-        spatial_results.totals_and_comparison(result) if isinstance(result, SpatialResult) else NOTHING,
-        Section(files=exported.files),
-        to_author(ASSUMED, exported.note),
-        png_file("thumbnail", indices.thumbnail(result.index)),
-        csv_file("caveats", result.caveats),
-        run_values(result),
+        spatial_results.totals(result) if isinstance(result, SpatialResult) else NOTHING,
     )
 
 
-def run_values(result: Result) -> Section:
-    """The numbers that the author's text may quote. parameters/paper_names.py says what each means."""
+def run_values(result: Result | Combined) -> Section:
+    """The numbers that the author's text may quote. docs/paper.md says what each means."""
     table = result.index.set_index("year")
-    known = table.dropna(subset="index")
-    rates = result.trend.set_index("period")["percent_per_year"] / 100
-    return values(
-        first_year=str(table.index[0]),
-        last_year=str(table.index[-1]),
-        n_years=str(len(table)),
-        n_sets=whole(len(result.survey.sets)),
-        total_catch=number(result.survey.catch.sum()),
-        percent_positive=percent((result.survey.catch > 0).mean()),
-        last_index=number(known["index"].iloc[-1]),
-        last_relative=percent(known["relative"].iloc[-1]),
-        highest_year=str(known["index"].idxmax()),
-        lowest_year=str(known["index"].idxmin()),
-        median_cv=fixed(2)(known["cv"].dropna().median()),
+    known = table["index"].dropna()
+    rates = rates_of_change(result.index).set_index("period")["percent_per_year"] / 100
+    of_any_index = values(
+        first_year=table.index[0],
+        last_year=table.index[-1],
+        n_years=len(table),
+        last_index=number(known.iloc[-1]),
+        last_relative=percent(known.iloc[-1] / known.mean()),
+        highest_year=known.idxmax(),
+        lowest_year=known.idxmin(),
+        median_cv=fixed(2)(table["cv"].dropna().median()),
         shape=shape_words(result.index),
         trend=signed_percent(rates["all"]),
         recent_trend=signed_percent(rates["recent"]),
     )
+    if isinstance(result, Combined):
+        return of_any_index + values(n_series=len(result.series))
+    catch = result.survey.catch
+    positive = percent((catch > 0).mean())
+    return of_any_index + values(n_sets=whole(len(catch)), total_catch=number(catch.sum()), percent_positive=positive)
 
 
 def _extremes(result: Result) -> str:
@@ -86,7 +82,7 @@ def _extremes(result: Result) -> str:
     )
 
 
-def _precision(result: Result) -> str:
+def precision_words(result: Result) -> str:
     cv = result.index["cv"].dropna()
     sentences = []
     if cv.max() - cv.min() >= 0.01:
@@ -162,7 +158,7 @@ def _index_table(name: str, result: Result, lead: str, caveats: pd.DataFrame | N
         sentences.append(f"The total is the index times the area sampled, in {strata_total_unit(result)}.")
     marks, key = _marks(table, caveats)
     caption = " ".join(filter(None, [*sentences, key]))
-    return typeset(name, table.assign(note=marks), caption, columns | {"note": "Caveat"}) + csv_file(name, table)
+    return typeset(name, table.assign(note=marks), caption, columns | {"note": "Caveat"})
 
 
 def _second_cv(result: Result) -> tuple[str, str] | None:
@@ -181,12 +177,14 @@ def _second_cv(result: Result) -> tuple[str, str] | None:
 
 def _marks(table: pd.DataFrame, caveats: pd.DataFrame | None) -> tuple[list[str], str]:
     """The letters of each year, and the sentence that explains them."""
-    if caveats is None or not (marked := marked_years(caveats)):
+    if caveats is None or (naming := caveats[caveats["raised"] & (caveats["years"] != "")]).empty:
         return [""] * len(table), ""
-    used = caveats[caveats["caveat"].isin({own for codes in marked.values() for own in codes})]
-    letters = dict(zip(used["caveat"], ascii_lowercase, strict=False))
-    marks = [", ".join(letters[own] for own in marked.get(year, [])) for year in table["year"]]
-    key = "; ".join(f"({letters[line.caveat]}) {in_sentence(line.title)}" for line in used.itertuples())
+    lettered = dict(zip(ascii_lowercase, naming.itertuples(), strict=False))
+    marks = [
+        ", ".join(letter for letter, own in lettered.items() if str(year) in own.years.split())
+        for year in table["year"]
+    ]
+    key = "; ".join(f"({letter}) {in_sentence(own.title)}" for letter, own in lettered.items())
     return marks, f"Letters mark the years that a caveat names{see_also('table caveats')}: {key}."
 
 
@@ -256,32 +254,23 @@ def years_without_index(result: Result) -> Section:
         "years_without_index",
         text(*sentences),
         typeset("no_index", listing, "Years with no index, and why.", columns),
-        csv_file("no_index", listing),
     )
 
 
 def addendum(result: Result) -> Section:
     """The chosen terms refitted to the shorter series that `addendum` asks for; nothing without that key."""
-    if (years := result.parameters.addendum) is None:
+    ways = result.ways("addendum")
+    if not ways or (made := ways[0].made) is None:
         return section_of(result, "addendum")
-    shorter = refit_years(result, years.first_year, years.last_year)
-    span = first_to_last(shorter.index["year"])
-    both = pd.DataFrame({"shorter": shorter.index.set_index("year")["index"]})
-    both = both.join(result.index.set_index("year")["index"]).dropna()
-    both /= both.mean()
-    change = (both["shorter"] / both["index"] - 1).abs()
-    same_terms = result.parts and shorter.terms == result.terms
+    span = first_to_last(made.table["year"])
+    shift = ways[0].shift
+    terms = ", with the same terms" if result.parts and made.terms == result.terms else ""
     opening = text(
-        f"The index was made again for {span}{', with the same terms' if same_terms else ''}",
-        f"({table_ref('addendum_index')},",
-        f"{figure_ref('addendum_index')}). With both series scaled to their means over those years, the largest change",
-        f"from the full series is {percent(change.max())}, in {change.idxmax()}.",
+        f"The index was made again for {span}{terms}",
+        f"({table_ref('addendum_index')}, {figure_ref('addendum_index')}). With both series on one scale, the largest",
+        f"change from the full series is {percent(abs(shift['furthest'] - 1))}, in {shift['furthest_year']}.",
     )
+    shorter = replace(result, index=made.table)
     lead = f"The {index_name(result)} for {span}"
-    return section_of(
-        result,
-        "addendum",
-        opening,
-        _index_table("addendum_index", shorter, lead),
-        index_figure("addendum_index", shorter, lead),
-    )
+    shown = _index_table("addendum_index", shorter, lead) + index_figure("addendum_index", shorter, lead)
+    return section_of(result, "addendum", opening, shown)

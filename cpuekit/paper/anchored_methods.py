@@ -110,5 +110,5 @@ def mean_methods(result: Result) -> Section:
         index,
         f"No model was fitted{f', so the index does not allow for {others}' if others else ''}.",
         f"The 95% confidence limits are {result.model.limits}.",
-        _ANCHORED_BESIDE if result.alternative_names else "",
+        _ANCHORED_BESIDE if any(way.made for way in result.ways("margins")) else "",
     )

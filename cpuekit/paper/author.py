@@ -4,8 +4,8 @@ from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import authored
 from cpuekit.render.author_checks import settings
 from cpuekit.render.blocks import to_author
-from cpuekit.render.inline import code, html, italic
-from cpuekit.render.section import OWED, Section, join
+from cpuekit.render.inline import code, html, italic, words_in
+from cpuekit.render.section import OWED, Section, block, join
 from cpuekit.survey.units import size_class_words
 from cpuekit.words import listed
 
@@ -35,13 +35,13 @@ def title(parameters: Parameters) -> Section:
         subject = "Diel variation in the catchability of"
     heading = paper.title or f"{subject} {species_name(parameters)} in {survey_name(parameters)}"
     lines = {"authors": listed(paper.authors, most=1000), "date": paper.date, "data-note": paper.data_note}
-    block = Section(
+    page = (
         f'<div class="title-block"><p class="number">{html(paper.number or "Working paper")}</p>'
         f"<h1>{html(heading)}</h1>"
         + "".join(f'<p class="{kind}">{html(line)}</p>' for kind, line in lines.items() if line)
-        + "</div>\n"
+        + "</div>"
     )
-    return block + settings(parameters) + owed_text(parameters)
+    return block("title", words_in(html(heading)), page) + settings(parameters) + owed_text(parameters)
 
 
 def author_text(parameters: Parameters, part: str) -> Section:

@@ -5,7 +5,7 @@ import re
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.inline import anchor, plain
 from cpuekit.render.markdown import author_html
-from cpuekit.render.section import Section
+from cpuekit.render.section import Section, block, join
 
 WORKS = {
     "Bentley et al. 2012": "Bentley, N., T. H. Kendrick, P. J. Starr, and P. A. Breen. 2012. Influence plots and "
@@ -53,8 +53,7 @@ WORKS = {
 
 def references(parameters: Parameters) -> Section:
     """The author's references, among those of the methods. The exporter keeps only those of ours that are cited."""
-    entries = [(entry, f'<p id="{anchor("cite", work)}">{plain(entry)}</p>\n') for work, entry in WORKS.items()]
-    own = [entry.strip() for block in parameters.paper.references for entry in re.split(r"\n\s*\n", block)]
-    entries += [(entry, author_html(entry)) for entry in own if entry]
-    listing = "".join(entry for _, entry in sorted(entries, key=lambda entry: entry[0].casefold()))
-    return Section(f'<div class="references">{listing}</div>\n')
+    entries = {entry: block("reference", anchor("cite", work), plain(entry)) for work, entry in WORKS.items()}
+    own = (entry.strip() for written in parameters.paper.references for entry in re.split(r"\n\s*\n", written))
+    entries |= {entry: block("reference", content=author_html(entry)) for entry in own if entry}
+    return join(entries[entry] for entry in sorted(entries, key=str.casefold))

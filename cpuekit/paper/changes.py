@@ -8,10 +8,10 @@ import pandas as pd
 from cpuekit.figures import changes, maps
 from cpuekit.index.diagnostics.drift import Drift
 from cpuekit.index.diagnostics.survey_changes import gear_factors
-from cpuekit.index.places import measure_label, places_of
+from cpuekit.index.places import measure_label
 from cpuekit.index.result import Result
 from cpuekit.paper.common import SAMPLING, section_of
-from cpuekit.render.blocks import YEAR, csv_file, figure, supporting, text, typeset
+from cpuekit.render.blocks import YEAR, figure, supporting, text, typeset
 from cpuekit.render.formats import number
 from cpuekit.render.inline import figure_ref, see_also, table_ref
 from cpuekit.render.section import NOTHING, Section, join
@@ -37,23 +37,23 @@ def survey_changes(result: Result) -> Section:
     shift, maps_by_period = _periods(survey)
     words = text(*found["change"], *_unchanged(result), shift)
     details = supporting(SAMPLING, _conditions(result) + maps_by_period + _positives(survey))
-    return section_of(result, "changes", words, details, csv_file("survey_changes", found))
+    return section_of(result, "changes", words, details)
 
 
-def examined(result: Result) -> dict[str, bool]:
+def _examined(result: Result) -> dict[str, bool]:
     """What could have changed, and whether the data can show it."""
     survey = result.survey
     return {
         "vessel or gear": any(names_gear(survey.parameters, name) for name in survey.factors),
         f"effort per {set_noun(survey.parameters)}": bool(survey.parameters.data.columns.effort),
-        "places sampled": getattr(places_of(survey), "name", None) is not None,
+        "places sampled": getattr(result.places, "name", None) is not None,
         "date": bool({DATE, MONTH} & set(survey.conditions)),
     }
 
 
 def _unchanged(result: Result) -> Iterator[str]:
     """What was examined and held steady, apart from what could not be examined."""
-    known = examined(result)
+    known = _examined(result)
     changed = set(result.survey_changes["kind"])
     kinds = zip(known, ["gear", "effort"], strict=False)
     steady = [what for what, kind in kinds if known[what] and kind not in changed]
@@ -63,7 +63,7 @@ def _unchanged(result: Result) -> Iterator[str]:
         either = " or the ".join(filter(None, [", the ".join(steady[:-1]), steady[-1]]))
         yield f"There was no step or drift in the {either}{where}."
     if known["places sampled"] and "places" not in changed:
-        place = places_of(result.survey).name  # type: ignore[union-attr]
+        place = result.places.name  # type: ignore[union-attr]
         noun = place if place in ("stratum", "station") else "area"
         yield f"No {noun} with much of the catch was added, or dropped for good."
     unknown = [what for what, shown in known.items() if not shown]
@@ -86,12 +86,7 @@ def _conditions(result: Result) -> Section:
     if any(own.name == MONTH for own in shown):
         caption += f" Only the month is known, so each {noun} stands at the middle of its month."
     drawn = figure("conditions", changes.conditions(shown), caption, f"Line charts of the yearly mean {names}.")
-    yearly = pd.concat({own.name.strip("()"): own.yearly for own in drifts}, names=["condition"]).reset_index(0)
-    lines = [
-        (own.name.strip("()"), own.correlation, own.change, own.within_sd, own.moved, own.modelled) for own in drifts
-    ]
-    table = pd.DataFrame(lines, columns=["condition", "correlation", "change", "within_sd", "drifts", "modelled"])
-    return opening + drawn + csv_file("conditions", yearly) + csv_file("drift", table)
+    return opening + drawn
 
 
 def _season(date: Drift) -> str:
@@ -118,7 +113,7 @@ def _periods(survey: Survey) -> tuple[str, Section]:
     if before["cpue"].any() and after["cpue"].any() and not survey.parameters.model.spatial:
         sentence += f"; weighted by their catch rates, it {_shift(before, after, True)}"
     sentence += f"{see_also('figure map_periods')}."
-    if not survey.parameters.appendix.wanted:
+    if not survey.parameters.appendix.diagnostics:
         return sentence, NOTHING
     caption = (
         f"Sampling and catch by period. Neighbouring {noun}s are pooled, and the area of a circle gives their mean "
@@ -137,12 +132,12 @@ def _shift(before: pd.DataFrame, after: pd.DataFrame, by_catch: bool) -> str:
 
 
 def _positives(survey: Survey) -> Section:
-    """Factors stand side by side, as many as fit across a page; every one is in the file."""
+    """Factors stand side by side, as many as fit across a page."""
     if (table := positives_by_level(survey)).empty:
         return NOTHING
     parameters, noun = survey.parameters, set_noun(survey.parameters)
-    sections = [csv_file("positives_by_factor", table)]
-    for n, page in enumerate(_pages(survey, table) if parameters.appendix.wanted else [], 1):
+    sections = []
+    for n, page in enumerate(_pages(survey, table) if parameters.appendix.diagnostics else [], 1):
         keys = {(name, level): f"{at} {level}" for at, (name, own) in enumerate(page.items()) for level in own}
         shown = pd.concat(page.values(), axis=1).set_axis(list(keys.values()), axis=1).sort_index().reset_index()
         names = listed(term_label(parameters, name) for name in page)
@@ -172,3 +167,12 @@ def _pages(survey: Survey, table: pd.DataFrame) -> list[dict[str, pd.DataFrame]]
 def _width(cells: pd.DataFrame) -> int:
     """A heading may wrap, but a cell may not."""
     return sum(2 + max(int(own.str.len().max()), *map(len, level.split() or [""])) for level, own in cells.items())
+
+
+def gear_words(result: Result) -> str:
+    """Of the vessel, the gear and the effort; empty if the data cannot show a change in any."""
+    found = result.survey_changes
+    known = dict(zip(["gear", "effort"], _examined(result).items(), strict=False))
+    steady = [what for kind, (what, shown) in known.items() if shown and kind not in set(found["kind"])]
+    changes = list(found["change"][found["kind"].isin(list(known))])
+    return " ".join(changes + [f"There was no step or drift in the {what}." for what in steady])

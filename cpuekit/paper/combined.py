@@ -1,45 +1,38 @@
 """The sections of a combined index's paper, under the names that its notebook calls."""
 
 import numpy as np
-import pandas as pd
 
-from cpuekit.exports.paper_files import index_files
 from cpuekit.figures import combined as draw
-from cpuekit.figures.indices import thumbnail
 from cpuekit.index.several.agreement import series_listed
 from cpuekit.index.several.fitted import WIDER_VARIANCE
 from cpuekit.index.several.result import Combined
-from cpuekit.index.trend import process_error, trend
+from cpuekit.index.trend import process_error
 from cpuekit.models.conn_sampler import CHAINS, CHI_VARIANCE, NU_VARIANCE, SIGMA_LIMIT, WARM_UP
 from cpuekit.paper import author
+from cpuekit.paper.abundance import run_values
 from cpuekit.paper.author import author_text, species_name
 from cpuekit.paper.bibliography import references
-from cpuekit.paper.combined_series import agreement, audit, of_result, rate_limits, surveys
-from cpuekit.paper.continuity import span
+from cpuekit.paper.combined_series import agreement, audit, of_result, surveys
+from cpuekit.paper.common import first_to_last, supplement, supporting_material
 from cpuekit.paper.data_audit import provenance
 from cpuekit.paper.doubts import cautions, caveats, leading_caveats
-from cpuekit.paper.outline import supplement, supporting_material
-from cpuekit.paper.shape import shape_words
+from cpuekit.paper.result_files import files
+from cpuekit.paper.trends import extra_error_words, rate_words, shape_words
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import authored
 from cpuekit.render.blocks import (
     YEAR,
     counts,
-    csv_file,
     equation,
     figure,
-    png_file,
     supporting,
     table,
     text,
-    to_author,
     typeset,
-    values,
 )
 from cpuekit.render.formats import fixed, percent, signed_percent, whole
 from cpuekit.render.inline import cite, figure_ref, italic, see_also, table_ref
-from cpuekit.render.section import ASSUMED, Section
-from cpuekit.survey.units import stated_units
+from cpuekit.render.section import Section
 from cpuekit.words import counted
 
 __all__ = [
@@ -49,6 +42,7 @@ __all__ = [
     "cautions",
     "caveats",
     "figure",
+    "files",
     "fit_to_series",
     "index",
     "methods",
@@ -67,7 +61,6 @@ __all__ = [
 _TWO, _THREE, _RATE = fixed(2), fixed(3), fixed(1, "+")
 _MOST_NAMED = 5
 _MOST_PANELS = 10  # more would fill a page
-_AS_RELATIVE = {"index": "relative", "lcl": "relative_lcl", "ucl": "relative_ucl"}
 
 
 def _percent(share: float) -> str:
@@ -86,12 +79,11 @@ def summary(result: Combined) -> Section:
     parameters = result.parameters
     yearly = result.index
     names = result.series["series"]
-    first_year = yearly["year"].min()
     last = yearly.to_dict("records")[-1]
     shape = shape_words(yearly)
     computed = text(
         f"This paper combines {len(names)} indices of abundance for {species_name(parameters)} into one for "
-        f"{span(first_year, last['year'])}{f': {series_listed(names)}' if len(names) <= _MOST_NAMED else ''}.",
+        f"{first_to_last(yearly['year'])}{f': {series_listed(names)}' if len(names) <= _MOST_NAMED else ''}.",
         f"A hierarchical model takes each as a noisy measure of one trend ({cite('Conn 2010')}).",
         f"The index {shape} ({figure_ref('index')}).",
         f"In {last['year']} it was {percent(last['index'])} of its mean (95% limits {percent(last['lcl'])} to "
@@ -100,20 +92,8 @@ def summary(result: Combined) -> Section:
     )
     caption = f"The combined index of {parameters.paper.species}, with its 95% credible limits."
     drawn = figure("index", draw.combined_index(result), caption, f"Line chart of the index, which {shape}.")
-    numbers = values(
-        first_year=first_year,
-        last_year=last["year"],
-        n_years=len(yearly),
-        n_series=len(names),
-        last_index=_TWO(last["index"]),
-        last_relative=percent(last["index"]),
-        highest_year=yearly["year"][yearly["index"].idxmax()],
-        lowest_year=yearly["year"][yearly["index"].idxmin()],
-        median_cv=_TWO(yearly["cv"].median()),
-        shape=shape,
-    )
     words = authored(parameters, "summary") if parameters.paper.summary else computed
-    return of_result("summary", result, words, drawn, leading_caveats(result.caveats, parameters), numbers)
+    return of_result("summary", result, words, drawn, leading_caveats(result.caveats, parameters), run_values(result))
 
 
 def methods(result: Combined) -> Section:
@@ -150,8 +130,7 @@ def methods(result: Combined) -> Section:
 
 
 def index(result: Combined) -> Section:
-    """The index table and the files for assessment models. Its trend and scatter go to the supplement."""
-    parameters = result.parameters
+    """The index table. Its trend and scatter go to the supplement."""
     yearly = result.index.assign(index_wider_prior=result.wider_prior.to_numpy())
     change = result.wider_prior / yearly.set_index("year")["index"] - 1
     year = np.log1p(change).abs().idxmax()
@@ -170,46 +149,18 @@ def index(result: Combined) -> Section:
         "The combined index by year, over its mean, with the number of series that it rests on. LCL and UCL are its "
         f"95% credible limits. The last column is the index with a prior variance of {WIDER_VARIANCE:g}."
     )
-    stated = stated_units(parameters, raised=False)
-    units = stated or ("biomass" if set(result.indices.surveys["units"].dropna()) == {"biomass"} else "numbers")
-    exported = index_files(result.index, parameters, units, stated is None)
-    return (
-        of_result("index", result, opening, typeset("index", yearly, caption, columns))
-        + supporting("Trend and precision", _trend_and_scatter(result))
-        + to_author(ASSUMED, exported.note, "Give a model either this index or the series in it, never both.")
-        + Section(files=exported.files)
-        + csv_file("index", yearly)
-        + png_file("thumbnail", thumbnail(result.index.rename(columns=_AS_RELATIVE)))
-    )
+    details = supporting("Trend and precision", _trend_and_scatter(result))
+    return of_result("index", result, opening, typeset("index", yearly, caption, columns)) + details
 
 
 def _trend_and_scatter(result: Combined) -> Section:
-    trends = trend(result.index)
-    errors = process_error(result.index)
-    lines = trends.dropna(subset="lcl").drop_duplicates("first_year").to_dict("records")
-    rates = ", and ".join(
-        f"{_RATE(line['percent_per_year'])}% a year over {span(line['first_year'], line['last_year'])} (95% limits "
-        f"{rate_limits(line)})"
-        for line in lines
-    )
-    words = text(
-        f"A straight line through the log index changes by {rates}. The limits allow for autocorrelation."
-        if lines
-        else "The index has too few years for a trend with limits.",
-        _scatter(errors.iloc[0]),
-    )
-    return words + csv_file("trend", trends) + csv_file("process_error", errors)
-
-
-def _scatter(errors: pd.Series) -> str:
-    if np.isnan(errors["extra_sd"]):
-        return ""
+    errors = process_error(result.index).iloc[0]
+    scatter = ""
     if errors["extra_sd"] == 0:
-        return "The index scatters from year to year no more than its own errors imply."
-    return (
-        f"Its scatter from year to year beyond its own errors has an SD of {_TWO(errors['extra_sd'])} (95% limits "
-        f"{_TWO(errors['extra_sd_lcl'])} to {_TWO(errors['extra_sd_ucl'])})."
-    )
+        scatter = "The index scatters from year to year no more than its own errors imply."
+    elif errors["extra_sd"] > 0:
+        scatter = f"Its scatter from year to year beyond its own errors has an SD of {extra_error_words(result)}."
+    return text(rate_words(result) or "The index has too few years for a trend.", scatter)
 
 
 def fit_to_series(result: Combined) -> Section:
@@ -251,8 +202,7 @@ def fit_to_series(result: Combined) -> Section:
     )
     if len(series) > _MOST_PANELS:
         drawn = supporting("Residuals", drawn)
-    files = csv_file("series", series) + csv_file("residuals", residuals)
-    return of_result("residuals", result, opening, typeset("series", series, caption, columns), drawn, files)
+    return of_result("residuals", result, opening, typeset("series", series, caption, columns), drawn)
 
 
 def without_each(result: Combined) -> Section:
@@ -296,8 +246,4 @@ def without_each(result: Combined) -> Section:
     )
     over = dict.fromkeys(["median_change", "largest_change", "year"], "Change in a year")
     over |= dict.fromkeys(["percent_per_year", "full_percent_per_year"], "Trend (% a year)")
-    remade = result.without.unstack().dropna().rename("index").reset_index()
-    files = csv_file("without", effects) + csv_file("index_without", remade)
-    return of_result(
-        "without_each", result, opening, drawn, typeset("without", effects, caption, columns, over=over), files
-    )
+    return of_result("without_each", result, opening, drawn, typeset("without", effects, caption, columns, over=over))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,15 @@ from cpuekit.index.several.agreement import series_listed
 from cpuekit.index.several.indices import Indices
 from cpuekit.index.several.result import Combined
 from cpuekit.models.correlation import FEWEST_PAIRS
-from cpuekit.paper.continuity import sources, span, years_left_out
+from cpuekit.paper.common import first_to_last, reporting
+from cpuekit.paper.data_audit import audit_rows
 from cpuekit.render.author import named
-from cpuekit.render.blocks import counts, csv_file, figure, stamped, supporting, text, typeset
+from cpuekit.render.blocks import counts, figure, stamped, supporting, text, typeset
 from cpuekit.render.formats import fixed, whole
-from cpuekit.render.inline import figure_ref, table_ref
-from cpuekit.render.section import Section
-from cpuekit.survey.summary import audit_summary
-from cpuekit.words import year_spans
+from cpuekit.render.inline import bold, figure_ref, html, table_ref
+from cpuekit.render.section import NOTHING, Section, markup
+from cpuekit.tables.audit import Code
+from cpuekit.words import sentence_case, year_spans
 
 _TWO, _RATE = fixed(2), fixed(1, "+")
 _MOST_IN_MATRIX = 12
@@ -30,7 +32,7 @@ def rate_limits(line: Mapping[str, Any]) -> str:
 
 def of_result(name: str, result: Combined, *sections: Section) -> Section:
     """Under a name that the author can use, and stamped so that a paper cannot mix two combinations."""
-    return stamped(named(name, result.parameters, *sections), index=result.index, series=result.indices.values)
+    return reporting(result, stamped(named(name, result.parameters, *sections), series=result.indices.values))
 
 
 def surveys(indices: Indices) -> Section:
@@ -46,7 +48,7 @@ def surveys(indices: Indices) -> Section:
         f"No series covers {year_spans(missing)}, so neither does the combination." if missing else "",
     )
     shown = table.assign(
-        years=list(map(span, table["first_year"], table["last_year"])),
+        years=list(map(first_to_last, zip(table["first_year"], table["last_year"], strict=True))),
         limits=list(map(rate_limits, table.to_dict("records"))),
     )
     columns = {
@@ -65,7 +67,7 @@ def surveys(indices: Indices) -> Section:
         f"Chart of the years of each series, from {values.index.min()} to {values.index.max()}.",
     )
     caption = "The series that were combined. Each trend is over that series' own years."
-    parts = opening, sources(indices), typeset("surveys", shown, caption, columns), drawn, csv_file("surveys", table)
+    parts = opening, sources(indices), typeset("surveys", shown, caption, columns), drawn
     return stamped(named("surveys", indices.parameters, *parts), series=indices.values)
 
 
@@ -90,7 +92,7 @@ def _correlation_table(indices: Indices) -> Section:
     names = list(indices.parameters.series)
     pairs = indices.correlations
     if pairs["correlation"].count() < 2:
-        return Section()
+        return NOTHING
     if len(names) > _MOST_IN_MATRIX:
         both = pd.concat([pairs, pairs.assign(a=pairs["b"])]).groupby("a")["correlation"]
         spread = both.agg(["count", "min", "median", "max"]).reindex(names).reset_index()
@@ -119,19 +121,15 @@ def agreement(result: Combined) -> Section:
         f"Line chart of {series_listed(scaled)} and the combined index by year.",
     )
     matrix = supporting("Agreement of the series", _correlation_table(indices))
-    return of_result("agreement", result, opening, drawn, matrix, csv_file("correlations", indices.correlations))
+    return of_result("agreement", result, opening, drawn, matrix)
 
 
 def audit(indices: Indices) -> Section:
     """What became of every row of every series."""
-    summary = audit_summary(indices.audit)
-    rows = summary[summary["action"] != "recognised"].copy()
-    words = {"read": "Read", "used": "Used", "left out": "Left out: ", "note": "Note: ", "flag": "Caution: "}
-    rows["what"] = rows["action"].map(words) + rows["detail"]
+    rows = audit_rows(indices.audit)
     eventful = rows["table"][~rows["action"].isin(["read", "used"])]
-    saved = csv_file("audit", indices.audit.drop(columns="code"))
     if eventful.empty:
-        return text(f"All {whole(len(indices.values))} rows of the series were used.") + saved
+        return text(f"All {whole(len(indices.values))} rows of the series were used.")
     read = rows["rows"][rows["action"] == "read"].sum()
     opening = text(
         f"Of the {whole(read)} rows of the series, {whole(len(indices.values))} were used ({table_ref('audit')}).",
@@ -139,6 +137,26 @@ def audit(indices: Indices) -> Section:
     )
     caption = "What became of the rows of each series that lost any, or that needs a note."
     columns = {"what": "", **counts(rows="Rows"), "years": "Years"}
-    return (
-        opening + typeset("audit", rows[rows["table"].isin(eventful)], caption, columns, lambda r: r["table"]) + saved
-    )
+    return opening + typeset("audit", rows[rows["table"].isin(eventful)], caption, columns, lambda r: r["table"])
+
+
+def sources(indices: Indices) -> Section:
+    """Where each series comes from, with a link to its paper where this batch made one."""
+    items = []
+    for name, series in indices.as_read.series.items():
+        note = sentence_case(" ".join((series.note or "").split()))
+        words = html(f"{bold(name + '.')} {note}{'.' if note and not note.endswith(('.', '!', '?')) else ''}")
+        if series.paper:
+            words += f' See <a href="../{quote(series.paper, safe="")}/paper.html">its working paper</a>.'
+        if note or series.paper:
+            items.append(f"<li>{words}</li>\n")
+    return markup(f"<ul>{''.join(items)}</ul>" if items else "")
+
+
+def years_left_out(indices: Indices) -> str:
+    """Those that a table has but cannot give; rows outside `keep` are no loss."""
+    audit = indices.audit
+    lost = audit[audit["code"].isin([Code.NO_INDEX, Code.NO_CV])].dropna(subset="year")
+    where = [f"{year_spans(rows['year'])} of {name}" for name, rows in lost.groupby("table", sort=False)]
+    lacking = "index or no CV" if (lost["code"] == Code.NO_CV).any() else "index above zero"
+    return f"Years with no {lacking} were left out: {'; '.join(where)}." if where else ""

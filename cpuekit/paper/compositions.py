@@ -8,7 +8,7 @@ import pandas as pd
 from cpuekit.figures import lengths as drawing
 from cpuekit.paper.common import METHODS, SAMPLING, survey_section
 from cpuekit.parameters.data import Lengths
-from cpuekit.render.blocks import YEAR, counts, csv_file, figure, supporting, text, typeset
+from cpuekit.render.blocks import YEAR, counts, figure, supporting, text, typeset
 from cpuekit.render.formats import alike, fixed, number, percent, span
 from cpuekit.render.inline import figure_ref, table_ref
 from cpuekit.render.section import NOTHING, Section
@@ -16,10 +16,10 @@ from cpuekit.survey.compositions import (
     composition,
     in_size_class,
     length_bins,
-    lengths_by_year,
     over_all_years,
     sets_with_fish,
     weighted_lengths,
+    yearly_lengths,
 )
 from cpuekit.survey.read import Survey
 from cpuekit.survey.units import set_noun, size_class_words, without_unit
@@ -62,8 +62,15 @@ def _raising(survey: Survey, source: Lengths) -> str:
     )
 
 
-def size_words(fish: pd.DataFrame, label: str) -> str:
-    """'42 to 95 cm', which holds nine tenths of the fish."""
+def size_words(survey: Survey) -> str:
+    """Of the fish that the index stands for; empty without lengths."""
+    source = survey.parameters.data.lengths
+    if source is None or (fish := in_size_class(survey, weighted_lengths(survey))).empty:
+        return ""
+    return f"Nine tenths of the fish were {_middle_sizes(fish, source.reported)}."
+
+
+def _middle_sizes(fish: pd.DataFrame, label: str) -> str:
     overall = over_all_years(fish)
     return span([overall["q05"], overall["q95"]]) + without_unit(label)[1]
 
@@ -81,9 +88,8 @@ def _lengths(survey: Survey) -> Section:
         return text(f"No lengths were recorded for the {noun}s that were used.")
     edges = length_bins(fish, source.bins)
     table = composition(fish, edges)
-    yearly = lengths_by_year(fish)
+    yearly = yearly_lengths(survey, fish)
     caught = sets_with_fish(survey)
-    yearly["n_caught"] = yearly["year"].map(caught)
     opening = text(
         *_sample_sizes(fish, yearly, caught, noun),
         *_sizes(survey, source, fish),
@@ -94,8 +100,6 @@ def _lengths(survey: Survey) -> Section:
         opening
         + _figure(source, fish, table, edges, noun)
         + supporting(SAMPLING, _table(yearly, source.reported, noun))
-        + csv_file("lengths", yearly)
-        + csv_file("length_composition", table)
     )
 
 
@@ -115,7 +119,7 @@ def _sizes(survey: Survey, source: Lengths, fish: pd.DataFrame) -> Iterator[str]
     if fish["length"].nunique() > 1:
         yield f"They ranged in {measure} from {span(fish['length'].agg(['min', 'max']))}{unit}."
     females = f", and {percent(over_all_years(fish)['prop_female'])} of those sexed were female" if _sexed(fish) else ""
-    yield f"Over all years, nine tenths of the fish were {size_words(fish, source.reported)}{females}."
+    yield f"Over all years, nine tenths of the fish were {_middle_sizes(fish, source.reported)}{females}."
     if source.size_class:
         shares = in_size_class(survey, fish).groupby("year")["weight"].sum() / fish.groupby("year")["weight"].sum()
         low, high = (percent(share) for share in shares.fillna(0).agg(["min", "max"]))

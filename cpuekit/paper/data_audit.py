@@ -2,7 +2,6 @@
 
 import platform
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from typing import Any
@@ -11,14 +10,14 @@ import pandas as pd
 
 from cpuekit import __version__
 from cpuekit.paper.common import survey_section
-from cpuekit.parameters.files import data_files, file_hash
+from cpuekit.parameters.files import input_digests
 from cpuekit.parameters.paper import TEXTS, TEXTS_BY_NAME
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.write import as_yaml, with_paths
 from cpuekit.render.blocks import counts, csv_file, text, typeset
 from cpuekit.render.formats import whole
 from cpuekit.render.inline import code, plain, table_ref
-from cpuekit.render.section import NOTHING, Section
+from cpuekit.render.section import NOTHING, Section, markup
 from cpuekit.survey.labels import axis_label, term_label
 from cpuekit.survey.read import Survey
 from cpuekit.survey.required_columns import declared_factors, declared_groups
@@ -37,10 +36,7 @@ def audit(survey: Survey) -> Section:
     """What became of every row of every table."""
     summary = audit_summary(survey.audit)
     forms = summary[summary["action"] == "recognised"].groupby("table", sort=False)["detail"].agg("; ".join)
-    rows = summary[summary["action"] != "recognised"].copy()
-    words = {"read": "Read", "used": "Used", "left out": "Left out: ", "note": "Note: ", "flag": "Caution: "}
-    selectors = rows["detail"].isin(survey.audit["detail"][survey.audit["code"] == Code.NOT_KEPT])
-    rows["what"] = rows["action"].map(words) + rows["detail"].mask(selectors, rows["detail"].map(_without_long_lists))
+    rows = audit_rows(survey.audit)
     rows["total"] = rows["action"].isin(["read", "used"])
     tally = set_tally(survey.audit)
     left_out = tally.sets - tally.used
@@ -65,6 +61,16 @@ def audit(survey: Survey) -> Section:
     return survey_section(
         survey, "audit", opening, defined, table, csv_file("audit", survey.audit.drop(columns="code"))
     )
+
+
+def audit_rows(audit: pd.DataFrame) -> pd.DataFrame:
+    """Summed over the years, with `what` happened to them in words."""
+    summary = audit_summary(audit)
+    rows = summary[summary["action"] != "recognised"]
+    words = {"read": "Read", "used": "Used", "left out": "Left out: ", "note": "Note: ", "flag": "Caution: "}
+    selectors = rows["detail"].isin(audit["detail"][audit["code"] == Code.NOT_KEPT])
+    detail = rows["detail"].mask(selectors, rows["detail"].map(_without_long_lists))
+    return rows.assign(what=rows["action"].map(words) + detail)
 
 
 def _without_long_lists(detail: str) -> str:
@@ -134,11 +140,7 @@ def definitions(survey: Survey) -> tuple[str, Section]:
 
 def provenance(parameters: Parameters) -> Section:
     """The hash of each input file, the versions of the software, and the parameters."""
-    tables_in = defaultdict(list)
-    for name, source in parameters.sources.items():
-        for path in data_files(parameters, source).values():
-            tables_in[path].append(name)
-    files = [(listed(names), path.name, code(file_hash(path))) for path, names in tables_in.items()]
+    files = [(listed(tables), name, code(digest)) for tables, name, digest in input_digests(parameters)]
     settings = with_paths(parameters, lambda path: path.name)  # a paper is handed on, and its folders are private
     settings["paper"] = {key: value for key, value in settings["paper"].items() if key not in _PROSE}
     for series in settings.get("series", {}).values():
@@ -150,10 +152,8 @@ def provenance(parameters: Parameters) -> Section:
         "The parameters follow, with their defaults filled in.",
     )
     columns = {"table": "Table", "file": "File", "hash": "SHA-256"}
-    table = (
-        typeset("files", pd.DataFrame(files, columns=list(columns)), "Input files.", columns) if files else Section()
-    )
-    return opening + table + Section(f"<pre>{plain(as_yaml(_in_brief(settings)))}</pre>\n")
+    table = typeset("files", pd.DataFrame(files, columns=list(columns)), "Input files.", columns) if files else NOTHING
+    return opening + table + markup(f"<pre>{plain(as_yaml(_in_brief(settings)))}</pre>")
 
 
 def _in_brief(settings: Any) -> Any:

@@ -15,7 +15,7 @@ from cpuekit.figures import diel as draw
 from cpuekit.paper.author import species_name, survey_name
 from cpuekit.paper.common import METHODS, first_to_last
 from cpuekit.paper.diel_panels import if_long, key_columns, paged, without_repeats
-from cpuekit.paper.doubts import leading_caveats
+from cpuekit.paper.doubts import leading_caveats, unanswered
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import authored, named
 from cpuekit.render.blocks import (
@@ -81,7 +81,7 @@ def diel_summary(survey: Survey, adjustment: Adjustment, caveats: pd.DataFrame |
         )
         section += drawn if table["group"].nunique() <= _MOST_ON_PAGE_ONE else supporting("Catchability", drawn)
     if caveats is not None:
-        section += leading_caveats(caveats, parameters)
+        section += leading_caveats(caveats, parameters) + unanswered(caveats, parameters)
     section += values(first_year=years.min(), last_year=years.max(), n_years=years.nunique(), n_sets=whole(len(years)))
     return _of_ratios(named("summary", parameters, section), table, table["s"])
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from cpuekit.checks import failed_checks, told_caveats
+from cpuekit.findings import AUTHOR, failed_checks, told_caveats
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import reply
-from cpuekit.render.blocks import csv_file, text, to_author, typeset
+from cpuekit.render.blocks import boxed, csv_file, text, to_author, typeset
 from cpuekit.render.formats import figures
 from cpuekit.render.inline import bold, code, see_also, table_ref
 from cpuekit.render.section import CHECKS, UNANSWERED, Section, join
@@ -29,7 +29,7 @@ def leading_caveats(table: pd.DataFrame, parameters: Parameters) -> Section:
     told = told_caveats(table)
     shown = join(_with_replies(line, table, parameters) for line in told.iloc[:ON_PAGE_ONE].itertuples())
     shown += text(*_the_rest(table))
-    return Section('<div class="caveats">') + shown + Section("</div>\n") + _for_the_author(table, parameters)
+    return boxed("caveats", shown)
 
 
 def _codes_told_by(line: pd.Series, table: pd.DataFrame) -> list[str]:
@@ -55,7 +55,8 @@ def _the_rest(table: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _for_the_author(table: pd.DataFrame, parameters: Parameters) -> Section:
+def unanswered(table: pd.DataFrame, parameters: Parameters) -> Section:
+    """For the author: caveats.csv, and a note of each caveat that has no reply."""
     notes = []
     for line in told_caveats(table).itertuples():
         if not any(own in parameters.paper.replies for own in _codes_told_by(line, table)):
@@ -91,9 +92,9 @@ def caveats(table: pd.DataFrame, parameters: Parameters) -> Section:
     answered = [
         text(bold(f"{line.title}.")) + replies
         for line in told_caveats(table).iloc[ON_PAGE_ONE:].itertuples()
-        if (replies := join(reply(parameters, own) for own in _codes_told_by(line, table))).html
+        if (replies := join(reply(parameters, own) for own in _codes_told_by(line, table))).is_shown
     ]
-    return opening + listing + join(answered) + _for_the_author(table, parameters)
+    return opening + listing + join(answered) + unanswered(table, parameters)
 
 
 def shift_format(value: float) -> str:
@@ -101,8 +102,7 @@ def shift_format(value: float) -> str:
 
 
 def cautions(health: pd.DataFrame) -> Section:
-    """The health checks, for the author: those that failed go to notes.md with their cures. The paper shows nothing."""
-    notes = (
-        to_author(CHECKS, f"{line.title}.", line.finding, line.next_step) for line in failed_checks(health).itertuples()
-    )
+    """For the author: health.csv, and a note of each failed check that is no caveat. The paper shows nothing."""
+    failed = failed_checks(health[health["level"] == AUTHOR]).itertuples()
+    notes = (to_author(CHECKS, f"{line.title}.", line.finding, line.next_step) for line in failed)
     return join(notes) + csv_file("health", health)

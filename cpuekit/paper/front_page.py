@@ -1,14 +1,13 @@
 """Page 1: five sentences, the index figure and the leading caveats."""
 
-from cpuekit.checks import told_caveats
+from cpuekit.findings import told_caveats
 from cpuekit.index.result import Result
 from cpuekit.paper.abundance import index_figure, run_values
 from cpuekit.paper.author import species_name, survey_name
 from cpuekit.paper.common import first_to_last, index_name, observation_noun, section_of
-from cpuekit.paper.doubts import cautions, leading_caveats
-from cpuekit.paper.shape import shape_words
+from cpuekit.paper.doubts import leading_caveats
 from cpuekit.paper.spatial_methods import model_name
-from cpuekit.paper.trends import needs_extra_error, trend_files
+from cpuekit.paper.trends import needs_extra_error, shape_words
 from cpuekit.render.author import authored
 from cpuekit.render.blocks import text
 from cpuekit.render.formats import number
@@ -35,8 +34,6 @@ def summary(result: Result) -> Section:
         words,
         index_figure("index", result, lead),
         leading_caveats(result.caveats, parameters),
-        cautions(result.health),
-        trend_files(result),
         run_values(result),
     )
 
@@ -74,8 +71,8 @@ def _shape(result: Result) -> str:
     if table["index"].isna().mean() > MANY_GAPS:
         subject = f"the index, which exists for only {table['index'].count()} of the {len(table)} sampled years,"
     if (told_caveats(result.caveats)["years"] == "").any():
-        return f"Subject to the caveats below, {subject} {shape_words(table)}."
-    return f"T{subject[1:]} {shape_words(table)}."
+        subject = f"subject to the caveats below, {subject}"
+    return f"{sentence_case(subject)} {shape_words(table)}."
 
 
 def _last_year(result: Result) -> str:

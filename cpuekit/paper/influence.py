@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import mannwhitneyu
 
 from cpuekit.figures import influence, trend
 from cpuekit.index.diagnostics.areas import AreaTrends
@@ -11,15 +10,15 @@ from cpuekit.index.diagnostics.influence import term_effects
 from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result
 from cpuekit.paper.common import first_to_last, section_of
+from cpuekit.paper.comparisons import ways_figure
 from cpuekit.render.blocks import csv_file, figure, text
 from cpuekit.render.formats import percent
 from cpuekit.render.inline import cite, figure_ref
 from cpuekit.render.section import NOTHING, Section, join
-from cpuekit.survey.labels import formula_label, term_label
-from cpuekit.words import counted, higher_or_lower, listed, sentence_case
+from cpuekit.survey.labels import term_label
+from cpuekit.words import counted, higher_or_lower, listed
 
 MOST_PANELS = 9
-FEWEST_IN_A_HALF = 4  # years; no ranking of fewer is beyond chance
 
 
 def why_it_moved(result: Result, diagnostics: Diagnostics) -> Section:
@@ -41,13 +40,16 @@ def nominal_gap_words(result: Result) -> str:
     return f"nominal CPUE lies furthest from the index in {year}, when it is {higher_or_lower(np.exp(gaps[year]))}"
 
 
-def nominal_cause_words(result: Result, steps: pd.DataFrame | None) -> str:
+def nominal_cause_words(diagnostics: Diagnostics) -> str:
     """A model of year alone differs from nominal CPUE by its distribution or its weights; the rest is the terms'."""
-    if (gaps := _gaps_to_nominal(result)).empty or steps is None:
+    result, steps = diagnostics.result, diagnostics.steps
+    if (gaps := _gaps_to_nominal(result)).empty or "nominal" not in steps.table.index:
         return ""
     year = gaps.abs().idxmax()
-    year_alone = steps[steps["step"] == 1].set_index("year")["relative"]
-    of_terms = _centred_log(year_alone / result.index.set_index("year")["index"]).get(year, np.nan) / gaps[year]
+    if "year" in steps.table.index:
+        of_terms = steps.log_ratio("year").get(year, np.nan) / gaps[year]
+    else:  # it failed, or it is the index itself
+        of_terms = np.nan if result.other_terms else 0
     if np.isnan(of_terms):
         return ""
     rest = "the error distribution"
@@ -61,7 +63,7 @@ def nominal_cause_words(result: Result, steps: pd.DataFrame | None) -> str:
         cause = f"mainly from {rest}"
         if amount_part(result.parts).family.linear and not result.model.anchored:
             cause += ", which gives little weight to the largest catches"
-    return f"the largest gap, in {year}, comes {cause}"
+    return f"The largest gap, in {year}, comes {cause}."
 
 
 def _centred_log(ratios: pd.Series) -> pd.Series:
@@ -70,28 +72,22 @@ def _centred_log(ratios: pd.Series) -> pd.Series:
 
 
 def _steps(result: Result, diagnostics: Diagnostics) -> Section:
-    if (table := diagnostics.steps) is None:
+    if len(diagnostics.steps.table) < 2:
         return NOTHING
-    failed = table["model"][table["note"] != ""].nunique()
+    ways = result.ways("step")
+    failed = sum(not way.made for way in ways)
     opening = text(
         f"{figure_ref('steps')} leads from nominal CPUE to the index, a term at a time.",
-        f"{sentence_case(cause)}." if (cause := nominal_cause_words(result, table)) else "",
-        f"The fit failed at {counted(failed, 'step')}, left blank there." if failed else "",
+        nominal_cause_words(diagnostics),
+        f"The fit failed at {counted(failed, 'step')}, left out there." if failed else "",
     )
-    caption = (
-        "Step plot: nominal CPUE, and the index as each term is added, over the final index. Each is scaled to a "
-        "geometric mean of 1, and the last step is the index itself."
-    )
-    models = listed(formula_label(result.parameters, model) for model in table["model"].unique())
-    alt = f"Line chart of the ratio to the final index of the models {models}."
-    return opening + figure("steps", influence.steps(result, table), caption, alt) + csv_file("steps", table)
+    caption = "Step plot: nominal CPUE, and the index as each term is added, over the final index."
+    return opening + ways_figure("steps", result, ways, caption, over_first=True)
 
 
 def _influence(result: Result, diagnostics: Diagnostics) -> Section:
-    if (table := diagnostics.influence) is None:
+    if (table := diagnostics.influence) is None or table.empty:
         return NOTHING
-    if table.empty:
-        return csv_file("influence", table)
     labels = {term: term_label(result.parameters, term) for term in result.other_terms if term in set(table["term"])}
     overall = []
     for part, lines in table.drop_duplicates(["part", "term"]).groupby("part", sort=False):
@@ -109,7 +105,7 @@ def _influence(result: Result, diagnostics: Diagnostics) -> Section:
     drawn = figure("influence", influence.influence(result, table), "Annual influence of each term.", alt)
     effects = term_effects(result)
     plots = (_cdi_plot(result, term, f"cdi_{n}", effects, table) for n, term in enumerate(labels, 1))
-    return opening + drawn + join(plots) + csv_file("influence", table)
+    return opening + drawn + join(plots)
 
 
 def _cdi_plot(result: Result, term: str, name: str, effects: pd.DataFrame, annual: pd.DataFrame) -> Section:
@@ -136,7 +132,6 @@ def trend_by_area(result: Result, diagnostics: Diagnostics) -> Section:
     if (areas := diagnostics.areas) is None:
         return section_of(result, "areas")
     files = csv_file("area_trends", areas.series) + csv_file("area_trends_summary", areas.summary)
-    files += csv_file("area_gain", areas.gains)
     if areas.summary.empty:
         return section_of(result, "areas", files)
     shown, area = _largest(areas), _area_noun(result, areas)
@@ -144,8 +139,7 @@ def trend_by_area(result: Result, diagnostics: Diagnostics) -> Section:
     if len(shown) < len(areas.summary):
         which = f", for the {len(shown)} with the most catch ({percent(shown['share'].sum())} of the summed CPUE)"
     sentences = [f"{figure_ref('area_trends')} gives the course that each {area} implies by itself{which}."]
-    if agreement := agreement_words(result, areas):
-        sentences.append(f"{sentence_case(agreement)}.")
+    sentences.append(agreement_words(areas))
     if any(set(result.parameters.factors_of(term)) == {"year", areas.factor} for term in result.model.random):
         sentences.append("The model allows for their differences with a random term.")
     series = {}
@@ -172,33 +166,13 @@ def _area_noun(result: Result, areas: AreaTrends) -> str:
     return f"{name} band" if factor and factor.breaks else name
 
 
-def agreement_words(result: Result, areas: AreaTrends) -> str:
+def agreement_words(areas: AreaTrends | None) -> str:
     """How the largest areas changed from the first half of the series to the second; empty if too few can tell."""
-    index = result.index.dropna(subset="index")
-    middle = index["year"].median()
-    own = areas.series[areas.series["area"].isin(_largest(areas)["area"])]
-    moves = pd.Series([_direction(lines, middle) for _, lines in own.groupby("area", observed=True)]).dropna()
-    if len(moves) < 2:
+    if areas is None or len(moves := _largest(areas)["direction"].dropna()) < 2:
         return ""
-    words = (
-        f"from {first_to_last(index['year'][index['year'] <= middle])} to "
-        f"{first_to_last(index['year'][index['year'] > middle])} the index {_direction(index, middle)}"
-    )
+    words = f"From {' to '.join(map(first_to_last, areas.halves))} the index {areas.direction}"
     if moves.nunique() == 1:
-        return f"{words}, and each of {len(moves)} areas {moves.iloc[0]}"
+        return f"{words}, and each of {len(moves)} areas {moves.iloc[0]}."
     tally = listed(f"{count} {move}" for move, count in moves.value_counts().items())
     verdict = "they do not share one trend" if {"rose", "fell"} <= set(moves) else "none moved against another"
-    return f"{words}; of {len(moves)} areas, {tally}, so {verdict}"
-
-
-def _direction(series: pd.DataFrame, middle: float) -> str | None:
-    """By ranks, since one great catch can hold most of an area's mean."""
-    known = series.dropna(subset="relative")
-    before = known["relative"][known["year"] <= middle]
-    after = known["relative"][known["year"] > middle]
-    if min(len(before), len(after)) < FEWEST_IN_A_HALF:
-        return None
-    test = mannwhitneyu(after, before)
-    if not test.pvalue < 0.05:
-        return "showed no clear change"
-    return "rose" if test.statistic > len(before) * len(after) / 2 else "fell"
+    return f"{words}; of {len(moves)} areas, {tally}, so {verdict}."

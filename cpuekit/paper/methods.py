@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from cpuekit.index.health.terms import set_aside
+from cpuekit.index.health import set_aside
 from cpuekit.index.model.parts import amount_part
 from cpuekit.index.places import measure_label
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.paper.anchored_methods import anchored_formulas, anchored_methods, anchored_variance, mean_methods
-from cpuekit.paper.common import METHODS, observation_noun, section_of
-from cpuekit.paper.spatial_methods import spatial_index, spatial_model
+from cpuekit.paper.common import METHODS, distribution_words, observation_noun, section_of
+from cpuekit.paper.spatial_methods import model_name, spatial_index, spatial_model
 from cpuekit.parameters.data import Factor
 from cpuekit.render.blocks import equation, supporting, text
 from cpuekit.render.formats import span
@@ -86,19 +86,8 @@ def _pooling(result: Result) -> str:
 
 
 def _distributions(result: Result) -> str:
-    family = result.model.record
-    if not family.delta:
-        return f"CPUE was standardized with a model that treats {family.treats}."
-    model = f"{family.name} model ({cite('Lo et al. 1992')})"
-    if "presence" not in result.parts:
-        return (
-            f"Every {observation_noun(result)} had some catch, so only the positive part of a {model} was fitted. "
-            f"It treats {family.treats}."
-        )
-    return (
-        f"CPUE was standardized with a {model}. Its presence part treats whether there was any catch as binomial, "
-        f"with a logit link, and its positive part treats {family.treats}."
-    )
+    source = f" ({cite('Lo et al. 1992')})" if result.model.is_delta else ""
+    return f"CPUE was standardized with a {model_name(result)}{source}. {distribution_words(result)}"
 
 
 def _smooths(result: Result) -> str:

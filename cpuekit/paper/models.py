@@ -18,7 +18,7 @@ from cpuekit.models.selection import NO_TERM, REFUSALS
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import MODEL, by_part, part_title, section_of
 from cpuekit.paper.spatial_methods import fitted_formulas
-from cpuekit.render.blocks import counts, csv_file, figure, supporting, text, typeset
+from cpuekit.render.blocks import counts, figure, supporting, text, typeset
 from cpuekit.render.formats import figures, fixed, number, p_value, percent
 from cpuekit.render.inline import cite, figure_ref, italic, table_ref
 from cpuekit.render.section import NOTHING, Section
@@ -48,9 +48,8 @@ def _test_basis(result: Result) -> str:
 
 def selection(result: Result) -> Section:
     """The factors in order of entry, with any that selection passed over; nothing if every term was set in advance."""
-    files = csv_file("selection", result.selection) if result.parts else NOTHING
     if result.selection.empty or not result.parameters.factors:
-        return section_of(result, "selection", files)
+        return section_of(result, "selection")
     gains = result.selection[result.selection["chosen"]].groupby("part", sort=False)["pct_diff"].last().dropna()
     falls = by_part(result, {part: percent(gain / 100) for part, gain in gains[gains > 0].items()}, "in")
     if result.model.selects:
@@ -68,7 +67,7 @@ def selection(result: Result) -> Section:
     table = _selection_table(result)
     if result.model.selects and len(result.selection) > MOST_ROWS:
         table = supporting(MODEL, table)
-    return section_of(result, "selection", opening, table, files)
+    return section_of(result, "selection", opening, table)
 
 
 def _not_chosen(result: Result) -> Iterator[str]:
@@ -157,10 +156,15 @@ def final_fits(result: Result) -> Section:
     )
 
 
+def final_model_words(result: Result) -> str:
+    if not result.parts:
+        return "No model was fitted."
+    return f"The final model was {by_part(result, fitted_formulas(result), 'for')}."
+
+
 def _tests(result: Result) -> Section:
     tests = result.type3
-    formulas = fitted_formulas(result)
-    sentences = [f"The final model was {by_part(result, formulas, 'for')} ({table_ref('type3')})."]
+    sentences = [f"{final_model_words(result)[:-1]} ({table_ref('type3')})."]
     for column, name in [("theta", "θ"), ("power", "the power")]:
         if result.fit[column].notna().any() and not result.model.spatial:
             sentences.append(f"The estimate of {name} was {number(result.fit[column].iloc[0])}.")
@@ -182,7 +186,7 @@ def _tests(result: Result) -> Section:
     table = typeset("type3", _labelled(result, tests), caption, columns, lambda row: part_title(result, row["part"]))
     if result.model.spatial:  # its table in the paper is that of the fields
         table = supporting(MODEL, table)
-    return text(*sentences) + table + csv_file("type3", tests)
+    return text(*sentences) + table
 
 
 def _largest_effects(result: Result) -> str:
@@ -225,29 +229,21 @@ def _fit_statistics(result: Result) -> Section:
         title=[part_title(result, part) for part in fits["part"]],
         model=[formula_label(result.parameters, formula) for formula in fits["model"]],
     )
-    return (
-        text(f"{table_ref('fit')} gives the statistics of the fit.")
-        + typeset("fit", shown, caption, columns)
-        + csv_file("fit", fits)
-    )
-
-
-def association_words(result: Result) -> str:
-    """'depth and region (V = 0.62)', of the pairs that are strongly associated, or else of the strongest."""
-    table = associations(result.observations)
-    shown = table.iloc[: max((table["v"] > STRONG_ASSOCIATION).sum(), 1)]
-    label = partial(term_label, result.parameters)
-    return "; ".join(f"{label(line.factor)} and {label(line.other)} (V = {line.v:.2f})" for line in shown.itertuples())
+    return text(f"{table_ref('fit')} gives the statistics of the fit.") + typeset("fit", shown, caption, columns)
 
 
 def _associations(result: Result) -> Section:
-    if not (pairs := association_words(result)):
+    """The pairs that are strongly associated, or else the strongest."""
+    table = associations(result.observations)
+    shown = table.iloc[: max((table["v"] > STRONG_ASSOCIATION).sum(), 1)]
+    if shown.empty:
         return NOTHING
+    label = partial(term_label, result.parameters)
+    pairs = "; ".join(f"{label(line.factor)} and {label(line.other)} (V = {line.v:.2f})" for line in shown.itertuples())
     return text(
         "Factors that were sampled together share their effects, so that either may stand in for the other. By",
-        f"Cramér's V ({cite('Bergsma 2013')}), which is 0 for independent factors and 1 where one "
-        "determines the other,",
-        f"the most closely associated are {pairs}.",
+        f"Cramér's V ({cite('Bergsma 2013')}), which is 0 for independent factors and 1 where one determines the",
+        f"other, the most closely associated are {pairs}.",
     )
 
 
@@ -269,14 +265,14 @@ def _variance_components(result: Result) -> Section:
     }
     caption = "Variance components, on the scale of the linear predictor."
     listing = typeset("variance_components", shown, caption, columns, lambda row: part_title(result, row["part"]))
-    return opening + listing + csv_file("variance_components", table)
+    return opening + listing
 
 
 def _covariates(result: Result) -> Section:
     effects = term_effects(result)
     names = listed(term_label(result.parameters, term) for term in effects.dropna(subset="value")["term"].unique())
     if not names:
-        return csv_file("effects", effects)
+        return NOTHING
     caption = "Partial effects of the covariates, centred, with 95% confidence limits. The rug marks the observations."
     if result.model.spatial:
         caption += " The effects are those of the model with its fields."
@@ -286,4 +282,4 @@ def _covariates(result: Result) -> Section:
         caption,
         f"Curves of the effect of {names}, with confidence bands.",
     )
-    return text(f"{figure_ref('partial_effects')} shows the effect of {names}.") + drawn + csv_file("effects", effects)
+    return text(f"{figure_ref('partial_effects')} shows the effect of {names}.") + drawn

@@ -1,4 +1,4 @@
-"""How well the model fits. The paper has one figure; a plot that agrees by construction is saved but not shown."""
+"""How well the model fits. The paper has one figure, and no plot is made that agrees by construction."""
 
 import numpy as np
 import pandas as pd
@@ -6,22 +6,17 @@ import pandas as pd
 from cpuekit.figures import fit
 from cpuekit.index.diagnostics import misfit
 from cpuekit.index.diagnostics.diagnose import Diagnostics
-from cpuekit.index.diagnostics.residuals import expected_zeros, proportions_positive, residuals_by_level
+from cpuekit.index.diagnostics.residuals import expected_zeros
 from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import MODEL, factor_names, observation_noun, section_of
-from cpuekit.render.blocks import BOXES, csv_file, figure, png_file, supporting, text, typeset
+from cpuekit.render.blocks import BOXES, figure, supporting, text, typeset
 from cpuekit.render.formats import fixed, p_value, whole
 from cpuekit.render.inline import cite, figure_ref, italic, table_ref
 from cpuekit.render.section import NOTHING, Section
 from cpuekit.survey.labels import term_label
-from cpuekit.survey.periods import periods
 from cpuekit.words import counted, listed, sentence_case, times
-
-UNEQUAL_SPREAD = 1.3  # the factor between the SDs of two periods that is worth telling
-SPREAD_ERRORS = 4  # and its standard errors; many, since the two periods are the extremes of up to six
-FEWEST_FOR_SPREAD = 20  # residuals in a period
 
 
 def model_fit(result: Result) -> Section:
@@ -83,17 +78,9 @@ def _heavy_tails(residuals: np.ndarray) -> str:
 
 
 def _spread(result: Result, residuals: np.ndarray) -> str:
-    """The model has one dispersion, and the trend of a lognormal bends if the true one changes with time."""
-    years = result.observations.table["year"].to_numpy()[amount_part(result.parts).rows]
-    spans = {name: residuals[np.isin(years, own)] for name, own in periods(result.index["year"]).items()}
-    spreads = {name: own.std() for name, own in spans.items() if len(own) >= FEWEST_FOR_SPREAD and own.std() > 0}
-    if len(spreads) < 2:
+    if (found := misfit.unequal_spread(result, residuals)) is None:
         return ""
-    narrow, *_, wide = sorted(spreads, key=spreads.__getitem__)
-    ratio = spreads[wide] / spreads[narrow]
-    error = np.sqrt(0.5 / len(spans[wide]) + 0.5 / len(spans[narrow]))
-    if np.log(ratio) < max(np.log(UNEQUAL_SPREAD), SPREAD_ERRORS * error):
-        return ""
+    wide, narrow, ratio = found
     return f"Their spread in {wide} is {times(ratio)} that in {narrow}, which the model does not allow for."
 
 
@@ -110,19 +97,18 @@ def _proportions(result: Result) -> Section:
     """A binomial fit matches the proportion at every level of its own factors, so only the others can disagree."""
     if (result.index["prop_pos"] == 1).all():
         return NOTHING
-    files = csv_file("proportion_positive", proportions_positive(result))
     presence = result.parts.get("presence")
     matched = set(presence.terms) & set(presence.design.sample.levels) if presence else set()
     free = [name for name in result.observations.factors if name not in matched]
     if not free:
-        return png_file("proportion_positive", fit.proportion_positive(result)) + files
+        return NOTHING
     names = listed(term_label(result.parameters, name) for name in free)
     caption = f"Observed and predicted proportion of {observation_noun(result)}s with catch, by {names}."
     alt = f"Points for the observed and predicted proportion positive at each level of {names}."
     opening = text(
         f"{figure_ref('proportion_positive')} tests the predictions against factors that they need not match."
     )
-    return opening + figure("proportion_positive", fit.proportions_by(result, free), caption, alt) + files
+    return opening + figure("proportion_positive", fit.proportions_by(result, free), caption, alt)
 
 
 def _by_factor(result: Result) -> Section:
@@ -139,7 +125,7 @@ def _by_factor(result: Result) -> Section:
         section += figure("presence_residuals", fit.presence_residuals(result), caption, alt)
     kind = "Residuals" if part.family.linear else "Deviance residuals"
     subject = "the positive part" if result.model.is_delta else "the model"
-    caption = f"{kind} of {subject}, by {factors}. {'' if section.html else BOXES}"
+    caption = f"{kind} of {subject}, by {factors}. {'' if section.is_shown else BOXES}"
     alt = f"Box plots of {kind.lower()} by {factors}."
     opening = text(f"The residuals at each level of each factor are in {listed(map(figure_ref, names))}.")
     return opening + section + figure(f"{part.name}_residuals", fit.amount_residuals(result), caption.strip(), alt)
@@ -147,14 +133,13 @@ def _by_factor(result: Result) -> Section:
 
 def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:
     """Whether the residuals of the whole model are independent; and its zeros, where it could get them wrong."""
-    if (residuals := diagnostics.residuals) is None:
+    if diagnostics.dependence is None:
         return section_of(result, "dependence")
-    zeros = expected_zeros(result)
-    files = csv_file("zeros", zeros) + csv_file("quantile_residuals", residuals_by_level(result, residuals))
+    dependence = _dependence(result, diagnostics.dependence)
     if result.model.is_delta and not result.model.spatial:  # it matches each year's zeros, and each part was shown
-        files += png_file("whole_fit", fit.quantiles(residuals))
-        files += png_file("quantile_residuals", fit.quantile_residuals_by_factor(result, residuals, ["year"]))
-        return section_of(result, "dependence", _dependence(result), files)
+        return section_of(result, "dependence", dependence)
+
+    zeros = expected_zeros(result)
     factors = factor_names(result)
     opening = text(
         f"The data hold {counted(zeros['observed'].sum(), 'zero')}, and the model expects",
@@ -169,11 +154,11 @@ def whole_model_fit(result: Result, diagnostics: Diagnostics) -> Section:
     )
     by_factor = figure(
         "quantile_residuals",
-        fit.quantile_residuals_by_factor(result, residuals, list(result.observations.factors)),
+        fit.quantile_residuals_by_factor(result),
         f"Quantile residuals by {factors}. {BOXES}",
         f"Box plots of quantile residuals by {factors}.",
     )
-    return section_of(result, "dependence", _dependence(result), opening, by_year, by_factor, files)
+    return section_of(result, "dependence", dependence, opening, by_year, by_factor)
 
 
 def _grouping(result: Result, factor: str) -> str:
@@ -192,8 +177,8 @@ def dependence_words(result: Result, table: pd.DataFrame) -> str:
     return f"not clearly correlated for {' or '.join(_grouping(result, factor) for factor in table['factor'])}"
 
 
-def _dependence(result: Result) -> Section:
-    if (table := misfit.dependence(result)).empty:
+def _dependence(result: Result, table: pd.DataFrame) -> Section:
+    if table.empty:
         return NOTHING
     sentences = [
         "The CVs take the observations to be independent, given the model.",
@@ -204,8 +189,4 @@ def _dependence(result: Result) -> Section:
     shown = table.assign(group=[sentence_case(_grouping(result, factor)) for factor in table["factor"]])
     columns = {"group": "Residuals of", "correlation": ("Correlation", fixed(2)), "p_value": (italic("P"), p_value)}
     caption = "Correlation among the quantile residuals of the whole model, with a one-sided test."
-    return (
-        text(*sentences)
-        + typeset("residual_dependence", shown, caption, columns)
-        + csv_file("residual_dependence", table)
-    )
+    return text(*sentences) + typeset("residual_dependence", shown, caption, columns)

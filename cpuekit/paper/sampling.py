@@ -8,7 +8,7 @@ from cpuekit.figures import maps, sampling
 from cpuekit.index.places import measure_label
 from cpuekit.paper.common import SAMPLING, survey_section
 from cpuekit.paper.compositions import length_methods
-from cpuekit.render.blocks import counts, csv_file, figure, measures, supporting, text, typeset
+from cpuekit.render.blocks import counts, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import fixed, number, percent, span
 from cpuekit.render.inline import cite, figure_ref, see_also, table_ref
 from cpuekit.render.section import NOTHING, Section
@@ -30,22 +30,20 @@ def data_methods(survey: Survey) -> Section:
     unit = f"CPUE is given as {cpue_unit(parameters)}."
     if parameters.aggregate and parameters.aggregate.cpue == "total":
         unit = ""  # the methods explain it, with the cells
-    words = text(_sets_used(survey), *_catches(survey), *_calibrations(survey), unit)
-    files = csv_file("calibration", survey.calibration) if len(survey.calibration) else NOTHING
-    return survey_section(survey, "data", words, length_methods(survey), files)
+    words = text(f"{sets_used(survey)[:-1]}{see_also('table audit')}.", *_catches(survey), *_calibrations(survey), unit)
+    return survey_section(survey, "data", words, length_methods(survey))
 
 
-def _sets_used(survey: Survey) -> str:
+def sets_used(survey: Survey) -> str:
     tally, noun = set_tally(survey.audit), set_noun(survey.parameters)
-    where = see_also("table audit")
     reasons = []
     if tally.kept < tally.sets:
         reasons.append(f"{tally.sets - tally.kept:,} lay outside the scope of this analysis")
     if tally.used < tally.kept:
         reasons.append(f"{tally.kept - tally.used:,} could not be used")
     if not reasons:
-        return f"Every {noun} on file was used{where}."
-    return f"Of the {counted(tally.sets, noun)} on file, {listed(reasons)}{where}."
+        return f"Every {noun} on file was used."
+    return f"Of the {counted(tally.sets, noun)} on file, {listed(reasons)}."
 
 
 def _catches(survey: Survey) -> Iterator[str]:
@@ -137,7 +135,7 @@ def _coverage(survey: Survey, role: str, plural: str) -> tuple[str, Section]:
         drawn = supporting(
             SAMPLING, text(f"{figure_ref(f'{role}_coverage')} shows when each {role} was sampled.") + drawn
         )
-    return sentence, drawn + csv_file(f"{role}_by_year", table.reset_index())
+    return sentence, drawn
 
 
 def _concentration(survey: Survey, role: str, plural: str) -> str:
@@ -174,7 +172,7 @@ def _level_table(survey: Survey, name: str, factors: dict[str, pd.Series], capti
         **measures(table, mean_cpue=f"Mean {cpue_unit(parameters, of_sets=True)}"),
     }
     group = (lambda row: titles[row["factor"]]) if len(factors) > 1 else None
-    return typeset(name, table.assign(level=labels), caption, columns, group) + csv_file(name, table)
+    return typeset(name, table.assign(level=labels), caption, columns, group)
 
 
 def strata(survey: Survey) -> Section:
@@ -185,9 +183,9 @@ def strata(survey: Survey) -> Section:
     levels = survey.sets["stratum"]
     table = _level_table(survey, "strata", {"stratum": levels}, "Sampling and catch by stratum, over all years.")
     if levels.nunique() > _MOST_TABLE_ROWS:
-        table = Section(files=table.files)
+        table = NOTHING
     opening = text(sentence, _concentration(survey, "stratum", "strata"))
-    totals = f", and {table_ref('strata')} its totals" if table.html else ""
+    totals = f", and {table_ref('strata')} its totals" if table.is_shown else ""
     lead = text(f"{figure_ref('stratum_cpue')} shows each stratum's catch rate by year{totals}.")
     details = supporting(SAMPLING, lead + _cpue_heat_map(survey, "stratum") + table)
     return survey_section(survey, "strata", opening, coverage, details)
@@ -234,7 +232,7 @@ def effort(survey: Survey) -> Section:
     spread_words, spread = _effort_by_area(survey)
     by_factor = _catch_by_factor(survey)
     opening = text(sentence, spread_words)
-    return survey_section(survey, "effort", opening, drawn, spread, by_factor, csv_file("effort", years.reset_index()))
+    return survey_section(survey, "effort", opening, drawn, spread, by_factor)
 
 
 def _effort_words(survey: Survey) -> str:
@@ -261,7 +259,7 @@ def _effort_by_area(survey: Survey) -> tuple[str, Section]:
     if levels.nunique() > _LEVELS_IN_A_STRIP:
         drawn = supporting(SAMPLING, drawn)
     sentence = f"{figure_ref('effort_by_stratum')} shows how the sampling was spread by {name}."
-    return sentence, drawn + csv_file("effort_by_stratum", table.reset_index())
+    return sentence, drawn
 
 
 def _catch_by_factor(survey: Survey) -> Section:

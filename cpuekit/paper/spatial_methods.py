@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from cpuekit.index.health.terms import set_aside
+from cpuekit.index.health import set_aside
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.models.spatial.prior import MOST_STRETCH
-from cpuekit.paper.common import METHODS, by_part
+from cpuekit.paper.common import METHODS, by_part, distribution_words
 from cpuekit.render.blocks import equation, supporting, text
 from cpuekit.render.formats import number, whole
 from cpuekit.render.inline import cite, figure_ref, italic
@@ -65,24 +65,12 @@ def spatial_model(result: SpatialResult) -> Section:
     )
     opening = text(
         f"CPUE was standardized with a {model_name(result)} ({cite('Thorson et al. 2015')}).",
-        _distributions(result),
+        distribution_words(result),
         _fields(result),
         mesh,
         "" if result.spatial.year_effects else without_years,
     )
     return opening + supporting(METHODS, _equations(result) + text(*_fitting(result)) + _mesh(result))
-
-
-def _distributions(result: SpatialResult) -> str:
-    family = result.model.record
-    if not family.delta:
-        return f"It treats {family.treats}."
-    if "presence" not in result.parts:
-        return f"Every {set_noun(result.parameters)} had some catch, so it only treats {family.treats}."
-    return (
-        "Its presence part treats whether there was any catch as binomial, with a logit link, and its positive part "
-        f"treats {family.treats}."
-    )
 
 
 def _fields(result: SpatialResult) -> str:
@@ -191,7 +179,7 @@ def _mesh(result: SpatialResult) -> Section:
         f"The mesh is of triangles ({cite('Lindgren et al. 2011')}), with a median side of",
         f"{number(mesh.spacing(domain.sets.to_numpy()))} km among the {set_noun(result.parameters)}s.",
         origin,
-        "" if result.parameters.appendix.sensitivity else "The effect of this choice of mesh was not tested.",
+        "" if result.parameters.appendix.diagnostics else "The effect of this choice of mesh was not tested.",
     )
 
 

@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.figures import spatial_maps, spatial_series
-from cpuekit.index.estimate.design_based import design_index
 from cpuekit.index.result import Result, SpatialResult
 from cpuekit.paper.common import first_to_last, section_of, strata_total_unit
-from cpuekit.paper.shape import shape_words
 from cpuekit.paper.spatial_methods import degrees
-from cpuekit.render.blocks import YEAR, csv_file, figure, measures, supporting, text, typeset
+from cpuekit.paper.trends import shape_words
+from cpuekit.render.blocks import YEAR, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import fixed, number, percent
 from cpuekit.render.inline import figure_ref, see_also
 from cpuekit.render.section import NOTHING, Section
@@ -37,11 +36,10 @@ def spatial_distribution(result: Result) -> Section:
 
 def _maps(result: SpatialResult) -> Section:
     spans = mapped_periods(result)
-    density = result.density
-    means = pd.DataFrame({name: density[years].mean(axis=1) for name, years in spans.items()})
+    means = density_by_period(result)
     opening = text(
         f"{figure_ref('density')} maps the predicted CPUE. On average, half of the total lies in",
-        f"{percent(_area_holding_half(result))} of the area.",
+        f"{percent(result.area_holding_half)} of the area.",
         _movement(result),
     )
     caption = [f"Predicted {cpue_unit(result.parameters)}, on one logarithmic scale."]
@@ -54,18 +52,8 @@ def _maps(result: SpatialResult) -> Section:
         + figure(
             "density", spatial_maps.density_maps(result, means), " ".join(caption), f"Maps of CPUE for {listed(spans)}."
         )
-        + csv_file("density", pd.concat([result.domain.grid.cells, means], axis=1))
         + supporting(SPACE, _centre_of_gravity(result))
     )
-
-
-def _area_holding_half(result: SpatialResult) -> float:
-    density = result.surface.density.mean().to_numpy()
-    area = result.domain.grid.area
-    order = np.argsort(-density)
-    amounts = np.r_[0, np.cumsum((density * area)[order])]
-    areas = np.r_[0, np.cumsum(area[order])]
-    return float(np.interp(amounts[-1] / 2, amounts, areas) / areas[-1])
 
 
 def _movement(result: SpatialResult) -> str:
@@ -104,7 +92,7 @@ def _centre_of_gravity(result: SpatialResult) -> Section:
     caption = "The centre of gravity by year, as a distance from its mean position, with 95% confidence limits."
     alt = f"Two line charts of the centre of gravity by year, which was on average at {place}."
     drawn = figure("centre_of_gravity", spatial_series.centre_of_gravity(result), caption, alt)
-    return opening + drawn + csv_file("centre_of_gravity", centre)
+    return opening + drawn
 
 
 def _regions(result: Result) -> Section:
@@ -116,16 +104,19 @@ def _regions(result: Result) -> Section:
         whole, unit = result.index, total_unit(result.survey)
     else:
         what, apart = "stratified mean", ""
-        whole, unit = design_index(result.survey), strata_total_unit(result)
+        whole, unit = result.design, strata_total_unit(result)
     assert whole is not None
     overall = whole["total"][whole["year"].isin(table["year"])].sum()
     shares = table.groupby("region", sort=False)["total"].sum() / overall
     largest = shares[shares > 0].sort_values(ascending=False)
     if largest.empty:
-        return text("Nothing was caught in any region.") + csv_file("regions", table)
+        return text("Nothing was caught in any region.")
     sentences = [f"{figure_ref('regions')} gives the {what} of each region{see_also('table regions')}."]
     for name, share in largest.head(MOST_TOLD).items():
-        shape = shape_words(table[table["region"] == name].reset_index(drop=True))
+        own = table[table["region"] == name]
+        if not result.model.spatial:  # a mean is blank only where nothing was caught
+            own = own.assign(n_pos=own["index"].notna())
+        shape = shape_words(own, extremes=False)
         sentences.append(f"In {_region_name(str(name))}, with {percent(share)} of the total, it {shape}.")
     if empty := list(shares.index[shares == 0]):
         sentences.append(f"There is no index for {listed(map(_region_name, empty))}, where nothing was caught.")
@@ -147,7 +138,6 @@ def _regions(result: Result) -> Section:
     return (
         text(*sentences)
         + figure("regions", spatial_series.regions(result, {name: _region_title(name) for name in drawn}), caption, alt)
-        + csv_file("regions", table)
         + supporting(SPACE if result.model.spatial else "Regions", listing)
     )
 
@@ -170,3 +160,9 @@ def mapped_periods(result: SpatialResult) -> dict[str, np.ndarray]:
     years = result.index["year"][result.surface.yearly.index]
     count = len(years) if len(years) <= MOST_SINGLE_YEARS else min(len(years) // 2, MOST_PERIODS)
     return periods(years, count)
+
+
+def density_by_period(result: SpatialResult) -> pd.DataFrame:
+    """A row for each cell, and a column for each map."""
+    density = result.density
+    return pd.DataFrame({name: density[years].mean(axis=1) for name, years in mapped_periods(result).items()})

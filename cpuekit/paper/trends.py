@@ -1,22 +1,19 @@
 """The rate of change of the index, how much it scatters, and what change it could show."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from cpuekit.figures import trend as drawing
 from cpuekit.index.result import Result
-from cpuekit.index.trend import RECENT_YEARS
-from cpuekit.paper.common import section_of
-from cpuekit.render.blocks import csv_file, figure, text
+from cpuekit.index.several.result import Combined
+from cpuekit.index.trend import RECENT_YEARS, ends, largest_jump, process_error, rates_of_change
+from cpuekit.paper.common import first_to_last, section_of
+from cpuekit.render.blocks import figure, text
 from cpuekit.render.formats import fixed, number, percent, signed_percent
 from cpuekit.render.inline import cite, figure_ref, italic
 from cpuekit.render.section import Section
-from cpuekit.survey.summary import survey_interval
 from cpuekit.survey.units import with_unit
-from cpuekit.words import sentence_case
+from cpuekit.words import counted, higher_or_lower, sentence_case
 
 _TWO = fixed(2)
 _ABOUT_EQUAL = 1.5  # one part's logarithm over the other's
@@ -24,16 +21,9 @@ _FEWEST_FOR_LIMITS = 5  # years; those of fewer run into the thousands
 _FASTEST = 2  # the factor by which few stocks change in a year
 
 
-class Jump(NamedTuple):
-    """The largest change between successive surveys."""
-
-    words: str  # 'a rise by a factor of 5.2, from 1982 to 1983'
-    verdict: str
-
-
 def trend(result: Result) -> Section:
     """The change a year, the two parts of a delta index, the error beyond sampling, and the detectable fall."""
-    periods, parts = periods_with_trend(result), _parts(result)
+    periods, parts = periods_with_trend(result.index), _parts(result)
     caption = "The index on a logarithmic scale, with straight lines through it."
     if parts is not None:
         means = np.exp(np.log(result.index[["presence", "positive"]]).mean())
@@ -41,46 +31,46 @@ def trend(result: Result) -> Section:
             f"(a) {caption} (b) Its two parts, whose product it is. Their geometric means are "
             f"{number(means['presence'], 2)} and {with_unit(number(means['positive']), result.parameters)}."
         )
-    rates = text(_rates(result), "" if parts is None else _driver(result, parts), _jump_sentence(result))
+    rates = text(_rates(result), "" if parts is None else _driver(result, parts), jump_words(result))
     drawn = figure(
         "trend", drawing.trend(result, periods, parts), caption, "Line chart of the log index by year, with its trend."
     )
-    method = text(
-        "The summary describes a broken line through the log index, with up to three bends chosen by BIC. It calls a",
-        "stretch a rise or a fall only where the change is over 2.5 standard errors.",
-    )
-    return section_of(result, "trend", rates, _scatter(result), drawn, method, trend_files(result))
+    return section_of(result, "trend", rates, _scatter(result), drawn)
 
 
-def trend_files(result: Result) -> Section:
-    return csv_file("trend", result.trend) + csv_file("process_error", result.process_error)
-
-
-def periods_with_trend(result: Result) -> pd.DataFrame:
+def periods_with_trend(table: pd.DataFrame) -> pd.DataFrame:
     """The recent years are no period of their own in a series of ten years or fewer."""
-    return result.trend.drop_duplicates("first_year").dropna(subset="percent_per_year")
+    return rates_of_change(table).drop_duplicates("first_year").dropna(subset="percent_per_year")
 
 
-def rate_words(line: Any) -> str:
-    """'−4.6% a year over 1990–2010 (95% limits −7.2% to −1.9%)'."""
-    rate, low, high = (signed_percent(value / 100) for value in (line.percent_per_year, line.lcl, line.ucl))
-    limits = f"95% limits {low} to {high}"
-    if line.n_years < _FEWEST_FOR_LIMITS:
-        limits = "too few years for useful limits"
-    return f"{rate} a year over {line.first_year}–{line.last_year} ({limits})"
+def rate_words(result: Result | Combined) -> str:
+    """Empty if there is no trend line."""
+    rates = []
+    for line in periods_with_trend(result.index).itertuples():
+        rate, low, high = (signed_percent(value / 100) for value in (line.percent_per_year, line.lcl, line.ucl))
+        limits = (
+            f"95% limits {low} to {high}" if line.n_years >= _FEWEST_FOR_LIMITS else "too few years for useful limits"
+        )
+        rates.append(f"{rate} a year over {line.first_year}–{line.last_year} ({limits})")
+    return f"A straight line through the log index changes by {', and '.join(rates)}." if rates else ""
 
 
 def _rates(result: Result) -> str:
-    periods = periods_with_trend(result)
+    periods = periods_with_trend(result.index)
     if periods.empty:
         return f"Fewer than two years have an index and a CV, so {figure_ref('trend')} has no trend line."
-    rates = ", and ".join(map(rate_words, periods.itertuples()))
-    words = f"A straight line through the log index ({figure_ref('trend')}) changes by {rates}."
+    words = f"{rate_words(result)[:-1]}, as {figure_ref('trend')} shows."
     if result.trend["percent_per_year"].isna().any():
         words += f" The last {RECENT_YEARS} years hold only one index, and so have no line of their own."
     if (periods["n_years"] >= _FEWEST_FOR_LIMITS).any():
         words += " The limits allow for correlation between successive years."
     return words
+
+
+def power_words(result: Result) -> str:
+    if not (fall := result.process_error["detectable_fall"].iloc[0]) >= 0.05:
+        return ""
+    return f"Ten yearly surveys could detect a fall of {percent(fall / 100)} in all, four times in five."
 
 
 def _parts(result: Result) -> pd.DataFrame | None:
@@ -105,42 +95,14 @@ def _driver(result: Result, parts: pd.DataFrame) -> str:
     return f"The highest year, {year}, came {driver}."
 
 
-def largest_jump(result: Result) -> Jump | None:
-    """It is the largest of many, so its limits are widened for their number."""
-    table = result.index
-    gaps = table["year"].diff()
-    steps = np.log(table["index"]).diff()[gaps <= survey_interval(table["year"])].dropna()
-    if steps.empty or steps.abs().max() < 0.005:
-        return None
-    at = steps.abs().idxmax()
-    step = abs(steps[at])
-    size = f"by a factor of {number(np.exp(step), 2)}" if step > np.log(2) else f"of {abs(np.expm1(steps[at])):.0%}"
-    words = f"a {'rise' if steps[at] > 0 else 'fall'} {size}, from {table['year'][at - 1]} to {table['year'][at]}"
-
-    least = step - ndtri(1 - 0.025 / len(steps)) * np.hypot(table["se_log"][at - 1], table["se_log"][at])
-    if np.isnan(least):
-        return Jump(words, "of unknown error")
-    if least <= 0:
-        return Jump(words, "no more than sampling error could give")
-    if least < gaps[at] * np.log(_FASTEST):
-        return Jump(words, "more than sampling error explains")
-    return Jump(words, "faster than most stocks change, even allowing for sampling error")
-
-
-def _jump_sentence(result: Result) -> str:
-    if (jump := largest_jump(result)) is None:
-        return ""
-    return f"The largest change between successive surveys was {jump.words}, which is {jump.verdict}."
-
-
 def needs_extra_error(result: Result) -> bool:
     """The estimate is above zero in half of the series that have no such error, so its limits must exclude zero."""
     return bool(result.process_error["extra_sd_lcl"].iloc[0] >= 0.005)
 
 
-def extra_error_words(result: Result) -> str:
+def extra_error_words(result: Result | Combined) -> str:
     """'0.31 (95% limits 0.12 to 0.55)'."""
-    line = result.process_error.iloc[0]
+    line = process_error(result.index).iloc[0]
     if line["n_years"] < _FEWEST_FOR_LIMITS:
         return f"{_TWO(line['extra_sd'])} (lower 95% limit {_TWO(line['extra_sd_lcl'])})"
     return f"{_TWO(line['extra_sd'])} (95% limits {_TWO(line['extra_sd_lcl'])} to {_TWO(line['extra_sd_ucl'])})"
@@ -167,9 +129,48 @@ def _scatter(result: Result) -> Section:
             sentences.append("Its limits include zero, so these data give no reason to widen the CVs.")
     if line["note"]:
         sentences.append(f"{sentence_case(line['note'])}.")
-    if line["detectable_fall"] >= 0.05:
-        sentences.append(
-            f"Ten yearly surveys could detect a fall of {percent(line['detectable_fall'] / 100)} in all, four times in "
-            f"five, with a two-sided {italic('t')} test at 5% ({cite('Gerrodette 1987')})."
-        )
+    if power := power_words(result):
+        sentences.append(f"{power[:-1]}, with a two-sided {italic('t')} test at 5% ({cite('Gerrodette 1987')}).")
     return text(*sentences)
+
+
+def jump_words(result: Result) -> str:
+    if (jump := largest_jump(result.index)) is None:
+        return ""
+    fold = max(jump.factor, 1 / jump.factor)
+    size = f"by a factor of {number(fold, 2)}" if fold > 2 else f"of {abs(jump.factor - 1):.0%}"
+    if np.isnan(jump.least_rate):
+        verdict = "of unknown error"
+    elif jump.least_rate <= 1:
+        verdict = "no more than sampling error could give"
+    elif jump.least_rate < _FASTEST:
+        verdict = "more than sampling error explains"
+    else:
+        verdict = "faster than most stocks change, even allowing for sampling error"
+    return (
+        f"The largest change between successive surveys was a {'rise' if jump.factor > 1 else 'fall'} {size}, from "
+        f"{jump.years[0]} to {jump.years[1]}, which is {verdict}."
+    )
+
+
+def shape_words(table: pd.DataFrame, extremes: bool = True) -> str:
+    """To follow "The index". It quotes only what a reader can check in the index table."""
+    if (found := ends(table)) is None:
+        return "covers too few years to show a trend"
+    early, late = first_to_last(found.early), first_to_last(found.late)
+    if not found.is_clear:
+        words = f"differed between {early} and {late} by no more than its error"
+    elif found.ratio == 0:
+        words = f"fell to no catch at all in {late}"
+    elif found.ratio == np.inf:
+        words = f"rose from no catch at all in {early}"
+    else:
+        verb = "averaged" if len(found.late) > 1 else "was"
+        words = f"{verb} {higher_or_lower(found.ratio)} in {late} {'as' if found.ratio >= 1.995 else 'than'} in {early}"
+    index = table.set_index("year")["index"].dropna()
+    if not extremes or index.max() - index.min() < 1e-6 * index.max():
+        return words
+    low = f"lowest in {index.idxmin()}"
+    if "n_pos" in table and (empty := (table["n_pos"] == 0).sum()):  # those are the lows
+        low = f"nothing was caught in {counted(empty, 'year')}"
+    return f"{words}; it was highest in {index.idxmax()}, and {low}"

@@ -1,6 +1,7 @@
 """The files that a parameter file names, and what identifies each."""
 
 import hashlib
+from collections import defaultdict
 from contextlib import suppress
 from glob import escape, glob
 from pathlib import Path, PurePosixPath
@@ -37,3 +38,12 @@ def file_hash(path: Path) -> str:
             with path.open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
     return ""
+
+
+def input_digests(parameters: Parameters) -> list[tuple[list[str], str, str]]:
+    """For each data file: the tables that come from it, its name and its hash."""
+    tables_in = defaultdict(list)
+    for table, source in parameters.sources.items():
+        for path in data_files(parameters, source).values():
+            tables_in[path].append(table)
+    return [(tables, path.name, file_hash(path)) for path, tables in tables_in.items()]

@@ -7,7 +7,6 @@ from pydantic import field_validator, model_validator
 
 from cpuekit.parameters.base import AnyNumberOf, Strict, Text
 
-Switch = Literal["auto", True, False]
 TEXTS = ("summary", "introduction", "survey_design", "discussion", "recommendation", "acknowledgements")
 TEXTS_BY_NAME = ("notes", "replies")
 
@@ -56,26 +55,10 @@ class Paper(Strict):
 
 
 class Appendix(Strict):
-    steps: Switch = "auto"
-    influence: Switch = "auto"
-    residuals: Switch = "auto"
-    retrospective: Switch = "auto"
-    sensitivity: Switch = "auto"
-    bootstrap: bool = False
+    diagnostics: Literal["auto", True, False] = "auto"  # auto leaves out the refits of large data
     attach: bool = False  # the supplement goes in the paper's own file
-
-    @property
-    def wanted(self) -> bool:
-        """Whether any diagnostic is switched on."""
-        return any(switch for name, switch in self if name != "attach")
 
     @model_validator(mode="before")
     @classmethod
-    def _all_off(cls, given: Any) -> Any:
-        return dict.fromkeys(cls.model_fields, False) if given is False else given
-
-    @model_validator(mode="after")
-    def _bootstrap_has_a_table(self) -> Self:
-        if self.bootstrap and not self.sensitivity:
-            raise ValueError("bootstrap adds a row to the sensitivity table, which is switched off")
-        return self
+    def _from_switch_alone(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | Appendix) else {"diagnostics": given}

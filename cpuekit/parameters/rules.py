@@ -116,11 +116,11 @@ def _spatial_rules(parameters: Parameters) -> Broken:
         yield ("model", "random"), f"model.spatial takes no random terms. {cure}"
     if parameters.aggregate:
         yield ("aggregate",), "model.spatial needs each set at its own position, not pooled. Remove aggregate."
-    no_bootstrap = "model.spatial has no bootstrap; its errors are by the delta method. Remove this key."
     if model.variance == "bootstrap":
-        yield ("model", "variance"), no_bootstrap
-    if parameters.appendix.bootstrap:
-        yield ("appendix", "bootstrap"), no_bootstrap
+        yield (
+            ("model", "variance"),
+            "model.spatial has no bootstrap; its errors are by the delta method. Remove this key.",
+        )
 
 
 def fixed_term_rules(parameters: Parameters, term: str, place: Place) -> Broken:

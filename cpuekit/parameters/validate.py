@@ -31,7 +31,7 @@ def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], st
         cure = f"init could not tell what goes here. Replace {PLACEHOLDER}; the comment on that line says with what."
         raise InputError(*(_message(place, cure, where) for place in unanswered))
     try:
-        parameters = Parameters.model_validate(dict(given)).with_place_factor()
+        parameters = Parameters.model_validate(migrate(given)).with_place_factor()
         problems = list(broken_rules(parameters))
     except ValidationError as invalid:
         # A value that fits no side of a union is reported for each side; the first says enough.
@@ -40,6 +40,22 @@ def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], st
         raise InputError(*(_message(place, text, where) for place, text in problems))
     parameters._folder = folder
     return parameters
+
+
+def migrate(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A parameter file of any release, in today's keys. This is the one place that knows of older ones."""
+    appendix = given.get("appendix")
+    each_diagnostic = ("steps", "influence", "residuals", "retrospective", "sensitivity")  # up to 0.3.0
+    if not isinstance(appendix, dict) or not appendix.keys() & {*each_diagnostic, "bootstrap"}:
+        return dict(given)
+    old = [appendix.get(key) for key in each_diagnostic]
+    model = given.get("model")
+    is_spatial = isinstance(model, dict) and model.get("spatial") not in (None, False)
+    switch: bool | str = True if True in old else "auto"
+    if old.count(False) == len(old) or (is_spatial and appendix.get("sensitivity") is False):
+        switch = False
+    rest = {key: value for key, value in appendix.items() if key not in (*each_diagnostic, "bootstrap")}
+    return {**given, "appendix": {"diagnostics": switch} | rest}
 
 
 def with_checked_model(parameters: Parameters, keys: Mapping[str, Any]) -> Parameters:

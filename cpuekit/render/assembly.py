@@ -1,106 +1,202 @@
-"""Sections to a paper, its supplement and the author's notes. Sections that contradict each other are refused."""
+"""Blocks to a numbered paper, its supplement and the author's notes. Blocks that contradict each other are refused."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from html import unescape
+from string import ascii_uppercase
 
 from cpuekit.errors import Problems
-from cpuekit.render import numbering
-from cpuekit.render.inline import code, html, plain, words_in
+from cpuekit.render.inline import anchor, code, html, plain, words_in
 from cpuekit.render.notes import Notes, gather
-from cpuekit.render.section import UNUSED, Fact, Section, join
-from cpuekit.render.supplement import split, title_block, with_references
+from cpuekit.render.section import OMITTED, UNUSED, Block, Section, join
 from cpuekit.words import listed, quoted, suggestion
 
-_AUTHOR_TEXT = re.compile(r'<!--(text-[\w-]*) "([^"]*)"-->(.*?)<!--/\1-->', re.DOTALL)
-_AUTHOR_MARKS = re.compile(r'<!--/?(?:text-|note |once)[^>]*-->| data-cited="[^"]*"')
-_VALUE = re.compile(r'<span data-value="([^"]+)">[^<]*</span>')
-_CITED = re.compile(r'<a href="#([^"]+)" data-cited="([^"]+)">')
+FEWEST_SECTIONS = 3  # a shorter supplement needs no contents
+_MOST_LINKS = 2
+_LINK = re.compile(r'<a data-(number|cited|cite|see|also|value)="([^"]*)">([^<]*)</a>')
 _PREFIXES = {"figure": "@fig-", "table": "@tbl-"}
 _PREVIEW = "To try something without printing it, tag its cell `remove-cell`."
+
+Blocks = list[Block]
 
 
 @dataclass(frozen=True)
 class Paper:
     title: str  # HTML with no tags
-    paper: str  # HTML, whose links to the other file name it as supplement.html or paper.html
-    supplement: str  # empty if there is none, or if it is attached to the paper
+    pages: dict[str, Section]  # `paper`, and `supplement` unless it is empty or attached
     notes: Notes
-    whole: Section  # with the files
+    files: dict[str, str]
 
 
-def assemble(sections: Sequence[Section], attach: bool = False, sources: Sequence[str] = ()) -> Paper:
-    """`attach` puts the supplement in the paper, whatever the parameters say. `sources` name the sections in errors."""
-    sections = _author_text_once(sections)
-    _refuse_contradictions(sections, sources or [f"section {number + 1}" for number in range(len(sections))])
-    whole = join(sections)
-    attach = attach or Fact("setting", "attach") in whole.facts
+def assemble(sections: Iterable[Section], attach: bool = False) -> Paper:
+    """`attach` puts the supplement in the paper, whatever the parameters say."""
+    given = join(sections)
+    stamps = {block.content for block in given.of_kind("stamp")}
+    whole = Section(tuple(block for block in given.blocks if block.only_with in ("", *stamps)))
+    _refuse_contradictions(whole)
     _refuse_unknown_names(whole)
+    attach = attach or bool(whole.of_kind("attach"))
 
-    values = {fact.name: fact.content for fact in whole.facts if fact.kind == "value"}
-    body = _VALUE.sub(lambda span: plain(values[unescape(span[1])]), whole.html)
-    paper, supplement = with_references(*split(_AUTHOR_MARKS.sub("", body)), attach)
-
-    paper, numbers = numbering.number_paper(paper)
-    numbers |= numbering.number_supplement(supplement)
-    paper, supplement = numbering.with_anchors(paper, supplement)
-    headings = numbering.section_titles(paper + supplement)
+    paper, supplement = _with_references(*_split(whole), attach)
+    paper, supplement = _numbered(_without_empty_headings(paper), _without_empty_headings(supplement))
+    titles = whole.of_kind("title")
     if supplement:
-        supplement = title_block(paper, attach) + numbering.contents(supplement) + supplement
-    if attach:
-        paper += supplement
-        supplement = ""
-    linked = [numbering.with_links(own, numbers, headings) for own in (paper, supplement)]
-    paper, supplement = numbering.without_unused_anchors(*linked)
+        supplement = [_supplement_title(titles, attach), *_contents(supplement), *supplement]
+    pages = {"paper": paper + supplement} if attach or not supplement else {"paper": paper, "supplement": supplement}
 
-    lines = [(fact.name, fact.content) for fact in whole.facts if fact.kind == "to author"]
-    lines += [(UNUSED, html(line)) for line in _unused(whole)]
-    title = re.search("<h1>(.*?)</h1>", body, re.DOTALL)
+    targets = {block.anchor: (page, block) for page, blocks in pages.items() for block in blocks if block.anchor}
+    values = {block.name: block.content for block in whole.of_kind("value")}
+
+    def linked(block: Block, page: str) -> Block:
+        fill = partial(_LINK.sub, partial(_link, page=page, targets=targets, values=values))
+        return replace(block, content=fill(block.content), caption=fill(block.caption))
+
+    notes = [(block.name, linked(block, "").content) for block in whole.of_kind("note")]
     return Paper(
-        title=words_in(title[1]) if title else "Working paper",
-        paper=numbering.linked_to(paper, supplement, "supplement.html"),
-        supplement=numbering.linked_to(supplement, paper, "paper.html"),
-        notes=gather((topic, numbering.with_links(line, numbers, headings)) for topic, line in lines),
-        whole=whole,
+        title=titles[0].name if titles else "Working paper",
+        pages={page: Section(tuple(linked(block, page) for block in blocks)) for page, blocks in pages.items()},
+        notes=gather([*notes, *((UNUSED, html(line)) for line in _unused(whole))]),
+        files=whole.files,
     )
 
 
-def _author_text_once(sections: Sequence[Section]) -> list[Section]:
-    """A note follows the last part of its section only, and an author's figure or table stands where it first does."""
-    to_come = Counter(name for section in sections for name in re.findall(r"<!--note (\S+)-->", section.html))
-    shown = set()
-
-    def last_note(note: re.Match[str]) -> str:
-        to_come[note[1]] -= 1
-        return "" if to_come[note[1]] else note[0]
-
-    def first_showing(block: re.Match[str]) -> str:
-        is_repeat = block[0] in shown and numbering.NUMBERED.search(block[0])
-        shown.add(block[0])
-        return "" if is_repeat else block[0]
-
-    kept = []
-    for section in sections:
-        body = re.sub(r"<!--note (\S+)-->.*?<!--/note \1-->", last_note, section.html, flags=re.DOTALL)
-        body = re.sub("<!--once-->.*?<!--/once-->", first_showing, body, flags=re.DOTALL)
-        kept.append(Section(body, section.files, section.facts))
-    return kept
+def _split(whole: Section) -> tuple[Blocks, Blocks]:
+    paper: Blocks = []
+    supplement: Blocks = []
+    sent: dict[str, Blocks] = defaultdict(list)  # by heading
+    here, heading = paper, "Other results"
+    for block in whole.blocks:
+        if block.kind == "supplement":
+            here = supplement
+        elif not (block.is_shown or (block.kind == "supporting" and here is supplement)):
+            continue
+        elif not block.to or (block.to == OMITTED and here is supplement):
+            here.append(block)
+            heading = block.content if block.kind in ("h2", "h3") else heading
+        else:
+            sent[heading if block.to == OMITTED else plain(block.to)].append(block)
+    return paper, _gathered(supplement, sent)
 
 
-def _refuse_contradictions(sections: Sequence[Section], sources: Sequence[str]) -> None:
+def _gathered(supplement: Blocks, sent: dict[str, Blocks]) -> Blocks:
+    """What was sent goes at the end of the supplement's own chapter of the same words, or else makes a new one."""
+    chapters: list[Blocks] = [[]]
+    for block in supplement:
+        if block.kind in ("h2", "supporting"):
+            chapters.append([])
+        chapters[-1].append(block)
+    by_title = {words_in(own[0].content).casefold(): own for own in chapters[1:] if own[0].kind == "h2"}
+    new: Blocks = []
+    for heading, blocks in sent.items():
+        if (chapter := by_title.get(words_in(heading).casefold())) is None:
+            chapter = new
+            chapter.append(Block("h2", content=heading))
+        chapter += blocks
+    place = next((at for at, own in enumerate(chapters[1:], 1) if own[0].kind == "supporting"), len(chapters))
+    chapters.insert(place, new)
+    return [block for chapter in chapters for block in chapter if block.is_shown]
+
+
+def _with_references(paper: Blocks, supplement: Blocks, attached: bool) -> tuple[Blocks, Blocks]:
+    """Of our own references, each file lists those that it cites. Where there is one list, it serves both."""
+
+    def only_cited(blocks: Blocks, by: Blocks) -> Blocks:
+        cited = {target for form, target, _ in _links_in(by) if form == "cite"}
+        return [block for block in blocks if block.kind != "reference" or block.name in ("", *cited)]
+
+    ours = [block for block in paper if block.kind == "reference" and block.name]
+    if attached or not ours:
+        return only_cited(paper, paper + supplement), only_cited(supplement, paper + supplement)
+    return only_cited(paper, paper), [*supplement, Block("h2", content="References"), *only_cited(ours, supplement)]
+
+
+def _links_in(blocks: Iterable[Block]) -> list[tuple[str, str, str]]:
+    texts = (block.caption if block.kind == "figure" else block.content + block.caption for block in blocks)
+    return [found for text in texts for found in _LINK.findall(text)]
+
+
+def _without_empty_headings(blocks: Blocks) -> Blocks:
+    kept: Blocks = []
+    for block in reversed(blocks):
+        following = kept[-1].kind if kept else "h2"
+        if not (block.kind in ("h2", "h3") and following in ("h2", block.kind)):
+            kept.append(block)
+    return kept[::-1]
+
+
+def _numbered(paper: Blocks, supplement: Blocks) -> tuple[Blocks, Blocks]:
+    """In order of appearance. An appendix or addendum starts again under a letter, and so does the supplement."""
+    seen = Counter[tuple[str, str]]()
+    letters = iter(ascii_uppercase.replace("S", ""))
+    letter = ""
+    done = []
+    for at, block in enumerate(paper + supplement):
+        if at >= len(paper):
+            letter = "S"
+        elif block.kind == "h2" and block.content.startswith(("Appendix", "Addendum")):
+            letter = next(letters, letter)
+            block = replace(block, content=re.sub(r"^(Appendix|Addendum):", rf"\1 {letter}:", block.content))
+        if block.kind in ("h2", "h3"):
+            name = anchor("section", unescape(words_in(block.content)).rpartition(": ")[2])
+            seen[name, ""] += 1
+            block = replace(block, name=name if seen[name, ""] == 1 else f"{name}--{seen[name, '']}")
+        elif block.caption:
+            seen[block.kind, letter] += 1
+            block = replace(block, number=f"{letter}{seen[block.kind, letter]}")
+        done.append(block)
+    return done[: len(paper)], done[len(paper) :]
+
+
+def _supplement_title(titles: Blocks, attached: bool) -> Block:
+    if attached:
+        return Block("text", content='<div class="attached"><h1>Supplement</h1></div>')
+    title = titles[0].content.replace("<h1>", "<h1>Supplement to: ", 1) if titles else "<h1>Supplement</h1>"
+    return Block("title", content=title if "title-block" in title else f'<div class="title-block">{title}</div>')
+
+
+def _contents(blocks: Blocks) -> Blocks:
+    """A line for each section, with its subsections run in."""
+    sections: list[list[str]] = []
+    for block in (block for block in blocks if block.kind in ("h2", "h3")):
+        if block.kind == "h2" or not sections:
+            sections.append([])
+        sections[-1].append(f'<a href="#{block.anchor}">{words_in(block.content)}</a>')
+    if len(sections) < FEWEST_SECTIONS:
+        return []
+    lines = [f"<p><b>{first}</b>{'&emsp;' if rest else ''}{'&nbsp;· '.join(rest)}</p>\n" for first, *rest in sections]
+    return [Block("text", content=f'<div class="contents"><h2>Contents</h2>\n{"".join(lines)}</div>')]
+
+
+def _link(found: re.Match[str], page: str, targets: dict[str, tuple[str, Block]], values: dict[str, str]) -> str:
+    form, anchors, words = found.groups()
+    if form == "value":
+        return plain(values[unescape(anchors)])
+    if form == "cite":  # each file has its own references
+        return f'<a href="#{anchors}">{words}</a>' if anchors in targets else words
+    links = []
+    for name in [name for name in anchors.split() if name in targets][:_MOST_LINKS]:
+        file, block = targets[name]
+        label = f"{block.kind.capitalize()}&nbsp;{block.number}" if block.number else words_in(block.content)
+        links.append(f'<a href="{"" if file == page else f"{file}.html"}#{name}">{label.partition(": ")[0]}</a>')
+    if not links:
+        return words.partition("&nbsp;")[0] + "&nbsp;(not shown)" if form == "number" else ""
+    return f" ({', '.join(links)})" if form == "also" else ", ".join(links)
+
+
+def _refuse_contradictions(whole: Section) -> None:
     stamps: dict[str, dict[str, str]] = defaultdict(dict)  # for each kind, where each stamp was first seen
     files: dict[str, dict[str, str]] = defaultdict(dict)  # for each path, where each content was first seen
     names: dict[str, list[str]] = defaultdict(list)
-    for section, source in zip(sections, sources, strict=True):
-        for fact in section.facts:
-            if fact.kind == "stamp":
-                stamps[fact.name].setdefault(fact.content, source)
-        for path, content in section.files.items():
-            files[path.casefold()].setdefault(content, source)  # some file systems ignore case
-        for name, _ in numbering.NUMBERED.findall(section.html):
-            names[name].append(source)
+    for block in whole.blocks:
+        if block.kind == "stamp":
+            stamps[block.name].setdefault(block.content, block.source)
+        elif block.kind == "file":
+            files[block.name.casefold()].setdefault(block.content, block.source)  # some file systems ignore case
+        elif block.caption:
+            names[block.anchor].append(block.source)
 
     # One cause shows in all three ways, and the first says it best.
     Problems(
@@ -124,34 +220,41 @@ def _refuse_contradictions(sections: Sequence[Section], sources: Sequence[str]) 
 
 def _refuse_unknown_names(whole: Section) -> None:
     """In the author's text. Only now is it known which tables, figures and values this paper has."""
-    targets = {name: _PREFIXES[kind] + name.partition("-")[2] for name, kind in numbering.NUMBERED.findall(whole.html)}
-    values = Counter(fact.name for fact in whole.facts if fact.kind == "value")
+    numbered = {block.anchor: _PREFIXES[block.kind] + block.name for block in whole.blocks if block.caption}
+    values: dict[str, set[str]] = defaultdict(set)
+    for block in whole.of_kind("value"):
+        values[block.name].add(block.content)
     problems = Problems()
-    for _, key, text in _AUTHOR_TEXT.findall(whole.html):
-        for target, written in _CITED.findall(text):
-            if target not in targets:
-                alike = [name for name in targets.values() if name[:5] == written[:5] and "-author-" not in name]
+    for block in (block for block in whole.blocks if block.author_key):
+        place = f"paper.{block.author_key}"
+        for form, name, written in _links_in([block]):
+            if form == "cited" and name not in numbered:
+                alike = [own for own in numbered.values() if own[:5] == written[:5] and " " not in own]
                 choice = f"It has {listed(alike, most=60)}." if alike else "It has none of that kind."
-                problems.append(f"paper.{key}: this paper has no {written}. {choice}")
-        for name in map(unescape, _VALUE.findall(text)):
-            if not values[name]:
-                choice = suggestion(name, values, "values")
-                problems.append(f"paper.{key}: this paper has no value {quoted(name)}. {choice}")
-            elif values[name] > 1:
-                problems.append(f"paper.{key}: the paper's sections differ on the value {quoted(name)}. {_PREVIEW}")
+                problems.append(f"{place}: this paper has no {written}. {choice}")
+            elif form == "value" and (name := unescape(name)) not in values:
+                problems.append(
+                    f"{place}: this paper has no value {quoted(name)}. {suggestion(name, values, 'values')}"
+                )
+            elif form == "value" and len(values[name]) > 1:
+                problems.append(f"{place}: the paper's sections differ on the value {quoted(name)}. {_PREVIEW}")
     problems.stop_if_any()
 
 
 def _unused(whole: Section) -> Iterator[str]:
     """What the parameters hold, and the paper has no place for."""
-    shown = {key for _, key, _ in _AUTHOR_TEXT.findall(whole.html)}
-    for fact in whole.facts:
-        if fact.kind == "omit" and Fact("section", fact.name) not in whole.facts:
-            yield f"{code('paper.omit')}: this paper has no section {code(fact.name)}, so nothing was moved."
-        if fact.kind != "text" or fact.name in shown:
-            continue
-        key = code(f"paper.{fact.name}")
-        if fact.name.startswith("replies."):
+    sections = {block.name for block in whole.of_kind("section")}
+    shown = {block.author_key for block in whole.blocks}
+    for block in whole.of_kind("omit"):
+        if block.name not in sections:
+            yield f"{code('paper.omit')}: this paper has no section {code(block.name)}, so nothing was moved."
+    for block in (block for block in whole.of_kind("written") if block.name not in shown):
+        key = code(f"paper.{block.name}")
+        if block.name.startswith("replies."):
             yield f"{key}: the paper does not raise this caveat, so your reply is left out. You can remove it."
         else:
             yield f"{key}: this paper has no such section, so your text is left out. Move it to another key."
+    if any(block.name == "index" for block in whole.of_kind("stamp")) and not any(
+        own.only_with for own in whole.blocks
+    ):
+        yield f"No tables or exports were written. End the notebook with a cell that holds {code('write.files()')}."

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -13,14 +12,13 @@ from cpuekit.parameters.paper_names import SECTIONS
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author_checks import open_image
 from cpuekit.render.author_checks import settings as settings
-from cpuekit.render.blocks import PAGE_PIXELS, figure_html, table_html, to_author
-from cpuekit.render.inline import anchor, code, plain
+from cpuekit.render.blocks import PAGE_PIXELS, boxed, supporting, to_author
+from cpuekit.render.inline import code
 from cpuekit.render.markdown import Picture, Table, read_author_text
-from cpuekit.render.section import NOTHING, UNUSED, Fact, Section, join
+from cpuekit.render.section import NOTHING, OMITTED, UNUSED, Section, block, join, markup
 
 _MOST_PIXELS = 2000  # along a side: 300 to the inch across a page
 _TALLEST = 430  # CSS pixels, half a page, for a picture whose width is not given
-_ALL_SUPPORTING = re.compile(r'(?:\s*<aside title="[^"]*">(?:(?!</aside>).)*</aside>)+\s*', re.DOTALL)
 
 
 def named(name: str, parameters: Parameters, *sections: Section) -> Section:
@@ -28,18 +26,12 @@ def named(name: str, parameters: Parameters, *sections: Section) -> Section:
     if name not in SECTIONS:
         raise CpuekitError(f"The section {name!r} is not listed in parameters/paper_names.py.")
     body = join(sections)
+    places = [own.to for own in body.blocks if own.is_shown]
     note = authored(parameters, f"notes.{name}")
-    html = body.html
-    if note.html:
-        marked = f"<!--note {name}-->{note.html}<!--/note {name}-->"
-        if _ALL_SUPPORTING.fullmatch(html):  # the note goes where its section goes
-            html = f"{html.rstrip().removesuffix('</aside>')}{marked}</aside>"
-        else:
-            html += marked
-    if html and name in parameters.paper.omit:
-        html = f"<!--omitted-->{html}<!--/omitted-->"
-    whole = body + note + settings(parameters) + Section(facts=(Fact("section", name),))
-    return replace(whole, html=html)
+    body += note.changed(to=places[-1]) if places and all(places) else note  # it goes where its section goes
+    if name in parameters.paper.omit:
+        body = supporting(OMITTED, body)
+    return body + settings(parameters) + block("section", name)
 
 
 def authored(parameters: Parameters, key: str) -> Section:
@@ -51,34 +43,30 @@ def authored(parameters: Parameters, key: str) -> Section:
     for number, part in enumerate(found.parts, 1):
         unnamed = f"author {key} {number}"
         if isinstance(part, Picture):
-            pieces.append(_once(_picture_html(part, open_image(parameters, key, part.path), part.name or unnamed)))
+            pieces.append(_picture(part, open_image(parameters, key, part.path), part.name or unnamed))
         elif isinstance(part, Table):
-            pieces.append(_once(table_html(part.name or unnamed, part.caption, part.rows)))
+            pieces.append(block("table", part.name or unnamed, part.rows, caption=part.caption))
         else:
-            pieces.append(part)
-    remarks = join(to_author(UNUSED, f"{code('paper.' + key)}:", remark) for remark in found.remarks)
-    mark = anchor("text", key)
-    html = f'<!--{mark} "{plain(key)}"-->{"".join(pieces)}<!--/{mark}-->'
-    return Section(html) + remarks + settings(parameters)
+            pieces.append(markup(part))
+    pieces += [to_author(UNUSED, f"{code('paper.' + key)}:", remark) for remark in found.remarks]
+    return join(pieces).changed(author_key=key) + settings(parameters)
 
 
 def reply(parameters: Parameters, caveat: str) -> Section:
     """The author's reply to a caveat, set off as theirs."""
-    text = authored(parameters, f"replies.{caveat}")
-    if not text.html:
-        return text
-    lead = "<b>Author’s reply.</b> "
-    mark, _, rest = text.html.partition("-->")
-    body = f"<p>{lead}{rest[3:]}" if rest.startswith("<p>") else f"<p>{lead}</p>{rest}"
-    return replace(text, html=f'<div class="reply">{mark}-->{body}</div>\n')
+    written = authored(parameters, f"replies.{caveat}")
+    if not written.is_shown:
+        return written
+    lead = "<p><b>Author’s reply.</b> "
+    first, *rest = written.blocks
+    if first.kind == "text" and first.content.startswith("<p>"):
+        written = Section((replace(first, content=lead + first.content.removeprefix("<p>")), *rest))
+    else:
+        written = markup(f"{lead}</p>") + written
+    return boxed("reply", written)
 
 
-def _once(html: str) -> str:
-    """A reply may stand in both the paper and the supplement. Its figures and tables are shown in the first only."""
-    return f"<!--once-->{html}<!--/once-->"
-
-
-def _picture_html(picture: Picture, image: Any, name: str) -> str:
+def _picture(picture: Picture, image: Any, name: str) -> Section:
     """Saved anew, upright and no larger than print needs. That also drops the camera's record of its position."""
     kind = "jpeg" if image.format in ("JPEG", "MPO") else "png"
     upright = ImageOps.exif_transpose(image)
@@ -95,5 +83,4 @@ def _picture_html(picture: Picture, image: Any, name: str) -> str:
     if picture.share:
         width = picture.share * PAGE_PIXELS
     source = f"data:image/{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
-    tag = f'<img src="{source}" alt="{plain(picture.alt)}" width="{max(round(width), 1)}">'
-    return figure_html(name, picture.caption, tag)
+    return block("figure", name, source, caption=picture.caption, alt=picture.alt, width=max(round(width), 1))

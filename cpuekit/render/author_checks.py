@@ -10,7 +10,7 @@ from cpuekit.errors import InputError, Problems
 from cpuekit.parameters.paper_names import CAVEATS, SECTIONS, VALUES
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.markdown import Picture, read_author_text
-from cpuekit.render.section import Fact, Section
+from cpuekit.render.section import NOTHING, Section, block, join
 from cpuekit.words import quoted, suggestion
 
 IMAGE_FORMATS = ("PNG", "JPEG", "GIF", "TIFF", "BMP", "WEBP")
@@ -18,11 +18,9 @@ IMAGE_FORMATS = ("PNG", "JPEG", "GIF", "TIFF", "BMP", "WEBP")
 
 def settings(parameters: Parameters) -> Section:
     """What the parameters ask of the paper as a whole."""
-    facts = [Fact("omit", name) for name in parameters.paper.omit]
-    facts += [Fact("text", key) for key in parameters.paper.texts]
-    if parameters.appendix.attach:
-        facts.append(Fact("setting", "attach"))
-    return Section(facts=tuple(facts))
+    asked = [block("omit", name) for name in parameters.paper.omit]
+    asked += [block("written", key) for key in parameters.paper.texts]
+    return join([*asked, block("attach") if parameters.appendix.attach else NOTHING])
 
 
 def check_author_text(parameters: Parameters) -> None:

@@ -17,22 +17,19 @@ from cpuekit.errors import CpuekitError, InputError
 from cpuekit.figures.canvas import PaperFigure, as_png, inches_wide, take_from_pyplot
 from cpuekit.parameters.paper_names import VALUES
 from cpuekit.render.formats import Format, alike, as_csv, is_missing, whole
-from cpuekit.render.inline import anchor, html, label, plain
+from cpuekit.render.inline import html
 from cpuekit.render.section import ASSUMED as ASSUMED
 from cpuekit.render.section import CHECKS as CHECKS
 from cpuekit.render.section import NOTHING as NOTHING
 from cpuekit.render.section import OWED as OWED
-from cpuekit.render.section import SUPPLEMENT_START, Fact, image_digest
-from cpuekit.render.section import SUPPORTING_PLACE as SUPPORTING_PLACE
 from cpuekit.render.section import UNANSWERED as UNANSWERED
 from cpuekit.render.section import Section as Section
+from cpuekit.render.section import block, image_digest, markup
 from cpuekit.render.section import join as join
 
 Columns = dict[str, Any]  # the heading of a text column, or a heading and a number format
 BOXES = "Boxes span the quartiles about the median, lines the 5th to 95th percentiles, and dots mark the extremes."
-SUPPLEMENT = Section(SUPPLEMENT_START)  # all that follows it in a notebook goes to the supplement
 PAGE_PIXELS = 624  # the width of the text, 6.5 inches, as CSS counts it
-_LONG_ROWS = 12  # a browser may print a longer table over two pages
 
 
 def text(*sentences: str) -> Section:
@@ -55,44 +52,44 @@ def text(*sentences: str) -> Section:
     True
     """
     body = " ".join(filter(None, sentences))
-    return Section(f"<p>{html(body)}</p>\n" if body else "")
+    return markup(f"<p>{html(body)}</p>" if body else "")
 
 
-def titled(heading: str, *sections: Section, level: int = 3) -> Section:
-    """Sections under a heading. Where they show nothing, neither does it."""
-    body = join(sections)
-    return Section(f"<h{level}>{plain(heading)}</h{level}>\n") + body if body.html else body
+def boxed(style: str, section: Section) -> Section:
+    """Within a class of paper.css."""
+    return markup(f'<div class="{style}">') + section + markup("</div>")
 
 
 def supporting(heading: str, section: Section) -> Section:
-    """A section that goes to the supplement, under this heading."""
-    return replace(section, html=f'<aside title="{plain(heading)}">{section.html}</aside>') if section.html else section
+    """A section that goes to the supplement, under this heading. What has a place there already keeps it."""
+    return Section(tuple(replace(own, to=own.to or heading) for own in section.blocks))
 
 
 def to_author(topic: str, *sentences: str) -> Section:
     """A line of notes.md, under the heading `topic`. The reader never sees it."""
     line = " ".join(filter(None, sentences))
-    return Section(facts=(Fact("to author", topic, html(line)),)) if line else NOTHING
+    return block("note", topic, html(line)) if line else NOTHING
 
 
 def values(**formatted: object) -> Section:
     """This run's numbers, for the author's {{< value NAME >}}."""
     if unlisted := formatted.keys() - VALUES.keys():
         raise CpuekitError(f"The value {min(unlisted)!r} is not listed in parameters/paper_names.py.")
-    return Section(facts=tuple(Fact("value", name, str(value)) for name, value in formatted.items()))
+    return join(block("value", name, str(value)) for name, value in formatted.items())
 
 
 def stamped(section: Section, **sources: pd.DataFrame | str) -> Section:
     """Says what a section was made from. A paper whose sections were made from two of one kind is refused."""
-    stamps = []
-    for kind, source in sources.items():
-        content = source.encode() if isinstance(source, str) else pd.util.hash_pandas_object(source).to_numpy().data
-        stamps.append(Fact("stamp", kind, hashlib.sha256(content).hexdigest()[:16]))
-    return section + Section(facts=tuple(stamps))
+    return section + join(block("stamp", kind, stamp_of(source)) for kind, source in sources.items())
+
+
+def stamp_of(source: pd.DataFrame | str) -> str:
+    content = source.encode() if isinstance(source, str) else pd.util.hash_pandas_object(source).to_numpy().data
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def equation(latex: str) -> Section:
-    return Section(f'<div class="equation">{convert(latex, display="block")}</div>\n')
+    return markup(f'<div class="equation">{convert(latex, display="block")}</div>')
 
 
 def _file_stem(name: str) -> str:
@@ -104,11 +101,11 @@ def _file_stem(name: str) -> str:
 
 
 def csv_file(name: str, data: pd.DataFrame) -> Section:
-    return Section(files={f"tables/{_file_stem(name)}.csv": as_csv(data)})
+    return block("file", f"tables/{_file_stem(name)}.csv", as_csv(data))
 
 
 def png_file(name: str, drawing: Figure) -> Section:
-    return Section(files={f"figures/{_file_stem(name)}.png": base64.b64encode(as_png(drawing)).decode()})
+    return block("file", f"figures/{_file_stem(name)}.png", base64.b64encode(as_png(drawing)).decode())
 
 
 def figure(name: str, drawing: Any, caption: str, alt: str) -> Section:
@@ -134,10 +131,10 @@ def figure(name: str, drawing: Any, caption: str, alt: str) -> Section:
     --------
     >>> ax = tows.groupby("month")["catch"].mean().plot(ylabel="Mean catch")
     >>> section = write.figure("season", ax, "Mean catch by month.", "A line of mean catch against month.")
-    >>> "figures/season.png" in section.html
+    >>> "figures/season.png" in section.files
     True
     """
-    path = f"figures/{_file_stem(name)}.png"
+    _file_stem(name)
     drawing = getattr(drawing, "figure", drawing)
     if not isinstance(drawing, Figure):
         raise InputError(f"The figure {name!r} is a {type(drawing).__name__}. Give a matplotlib Figure or Axes.")
@@ -146,28 +143,17 @@ def figure(name: str, drawing: Any, caption: str, alt: str) -> Section:
     png = as_png(drawing)
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     width = min(round(inches_wide(png) * 96), PAGE_PIXELS)
-    image = f'<img data-file="{path}" src="{source}" alt="{plain(alt)}" width="{width}">'
-    return Section(figure_html(name, html(caption) or " ", image), facts=shown_before)
+    return block("figure", name, source, caption=html(caption) or " ", alt=alt, width=width) + shown_before
 
 
-def _as_displayed(drawing: Figure) -> tuple[Fact, ...]:
+def _as_displayed(drawing: Figure) -> Section:
     """How the figure looks as a cell's own output, so that the paper can leave that copy out."""
     shell = get_ipython()
     formatter = shell.display_formatter if shell else None
     if formatter is None or (isinstance(drawing, PaperFigure) and not drawing.was_drawn):
-        return ()
+        return NOTHING
     image = formatter.format(drawing, include=["image/png"])[0].get("image/png")
-    return (Fact("drawn", image_digest(image)),) if image else ()
-
-
-def figure_html(name: str, caption: str, image: str) -> str:
-    """The caption and the image are HTML. With no caption there is no number."""
-    if not caption:
-        return f"<figure>{image}</figure>\n"
-    return (
-        f'<figure id="{anchor("figure", name)}">{image}'
-        f"<figcaption><b>{label('figure', name)}.</b> {caption}</figcaption></figure>\n"
-    )
+    return block("drawn", image_digest(image)) if image else NOTHING
 
 
 def table(name: str, data: pd.DataFrame | pd.Series, caption: str) -> Section:
@@ -270,7 +256,7 @@ def typeset(
         cells = [_cell(row[column], show, is_strong) for column, (_, show) in shown.items()]
         lines.append(f"<tr>{''.join(cells)}</tr>\n")
     rows = f"<thead>{_head(shown, over)}</thead><tbody>\n{''.join(lines)}</tbody>"
-    return Section(table_html(name, html(caption), rows))
+    return block("table", name, rows, caption=html(caption))
 
 
 def _side(show: Format | None) -> str:
@@ -295,17 +281,6 @@ def _cell(value: Any, show: Format | None, is_strong: bool) -> str:
     if content and is_strong:
         content = f"<b>{content}</b>"
     return f'<td align="{_side(show)}">{content}</td>'
-
-
-def table_html(name: str, caption: str, rows: str) -> str:
-    """The caption and the rows are HTML. With no caption there is no number."""
-    length = "long" if rows.partition("<tbody>")[2].count("<tr") > _LONG_ROWS else "short"
-    if not caption:
-        return f'<div class="table {length}"><table>{rows}</table></div>\n'
-    return (
-        f'<div class="table {length}" id="{anchor("table", name)}"><table>'
-        f"<caption><b>{label('table', name)}.</b> {caption}</caption>{rows}</table></div>\n"
-    )
 
 
 YEAR: Columns = {"year": "Year"}

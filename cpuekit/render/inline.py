@@ -56,11 +56,6 @@ def anchor(kind: str, name: str) -> str:
     return f"{kind}-{re.sub('[^A-Za-z0-9]+', '-', name).strip('-').lower()}"
 
 
-def label(kind: str, name: str) -> str:
-    """The exporter puts the number in. Until then, in JupyterLab, the name stands in its place."""
-    return f'{kind.capitalize()}&nbsp;<span data-number="{anchor(kind, name)}">{plain(name)}</span>'
-
-
 def plain(text: object) -> str:
     return escape(_UNPRINTABLE.sub("", str(text)))
 
@@ -76,10 +71,17 @@ def html(text: object) -> str:
     return "".join(plain(between) + run for between, run in zip(pieces[::3], [*runs, ""], strict=True))
 
 
+def link(form: str, anchors: str, words: str) -> str:
+    """Only the whole paper knows its number and its file, and fills them in. In JupyterLab, `words` stand in."""
+    return f'<a data-{form}="{plain(anchors)}">{words}</a>'
+
+
 def _run_html(kind: str, content: str) -> str:
     if kind in ("i", "b", "code"):
         return f"<{kind}>{plain(content)}</{kind}>"
     if kind in ("see", "also"):
         first = plain(content.partition(" ")[0].replace("-", " "))
-        return f'<span data-{kind}="{plain(content)}">{first if kind == "see" else f" ({first})"}</span>'
-    return f'<a href="#{anchor(kind, content)}">{plain(content) if kind == "cite" else label(kind, content)}</a>'
+        return link(kind, content, first if kind == "see" else f" ({first})")
+    if kind == "cite":
+        return link("cite", anchor(kind, content), plain(content))
+    return link("number", anchor(kind, content), f"{kind.capitalize()}&nbsp;{plain(content)}")

@@ -9,7 +9,8 @@ from markdown_it import MarkdownIt
 from markdown_it.rules_inline import StateInline
 from markdown_it.token import Token
 
-from cpuekit.render.inline import anchor, label, plain
+from cpuekit.render.inline import anchor, link, plain, words_in
+from cpuekit.render.section import Section, block, join, markup
 
 _NAME = r"[^\W_](?:[\w-]*[^\W_])?"
 _REFERENCE = re.compile(rf"\[@(fig|tbl)-({_NAME})\](?![(\[])|(?<![\w/])@(fig|tbl)-({_NAME})")
@@ -44,9 +45,20 @@ class AuthorText:
     remarks: list[str]  # on what does not come out as the author may expect
 
 
-def notebook_html(text: str) -> str:
-    """A Markdown cell, with its equations as MathML."""
-    return _notebook_parser().render(text)
+def markdown_cell(text: str) -> Section:
+    """With its equations as MathML. Its headings are blocks of their own, so that the paper can drop an empty one."""
+    parser = _notebook_parser()
+    sections = []
+    for tokens in _top_blocks(parser.parse(text)):
+        html = parser.renderer.render(tokens, parser.options, {})
+        match tokens[0].tag:
+            case "h1":
+                sections.append(block("title", words_in(html), html))
+            case "h2" | "h3" as level:
+                sections.append(block(level, content=parser.renderer.render(tokens[1:-1], parser.options, {})))
+            case _:
+                sections.append(markup(html))
+    return join(sections)
 
 
 def author_html(text: str) -> str:
@@ -60,15 +72,15 @@ def read_author_text(text: str) -> AuthorText:
     blocks = _top_blocks(parser.parse(_CAPTION_UNDER_A_ROW.sub(r"\1\n", text)))
     found = AuthorText([], [], [])
     while blocks:
-        block = blocks.pop(0)
-        pictures = [picture for token in block if token.children for picture in _take_pictures(token, found)]
-        if block[0].type == "table_open":
+        tokens = blocks.pop(0)
+        pictures = [picture for token in tokens if token.children for picture in _take_pictures(token, found)]
+        if tokens[0].type == "table_open":
             caption = _caption_in(blocks[0]) if blocks else None
             if caption:
                 blocks.pop(0)
-            found.parts.append(_table(block, caption, found))
-        elif not _is_empty_paragraph(block):
-            found.parts.append(_html(block, found))
+            found.parts.append(_table(tokens, caption, found))
+        elif not _is_empty_paragraph(tokens):
+            found.parts.append(_html(tokens, found))
         found.parts.extend(pictures)
     return found
 
@@ -109,11 +121,10 @@ def _reference_or_value(state: StateInline, silent: bool) -> bool:
         token = state.push("html_inline", "", 0)
         if value:
             token.meta["value"] = value[1]
-            token.content = f'<span data-value="{plain(value[1])}">{plain(value[1])}</span>'
+            token.content = link("value", value[1], plain(value[1]))
         else:
             prefix, name = filter(None, found.groups())
-            kind = _KINDS[prefix]
-            token.content = f'<a href="#{anchor(kind, name)}" data-cited="@{prefix}-{name}">{label(kind, name)}</a>'
+            token.content = link("cited", anchor(_KINDS[prefix], name), f"@{prefix}-{name}")
     state.pos = found.end()
     return True
 
@@ -127,10 +138,10 @@ def _top_blocks(tokens: list[Token]) -> list[list[Token]]:
     return blocks
 
 
-def _is_empty_paragraph(block: list[Token]) -> bool:
-    if block[0].type != "paragraph_open":
+def _is_empty_paragraph(tokens: list[Token]) -> bool:
+    if tokens[0].type != "paragraph_open":
         return False
-    return not any(child.content.strip() for child in block[1].children or [])
+    return not any(child.content.strip() for child in tokens[1].children or [])
 
 
 def _html(tokens: list[Token], found: AuthorText) -> str:
@@ -197,12 +208,12 @@ def _picture(path: str, caption: str, written_caption: str, attributes: str) -> 
     )
 
 
-def _caption_in(block: list[Token]) -> re.Match[str] | None:
-    return _CAPTION.fullmatch(block[1].content) if block[0].type == "paragraph_open" else None
+def _caption_in(tokens: list[Token]) -> re.Match[str] | None:
+    return _CAPTION.fullmatch(tokens[1].content) if tokens[0].type == "paragraph_open" else None
 
 
-def _table(block: list[Token], caption: re.Match[str] | None, found: AuthorText) -> Table:
-    rows = _html(block[1:-1], found)
+def _table(tokens: list[Token], caption: re.Match[str] | None, found: AuthorText) -> Table:
+    rows = _html(tokens[1:-1], found)
     if not caption:
         return Table(rows, "", "")
     words = _author_parser().parseInline(caption[1])

@@ -1,13 +1,20 @@
-"""The piece that a paper is made of. It carries its HTML and its files, so an executed notebook holds everything."""
+"""What a paper is made of: sections of typed blocks. A cell's output holds its blocks, and so the whole paper."""
 
 import base64
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, get_args
 
-from cpuekit.errors import InputError
+import jinja2
+
+from cpuekit.errors import CpuekitError
+from cpuekit.render.inline import anchor
 from cpuekit.words import quoted
+
+TEMPLATES = Path(__file__).parent / "templates"
 
 # The headings of notes.md, in their order.
 CHECKS = "Health checks"
@@ -16,50 +23,115 @@ OWED = "Text still owed"
 UNUSED = "Text that was not used as written"
 ASSUMED = "Assumed export settings"
 
-# Marks in a section's HTML, which say where a part of it goes.
-SUPPLEMENT_START = '<div class="supplement"></div>'
-SUPPORTING_PLACE = '<div class="supporting"></div>'
+OMITTED = "(omitted)"  # a destination: the supplement, under the heading that the block had in the paper
+
+Shown = Literal["title", "h2", "h3", "text", "figure", "table", "reference"]
+Unseen = Literal[
+    "supplement",  # all that follows goes there
+    "supporting",  # the place in it for what the paper's sections send
+    "file",  # by its path in the output folder; a PNG is in base64
+    "note",  # a line of notes.md, by its heading
+    "value",  # for the author's {{< value NAME >}}
+    "stamp",  # of what a section was made from
+    "drawn",  # the digest of a captioned figure, as a cell would show it bare
+    "attach",
+    "section",  # the name of one that the paper has
+    "omit",  # and of one that the author wants in the supplement
+    "written",  # the key of a text that the author gave
+]
+_NOTES_BOX = '<div style="border-left: 3px solid #d55e00; padding-left: 1em; font-size: 0.9em">'
 
 
-class Fact(NamedTuple):
-    """What a section says besides its text, for the paper as a whole to act on."""
+@dataclass(frozen=True)
+class Block:
+    kind: Shown | Unseen
+    name: str = ""
+    content: str = ""  # HTML, if it is shown: a table's rows, or a figure's data URL
+    caption: str = ""  # HTML; a table or figure with none has no number
+    alt: str = ""
+    width: int = 0  # of a figure, in CSS pixels
+    to: str = ""  # the heading in the supplement that it goes under; by default it stays where it is
+    author_key: str = ""  # under `paper`, if the author wrote it
+    only_with: str = ""  # a stamp: it counts only in a paper that has a section with that one
+    # Filled in when the paper is put together:
+    number: str = ""
+    source: str = ""  # the cell, for messages
 
-    kind: Literal["to author", "value", "stamp", "setting", "section", "omit", "text", "drawn"]
-    name: str
-    content: str = ""
+    @property
+    def is_shown(self) -> bool:
+        return self.kind in get_args(Shown)
+
+    @property
+    def anchor(self) -> str:
+        if self.kind in ("figure", "table"):
+            return anchor(self.kind, self.name) if self.caption else ""
+        return self.name if self.kind in ("h2", "h3", "reference") else ""
 
 
 @dataclass(frozen=True)
 class Section:
-    html: str = ""
-    files: Mapping[str, str] = field(default_factory=dict)  # by path in the output folder; a PNG in base64
-    facts: tuple[Fact, ...] = ()
+    blocks: tuple[Block, ...] = ()
 
     def __add__(self, other: "Section") -> "Section":
-        for path in sorted(self.files.keys() & other.files.keys()):
-            if self.files[path] != other.files[path]:
-                raise InputError(f"Two sections would write different things to {path}. Rename one, or remove it.")
-        facts = tuple(dict.fromkeys(self.facts + other.facts))
-        return Section(self.html + other.html, {**self.files, **other.files}, facts)
+        return Section(self.blocks + other.blocks)
+
+    def of_kind(self, *kinds: str) -> list[Block]:
+        return [block for block in self.blocks if block.kind in kinds]
+
+    def changed(self, **fields: Any) -> "Section":
+        return Section(tuple(replace(block, **fields) for block in self.blocks))
+
+    @property
+    def is_shown(self) -> bool:
+        return any(block.is_shown for block in self.blocks)
+
+    @property
+    def html(self) -> str:
+        return _layout().render(blocks=self.blocks)
+
+    @property
+    def files(self) -> dict[str, str]:
+        """By path in the output folder, with our figures."""
+        figures = (block for block in self.of_kind("figure") if not block.author_key)
+        images = {f"figures/{block.name}.png": block.content.partition(",")[2] for block in figures if block.name}
+        return images | {block.name: block.content for block in self.of_kind("file")}
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
-        lines = "".join(f"<li>{fact.content}</li>" for fact in self.facts if fact.kind == "to author")
-        shown = f"{self.html}{_NOTES_BOX}For the author, in notes.md:<ul>{lines}</ul></div>" if lines else self.html
-        carried = {"files": dict(self.files), "facts": list(map(list, self.facts))}
-        return {"text/html": shown, "text/plain": ""}, {"cpuekit": carried}
+        lines = "".join(f"<li>{block.content}</li>" for block in self.of_kind("note"))
+        shown = self.html + (f"{_NOTES_BOX}For the author, in notes.md:<ul>{lines}</ul></div>" if lines else "")
+        carried = [{field: value for field, value in asdict(block).items() if value} for block in self.blocks]
+        return {"text/html": shown, "text/plain": ""}, {"cpuekit": {"blocks": carried}}
 
     def __repr__(self) -> str:
         return ""
 
 
 NOTHING = Section()
-_NOTES_BOX = '<div class="for-author" style="border-left: 3px solid #d55e00; padding-left: 1em; font-size: 0.9em">'
 
 
-def from_output(html: str, carried: Mapping[str, Any]) -> Section:
+@cache
+def _layout() -> jinja2.Template:
+    """The part of nbconvert's template that lays out blocks, so that a notebook shows them as the paper will."""
+    return jinja2.Template((TEMPLATES / "cpuekit" / "blocks.html.j2").read_text(encoding="utf-8"))
+
+
+def block(kind: Shown | Unseen, name: str = "", content: str = "", **rest: Any) -> Section:
+    return Section((Block(kind, name, content, **rest),))
+
+
+def markup(html: str) -> Section:
+    return block("text", content=html) if html else NOTHING
+
+
+def join(sections: Iterable[Section]) -> Section:
+    return Section(tuple(block for section in sections for block in section.blocks))
+
+
+def from_output(metadata: Mapping[str, Any]) -> Section:
     """The section that a cell displayed."""
-    facts = tuple(Fact(*fact) for fact in carried.get("facts", []))
-    return Section(html.partition(_NOTES_BOX)[0], carried.get("files", {}), facts)
+    if "blocks" not in metadata:
+        raise CpuekitError("This notebook was run by an earlier cpuekit. Run all its cells again.")
+    return Section(tuple(Block(**fields) for fields in metadata["blocks"]))
 
 
 def cell_label(notebook: Any, cell: Any) -> str:
@@ -70,9 +142,6 @@ def cell_label(notebook: Any, cell: Any) -> str:
 
 
 def image_digest(image: bytes | str) -> str:
-    """Of a PNG, or of its base64."""
-    return hashlib.sha256(image if isinstance(image, bytes) else base64.b64decode(image)).hexdigest()[:16]
-
-
-def join(sections: Iterable[Section]) -> Section:
-    return sum(sections, NOTHING)
+    """Of a PNG, its base64 or its data URL."""
+    content = image if isinstance(image, bytes) else base64.b64decode(image.rpartition(",")[2])
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable
 from datetime import UTC, datetime
 
-from cpuekit.render.pandoc import TEMPLATES, pandoc
+from cpuekit.render.pandoc import STYLES, pandoc
 
 _OFFICE = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 _LINK_TO_A_PLACE = re.compile(r'Id="(\w+)" Target="(?:paper|supplement)\.docx#([^"]+)"')
@@ -19,7 +19,7 @@ _WORD_2013 = (
 def as_docx(body: str) -> bytes:
     with zipfile.ZipFile(io.BytesIO(pandoc(body, "word.lua", "--to=docx"))) as plain:
         parts = {name: plain.read(name) for name in plain.namelist()}
-    parts |= {f"word/{name}": (TEMPLATES / name).read_bytes() for name in ("styles.xml", "footer.xml")}
+    parts |= {f"word/{name}": (STYLES / name).read_bytes() for name in ("styles.xml", "footer.xml")}
 
     def substitute(part: str, pattern: str, new: str | Callable[[re.Match[str]], str]) -> None:
         parts[part] = re.sub(pattern, new, parts[part].decode(), flags=re.DOTALL).encode()

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cpuekit.errors import InputError, Problems
+from cpuekit.findings import by_weight
 from cpuekit.index.preflight import require_fittable
 from cpuekit.parameters.linked_files import Library
 from cpuekit.parameters.load import load_runs
@@ -67,20 +68,19 @@ def _check_paper(name: str, parameters: Parameters, console: Console) -> None:
     _say(console, *_overview(survey))
 
     checks = [own for own in data_checks(survey) if own.code != "unconfirmed"]
-    _say(console, f"Checks passed: {listed((own.code for own in checks if own.passed), most=30) or 'none'}.")
-    # What the paper's reader would be warned of can void the index, and so comes first.
-    cautions = sorted((own for own in checks if not own.passed), key=lambda own: not (own.is_caveat and own.for_reader))
+    _say(console, f"Checks passed: {listed((own.code for own in checks if not own.raised), most=30) or 'none'}.")
+    cautions = by_weight(own for own in checks if own.raised)
     for caution in cautions:
-        _say(console, "", f"Caution: {caution.title} ({caution.code}). {caution.finding}", f"  {caution.cure}")
+        _say(console, "", f"Caution: {caution.title} ({caution.code}). {caution.text}", f"  {caution.cure}")
 
-    questions = list(open_questions(parameters))
+    questions = open_questions(parameters)
     counts = {"caution": len(cautions), "open question": len(questions)}
     verdict = listed(counted(count, noun) for noun, count in counts.items() if count) or "no problems"
     _say(console, "", f"{name}: {verdict}. {summary}.")
     if questions:
         _say(console, "", "Correct each reading below if it is wrong, and then delete its line under data.unconfirmed.")
-    for topic, question in zip(parameters.data.unconfirmed, questions, strict=True):
-        _say(console, f"Open question ({topic}): {question.text}")
+    for topic, question in questions.items():
+        _say(console, f"Open question ({topic}): {question}")
 
 
 def _say(console: Console, *lines: str) -> None:

@@ -30,6 +30,8 @@ from cpuekit.survey.sources import parse_shared
 from cpuekit.words import quoted
 
 Progress = Callable[[str, float | None], None]  # what is going on, and the share of cells done
+# A notebook that wrote no section has no files, and need not wait for the import.
+_WRITE_FILES = "import sys\n\nsys.modules['cpuekit.paper'].files() if 'cpuekit.paper' in sys.modules else None"
 _SKIPPED = "skip-execution"  # nbclient's tag
 logging.getLogger("papermill").setLevel(logging.CRITICAL)  # its failures reach us as exceptions
 
@@ -68,6 +70,8 @@ def _execute(job: Job, batch: str, watcher: "_Watcher") -> nbformat.NotebookNode
     for cell in template.cells:
         if _is_for_exploring(cell):
             cell.metadata.tags.append(_SKIPPED)
+    if template.cells[-1].source != "write.files()":  # whichever cells the author kept, the result's files are written
+        template.cells.append(nbformat.v4.new_code_cell(_WRITE_FILES))
     template.cells.append(closing_cell(job.parameters))
     with tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
         manager = kernels.manager_class(Path(scratch), batch)
@@ -125,15 +129,11 @@ def _render(notebook: nbformat.NotebookNode, job: Job) -> Outcome:
     files["paper.ipynb"] = nbformat.writes(notebook).encode()
     files["notes.md"] = as_markdown(paper.notes, paper.title).encode()
     exporter = PaperExporter()
-    files["paper.html"] = exporter.page(paper.title, paper.paper)[0].encode()
-    bodies = {"paper": paper.paper}
-    if paper.supplement:
-        files["supplement.html"] = exporter.page(f"Supplement to: {paper.title}", paper.supplement)[0].encode()
-        bodies["supplement"] = paper.supplement
+    files |= {f"{name}.html": exporter.page(paper, name).encode() for name in paper.pages}
     failures = []
     for kind in (kind for kind in job.formats if kind != "html"):
         try:
-            files |= convert(bodies, kind)
+            files |= convert({name: page.html for name, page in paper.pages.items()}, kind)
         except Exception as error:
             failures.append(f"paper.{kind} could not be made: {message_of(error)}")
     state: State = "failed" if failures else "made"

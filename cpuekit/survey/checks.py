@@ -1,20 +1,20 @@
 """The health checks that concern the data alone. docs/checks.md gives each rule.
 
-Those that need rows which a survey does not keep are made while it is read, and only named here.
+Those that need rows which a survey does not keep are made while it is read.
 """
 
 from dataclasses import replace
 
 import pandas as pd
 
-from cpuekit.checks import Check, Finding, Findings, check
+from cpuekit.findings import FAULT, READER, Check, Finding, Findings, check, run_checks
 from cpuekit.parameters.formula import calls
 from cpuekit.survey.positions import INLAND_KM, many_inland, outlying_positions, signs_in_doubt
 from cpuekit.survey.precision import change_of_precision
 from cpuekit.survey.read import Survey
 from cpuekit.survey.spatial.agreement import grid_agrees
 from cpuekit.survey.summary import audit_summary, left_out_lines
-from cpuekit.survey.unconfirmed import open_questions
+from cpuekit.survey.unconfirmed import unconfirmed
 from cpuekit.tables.audit import NO_LOSS, Code
 from cpuekit.tables.derived import formulas_for
 from cpuekit.words import counted, listed, year_spans
@@ -22,70 +22,23 @@ from cpuekit.words import counted, listed, year_spans
 MOST_LEFT_OUT = 0.10
 MOST_LEFT_OUT_IN_A_YEAR = 0.25
 EFFORT_SPREAD = 20  # times the median, up or down
+_CHECKS: list[Check] = [grid_agrees, unconfirmed]
 
 
-def data_checks(survey: Survey) -> list[Check]:
-    """Those that can void an index stand in the order in which a reader is told of them."""
-    lengths = survey.parameters.data.lengths
-    return [
-        no_zeros(survey),
-        repeated_sets(survey),
-        effort_range(survey),
-        near_spelling(survey),
-        positions(survey),
-        precision(survey),
-        recording(survey),
-        replace(not_recorded(survey), is_caveat="not_recorded" in survey.findings),
-        replace(length_units(survey), is_caveat=bool(lengths and lengths.size_class)),
-        unmeasured(survey),
-        grid_agrees(survey),
-        sets_left_out(survey),
-        data_flags(survey),
-        unconfirmed(survey),
-    ]
+def data_checks(survey: Survey) -> list[Finding]:
+    found = [*survey.findings, *run_checks(_CHECKS, survey)]
+    return [replace(own, weight=FAULT) if own.level == READER else own for own in found]
 
 
-@check("Empty sets lost", caveat=True)
-def no_zeros(survey: Survey) -> Findings:
-    yield from survey.findings["no_zeros"]
+def _may_repeat_sets(survey: Survey) -> bool:
+    """A catch table's key is unique among the sets, or the run has stopped."""
+    data = survey.parameters.data
+    return not (data.sets.key or data.catches) and {"time", "latitude"} <= set(survey.sets)
 
 
-@check("Near spelling")
-def near_spelling(survey: Survey) -> Findings:
-    yield from survey.findings["near_spelling"]
-
-
-@check("Species appears or vanishes", caveat=True)
-def recording(survey: Survey) -> Findings:
-    yield from survey.findings["recording"]
-
-
-@check("Species not recorded", caveat=True)
-def not_recorded(survey: Survey) -> Findings:
-    yield from survey.findings.get("not_recorded", [])
-
-
-@check("Units of length", caveat=True)
-def length_units(survey: Survey) -> Findings:
-    yield from survey.findings.get("length_units", [])
-
-
-@check("Catch not measured")
-def unmeasured(survey: Survey) -> Findings:
-    yield from survey.findings.get("unmeasured", [])
-
-
-@check("Meaning of the data not confirmed", caveat=True)
-def unconfirmed(survey: Survey) -> Findings:
-    yield from open_questions(survey.parameters)
-
-
-@check("Repeated sets")
+@check("Repeated sets", when=_may_repeat_sets, among=_CHECKS)
 def repeated_sets(survey: Survey) -> Findings:
     data = survey.parameters.data
-    # A catch table's key is unique among the sets, or the run has stopped.
-    if data.sets.key or data.catches or not {"time", "latitude"} <= set(survey.sets):
-        return
     sets = survey.sets[["time", "latitude", "longitude"]].dropna()
     sets = sets[sets["time"] != sets["time"].dt.normalize()]  # a bare date is read as midnight
     twins = sets[sets.duplicated(keep=False)].sort_values(list(sets), kind="stable")
@@ -108,7 +61,7 @@ def repeated_sets(survey: Survey) -> Findings:
     )
 
 
-@check("Effort range")
+@check("Effort range", when=lambda survey: survey.parameters.data.columns.effort, among=_CHECKS)
 def effort_range(survey: Survey) -> Findings:
     effort = survey.sets["effort"]
     median = effort.median()
@@ -125,7 +78,7 @@ def effort_range(survey: Survey) -> Findings:
             )
 
 
-@check("Positions")
+@check("Positions", when=lambda survey: "latitude" in survey.sets, among=_CHECKS)
 def positions(survey: Survey) -> Findings:
     def named(sets: pd.DataFrame) -> str:
         latitude, longitude = (f"{sets[role].iloc[0]:g}".replace("-", "−") for role in ("latitude", "longitude"))
@@ -147,13 +100,14 @@ def positions(survey: Survey) -> Findings:
         )
 
 
-@check("Precision")
+def _is_of_logarithms(survey: Survey) -> bool:
+    """Only the logarithm of a small catch is moved much by rounding, and an anchored index is not made from it."""
+    model = survey.parameters.model
+    return model.record.distribution == "normal" and not (model.anchored or survey.raised or survey.parameters.diel)
+
+
+@check("Precision", when=_is_of_logarithms, among=_CHECKS)
 def precision(survey: Survey) -> Findings:
-    parameters = survey.parameters
-    # Only the logarithm of a small catch is moved much by rounding, and an anchored index is not made from it.
-    of_logarithms = parameters.model.record.distribution == "normal" and not parameters.model.anchored
-    if survey.raised or parameters.diel or not of_logarithms:
-        return
     if change := change_of_precision(survey.recorded.iloc[:, 0], survey.sets["year"]):
         (coarse, coarse_years), (fine, fine_years) = change
         cure = "Set model.family to delta-gamma, which small catches hardly move."
@@ -167,7 +121,7 @@ def precision(survey: Survey) -> Findings:
         )
 
 
-@check("Sets left out")
+@check("Sets left out", among=_CHECKS)
 def sets_left_out(survey: Survey) -> Findings:
     audit = survey.audit[survey.audit["table"] == "sets"]
     lost = left_out_lines(audit[~audit["code"].isin(NO_LOSS)])
@@ -213,7 +167,7 @@ def _cure_for_losses(survey: Survey, codes: set[str]) -> str:
     return " ".join(cures)
 
 
-@check("Data flags")
+@check("Data flags", among=_CHECKS)
 def data_flags(survey: Survey) -> Findings:
     for flag in audit_summary(survey.audit[survey.audit["action"] == "flag"]).itertuples():
         rows = "" if pd.isna(flag.rows) else f" (rows affected: {flag.rows:,})"

@@ -91,3 +91,9 @@ def describe_lengths(fish: pd.DataFrame) -> dict[str, float]:
 def over_all_years(fish: pd.DataFrame) -> dict[str, float]:
     """Each year counts alike, so that one great year does not speak for the series."""
     return describe_lengths(fish.assign(weight=fish["weight"] / fish.groupby("year")["weight"].transform("sum")))
+
+
+def yearly_lengths(survey: Survey, fish: pd.DataFrame) -> pd.DataFrame:
+    """`lengths_by_year`, with the number of sets that caught any."""
+    yearly = lengths_by_year(fish)
+    return yearly.assign(n_caught=yearly["year"].map(sets_with_fish(survey)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cpuekit.checks import Finding, Findings
+from cpuekit.findings import READER, Finding, Findings, check
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.required_columns import catch_columns
 from cpuekit.tables.datras import usual_name
@@ -66,7 +66,8 @@ def codes_not_recording(sets: Table, years: np.ndarray, caught: np.ndarray) -> I
                 left = others
 
 
-def hauls_that_did_not_record(sets: Table, years: np.ndarray, caught: np.ndarray) -> Findings:
+@check("Species not recorded", READER)
+def not_recorded(sets: Table, years: np.ndarray, caught: np.ndarray) -> Findings:
     found = list(codes_not_recording(sets, years, caught))
     if not found:
         return
@@ -74,17 +75,16 @@ def hauls_that_did_not_record(sets: Table, years: np.ndarray, caught: np.ndarray
     def which(hauls: np.ndarray) -> str:
         return f"{counted(hauls.sum(), 'haul')} in {year_spans(np.unique(years[hauls]))}"
 
-    for_reader = (
+    text = (
         f"{which(np.any([own.hauls for own in found], axis=0))} recorded only certain species, of which this appears "
         "not to be one. They were counted as zeros, so the index is too low in those years."
     )
     for column, code, hauls, expected in found:
         codes = ", ".join(own.code for own in found if own.column == column)
         yield Finding(
-            f"{which(hauls)} recorded only certain species ({column} is {code}), and none of them has this one; at the "
-            f"rate of the other hauls, about {expected:,.0f} would. They were counted as zeros.",
-            f"Leave them out: under data.keep, give {column}: {{not: [{codes}]}}.",
-            for_reader,
+            text,
+            f"{which(hauls)} have {column} {code}, and none has this species; at the rate of the other hauls, about "
+            f"{expected:,.0f} would. Leave them out: under data.keep, give {column}: {{not: [{codes}]}}.",
         )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cpuekit.checks import Finding, Findings
+from cpuekit.findings import Finding, Findings, check
 from cpuekit.parameters.data import Lengths
 from cpuekit.survey.lengths import Fish
 from cpuekit.tables.numbers import read_numbers
@@ -18,9 +18,10 @@ MOST_UNMEASURED = 0.5  # of a year's catch
 _FEWEST_UNMEASURED = 5  # times the usual catch of a set; a poor year's few fish say little either way
 
 
-def lengths_off_scale(fish: Fish, source: Lengths, years: np.ndarray) -> Findings:
-    """`years` are those of the kept sets. The reader is told only where the index itself rests on the lengths."""
-    doubt = "The index, which is of one size class, is not valid until that is settled."
+@check("Units of length")
+def length_units(fish: Fish, source: Lengths, years: np.ndarray) -> Findings:
+    """`years` are those of the kept sets."""
+    doubt = " The index, which is of one size class, is not valid until that is settled." if source.size_class else ""
     written = read_numbers(fish.rows.quietly(), source.length)
     coded = _are_codes(written)
     for code in np.unique(written[coded]):
@@ -29,9 +30,9 @@ def lengths_off_scale(fish: Fish, source: Lengths, years: np.ndarray) -> Finding
             f"{counted(rows.sum(), 'record')} of length {code:g}, where no other fish is over {written[~coded].max():g}"
         )
         yield Finding(
-            f"The lengths hold {fact} ({fish.rows.name_rows(rows)}).",
-            f"If {code:g} stands for unknown, add {source.length}: {{not: [{code:g}]}} to data.lengths.keep.",
-            f"The lengths hold {fact}: probably a code for unknown. {doubt}" if source.size_class else "",
+            f"The lengths hold {fact}: probably a code for unknown.{doubt}",
+            f"See {fish.rows.name_rows(rows)}. If {code:g} stands for unknown, add {source.length}: "
+            f"{{not: [{code:g}]}} to data.lengths.keep.",
         )
 
     table = pd.DataFrame({"length": written, "set": fish.at, "year": years[fish.at].astype(int), "file": ""})
@@ -47,9 +48,8 @@ def lengths_off_scale(fish: Fish, source: Lengths, years: np.ndarray) -> Finding
             which = year_spans(side.index) if others == "years" else listed(side.index)
             fact = f"The lengths of {which} are about {size} those of the other {others}"
             yield Finding(
-                f"{fact}.",
+                f"{fact}, as if they were in another unit.{doubt}",
                 "Put all lengths in one unit in the file, or leave these out with data.years or data.lengths.keep.",
-                f"{fact}, as if they were in another unit. {doubt}" if source.size_class else "",
             )
 
 
@@ -80,7 +80,8 @@ def _ratios_off_scale(fish: pd.DataFrame, by: str) -> pd.Series:
     return ratios[0.5][as_millimetres | as_inches]
 
 
-def years_unmeasured(fish: Fish, catch: np.ndarray, years: np.ndarray, used: np.ndarray) -> Findings:
+@check("Catch not measured")
+def unmeasured(fish: Fish, catch: np.ndarray, years: np.ndarray, used: np.ndarray) -> Findings:
     """A year with no lengths at all has no composition, and so misleads nobody."""
     sets = pd.DataFrame({"catch": catch, "unmeasured": fish.unmeasured(catch)})[used]
     yearly = sets.groupby(years[used].astype(int)).sum()

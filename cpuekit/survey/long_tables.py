@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from cpuekit.checks import Finding, Findings
+from cpuekit.findings import READER, Finding, Findings, check
 from cpuekit.parameters.data import Data
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.units import set_noun
@@ -60,22 +60,22 @@ def flag_short_key(rows: Table, owners: np.ndarray) -> None:
         shown.record("flag", detail, np.ones(len(shown), bool))
 
 
-def lost_empty_sets(rows: Table, kept: Table, catch: np.ndarray, parameters: Parameters) -> Findings:
+@check("Empty sets lost", READER)
+def no_zeros(rows: Table, kept: Table, catch: np.ndarray, parameters: Parameters) -> Findings:
     if sign := _sign_of_long_table(rows, kept, catch, parameters.data):
         noun = set_noun(parameters)
         yield Finding(
-            sign,
-            "Name the columns that identify a set as data.sets.key, and pick the species with data.catches.keep. "
-            "Do not use this index until then.",
             f"The data appear to have a record for each {noun} and species, and each record was counted as a {noun}. "
             f"The {noun}s that did not catch this species are then not counted as zeros, and the index is not valid.",
+            f"{sign} Name the columns that identify a set as data.sets.key, and pick the species with "
+            "data.catches.keep. Do not use this index until then.",
         )
 
 
 def _sign_of_long_table(rows: Table, kept: Table, catch: np.ndarray, data: Data) -> str:
     """In words; empty if the rows are sets."""
     species = [name for name in rows.cells.columns if holds_species(rows, name)]
-    if data.sets.key or data.catches or not (data.keep or species):
+    if not (data.keep or species):
         return ""
     names, certainty = _set_columns(rows, data, species)
     sets = group_numbers((level_numbers(rows, name) for name in names), len(rows))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cpuekit.checks import Finding, Findings
+from cpuekit.findings import Finding, Findings, check
 from cpuekit.parameters.data import LongTable
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.required_columns import catch_table, declared_groups
@@ -26,7 +26,8 @@ _ACCENTS = dict.fromkeys(range(0x300, 0x370))
 _NEGATIONS = ("un", "in", "im", "ir", "no")
 
 
-def near_spellings(tables: Mapping[str, Table], parameters: Parameters) -> Findings:
+@check("Near spelling")
+def near_spelling(tables: Mapping[str, Table], parameters: Parameters) -> Findings:
     data = parameters.data
     keeps = [("sets", data.keep)]
     keeps += [(table, source.keep) for table, source in data.sources.items() if isinstance(source, LongTable)]

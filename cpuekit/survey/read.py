@@ -1,30 +1,29 @@
 """Parameters to a Survey: the one set of rows that every model uses."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from cpuekit.checks import Finding
 from cpuekit.errors import InputError
+from cpuekit.findings import AUTHOR, READER, Finding
 from cpuekit.parameters.data import Data
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.calibration import Applied, account_for_calibration, calibrate, calibrated_alike, length_corrections
 from cpuekit.survey.catches import pick_catches, sum_catches
 from cpuekit.survey.conditions import read_conditions
 from cpuekit.survey.corrections import fill_from_other_catch, numbers_beside_weights
-from cpuekit.survey.datras import flag_datras, hauls_that_did_not_record, is_raised, recording_codes
+from cpuekit.survey.datras import flag_datras, is_raised, not_recorded, recording_codes
 from cpuekit.survey.factors import read_factor
 from cpuekit.survey.joined_columns import join_columns, settle_join
-from cpuekit.survey.length_faults import lengths_off_scale, years_unmeasured
+from cpuekit.survey.length_faults import length_units, unmeasured
 from cpuekit.survey.lengths import Counts, Fish, catch_by_length, in_class, read_fish, used_lengths
-from cpuekit.survey.long_tables import lost_empty_sets
+from cpuekit.survey.long_tables import no_zeros
 from cpuekit.survey.matching import match_to_sets
-from cpuekit.survey.near_spelling import near_spellings
+from cpuekit.survey.near_spelling import near_spelling
 from cpuekit.survey.positions import outlying_in_plane, outlying_positions
-from cpuekit.survey.recording import changes_in_recording
+from cpuekit.survey.recording import recording
 from cpuekit.survey.required_columns import catch_columns, declared_factors
 from cpuekit.survey.roles import read_roles, read_years
 from cpuekit.survey.sets import find_sets
@@ -68,7 +67,7 @@ class Survey:
     source_index: (
         pd.Index
     )  # for each set, the label of its (first) row in the user's DataFrame, or in pandas.read_csv's
-    findings: Mapping[str, list[Finding]]  # of the health checks that apply, and need rows that are not kept
+    findings: list[Finding]  # of the checks that need rows that are not kept
     lengths_raised: bool  # whether a catch in numbers was there to raise the lengths to
     domain: "Domain | None" = None  # the mesh and grid of a spatial index
 
@@ -202,23 +201,23 @@ def read_survey(parameters: Parameters) -> Survey:
         counted=in_numbers,
         source_index=used_sets.cells.index[used_sets.positions],
         row_names=all_sets.cells.row_names,
-        findings={},
+        findings=[],
         lengths_raised=numbers is not None,
     )
     _require_catch(survey, all_sets.label)
 
     present = caught.present[used]
-    findings = {
-        "no_zeros": lost_empty_sets(all_sets, kept, recorded.iloc[:, 0].to_numpy(), parameters),
-        "near_spelling": near_spellings(tables, parameters),
-        "recording": changes_in_recording(survey.sets, present, used_sets, every_catch, parameters),
-    }
+    findings = recording(survey.sets, present, used_sets, every_catch, parameters)
+    if not (data.sets.key or data.catches):
+        findings = no_zeros(all_sets, kept, recorded.iloc[:, 0].to_numpy(), parameters) + findings
+    findings += near_spelling(tables, parameters)
     if recording_codes(used_sets):
-        findings["not_recorded"] = hauls_that_did_not_record(used_sets, years[used], present)
+        findings += not_recorded(used_sets, years[used], present)
     if fish and data.lengths:
-        findings["length_units"] = lengths_off_scale(fish, data.lengths, years)
-        findings["unmeasured"] = years_unmeasured(fish, all_sizes if numbers is None else numbers, years, used)
-    survey = replace(survey, findings={code: list(found) for code, found in findings.items()})
+        level = READER if data.lengths.size_class else AUTHOR  # only then does the index rest on the lengths
+        findings += [replace(own, level=level) for own in length_units(fish, data.lengths, years)]
+        findings += unmeasured(fish, all_sizes if numbers is None else numbers, years, used)
+    survey = replace(survey, findings=findings)
 
     if parameters.model.spatial:
         from cpuekit.survey.spatial.domain import read_domain  # scipy's geometry is slow to import

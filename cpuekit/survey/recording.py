@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cpuekit.checks import Finding, Findings
+from cpuekit.findings import READER, Finding, Findings, check
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.sets import RowsOfSets
 from cpuekit.survey.units import set_noun
@@ -39,7 +39,8 @@ class Species(NamedTuple):
     name: str
 
 
-def changes_in_recording(
+@check("Species appears or vanishes", READER)
+def recording(
     sets: pd.DataFrame, caught: np.ndarray, used: Table, every_catch: RowsOfSets, parameters: Parameters
 ) -> Findings:
     """`used` are the rows of these sets, and `every_catch` holds the rows of all species."""
@@ -131,19 +132,18 @@ def _finding(
     after = f"{caught[step.after].mean():.1%} in {when or year_spans(np.unique(years[step.after]))}"
     fact = f"The share of {noun}s with catch went in one step from {before} to {after}."
     cure = (
-        "Few stocks change so fast. Find out whether the species was always identified and recorded, under one code, "
+        "Find out whether the species was always identified and recorded, under one code, "
         "with the same gear and on the same ground. If not, select all its codes, or keep the years that are alike "
         "with data.years."
     )
     doubt = "Few stocks change so fast: the species may not have been recorded in the same way throughout."
     if other is None:
-        return Finding(fact, cure, f"{fact} {doubt}")
+        return Finding(f"{fact} {doubt}", cure)
     # Only the author can tell whether the two names are one species, so the reader is not given a guess.
     kind = "code" if other.name.isdigit() else "name"
     seen = "first appears" if step.is_fall else "is last seen"
     return Finding(
-        f"{fact} The {kind} {quoted(other.name)} {seen} at that step, in about as many {noun}s.",
-        f"If {quoted(other.name)} is this species, add it to {other.column} under data.catches.keep. If not, keep the "
-        "years that were recorded alike with data.years.",
         f"{fact} {doubt}",
+        f"The {kind} {quoted(other.name)} {seen} at that step, in about as many {noun}s. If it is this species, add it "
+        f"to {other.column} under data.catches.keep. If not, keep the years that were recorded alike with data.years.",
     )

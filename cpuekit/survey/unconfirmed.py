@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from cpuekit.checks import Finding, Findings
+from cpuekit.findings import READER, Finding, Findings, check
 from cpuekit.parameters.data import Data
 from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.read import Survey
 from cpuekit.survey.units import set_noun
 from cpuekit.words import listed, quoted
 
@@ -20,15 +21,26 @@ _QUESTIONS = {
 }
 
 
-def open_questions(parameters: Parameters) -> Findings:
-    for question, candidates in parameters.data.unconfirmed.items():
-        doubt, key = _QUESTIONS[question]
+@check("Meaning of the data not confirmed", READER, when=lambda survey: survey.parameters.data.unconfirmed)
+def unconfirmed(survey: Survey) -> Findings:
+    for topic, question in open_questions(survey.parameters).items():
+        doubt, key = _QUESTIONS[topic]
+        doubt = doubt.format(set=set_noun(survey.parameters))
+        yield Finding(
+            f"It has not been confirmed {doubt}, and another reading changes the results.",
+            f"{question} Correct {key} if it is wrong, and then delete the line {topic} under data.unconfirmed.",
+        )
+
+
+def open_questions(parameters: Parameters) -> dict[str, str]:
+    questions: dict[str, str] = {}
+    for topic, candidates in parameters.data.unconfirmed.items():
+        doubt, key = _QUESTIONS[topic]
         doubt = doubt.format(set=set_noun(parameters))
-        text = f"{doubt.capitalize()}? {key} is {_in_words(_reading_taken(parameters.data, question))}"
-        if candidates:
-            text += f"; consider also {' or '.join(map(_in_words, candidates))}"
-        cure = f"Correct {key} if it is wrong, and then delete the line {question} under data.unconfirmed."
-        yield Finding(f"{text}.", cure, f"It has not been confirmed {doubt}, and another reading changes the results.")
+        taken = _in_words(_reading_taken(parameters.data, topic))
+        others = f"; consider also {' or '.join(map(_in_words, candidates))}" if candidates else ""
+        questions[topic] = f"{doubt.capitalize()}? {key} is {taken}{others}."
+    return questions
 
 
 def _reading_taken(data: Data, question: str) -> Any:

@@ -10,11 +10,11 @@ from pvlib.solarposition import spa_python
 from scipy import stats
 
 import cpuekit
-from cpuekit.checks import told_caveats
 from cpuekit.diel.breakpoints import segment_ends
 from cpuekit.diel.catchability import estimate, shuffled_day_catch
 from cpuekit.diel.gam import collinearity, spearman_with_limits
 from cpuekit.diel.groups import mixed_cells
+from cpuekit.findings import told_caveats
 from cpuekit.survey.sun import solar_zenith
 
 ROLES = {"time": "time", "latitude": "lat", "longitude": "lon", "stratum": "stratum"}
@@ -203,13 +203,9 @@ def test_a_group_with_too_few_cells_gets_a_note_and_the_rest_go_on(frozen_cells)
     catchability, gams = cpuekit.day_catchability(found := cpuekit.diel_groups(survey)), cpuekit.day_gams(found)
     assert list(catchability["note"]) == ["", "too few cells", ""]
     findings = cpuekit.diel_health(survey, catchability, gams).set_index("check")["finding"]
-    for check, culprit in {
-        "no_estimate": "rare",
-        "dominant_cell": "boom",
-        "gam_validation": "rare",
-        "collinearity": "catch",
-    }.items():
-        assert_holds(findings[check], f"for {culprit}")
+    assert_holds(findings["no_estimate"], "no estimate of ln S for rare", "no GAM for rare")
+    assert_holds(findings["dominant_cell"], "for boom")
+    assert_holds(findings["collinearity"], "for catch")
 
 
 def test_a_ratio_that_rests_on_one_cell_is_a_caveat_with_the_ratio_of_the_other_cells(frozen_cells):

@@ -22,7 +22,7 @@ def drafted(command, tmp_path):
         done = command("init", *files, *arguments, "--out", "drafts/a.yml")
         assert done.status == 0, done.err
         survey = cpuekit.read_survey(cpuekit.load_parameters(tmp_path / "drafts/a.yml"))
-        assert [check.finding for check in data_checks(survey) if check.finding and check.code != "unconfirmed"] == []
+        assert [check.text for check in data_checks(survey) if check.raised and check.code != "unconfirmed"] == []
         return survey, done.out
 
     return draft

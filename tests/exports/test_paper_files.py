@@ -7,7 +7,7 @@ import pytest
 from helpers import PAPER, assert_holds, fitted, named, read, refusal, simulated
 from numpy.testing import assert_allclose
 
-from cpuekit.exports.paper_files import index_files, median_month, paper_files
+from cpuekit.exports.paper_files import _index_files, median_month, paper_files
 from cpuekit.index.trend import process_error
 
 SETS = simulated(per_year=40)
@@ -101,7 +101,7 @@ def test_the_extra_error_is_advised_only_where_its_limits_exclude_zero():
     for scatter, advised in [(0.14, False), (0.5, True)]:
         index = pd.DataFrame({"year": years, "index": np.exp(scatter * (-1.0) ** years), "cv": 0.2, "se_log": 0.2})
         assert process_error(index)["extra_sd"][0] > 0.1
-        assert ("exports.extra_sd" in index_files(index, read(SETS).parameters, "numbers", False).note) == advised
+        assert ("exports.extra_sd" in _index_files(index, read(SETS).parameters, "numbers", False).note) == advised
 
 
 def test_each_region_gets_a_safe_folder_and_a_smoothed_index_says_that_it_is():

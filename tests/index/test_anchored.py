@@ -268,7 +268,7 @@ def test_its_caveats_are_not_of_the_method_and_one_large_catch_raises_one():
 
 def test_the_models_own_index_is_drawn_beside_it():
     result = stratified(SETS[(YEAR != 2005) | (SETS["area"] != "north")])
-    own = result.alternatives.series.query("run == 'model'")["index"]
+    own = result.alternatives.series.query("run == 'average margins'")["index"]
     assert_allclose(own, result.refit(margins="average").index["index"])
     words = cpuekit.paper.other_indices(result).html
     assert_holds(words, "own index differs most in", "The stratified mean equals it in every year but 2005")

@@ -117,7 +117,7 @@ def test_every_refit_keeps_the_margins_of_the_base_run():
     shorter = standardize(sets[sets["year"] < 4], model=model).index
     assert_allclose(cpuekit.refit_years(result, last_year=3).index["index"], shorter["index"])
     found = cpuekit.diagnose(result)
-    peel = found.retrospective.series.query("peel == 1")["relative"]
+    peel = found.retrospective.series.query("run == 'to 3'")["relative"]
     assert_allclose(peel / peel.mean(), shorter["relative"])
     runs = found.sensitivity.series.groupby("run")["index"].count()
     assert (runs["delta-lognormal"], runs["observed margins"], runs["equal margins"]) == (4, 3, 3)

@@ -7,8 +7,9 @@ from helpers import SAS, assert_holds, fitted, hauls, named, sas, simulated, sta
 from numpy.testing import assert_allclose
 
 import cpuekit
-from cpuekit.checks import marked_years, told_caveats
+from cpuekit.findings import told_caveats
 from cpuekit.index import refit
+from cpuekit.words import higher_or_lower
 
 SETS = simulated(seed=3, years=12, trend=0)
 YEAR = SETS["year"]
@@ -93,8 +94,7 @@ def test_one_set_is_measured_by_the_whole_index_without_it():
     assert line["years"] == "2005"
     assert_holds(line["finding"], "20,000", f"2005 would be {fall:.0%} lower")
     assert_holds(line["next_step"], f"row {BIG + 1}")
-    assert_holds(result.cautions.set_index("check")["finding"]["influential_set"], f"2005 by −{fall:.0%}")
-    assert marked_years(result.caveats) == {2005: ["one_set"]}
+    assert list(result.caveats["caveat"][result.caveats["years"] != ""]) == ["one_set"]
     assert not caveats(sas(ONE_TOW))["raised"]["one_set"]  # the lognormal hardly notices it
 
 
@@ -103,8 +103,8 @@ def test_a_tiny_catch_is_not_called_large_and_its_presence_counts():
     sets.loc[BIG, "catch"] = 1e-4
     result = sas(sets, [])
     ratio = sas(sets.drop(BIG), []).index["index"] / result.index["index"]
-    line = result.cautions.set_index("check").loc["influential_set"]
-    assert_holds(line["finding"], f"2005 by +{100 * (ratio[5] / ratio.drop(5).median() - 1):,.0f}%")
+    line = result.cautions.set_index("check").loc["one_set"]
+    assert_holds(line["finding"], "a catch of only 0.0001", higher_or_lower(ratio[5] / ratio.drop(5).median()))
     assert "large" not in line["finding"] + line["next_step"]
 
 
@@ -149,7 +149,7 @@ def test_drift_is_measured_by_a_smooth_of_what_drifted(deeper, when):
 def test_drift_that_does_not_affect_the_catch_is_no_caveat():
     sets = SETS.assign(depth=np.random.default_rng(0).normal(50 + 45 * LATE, 20))
     result = standardize(sets, DEPTH, model=named())
-    assert "drift" in set(result.cautions["check"])
+    assert_holds(caveats(result)["finding"]["drift"], "The mean depth rose")
     assert told(result) == []
 
 
@@ -193,7 +193,7 @@ def test_what_was_not_tried_is_never_called_harmless(monkeypatch):
     assert set(table.index[table["raised"].isna()]) == {"family", "one_set"}
     assert_holds(table["finding"]["family"], "not tried")
     assert table["recent"][["margins", "design"]].notna().all()
-    assert caveats(stratified(ONE_TOW, model=SAS, appendix={"sensitivity": True}))["raised"].notna().all()
+    assert caveats(stratified(ONE_TOW, model=SAS, appendix=True))["raised"].notna().all()
 
 
 def test_steps_in_effort_and_strata_are_dated():
@@ -211,7 +211,7 @@ def test_a_spatial_index_weighs_its_family_its_mesh_and_its_smoothing_over_years
     sets = hauls()
     sets["catch"] *= np.where(sets["year"] == 2005, 1.8, 1)
     model = named(family="delta-gamma", spatial={"cutoff": 25, "yearly": "walk", "year_effects": False})
-    result = fitted(sets, {"latitude": "lat", "longitude": "lon"}, model=model, appendix={"sensitivity": refits})
+    result = fitted(sets, {"latitude": "lat", "longitude": "lon"}, model=model, appendix="auto" if refits else False)
     table = caveats(result)
     assert not {"margins", "drift", "confounding"} & set(table.index)
     assert list(table["raised"][["family", "mesh", "year_effects"]].notna()) == [refits] * 3

@@ -10,7 +10,7 @@ from helpers import PAPER, assert_holds, settings, simulated, write
 from numpy.testing import assert_allclose
 
 import cpuekit
-from cpuekit.checks import told_caveats
+from cpuekit.findings import told_caveats
 from cpuekit.index.several.agreement import common_scale
 from cpuekit.index.several.health import same_data, standard_errors
 from cpuekit.models.conn_sampler import posterior, split_r_hat, variant_levels
@@ -99,7 +99,7 @@ def test_leaving_a_series_out_is_the_fit_of_the_others():
     ("check", "tables", "words"),
     [
         ("conflict", [survey(1), survey(2), survey(3, sign=-1)], "and c trend opposite ways in their 20 shared years"),
-        ("convergence", [survey(n, 0, (-1) ** n) for n in range(4)], "did not settle"),
+        ("convergence", [survey(n, 0, (-1) ** n) for n in range(4)], "did not converge"),
         ("overlap", [survey(1, rows=slice(11)), survey(2, rows=slice(9, 20))], "share at most 2 years"),
         (
             "overlap",
@@ -130,10 +130,10 @@ def test_a_conflict_is_measured_by_the_index_without_its_culprit_and_told_once()
     assert told.loc["conflict", "change"] == pytest.approx(np.exp(max(changes, key=abs)))
 
 
-def test_a_noisy_series_that_moves_nothing_is_told_to_the_author_alone():
+def test_a_noisy_series_that_moves_nothing_is_named_and_not_raised():
     noise = survey(1).assign(index=np.exp(0.8 * (-1.0) ** YEARS - 0.1 * TRUTH))
     result = combine(survey(1), survey(2), survey(4), noise)
-    assert_holds(result.cautions.set_index("check")["finding"]["conflict"], "d does not follow")
+    assert_holds(result.health.set_index("check")["finding"]["conflict"], "d does not follow")
     assert told_caveats(result.caveats).empty
 
 
@@ -143,7 +143,7 @@ def test_standard_errors_given_as_cvs_are_found_and_dividing_by_the_index_clears
     wrong = combine(survey(1), right.assign(cv=right["cv"] * right["index"]))
     assert_holds(wrong.cautions.set_index("check")["finding"]["standard_errors"], "The CVs of b", "standard errors")
     assert wrong.caveats.set_index("caveat")["change"]["standard_errors"] > 0
-    assert standard_errors(combine(survey(1), right).indices).passed
+    assert standard_errors(combine(survey(1), right)) == []
 
 
 def test_a_combination_knows_its_members_caveats_and_a_survey_that_reaches_it_twice(tmp_path):
@@ -161,7 +161,10 @@ def test_a_combination_knows_its_members_caveats_and_a_survey_that_reaches_it_tw
     assert pd.isna(caveats["raised"]["members"])
 
     write(file, both | {"series": {"both": "inner.yml", "B": "1.csv", "C": "2.csv"}})
-    assert_holds(same_data(cpuekit.read_series(cpuekit.load_parameters(file))).finding, "both and B both hold")
+    assert_holds(
+        same_data(cpuekit.combine_series(cpuekit.read_series(cpuekit.load_parameters(file))))[0].text,
+        "both and B both hold",
+    )
 
 
 def test_a_common_scale_joins_series_through_the_years_that_neighbours_share():

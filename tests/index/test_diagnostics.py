@@ -1,16 +1,17 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fitted, named, simulated, standardize
+from helpers import SAS, files_of_result, fitted, named, simulated, standardize
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit
 
 import cpuekit
-from cpuekit.index import refit
-from cpuekit.index.diagnostics.influence import annual_influence, step_indices
+from cpuekit.index import other_ways, refit
+from cpuekit.index.diagnostics.influence import annual_influence
 from cpuekit.index.diagnostics.residuals import expected_zeros, proportions_positive, quantile_residuals
-from cpuekit.index.diagnostics.stability import retrospective, sensitivity
+from cpuekit.index.other_ways import peel_differences
+from cpuekit.parameters.validate import migrate
 
 SETS = simulated(years=8)
 RESULT = standardize(SETS, ["area", "noise"], model=named("area", "noise"))
@@ -70,10 +71,10 @@ def test_influence_by_hand():
 
 
 def test_steps_run_from_year_alone_to_the_final_model():
-    steps = dict(list(step_indices(RESULT).groupby("model", sort=False)["relative"]))
-    assert list(steps) == ["year", "year + area", "year + area + noise"]
-    assert_allclose(steps["year"], standardize(SETS, []).index["relative"])
-    assert_allclose(steps["year + area"], standardize(SETS, model=named("area")).index["relative"])
+    steps = dict(list(cpuekit.diagnose(RESULT).steps.series.groupby("run", sort=False)["index"]))
+    assert list(steps) == ["base", "nominal", "year", "year + area"]
+    assert_allclose(steps["year"], standardize(SETS, []).index["index"])
+    assert_allclose(steps["year + area"], standardize(SETS, model=named("area")).index["index"])
 
 
 def test_mohns_rho_by_hand():
@@ -81,24 +82,20 @@ def test_mohns_rho_by_hand():
     for peel in range(1, 6):
         short = standardize(SETS[SETS["year"] <= 2007 - peel], ["area", "noise"], model=RESULT.terms).index["index"]
         differences.append(short.iloc[-1] / short[:3].mean() / (base[7 - peel] / base[:3].mean()) - 1)
-    summary = retrospective(RESULT).summary
-    assert_allclose(summary["difference"], differences, atol=1e-8)
-    assert_allclose(summary["mohns_rho"], np.mean(differences), atol=1e-8)
-    assert_allclose(
-        retrospective(standardize(SETS, [], model={"family": "delta-gamma"})).summary["mohns_rho"], 0, atol=1e-8
-    )
+    assert_allclose(peel_differences(cpuekit.diagnose(RESULT).retrospective), differences, atol=1e-8)
+    by_year_alone = standardize(SETS, [], model={"family": "delta-gamma"})
+    assert_allclose(peel_differences(cpuekit.diagnose(by_year_alone).retrospective), 0, atol=1e-8)
 
 
 def test_a_peel_that_cannot_be_fitted_is_marked_and_counted():
     boat = np.where(SETS["year"] >= 2006, SETS["noise"], np.where(SETS["year"] < 2002, "a", "b"))
-    runs = retrospective(standardize(SETS.assign(boat=boat), ["boat"], model=named("boat")))
-    assert runs.failed == 4
-    assert set(runs.series["peel"]) == {0, 1}
-    assert runs.summary["difference"].count() == 1
+    result = standardize(SETS.assign(boat=boat), ["boat"], model=named("boat"))
+    assert [bool(way.why_not) for way in result.ways("peel")] == [False, True, True, True, True]
+    assert list(cpuekit.diagnose(result).retrospective.table.index) == ["base", "to 2006"]
 
 
 def test_each_sensitivity_run_is_that_model_run_alone():
-    series = sensitivity(RESULT, with_bootstrap=False).series
+    series = cpuekit.diagnose(RESULT).sensitivity.series
     changes = {
         "base": {},
         "delta-Poisson": {"family": "delta-poisson"},
@@ -115,21 +112,44 @@ def test_each_sensitivity_run_is_that_model_run_alone():
         assert_allclose(series[series["run"] == run][["index", "cv"]], alone[["index", "cv"]], rtol=1e-6)
 
 
-def test_the_bootstrap_joins_the_sensitivity_runs_when_asked():
-    found = cpuekit.diagnose(fitted(SETS, appendix={"bootstrap": True}, model={"resamples": 20}))
-    assert "bootstrap variance" in set(found.sensitivity.series["run"])
+def test_nothing_is_fitted_twice(monkeypatch):
+    """The addendum is the first peel, and the caveats share the family and the margins with the sensitivity runs."""
+    fits = []
+
+    def counted_refit(base, changes, observations=None):
+        fits.append(repr((sorted(changes.items()), observations and len(observations))))
+        return refit.refit(base, changes, observations)
+
+    monkeypatch.setattr(other_ways, "refit", counted_refit)
+    result = fitted(SETS, factors=["area"], model=SAS, addendum={"last_year": 2006})
+    diagnostics = cpuekit.diagnose(result)
+    for section in (cpuekit.paper.summary, cpuekit.paper.other_indices, cpuekit.paper.addendum, files_of_result):
+        section(result)
+    cpuekit.paper.report_card(result, diagnostics)
+    assert len(fits) == len(set(fits)) == 4 + 3 + 1 + 1 + 5  # families, margins, variances, steps and peels
 
 
-@pytest.mark.parametrize("part", ["steps", "influence", "residuals", "retrospective", "sensitivity"])
-def test_each_part_of_the_appendix_can_be_switched_off(part):
-    found = cpuekit.diagnose(fitted(SETS, factors={"area": "area"}, appendix={part: False}))
-    assert {name for name, value in vars(found).items() if value is None} - {"spatial", "areas"} == {part}
-    assert (found.areas is None) == (part == "influence")
+def test_the_appendix_is_one_switch():
+    found = cpuekit.diagnose(result := fitted(SETS, factors={"area": "area"}, appendix=False))
+    assert (found.influence, found.areas, found.dependence) == (None, None, None)
+    assert list(result.alternatives.table.index) == ["base", "average margins"]  # which the paper itself draws
+
+
+@pytest.mark.parametrize(
+    ("old", "switch"),
+    [
+        ({"steps": False, "bootstrap": True}, "auto"),
+        ({"sensitivity": True, "residuals": False}, True),
+        (dict.fromkeys(["steps", "influence", "residuals", "retrospective", "sensitivity", "bootstrap"], False), False),
+    ],
+)
+def test_the_switches_of_earlier_releases_become_that_one(old, switch):
+    assert migrate({"appendix": old | {"attach": True}}) == {"appendix": {"diagnostics": switch, "attach": True}}
 
 
 def test_refits_are_skipped_on_large_data_unless_asked_for(monkeypatch):
     monkeypatch.setattr(refit, "MOST_OBSERVATIONS", 100)
-    found = cpuekit.diagnose(fitted(SETS, appendix={"steps": True}))
-    assert found.too_slow == ["retrospective", "sensitivity"]
-    assert found.steps is not None
+    found = cpuekit.diagnose(fitted(SETS))
+    assert len(found.sensitivity.table) == len(found.retrospective.table) == len(found.steps.table) == 1
     assert "retrospective analysis and sensitivity runs" in cpuekit.paper.skipped(found).html
+    assert len(cpuekit.diagnose(fitted(SETS, appendix=True)).retrospective.table) == 6

@@ -3,12 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
-import statsmodels.formula.api as smf
 from helpers import assert_holds, fitted, named, simulated
 from numpy.testing import assert_allclose
 
-from cpuekit.index.diagnostics import areas
 from cpuekit.index.diagnostics.areas import area_trends
 from cpuekit.survey.conditions import day_in_words
 from cpuekit.survey.periods import mean_position, periods, step_between
@@ -23,7 +20,8 @@ def dated(start, days):
 
 
 def caution(result):
-    return " ".join(result.health.set_index("check").loc["drift", ["finding", "next_step"]]).strip()
+    """What is said of a condition that moved, and that no term holds."""
+    return " ".join(f"{way.context} {way.cure}" for way in result.ways("drift"))
 
 
 def test_a_date_that_drifts_is_measured_and_is_cured_by_a_term():
@@ -42,7 +40,7 @@ def test_a_date_that_drifts_is_measured_and_is_cured_by_a_term():
 
 @pytest.mark.parametrize("days", [WITHIN + AGE, WITHIN + 40 * AGE.isin([3, 4])], ids=["small", "not steady"])
 def test_a_drift_must_be_both_steady_and_larger_than_the_spread_within_a_year(days):
-    assert not caution(fitted(dated("-03-01", days), {"time": "date"}))
+    assert not fitted(dated("-03-01", days), {"time": "date"}).drifts[0].drifts
 
 
 @pytest.mark.parametrize("year", [{}, {"year": None}], ids=["the season's year", "the date's year"])
@@ -83,21 +81,7 @@ def test_periods_and_the_step_between_their_mean_positions():
     assert_allclose(step, [111.2 / 2, 0], atol=0.5)
 
 
-def test_the_gain_of_year_by_area_is_that_of_statsmodels():
-    factors = {"area": "area", "depth": {"column": "depth", "linear": True}}
-    gains = area_trends(fitted(SETS, {"effort": "hours"}, factors=factors, model=named("depth"))).gains
-    data = SETS.assign(
-        presence=1 * (SETS["catch"] > 0), positive=np.log((SETS["catch"] / SETS["hours"]).replace(0, np.nan))
-    )
-    for line, family in zip(gains.itertuples(), [sm.families.Binomial(), sm.families.Gaussian()], strict=True):
-        terms = ["1", "C(year) + area + depth", "C(year) * area + depth"]
-        null, before, after = (smf.glm(f"{line.part} ~ {own}", data, family=family).fit() for own in terms)
-        per_df = [fit.deviance / fit.df_resid for fit in (null, before, after)]
-        assert line.delta_pct == pytest.approx(100 * (per_df[1] - per_df[2]) / per_df[0], abs=1e-3)
-        assert line.df == 14
-
-
-def test_an_area_that_goes_its_own_way_shows_in_its_series_and_the_gain():
+def test_an_area_that_goes_its_own_way_shows_in_its_series():
     sets = SETS.assign(catch=np.exp(AGE * np.where(SETS["area"] == "south", -0.2, 0.2)))
     found = area_trends(fitted(sets, factors={"area": "area"}, model=named("area")))
     slopes = np.log(found.series.set_index("area")["relative"]).groupby("area", observed=True).diff().dropna()
@@ -107,22 +91,8 @@ def test_an_area_that_goes_its_own_way_shows_in_its_series_and_the_gain():
         "north": True,
         "south": False,
     }
-    assert found.gains["delta_pct"][0] > 10
 
 
-def test_in_small_cells_the_gain_by_chance_is_given_beside_the_gain():
-    rng = np.random.default_rng(0)
-    sets = simulated(years=20, per_year=90).assign(stratum=np.arange(1800) % 30, catch=1.0 * (rng.random(1800) < 0.15))
-    presence = area_trends(fitted(sets, {"stratum": "stratum"})).gains.iloc[0]
-    assert presence["delta_pct"] > 10  # though no stratum has a trend of its own
-    assert presence["by_chance"] == pytest.approx(presence["delta_pct"], abs=5)
-
-
-def test_without_areas_there_is_nothing_and_with_too_many_a_reason(monkeypatch):
+def test_without_areas_there_is_nothing():
     assert area_trends(fitted(SETS, factors={"noise": "noise"})) is None
     assert area_trends(fitted(SETS.assign(station=SETS.index), {"station": "station"})) is None
-    monkeypatch.setattr(areas, "MOST_CELLS", 10)
-    found = area_trends(fitted(SETS, factors={"area": "area"}))
-    assert found.gains["delta_pct"].isna().all()
-    assert_holds(found.gains["note"][0], "over 10")
-    assert len(found.summary) == 3

@@ -5,17 +5,15 @@ import pandas as pd
 import pytest
 from helpers import SAS, assert_holds, fitted, named, sas, simulated, standardize
 from numpy.testing import assert_allclose
-from survey.test_checks import TRIPS as DATA_TRIPS
 
 from cpuekit.errors import FitError
 from cpuekit.index.estimate import bootstrap
-from cpuekit.index.health.terms import set_aside
+from cpuekit.index.health import set_aside
 from cpuekit.models.sandwich import sandwich_variances
 
 SETS = simulated(seed=3, trend=0)
 YEAR, RNG = SETS["year"], np.random.default_rng(0)
 FIRST_CATCH = SETS.index[(YEAR == 2002) & (SETS["catch"] > 0)][0]
-OVERLAP = np.where((YEAR < 2003) | SETS.index.isin(SETS.index[YEAR == 2003][:6]), "old", "new")
 APART = SETS.assign(catch=(RNG.random(480) < 0.85 - 0.1 * (YEAR - 2000)) * RNG.lognormal(0.3 * (YEAR - 2000), 0.7))
 POISSON = SETS.assign(catch=RNG.binomial(4, 0.4, 480))
 
@@ -36,21 +34,15 @@ STRAY_MODEL = {"factors": {"depth": {"column": "depth", "linear": True}}, "model
 TRIPS = {
     "convergence": (POISSON, {"model": {"family": "tweedie"}}, "The Tweedie power stopped at its bound"),
     "separation": (LOST, {"model": named("area", margins="observed")}, "leaves 2001 without an index"),
-    "partial_year": (PARTIAL, {"model": named("area")}, "in 2005 missed levels of area that hold over half"),
-    "thin_years": (SETS.assign(catch=SETS["catch"] * ((YEAR != 2002) | (SETS.index == FIRST_CATCH))), {}, "in 2002"),
+    "coverage": (PARTIAL, {"model": named("area")}, "In 2005 the survey missed areas middle and north"),
+    "imprecise": (SETS.assign(catch=SETS["catch"] * ((YEAR != 2002) | (SETS.index == FIRST_CATCH))), {}, "in 2002"),
     "unused_factors": (SETS.assign(boat=YEAR < 2003), {"factors": ["boat"]}, "boat was refused"),
-    "near_confounding": (SETS.assign(boat=OVERLAP), {"factors": ["boat"], "model": named("boat")}, "boat is nearly"),
-    "drift": (
-        SETS.assign(depth=SETS["depth"] + 10 * (YEAR - 2000)),
-        {"factors": STRAY_MODEL["factors"], "model": named()},
-        "The mean depth rose by",
-    ),
     "overdispersion": (CLUMPED, {"model": {"family": "negative-binomial"}}, "The CVs do not allow for this"),
     "dispersion_outlier": (STRAY, STRAY_MODEL, "(row 481, catch 3) gives"),
-    "influential_set": (
+    "one_set": (
         SETS.assign(catch=SETS["catch"].mask(SETS.index == FIRST_CATCH, 5000)),
         {"model": {"family": "delta-gamma"}},
-        f"(row {FIRST_CATCH + 1}, catch 5,000)",
+        "with a catch of 5,000",
     ),
     "cvs_apart": (APART, {}, "too narrow"),
     "cv_too_small": (HEAVY, {"model": {"family": "tweedie"}}, "more than the Tweedie allows"),
@@ -76,10 +68,8 @@ def cautions(sets, *args, **options):
 
 CURES = {  # words of the next step, and the options that obey them
     "separation": ("an anchored index", {"model": named("area", margins="anchored")}),
-    "partial_year": ("data.keep", {"keep": {"year": {"max": 2004}}}),
+    "coverage": ("data.keep", {"keep": {"year": {"max": 2004}}}),
     "unused_factors": ("data.calibration", {"calibration": [{"where": {"boat": True}, "divide": 2}]}),
-    "near_confounding": ("without boat", {"model": named()}),
-    "drift": ("Name depth among the terms", {"model": named("depth")}),
     "overdispersion": (
         "to bootstrap",
         {"model": {"family": "negative-binomial", "variance": "bootstrap", "resamples": 20}},
@@ -99,19 +89,26 @@ def test_obeying_the_cure_clears_the_check(check):
     assert check not in cautions(sets, **options | obeyed).index
 
 
-def quiet_line(result, check):
-    line = result.health.set_index("check").loc[check]
-    assert line["passed"]
-    assert line["next_step"] == ""
-    return line["finding"]
+def passes(result, check):
+    return result.health.set_index("check").loc[check, ["passed", "finding", "next_step"]].tolist() == [True, "", ""]
 
 
-def test_what_does_no_harm_is_one_quiet_line():
+def test_what_does_no_harm_passes_without_a_word():
     never_north = sas(SETS.assign(catch=SETS["catch"] * (SETS["area"] != "north")))
-    assert_holds(quiet_line(never_north, "separation"), f"{(SETS['area'] == 'north').sum()} observations", "no harm")
+    assert passes(never_north, "separation")
     assert_holds(set_aside(never_north), "area north (all zero)")
-    assert_holds(quiet_line(sas(SETS, model={"family": "delta-poisson"}), "overdispersion"), "CVs allow")
-    assert_holds(quiet_line(sas(POISSON, model={"family": "negative-binomial"}), "convergence"), "Theta")
+    assert passes(sas(SETS, model={"family": "delta-poisson"}), "overdispersion")
+    assert passes(sas(POISSON, model={"family": "negative-binomial"}), "convergence")
+
+
+def test_the_caveats_are_the_rows_of_health_that_are_for_the_reader():
+    result = sas(PARTIAL, model=named("area"))
+    health = result.health.set_index("check")
+    caveats = result.caveats.set_index("caveat")
+    assert health.index.is_unique
+    assert set(caveats.index) == set(health.index[health["level"] == "reader"])
+    assert caveats["finding"].equals(health["finding"][caveats.index])
+    assert caveats["raised"].equals(~health["passed"][caveats.index])
 
 
 @pytest.mark.parametrize("name", ["vessel", "k7"])
@@ -119,7 +116,7 @@ def test_a_fleet_that_turns_over_makes_no_partial_year(name):
     # Three boats fish each year, and each year one is replaced.
     sets = SETS.assign(**{name: (YEAR + SETS.index % 3).astype(str)})
     sets = pd.concat([sets, sets.assign(year=YEAR + 6, **{name: (YEAR + 6 + SETS.index % 3).astype(str)})])
-    assert standardize(sets, [name], model=named(name)).partial_years.empty
+    assert not standardize(sets, [name], model=named(name)).index["note"].any()
 
 
 def test_one_stray_catch_is_not_called_overdispersion_and_does_not_widen_the_averaged_cv():
@@ -130,7 +127,7 @@ def test_one_stray_catch_is_not_called_overdispersion_and_does_not_widen_the_ave
     )
     assert with_it.fit["dispersion"][0] > 20
     assert_allclose(with_it.index["cv"], without.index["cv"], rtol=0.1)
-    assert_holds(quiet_line(with_it, "dispersion_outlier"), "do not use this scale")
+    assert passes(with_it, "dispersion_outlier")
 
 
 def test_the_sandwich_with_year_alone_is_the_standard_error_of_each_years_mean():
@@ -146,13 +143,7 @@ def test_a_year_is_partial_by_the_area_of_the_strata_that_were_ever_sampled(area
     table = pd.DataFrame({"name": ["north", "middle", "south", "never"], "area": areas})
     data = {"strata": {"file": table, "stratum": "name", "area": "area"}}
     result = fitted(PARTIAL, {"stratum": "area"}, data, model=SAS)
-    assert list(result.partial_years["year"]) == [2005] * partial
     assert ("under half" in result.index["note"][5]) == partial
-    if partial:
-        line = result.cautions.set_index("check").loc["partial_year"]
-        assert_holds(
-            line["finding"] + line["next_step"], "60% of the whole", "strata middle and north", "No term of the model"
-        )
 
 
 def test_a_curve_that_runs_wild_beyond_the_catches_is_caught():
@@ -167,7 +158,8 @@ def test_a_curve_that_runs_wild_beyond_the_catches_is_caught():
 )
 def test_no_check_trips_on_a_sound_survey(model):
     health = sas(SETS, effort="hours", model=model).health
-    assert set(health["check"]) >= {*TRIPS, *DATA_TRIPS}
+    assert set(health["check"]) >= TRIPS.keys() - {"cvs_apart"}
+    assert ("cvs_apart" in set(health["check"])) == (not model)  # a check that did not apply has no row
     assert health["passed"].all(), health
 
 
@@ -205,8 +197,8 @@ def test_a_level_is_not_called_all_zero_when_it_only_became_so():
     assert_holds(line["next_step"], "an anchored index has a value in every year")
 
 
-@pytest.mark.parametrize("check", ["unused_factors", "near_confounding"])
-def test_a_finding_calls_a_factor_by_its_label(check):
+def test_a_finding_calls_a_factor_by_its_label():
+    check = "unused_factors"
     sets, options, culprit = TRIPS[check]
     labelled = options | {"factors": {"boat": {"column": "boat", "label": "research vessel"}}}
     assert_holds(cautions(sets, **labelled)["finding"][check], culprit.replace("boat", "research vessel"))

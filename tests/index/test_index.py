@@ -222,7 +222,7 @@ def test_a_random_term_that_the_fixed_terms_hold_is_left_out(cruise):
     result = standardize(SETS.assign(cruise=cruise), ["area", "cruise"], model=named("area", random=["cruise"]))
     assert_allclose(result.index[["index", "cv"]], standardize(SETS, model=named("area")).index[["index", "cv"]])
     assert result.variance_components.empty
-    assert_holds(" ".join(result.cautions["finding"]), "cruise was left out of the presence and positive parts")
+    assert_holds(" ".join(result.cautions["finding"]), "The random term cruise was left out")
 
 
 def test_aic_and_bic_charge_for_each_variance():

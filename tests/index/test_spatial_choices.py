@@ -108,12 +108,12 @@ def test_a_walk_without_year_effects_follows_a_survey_that_alternates():
     assert with_effects.index["cv"].median() > result.index["cv"].median()
 
 
-def test_obeying_the_cure_for_partial_years_clears_the_check():
+def test_the_cure_for_places_that_alternate_is_a_walk():
     sets = alternating().query("y < 25 or y > 75")
     health = fit_spatial(sets, GRID, {"cutoff": 12}, appendix=False).health.set_index("check")
-    assert "yearly: walk and year_effects: false" in health["next_step"]["partial_year"]
+    assert "yearly: walk and year_effects: false" in health["next_step"]["coverage"]
     health = fit_spatial(sets, GRID, WALK | {"cutoff": 12}, appendix=False).health.set_index("check")
-    assert health["passed"]["partial_year"]
+    assert "carries what was missed over" in health["finding"]["coverage"]
 
 
 def test_without_year_effects_a_year_that_is_all_zero_or_all_positive_stays_in_the_fit():

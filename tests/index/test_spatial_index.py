@@ -16,6 +16,7 @@ import cpuekit
 from cpuekit import limits
 from cpuekit.index.diagnostics.influence import term_effects
 from cpuekit.index.diagnostics.residuals import quantile_residuals
+from cpuekit.index.spatial.second_mesh import another_mesh
 from cpuekit.models.spatial import fit as field_fit
 from cpuekit.models.spatial import search
 from cpuekit.models.spatial.laplace import laplace
@@ -145,7 +146,7 @@ NOMINAL = 16 / 6 * np.arange(1, 4)
 def test_fields_that_collapse_are_reported_and_leave_the_plain_index():
     result = fit_spatial(flat(), GRID)
     assert_allclose(result.index["index"], NOMINAL, rtol=1e-5)
-    assert_holds(finding(result, "collapsed_field"), "spatial field collapsed to zero in both", "spatiotemporal field")
+    assert_holds(cpuekit.paper.final_fits(result).html, "no lasting pattern and no change of pattern between years")
     assert list(result.cautions["check"]) == []
     assert list(result.fields["note"][:3]) == ["no field", "collapsed to zero", "collapsed to zero"]
 
@@ -256,12 +257,12 @@ def test_a_smooth_keeps_the_smoothing_of_the_fit_without_fields():
 
 
 def test_the_addendum_and_a_retrospective_refit_the_spatial_model():
-    result = fit_spatial(SETS, GRID, appendix={"retrospective": True})
+    result = fit_spatial(SETS, GRID, appendix=True)
     shorter = cpuekit.refit_years(result, last_year=2002)
     assert_allclose(shorter.index["total"], result.index["total"][:3], rtol=0.05)
-    peel = cpuekit.diagnose(result).retrospective.series.query("peel == 1")["relative"].to_numpy()
+    peel = cpuekit.diagnose(result).retrospective.series.query("run == 'to 2002'")["relative"].to_numpy()
     assert_allclose(peel / peel.mean(), shorter.index["relative"])
-    assert cpuekit.diagnose(base()).retrospective is None
+    assert base().ways("peel") == []
 
 
 def test_a_sound_fit_raises_no_caution():
@@ -269,29 +270,21 @@ def test_a_sound_fit_raises_no_caution():
     sets["catch"] *= np.exp(np.sin(sets["x"] / 10) * np.sin(sets["y"] / 10))
     result = fit_spatial(sets, GRID, {"cutoff": 8})
     assert list(result.cautions["check"]) == []
-    assert len(result.second_mesh.mesh) > 1.15 * len(result.domain.mesh)
+    assert len(another_mesh(result.domain, 2000)) > 1.15 * len(result.domain.mesh)
 
 
-def test_a_year_that_moves_by_more_than_its_error_on_a_second_mesh_is_named():
+def test_the_second_mesh_gives_the_index_of_that_mesh():
     result = base()
-    second = result.second_mesh.table
-    assert_allclose(
-        second["second"], fit_spatial(SETS, GRID, {"cutoff": result.second_mesh.mesh.cutoff}).index["relative"]
-    )
-    moves = (second["second"] / second["relative"] - 1).abs()
-    for factor, words in [(0.99, f"standard error in {second['year'][moves.idxmax()]};"), (1.01, "")]:
-        found = finding(replace(result, index=result.index.assign(cv=factor * moves.max())), "mesh_sensitive")
-        assert words in found
-        assert bool(found) == bool(words)
-    assert fit_spatial(SETS, GRID, appendix=False).second_mesh is None
+    (way,) = (way for way in result.other_ways if way.caveat == "mesh")
+    cutoff = another_mesh(result.domain, 2000).cutoff
+    assert_allclose(way.made.table["index"], fit_spatial(SETS, GRID, {"cutoff": cutoff}).index["index"], rtol=1e-5)
+    assert pd.isna(fit_spatial(SETS, GRID, appendix=False).caveats.set_index("caveat")["raised"]["mesh"])
 
 
-def test_a_range_below_the_mesh_or_beyond_the_area_is_named():
+def test_a_range_below_the_mesh_is_named():
     sets, noise = patchy(per_year=200), np.random.default_rng(1).gamma(30, 1, 800)
     fine = sets.assign(catch=noise * np.exp(np.sin(sets["x"] / 7) * np.sin(sets["y"] / 7)))
     assert "below the spacing of the mesh" in finding(fit_spatial(fine, GRID), "spatial_range")
-    slope = sets.assign(catch=noise * np.exp(sets["x"] / 30))
-    assert "beyond the width of the sampled area" in finding(fit_spatial(slope, GRID), "spatial_range")
 
 
 def test_a_search_that_stops_short_is_named_or_refused(monkeypatch):
@@ -314,7 +307,7 @@ def test_a_saddle_point_is_named(monkeypatch):
 
 def test_a_partial_year_and_cells_far_from_the_sets_are_named():
     result = fit_spatial(SETS.query("year != 2002 or x > 80"), GRID)
-    assert "The sets of 2002 reached under half" in finding(result, "partial_year")
+    assert "In 2002 the survey missed" in finding(result, "coverage")
     assert result.index["note"][2] == "under half of the survey was covered"
     result = fit_spatial(patchy(per_year=200).query("x < 55"), GRID, {"cutoff": 8})
     assert "km in most years" in finding(result, "extrapolation")

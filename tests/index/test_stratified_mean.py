@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SAS, assert_holds, audited, fitted, read, refusal, simulated, standardize, words_of
+from helpers import SAS, assert_holds, audited, files_of_result, fitted, read, refusal, simulated, standardize, words_of
 from numpy.testing import assert_allclose
 
 import cpuekit
@@ -47,7 +47,7 @@ def test_factors_only_describe_the_survey():
     assert_allclose(result.index["index"], mean_of(TOWS).index["index"])
     assert audited(result.survey, "note", "depth is blank: kept") == {2001: 1}
     assert result.caveats.set_index("caveat")["raised"]["confounding"]
-    assert list(result.alternative_names) == ["anchored"]
+    assert list(result.alternatives.table.index) == ["base", "anchored"]
     assert_holds(refusal(lambda: result.residuals), "has no model")
 
 
@@ -59,7 +59,6 @@ def test_a_vessel_that_bends_the_mean_raises_a_caveat():
     line = result.caveats.set_index("caveat").loc["confounding"]
     assert line["raised"]
     assert_holds(line["finding"], "does not allow for vessel", "The anchored index")
-    assert list(result.alternative_names.values()) == ["the anchored index"]
 
 
 def test_the_anchored_index_beside_it_has_the_stratum_even_with_no_areas():
@@ -88,8 +87,8 @@ def test_each_region_has_its_stratified_mean(model):
     regions = result.regions.set_index(["region", "year"])
     assert_allclose(regions["index"], [4, np.nan, 2, 1, np.nan, 6])
     assert_allclose(regions["total"].groupby("year").sum(min_count=1), [70, np.nan, 200])
-    assert "tables/regions.csv" in paper.spatial_distribution(result).files
-    assert ("exports/regions/bay/ss3_index.txt" in paper.index(result).files) == (model == MEAN)
+    assert "tables/regions.csv" in files_of_result(result).files
+    assert ("exports/regions/bay/ss3_index.txt" in files_of_result(result).files) == (model == MEAN)
 
 
 def test_a_stratum_in_two_regions_is_refused():

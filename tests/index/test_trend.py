@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpuekit.index.trend import process_error, trend
+from cpuekit.index.trend import process_error, rates_of_change
 
 GAPPY = pd.DataFrame(
     {
@@ -17,26 +17,26 @@ GAPPY = pd.DataFrame(
 
 def test_a_gappy_series_agrees_with_r():
     np.testing.assert_allclose(
-        trend(GAPPY)[["percent_per_year", "lcl", "ucl"]],
+        rates_of_change(GAPPY)[["percent_per_year", "lcl", "ucl"]],
         [[-11.160058, -18.4416746, -3.22833061], [0.58887418, -15.0969561, 19.1726603]],
         rtol=1e-7,
     )
     np.testing.assert_allclose(
         process_error(GAPPY).iloc[0, :4].astype(float), [0.247465629, 0.324121593, 0.209321689, 64.2282976], rtol=1e-6
     )
-    assert trend(GAPPY)["first_year"].tolist() == [1990, 1998]
+    assert rates_of_change(GAPPY)["first_year"].tolist() == [1990, 1998]
 
 
 def test_order_and_years_without_an_index_or_a_cv_change_nothing():
     blanks = pd.DataFrame({"year": [1992, 2006, 2007], "index": [np.nan, 5, 0], "se_log": [np.nan, np.nan, 0.1]})
     mixed = pd.concat([GAPPY, blanks]).iloc[::-1]
-    pd.testing.assert_frame_equal(trend(mixed), trend(GAPPY))
+    pd.testing.assert_frame_equal(rates_of_change(mixed), rates_of_change(GAPPY))
     pd.testing.assert_frame_equal(process_error(mixed), process_error(GAPPY))
 
 
 def test_a_steady_fall_has_no_scatter():
     steady = GAPPY.assign(index=0.9 ** (GAPPY["year"] - 1990))
-    np.testing.assert_allclose(trend(steady)[["percent_per_year", "lcl", "ucl"]], -10)
+    np.testing.assert_allclose(rates_of_change(steady)[["percent_per_year", "lcl", "ucl"]], -10)
     assert process_error(steady).loc[0, ["scatter_sd", "extra_sd"]].tolist() == pytest.approx([0, 0], abs=1e-12)
 
 
@@ -48,7 +48,7 @@ def test_the_extra_error_that_was_put_in_is_found():
 
 @pytest.mark.parametrize("years", [0, 1, 2])
 def test_a_short_series_gives_what_it_can_and_says_why_not_more(years):
-    slopes, errors = trend(GAPPY.head(years)).iloc[0], process_error(GAPPY.head(years)).iloc[0]
+    slopes, errors = rates_of_change(GAPPY.head(years)).iloc[0], process_error(GAPPY.head(years)).iloc[0]
     assert slopes["percent_per_year"] == pytest.approx(100 / 3 if years == 2 else np.nan, nan_ok=True)
     assert np.isnan([slopes["lcl"], errors["extra_sd"]]).all()
     assert slopes["note"]

@@ -4,12 +4,11 @@ import re
 from typing import NamedTuple
 
 import nbformat
-from helpers import ROOT, words_of
+from helpers import ROOT, assembled, words_of
 from IPython.core.interactiveshell import InteractiveShell
 
-from cpuekit.render.assembly import assemble
-from cpuekit.render.markdown import notebook_html
-from cpuekit.render.section import Section
+from cpuekit.paper.common import REPORTED
+from cpuekit.render.markdown import markdown_cell
 
 # Orders to the author, keys, names of columns and files, and the tool's own words.
 NOT_FOR_A_READER = re.compile(
@@ -42,20 +41,21 @@ def tool_words(words):
 
 def paper_of(template, given, explore=False):
     shell, sections = InteractiveShell.instance(), []
+    REPORTED.clear()
     for cell in nbformat.read(ROOT / "notebooks" / f"{template}.ipynb", 4).cells:
         tags = cell.metadata.get("tags", [])
         if cell.cell_type == "markdown":
-            sections += [] if tags else [Section(notebook_html(cell.source))]
+            sections += [] if tags else [markdown_cell(cell.source)]
         elif explore or "explore" not in tags:
             done = shell.run_cell(cell.source)
             done.raise_error()
             if "parameters" in tags:
                 shell.user_ns.update(given | {"template": template})
             sections += [] if tags else [done.result]
-    whole = assemble(sections)
+    whole = assembled(sections)
     supplement, _, audit = whole.supplement.partition("<h2>Data audit")
     html = whole.paper + whole.supplement
-    made = Made(readable(whole.paper), readable(supplement), readable(audit), whole.notes, whole.whole.files, html)
+    made = Made(readable(whole.paper), readable(supplement), readable(audit), whole.notes, whole.files, html)
     found = tool_words(f"{made.paper} {made.supplement}")
     assert not found, found
     return made

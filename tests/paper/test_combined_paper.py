@@ -5,13 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import EXAMPLES, PAPER, assert_holds, make, words_of
+from helpers import EXAMPLES, PAPER, assembled, assert_holds, files_of_result, make, titled, words_of
 
 import cpuekit
 from cpuekit.paper import combined
 from cpuekit.parameters.validate import validate
-from cpuekit.render.assembly import assemble
-from cpuekit.render.blocks import titled
 
 # From JAGS, with 100,000 draws of the same model: the index and its CV, and the process SDs.
 JAGS = {1959: (2.663, 0.453), 1960: (1.755, 0.464), 1961: (1.488, 0.553)}
@@ -81,11 +79,11 @@ def whole_paper(result):
     paper = [*(getattr(combined, name)(result) for name in of_result), combined.surveys(result.indices)]
     supplement = [combined.caveats(result.caveats, parameters), combined.without_each(result)]
     ends = [
-        combined.cautions(result.health),
+        files_of_result(result),
         combined.supporting_material(),
         titled("Data audit", combined.audit(result.indices), level=2),
     ]
-    return assemble([*paper, combined.references(parameters), combined.supplement(), *supplement, *ends])
+    return assembled([*paper, combined.references(parameters), combined.supplement(), *supplement, *ends])
 
 
 def test_the_author_writes_the_summary_adds_a_note_and_moves_a_section():

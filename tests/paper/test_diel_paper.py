@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from diel.test_diel import PLACES, ROLES
-from helpers import PAPER, assert_holds, read, refusal, words_of
+from helpers import PAPER, assembled, assert_holds, read, refusal, titled, words_of
 
 import cpuekit
 from cpuekit import paper as write
-from cpuekit.render.assembly import assemble
-from cpuekit.render.blocks import titled
 from paper.test_combined_paper import assert_whole
 
 IS_DAY = (PLACES.index >= 6) & (PLACES.index < 18)
@@ -49,23 +47,23 @@ def sections(sets, paper=PAPER, **diel):
 
 
 def test_page_one_gives_the_ratio_and_the_table_what_it_does_to_a_year():
-    made = assemble(sections(SETS, groups={"<b>fish</b>": {"catch": "catch"}, "ghost": {"catch": "none"}}))
+    made = assembled(sections(SETS, groups={"<b>fish</b>": {"catch": "catch"}, "ghost": {"catch": "none"}}))
     assert_whole(made.paper, made.supplement)
     assert_holds(words_of(made.paper), "3.0 times higher by day for <b>fish</b>", "allow no estimate for ghost")
     assert "<b>fish</b>" not in made.paper + made.supplement
     assert_holds(" ".join(made.notes["Health checks"]), "no estimate of ln S for ghost")
-    summary = pd.read_csv(io.StringIO(made.whole.files["tables/adjustment.csv"])).iloc[0]
+    summary = pd.read_csv(io.StringIO(made.files["tables/adjustment.csv"])).iloc[0]
     assert summary["largest_shift_year"] == 2002
     assert summary["largest_shift_pct"] == pytest.approx(100 * ((6 / 7) ** (2 / 3) - 1))
 
 
 def test_the_author_writes_the_summary_adds_a_note_and_moves_a_section():
     own = {"summary": "Ours, to {{< value last_year >}}.", "notes": {"catchability": "See @fig-hourly."}}
-    made = assemble(sections(SETS, PAPER | own | {"omit": ["hourly"]}))
+    made = assembled(sections(SETS, PAPER | own | {"omit": ["hourly"]}))
     assert_holds(words_of(made.paper), "Ours, to 2003.", "See Figure S")
     assert "This paper compares" not in made.paper
 
 
 def test_a_paper_cannot_mix_two_analyses():
     other = sections(SETS.assign(catch=SETS["catch"] + 5))
-    assert_holds(refusal(assemble, [sections(SETS)[0], other[4]]), "catchability")
+    assert_holds(refusal(assembled, [sections(SETS)[0], other[4]]), "catchability")

@@ -1,20 +1,33 @@
 """What a paper tells a review panel: page 1, trend, changes in the survey, lengths, and the report card."""
 
-import io
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PAPER, SAS, assert_holds, fitted, hauls, named, simulated
+from helpers import (
+    PAPER,
+    SAS,
+    assembled,
+    assert_holds,
+    files_of_result,
+    fitted,
+    hauls,
+    named,
+    settings,
+    simulated,
+    table_of,
+    write,
+)
 from numpy.testing import assert_allclose
 from survey.test_checks import TRIPS as DATA_TRIPS
 
 import cpuekit
 from cpuekit import paper
-from cpuekit.checks import Caveat, caveat_table
+from cpuekit.findings import READER, Finding, caveat_table
 from cpuekit.paper.doubts import leading_caveats
-from cpuekit.render.assembly import assemble
+from paper import templates
 from paper.templates import readable, tool_words
 
 SETS = hauls()
@@ -26,12 +39,8 @@ SEXED = LENGTHS | {"sex": {"column": "SEXCD", "female": 2, "male": 1}, "bins": {
 
 
 def said(section):
-    whole = assemble([section])
+    whole = assembled([section])
     return readable(whole.paper + whole.supplement)
-
-
-def table_of(section, name):
-    return pd.read_csv(io.StringIO(section.files[f"tables/{name}.csv"]))
 
 
 def yearly(levels, chances=None, years=None):
@@ -49,7 +58,7 @@ def test_the_summary_is_five_sentences_and_says_how_much_was_tested():
     summary = paper.summary(yearly([*(1000 * 0.8 ** np.arange(10)), *(110 * 1.2 ** np.arange(10))]))
     first = readable(summary.html.partition("</p>")[0])
     assert len(re.findall(r"\.(?: |$)", first)) == 5
-    assert_holds(first, "from 400 tows", "fell to a low in 2010 and has risen since", "In 2019 it stood at 155% of")
+    assert_holds(first, "from 400 tows", "lower in 2015–2019 than in 2000–2004", "In 2019 it stood at 155% of")
     assert re.search(r"No caveat was raised by the \d+ tests made", said(summary))
 
 
@@ -69,12 +78,16 @@ def test_a_fault_of_the_data_leads_page_one_and_qualifies_the_shape(check):
 
 def test_page_one_has_three_caveats_and_every_reply_is_shown_once():
     codes = ["design", "family", "drift", "coverage", "one_set"]
-    raised = [Caveat(own, f"Doubt {n}", True, f"Finding {n}.", "A cure.") for n, own in enumerate(codes)]
-    raised[1] = Caveat("family", "Doubt 1", True, "Finding 1.", told_with="design")
-    table = caveat_table([*raised, Caveat("margins", "Averaging", None, "It was not tried.")], {})
+    raised = [
+        Finding(f"Finding {n}.", "A cure.", code=own, title=f"Doubt {n}", level=READER) for n, own in enumerate(codes)
+    ]
+    raised[1] = replace(raised[1], told_with="design")
+    table = caveat_table(
+        [*raised, Finding("It was not tried.", "", None, code="margins", title="Averaging", level=READER)], {}
+    )
     replies = {"family": "Reply on family.", "one_set": "Reply on a set."}
     parameters = fitted(SETS, paper=PAPER | {"replies": replies}).parameters
-    whole = assemble([leading_caveats(table, parameters), paper.supplement(), paper.caveats(table, parameters)])
+    whole = assembled([leading_caveats(table, parameters), paper.supplement(), paper.caveats(table, parameters)])
     page, rest = readable(whole.paper), readable(whole.supplement)
     assert re.findall(r"Finding (\d)", page) == ["0", "2", "3"]
     assert_holds(
@@ -133,7 +146,7 @@ def test_a_gap_to_nominal_cpue_is_put_down_to_one_large_catch_or_to_the_terms():
     one_large = sets.assign(catch=sets["catch"].mask(sets.index == sets["catch"].idxmax(), 9000))
     moved = sets[(sets["year"] != 2001) | (sets["area"] == "south")]
     for changed, cause in [(one_large, "the error distribution"), (moved, "the terms besides year")]:
-        result = fitted(changed, factors=["area"], model=SAS, appendix={"retrospective": False, "sensitivity": False})
+        result = fitted(changed, factors=["area"], model=SAS)
         assert_holds(said(paper.why_it_moved(result, cpuekit.diagnose(result))), f"comes mainly from {cause}")
 
 
@@ -141,9 +154,7 @@ def test_a_gap_to_nominal_cpue_is_put_down_to_one_large_catch_or_to_the_terms():
 def test_the_areas_get_a_verdict(south, verdict):
     sets = simulated(years=12, trend=0.25)
     sets["catch"] *= np.exp(south * (sets["year"] - 2000) * (sets["area"] == "south"))
-    result = fitted(
-        sets, factors={"area": "area"}, appendix={"retrospective": False, "sensitivity": False, "steps": False}
-    )
+    result = fitted(sets, factors={"area": "area"})
     assert_holds(said(paper.trend_by_area(result, cpuekit.diagnose(result))), verdict)
 
 
@@ -175,11 +186,10 @@ def test_positives_are_tabled_by_year_under_labels_and_the_names_of_months():
     assert_holds(
         said(section), "Month Depth (m) Year May Jun <50 50 and over", f"2000 {(may > 0).sum()}/20", "by period"
     )
-    assert table_of(section, "positives_by_factor").iloc[0].tolist() == ["month", "5", 2000, 20, (may > 0).sum()]
 
 
 def stock_synthesis(result):
-    lines = paper.index(result).files["exports/ss3_lengths.txt"].splitlines()
+    lines = files_of_result(result).files["exports/ss3_lengths.txt"].splitlines()
     rows = np.array([line.split() for line in lines if not line.startswith("#")], float)
     assert rows[-1, 0] == -9999
     return rows[:-1]
@@ -187,7 +197,7 @@ def stock_synthesis(result):
 
 def test_stock_synthesis_rows_hold_the_compositions_of_the_paper():
     result = fitted(SETS, data={"lengths": SEXED}, exports={"fleet": 3, "month": 6.5, "years": {"min": 2001}})
-    rows, table = stock_synthesis(result), table_of(paper.lengths(result.survey), "length_composition")
+    rows, table = stock_synthesis(result), table_of(files_of_result(result), "length_composition")
     assert rows[:2, :5].tolist() == [[2001, 6.5, 3, 3, 0], [2001, 6.5, 3, 0, 0]]
     assert rows.shape == (10, 6 + 2 * 6)
     shares = table.query("year == 2001").pivot(index="sex", columns="length", values="proportion").fillna(0)
@@ -209,27 +219,27 @@ def test_a_size_class_is_in_the_title_the_methods_and_the_rows_for_stock_synthes
 def test_lengths_that_could_not_be_raised_say_so():
     result = fitted(SETS, data={"lengths": LENGTHS}, paper=PAPER | {"catch_unit": "kg"})
     assert_holds(said(paper.data_methods(result.survey)), "could not be raised")
-    assert_holds(paper.index(result).files["exports/ss3_lengths.txt"], "were not raised")
+    assert_holds(files_of_result(result).files["exports/ss3_lengths.txt"], "were not raised")
     assert set(stock_synthesis(result)[:, 3]) == {0}
 
 
 @pytest.fixture(scope="module")
-def whole():
+def whole(tmp_path_factory):
     sets = SETS.rename(columns={"hours": "SOAK_H", "depth": "BOT_Z"}).assign(
         USABLE="Y", STRAT=SETS.index % 9, SHIP=np.where(SETS.index % 40 < 8 * (SETS["year"] - 2001), "new", "old")
     )
-    data = {"lengths": SEXED, "keep": {"USABLE": "Y", "STRAT": list(range(8))}, "derive": {"hrs": "SOAK_H * 2"}}
+    folder = tmp_path_factory.mktemp("whole")
+    lengths = SEXED | {"file": str(write(folder / "fish.csv", FISH))}
+    data = {"lengths": lengths, "keep": {"USABLE": "Y", "STRAT": list(range(8))}, "derive": {"hrs": "SOAK_H * 2"}}
     factors = {"area": "area", "vessel": "SHIP", "zz": {"column": "BOT_Z", "smooth": 3, "label": "depth (m)"}}
     columns = {"effort": "hrs", "time": "time", "latitude": "lat", "longitude": "lon"}
     options = {"paper": PAPER | {"survey_design": "Random.", "catch_unit": "fish"}, "model": named("area", "zz")}
-    result = fitted(sets, columns, data, factors=factors, appendix={"sensitivity": False}, **options)
-    results = paper.index_results(result, None)
-    sections = paper.front_matter(result) + results + paper.back_matter(result, cpuekit.diagnose(result))
-    return result, assemble([sections]), sections
+    given = settings(str(write(folder / "sets.csv", sets)), columns, data, factors=factors, **options)
+    return templates.paper_of("stratified_trawl", given)
 
 
 def test_column_names_and_codes_stand_in_the_audit_alone(whole):
-    prose, _, audit = map(readable, (whole[1].paper + whole[1].supplement).partition("<h2>Data audit"))
+    prose, audit = whole.paper + whole.supplement, whole.audit
     names = ["USABLE", "STRAT", "SOAK_H", "BOT_Z", "FLEN", "SEXCD", "hrs", "zz"]
     assert [name for name in names if name in prose] == []
     assert_holds(audit, *names, "STRAT is 0, 1, 2, 3, 4, 5, 6 or 7")
@@ -238,33 +248,42 @@ def test_column_names_and_codes_stand_in_the_audit_alone(whole):
 
 
 def test_the_report_card_has_answers_and_links_and_the_author_is_told_what_is_owed(whole):
-    result, made, sections = whole
-    card = re.search(r"<h2>Report card(.*?)<h2>", made.supplement, re.DOTALL)[1]
-    answers = table_of(sections, "report_card").set_index("question")["answer"]
-    assert answers.str.len().max() < 220
-    assert_holds(answers["Did the vessel, gear or effort change?"], "Vessel or gear: first changed in 2002")
-    assert_holds(answers["What is the trend?"], f"{abs(result.trend['percent_per_year'][0]):.1f}% a year")
-    assert_holds(answers["Which model was fitted?"], "year + area + s(depth) in both parts")
+    card = re.search(r"<h2>Report card(.*?)<h2>", whole.html, re.DOTALL)[1]
+    answers = table_of(whole, "report_card").set_index("question")["answer"]
+    assert_holds(answers["Did the vessel, gear or effort change?"], "new in 2002–2005")
+    assert_holds(answers["What is the trend?"], f"{abs(table_of(whole, 'trend')['percent_per_year'][0]):.1f}% a year")
+    assert_holds(answers["Which model was fitted?"], "year + area + s(depth) for both parts")
     assert len(links := set(re.findall(r'href="[\w.]*#([^"]+)"', card))) > 10
-    assert links <= set(re.findall(r' id="([^"]+)"', made.paper + made.supplement))
-    assert_holds(str(made.notes), "paper.discussion", "paper.recommendation", "data.effort_unit.label")
-    assert "paper.survey_design" not in str(made.notes)
+    assert links <= set(re.findall(r' id="([^"]+)"', whole.html))
+    assert_holds(str(whole.notes), "paper.discussion", "paper.recommendation", "data.effort_unit.label")
+    assert "paper.survey_design" not in str(whole.notes)
 
 
 def test_a_card_by_itself_links_to_nothing_that_is_absent_and_claims_no_test_that_was_not_made():
     result = fitted(simulated(years=2), appendix=False)
     section = paper.report_card(result, cpuekit.diagnose(result))
-    assert re.findall(r'href="#([^"]+)"', assemble([section]).paper) == ["table-report-card"]
+    assert re.findall(r'href="#([^"]+)"', assembled([section]).paper) == ["table-report-card"]
     answers = table_of(section, "report_card").set_index("question")["answer"]
-    for asked in ["Was the same ground covered?", "Did the date or depth drift?", "Are the observations independent?"]:
-        assert answers[asked].startswith(("Not known", "Not tested"))
-    assert answers["Is a factor confounded?"] == "With year: not tested"
+    for asked in ["Was the same ground covered?", "Did the date or depth drift?", "Is a factor confounded?"]:
+        assert answers[asked] == "Not tested."
+
+
+def test_the_card_tells_of_a_factor_that_selection_refused_as_confounded():
+    result = fitted(SETS.assign(era=SETS["year"] > 2002), factors=["area", "era"], model=SAS, appendix=False)
+    answers = table_of(paper.report_card(result, cpuekit.diagnose(result)), "report_card").set_index("question")
+    assert_holds(answers["answer"]["Is a factor confounded?"], "The factor era was refused", "confounded with year")
 
 
 def test_the_unit_of_cpue_is_that_of_the_cells_in_every_sentence():
     options = {"factors": {"area": "area"}, "aggregate": {"by": "area", "cpue": "total"}}
     result = fitted(SETS, {"stratum": "area"}, **options)
-    words = said(paper.front_matter(result) + paper.strata(result.survey) + paper.trend(result))
+    words = said(
+        paper.summary(result)
+        + paper.data_methods(result.survey)
+        + paper.model_methods(result)
+        + paper.strata(result.survey)
+        + paper.trend(result)
+    )
     assert_holds(
         words, "the unit of the index is catch per cell, not per tow", "A cell holds the tows of one year and area"
     )

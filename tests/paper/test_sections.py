@@ -1,21 +1,18 @@
 """The templates, on surveys of awkward shapes. No paper made here may give an order or name a key (templates.py)."""
 
-import ast
-import inspect
 import re
 
 import nbformat
 import pandas as pd
 import pytest
 from diel.test_diel import PLACES, ROLES
-from helpers import PAPER, ROOT, assert_holds, fitted, named, settings, simulated, write
+from helpers import PAPER, ROOT, assembled, assert_holds, fitted, named, settings, simulated, write
 from index.test_health import COMMON
 
 import cpuekit
 from cpuekit.parameters.families import FAMILIES
 from cpuekit.parameters.paper_names import SECTIONS, VALUES
 from cpuekit.render import blocks
-from cpuekit.render.assembly import assemble
 from cpuekit.render.formats import as_csv, fixed, percent
 from paper.templates import paper_of, readable, tool_words
 
@@ -54,7 +51,6 @@ def test_a_template_has_a_cell_for_each_section_and_something_to_imitate(templat
     ]
     shown = [cell.source for cell in cells if not cell.metadata.get("tags")]
     assert all(re.fullmatch(r"write\.\w+\([^()]*\)", source) for source in shown)
-    assert not re.search("front_matter|index_results|back_matter", "".join(shown))
     explored = "".join(cell.source for cell in cells if "explore" in cell.metadata.get("tags", []))
     assert_holds(explored, "cpuekit.figures.", ".summary()", ".refit(", "cpuekit.compare(", ".groupby(")
 
@@ -134,7 +130,7 @@ def test_sections_of_two_surveys_or_two_fits_make_no_paper():
     result, other = fitted(SETS), fitted(SETS[SETS["year"] > 2000])
     for mixed in (cpuekit.paper.catch(other.survey), cpuekit.paper.trend(result.refit(family="delta-gamma"))):
         with pytest.raises(cpuekit.InputError, match="contradict itself"):
-            assemble([cpuekit.paper.index(result), mixed])
+            assembled([cpuekit.paper.index(result), mixed])
 
 
 def test_the_smallest_survey_makes_a_paper(paper):
@@ -170,14 +166,6 @@ def test_the_range_of_lengths_keeps_its_digits_in_any_unit(ends, printed):
 )
 def test_the_search_for_orders_and_keys_finds_them(words):
     assert tool_words(words)
-
-
-def test_the_three_lists_of_section_names_agree():
-    imported = [
-        node for node in ast.walk(ast.parse(inspect.getsource(cpuekit.paper))) if isinstance(node, ast.ImportFrom)
-    ]
-    homes = {alias.name: node.module for node in imported if node.module.startswith("cpuekit") for alias in node.names}
-    assert homes == {name: getattr(cpuekit.paper, name).__module__ for name in cpuekit.paper.__all__}
 
 
 def test_a_diel_paper_goes_on_when_nothing_can_be_estimated(paper):

@@ -1,63 +1,40 @@
-"""The words for the shape of a series are true of it, given its errors."""
+"""The words for the shape of a series can be checked in its table."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from cpuekit.paper.shape import shape_words, stretches
+from cpuekit.index.trend import ends
+from cpuekit.paper.trends import shape_words
 
 
-def series(corners, se=0.1, seed=0):
-    """A log index that runs straight between the corners, with sampling error."""
-    years = np.arange(min(corners), max(corners) + 1)
-    truth = np.interp(years, list(corners), np.log(list(corners.values())))
-    noise = np.random.default_rng(seed).normal(0, se, len(years))
-    return pd.DataFrame({"year": years, "index": np.exp(truth + noise), "se_log": se})
+def series(*index, cv=0.1):
+    table = pd.DataFrame({"year": 2000 + np.arange(len(index)), "index": index, "cv": cv})
+    return table.assign(n_pos=10 * (table["index"] > 0), index=table["index"].replace(0, np.nan))
 
 
 @pytest.mark.parametrize(
-    ("corners", "words"),
+    ("table", "words"),
     [
         (
-            {1970: 1, 1983: 20, 2003: 0.5, 2020: 0.5},
-            "rose to a peak in 1983, fell until about 2003, and has been level since",
+            series(*[10] * 5, 30, *[7] * 9, 3, 4, 5, 4, 4),
+            "averaged 60% lower in 2015–2019 than in 2000–2004; it was highest in 2005, and lowest in 2015",
         ),
-        ({1990: 1, 2020: 1}, "was level over the series"),
-        ({1990: 10, 2020: 4}, "fell by about 60% over the series"),
-        ({1990: 1, 2020: 5}, "rose about 5-fold over the series"),
-        ({1990: 8, 2005: 1, 2020: 8}, "fell to a low in 2005 and has risen since"),
-        ({1990: 40, 2010: 1, 2020: 3}, "fell to a low in 2010 and has recovered in part since"),
-        ({2000: 1, 2001: 5}, "covers too few years to show a trend"),
+        (series(1, 3, 5), "was 5.0 times as high in 2002 as in 2000; it was highest in 2002, and lowest in 2000"),
+        (series(2, 3, 3, cv=0.5), "differed between 2000 and 2002 by no more than its error; it was highest in 2001"),
+        (
+            series(4, 4, 5, 4, 4, 0),
+            "averaged 50% lower in 2004–2005 than in 2000–2001; it was highest in 2002, and nothing",
+        ),
+        (series(4, 5, 0), "fell to no catch at all in 2002"),
+        (series(0, 5, 4), "rose from no catch at all in 2000"),
+        (series(1, 5), "covers too few years to show a trend"),
     ],
 )
-def test_known_shapes(corners, words):
-    assert shape_words(series(corners, se=0.03)) == words
+def test_known_shapes(table, words):
+    assert shape_words(table).startswith(words)
 
 
-def test_an_imprecise_series_is_neither_level_nor_trending():
-    assert shape_words(series({2000: 1, 2012: 1.5}, se=0.8)) == "showed no clear trend over the series"
-
-
-def test_a_see_saw_with_small_cvs_is_not_called_level():
-    table = series({2000: 1, 2019: 1}, se=0.05)
-    assert (
-        shape_words(table.assign(index=table["index"] * np.tile([1, 3], 10))) == "showed no clear trend over the series"
-    )
-
-
-def test_one_high_year_is_a_spike_and_years_with_no_index_are_passed_over():
-    table = series({1980: 1, 2020: 1}).set_index("year")
-    table.loc[2003, "index"] = 12
-    table.loc[[1985, 1994], "index"] = np.nan
-    assert shape_words(table.reset_index()).endswith("over the series, apart from a spike in 2003")
-
-
-@pytest.mark.parametrize("corners", [{0: 1, 29: 1}, {0: 1, 10: 4, 29: 1}, {0: 5, 18: 1, 29: 1}])
-def test_a_rise_or_a_fall_is_seldom_told_falsely(corners):
-    wrong = 0
-    for seed in range(60):
-        found = stretches(series(corners, se=0.3, seed=seed))
-        true = [np.diff(np.interp([own.first, own.last], list(corners), list(corners.values())))[0] for own in found]
-        signs = [{"rise": 1, "fall": -1}.get(own.kind) for own in found]
-        wrong += any(sign and sign != np.sign(change) for sign, change in zip(signs, true, strict=True))
-    assert wrong <= 3
+def test_a_level_series_is_seldom_called_higher_or_lower():
+    rng = np.random.default_rng(0)
+    assert sum(ends(series(*rng.lognormal(0, 0.29, 30), cv=0.3)).is_clear for _ in range(200)) <= 16

@@ -1,26 +1,19 @@
 """What a spatial paper says, and the mesh and grid that it saves."""
 
-import io
-
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, named, words_of, write
+from helpers import assembled, assert_holds, files_of_result, named, table_of, words_of, write
 from numpy.testing import assert_allclose
 from spatial_helpers import COARSE, cells, fit_spatial, in_degrees, patchy
 
 import cpuekit
 from cpuekit import paper
 from cpuekit.paper.spatial_methods import fitted_formulas
-from cpuekit.render.assembly import assemble
 
 SETS, GRID = patchy(), cells()
 FACTORS = {"depth": {"column": "logged", "linear": True}, "vessel": "vessel"}
 OPTIONS = {"model": named("depth", "vessel"), "factors": FACTORS, "data": {"derive": {"logged": "log(depth)"}}}
-
-
-def table_of(section, name):
-    return pd.read_csv(io.StringIO(section.files[f"tables/{name}.csv"]))
 
 
 @pytest.mark.parametrize(
@@ -28,7 +21,7 @@ def table_of(section, name):
 )
 def test_the_saved_mesh_and_grid_give_the_same_index(sets, grid, tmp_path):
     first = fit_spatial(sets, grid, **OPTIONS)
-    files = paper.final_fits(first).files
+    files = files_of_result(first).files
     saved = {name: write(tmp_path / name, text) for name, text in files.items() if name.endswith(".csv")}
     mesh = {name: saved[f"tables/mesh_{name}.csv"] for name in ("vertices", "triangles")}
     again = fit_spatial(sets, saved["tables/grid.csv"], mesh, **OPTIONS)
@@ -48,17 +41,19 @@ def test_the_text_says_what_was_done_and_what_the_tests_refer_to():
     )
     assert "These models have no fields." in words_of(paper.selection(result).html)
     assert_holds(words_of(paper.final_fits(result).html), "Type 3 tests of the fixed terms, without the fields")
-    section = paper.index(result)
+    section = files_of_result(result)
     assert_allclose(table_of(section, "export")[["index", "se_log"]], result.index[["index", "se_log"]])
-    assert_allclose(table_of(section, "spatial_comparison")["non_spatial"], result.non_spatial.index["relative"])
-    assert "Goodman" not in section.html
+    assert_allclose(
+        table_of(section, "alternatives").query("run == 'without fields'")["index"], result.non_spatial.index["index"]
+    )
+    assert "Goodman" not in paper.index(result).html
 
 
 def test_sections_that_do_not_apply_drop_out():
     result = fit_spatial(SETS, GRID)
     diagnostics = cpuekit.diagnose(result)
     assert paper.why_it_moved(result, diagnostics).html == paper.retrospective(diagnostics).html == ""
-    assert list(paper.sensitivity(diagnostics).files) == ["tables/second_mesh.csv"]
+    assert "Same model on a second mesh" in paper.sensitivity(diagnostics).html
     assert paper.spatial_distribution(result.non_spatial).html == ""
     untested = fit_spatial(SETS, GRID, appendix=False)
     assert paper.sensitivity(cpuekit.diagnose(untested)).html == ""
@@ -68,21 +63,20 @@ def test_sections_that_do_not_apply_drop_out():
 def test_the_maps_hold_the_index_and_skip_a_year_with_no_catch():
     sets = patchy(years=11, per_year=50)
     result = fit_spatial(sets.assign(catch=sets["catch"].where(sets["year"] != 2003, 0)), GRID)
-    density = table_of(paper.spatial_distribution(result), "density")
+    density = table_of(files_of_result(result), "density")
     assert list(density.columns[3:]) == ["2000–2001", "2002–2004", "2005–2006", "2007–2008", "2009–2010"]
     assert density["2000–2001"].mean() == pytest.approx(result.index["index"][:2].mean())
 
 
 def test_the_shared_results_map_a_spatial_index_and_follow_its_trend():
     result = fit_spatial(SETS, GRID, appendix=False)
-    assert_holds(paper.index_results(result, None).html, "figure-density", "figure-trend")
-    assert "drift" in set(result.health["check"])
+    assert_holds((paper.spatial_distribution(result) + paper.trend(result)).html, "figure-density", "figure-trend")
 
 
 def test_the_choices_of_field_are_told_with_the_ellipse_in_the_supplement():
     choices = {"yearly": {"presence": "walk", "positive": "ar1"}, "lasting": {"positive": False}}
     result = fit_spatial(SETS, GRID, COARSE | choices | {"anisotropy": True, "year_effects": False}, appendix=False)
-    whole = assemble([paper.model_methods(result), paper.final_fits(result), paper.index(result)])
+    whole = assembled([paper.model_methods(result), paper.final_fits(result), paper.index(result)])
     assert_holds(
         words_of(whole.paper),
         "The positive part has a yearly field that is first-order autoregressive.",
@@ -92,7 +86,6 @@ def test_the_choices_of_field_are_told_with_the_ellipse_in_the_supplement():
     )
     assert fitted_formulas(result) == {"presence": "an intercept", "positive": "an intercept"}
     assert "Anisotropy: the distance" in words_of(whole.supplement)
-    assert_allclose(table_of(whole.whole, "index_with_year_effects")["index"], result.with_year_effects.index["index"])
 
 
 def test_each_region_is_told_drawn_and_saved_under_its_own_name():
@@ -100,7 +93,7 @@ def test_each_region_is_told_drawn_and_saved_under_its_own_name():
     result = fit_spatial(SETS, {"file": grid, "region": "bank"}, COARSE | {"yearly": "none"}, appendix=False)
     section = paper.spatial_distribution(result)
     assert_holds(section.html, "In the Outer Bank region, with", "&lt;i&gt;$x^$", "figure-regions", "the same trend")
-    saved = table_of(section, "regions")
+    saved = table_of(files_of_result(result), "regions")
     assert list(saved.columns[:5]) == ["region", "year", "index", "total", "se_log"]
     assert_allclose(saved.groupby("year")["total"].sum(), result.index["total"])
 
@@ -110,6 +103,16 @@ def test_an_index_that_the_model_holds_constant_says_so():
     sets = sets.merge(pd.DataFrame({"year": range(2000, 2006)}), "cross")
     result = fit_spatial(sets, GRID, COARSE | {"yearly": "walk", "year_effects": False}, appendix=False)
     assert_allclose(result.index["index"], 1.75, rtol=1e-5)
-    assert_holds(words_of(paper.index_results(result, None).html), "the index is the same in every year")
+    assert_holds(words_of(paper.index(result).html), "the index is the same in every year")
     assert "model that smooths between years" in words_of(paper.summary(result).html)
     assert result.cautions.empty
+
+
+def test_a_drift_that_a_spatial_model_does_not_hold_is_told_to_its_author():
+    sets = SETS.assign(warmth=SETS["year"] - 2000 + np.tile([0, 0.5], len(SETS) // 2))
+    factors = {"warmth": {"column": "warmth", "linear": True}}
+    line = (
+        fit_spatial(sets, GRID, factors=factors, model=named(), appendix=False).cautions.set_index("check").loc["drift"]
+    )
+    assert line["level"] == "author"
+    assert_holds(line["finding"], "The mean warmth rose")

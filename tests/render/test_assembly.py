@@ -1,6 +1,5 @@
 """What goes to the paper, the supplement and the notes; numbers and links; and what a notebook's cells may not do."""
 
-import io
 import re
 
 import matplotlib.pyplot as plt
@@ -8,17 +7,18 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, words_of
+from helpers import assembled, assert_holds, titled, words_of
 
 from cpuekit.errors import InputError
 from cpuekit.figures.canvas import as_png, legend, single
-from cpuekit.render.assembly import assemble
-from cpuekit.render.blocks import SUPPLEMENT, csv_file, figure, stamped, supporting, table, text, titled, to_author
+from cpuekit.paper.common import supplement, supporting_material
+from cpuekit.render.blocks import csv_file, figure, stamped, supporting, table, text, to_author
 from cpuekit.render.exporter import PaperExporter, files_of, paper_of
 from cpuekit.render.formats import alike, figures, percent, span
 from cpuekit.render.inline import cite, code, see, see_also, table_ref
+from cpuekit.render.markdown import markdown_cell
 from cpuekit.render.notes import as_markdown, in_brief
-from cpuekit.render.section import CHECKS, NOTHING, OWED, SUPPORTING_PLACE, Section
+from cpuekit.render.section import CHECKS, NOTHING, OWED, block, join
 
 
 def small(name, n=1):
@@ -48,7 +48,7 @@ def notebook(*cells):
 
 
 def test_a_plain_number_never_follows_a_lettered_one():
-    made = assemble(chapters(Results=small("a"), Addendum=small("b"), Appendix_more=small("c"), Provenance=small("d")))
+    made = assembled(chapters(Results=small("a"), Addendum=small("b"), Appendix_more=small("c"), Provenance=small("d")))
     assert captions(made.paper) == [("1", "a"), ("A1", "b"), ("B1", "c"), ("B2", "d")]
     assert "<h2>Appendix B: more" in made.paper
     assert made.supplement == ""
@@ -57,15 +57,15 @@ def test_a_plain_number_never_follows_a_lettered_one():
 def test_supporting_tables_go_to_the_supplement_and_links_lead_both_ways():
     first = supporting("Sizes", text(table_ref("b")) + small("a"))
     results = text(table_ref("a")) + first + small("b") + supporting("Sizes", small("c"))
-    sections = [Section("<h1>Cod</h1>"), *chapters(Results=results)]
-    made = assemble(sections)
+    sections = [markdown_cell("# Cod"), *chapters(Results=results)]
+    made = assembled(sections)
     assert captions(made.paper) == [("1", "b")]
     assert captions(made.supplement) == [("S1", "a"), ("S2", "c")]
     assert '<a href="supplement.html#table-a">Table&nbsp;S1</a>' in made.paper
     assert '<a href="paper.html#table-b">Table&nbsp;1</a>' in made.supplement
     assert words_of(made.supplement).startswith("Supplement to: Cod Sizes Table 1")
 
-    attached = assemble(sections, attach=True)
+    attached = assembled(sections, attach=True)
     assert captions(attached.paper) == [("1", "b"), ("S1", "a"), ("S2", "c")]
     assert attached.supplement == ""
     assert ".html" not in attached.paper
@@ -73,32 +73,33 @@ def test_supporting_tables_go_to_the_supplement_and_links_lead_both_ways():
 
 def test_a_template_orders_the_supplement():
     results = supporting("Audit", small("a")) + supporting("New", small("b") + supporting("Caveats", small("c")))
-    back = [SUPPLEMENT, *chapters(Caveats=small("d")), Section("<h2>Empty</h2>" + SUPPORTING_PLACE + "<h2>Audit</h2>")]
-    made = assemble([*chapters(Results=results), *back])
+    back = [supplement(), *chapters(Caveats=small("d")), markdown_cell("## Empty"), supporting_material()]
+    back.append(markdown_cell("## Audit"))
+    made = assembled([*chapters(Results=results), *back])
     assert made.paper == ""
     assert headings(made.supplement) == ["Contents", "Caveats", "New", "Audit"]
     assert captions(made.supplement) == [("S1", "d"), ("S2", "c"), ("S3", "b"), ("S4", "a")]
 
 
 def test_each_file_lists_the_references_that_it_cites():
-    listing = Section("".join(f'<p id="cite-{name.lower()}-2000">{name}.</p>\n' for name in "ABC"))
+    listing = join(block("reference", f"cite-{name.lower()}-2000", f"{name}.") for name in "ABC")
     results = text(cite("A 2000")) + supporting("More", text(cite("B 2000")))
     sections = chapters(Results=results, References=listing)
-    assert words_of(assemble(sections).paper).endswith("References A.")
-    assert words_of(assemble(sections).supplement).endswith("References B.")
-    assert "References A. B. Supplement" in words_of(assemble(sections, attach=True).paper)
+    assert words_of(assembled(sections).paper).endswith("References A.")
+    assert words_of(assembled(sections).supplement).endswith("References B.")
+    assert "References A. B. Supplement" in words_of(assembled(sections, attach=True).paper)
 
 
 def test_an_optional_link_shows_only_what_the_paper_holds():
     words = text(f"One{see_also('figure gone')}, two{see_also('figure gone', 'table a')}: {see('section results')}.")
-    assert_holds(words_of(assemble(chapters(Results=words + small("a"))).paper), "One, two (Table 1): Results.")
+    assert_holds(words_of(assembled(chapters(Results=words + small("a"))).paper), "One, two (Table 1): Results.")
 
 
 def test_the_contents_of_the_supplement_lead_to_every_heading():
     twice = titled("Data", text("x")) + titled("Empty", NOTHING) + titled("Data", text("y"))
-    body = [SUPPLEMENT, *chapters(Methods=twice, Results=text("r"), Discussion=NOTHING)]
-    assert "Contents" not in assemble(body).supplement
-    page = assemble([*body, titled("<b>é & 魚", text("z"), level=2)]).supplement
+    body = [supplement(), *chapters(Methods=twice, Results=text("r"), Discussion=NOTHING)]
+    assert "Contents" not in assembled(body).supplement
+    page = assembled([*body, titled("<b>é & 魚", text("z"), level=2)]).supplement
     contents = re.search(r'<div class="contents">(.*?)</div>', page, re.DOTALL)
     assert words_of(contents[1]) == "Contents Methods Data · Data Results <b>é & 魚"
     assert re.findall(r'href="#([^"]+)"', page) == re.findall(r' id="([^"]+)"', page)
@@ -108,8 +109,7 @@ def test_the_contents_of_the_supplement_lead_to_every_heading():
 def test_lines_for_the_author_reach_the_notes_and_not_the_paper():
     check = to_author(CHECKS, f"AREA_SWEPT is <b>*odd*</b> ({table_ref('a')}).", f"Set {code('data.keep')}.")
     made = paper_of(notebook(cell(to_author(OWED, "The discussion.") + small("a")), cell(check), cell(check)))
-    assert "odd" not in made.paper
-    assert "author" not in made.paper
+    assert not re.search("odd|author", made.pages["paper"].html)
     assert as_markdown(made.notes, "Cod").partition("## ")[2] == (
         "Health checks\n\n- AREA_SWEPT is \\<b>\\*odd\\*\\</b> (Table 1). Set `data.keep`.\n\n"
         "## Text still owed\n\n- The discussion.\n"
@@ -119,7 +119,7 @@ def test_lines_for_the_author_reach_the_notes_and_not_the_paper():
 
 def test_a_hidden_cell_changes_nothing():
     preview = stamped(small("a", 2), index="other") + small("b") + to_author(CHECKS, "Odd.")
-    preview += Section(files={"exports/ss3_index.txt": "10.89"})
+    preview += block("file", "exports/ss3_index.txt", "10.89")
     shown = cell(stamped(small("a"), index="base"))
     assert paper_of(notebook(shown, cell(preview, tags=["remove-cell"]))) == paper_of(notebook(shown))
     assert files_of(paper_of(notebook(shown))) == {"tables/a.csv": b"n\r\n1\r\n"}
@@ -147,7 +147,7 @@ def test_cells_that_contradict_each_other_are_refused(first, second, message):
 
 def test_sections_of_one_result_may_share_a_file():
     sections = [stamped(csv_file("a", ONE), index=ONE), stamped(csv_file("a", ONE), index=ONE.copy())]
-    assert list(assemble(sections).whole.files) == ["tables/a.csv"]
+    assert list(assembled(sections).files) == ["tables/a.csv"]
 
 
 def test_nbconvert_gives_the_whole_in_one_page_and_spares_a_file_called_notes():
@@ -191,21 +191,11 @@ def test_a_pyplot_figure_is_taken_from_pyplot():
 def test_a_title_added_later_stands_clear_of_the_legend(side):
     drawing, ax = single()
     legend(ax, {"Standardized": ax.plot([1, 2])[0]})
-    before = as_png(drawing)
-    assert as_png(drawing) == before
-    titles = [ax.set_title("Mine\nin two lines", loc=side, fontsize=16), drawing.suptitle("Above all")]
     as_png(drawing)
-    boxes = [own.get_window_extent() for own in (ax, titles[0], drawing.legends[0], titles[1])]
+    titles = [ax.set_title("Mine\nin two lines", loc=side, fontsize=16)]
+    as_png(drawing)
+    boxes = [own.get_window_extent() for own in (ax, titles[0], drawing.legends[0])]
     assert (np.diff([edge for box in boxes for edge in (box.y0, box.y1)]) >= 0).all()
-
-
-def test_cropping_a_figure_leaves_its_panels_where_they_are():
-    """As a notebook shows it."""
-    drawing, ax = single()
-    as_png(drawing)
-    before = ax.get_position().bounds
-    drawing.savefig(io.BytesIO(), bbox_inches="tight", pad_inches=1)
-    assert ax.get_position().bounds == pytest.approx(before)
 
 
 def test_a_panel_can_be_drawn_in_the_users_axes():
@@ -231,10 +221,10 @@ def test_a_small_number_never_prints_as_zero():
     [("tables/a.csv", "Süd", True), ("tables/a.csv", "Sud", False), ("exports/a.csv", "Süd", False)],
 )
 def test_only_a_table_with_accents_gets_the_mark_that_excel_needs(path, content, marked):
-    written = files_of(paper_of(notebook(cell(Section(files={path: content})))))[path]
+    written = files_of(paper_of(notebook(cell(block("file", path, content)))))[path]
     assert written == (b"\xef\xbb\xbf" if marked else b"") + content.encode()
 
 
 def test_files_may_lie_in_sub_folders_but_not_outside():
     paths = ["exports/regions/north.2/bam.txt", "exports/../bam.txt", "exports/a/../../../bam.txt", "paper.html"]
-    assert list(files_of(assemble([Section(files=dict.fromkeys(paths, "1"))]))) == paths[:1]
+    assert list(files_of(assembled([block("file", path, "1") for path in paths]))) == paths[:1]

@@ -6,18 +6,18 @@ import re
 
 import pandas as pd
 import pytest
-from helpers import simulated, standardize, words_of
+from helpers import assembled, simulated, standardize, words_of
 from PIL import Image
 
 from cpuekit.errors import InputError
 from cpuekit.parameters.paper_names import CAVEATS
 from cpuekit.parameters.validate import validate
-from cpuekit.render.assembly import assemble
 from cpuekit.render.author import authored, named, reply
 from cpuekit.render.author_checks import check_author_text, image_files, settings, with_images_beside
-from cpuekit.render.blocks import supporting, table, text, titled, values
+from cpuekit.render.blocks import supporting, table, text, values
+from cpuekit.render.markdown import markdown_cell
 from cpuekit.render.notes import in_brief
-from cpuekit.render.section import NOTHING, Section
+from cpuekit.render.section import NOTHING
 
 INDEX = table("index", pd.DataFrame({"n": [1]}), "The index.")
 
@@ -40,7 +40,7 @@ def given(tmp_path):
 
 def page(parameters):
     check_author_text(parameters)
-    return assemble([INDEX, authored(parameters, "discussion"), values(last_year=2023)]).paper
+    return assembled([INDEX, authored(parameters, "discussion"), values(last_year=2023)]).paper
 
 
 @pytest.mark.parametrize(
@@ -138,36 +138,31 @@ def test_images_move_with_their_parameters(given):
     assert copies["images/1-my-map.png"] == parameters.locate("maps/my map.png").read_bytes()
 
 
-@pytest.mark.parametrize("heading_is_a_cell", [True, False])
-def test_an_omitted_section_takes_its_heading_and_its_note_to_the_supplement(given, heading_is_a_cell):
+def test_an_omitted_section_takes_its_heading_and_its_note_to_the_supplement(given):
     parameters = given(omit=["residuals"], notes={"residuals": "Mine.", "index": "On @tbl-index."})
-    residuals = [named("residuals", parameters, titled("Fit", text("Ours.")))]
-    if heading_is_a_cell:
-        residuals = [Section("<h3>Fit</h3>\n"), named("residuals", parameters, text("Ours."))]
-    index = [Section("<h3>Index</h3>\n"), named("index", parameters, text("First.")), named("index", parameters, INDEX)]
-    made = assemble([Section("<h2>Results </h2>"), *residuals, *index])
+    residuals = [markdown_cell("### Fit"), named("residuals", parameters, text("Ours."))]
+    index = [markdown_cell("### Index"), named("index", parameters, text("First."), INDEX)]
+    made = assembled([markdown_cell("## Results"), *residuals, *index])
     assert words_of(made.paper) == "Results Index First. Table 1. The index.n 1 On Table 1."
     assert words_of(made.supplement) == "Supplement Fit Ours. Mine."
 
 
+def test_a_reply_is_set_off_as_the_authors(given):
+    made = assembled([reply(given(replies={"design": "One tow. ![Tow.](<maps/my map.png>)"}), "design")])
+    assert words_of(made.paper) == "Author’s reply. One tow. Figure 1. Tow."
+    assert (made.notes, made.files) == ({}, {})
+
+
 def test_a_note_follows_a_section_that_is_all_in_the_supplement(given):
-    made = assemble([named("residuals", given(notes={"residuals": "Mine."}), supporting("Fit", text("Ours.")))])
+    made = assembled([named("residuals", given(notes={"residuals": "Mine."}), supporting("Fit", text("Ours.")))])
     assert made.paper == ""
     assert words_of(made.supplement).endswith("Ours. Mine.")
-
-
-def test_a_reply_may_stand_twice_but_its_figure_stands_once(given):
-    parameters = given(replies={"design": "One tow. ![Tow.](<maps/my map.png>)"})
-    made = assemble([reply(parameters, "design"), supporting("Caveats", reply(parameters, "design"))])
-    assert words_of(made.paper) == "Author’s reply. One tow. Figure 1. Tow."
-    assert words_of(made.supplement).endswith("Author’s reply. One tow.")
-    assert made.notes == {}
 
 
 def test_the_author_is_told_of_text_that_the_paper_does_not_show(given):
     parameters = given(replies={"design": "Stale.", "drift": None}, notes={"index": "Lost."}, omit="residuals")
     assert reply(parameters, "drift") == NOTHING
-    assert in_brief(assemble([settings(parameters)]).notes) == [
+    assert in_brief(assembled([settings(parameters)]).notes) == [
         "paper.omit: this paper has no section residuals, so nothing was moved.",
         "paper.notes.index: this paper has no such section, so your text is left out. Move it to another key.",
         "paper.replies.design: the paper does not raise this caveat, so your reply is left out. You can remove it.",
@@ -178,10 +173,10 @@ def test_the_author_is_told_of_text_that_the_paper_does_not_show(given):
 @pytest.mark.parametrize(("appendix", "attached"), [({"attach": True}, True), (False, False), (None, False)])
 def test_the_supplement_can_be_attached(given, appendix, attached):
     parameters = given(appendix)
-    made = assemble([settings(parameters), supporting("More", INDEX)])
+    made = assembled([settings(parameters), supporting("More", INDEX)])
     assert ("Table S1" in words_of(made.paper)) == attached
     assert bool(made.supplement) != attached
-    assert parameters.appendix.wanted == (appendix is not False)
+    assert bool(parameters.appendix.diagnostics) == (appendix is not False)
 
 
 def test_every_caveat_of_an_index_can_be_replied_to():

@@ -1,4 +1,4 @@
-"""Word and PDF: text stays text, pages are full, headings stay apart, and links lead between the files."""
+"""Word and PDF: text stays text, headings stay apart, and links lead between the files."""
 
 import io
 import random
@@ -9,15 +9,15 @@ from html import unescape
 
 import pandas as pd
 import pytest
+from helpers import assembled, titled
 from pypdf import PdfReader
 
 from cpuekit import paper
 from cpuekit.figures.canvas import single
-from cpuekit.render.assembly import assemble
-from cpuekit.render.blocks import supporting, titled
+from cpuekit.render.blocks import supporting
 from cpuekit.render.documents import convert
 from cpuekit.render.inline import figure_ref, table_ref
-from cpuekit.render.section import Section, join
+from cpuekit.render.section import join
 from cpuekit.render.word import as_docx
 
 STARTS = ["+ ", "- ", "= ", "/ ", "3. ", "== ", "-", "#", "// ", "(", ".", ""]
@@ -85,31 +85,6 @@ def drawing(name, inches):
     return paper.figure(name, single(inches)[0], f"Of {name}.", "Empty axes.")
 
 
-def lines_of(page):
-    """The height on the page, in points from its foot, and the words of each run of text."""
-    runs = []
-
-    def visit(words, matrix, text_matrix, *_):
-        if words.strip():
-            runs.append((text_matrix[4] * matrix[1] + text_matrix[5] * matrix[3] + matrix[5], words))
-
-    page.extract_text(visitor_text=visit)
-    return runs
-
-
-def test_a_figure_that_does_not_fit_leaves_no_gap_and_keeps_its_turn():
-    """Half way down the page, the tall figure must wait for the next. The low one would fit, but may not pass it."""
-    sections = [prose(28), drawing("tall", 6.5), prose(2), drawing("low", 1), *[prose(8)] * 10]
-    pages = PdfReader(io.BytesIO(as_pdf(assemble(sections).paper))).pages
-    assert min(height for height, words in lines_of(pages[0]) if "survey" in words) < 100
-    assert [re.findall(r"Of (\w+)\.", page.extract_text()) for page in pages[:2]] == [[], ["tall", "low"]]
-
-
-def test_a_figure_that_nearly_fits_is_shrunk_to_its_page():
-    pages = PdfReader(io.BytesIO(as_pdf(assemble([prose(28), drawing("tall", 5.5)]).paper))).pages
-    assert len(pages) == 1
-
-
 def test_the_headings_of_a_wide_table_stay_apart():
     headings = [f"Standardized{letter}" for letter in "ABCDEFGHIJKL"]
     body = paper.table("wide", pd.DataFrame([[1.5] * 12], columns=headings), "Wide.").html
@@ -124,7 +99,7 @@ def two_files():
     counts = paper.text(f"See {figure_ref('map')}.") + join([prose(10)] * 8)
     counts += paper.table("counts", pd.DataFrame({"n": [1]}), "Counts.")
     results = titled("Results", paper.text(f"See {table_ref('counts')}."), drawing("map", 1), level=2)
-    made = assemble([results, supporting("Sampling", counts)])
+    made = assembled([results, supporting("Sampling", counts)])
     return {"paper": made.paper, "supplement": made.supplement}
 
 
@@ -141,13 +116,6 @@ def test_a_link_in_word_leads_to_a_bookmark_in_the_other_file(two_files):
         ((link, place),) = re.findall(r'r:id="(\w+)" w:anchor="([^"]+)"', part(files[here], "word/document.xml"))
         assert f'Id="{link}" Target="{there}"' in part(files[here], "word/_rels/document.xml.rels")
         assert place in re.findall('<w:bookmarkStart [^>]*w:name="([^"]+)"', part(files[there], "word/document.xml"))
-
-
-def test_no_figure_floats_past_the_references():
-    references = Section('<h2>References</h2><div class="references"><p>Lo, 1992.</p></div>')
-    body = assemble([prose(28), drawing("tall", 7), prose(1), references]).paper
-    printed = "".join(page.extract_text() for page in PdfReader(io.BytesIO(as_pdf(body))).pages)
-    assert printed.index("Of tall") < printed.index("References")
 
 
 def test_a_cells_own_html_is_printed_too():

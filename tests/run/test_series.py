@@ -10,7 +10,7 @@ from cpuekit.run.linked_papers import waves, with_parts
 
 PART = "import cpuekit, pandas as pd; cpuekit.paper.table('index', pd.read_csv(data['sets']['file']), 'An index.')"
 WHOLE = """import cpuekit
-from cpuekit.paper.continuity import sources
+from cpuekit.paper.combined_series import sources
 indices = cpuekit.read_series(cpuekit.notebook_parameters(globals()))
 sources(indices) + cpuekit.paper.table('read', indices.values, 'What was read.')"""
 TABLE = "year,catch,index,cv\n2000,1,1,0.2\n2001,1,2,0.2\n2002,1,3,\n"

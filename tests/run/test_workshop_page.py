@@ -5,19 +5,19 @@ import pandas as pd
 import pytest
 from helpers import assert_holds, words_of
 
-from cpuekit.checks import Caveat, caveat_table
 from cpuekit.exports.lengths import stock_synthesis_lengths
 from cpuekit.exports.table import export_table
-from cpuekit.index.trend import trend
+from cpuekit.findings import READER, Finding, caveat_table
+from cpuekit.index.trend import rates_of_change
 from cpuekit.render.formats import as_csv
 from cpuekit.run import folders
 from cpuekit.run.jobs import Outcome
 from cpuekit.run.overview import write_overview
 
 RAISED = (
-    Caveat("design", "Stratified mean", True, "<Much> higher."),
-    Caveat("family", "Family", True, "Told above.", told_with="design"),
-    Caveat("imprecise", "Imprecise years", True, "Few sets."),
+    Finding("<Much> higher.", "", True, code="design", title="Stratified mean", level=READER),
+    Finding("Told above.", "", True, code="family", title="Family", level=READER, told_with="design"),
+    Finding("Few sets.", "", True, code="imprecise", title="Imprecise years", level=READER),
 )
 
 
@@ -39,7 +39,7 @@ def paper(
     tables = {
         "index": table,
         "export": export_table(table, fleet, 6, "numbers", years=model_years),
-        "trend": trend(table),
+        "trend": rates_of_change(table),
         "health": health,
     }
     tables |= {"series": pd.DataFrame({"series": parts})} if parts else {}
@@ -84,7 +84,10 @@ def test_only_a_paper_that_weighed_its_caveats_is_said_to_have_none(tmp_path):
     assert_holds(old, "caveats are not known")
     assert "No caveat" not in old
     assert "<Few>" not in old
-    sound = [Caveat("design", "Stratified mean", False, ""), Caveat("family", "Family", None, "")]
+    sound = [
+        Finding("", "", False, code="design", title="Stratified mean", level=READER),
+        Finding("", "", None, code="family", title="Family", level=READER),
+    ]
     assert_holds(
         words_of(page(tmp_path, paper(tmp_path, "a", caveats=sound))), "No caveat was raised. Not tried: family"
     )

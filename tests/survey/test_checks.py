@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from helpers import SAS, assert_holds, hauls, long_table, read, write
 
-from cpuekit.checks import caveats_among
 from cpuekit.figures.maps import located
+from cpuekit.findings import READER
 from cpuekit.survey.checks import data_checks
 from cpuekit.survey.near_spelling import is_slip
 
@@ -44,7 +44,7 @@ TRIPS = {
         EXCHANGE.assign(catch=SETS["catch"].where(ROW % 4 > 0, 0)),
         {},
         {},
-        "60 hauls in 2000–2005 recorded only certain species (StdSpecRecCode is 3)",
+        "60 hauls in 2000–2005 have StdSpecRecCode 3",
     ),
     "length_units": (SETS, {}, lengths(FISH.assign(cm=FISH["cm"].mask(IN_2003, FISH["cm"] * 10))), "of 2003 are about"),
     "unmeasured": (SETS, {}, lengths(FISH[~IN_2003 | (IN_2003.cumsum() <= 4)]), "% in 2003"),
@@ -93,9 +93,9 @@ TRIPS = {
 
 def findings(sets, columns=None, data=None, **top):
     return {
-        check.code: f"{check.finding} {check.cure}"
+        check.code: f"{check.text} {check.cure}"
         for check in data_checks(read(sets, columns, data, **top))
-        if check.finding
+        if check.raised
     }
 
 
@@ -137,7 +137,7 @@ CURES = {
 }
 
 
-@pytest.mark.parametrize("check", [check.code for check in data_checks(read(SETS)) if check.code != "grid_agrees"])
+@pytest.mark.parametrize("check", CURES)
 def test_obeying_the_cure_clears_the_check(check):
     sets, columns, data, _ = TRIPS[check]
     words, cured_sets, keys, *family = CURES[check]
@@ -163,13 +163,13 @@ def test_the_cure_for_repeated_sets_speaks_of_effort(effort):
 
 def test_faults_that_void_an_index_are_caveats_in_the_readers_words():
     for code in ("no_zeros", "recording", "not_recorded", "unconfirmed"):
-        (caveat,) = (own for own in caveats_among(data_checks(read(*TRIPS[code][:3]))) if own.raised)
+        (caveat,) = (own for own in data_checks(read(*TRIPS[code][:3])) if own.raised and own.level == READER)
         assert caveat.code == code
-        assert not re.search(r"data\.\w|\brows? \d", caveat.finding)
+        assert not re.search(r"data\.\w|\brows? \d", caveat.text)
     sets, _, data, _ = TRIPS["length_units"]
     for keys, told in [({}, []), ({"size_class": {"below": 30}}, ["length_units"])]:
         survey = read(sets, data={"lengths": data["lengths"] | keys})
-        assert [own.code for own in caveats_among(data_checks(survey)) if own.raised] == told
+        assert [own.code for own in data_checks(survey) if own.raised and own.level == READER] == told
 
 
 BOTH_GEARS = pd.concat(

@@ -229,7 +229,6 @@ def test_a_mesh_in_km_is_refused_for_sets_in_degrees():
         (SETS, {"model": {"random": ["vessel"]}, "factors": {"vessel": "vessel"}}, ["model.random", "no random"]),
         (SETS, {"aggregate": {"by": ["year"]}}, ["aggregate", "its own position"]),
         (SETS, {"model": {"variance": "bootstrap"}}, ["model.variance", "no bootstrap"]),
-        (SETS, {"appendix": {"bootstrap": True}}, ["appendix.bootstrap", "no bootstrap"]),
     ],
 )
 def test_what_cannot_be_spatial_is_refused(sets, options, words):
@@ -290,13 +289,14 @@ BANDS = {"depth": {"column": "depth", "breaks": [30, 50]}}
     ],
 )
 def test_a_grid_is_compared_with_its_sets(grid, factors, words):
-    found = grid_agrees(read_spatial(SETS, grid, factors=factors))
-    assert words in found.finding
-    assert found.passed == (not words)
+    (found,) = grid_agrees(read_spatial(SETS, grid, factors=factors))
+    assert words in found.text
+    assert found.raised == bool(words)
 
 
 def test_a_code_on_the_grid_that_is_declared_clears_the_check():
-    assert grid_agrees(read_spatial(SETS, changed(FINE, 9, depth=9999), factors=DEPTH, data={"missing": [9999]})).passed
+    (found,) = grid_agrees(read_spatial(SETS, changed(FINE, 9, depth=9999), factors=DEPTH, data={"missing": [9999]}))
+    assert not found.raised
 
 
 @pytest.mark.parametrize(

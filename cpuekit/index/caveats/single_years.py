@@ -4,18 +4,20 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from cpuekit.checks import Caveat
+from cpuekit.findings import FAULT, READER, Check, Finding, Findings, check
 from cpuekit.index.diagnostics.influential import (
     FEWEST_FOR_SHARE,
     FEWEST_POSITIVES,
     LEAST_MOVE,
     MOST_SHARE,
     Influential,
+    influential_observations,
 )
 from cpuekit.index.diagnostics.survey_changes import places_in_words
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.parts import factors_in
-from cpuekit.index.places import has_role, places_of, sampled, usual_shares
+from cpuekit.index.other_ways import why_no_refits
+from cpuekit.index.places import has_role, sampled, usual_shares
 from cpuekit.index.spatial.fitted import SpatialIndex
 from cpuekit.survey.units import set_noun
 from cpuekit.words import higher_or_lower, listed, share_in_words, year_spans
@@ -23,22 +25,20 @@ from cpuekit.words import higher_or_lower, listed, share_in_words, year_spans
 MOST_MISSED = 0.3  # of the usual catch
 MOST_CV = 1.0
 _MOST_TOLD = 3
+OF_THE_YEARS: list[Check] = []
 
 
-def coverage(result: FittedIndex) -> Caveat | None:
-    """None where nothing says where the sets were made."""
+@check("Incomplete coverage", READER, lambda result: result.model.spatial or result.places is not None, OF_THE_YEARS)
+def coverage(result: FittedIndex) -> Findings:
     survey = result.survey
     places = None
     if isinstance(result, SpatialIndex):
         missed = result.missed_shares.dropna()
-    elif (places := places_of(survey)) is not None:
+    else:
+        places = result.places
         visited = sampled(survey, places)
         shares = usual_shares(survey, places).reindex(visited.columns)
         missed = (~visited * shares).sum(axis=1)
-    else:
-        return None
-
-    title = "Incomplete coverage"
     missed = missed[missed.index.isin(result.index["year"])]
     worst = missed.idxmax()
     years = tuple(missed.index[missed > MOST_MISSED])
@@ -48,7 +48,8 @@ def coverage(result: FittedIndex) -> Caveat | None:
         )
         if missed[worst] < 0.005:
             finding = "Every year sampled all the places that usually hold catch."
-        return Caveat("coverage", title, False, finding)
+        yield Finding(finding, raised=False)
+        return
 
     most = f"places with {share_in_words(missed[worst])} of the usual catch"
     if places is not None and places.name is not None:
@@ -63,7 +64,7 @@ def coverage(result: FittedIndex) -> Caveat | None:
             f"at worst, in {worst}, it missed {most}."
         )
     finding += f" {_assumption(result, places, usual=len(years) >= len(missed) / 2)}"
-    return Caveat("coverage", title, True, finding, _coverage_cure(result, len(years) / len(missed)), years=years)
+    yield Finding(finding, _coverage_cure(result, len(years) / len(missed)), years=years)
 
 
 def _assumption(result: FittedIndex, places: pd.Series | None, usual: bool) -> str:
@@ -98,14 +99,18 @@ def _coverage_cure(result: FittedIndex, share_of_years: float) -> str:
     return "Leave these years out with data.years or data.keep, or say in a reply why they can stay."
 
 
-def one_set(result: FittedIndex, influential: list[Influential], why_no_refits: str) -> Caveat:
+@check("One set decides a year", READER, among=OF_THE_YEARS)
+def one_set(result: FittedIndex) -> Findings:
+    skipped = why_no_refits(result)
+    influential = influential_observations(result, may_refit=not skipped)
     noun = "cell" if result.parameters.aggregate else set_noun(result.parameters)
     title = f"One {noun} decides a year"
-    decisive = [own for own in influential if own.beyond_error and own.refitted]
-    untried = [own.year for own in influential if own.beyond_error and not own.refitted]
+    decisive = [own for own in influential if own.refitted]
+    untried = [own.year for own in influential if not own.refitted]
     doubt = f"One {noun} may decide {year_spans(untried)}; a refit without it was not tried"
     if not decisive and untried:
-        return Caveat("one_set", title, None, f"{doubt}: {why_no_refits}." if why_no_refits else f"{doubt}.")
+        yield Finding(f"{doubt}: {skipped}." if skipped else f"{doubt}.", raised=None, title=title)
+        return
     if not decisive:
         finding = f"No single {noun} moves a year by a factor of {LEAST_MOVE} and by twice that year's error."
         if result.model.anchored:
@@ -113,7 +118,8 @@ def one_set(result: FittedIndex, influential: list[Influential], why_no_refits: 
                 f"No single {noun} holds over {MOST_SHARE:.0%} of the weighted catch of a year in which "
                 f"{FEWEST_FOR_SHARE} or more had any."
             )
-        return Caveat("one_set", title, False, finding)
+        yield Finding(finding, raised=False, title=title)
+        return
 
     sentences = [_without(result, own, noun) for own in decisive[:_MOST_TOLD]]
     if rest := decisive[_MOST_TOLD:]:
@@ -122,7 +128,7 @@ def one_set(result: FittedIndex, influential: list[Influential], why_no_refits: 
         sentences.append(f"{doubt}.")
     records = listed(f"{own.year} ({result.observations.record(own.at)})" for own in decisive)
     cure = f"Check against the field logs: {records}. Correct what is wrong, and say in a reply what is right."
-    return Caveat("one_set", title, True, " ".join(sentences), cure, years=tuple(sorted(own.year for own in decisive)))
+    yield Finding(" ".join(sentences), cure, years=tuple(sorted(own.year for own in decisive)), title=title)
 
 
 def _without(result: FittedIndex, own: Influential, noun: str) -> str:
@@ -137,12 +143,8 @@ def _without(result: FittedIndex, own: Influential, noun: str) -> str:
     return f"Without one {noun} ({which}), the index for {own.year} would be {higher_or_lower(own.factor)}."
 
 
-def is_unusable(result: FittedIndex) -> bool:
-    return bool(result.index["cv"].count()) and result.index["cv"].median() > MOST_CV
-
-
-def imprecise(result: FittedIndex) -> Caveat:
-    title = "Imprecise years"
+@check("Imprecise years", READER, among=OF_THE_YEARS)
+def imprecise(result: FittedIndex) -> Findings:
     index = result.index.set_index("year")
     noun = "cells" if result.parameters.aggregate else f"{set_noun(result.parameters)}s"
     empty = index["n_pos"] == 0
@@ -151,27 +153,41 @@ def imprecise(result: FittedIndex) -> Caveat:
     years = tuple(index.index[empty | few | wide])
     if not years:
         finding = f"Every year has at least {FEWEST_POSITIVES} {noun} with catch, and no CV is over {MOST_CV:g}."
-        return Caveat("imprecise", title, False, finding)
-
-    cure = "No setting cures this. Say in a reply how the assessment should weight these years."
-    if is_unusable(result):
-        finding = (
-            f"The median CV is {index['cv'].median():,.2f}. The index cannot tell one year from another, and is "
-            "unusable as a measure of abundance."
+        yield Finding(finding, raised=False)
+        return
+    if (median := index["cv"].dropna().median()) > MOST_CV:
+        yield Finding(
+            f"The median CV is {median:,.2f}. The index cannot tell one year from another, and is unusable as a "
+            "measure of abundance.",
+            "Try fewer terms, or keep only the places and months in which the species is caught.",
+            years=years,
+            weight=FAULT,
+            title="Too imprecise to use",
         )
-        cure = "Try fewer terms, or keep only the places and months in which the species is caught."
-        return Caveat("imprecise", "Too imprecise to use", True, finding, cure, years=years)
+        return
+    cure = "No setting cures this. Say in a reply how the assessment should weight these years."
+    for opening, marked in [
+        (f"The index rests on only one or two {noun} with catch", few),
+        (f"The CV is over {MOST_CV:g}", wide),
+        ("Nothing was caught, so there is no index,", empty),
+    ]:
+        if marked.any():
+            yield Finding(f"{opening} in {_when(index.index[marked], len(index))}.", cure, years=years)
 
-    def when(marked: pd.Series) -> str:
-        return _when(index.index[marked], len(index))
 
-    sentences = {
-        f"The index rests on only one or two {noun} with catch in {when(few)}.": few,
-        f"The CV is over {MOST_CV:g} in {when(wide)}.": wide,
-        f"Nothing was caught, so there is no index, in {when(empty)}.": empty,
-    }
-    finding = " ".join(sentence for sentence, marked in sentences.items() if marked.any())
-    return Caveat("imprecise", title, True, finding, cure, years=years)
+@check("Years with no CV", among=OF_THE_YEARS)
+def no_cv(result: FittedIndex) -> Findings:
+    estimated = result.index.dropna(subset="index")
+    if not result.parts and len(blank := estimated["year"][~(estimated["cv"] > 0)]):
+        yield Finding(
+            f"No stratum with catch has two sets that differ, so the CV is blank or 0, in {year_spans(blank)}.",
+            "The files for assessment models leave such a year out. Merge strata, or remove model.family.",
+        )
+    elif len(blank := estimated["year"][estimated["cv"].isna()]):
+        yield Finding(
+            f"The variance is negative, so there is no CV, in {year_spans(blank)}.",
+            "Set model.variance to bootstrap, whose variance is never negative.",
+        )
 
 
 def _when(years: Collection[int], n_years: int) -> str:

@@ -1,262 +1,228 @@
-"""Doubts about the whole series. Each is measured by making the index in another reasonable way."""
+"""Doubts about the whole series, each measured by another way of making the index, and told with its likely cause."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import chain
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from cpuekit.errors import FitError, InputError
-from cpuekit.index.companions import NAMES, anchored_beside
-from cpuekit.index.compare import Comparison, compare
-from cpuekit.index.diagnostics.confounding import MOST_INFLATION, inflation_by, inflation_if_added
-from cpuekit.index.diagnostics.drift import Drift
-from cpuekit.index.diagnostics.survey_changes import gear_factors, gear_history
-from cpuekit.index.estimate.coverage import observation_of_sets
-from cpuekit.index.estimate.design_based import design_index
+from cpuekit.findings import AUTHOR, READER, Finding
+from cpuekit.index.compare import LEAST_CHANGE, LEAST_RECENT, Comparison, shift_size, slope_weights
+from cpuekit.index.diagnostics.survey_changes import effort_in_words, effort_step
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.model.confounded import is_calibrated
-from cpuekit.index.model.parts import factors_in
-from cpuekit.index.refit import refit, with_only
-from cpuekit.index.spatial.fitted import SpatialIndex
-from cpuekit.parameters.data import Factor
-from cpuekit.parameters.families import FAMILIES
+from cpuekit.index.model.parts import amount_part
+from cpuekit.index.other_ways import Way, not_allowed_for
+from cpuekit.index.trend import recent_count
+from cpuekit.models.correlation import correlation
 from cpuekit.survey.labels import term_label
-from cpuekit.words import listed, sentence_case
+from cpuekit.survey.precision import change_of_precision
+from cpuekit.survey.units import set_noun
+from cpuekit.words import higher_or_lower, listed, sentence_case, share_in_words, times, year_spans
 
-KNOTS = 4  # of the smooth that holds a drifting condition
-_GEAR_CURE = "Give a factor from paired sets under data.calibration, or make an index for each vessel or gear."
-_ANCHOR_CURE = "Remove model.margins for an anchored index, unless this one must continue an earlier series."
-_DRIFTED = "(drifted)"  # no declared factor is likely to have this name
-
-
-@dataclass(frozen=True)
-class Doubt:
-    code: str
-    title: str
-    other: str  # the other index, as the subject of a sentence: "the stratified mean"
-    cure: str = ""
-    make: Callable[[], pd.DataFrame] | None = None  # its table of year and index; None where there is nothing to make
-    needs_refit: bool = True
-    context: str = ""  # a sentence that comes first, or that is all there is to say
-    certain: bool = False  # raised whatever the shift
-    calibrated: bool = False
-
-
-@dataclass(frozen=True)
-class Trial:
-    doubt: Doubt
-    both: Comparison | None = None  # of the runs `base` and `other`
-    why_not: str = ""  # where the other index should have been made, and was not
-
-    @property
-    def shifts(self) -> pd.Series:
-        """`recent` and `change` on the log scale; blank where they were not measured."""
-        if self.both is None:
-            return pd.Series(np.nan, ["recent", "change"])
-        return np.log(self.both.table.loc["other", ["recent", "change"]].astype(float))
-
-    @property
-    def size(self) -> float:
-        """The larger shift. A change of vessel that cannot be measured could be of any size, unless calibrated."""
-        if self.both is not None:
-            return self.shifts.abs().max()
-        return np.inf if self.doubt.certain and not self.doubt.calibrated else 0.0
-
-    @property
-    def raised(self) -> bool | None:
-        if self.doubt.certain:
-            return True
-        if self.both is None:
-            return None if self.why_not else False
-        return bool(self.both.table.loc["other", "differs"])
+TITLES = {
+    "family": "Error distribution",
+    "margins": "Averaging",
+    "design": "Stratified mean",
+    "mesh": "Mesh",
+    "year_effects": "Smoothing over years",
+    "drift": "Drift in the survey",
+    "confounding": "Confounding with year",
+}
+_OF_THE_METHOD = {"family", "margins", "design"}  # other caveats each have a cause of their own
+_ALIKE = 0.7  # the correlation of two other indices' yearly departures from ours, beyond which they have one cause
+_FEWEST_POSITIVES = 5  # with fewer, one set always holds much of the catch
+_SLIGHT = 0.1  # a shift in the recent level that is not worth a clause, on the log scale
+_MOST_SETS = 3
+_LAST_YEARS = ["the last year", *(f"the last {count} years" for count in ("two", "three", "four", "five"))]
+_LEAST_EXPLAINED = 0.25  # of the variance of the yearly log ratios
 
 
-def series_trials(result: FittedIndex, why_no_refits: str) -> list[Trial]:
-    """One for each code that applies. Where a code has several doubts, the weightiest stands for them."""
-    if isinstance(result, SpatialIndex):
-        doubts = chain(_family(result), _design(result), _spatial(result))
-    elif not result.parts:
-        doubts = chain(_confounding(result))
-    elif result.model.anchored:  # it leans neither on the family nor on how predictions are averaged
-        doubts = chain(_drift(result), _confounding(result))
-    else:
-        doubts = chain(_family(result), _margins(result), _design(result), _drift(result), _confounding(result))
-    by_code: dict[str, list[Trial]] = {}
-    for doubt in doubts:
-        by_code.setdefault(doubt.code, []).append(_try(result, doubt, why_no_refits))
-    return [max(trials, key=_weight) for trials in by_code.values()]
-
-
-def _weight(trial: Trial) -> tuple[int, float]:
-    return {True: 2, None: 1, False: 0}[trial.raised], trial.size
-
-
-def _try(result: FittedIndex, doubt: Doubt, why_no_refits: str) -> Trial:
-    if doubt.make is None:
-        return Trial(doubt)
-    if doubt.needs_refit and why_no_refits:
-        return Trial(doubt, why_not=why_no_refits)
-    try:
-        return Trial(doubt, compare({"base": result.index, "other": doubt.make()}))
-    except InputError:
-        return Trial(doubt, why_not="it could not be estimated from these data")
-
-
-def _refitted(result: FittedIndex, **changes: object) -> Callable[[], pd.DataFrame]:
-    return lambda: refit(result, {"variance": result.model.formula_variance, **changes}).index
-
-
-def _family(result: FittedIndex) -> Iterator[Doubt]:
-    rival = result.model.record.rival
-    cure = f"Compare the two with cpuekit.compare, and report the one that you can defend (model.family: {rival})."
-    other = f"a {FAMILIES[rival].name} model"
-    yield Doubt("family", "Error distribution", other, cure, _refitted(result, family=rival))
-
-
-def _margins(result: FittedIndex) -> Iterator[Doubt]:
-    if result.model.least_squares:
-        other, margins = "the average of the same model's predictions", "average"
-    elif result.survey.areas is None:  # with areas, the stratified mean tells the same
-        other, margins = "the index anchored to each year's catches", "anchored"
-    else:
-        return
-    yield Doubt("margins", "Averaging", other, _ANCHOR_CURE, _refitted(result, margins=margins), needs_refit=False)
-
-
-def _design(result: FittedIndex) -> Iterator[Doubt]:
-    if (design := design_index(result.survey)) is not None:
-        cure = "Find which is nearer the stock." if result.model.spatial else _ANCHOR_CURE
-        yield Doubt("design", "Stratified mean", "the stratified mean", cure, lambda: design, needs_refit=False)
-
-
-def _spatial(result: SpatialIndex) -> Iterator[Doubt]:
-    def on_second_mesh() -> pd.DataFrame:
-        if result.second_mesh is None or result.second_mesh.failure:
-            raise FitError("There is no second mesh.")
-        return result.second_mesh.table[["year", "index"]]
-
-    def with_year_effects() -> pd.DataFrame:
-        if result.with_year_effects is None:
-            raise FitError("The year effects cannot be fitted.")
-        return result.with_year_effects.index
-
-    cure = "Refit with smaller cutoffs until the index settles, and keep that mesh for updates."
-    yield Doubt("mesh", "Mesh", "the same model on a second mesh", cure, on_second_mesh)
-    if not result.spatial.year_effects:
-        cure = "Keep year_effects: false only if the survey covers different places in different years."
-        yield Doubt("year_effects", "Smoothing over years", "the model with year effects", cure, with_year_effects)
-
-
-def _drift(result: FittedIndex) -> Iterator[Doubt]:
-    title = "Drift in the survey"
-    unheld = [drift for drift in result.drifts if drift.moved and not drift.modelled]
-    for drift in unheld:
-        yield Doubt(
-            "drift",
-            title,
-            f"a model that allows for the {drift.measure}",
-            f"Make the {drift.measure} a smooth factor, and name it among the terms.",
-            partial(_with_condition, result, drift),
-            context=f"{sentence_case(drift.dated)}.",
+def series_findings(result: FittedIndex, ways: list[Way]) -> list[Finding]:
+    """One for each code that applies. Where a code has several ways, the weightiest stands for them."""
+    by_code = [[way for way in ways if way.caveat == code] for code in TITLES]
+    doubts = [max(own, key=lambda way: ([False, None, True].index(_raised(way)), _size(way))) for own in by_code if own]
+    doubts.sort(key=_size, reverse=True)
+    leaders: dict[Way, Way | None] = {}
+    for way in doubts:
+        leaders[way] = next((own for own in leaders if not leaders[own] and _one_cause(own, way)), None)
+    findings = []
+    for way, leader in leaders.items():
+        sentences = _in_words(way) + ([] if leader else _likely_causes(result, way))
+        if followers := [own for own in doubts if leaders[own] is way]:
+            sentences.append(_likewise(way, followers))
+        finding = Finding(
+            " ".join(filter(None, sentences)),
+            way.cure if _raised(way) else "",
+            _raised(way),
+            weight=_size(way),
+            told_with=leader.caveat if leader else "",
+            code=way.caveat,
+            title=TITLES[way.caveat],
+            level=AUTHOR if _is_unmeasured(way) else READER,
         )
-    if result.drifts and not unheld:
-        held = [drift.measure for drift in result.drifts if drift.moved]
-        steady = [drift.measure for drift in result.drifts if not drift.moved]
-        sentences = [f"The model allows for the change in {listed(held)}."] if held else []
-        if steady:
-            sentences.append(f"The mean {listed(steady)} moved by less over the series than within a year.")
-        yield Doubt("drift", title, "", context=" ".join(sentences))
+        findings.append(replace(finding, **way.shift[["recent", "change"]]) if way.made else finding)
+    for code, text in _steady(result).items():
+        if text and code not in {way.caveat for way in doubts}:
+            findings.append(Finding(text, raised=False, code=code, title=TITLES[code], level=READER))
+    return findings
 
 
-def _with_condition(result: FittedIndex, drift: Drift) -> pd.DataFrame:
-    """The index with the condition as a term of every part, on the same rows: a blank takes its year's mean."""
-    observations, survey = result.observations, result.survey
-    of_sets = survey.conditions[drift.name]
-    values = of_sets.groupby(observation_of_sets(observations)).mean().reindex(observations.table.index)
-    values = values.fillna(values.groupby(observations.table["year"]).transform("mean")).fillna(of_sets.mean())
-    enough = values[observations.table["catch"] > 0].nunique() >= KNOTS
-    factor = Factor(column=_DRIFTED, smooth=KNOTS) if enough else Factor(column=_DRIFTED, linear=True)
-    parameters = survey.parameters.model_copy(update={"factors": survey.parameters.factors | {_DRIFTED: factor}})
-    with_factor = replace(
-        observations,
-        factors=observations.factors.assign(**{_DRIFTED: values}),
-        survey=replace(survey, parameters=parameters),
-    )
-    changes = _with_term(result, _DRIFTED) | {"variance": result.model.formula_variance}
-    return refit(result, changes, with_factor).index
+def _is_unmeasured(way: Way) -> bool:
+    """A spatial model is not refitted for a doubt about its terms, so only its author is told of one."""
+    return way.make is None and way.least_weight is None
 
 
-def _with_term(result: FittedIndex, name: str) -> dict[str, object]:
-    return {key: [*terms, name] for key, terms in with_only(result, result.other_terms).items()}
+def _raised(way: Way) -> bool | None:
+    if way.least_weight is not None or way.make is None:
+        return True
+    return bool(way.shift["differs"]) if way.made else None
 
 
-def _confounding(result: FittedIndex) -> Iterator[Doubt]:
-    """A term in the model that is nearly confounded with year, or a vessel or gear outside it that is."""
-    title = "Confounding with year"
+def _size(way: Way) -> float:
+    return shift_size(*way.shift[["recent", "change"]]) if way.made else way.least_weight or 0
+
+
+def _one_cause(leader: Way, other: Way) -> bool:
+    """The stratified mean both averages and gives large catches their full weight, so it shares a cause with either
+    of the other two that moves the same way. Those two must also part from our index in the same years."""
+    codes = {leader.caveat, other.caveat}
+    if not (codes <= _OF_THE_METHOD and _raised(leader) and _raised(other)):
+        return False
+    ours, theirs = (np.log(way.shift[["recent", "change"]].astype(float)) for way in (leader, other))
+    measure = ours.abs().idxmax()
+    if not ours[measure] * theirs[measure] > 0:
+        return False
+    return "design" in codes or correlation(leader.both.log_ratio("other"), other.both.log_ratio("other")) > _ALIKE
+
+
+def _steady(result: FittedIndex) -> dict[str, str]:
+    """What is said of a doubt that needed no other index; empty where there was nothing to test."""
+    if result.model.spatial:
+        return {}
+    drifts = result.drifts if result.parts else []
+    held = listed(drift.measure for drift in drifts if drift.moved)
+    steady = listed(drift.measure for drift in drifts if not drift.moved)
+    sentences = [f"The model allows for the change in {held}."] if held else []
+    if steady:
+        sentences.append(f"The mean {steady} moved by less over the series than within a year.")
+    told = listed(term_label(result.parameters, name) for name in [*result.other_terms, *not_allowed_for(result)])
+    return {"drift": " ".join(sentences), "confounding": f"The data tell year from {told}." if told else ""}
+
+
+def _in_words(way: Way) -> list[str]:
+    other = sentence_case(way.words)
+    if not way.made:
+        untried = way.why_not and way.least_weight is None
+        return [way.context, f"{other} was not tried: {way.why_not}." if untried else ""]
+    shift = shift_in_words(way.both, "other")
+    if _raised(way) and not way.context:
+        return [f"{other} disagrees with this index: it {shift}."]
+    recent, change = np.abs(np.log(way.shift[["recent", "change"]].astype(float)))
+    is_large = recent > np.log(LEAST_RECENT) or change > np.log(LEAST_CHANGE)
+    excused = "That is within the error of the index." if is_large and not _raised(way) else ""
+    return [way.context, f"{other} {shift}.", excused]
+
+
+def shift_in_words(both: Comparison, run: str) -> str:
+    """'puts the last five years 35% higher, relative to the whole series, and shows a fall of 73% since 1970 ...'."""
+    years = both.log_ratio(run).index
+    base = both.series[both.series["run"] == both.table.index[0]].set_index("year")["index"]
+    ours = np.exp(slope_weights(years) @ np.log(base[years]))
+    theirs = ours * both.table.loc[run, "change"]
+    when = f"since {years[0]}" if years[-1] == base.index[-1] else f"from {years[0]} to {years[-1]}"
+    trend = f"shows {_rise_or_fall(theirs)} {when} where this index shows {_rise_or_fall(ours)}"
+    if _rise_or_fall(theirs) == _rise_or_fall(ours):
+        trend = f"shows {_rise_or_fall(ours)} {when}, as this index does"
+    count = recent_count(len(years))
+    least = _SLIGHT if both.table.loc[run, "differs"] else 0.005
+    if not count or abs(np.log(both.table.loc[run, "recent"])) < least:
+        return trend
+    last = last_years(len(years)) + ("" if years[-1] == base.index[-1] else " that both have")
+    return f"puts {last} {higher_or_lower(both.table.loc[run, 'recent'])}, relative to the whole series, and {trend}"
+
+
+def last_years(n_years: int) -> str:
+    """Those that are the recent ones, of a series of three years or more."""
+    return _LAST_YEARS[recent_count(n_years) - 1]
+
+
+def _likewise(leader: Way, followers: list[Way]) -> str:
+    """Of the ways that are told with a weightier one."""
+    names = []
+    for way in followers:
+        recent = np.log(way.shift["recent"])
+        alike = recent * np.log(leader.shift["recent"]) > 0 and abs(recent) > _SLIGHT
+        names.append(way.words + (f" (recent years {higher_or_lower(np.exp(recent))})" if alike else ""))
+    return f"{sentence_case(listed(names))} {'departs' if len(names) == 1 else 'depart'} in the same way."
+
+
+def _rise_or_fall(factor: float) -> str:
+    if factor >= 1.995:
+        fold = times(factor).removesuffix(" times")
+        return f"{'an' if fold[0] == '8' or fold in ('11', '18') else 'a'} {fold}-fold rise"
+    return f"a {'rise' if factor > 1 else 'fall'} of {share_in_words(abs(factor - 1))}"
+
+
+def _likely_causes(result: FittedIndex, way: Way) -> list[str]:
+    """A cause is named only if it lines up with the years in which the two indices part."""
+    if not (way.made and _raised(way)):
+        return []
+    apart = way.both.log_ratio("other")
+    causes = []
+    if way.caveat in ("family", "design"):  # these weigh large and small catches differently
+        causes += _rounding(result, apart)
+        causes += _dominant_sets(result, way, apart)
+    # A presence part makes no allowance for effort, and neither a one-part model nor the stratified mean has one.
+    if way.caveat == ("design" if result.model.is_delta else "family"):
+        step = effort_step(result.survey)
+        if step and _explains(apart, step.low_years):
+            causes.append(f"The gap follows the sampling: {effort_in_words(result.survey, step)}.")
+    if not causes and len(apart) > 2:
+        year = apart.abs().idxmax()
+        causes.append(f"They differ most in {year}, when it is {higher_or_lower(np.exp(apart[year]))}.")
+    return causes
+
+
+def _explains(apart: pd.Series, years: list[int]) -> bool:
+    among = apart.index.isin(years)
+    if among.all() or not among.any():
+        return False
+    return bool(apart.groupby(among).transform("mean").var() > _LEAST_EXPLAINED * apart.var())
+
+
+def _rounding(result: FittedIndex, apart: pd.Series) -> list[str]:
     survey = result.survey
-    gears = gear_factors(survey)
-    in_model = factors_in(result.parameters, result.parts)
-    left_out = [name for name in gears if name not in in_model]
-    if not result.parts:  # the stratified mean allows for nothing but the strata
-        weighted = result.parameters.place_factor if survey.areas is not None else None
-        left_out = [name for name, values in survey.factors.items() if name != weighted and values.nunique() > 1]
-    doubts = [*_terms_in_doubt(result, gears, title)]
-    if left_out and not result.parts:
-        names = listed(term_label(result.parameters, name) for name in left_out)
-        cure = f"Remove model.family for an index that allows for {names}, or correct it with data.calibration."
-        context = f"This index does not allow for {names}."
-        doubts.append(
-            Doubt("confounding", title, NAMES["anchored"], cure, lambda: anchored_beside(result).index, context=context)
-        )
-    for name in left_out:
-        inflation = inflation_if_added(result, name)
-        if inflation <= MOST_INFLATION:
-            continue
-        label = term_label(result.parameters, name)
-        history = gear_history(survey, name) if name in gears else ""
-        calibrated = is_calibrated(survey, name)
-        rests = (
-            "the index rests on the calibration" if calibrated else "any difference in catching power is in the index"
-        )
-        doubts.append(
-            Doubt(
-                "confounding",
-                title,
-                f"a model that allows for the {label}",
-                "Cite the calibration's source in a reply." if calibrated else _GEAR_CURE,
-                _refitted(result, **_with_term(result, name)) if result.parts and np.isfinite(inflation) else None,
-                context=(
-                    f"{history} The data {'can hardly' if np.isfinite(inflation) else 'cannot'} "
-                    f"tell the {label} from a change in abundance, so {rests}."
-                ).strip(),
-                certain=True,
-                calibrated=calibrated,
-            )
-        )
-    yield from doubts
-    tested = [term_label(result.parameters, name) for name in [*result.other_terms, *left_out]]
-    if tested and not doubts:
-        yield Doubt("confounding", title, "", context=f"The data tell year from {listed(tested)}.")
+    change = None if survey.raised else change_of_precision(survey.recorded.iloc[:, 0], survey.sets["year"])
+    if change is None or not amount_part(result.parts).family.linear:
+        return []
+    (step, coarse_years), _ = change
+    if not _explains(apart, coarse_years):
+        return []
+    unit = result.parameters.paper.catch_unit
+    rounded = f"{step:g} {unit}" if unit else f"{step:g}"
+    sentence = (
+        f"A likely cause is that catches were rounded to {rounded} in {year_spans(coarse_years)} and more finely in "
+        "other years, since a lognormal gives much weight to small catches."
+    )
+    return [sentence]
 
 
-def _terms_in_doubt(result: FittedIndex, gears: list[str], title: str) -> Iterator[Doubt]:
-    groups = [[term] for term in result.other_terms]
-    # A vessel and its gear stand in for each other, so that neither alone seems confounded with year.
-    if len(together := [term for term in result.other_terms if term in gears]) > 1:
-        groups.append(together)
-    for terms in groups:
-        inflation = max(inflation_by(part, terms).max() for part in result.parts.values())
-        if inflation > MOST_INFLATION:
-            names = listed(term_label(result.parameters, term) for term in terms)
-            rest = [term for term in result.other_terms if term not in terms]
-            yield Doubt(
-                "confounding",
-                title,
-                f"a model without {names}",
-                _GEAR_CURE if set(terms) <= set(gears) else f"Merge the levels of {names} that few years share.",
-                _refitted(result, **with_only(result, rest)),
-                context=f"Few observations tell the effect of {names} from a change in abundance.",
-            )
+def _dominant_sets(result: FittedIndex, way: Way, apart: pd.Series) -> list[str]:
+    """Sets with over half of a year's catch, in years that stand apart in the direction of the whole shift."""
+    survey = result.survey
+    by_year = survey.catch[survey.catch > 0].groupby(survey.sets["year"])
+    shares = (by_year.max() / by_year.sum())[by_year.size() >= _FEWEST_POSITIVES]
+    # The lognormal all but ignores one large catch, so such a year is higher in the index that is not lognormal.
+    higher = apart if amount_part(result.parts).family.linear else apart.abs()
+    weights = slope_weights(apart.index)
+    pulling = apart * weights * (weights @ apart) > 0
+    candidates = shares.reindex(apart.index[pulling & (higher > np.log(LEAST_CHANGE))])
+    largest = candidates[candidates > 0.5].nlargest(_MOST_SETS).sort_index()
+    if largest.empty:
+        return []
+    held = listed(f"{share_in_words(share)} of {year}'s" for year, share in largest.items()) + " catch"
+    top = largest.idxmax()
+    gap = f"{way.words} is {higher_or_lower(np.exp(apart[top]))}"
+    noun = set_noun(result.parameters)
+    if len(largest) == 1:
+        return [f"One {noun} holds {held}, when {gap}."]
+    return [f"Single {noun}s hold {held}; in {top} {gap}."]

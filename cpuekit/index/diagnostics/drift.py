@@ -137,3 +137,13 @@ def _holds(parameters: Parameters, factor: str, condition: str) -> bool:
         return is_of_date(parameters, factor)
     sources = {(str(f.column).casefold(), f.part) for f in (parameters.factors[factor], parameters.factors[condition])}
     return len(sources) == 1
+
+
+def drift_tables(found: list[Drift]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each condition by year, and a row for each with how far it moved."""
+    named = {own.name.strip("()"): own for own in found}
+    yearly = pd.concat({name: own.yearly for name, own in named.items()}, names=["condition"]).reset_index(0)
+    lines = [(name, own.correlation, own.change, own.within_sd, own.moved, own.modelled) for name, own in named.items()]
+    return yearly, pd.DataFrame(
+        lines, columns=["condition", "correlation", "change", "within_sd", "drifts", "modelled"]
+    )

@@ -3,31 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from cpuekit.errors import FitError
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.samples import term_values
-from cpuekit.index.refit import refit, with_only
 from cpuekit.models.margins import centred_effect, present_levels
 from cpuekit.survey.summary import as_levels
-
-
-def step_indices(result: FittedIndex) -> pd.DataFrame:
-    """The relative index with year alone, then as each term is added to the parts that hold it."""
-    added = result.other_terms
-    steps = [added[:count] for count in range(len(added) + 1)]
-    has_random = any(part.fit.variances for part in result.parts.values())
-    tables = []
-    for names in steps if has_random else steps[:-1]:
-        label = " + ".join(["year", *names])
-        try:
-            table = refit(result, with_only(result, names) | {"random": [], "variance": "lo"}).index
-            tables.append(table[["year", "relative"]].assign(model=label, note=""))
-        except FitError as error:
-            tables.append(result.index[["year"]].assign(relative=np.nan, model=label, note=f"failed: {error}"))
-    last = " + ".join(["year", *added, *(["random terms"] if has_random else [])])
-    tables.append(result.index[["year", "relative"]].assign(model=last, note=""))
-    table = pd.concat(dict(enumerate(tables, 1)), names=["step"]).reset_index("step")
-    return table[["step", "model", "year", "relative", "note"]]
 
 
 def annual_influence(result: FittedIndex) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The single observations that move a year's index."""
+"""The single observations that decide a year's index."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,6 @@ LEAST_MOVE = 1.5  # a factor, up or down
 FEWEST_POSITIVES = 3  # in a year with fewer, each of them matters
 MOST_SHARE = 0.75  # of a year's weighted catch; a half is reached in a quarter of sound surveys
 FEWEST_FOR_SHARE = 10  # positives; among fewer, such a share is common
-_HANDFUL = 5
 MOST_REFITS = 8
 _LENIENCE = 0.75  # the screen holds the other terms, so it only estimates a move
 
@@ -28,7 +27,6 @@ class Influential(NamedTuple):
     at: int  # the observation
     year: int
     factor: float  # its year's index without it, over that with it; the screen's estimate if not `refitted`
-    beyond_error: bool  # whether that is over twice the year's error too, or the error is mostly its own doing
     refitted: bool
 
 
@@ -38,22 +36,16 @@ def influential_observations(result: FittedIndex, may_refit: bool) -> list[Influ
         return _largest_catches(result)
     se_log = result.index.set_index("year")["se_log"]
     bar = np.maximum(np.log(LEAST_MOVE), LEAST_ERRORS * se_log.fillna(se_log.max()).fillna(0))
-    is_spatial = isinstance(result, SpatialIndex)
     # The fields would absorb a large catch, and hide it from the screen.
     screened = _screen(result.non_spatial if isinstance(result, SpatialIndex) else result)
     screened["weight"] = screened["move"].abs() / screened["year"].map(bar)
-    screened = screened[screened["move"].abs() > _LENIENCE * np.log(LEAST_MOVE)]
-    # A spatial refit takes seconds, and any positive of a handful moves its year: these count only as caveats.
-    noteworthy = (screened["n_pos"] >= _HANDFUL) & (not is_spatial)
-    screened = screened[noteworthy | (screened["weight"] > _LENIENCE)]
-
+    screened = screened[screened["weight"] > _LENIENCE]
     found = []
     for rank, row in enumerate(screened.sort_values("weight", ascending=False).itertuples()):
         measured = _move_without(result, row.Index, row.year) if may_refit and rank < MOST_REFITS else None
         move = row.move if measured is None else measured
-        if abs(move) > np.log(LEAST_MOVE):
-            beyond_error = bool(abs(move) > bar[row.year])
-            found.append(Influential(row.Index, row.year, np.exp(move), beyond_error, measured is not None))
+        if abs(move) > bar[row.year]:
+            found.append(Influential(row.Index, row.year, np.exp(move), measured is not None))
     return found
 
 
@@ -75,7 +67,7 @@ def _largest_catches(result: FittedIndex) -> list[Influential]:
     times[decisive] = 0  # years are independent, so one of each can go at once
     rates = predicted_rates(observations, standard_rows(observations, result.parts), result.parts)
     factors = (anchored_index(observations, rates, times) / result.index["index"])[decisive.index].sort_values()
-    return [Influential(decisive[code], result.index["year"][code], own, True, True) for code, own in factors.items()]
+    return [Influential(decisive[code], result.index["year"][code], own, True) for code, own in factors.items()]
 
 
 def _screen(result: FittedIndex) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from cpuekit.index.diagnostics.residuals import presence_probability
 from cpuekit.index.model.parts import amount_part
 from cpuekit.index.result import Result
 from cpuekit.survey.observations import Observations
+from cpuekit.survey.periods import periods
 from cpuekit.survey.shoreline import directions
 from cpuekit.survey.summary import as_levels
 
@@ -24,6 +25,9 @@ LEAST_CORRELATION = 0.05  # among many sets, a smaller one can be beyond chance 
 FEWEST_PAIRS = 30
 FEWEST_GROUPS = 3  # for a test of calibration
 MOST_NEIGHBOURS = 2_000  # sets of a year whose nearest neighbour is looked for
+UNEQUAL_SPREAD = 1.3  # the factor between the SDs of two periods that is worth telling
+SPREAD_ERRORS = 4  # and its standard errors; many, since the two periods are the extremes of up to six
+FEWEST_FOR_SPREAD = 20  # residuals in a period
 
 
 @dataclass(frozen=True)
@@ -155,3 +159,21 @@ def _cramers_v(one: np.ndarray, other: np.ndarray) -> float:
     if most <= 0:
         return np.nan
     return float(np.sqrt(np.clip((phi_squared - (rows - 1) * (columns - 1) / (n - 1)) / most, 0, 1)))
+
+
+def unequal_spread(result: Result, residuals: np.ndarray) -> tuple[str, str, float] | None:
+    """The widest period, the narrowest and their ratio, if that is marked.
+
+    The model has one dispersion, and the trend of a lognormal bends if the true one changes with time.
+    """
+    years = result.observations.table["year"].to_numpy()[amount_part(result.parts).rows]
+    spans = {name: residuals[np.isin(years, own)] for name, own in periods(result.index["year"]).items()}
+    spreads = {name: own.std() for name, own in spans.items() if len(own) >= FEWEST_FOR_SPREAD and own.std() > 0}
+    if len(spreads) < 2:
+        return None
+    narrow, *_, wide = sorted(spreads, key=spreads.__getitem__)
+    ratio = spreads[wide] / spreads[narrow]
+    error = np.sqrt(0.5 / len(spans[wide]) + 0.5 / len(spans[narrow]))
+    if np.log(ratio) < max(np.log(UNEQUAL_SPREAD), SPREAD_ERRORS * error):
+        return None
+    return wide, narrow, ratio

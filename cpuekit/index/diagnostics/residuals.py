@@ -120,14 +120,3 @@ def expected_zeros(result: FittedIndex) -> pd.DataFrame:
     rows = {"n_obs": 1, "observed": table["catch"] == 0, "expected": 1 - chance, "sd": chance * (1 - chance)}
     years = pd.DataFrame(rows).groupby(table["year"]).sum()
     return years.assign(sd=np.sqrt(years["sd"])).reset_index()
-
-
-def residuals_by_level(result: FittedIndex, residuals: np.ndarray) -> pd.DataFrame:
-    tables = {
-        name: pd.Series(residuals)
-        .groupby(as_levels(values), observed=True)
-        .agg(n_obs="size", mean="mean", sd="std")
-        .rename(index=str)
-        for name, values in result.observations.factors.items()
-    }
-    return pd.concat(tables, names=["factor", "level"]).reset_index()

@@ -69,41 +69,38 @@ def yearly_weights(observations: Observations, times: np.ndarray) -> np.ndarray:
     return np.bincount(at, share * areas[stratum] / np.where(in_cell > 0, in_cell, 1), len(observations))
 
 
-def partial_years(observations: Observations, parts: Mapping[str, Part]) -> pd.DataFrame:
-    """Years that covered under half of the area, or of a fixed factor's levels by their share of all observations.
-
-    A row gives the year, the term (blank for the area), the share covered and the levels missed, commonest first.
-    """
+def partial_years(observations: Observations, parts: Mapping[str, Part]) -> set[int]:
+    """Years that covered under half of the area, or of a fixed factor's levels by their share of all observations."""
     years = observations.factors["year"].cat
-    year, lines = years.codes.to_numpy(int), []
-
-    def add(term: str, year: np.ndarray, codes: np.ndarray, sizes: np.ndarray, labels: pd.Index) -> None:
-        seen = np.zeros((len(years.categories), len(sizes)), bool)
-        seen[year, codes] = True
-        sizes = np.where(seen.any(axis=0), sizes, 0)  # a stratum that was never sampled is no part of the index
-        covered, order = seen @ sizes / sizes.sum(), np.argsort(-sizes, kind="stable")
-        for code in np.flatnonzero(covered < LEAST_COVERED - 1e-9):
-            if term and _replaced(seen, codes[year == code]):
-                continue
-            missed = order[~seen[code, order] & (sizes[order] > 0)]
-            lines.append((years.categories[code], term, covered[code], list(labels[missed])))
-
+    year = years.codes.to_numpy(int)
+    partial: list[int] = []
     if found := _in_strata(observations):
         members, areas = found
-        labels = observations.survey.sets["stratum"].cat.categories
-        add("", year[members["at"]], members["stratum"].to_numpy(), areas, labels)
-    factors = (term for part in parts.values() for term in part.terms if term in part.design.sample.levels)
+        seen = _seen(year[members["at"]], members["stratum"].to_numpy(), (len(years.categories), len(areas)))
+        partial += _under_half(seen, areas)
     parameters = observations.survey.parameters
     # Least-squares means weigh the strata by their sets, and the other indices by their areas.
     by_area = parameters.place_factor if found and parameters.place_role == "stratum" else None
     judged = ["year"] if parameters.model.least_squares else ["year", by_area]
-    for term in dict.fromkeys(factors):
+    for term in {term for part in parts.values() for term in part.terms if term in part.design.sample.levels}:
         if term in judged or any(names_gear(parameters, name) for name in parameters.factors_of(term)):
             continue
-        levels = term_values(observations, term).cat
-        codes = levels.codes.to_numpy(int)
-        add(term, year, codes, np.bincount(codes), levels.categories)
-    return pd.DataFrame(lines, columns=["year", "term", "covered", "missed"])
+        codes = term_values(observations, term).cat.codes.to_numpy(int)
+        sizes = np.bincount(codes)
+        seen = _seen(year, codes, (len(years.categories), len(sizes)))
+        partial += [code for code in _under_half(seen, sizes) if not _replaced(seen, codes[year == code])]
+    return set(years.categories[partial])
+
+
+def _seen(year: np.ndarray, codes: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    seen = np.zeros(shape, bool)
+    seen[year, codes] = True
+    return seen
+
+
+def _under_half(seen: np.ndarray, sizes: np.ndarray) -> list[int]:
+    sizes = np.where(seen.any(axis=0), sizes, 0)  # a stratum that was never sampled is no part of the index
+    return np.flatnonzero(seen @ sizes / sizes.sum() < LEAST_COVERED - 1e-9).tolist()
 
 
 def _replaced(seen: np.ndarray, codes: np.ndarray) -> bool:

@@ -1,6 +1,6 @@
 """The index table: what was observed each year, beside what the model gives."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -70,8 +70,8 @@ def index_table(
     return table.reset_index(drop=True)
 
 
-def with_partial_years(table: pd.DataFrame, partial: pd.DataFrame) -> pd.DataFrame:
-    marked = table["year"].isin(partial["year"]) & table["index"].notna()
+def with_partial_years(table: pd.DataFrame, partial: Collection[int]) -> pd.DataFrame:
+    marked = table["year"].isin(partial) & table["index"].notna()
     return table.assign(note=table["note"].mask(marked, (table["note"] + f"; {PARTLY_SAMPLED}").str.removeprefix("; ")))
 
 

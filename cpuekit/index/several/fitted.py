@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
+from cpuekit.index.compare import Comparison, compare
 from cpuekit.index.estimate.least_squares_means import log_scale_se
 from cpuekit.index.several.agreement import overall_trend
 from cpuekit.index.several.indices import Indices
@@ -33,6 +34,14 @@ class FittedCombination:
     @property
     def parameters(self) -> Parameters:
         return self.indices.parameters
+
+    def beside(self, other: pd.Series) -> Comparison:
+        """Beside another index by year, as the runs `base` and `other`."""
+        return compare({"base": self.index, "other": other.rename("index").rename_axis("year").reset_index()})
+
+    @cached_property
+    def beside_without(self) -> dict[str, Comparison]:
+        return {name: self.beside(column) for name, column in self.without.items()}
 
     @cached_property
     def influence(self) -> pd.DataFrame:

@@ -1,5 +1,6 @@
-"""The health checks of a combined index. Those with words for the reader also raise caveats."""
+"""The checks of a combined index, and the caveats that it takes over from the surveys in it."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -7,17 +8,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from cpuekit.checks import Check, Finding, Findings, check
+from cpuekit.findings import FAULT, READER, Check, Finding, Findings, check, run_checks
+from cpuekit.index.caveats.single_years import MOST_CV
+from cpuekit.index.caveats.whole_series import shift_in_words
+from cpuekit.index.compare import Comparison, shift_size
 from cpuekit.index.several.agreement import overall_trend, series_listed
-from cpuekit.index.several.fitted import FittedCombination
+from cpuekit.index.several.fitted import WIDER_VARIANCE, FittedCombination, with_other_cvs
 from cpuekit.index.several.indices import Indices
-from cpuekit.models.conn_sampler import MOST_ERROR, MOST_R_HAT
+from cpuekit.models.conn_sampler import MOST_R_HAT
 from cpuekit.models.correlation import correlation
-from cpuekit.words import counted, listed, signed, year_spans
+from cpuekit.words import counted, listed, share_in_words, signed, year_spans
 
 ENOUGH_SHARED = 5  # years
 TOO_ALIKE = 0.99
 MOST_NAMED = 4
+_LEAST_TURN = 2  # percent a year
+_CHECKS: list[Check] = []
 LEAST_CV = 0.05  # the median of a series
 MOST_CV_SLOPE = 0.5  # of ln CV on ln index: near 0 or below for a CV, and 1 higher for a standard error
 
@@ -28,49 +34,214 @@ class Conflict(NamedTuple):
     of_trends: bool = False  # a weak or negative correlation also comes of a level stock and noisy series
 
 
-def combined_checks(result: FittedCombination) -> list[Check]:
-    return [
-        convergence(result),
-        conflict(result),
-        overlap(result.indices),
-        one_series(result.indices),
-        same_data(result.indices),
-        mixed_units(result.indices),
-        standard_errors(result.indices),
-    ]
+def combined_checks(result: FittedCombination) -> list[Finding]:
+    return run_checks(_CHECKS, result) + _of_members(result)
 
 
-@check("Convergence", caveat=True)
+@check("Convergence", READER, among=_CHECKS)
 def convergence(result: FittedCombination) -> Findings:
     fit = result.posterior
     if fit.converged:
+        yield Finding("The chains of the sampler agreed.", raised=False)
         return
-    finding = (
-        f"The chains did not settle: the largest R-hat is {fit.r_hat:.2f} (at most {MOST_R_HAT} passes), and the "
-        f"Monte Carlo error of the index reaches {fit.error:.1%} (at most {MOST_ERROR:.0%})."
-    )
     unsettled = result.series["series"][result.series["r_hat"] > MOST_R_HAT]
-    if len(unsettled):
-        finding += f" They disagree about {series_listed(unsettled)}."
+    disagree = f"The chains disagree about {series_listed(unsettled)}. " if len(unsettled) else ""
     yield Finding(
-        finding,
-        "This happens when the series fall into camps. Combine each camp apart.",
         f"The sampler did not converge (R-hat {fit.r_hat:.2f}, Monte Carlo error up to {fit.error:.1%}), so another "
         "run would give another index. These values are not fit for an assessment.",
+        f"{disagree}This happens when the series fall into camps. Combine each camp apart.",
+        weight=FAULT,
     )
 
 
-@check("Conflict among the series", caveat=True)
-def conflict(result: FittedCombination) -> Findings:
-    sentences = [own.sentence for own in conflicts(result)]
-    if not sentences:
+@check("Data counted twice", READER, among=_CHECKS)
+def same_data(result: FittedCombination) -> Findings:
+    indices = result.indices
+    cure = "Keep one series of each such pair."
+    effect = "The model takes their errors as independent, so those data weigh double and the limits are too narrow."
+    sentences = []
+    for a, b, n, r in indices.correlations.itertuples(index=False):
+        if common := [name for digest, name in indices.sources[a].items() if digest in indices.sources[b]]:
+            sentences.append(f"{a} and {b} both hold the data of {series_listed(common)}.")
+        elif n >= ENOUGH_SHARED and r > TOO_ALIKE:
+            sentences.append(f"{a} and {b} correlate above {TOO_ALIKE}, as if made from the same sets.")
+    if sentences:
+        yield Finding(f"{_first_few(sentences, 2)} {effect}", cure, weight=FAULT)
+    else:
+        yield Finding("No two series are known to share data, or are alike enough to suggest it.", raised=False)
+
+
+@check("Numbers and biomass", READER, among=_CHECKS)
+def mixed_units(result: FittedCombination) -> Findings:
+    surveys = result.indices.surveys
+    by_units = surveys.groupby("units")["series"].agg(series_listed)
+    if surveys["units"].count() < 2:
+        yield Finding("Too few series state their units for a comparison.", raised=None)
+    elif len(by_units) == 1:
+        yield Finding("The series that state their units agree on them.", raised=False)
+    else:
+        sides = "; ".join(f"{names} in {units}" for units, names in by_units.items())
+        text = f"The series measure different things: {sides}. The two part ways when mean weight changes."
+        yield Finding(text, "Combine series of one kind.", weight=FAULT)
+
+
+@check("Overlap of the series", READER, among=_CHECKS)
+def overlap(result: FittedCombination) -> Findings:
+    indices = result.indices
+    order = list(indices.parameters.series)
+    groups = [([name], set(column.dropna().index)) for name, column in indices.wide().items()]
+    while pair := next((p for p in combinations(groups, 2) if len(p[0][1] & p[1][1]) >= ENOUGH_SHARED), None):
+        (names, years), (more_names, more_years) = pair
+        groups[groups.index(pair[0])] = sorted(names + more_names, key=order.index), years | more_years
+        groups.remove(pair[1])
+    if len(groups) == 1:
+        yield Finding("The series are linked by at least five shared years.", raised=False)
         return
+    most = max(len(a & b) for (_, a), (_, b) in combinations(groups, 2))
+    shared = f"at most {counted(most, 'year')}" if most else "no year"
+    sides = listed((f"({series_listed(names)})" for names, _ in groups), MOST_NAMED)
     yield Finding(
-        _first_few(sentences, MOST_NAMED),
-        "Check that the series follow the same area, sizes and season. Remove one that does not, or give each camp to "
-        "its own run of the assessment.",
-        _first_few(sentences, 1),
+        f"The series fall into {len(groups)} groups that share {shared} with one another: {sides}. Their relative "
+        "levels rest largely on the assumption that all have the same mean, which hides any real change between their "
+        "years.",
+        "Add a series that overlaps them, or give them to the assessment apart.",
+        weight=FAULT,
     )
+
+
+def _measured(opening: str, cure: str, both: Comparison) -> Finding:
+    """Raised if the other index, which `opening` names, differs from the combined one."""
+    recent, change, differs = both.table.loc["other", ["recent", "change", "differs"]]
+    text = f"{opening} {shift_in_words(both, 'other')}."
+    return Finding(text, cure, bool(differs), recent=recent, change=change, weight=shift_size(recent, change))
+
+
+def _without_each(result: FittedCombination) -> dict[str, Finding]:
+    """By series; that whose absence moves the index most comes first."""
+    found = {}
+    for name, both in result.beside_without.items():
+        cure = f"Say in a reply why {name} belongs in the index, or give the assessment a run without it."
+        found[name] = _measured(f"The combination without {name}", cure, both)
+    return dict(sorted(found.items(), key=lambda pair: (pair[1].raised, pair[1].weight), reverse=True))
+
+
+def _culprit(result: FittedCombination) -> str | None:
+    """Of the series that conflict with others, that which moves the index most."""
+    named = {name for own in conflicts(result) for name in own.series}
+    return next((name for name in _without_each(result) if name in named), None)
+
+
+@check("Conflict among the series", READER, among=_CHECKS)
+def conflict(result: FittedCombination) -> Findings:
+    if (culprit := _culprit(result)) is None:
+        if (result.indices.correlations["n_years"] >= ENOUGH_SHARED).any():
+            yield Finding("No two series clearly run against each other in the years that they share.", raised=False)
+        else:
+            yield Finding("No two series share the five years that a comparison needs.", raised=None)
+        return
+    found = conflicts(result)
+    without = _without_each(result)[culprit]
+    matters = without.raised or any(own.of_trends for own in found)
+    effect = "The model takes such disagreement for noise, so the index is a compromise. " if matters else ""
+    cure = (
+        "Check that the series follow the same area, sizes and season. Remove one that does not, or give each camp to "
+        "its own run of the assessment."
+    )
+    text = f"{_first_few([own.sentence for own in found], 1)} {effect}{without.text}"
+    yield replace(without, text=text, cure=cure, raised=matters)
+
+
+@check("Dependence on one series", READER, among=_CHECKS)
+def leave_one_out(result: FittedCombination) -> Findings:
+    """If that series conflicts with another, the two doubts are told as one."""
+    (name, first), *rest = _without_each(result).items()
+    yield replace(first, told_with="conflict" if first.raised and name == _culprit(result) else "")
+    if more := [name for name, own in rest if own.raised]:
+        yield Finding(f"It also moves markedly without {' or '.join(more)}.")
+
+
+@check("The prior", READER, among=_CHECKS)
+def prior(result: FittedCombination) -> Findings:
+    yield _measured(
+        f"The published prior draws the index towards its mean. One with {WIDER_VARIANCE:g} times the variance",
+        "Offer the assessment index_wider_prior, in tables/index.csv, as a sensitivity run, and say so in a reply.",
+        result.beside(result.wider_prior),
+    )
+
+
+@check("Doubtful CVs", READER, lambda result: doubtful_cvs(result.indices), _CHECKS)
+def standard_errors(result: FittedCombination) -> Findings:
+    signs = doubtful_cvs(result.indices)
+    cv = result.indices.wide("cv")
+    cv[list(signs)] /= result.indices.wide()[list(signs)]
+    doubts = " ".join(f"The CVs of {name} {sign}, so they may be standard errors." for name, sign in signs.items())
+    yield _measured(
+        f"{doubts} The combination that takes them so",
+        "If that column holds standard errors, divide it by the index. If it holds CVs that leave out most of the "
+        "error, as those of logbooks do, raise them.",
+        result.beside(with_other_cvs(result.indices, cv)),
+    )
+
+
+@check("Years with one series", READER, among=_CHECKS)
+def one_series(result: FittedCombination) -> Findings:
+    values = result.indices.wide()
+    alone: pd.DataFrame = values[values.count(axis=1) == 1]
+    if alone.empty:
+        yield Finding("Every year has at least two series.", raised=False)
+        return
+    whose = "; ".join(f"{name} in {year_spans(own.dropna().index)}" for name, own in alone.items() if own.count())
+    yield Finding(
+        f"In {len(alone)} of the {len(values)} years the index rests on one series: {whose}. Nothing checks it there, "
+        "and the model draws it towards the mean.",
+        "Add a series that covers those years, or leave them out with that series' keep.",
+        years=tuple(alone.index),
+    )
+    index = result.index.set_index("year")["index"]
+    if len(index) - len(alone) >= ENOUGH_SHARED:
+        whole, rest = (overall_trend(own)["percent_per_year"] for own in (index, index.drop(alone.index)))
+        if whole * rest < 0 and abs(whole - rest) > _LEAST_TURN:
+            yield Finding(
+                f"Those years decide the trend, which is {signed(whole, 1, '+')}% a year with them and "
+                f"{signed(rest, 1, '+')}% without."
+            )
+
+
+@check("Imprecise years", READER, among=_CHECKS)
+def imprecise(result: FittedCombination) -> Findings:
+    if years := tuple(result.index["year"][result.index["cv"] > MOST_CV]):
+        cure = "Say in a reply how the assessment should weight these years."
+        yield Finding(f"The CV is over {MOST_CV:g} in {year_spans(years)}.", cure, years=years)
+    else:
+        yield Finding(f"No CV is over {MOST_CV:g}.", raised=False)
+
+
+def _of_members(result: FittedCombination) -> list[Finding]:
+    weights = result.series.set_index("series")["weight"]
+    without = _without_each(result)
+    findings = []
+    unknown = []
+    for name, series in result.indices.as_read.series.items():
+        if series.origin is None or series.origin.caveats is None:
+            unknown.append(name)
+            continue
+        for own in series.origin.caveats:
+            text = f"{name} has {share_in_words(weights[name])} of the weight. Its own paper says: “{own.finding}”"
+            # A shift in one series reaches the combination by about its weight. A fault may void all that it gives.
+            weight = weights[name] * shift_size(own.recent, own.change)
+            if not (own.recent or own.change or own.years):
+                weight = max(without[name].weight, weights[name])
+            finding = Finding(
+                f"{text} Its authors reply there." if own.has_reply else text,
+                f"The notes of the paper of {name} give the cure.",
+                years=tuple(year for year in own.years if year in result.index["year"].to_numpy()),
+                weight=weight,
+            )
+            findings.append(replace(finding, code=f"{name}: {own.caveat}", title=f"{own.title} ({name})", level=READER))
+    if unknown:
+        text = f"Only the yearly values of {series_listed(unknown)} were at hand, and not the doubts about them."
+        findings.append(Finding(text, "", None, code="members", title="Caveats of the series themselves", level=READER))
+    return findings
 
 
 def _first_few(sentences: list[str], most: int) -> str:
@@ -103,77 +274,6 @@ def conflicts(result: FittedCombination) -> list[Conflict]:
         if r <= 0:
             found.append(Conflict((name,), f"{name} does not follow the index of the others (r = {signed(r, 2)})."))
     return found
-
-
-@check("Overlap of the series", caveat=True)
-def overlap(indices: Indices) -> Findings:
-    order = list(indices.parameters.series)
-    groups = [([name], set(column.dropna().index)) for name, column in indices.wide().items()]
-    while pair := next((p for p in combinations(groups, 2) if len(p[0][1] & p[1][1]) >= ENOUGH_SHARED), None):
-        (names, years), (more_names, more_years) = pair
-        groups[groups.index(pair[0])] = sorted(names + more_names, key=order.index), years | more_years
-        groups.remove(pair[1])
-    if len(groups) == 1:
-        return
-    most = max(len(a & b) for (_, a), (_, b) in combinations(groups, 2))
-    shared = f"at most {counted(most, 'year')}" if most else "no year"
-    sides = listed((f"({series_listed(names)})" for names, _ in groups), MOST_NAMED)
-    finding = f"The series fall into {len(groups)} groups that share {shared} with one another: {sides}."
-    yield Finding(
-        finding,
-        "Add a series that overlaps them, or give them to the assessment apart.",
-        f"{finding} Their relative levels rest largely on the assumption that all have the same mean, which hides any "
-        "real change between their years.",
-    )
-
-
-@check("Years with one series", caveat=True)
-def one_series(indices: Indices) -> Findings:
-    values = indices.wide()
-    alone: pd.DataFrame = values[values.count(axis=1) == 1]
-    if alone.empty:
-        return
-    whose = "; ".join(f"{name} in {year_spans(own.dropna().index)}" for name, own in alone.items() if own.count())
-    finding = f"In {len(alone)} of the {len(values)} years the index rests on one series: {whose}."
-    yield Finding(
-        finding,
-        "Add a series that covers those years, or leave them out with that series' keep.",
-        f"{finding} Nothing checks it there, and the model draws it towards the mean.",
-    )
-
-
-@check("Data counted twice", caveat=True)
-def same_data(indices: Indices) -> Findings:
-    cure = "Keep one series of each such pair."
-    effect = "The model takes their errors as independent, so those data weigh double and the limits are too narrow."
-    correlations = indices.correlations
-    sentences = []
-    for a, b, n, r in correlations.itertuples(index=False):
-        if common := [name for digest, name in indices.sources[a].items() if digest in indices.sources[b]]:
-            sentences.append(f"{a} and {b} both hold the data of {series_listed(common)}.")
-        elif n >= ENOUGH_SHARED and r > TOO_ALIKE:
-            sentences.append(f"{a} and {b} correlate above {TOO_ALIKE}, as if made from the same sets.")
-    if sentences:
-        yield Finding(" ".join(sentences), cure, f"{_first_few(sentences, 2)} {effect}")
-
-
-@check("Numbers and biomass", caveat=True)
-def mixed_units(indices: Indices) -> Findings:
-    by_units = indices.surveys.groupby("units")["series"].agg(series_listed)
-    if len(by_units) > 1:
-        sides = "; ".join(f"{names} in {units}" for units, names in by_units.items())
-        finding = f"The series measure different things: {sides}."
-        yield Finding(finding, "Combine series of one kind.", f"{finding} The two part ways when mean weight changes.")
-
-
-@check("Doubtful CVs")
-def standard_errors(indices: Indices) -> Findings:
-    cure = (
-        "If that column holds standard errors, divide it by the index. If it holds CVs that leave out most of the "
-        "error, as those of logbooks do, raise them."
-    )
-    for name, sign in doubtful_cvs(indices).items():
-        yield Finding(f"The CVs of {name} {sign}, so they may be standard errors.", cure)
 
 
 def doubtful_cvs(indices: Indices) -> dict[str, str]:

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from cpuekit.checks import Check, caveat_table, check_table, failed_checks
-from cpuekit.index.several.caveats import combined_caveats
+from cpuekit.findings import Finding, caveat_table, failed_checks, health_table
 from cpuekit.index.several.fitted import FittedCombination, fit_combination
 from cpuekit.index.several.health import combined_checks
 from cpuekit.index.several.indices import Indices
@@ -15,18 +14,18 @@ from cpuekit.index.several.indices import Indices
 @dataclass(frozen=True, repr=False)
 class Combined(FittedCombination):
     @cached_property
-    def _checks(self) -> list[Check]:
+    def findings(self) -> list[Finding]:
         return combined_checks(self)
 
     @cached_property
     def caveats(self) -> pd.DataFrame:
         """Each doubt that applies, those of the surveys included. Those that are raised come first, by weight."""
-        return caveat_table(combined_caveats(self, self._checks), self.parameters.paper.replies)
+        return caveat_table(self.findings, self.parameters.paper.replies)
 
     @cached_property
     def health(self) -> pd.DataFrame:
         """Every named check: whether it passed and, if not, the culprit and the next step."""
-        return check_table(self._checks)
+        return health_table(self.findings)
 
     @property
     def cautions(self) -> pd.DataFrame:

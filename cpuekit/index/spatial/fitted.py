@@ -12,7 +12,6 @@ from cpuekit.index.estimate.yearly import index_table, with_partial_years
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.spatial.field_table import field_table
 from cpuekit.index.spatial.reach import out_of_reach, thinly_covered
-from cpuekit.index.spatial.second_mesh import SecondMesh, refit_on_second_mesh
 from cpuekit.index.spatial.totals import Places, Surface, fit_surface
 from cpuekit.models.spatial.fit import COLLAPSED
 from cpuekit.parameters.spatial import Spatial
@@ -73,12 +72,6 @@ class SpatialIndex(FittedIndex):
         if plane := self.domain.plane:
             table[["longitude", "latitude"]] = plane.to_degrees(table[["x", "y"]].to_numpy())
         return table.reset_index(drop=True)
-
-    @cached_property
-    def second_mesh(self) -> SecondMesh | None:
-        if not self.parameters.appendix.sensitivity:
-            return None
-        return refit_on_second_mesh(self.index, self.non_spatial, self.domain, self.surface)
 
     @cached_property
     def with_year_effects(self) -> FittedIndex | None:
@@ -148,6 +141,16 @@ class SpatialIndex(FittedIndex):
         title = f"spatiotemporal {self.model.family} index, on {self.domain!r}"
         return "\n".join([title, self.fields.to_string(index=False, na_rep=""), self._brief().to_string()])
 
+    @cached_property
+    def area_holding_half(self) -> float:
+        """The share of the area that holds half of the total, on average."""
+        density = self.surface.density.mean().to_numpy()
+        area = self.domain.grid.area
+        order = np.argsort(-density)
+        amounts = np.r_[0, np.cumsum((density * area)[order])]
+        areas = np.r_[0, np.cumsum(area[order])]
+        return float(np.interp(amounts[-1] / 2, amounts, areas) / areas[-1])
+
 
 def with_fields(plain: FittedIndex, start: FittedIndex | None = None) -> FittedIndex:
     """Under `model.spatial`, refit a result's terms with the fields and sum the predictions over the grid.
@@ -164,10 +167,10 @@ def with_fields(plain: FittedIndex, start: FittedIndex | None = None) -> FittedI
     variance = (index * _cv(yearly["se_log"])) ** 2
     table = {"index": index, "p": yearly["p"], "c": index / yearly["p"], "variance": variance, "total": yearly["total"]}
     estimates = Estimates(pd.DataFrame(table), {})
-    partial = thinly_covered(observations, domain)
-    listing = with_partial_years(index_table(observations, surface.plain, estimates), partial)
+    listing = index_table(observations, surface.plain, estimates)
+    listing = with_partial_years(listing, thinly_covered(observations, domain))
     parts = {**surface.plain, **{name: part.given_fields() for name, part in surface.parts.items()}}
-    own = {"index": listing, "parts": parts, "estimates": estimates, "partial_years": partial}
+    own = {"index": listing, "parts": parts, "estimates": estimates}
     shared = {field.name: getattr(plain, field.name) for field in fields(plain)}
     return SpatialIndex(**shared | own, non_spatial=plain, domain=domain, surface=surface)
 

@@ -3,27 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from cpuekit.checks import Check, Finding, Findings, check
-from cpuekit.index.health import terms, years
+from cpuekit.findings import Check, Finding, Findings, check
 from cpuekit.index.spatial.field_table import stretch_of
 from cpuekit.index.spatial.fitted import SpatialIndex
 from cpuekit.index.spatial.reach import seldom_reached
 from cpuekit.models.spatial.prior import MOST_STRETCH
 from cpuekit.survey.labels import term_label
-from cpuekit.survey.spatial.cells import share_from_place, width_of
-from cpuekit.words import higher_or_lower, listed, year_spans
+from cpuekit.survey.spatial.cells import share_from_place
+from cpuekit.words import listed, year_spans
 
 MOST_DISTANCE = 0.01  # from the maximum, in standard errors
 MOST_CORRECTION = 2.5  # a factor, up or down
 MOST_EXTRAPOLATED = 0.1  # of the total
 MOST_FROM_PLACE = 0.5
-
-
-def spatial_checks(result: SpatialIndex) -> list[Check]:
-    """With those of the other checks that concern the terms and the years, and so hold with fields too."""
-    shared = [terms.separation, partial_year, years.thin_years, terms.unused_factors, terms.near_confounding]
-    own = [gradient, hessian, spatial_range, collapsed_field, bias_correction, extrapolation, held_factors]
-    return [run(result) for run in [*shared, terms.drift, *own, mesh_sensitive, anisotropy]]
+OF_THE_FIELDS: list[Check] = []
 
 
 def _named(part: str) -> str:
@@ -48,7 +41,7 @@ def _simpler_model(result: SpatialIndex) -> str:
     return f"Refit with {', or with '.join(way for way, applies in ways.items() if applies)}."
 
 
-@check("Gradient")
+@check("Gradient", among=OF_THE_FIELDS)
 def gradient(result: SpatialIndex) -> Findings:
     for name, part in result.surface.parts.items():
         if part.fit.distance > MOST_DISTANCE:
@@ -62,7 +55,7 @@ def gradient(result: SpatialIndex) -> Findings:
             yield Finding(f"The Tweedie power stopped at its bound, {family.shape:.2f}.", "Use the delta-gamma family.")
 
 
-@check("Hessian")
+@check("Hessian", among=OF_THE_FIELDS)
 def hessian(result: SpatialIndex) -> Findings:
     for name, part in result.surface.parts.items():
         if not part.fit.definite:
@@ -73,30 +66,21 @@ def hessian(result: SpatialIndex) -> Findings:
             )
 
 
-@check("Spatial range")
+@check("Spatial range", among=OF_THE_FIELDS)
 def spatial_range(result: SpatialIndex) -> Findings:
     sets = result.domain.sets.to_numpy()
     mesh = result.domain.mesh
     spacing = mesh.spacing(sets)
-    width = width_of(sets)
     for line in result.fields[result.fields["parameter"] == "range"].itertuples():
-        found = f"The range of {_named(line.part)}, {line.estimate:,.1f} km, is"
-        if line.estimate < spacing:
+        if line.estimate < spacing and not mesh.has_vertex_at(sets):  # or no finer mesh would hold more of the data
             yield Finding(
-                f"{found} below the spacing of the mesh, {spacing:,.1f} km, which cannot show patches so small.",
+                f"The range of {_named(line.part)}, {line.estimate:,.1f} km, is below the spacing of the mesh, "
+                f"{spacing:,.1f} km, which cannot show patches so small.",
                 f"Refit with {_other_mesh(result, 'finer')}.",
-                harmless=mesh.has_vertex_at(sets),  # no finer mesh would hold more of the data
-            )
-        elif line.estimate > width:
-            yield Finding(
-                f"{found} beyond the width of the sampled area, {width:,.1f} km. The index stands, but that range and "
-                "its SDs are poorly determined.",
-                "",
-                harmless=True,
             )
 
 
-@check("Anisotropy")
+@check("Anisotropy", when=lambda result: result.spatial.anisotropy, among=OF_THE_FIELDS)
 def anisotropy(result: SpatialIndex) -> Findings:
     if (stretch := stretch_of(result.surface.parts)) and stretch.at_bound:
         cure = "Set model.spatial.anisotropy to false."
@@ -109,17 +93,7 @@ def anisotropy(result: SpatialIndex) -> Findings:
         )
 
 
-@check("Collapsed field")
-def collapsed_field(result: SpatialIndex) -> Findings:
-    for field in ("spatial", "spatiotemporal"):
-        if names := [name for name, part in result.surface.parts.items() if field in part.absent_fields]:
-            where = "both parts" if len(names) > 1 else _named(names[0])
-            yield Finding(f"The {field} field collapsed to zero in {where}.", "", harmless=True)
-    if result.is_constant:
-        yield Finding("With no year effects either, the index is the same in every year.", "", harmless=True)
-
-
-@check("Bias correction")
+@check("Bias correction", among=OF_THE_FIELDS)
 def bias_correction(result: SpatialIndex) -> Findings:
     yearly = result.surface.yearly
     factor = (yearly["total"] / yearly["uncorrected"]).set_axis(result.index["year"][yearly.index])
@@ -136,7 +110,7 @@ def bias_correction(result: SpatialIndex) -> Findings:
         )
 
 
-@check("Extrapolation")
+@check("Extrapolation", among=OF_THE_FIELDS)
 def extrapolation(result: SpatialIndex) -> Findings:
     grid = result.domain.grid
     far, reach = seldom_reached(result.observations, result.domain)
@@ -165,7 +139,7 @@ def _unlike(own: pd.Series, sampled: pd.Series) -> np.ndarray:
     return ~own.between(sampled.min(), sampled.max()).to_numpy()
 
 
-@check("Held factors")
+@check("Held factors", when=lambda result: result.held_factors, among=OF_THE_FIELDS)
 def held_factors(result: SpatialIndex) -> Findings:
     """The grid takes any other factor that follows place from the nearest sets, but not a date or a vessel."""
     table = result.observations.table
@@ -177,38 +151,4 @@ def held_factors(result: SpatialIndex) -> Findings:
             f"Place largely decides {listed(placed)}, so its effect can hardly be told from the spatial field. Every "
             "cell is given the mean effect, and the maps and the total may lack part of the true pattern.",
             f"If it stands for place, name the terms without {listed(placed)}, and let the field do the work.",
-        )
-
-
-@check("Partial year")
-def partial_year(result: SpatialIndex) -> Findings:
-    if len(thin := result.partial_years):
-        least = "They" if len(thin) == 1 else f"Those of {thin['year'][thin['covered'].idxmin()]}"
-        cure = "Leave such a year out with data.keep, or cut the grid to the area that is sampled every year."
-        if (result.missed_shares > 1 / 3).mean() >= 1 / 3:
-            cure = "Where places alternate between years, add yearly: walk and year_effects: false to model.spatial."
-        yield Finding(
-            f"The sets of {year_spans(thin['year'])} reached under half of the grid's area. {least} reached "
-            f"{thin['covered'].min():.0%}.",
-            cure,
-            harmless=not result.spatial.year_effects,  # the neighbouring years then fill in the rest
-        )
-
-
-@check("Sensitive to the mesh")
-def mesh_sensitive(result: SpatialIndex) -> Findings:
-    if (second := result.second_mesh) is None:
-        return
-    finest = result.domain.mesh.has_vertex_at(result.domain.sets.to_numpy())
-    if second.failure:
-        finding = f"The index could not be checked on a second mesh. {second.failure}"
-        yield Finding(finding, _simpler_model(result), harmless=finest)
-    elif len(moved := second.moved):
-        worst = moved.iloc[0]
-        yield Finding(
-            f"On a second mesh, of {len(second.mesh):,} vertices, the relative index moves by more than its standard "
-            f"error in {year_spans(moved['year'])}; in {worst['year']:.0f} it is "
-            f"{higher_or_lower(worst['second'] / worst['relative'])}.",
-            f"Refit with {_other_mesh(result, 'finer')} until the index settles, and keep that mesh for updates.",
-            harmless=finest,
         )

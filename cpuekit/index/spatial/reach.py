@@ -38,14 +38,10 @@ def out_of_reach(observations: Observations, domain: Domain) -> pd.DataFrame:
     return gaps > reach
 
 
-def thinly_covered(observations: Observations, domain: Domain) -> pd.DataFrame:
-    """The years whose sets reached under half of the grid's area, in the form of `coverage.partial_years`."""
+def thinly_covered(observations: Observations, domain: Domain) -> pd.Index:
+    """The years whose sets reached under half of the grid's area."""
     missed = out_of_reach(observations, domain)
-    covered = pd.Series(np.average(~missed, axis=1, weights=domain.grid.area), missed.index)
-    lines: list[tuple[object, ...]] = [
-        (year, "", share, []) for year, share in covered[covered < LEAST_COVERED].items()
-    ]
-    return pd.DataFrame(lines, columns=["year", "term", "covered", "missed"])
+    return missed.index[np.average(~missed, axis=1, weights=domain.grid.area) < LEAST_COVERED]
 
 
 def seldom_reached(observations: Observations, domain: Domain) -> tuple[np.ndarray, float]:

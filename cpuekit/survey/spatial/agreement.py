@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from cpuekit.checks import Finding, Findings, check
+from cpuekit.findings import Finding, Findings, check
 from cpuekit.survey import units
 from cpuekit.survey.read import Survey
 from cpuekit.survey.units import set_noun
@@ -25,10 +25,9 @@ MOST_SHIFT = 0.25  # of a covariate, in interquartile ranges of the sets' values
 MOST_STRETCH = 1.4  # of that range
 
 
-@check("Grid and sets agree")
+@check("Grid and sets agree", when=lambda survey: survey.domain and not survey.domain.squares)
 def grid_agrees(survey: Survey) -> Findings:
-    if survey.domain is None or survey.domain.squares:
-        return
+    assert survey.domain is not None
     for name, pairs in survey.domain.grid.at_sets.items():
         if len(pairs) >= FEWEST_PAIRS and (fault := _disagreement(pairs, set_noun(survey.parameters))):
             yield Finding(

@@ -1,6 +1,6 @@
-// The look of the PDF. pdf.lua calls these functions, and pdf.py writes layout.json.
+// The look of the PDF. pdf.lua calls these functions, and pdf.py writes links.json.
 
-#let chosen = json("layout.json")
+#let chosen = json("links.json")
 #let text-width = 6.5in
 #let tallest-picture = 7.6in
 #let accent = rgb("#0b4f8a")
@@ -25,10 +25,6 @@ $endif$
 #set smartquote(enabled: false)
 #show raw.where(block: true): it => block(stroke: (left: 1pt + luma(200)), inset: (left: 8pt), text(size: 7.2pt, it))
 #show raw.where(block: true): set par(justify: false)
-
-#let mark(at, kind, ..about) = context [#metadata((
-  ..at, kind: kind, page: here().page(), y: here().position().y.pt(), ..about.named(),
-))<mark>]
 
 #show heading: set block(above: 1.35em, below: 0.7em)
 #show heading.where(level: 1): set text(size: 13.5pt)
@@ -58,7 +54,7 @@ $endif$
   pagebreak(weak: true)
   align(center, text(size: 16pt, weight: "bold", body))
 }
-#let contents(at) = block(breakable: false, width: 100%, {
+#let contents() = block(breakable: false, width: 100%, {
   heading(outlined: false)[Contents]
   set text(size: 9.5pt)
   show outline.entry.where(level: 1): strong
@@ -67,7 +63,6 @@ $endif$
     let tall = measure(entries, width: 3.1in).height
     block(height: tall / 2 + 0.9em, columns(2, entries))
   }
-  place(mark(at, "text"))
 })
 
 // Figures and tables. Their captions carry their numbers already.
@@ -81,27 +76,14 @@ $endif$
 }))
 #let captioned(body, kind, caption) = figure(body, kind: kind, caption: if caption != [] { caption })
 
-// Where it was written, unless pdf.py has chosen otherwise.
-#let placed(at, kind, body, ..about) = {
-  let is-long = about.at("height") > 9.25in.pt()
-  let way = chosen.ways.at(str(at.number), default: if is-long { "split" } else { "here" })
-  let whole = block(width: 100%, breakable: way == "split", above: 1.4em, below: 1.4em, {
-    block(sticky: true, spacing: 0pt, height: 0.1pt, width: 100%, place(mark(at, kind, way: way, ..about)))
-    block(spacing: 0pt, width: 100%, body)
-    place(mark(at, "end"))
-  })
-  if way == "top" { place(top, float: true, clearance: 1.6em, whole) }
-  else if way == "bottom" { place(bottom, float: true, clearance: 1.6em, whole) }
-  else { whole }
-}
+// Where it was written. A long table may run over two pages.
+#let placed(body, may-split: false) = block(width: 100%, breakable: may-split, above: 1.4em, below: 1.4em, body)
 
-#let paper-figure(at, picture, label, caption) = context {
+#let paper-figure(picture, label, caption) = context {
   let drawn(width) = image(picture.source, width: width, alt: picture.alt)
   let size = measure(drawn(picture.width), width: text-width)
-  let tall = calc.min(size.height, tallest-picture)
-  let shrunk = tall - chosen.cuts.at(str(at.number), default: 0) * 1pt
-  let body = label + captioned(drawn(size.width * (shrunk / size.height)), image, caption)
-  placed(at, "figure", body, picture: tall.pt(), height: measure(body, width: text-width).height.pt())
+  let width = size.width * calc.min(tallest-picture / size.height, 0.9)
+  placed(label + captioned(drawn(width), image, caption))
 }
 
 // What each column needs so that no word or number is broken, and what it would like, in 9-point type.
@@ -151,7 +133,7 @@ $endif$
   cell + (indent: if follows-numbers { 6pt } else { 0pt })
 })
 
-#let paper-table(at, count, head, body, label, caption) = context {
+#let paper-table(count, head, body, label, caption) = context {
   let head = head.map(set-apart)
   let body = body.map(set-apart)
   let (widths, size, inset) = fitted-columns(count, head, body)
@@ -184,8 +166,7 @@ $endif$
       ..body.flatten().map(body-cell),
     ))
   }
-  let whole = label + captioned(ruled, table, caption)
-  placed(at, "table", whole, rows: body.len(), height: measure(whole, width: text-width).height.pt())
+  placed(label + captioned(ruled, table, caption), may-split: body.len() > 12)
 }
 
 #align(center)[
@@ -209,7 +190,6 @@ $endif$
 
 $body$
 
-#context [#metadata((
-  kind: "targets",
-  pages: chosen.targets.filter(name => query(label(name)).len() > 0).map(name => (name, query(label(name)).first().location().page())),
-))<mark>]
+#context [#metadata(
+  chosen.targets.filter(name => query(label(name)).len() > 0).map(name => (name, query(label(name)).first().location().page()))
+)<targets>]

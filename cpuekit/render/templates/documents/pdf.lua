@@ -95,53 +95,10 @@ local function div(element)
   end
 end
 
--- No figure or table may float past the references, or into an attached supplement.
-local FLUSH = "#place.flush()"
-
-local function with_flushes(blocks)
-  local function has_class(block, class) return block and block.t == "Div" and block.classes:includes(class) end
-  local flushed = pandoc.Blocks({})
-  for at, block in ipairs(blocks) do
-    if has_class(block, "attached") or (block.t == "Header" and has_class(blocks[at + 1], "references")) then
-      flushed:insert(pandoc.RawBlock("typst", FLUSH))
-    end
-    flushed:insert(block)
-  end
-  return flushed
-end
-
 local function link(element)
   local file, target = element.target:match("^(%a+%.pdf)#(.+)$")
   if file then return run({"#elsewhere(" .. literal(file) .. ", " .. literal(target) .. ")[", element.content, "];"}) end
 end
-
--- Each paragraph, figure and table is told its number, the headings directly above it and the flushes before it.
--- From the marks that they leave, pdf.py learns how full each page is.
-local number, headings, flushes = 0, 0, 0
-
-local function next_place()
-  local place = string.format("(number: %d, headings: %d, part: %d), ", number, headings, flushes)
-  number = number + 1
-  headings = 0
-  return place
-end
-
-local PLACED = {["#paper-figure("] = true, ["#paper-table("] = true, ["#contents("] = true}
-local in_order = {
-  traverse = "topdown",
-  Header = function() headings = headings + 1 end,
-  RawBlock = function(block) if block.text == FLUSH then flushes = flushes + 1 end end,
-  Para = function(paragraph)
-    paragraph.content:insert(pandoc.RawInline("typst", "#box(mark(" .. next_place() .. '"text"));'))
-    return paragraph
-  end,
-  Plain = function(call)
-    if call.content[1] and call.content[1].t == "RawInline" and PLACED[call.content[1].text] then
-      call.content:insert(2, pandoc.RawInline("typst", next_place()))
-      return call
-    end
-  end,
-}
 
 -- Typst reads "+ ", "- ", "= ", "/ " and "3. " at the start of a block as markup, and "--", "..." and "-1" anywhere.
 -- pandoc escapes only some of these, so every word with punctuation goes as a string, which Typst never reads.
@@ -150,10 +107,8 @@ local function as_string(word)
 end
 
 return {
-  {Blocks = with_flushes},
   {Div = div, Figure = figure},
   {Table = function(tbl) return tabled(tbl, "") end},
-  in_order,
   {Link = link},
   {Str = as_string},
 }

@@ -1,27 +1,37 @@
-"""Checks on the model's terms and its family."""
+"""The checks of a fitted index that are for its author: on its terms, its family and its CVs."""
 
 from collections import defaultdict
 
 import numpy as np
 
-from cpuekit.checks import Finding, Findings, check
-from cpuekit.index.diagnostics.confounding import MOST_INFLATION, inflation_by
+from cpuekit.findings import Check, Finding, Findings, check
 from cpuekit.index.estimate.coverage import area_weights
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.model.confounded import is_calibrated
 from cpuekit.index.model.parts import Part
 from cpuekit.index.model.samples import constant_factors, stray_record, term_values
+from cpuekit.models.fit import pearson_squares
 from cpuekit.models.margins import overlapping_terms
+from cpuekit.models.sandwich import sandwich_variances
 from cpuekit.models.selection import REFUSALS
-from cpuekit.survey.conditions import is_of_date
 from cpuekit.survey.labels import level_labels, names_gear, term_label
 from cpuekit.survey.observations import Observations
-from cpuekit.words import counted, listed, sentence_case, year_spans
+from cpuekit.words import counted, listed, year_spans
 
 MOST_EXCESS = 3.0  # of the averaged index over the catch rate that was seen
+OF_THE_MODEL: list[Check] = []
+MOST_DISPERSION = 1.5
+CV_AGREEMENT = 0.2
+MOST_SANDWICH = 1.3
+_BOOTSTRAP = "Set model.variance to bootstrap."
 
 
-@check("Convergence")
+def leans_on_family(result: FittedIndex) -> bool:
+    """An anchored index takes its level and its error from the catches, so the family cannot bend it."""
+    return not (result.model.anchored or result.model.spatial)
+
+
+@check("Convergence", when=lambda result: result.parts and not result.model.spatial, among=OF_THE_MODEL)
 def convergence(result: FittedIndex) -> Findings:
     """A base model that does not converge stops the run, so this covers the fits around it."""
     selection, bootstrap = result.selection, result.bootstrap
@@ -37,12 +47,6 @@ def convergence(result: FittedIndex) -> Findings:
         if family.at_bound and family.shape_name == "power":
             other = "negative-binomial" if family.shape < 1.5 and result.survey.counted else "delta-gamma"
             yield Finding(f"The Tweedie power stopped at its bound, {family.shape:.2f}.", f"Use the {other} family.")
-        if family.at_bound and family.shape_name == "theta":
-            yield Finding(
-                "Theta ran towards infinity: the counts vary no more than Poisson counts, and were fitted as such.",
-                "",
-                harmless=True,
-            )
 
 
 def _simplify(result: FittedIndex, name: str) -> str:
@@ -51,7 +55,7 @@ def _simplify(result: FittedIndex, name: str) -> str:
     return f"Merge the sparse levels of {name} with groups or breaks."
 
 
-@check("Separation")
+@check("Separation", when=lambda result: not result.model.anchored, among=OF_THE_MODEL)
 def separation(result: FittedIndex) -> Findings:
     """Setting rows aside is routine. It does harm only where it costs a year with catch its index."""
     index = result.index
@@ -61,9 +65,6 @@ def separation(result: FittedIndex) -> Findings:
         if result.model.spatial:
             cure = "Such a year was sampled only in those levels: merge them with others, or leave their factor out."
         yield Finding(f"{set_aside(result)} This leaves {year_spans(lost)} without an index, despite some catch.", cure)
-    elif count := sum((~part.separation.fitted).sum() for part in result.parts.values()):
-        finding = f"{counted(count, 'observation')} with a certain outcome needed no fitting, which does no harm."
-        yield Finding(finding, "", harmless=True)
 
 
 def set_aside(result: FittedIndex) -> str:
@@ -98,7 +99,7 @@ def _pure_levels(observations: Observations, part: Part) -> list[str]:
     return lines
 
 
-@check("Unused factors")
+@check("Unused factors", when=lambda result: result.parts and result.parameters.factors, among=OF_THE_MODEL)
 def unused_factors(result: FittedIndex) -> Findings:
     for name in constant_factors(result.observations):
         label = term_label(result.parameters, name)
@@ -114,21 +115,18 @@ def unused_factors(result: FittedIndex) -> Findings:
             yield Finding(finding, f"{_simplify(result, term)} Or remove {term} from factors.")
         elif result.model.selects and (stray := stray_record(result.observations, term)):
             yield Finding(finding, stray)
-        elif is_calibrated(result.survey, term):
-            yield Finding(f"{finding} The calibration stands in for it.", "", harmless=True)
-        elif not result.model.selects:  # the design tells it from year, or the run would have stopped
-            yield Finding(f"{finding} The species is too scarce, or too common, to show it there.", "", harmless=True)
+        elif is_calibrated(result.survey, term) or not result.model.selects:
+            continue  # the calibration stands in for it; or the design tells it from year, and the species is scarce
         elif names_gear(result.parameters, term):
             yield Finding(finding, "A change of vessel or gear between years needs a factor under data.calibration.")
         else:
             yield Finding(finding, f"Merge the levels of {term} that some years have to themselves, or remove it.")
     for term in result.model.random:
-        if parts := [name for name, part in result.parts.items() if term in part.left_out]:
+        if all(term in part.left_out for part in result.parts.values()):
             yield Finding(
-                f"The random term {term_label(result.parameters, term)} was left out of {_parts(parts)}: the fixed "
-                "terms already tell its levels apart, so its variance cannot be estimated.",
+                f"The random term {term_label(result.parameters, term)} was left out: the fixed terms already tell "
+                "its levels apart, so its variance cannot be estimated.",
                 f"Remove {term} from model.random. The fixed terms hold its effects.",
-                harmless=len(parts) < len(result.parts),  # the other part keeps it
             )
 
 
@@ -136,36 +134,7 @@ def _parts(names: list[str]) -> str:
     return f"the {listed(names)} {'part' if len(names) == 1 else 'parts'}"
 
 
-@check("Near-confounding")
-def near_confounding(result: FittedIndex) -> Findings:
-    years = result.observations.factors["year"].cat.categories
-    for part in (part for part in result.parts.values() if len(part.rows)):
-        for term in (term for term in part.terms if term != "year"):
-            inflation = inflation_by(part, [term])
-            if (high := inflation[inflation > MOST_INFLATION]).size:
-                yield Finding(
-                    f"In the {part.name} part, {term_label(result.parameters, term)} is nearly confounded with year: "
-                    f"it multiplies the variance of the year effects of {year_spans(years[high.index])} by up to "
-                    f"{high.max():.1f}.",
-                    f"Name the terms without {term}, after calibrating for it if you can; or merge its levels.",
-                )
-
-
-@check("Drift")
-def drift(result: FittedIndex) -> Findings:
-    parameters = result.parameters
-    for moved in result.drifts:
-        if not moved.drifts or moved.modelled:
-            continue
-        names = [name for name in parameters.factors if is_of_date(parameters, name)] if moved.is_date else [moved.name]
-        if names:
-            cure = f"Name {names[0]} among the terms."
-        else:
-            cure = "Add a factor with part: day_of_year and smooth: 4, and name it among any named terms."
-        yield Finding(f"{sentence_case(moved.dated)}, and no term of the model holds it.", cure)
-
-
-@check("Model and data")
+@check("Model and data", when=leans_on_family, among=OF_THE_MODEL)
 def model_suits_data(result: FittedIndex) -> Findings:
     for part in result.parts.values():
         if part.family.counts and not part.family.binary and not result.survey.counted:
@@ -200,3 +169,100 @@ def _excess(result: FittedIndex) -> float:
     observations = result.observations
     weights, year = area_weights(observations), observations.year_codes
     return weights @ result.index["index"].fillna(0).to_numpy()[year] / (weights @ observations.cpue or np.nan)
+
+
+def _scale_shares(part: Part) -> np.ndarray:
+    """Each observation's share of the Pearson scale. A Tweedie's is over its dispersion, to free it of the unit."""
+    squares = pearson_squares(part.design.sample, part.family, part.fit.eta)
+    return squares / (part.family.dispersion or 1) / part.fit.df_residual if part.fit.df_residual > 0 else squares[:0]
+
+
+def _has_outlier(shares: np.ndarray) -> bool:
+    return bool(shares.sum() > MOST_DISPERSION and shares.max() > shares.sum() / 2)
+
+
+def _cvs_use_scale(result: FittedIndex, part: Part) -> bool:
+    if result.bootstrap or (part.name == "presence" and result.model.margins == "average"):
+        return False
+    return not part.family.dispersion or bool(part.fit.variances)
+
+
+@check("Overdispersion", when=leans_on_family, among=OF_THE_MODEL)
+def overdispersion(result: FittedIndex) -> Findings:
+    """Spread that one observation makes is the business of dispersion_outlier."""
+    for part in result.parts.values():
+        if not part.family.counts:
+            continue
+        if (shares := _scale_shares(part)).sum() <= MOST_DISPERSION or _has_outlier(shares):
+            continue
+        finding = (
+            f"Pearson chi-square per degree of freedom is {shares.sum():.1f} in the {part.name} part, where the "
+            f"{part.family.label} expects 1."
+        )
+        scaled = _cvs_use_scale(result, part)
+        if part.family.binary and scaled:  # 0/1 data cannot be overdispersed
+            finding += " Some outcomes are ones that the model makes very unlikely, and they widen the CVs."
+            yield Finding(finding, "Set model.margins to average, whose CVs do not use this scale.")
+        elif not (part.family.binary or scaled or result.bootstrap):
+            yield Finding(f"{finding} The CVs do not allow for this.", _BOOTSTRAP)
+
+
+@check("Dispersion outlier", when=leans_on_family, among=OF_THE_MODEL)
+def dispersion_outlier(result: FittedIndex) -> Findings:
+    for part in result.parts.values():
+        if not _has_outlier(shares := _scale_shares(part)):
+            continue
+        at, scale, rest = part.rows[shares.argmax()], shares.sum(), shares.sum() - shares.max()
+        finding = (
+            f"One observation of {result.observations.table['year'].iloc[at]} ({result.observations.record(at)}) "
+            f"gives {shares.max() / scale:.0%} of the {part.name} part's Pearson scale, which is {scale:,.1f} with it "
+            f"and {rest:.2f} without."
+        )
+        cure = "Check that record's catch, effort and factors, and correct it or leave it out if it is wrong."
+        if _cvs_use_scale(result, part):
+            finding += (
+                f" It makes that part's standard errors {np.sqrt(scale / rest):.1f} times as large, in every year."
+            )
+            other = "model.margins to average" if part.name == "presence" else "model.variance to bootstrap"
+            cure += f" If it is right, set {other}, whose CVs do not use this scale."
+        elif part.family.binary or result.bootstrap:
+            continue  # the CVs do not use this scale
+        yield Finding(finding, cure)
+
+
+def _uses_lo(result: FittedIndex) -> bool:
+    return result.model.has_two_variances and result.model.variance == "lo"
+
+
+@check("Lo's and Goodman's CVs apart", when=_uses_lo, among=OF_THE_MODEL)
+def cvs_apart(result: FittedIndex) -> Findings:
+    index = result.index
+    ratios = (index["cv_lo"] / index["cv_goodman"].where(index["cv_goodman"] > 0)).dropna()
+    if len(ratios) and abs((ratio := ratios.median()) - 1) > CV_AGREEMENT:
+        trend, limits = ("together", "wide") if ratio > 1 else ("apart", "narrow")
+        yield Finding(
+            f"Lo's CV is {ratio:.2f} times Goodman's (median over years): presence and positive catch trend {trend}, "
+            f"so Lo's limits are likely too {limits}.",
+            "Set model.variance to goodman or bootstrap.",
+        )
+
+
+@check("CVs too small", when=lambda result: leans_on_family(result) and not result.bootstrap, among=OF_THE_MODEL)
+def cv_too_small(result: FittedIndex) -> Findings:
+    variances = {
+        name: np.array(sandwich_variances(part.design, part.family, fit, result.estimates.slopes[name]))
+        for name, part in result.parts.items()
+        if len(part.rows) and (fit := part.fit_under(result.model.margins)).dispersion > 0
+    }
+    if not variances:
+        return
+    model, sandwich = np.sum(list(variances.values()), axis=0)
+    ratios = np.sqrt(sandwich[model > 0].clip(0) / model[model > 0])
+    if len(ratios) and (ratio := np.median(ratios)) > MOST_SANDWICH:
+        part = result.parts[max(variances, key=lambda name: np.median(variances[name][1] - variances[name][0]))]
+        family = part.family.label
+        yield Finding(
+            f"Yearly errors taken from the residuals (a sandwich estimate) are {ratio:.2f} times the model's, at the "
+            f"median over years: the catches vary more than the {family} allows, so the CVs are too small.",
+            _BOOTSTRAP,
+        )

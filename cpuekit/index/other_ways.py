@@ -1,0 +1,424 @@
+"""The one list of other ways to make an index. The caveats and the sections each show their own rows of it.
+
+A way is made when it is first looked at, and only once. To add one, yield it from a function in `_KINDS`.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.errors import FitError, InputError
+from cpuekit.findings import UNBOUNDED
+from cpuekit.index.compare import Comparison, measured, ranked_aic
+from cpuekit.index.diagnostics.confounding import MOST_INFLATION, inflation_by, inflation_if_added
+from cpuekit.index.diagnostics.drift import Drift
+from cpuekit.index.diagnostics.survey_changes import gear_factors, gear_history
+from cpuekit.index.estimate.coverage import observation_of_sets
+from cpuekit.index.fitted import FittedIndex
+from cpuekit.index.model.confounded import is_calibrated, told_from_year
+from cpuekit.index.model.parts import factors_in
+from cpuekit.index.refit import refit, too_large_to_refit, with_only, within_years
+from cpuekit.index.spatial.fitted import SpatialIndex
+from cpuekit.index.spatial.second_mesh import on_second_mesh
+from cpuekit.parameters.data import Factor
+from cpuekit.parameters.families import FAMILIES
+from cpuekit.parameters.schema import Margins, Parameters
+from cpuekit.survey.conditions import is_of_date
+from cpuekit.survey.labels import term_label
+from cpuekit.words import listed, sentence_case
+
+PEELS = 5
+KNOTS = 4  # of the smooth that holds a drifting condition
+_GEAR_CURE = "Give a factor from paired sets under data.calibration, or make an index for each vessel or gear."
+_ANCHOR_CURE = "Remove model.margins for an anchored index, unless this one must continue an earlier series."
+_DRIFTED = "(drifted)"  # no declared factor is likely to have this name
+_ABOUT = ["run", "kind", "caveat", "note"]
+_MARGINS = {
+    "observed": "least-squares means",
+    "equal": "equally weighted levels",
+    "average": "the average of the same model's predictions",
+    "anchored": "the index anchored to each year's catches",
+}
+
+
+class Made(NamedTuple):
+    """What is kept of another index. Its fit is let go, since that may be large."""
+
+    table: pd.DataFrame
+    terms: dict[str, list[str]] | None = None
+    aic: float = np.nan  # where it can be ranked with the base's
+
+
+@dataclass(frozen=True, eq=False)
+class Way:
+    run: str  # its name in alternatives.csv
+    words: str  # as the subject of a sentence: "the stratified mean"
+    make: Callable[[], Made] | None  # None where the data cannot give it
+    in_paper: bool = False  # whether it is made whatever `appendix` says, and drawn in the paper
+    is_cheap: bool = False  # whether it is made however large the data are
+    # Of a way that measures a doubt:
+    caveat: str = ""
+    cure: str = ""
+    context: str = ""  # a sentence that comes first
+    least_weight: float | None = None  # if given, the caveat is raised whatever the shift
+    # Filled in by `other_ways`:
+    kind: str = ""
+    skipped: str = ""  # why it may not be made
+    base: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+
+    @cached_property
+    def made(self) -> Made | None:
+        """None if it was skipped, or could not be estimated."""
+        if self.make is None or self.skipped:
+            return None
+        try:
+            made = self.make()
+        except InputError:
+            if self.kind in ("addendum", "series"):  # the author asked for it, and must learn why it failed
+                raise
+            return None
+        shared = self.base["year"][self.base["index"] > 0].isin(made.table["year"][made.table["index"] > 0])
+        return made if shared.sum() >= 2 or self.kind == "series" else None
+
+    @property
+    def why_not(self) -> str:
+        """Where it should have been made, and was not."""
+        if self.made or self.make is None:
+            return ""
+        return self.skipped or "it could not be estimated from these data"
+
+    @cached_property
+    def both(self) -> Comparison:
+        """Beside the index itself, as the runs `base` and `other`."""
+        assert self.made is not None
+        return measured({"base": self.base, "other": self.made.table})
+
+    @property
+    def shift(self) -> pd.Series:
+        """Its row of `compare`'s table."""
+        return self.both.table.loc["other"]
+
+
+def other_ways(result: FittedIndex) -> list[Way]:
+    skipped = why_no_refits(result)
+    fits: dict[str, Callable[[], Made]] = {}
+    ways = []
+    for kind, find in _KINDS.items():
+        for way in find(result):
+            if not (way.in_paper or result.parameters.appendix.diagnostics):
+                continue
+            make = way.make
+            if isinstance(make, _Refit):  # two ways may come to the same model
+                make = fits.setdefault(make.key, cache(make))
+            ways.append(replace(way, make=make, kind=kind, skipped="" if way.is_cheap else skipped, base=result.index))
+    return ways
+
+
+def why_no_refits(result: FittedIndex) -> str:
+    """Empty if they may be made."""
+    switch = result.parameters.appendix.diagnostics
+    if isinstance(result, SpatialIndex):
+        return "" if switch else "further spatial fits were not asked for"
+    return "the data are too large to refit" if switch is not True and too_large_to_refit(result) else ""
+
+
+def beside(result: FittedIndex, ways: Iterable[Way]) -> Comparison:
+    """The index, as the run `base`, with those of these ways that could be made."""
+    made = {way.run: way.made for way in ways if way.made}
+    both = measured({"base": result.index} | {run: own.table for run, own in made.items()})
+    aic = pd.Series({run: own.aic for run, own in made.items()}, dtype=float)
+    if aic.count():
+        aic["base"] = result.aic
+    return replace(both, table=both.table.assign(aic=aic, delta_aic=aic - aic.min()))
+
+
+def summary_of(both: Comparison, ways: list[Way]) -> pd.DataFrame:
+    """A row for each way, also for those that were not made."""
+    about = pd.DataFrame([(way.run, way.kind, way.caveat, way.why_not) for way in ways if way.make], columns=_ABOUT)
+    return about.join(both.table.drop(columns="note"), on="run")
+
+
+def peel_differences(peels: Comparison) -> pd.Series:
+    """Each shorter run against the base in its last year, scaled over the years of all. The mean is Mohn's rho."""
+    wide = peels.series.pivot(index="year", columns="run", values="index")
+    wide /= wide.dropna().mean()
+    differences = wide.drop(columns="base").div(wide["base"], axis=0) - 1
+    return differences.ffill().iloc[-1][peels.table.index[1:]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    result: FittedIndex
+    changes: dict[str, Any]
+    years: tuple[int | None, int | None] | None = None
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """None waits for a bootstrap unless it asks for one."""
+        return {"variance": self.result.model.formula_variance} | self.changes
+
+    @property
+    def key(self) -> str:
+        return repr((sorted(self.keys.items()), self.years))
+
+    def __call__(self) -> Made:
+        observations = within_years(self.result.observations, *self.years) if self.years else None
+        other = refit(self.result, self.keys, observations)
+        return Made(other.index, other.terms, ranked_aic(other, self.result)[0] if "family" in self.changes else np.nan)
+
+
+def _leans_on_model(result: FittedIndex) -> bool:
+    """An anchored index leans neither on the family nor on how predictions are averaged."""
+    return not result.model.anchored
+
+
+def _has_plain_model(result: FittedIndex) -> bool:
+    return bool(result.parts) and not isinstance(result, SpatialIndex)
+
+
+def _families(result: FittedIndex) -> Iterator[Way]:
+    for key, family in FAMILIES.items():
+        way = Way(family.name, f"a {family.name} model", _Refit(result, {"family": key}))
+        suits = family.modelled and (result.survey.counted or not family.needs_counts)
+        if key == result.model.record.rival and _leans_on_model(result):
+            cure = (
+                f"Compare the two with cpuekit.compare, and report the one that you can defend (model.family: {key})."
+            )
+            yield replace(way, in_paper=True, caveat="family", cure=cure)
+        elif key != result.model.family and suits and _has_plain_model(result):
+            yield way
+
+
+def _margins(result: FittedIndex) -> Iterator[Way]:
+    model = result.model
+    if not result.parts:
+        yield _anchored_beside_mean(result)
+    if not _has_plain_model(result):
+        return
+    rival: str | None = "average"
+    if model.margins == "average":  # with areas, the stratified mean tells what the anchored index would
+        rival = "anchored" if result.survey.areas is None else None
+    for margins in (margins for margins in get_args(Margins) if margins != model.margins):
+        way = Way(f"{margins} margins", _MARGINS[margins], _Refit(result, {"margins": margins}))
+        if margins != rival:
+            yield way
+        elif model.anchored:
+            yield replace(way, words="the model's own index", in_paper=True, is_cheap=True)
+        else:
+            yield replace(way, in_paper=True, is_cheap=True, caveat="margins", cure=_ANCHOR_CURE)
+
+
+def _anchored_beside_mean(mean: FittedIndex) -> Way:
+    def make() -> Made:
+        """On the sets that have every factor, and with the factors that can be told from year."""
+        observations = mean.observations.take(mean.observations.factors.notna().all(axis=1).to_numpy())
+        if not len(observations):
+            raise InputError("No set has every factor.")
+        told = told_from_year(observations, list(mean.parameters.factors))
+        factors = {name: mean.parameters.factors[name] for name in told}
+        survey = replace(mean.survey, parameters=mean.parameters.model_copy(update={"factors": factors}))
+        observations = replace(observations, factors=observations.factors[["year", *told]], survey=survey)
+        return Made(refit(mean, {"family": "delta-lognormal"}, observations).index)
+
+    way = Way("anchored", "the anchored index", make, in_paper=True)
+    if not (names := listed(term_label(mean.parameters, name) for name in not_allowed_for(mean))):
+        return way
+    cure = f"Remove model.family for an index that allows for {names}, or correct it with data.calibration."
+    return replace(way, caveat="confounding", cure=cure, context=f"This index does not allow for {names}.")
+
+
+def _variances(result: FittedIndex) -> Iterator[Way]:
+    names = {"lo": "Lo's variance", "goodman": "Goodman's variance"}
+    if not result.model.has_two_variances:
+        names = {result.model.formula_variance: "the variance by formula"} if result.bootstrap else {}
+    for key, name in names.items():
+        if key != result.model.variance:
+            yield Way(name, name, _Refit(result, {"variance": key}))
+
+
+def _design(result: FittedIndex) -> Iterator[Way]:
+    if not result.parts or (design := result.design) is None:
+        return
+    made = Made(design.rename(columns={"mean": "index"}))
+    cure = "Find which is nearer the stock." if result.model.spatial else _ANCHOR_CURE
+    way = Way("stratified mean", "the stratified mean", lambda: made, in_paper=True, is_cheap=True)
+    yield replace(way, caveat="design", cure=cure) if _leans_on_model(result) else way
+
+
+def _fields(result: FittedIndex) -> Iterator[Way]:
+    if not isinstance(result, SpatialIndex):
+        return
+
+    def with_year_effects() -> Made:
+        if result.with_year_effects is None:
+            raise FitError("The year effects cannot be fitted.")
+        return Made(result.with_year_effects.index)
+
+    plain = Made(result.non_spatial.index)
+    yield Way("without fields", "the model without the fields", lambda: plain, in_paper=True, is_cheap=True)
+    cure = "Refit with smaller cutoffs until the index settles, and keep that mesh for updates."
+    words = "the same model on a second mesh"
+    yield Way("second mesh", words, lambda: Made(on_second_mesh(result)), in_paper=True, caveat="mesh", cure=cure)
+    if not result.spatial.year_effects:
+        cure = "Keep year_effects: false only if the survey covers different places in different years."
+        words = "the model with year effects"
+        yield Way("with year effects", words, with_year_effects, in_paper=True, caveat="year_effects", cure=cure)
+
+
+def _drift(result: FittedIndex) -> Iterator[Way]:
+    for drift in result.drifts if result.parts else []:
+        if drift.moved and not drift.modelled:
+            yield Way(
+                f"with {drift.measure}",
+                f"a model that allows for the {drift.measure}",
+                partial(_with_condition, result, drift) if _has_plain_model(result) else None,
+                in_paper=True,
+                caveat="drift",
+                cure=_drift_cure(result.parameters, drift),
+                context=f"{sentence_case(drift.dated)}.",
+            )
+
+
+def _drift_cure(parameters: Parameters, drift: Drift) -> str:
+    names = [name for name in parameters.factors if is_of_date(parameters, name)] if drift.is_date else [drift.name]
+    if names:
+        return f"Name {names[0]} among the terms."
+    return "Add a factor with part: day_of_year and smooth: 4, and name it among any named terms."
+
+
+def _with_condition(result: FittedIndex, drift: Drift) -> Made:
+    """The index with the condition as a term of every part, on the same rows: a blank takes its year's mean."""
+    observations, survey = result.observations, result.survey
+    of_sets = survey.conditions[drift.name]
+    values = of_sets.groupby(observation_of_sets(observations)).mean().reindex(observations.table.index)
+    values = values.fillna(values.groupby(observations.table["year"]).transform("mean")).fillna(of_sets.mean())
+    enough = values[observations.table["catch"] > 0].nunique() >= KNOTS
+    factor = Factor(column=_DRIFTED, smooth=KNOTS) if enough else Factor(column=_DRIFTED, linear=True)
+    parameters = survey.parameters.model_copy(update={"factors": survey.parameters.factors | {_DRIFTED: factor}})
+    with_factor = replace(
+        observations,
+        factors=observations.factors.assign(**{_DRIFTED: values}),
+        survey=replace(survey, parameters=parameters),
+    )
+    changes = _with_term(result, _DRIFTED) | {"variance": result.model.formula_variance}
+    return Made(refit(result, changes, with_factor).index)
+
+
+def _with_term(result: FittedIndex, name: str) -> dict[str, Any]:
+    return {key: [*terms, name] for key, terms in with_only(result, result.other_terms).items()}
+
+
+def not_allowed_for(result: FittedIndex) -> list[str]:
+    """A vessel or gear that is not in the model. The stratified mean allows for nothing but the strata."""
+    survey = result.survey
+    if result.parts:
+        return [name for name in gear_factors(survey) if name not in factors_in(result.parameters, result.parts)]
+    weighted = result.parameters.place_factor if survey.areas is not None else None
+    return [name for name, values in survey.factors.items() if name != weighted and values.nunique() > 1]
+
+
+def _confounded_terms(result: FittedIndex) -> Iterator[Way]:
+    """The model without a term that is nearly confounded with year."""
+    gears = gear_factors(result.survey)
+    groups = [[term] for term in result.other_terms]
+    # A vessel and its gear stand in for each other, so that neither alone seems confounded with year.
+    if len(together := [term for term in result.other_terms if term in gears]) > 1:
+        groups.append(together)
+    for terms in groups:
+        if max(inflation_by(part, terms).max() for part in result.parts.values()) > MOST_INFLATION:
+            names = listed(term_label(result.parameters, term) for term in terms)
+            rest = [term for term in result.other_terms if term not in terms]
+            yield Way(
+                f"without {names}",
+                f"a model without {names}",
+                _Refit(result, with_only(result, rest)) if _has_plain_model(result) else None,
+                in_paper=True,
+                caveat="confounding",
+                cure=_GEAR_CURE if set(terms) <= set(gears) else f"Merge the levels of {names} that few years share.",
+                context=f"Few observations tell the effect of {names} from a change in abundance.",
+            )
+
+
+def _confounded_factors(result: FittedIndex) -> Iterator[Way]:
+    """The model with a factor that it lacks, and that the data can hardly tell from year."""
+    survey = result.survey
+    for name in [] if isinstance(result, SpatialIndex) else not_allowed_for(result):
+        if (inflation := inflation_if_added(result, name)) <= MOST_INFLATION:
+            continue
+        label = term_label(result.parameters, name)
+        history = gear_history(survey, name) if name in gear_factors(survey) else ""
+        calibrated = is_calibrated(survey, name)
+        rests = (
+            "the index rests on the calibration" if calibrated else "any difference in catching power is in the index"
+        )
+        cannot = "can hardly" if np.isfinite(inflation) else "cannot"
+        yield Way(
+            f"with {label} as a term",
+            f"a model that allows for the {label}",
+            _Refit(result, _with_term(result, name)) if result.parts and np.isfinite(inflation) else None,
+            in_paper=True,
+            caveat="confounding",
+            cure="Cite the calibration's source in a reply." if calibrated else _GEAR_CURE,
+            context=f"{history} The data {cannot} tell the {label} from a change in abundance, so {rests}.".strip(),
+            least_weight=0 if calibrated else UNBOUNDED,
+        )
+
+
+def _steps(result: FittedIndex) -> Iterator[Way]:
+    """Nominal CPUE, year alone, then each term in turn (Bentley et al. 2012). The index itself is the last step."""
+    if not _has_plain_model(result):
+        return
+    nominal = Made(result.index[["year", "nominal"]].rename(columns={"nominal": "index"}))
+    yield Way("nominal", "nominal CPUE", lambda: nominal)
+    terms = result.other_terms
+    has_random = any(part.fit.variances for part in result.parts.values())
+    for count in range(len(terms) + has_random):
+        changes: dict[str, Any] = with_only(result, terms[:count]) | ({"random": []} if result.model.random else {})
+        words = f"+ {term_label(result.parameters, terms[count - 1])}" if count else "year alone"
+        yield Way(" + ".join(["year", *terms[:count]]), words, _Refit(result, changes))
+
+
+def _peels(result: FittedIndex) -> Iterator[Way]:
+    """Each peel of a spatial index is a whole spatial fit, so those wait to be asked for."""
+    if not _has_plain_model(result) and not (result.parts and result.parameters.appendix.diagnostics is True):
+        return
+    for peel in range(1, PEELS + 1):
+        years = result.index[:-peel]
+        if (years["n_pos"] > 0).sum() >= 2:
+            last = int(years["year"].iloc[-1])
+            yield Way(f"to {last}", f"to {last}", _Refit(result, {}, (None, last)))
+
+
+def _addendum(result: FittedIndex) -> Iterator[Way]:
+    if years := result.parameters.addendum:
+        make = _Refit(result, {"variance": result.model.variance}, (years.first_year, years.last_year))
+        yield Way("addendum", "the shorter series", make, in_paper=True, is_cheap=True)
+
+
+def _series(result: FittedIndex) -> Iterator[Way]:
+    def made(name: str) -> Made:
+        values = result.read_series().values
+        return Made(values[values["series"] == name])
+
+    for name in result.parameters.series:
+        yield Way(f"series: {name}", name, partial(made, name), in_paper=True, is_cheap=True)
+
+
+_KINDS: dict[str, Callable[[FittedIndex], Iterator[Way]]] = {
+    "family": _families,
+    "margins": _margins,
+    "variance": _variances,
+    "design": _design,
+    "fields": _fields,
+    "drift": _drift,
+    "without a term": _confounded_terms,
+    "with a term": _confounded_factors,
+    "step": _steps,
+    "peel": _peels,
+    "addendum": _addendum,
+    "series": _series,
+}
