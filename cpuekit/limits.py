@@ -1,8 +1,8 @@
 """Sizes past which input is refused at once. They stand well above real use; docs/inputs.md lists them."""
 
 ROWS = 20_000_000
-TEXT_BYTES = 2 * 2**30  # a text table after unpacking; it is read as a stream
-UNPACKED_BYTES = 2**30  # a workbook, R, SAS or Parquet file; it is held in memory
+TEXT_BYTES = 2 * 2**30  # a text table after unpacking
+UNPACKED_BYTES = 2**30  # a workbook, R, SAS or Parquet file
 LINE_BYTES = 2**20
 SHEET_CELLS = 50_000_000
 EMPTY_CELLS = 10_000_000  # of a sheet that fills under a twentieth of what it spans
@@ -20,4 +20,4 @@ PARAMETER_DEPTH = 20
 RUNS = 1_000
 FILES = 1_000  # stacked as one table, or in one zip
 FORMULA_CHARACTERS = 1_000
-FORMULA_DEPTH = 30
+FORMULA_SIGNS = 500

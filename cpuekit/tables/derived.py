@@ -1,34 +1,32 @@
 """The columns of `data.derive`."""
 
+import ast
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from cpuekit.errors import InputError
-from cpuekit.parameters.formula import Step, Tree, formula_columns, parse_formula
+from cpuekit.parameters.formula import Tree, formula_columns, parse_formula
 from cpuekit.tables.numbers import read_measure, read_numbers
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
 from cpuekit.words import quoted, sentence_case
 
 _FEW_UNDEFINED = 0.1  # of the rows; more than this is a fault of the formula, and not of some records
-_OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
-    "negative": np.negative,
-    "log": np.log,
-    "log10": np.log10,
-    "exp": np.exp,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "sin": np.sin,
-    "cos": np.cos,
-    "+": np.add,
-    "*": np.multiply,
-    "**": np.power,
+_OPERATIONS: dict[object, Callable[..., np.ndarray]] = {
+    ast.UAdd: np.positive,
+    ast.USub: np.negative,
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
     "min": np.minimum,
     "max": np.maximum,
+    **{name: getattr(np, name) for name in ("log", "log10", "exp", "sqrt", "abs", "sin", "cos")},
 }
 
 
@@ -121,24 +119,25 @@ def evaluate(tree: Tree, columns: Mapping[str, np.ndarray], rows: int) -> tuple[
     undefined = np.zeros(rows, bool)
 
     def value(tree: Tree) -> np.ndarray:
-        if not isinstance(tree, Step):
-            return columns[tree] if isinstance(tree, str) else np.full(rows, tree)
-        if tree.operation == "coalesce":
-            return reduce(lambda a, b: np.where(np.isnan(a), b, a), map(value, tree.operands))
-        result = value(tree.operands[0])
-        if len(tree.operands) == 1:
-            return checked(_OPERATIONS[tree.operation], result)
-        for operand in tree.operands[1:]:
-            if tree.operation == "*" and isinstance(operand, Step) and operand.operation == "/":
-                result = checked(np.divide, result, value(operand.operands[0]))
-            else:
-                result = checked(_OPERATIONS[tree.operation], result, value(operand))
-        return result
+        match tree:
+            case ast.Name(name):
+                return columns[name]
+            case ast.UnaryOp(sign, operand):
+                return checked(type(sign), value(operand))
+            case ast.BinOp(left, sign, right):
+                return checked(type(sign), value(left), value(right))
+            case ast.Call(ast.Constant("coalesce"), operands):
+                return reduce(lambda a, b: np.where(np.isnan(a), b, a), map(value, operands))
+            case ast.Call(ast.Constant(function), [operand]):
+                return checked(function, value(operand))
+            case ast.Call(ast.Constant(function), operands):
+                return reduce(partial(checked, function), map(value, operands))
+        return np.full(rows, ast.literal_eval(tree))
 
-    def checked(operation: Callable[..., np.ndarray], *operands: np.ndarray) -> np.ndarray:
+    def checked(operation: object, *operands: np.ndarray) -> np.ndarray:
         blank = np.isnan(operands).any(axis=0)
         with np.errstate(all="ignore"):
-            result = operation(*operands)
+            result = _OPERATIONS[operation](*operands)
         undefined[~blank & ~np.isfinite(result)] = True
         return np.where(blank | ~np.isfinite(result), np.nan, result)
 
