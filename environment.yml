@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - beautifulsoup4>=4.12
   - filelock>=3.16
   - ipykernel>=6.29
   - ipython>=8.24

@@ -1,27 +1,24 @@
-"""Which encoding a file's bytes are in. Statistical detectors garble small files, so the rule is fixed."""
+"""Bytes to text."""
 
-import codecs
+from json import detect_encoding
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+from bs4 import UnicodeDammit
+
+from cpuekit.errors import InputError
 
 
-def likely_encodings(start: bytes) -> list[str]:
-    """The encodings to try in turn: what the first bytes mark, else strict UTF-8 and then cp1252."""
-    for mark, name in _MARKS.items():
-        if start.startswith(mark):
-            return [name]
-    # UTF-16 with no mark shows as a zero in every other byte.
-    even = start[:200:2].count(0)
-    odd = start[1:200:2].count(0)
-    half = len(start[:200]) / 4
-    if odd > half > even:
-        return ["utf-16-le"]
-    if even > half > odd:
-        return ["utf-16-be"]
-    return ["utf-8", "cp1252"]
+def decoded(content: bytes, label: object, declared: str | None = None) -> tuple[str, str]:
+    """The text, with plain line ends, and its encoding: the first in which it is valid, unless a mark names one.
+
+    The order is fixed, since a detector that weighs the letters garbles files that have few accents.
+    """
+    allowed = [declared.lower()] if declared else [detect_encoding(content), "cp1252"]
+    found = UnicodeDammit(content, user_encodings=allowed)
+    text = found.unicode_markup or ""
+    if "\0" in text:
+        raise InputError(f"{label}: this is not a text file. Expected a table such as CSV, or a parameter file.")
+    if content and found.original_encoding not in (found.detector.sniffed_encoding, *allowed):
+        tried = " or ".join(allowed)
+        raise InputError(f"{label}: cannot be read as {tried}. Save it as UTF-8, or name its encoding with `encoding`.")
+    encoding = detect_encoding(content) if found.detector.sniffed_encoding else str(found.original_encoding)
+    return text.replace("\r\n", "\n").replace("\r", "\n"), encoding

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from cpuekit.survey.vocabulary import KINDS, likeness
 from cpuekit.tables.levels import group_numbers, level_keys, varies_within
@@ -29,14 +30,14 @@ class Column:
     @classmethod
     def read(cls, table: Table, name: str) -> Self:
         written = table.column(name)
-        places: dict[Any, int] = {None: 0}
-        values: list[Any] = [None]
-        keys = level_keys(table.quietly(), name)
-        for key, value in zip(keys, written.values, strict=True):
-            if key not in places:
-                places[key] = len(values)
-                values.append(level_text(value) if isinstance(key, str) else key)
-        levels = np.array([places[key] for key in keys])[written.codes]
+        codes, keys = pd.factorize(level_keys(table.quietly(), name))
+        first = np.unique(codes, return_index=True)[1][int((codes < 0).any()) :]
+        texts = (written.values[code] for code in written.codes[first])
+        values = [
+            None,
+            *(level_text(text) if isinstance(key, str) else key for key, text in zip(keys, texts, strict=True)),
+        ]
+        levels = codes + 1
         if any(isinstance(value, str) and _NUMBER_AS_TEXT.fullmatch(value) for value in values):
             return cls(name, table, values, levels, read_numbers(table.quietly(), name))
         numbers = np.array([np.nan if isinstance(value, str) else value for value in values], float)
@@ -129,7 +130,7 @@ class Columns:
 
     @classmethod
     def read(cls, table: Table) -> Self:
-        return cls({name: Column.read(table, name) for name in table.cells.columns}, len(table))
+        return cls({name: Column.read(table, name) for name in table.columns}, len(table))
 
     def __iter__(self) -> Iterator[Column]:
         """Those that are not wholly blank, in the file's order."""

@@ -360,7 +360,7 @@ def _missing(draft: Draft, reading: Reading, factors: dict[str, Factor]) -> None
     used = [*_used_columns(reading), *(factor.column for factor in factors.values()), *filter(None, lengths)]
     found = set()
     for column in used:
-        if column.name in column.table.cells.columns:
+        if column.name in column.table.columns:
             written = column.table.column(column.name)
             codes = {level_key(written.values[code]) for code in np.unique(written.codes[column.levels == 0])}
             # A longitude of -9 is a place, not a code.

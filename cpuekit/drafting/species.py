@@ -151,10 +151,9 @@ def _datras_species(stack: Stack, asked: str) -> Pick | None:
     names = ["SpecCode", "ValidAphiaID"]
     pairs = set()
     for part in stack.parts:
-        if all(name in part.cells.columns for name in names):
-            code, aphia = (part.cells.columns[name] for name in names)
-            distinct = pd.DataFrame({"code": code.codes, "aphia": aphia.codes}).drop_duplicates().to_numpy()
-            pairs |= {(level_key(code.values[a]), level_key(aphia.values[b])) for a, b in distinct}
+        if all(name in part.file.frame for name in names):
+            distinct = part.file.frame[names].drop_duplicates().dropna().to_numpy(object)
+            pairs |= {(level_key(code), level_key(aphia)) for code, aphia in distinct}
     pairs = {pair for pair in pairs if not isinstance(pair[1], str)}
     wanted = level_key(asked)
     meant = {own for _, own in pairs if own == wanted} or {own for old, own in pairs if old == wanted}
@@ -191,7 +190,7 @@ def _words(name: str) -> list[str]:
 
 def columns_named(stack: Stack, asked: str) -> list[str]:
     """In files with a column for each species; some of the files may lack it."""
-    names = {level_key(name): name for part in reversed(stack.parts) for name in part.cells.columns}
+    names = {level_key(name): name for part in reversed(stack.parts) for name in part.file.frame}
     numeric = [name for name in names.values() if name not in stack.columns or stack.columns[name].is_numeric]
     return names_holding(numeric, asked)
 

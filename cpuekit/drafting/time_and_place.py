@@ -43,7 +43,7 @@ def date_columns(columns: Columns) -> list[Column]:
             return False
         rows = np.flatnonzero(column.levels)
         written = column.table.take(rows[:: len(rows) // _SAMPLED + 1]).column(column.name)
-        stamps = [read_stamp(written.values[code], None, column.table.cells.from_sas) for code in written.codes]
+        stamps = [read_stamp(written.values[code], None, column.table.file.from_sas) for code in written.codes]
         return bool(np.mean([bool(stamp and stamp.month <= 31 >= stamp.day > 0) for stamp in stamps]) > 0.7)
 
     return [column for column in columns if holds_dates(column)]
@@ -78,7 +78,7 @@ def _read_dates(columns: list[Column]) -> Dates:
 
 def _month_and_day(columns: Columns, year: Column) -> list[Column]:
     """By their names, or else by their values and their place beside the year."""
-    together = columns.only(column for column in columns if column.table.cells is year.table.cells)
+    together = columns.only(column for column in columns if column.table.frame is year.table.frame)
     months = together.like("month")
     days = [column for column in together.like("day") if column.within(1, 31)]
     if months and days:
@@ -112,7 +112,7 @@ def with_clock(columns: Columns, dates: Dates) -> list[str]:
     names = names_of(dates.columns)
     for clock in clock_columns(columns):
         table = dates.columns[0].table.quietly()
-        if clock.name not in names and clock.table.cells is table.cells:
+        if clock.name not in names and clock.table.frame is table.frame:
             read_times(table, [*names, clock.name], None, None)
             if not table.audit.problems:
                 return [*names, clock.name]

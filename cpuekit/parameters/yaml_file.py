@@ -1,18 +1,14 @@
-"""A YAML 1.2 file to plain data, with the line of every key.
-
-The data are built from the parser's events rather than by a loader, so that aliases and nesting are
-counted as they come, and so that no value loses its spelling: `01010`, `10E1` and `1.10` stay text.
-"""
+"""A YAML 1.2 file to plain data, with the line of every key."""
 
 import re
-from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError, events
+from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, YAMLError
 
 from cpuekit import limits
-from cpuekit.encoding import likely_encodings
+from cpuekit.encoding import decoded
 from cpuekit.errors import InputError
 from cpuekit.words import quoted
 
@@ -20,42 +16,81 @@ Lines = dict[tuple[str | int, ...], int]
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
+@dataclass
+class _Reading:
+    label: str
+    lines: Lines
+    size: int = 0  # in values, with each alias written out, and a long text as several
+
+
 def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            raw = file.read(limits.PARAMETER_BYTES + 1)
+            content = file.read(limits.PARAMETER_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot open this parameter file ({error.strerror}). Check the path.") from None
-    if len(raw) > limits.PARAMETER_BYTES:
+    if len(content) > limits.PARAMETER_BYTES:
         raise InputError(f"{path}: over the limit of 1 MB for a parameter file. Is this the data file?")
-    for encoding in likely_encodings(raw):
-        try:
-            return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-        except UnicodeError:
-            continue
-    raise InputError(f"{path}: this is not a text file. Expected a YAML parameter file.")
+    return decoded(content, path)[0]
 
 
 def parse_yaml(text: str, label: str) -> tuple[dict[str, Any], Lines]:
+    reading = _Reading(label, {})
     try:
-        stream = iter(YAML(typ="safe", pure=True).parse(text))
-        builder = _Builder(stream, label)
-        documents = [builder.build(next(stream), ()) for e in stream if isinstance(e, events.DocumentStartEvent)]
+        documents = [_plain(node, (), reading) for node in YAML(typ="base", pure=True).compose_all(text)]
+    except RecursionError:
+        raise InputError(f"{label}: nested past the limit of {limits.PARAMETER_DEPTH} levels.") from None
     except (YAMLError, AssertionError, ValueError, OverflowError) as error:  # ruamel asserts on a %YAML version
         mark = getattr(error, "problem_mark", None)
         where = f", line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
         raise InputError(
-            f"{label}{where}: not valid YAML ({problem}). Indent with spaces, and put text that holds a colon, "
-            "a bracket or a Windows path in single quotes."
+            f"{label}{where}: not valid YAML ({problem}). Indent with spaces, and put text that starts with *, or "
+            "holds a colon, a bracket or a Windows path, in single quotes."
         ) from None
     documents = [document for document in documents if document is not None]
     if len(documents) != 1 or not isinstance(documents[0], dict):
         raise InputError(f"{label}: expected one set of keys such as template, paper and data. Try `cpuekit init`.")
-    return documents[0], builder.lines
+    return documents[0], reading.lines
 
 
-def _plain_scalar(text: str) -> Any:
+def _plain(node: Node, place: tuple[str | int, ...], reading: _Reading) -> Any:
+    label, lines = reading.label, reading.lines
+    reading.size += 1 + len(node.value) // 100
+    where = f"{label}, line {node.start_mark.line + 1}"
+    if len(place) > limits.PARAMETER_DEPTH:
+        raise InputError(f"{where}: nested past the limit of {limits.PARAMETER_DEPTH} levels.")
+    if reading.size > limits.PARAMETER_VALUES:
+        raise InputError(f"{where}: over the limit of {limits.PARAMETER_VALUES:,} values, aliases included.")
+    if not re.fullmatch(r"tag:yaml.org,2002:\w+", str(node.tag)):
+        raise InputError(f"{where}: YAML tags are not used here. Put text that starts with ! in quotes.")
+    if isinstance(node, ScalarNode):
+        return _text(node) if str(node.tag).endswith(":str") else _scalar(node.value)
+    if not isinstance(node, MappingNode):
+        lines |= {(*place, number): item.start_mark.line + 1 for number, item in enumerate(node.value)}
+        return [_plain(item, (*place, number), reading) for number, item in enumerate(node.value)]
+    items: dict[str, Any] = {}
+    for key, value in node.value:
+        where = f"{label}, line {key.start_mark.line + 1}"
+        if not isinstance(key, ScalarNode):
+            raise InputError(f"{where}: a key must be plain text. Put text that starts with {{ or [ in quotes.")
+        if (name := _text(key)) in items:
+            first = lines[*place, name]
+            raise InputError(f"{where}: the key {quoted(name)} is repeated (first on line {first}). Keep one.")
+        lines[*place, name] = key.start_mark.line + 1
+        items[name] = _plain(value, (*place, name), reading)
+    return items.pop("<<") | items if isinstance(items.get("<<"), dict) else items
+
+
+def _text(node: ScalarNode) -> str:
+    """JSON writes a rare character as two escapes, which ruamel leaves apart."""
+    return (
+        node.value if node.value.isascii() else node.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    )
+
+
+def _scalar(text: str) -> Any:
+    """No value loses its spelling: `01010`, `10E1` and `1.10` stay text."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     if re.fullmatch(r"-?[0-9]{1,18}(\.[0-9]{1,18})?", text):
@@ -63,64 +98,3 @@ def _plain_scalar(text: str) -> Any:
         if repr(number) == text:
             return number
     return text
-
-
-class _Builder:
-    def __init__(self, stream: Iterator[Any], label: str) -> None:
-        self.stream, self.label = stream, label
-        self.lines: Lines = {}
-        self.anchors: dict[str, tuple[Any, int]] = {}
-        self.size = 0
-
-    def refuse(self, event: Any, message: str) -> InputError:
-        return InputError(f"{self.label}, line {event.start_mark.line + 1}: {message}")
-
-    def build(self, event: Any, place: tuple[str | int, ...]) -> Any:
-        before = self.size
-        if len(place) > limits.PARAMETER_DEPTH:
-            raise self.refuse(event, f"nested past the limit of {limits.PARAMETER_DEPTH} levels.")
-        if isinstance(event, events.AliasEvent):
-            if event.anchor not in self.anchors:
-                raise self.refuse(event, f"no anchor {quoted(event.anchor)}. Put text that starts with * in quotes.")
-            value, size = self.anchors[event.anchor]
-            self.count(event, size)
-            return value
-        if event.tag and not str(event.tag).endswith(":str"):
-            raise self.refuse(event, "YAML tags are not used here. Put text that starts with ! in quotes.")
-        if isinstance(event, events.ScalarEvent):
-            self.count(event, 1 + len(event.value) // 100)
-            text = event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-            value = text if event.style or event.tag else _plain_scalar(text)
-        else:
-            self.count(event, 1)
-            value = self.mapping(place) if isinstance(event, events.MappingStartEvent) else self.sequence(place)
-        if event.anchor:
-            self.anchors[event.anchor] = value, self.size - before
-        return value
-
-    def count(self, event: Any, values: int) -> None:
-        self.size += values
-        if self.size > limits.PARAMETER_VALUES:
-            raise self.refuse(event, f"over the limit of {limits.PARAMETER_VALUES:,} values, aliases included.")
-
-    def sequence(self, place: tuple[str | int, ...]) -> list[Any]:
-        items: list[Any] = []
-        while not isinstance(event := next(self.stream), events.SequenceEndEvent):
-            self.lines[*place, len(items)] = event.start_mark.line + 1
-            items.append(self.build(event, (*place, len(items))))
-        return items
-
-    def mapping(self, place: tuple[str | int, ...]) -> dict[str, Any]:
-        items: dict[str, Any] = {}
-        while not isinstance(event := next(self.stream), events.MappingEndEvent):
-            if not isinstance(event, events.ScalarEvent):
-                raise self.refuse(event, "a key must be plain text. Put text that starts with { or [ in quotes.")
-            key = event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-            if key in items:
-                first = self.lines[*place, key]
-                raise self.refuse(event, f"the key {quoted(key)} is repeated (first on line {first}). Keep one.")
-            self.lines[*place, key] = event.start_mark.line + 1
-            items[key] = self.build(next(self.stream), (*place, key))
-        if isinstance(items.get("<<"), dict):
-            return items.pop("<<") | items
-        return items

@@ -64,7 +64,7 @@ def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught
     grouped = ~in_kept_set
 
     def by_set(counted: RowsOfSets, values: np.ndarray | None = None) -> np.ndarray:
-        return np.bincount(counted.owners, values, len(sets.cells.row_numbers))[sets.positions].astype(float)
+        return np.bincount(counted.owners, values, len(sets.frame))[sets.positions].astype(float)
 
     for name, group in declared_groups(parameters).items():
         check_occurrence(rows.table.whole(), group.keep, f"diel.groups.{name}.keep")
@@ -103,13 +103,13 @@ def _amounts(rows: Table, column: str) -> np.ndarray:
                 "unknown, list it in data.missing"
             )
             rows.record("flag", detail, coded)
-    if rows.cells.columns[column].merged:
+    if rows.is_merged(column):
         rows.record("flag", f"{column}: the catch in a merged cell was counted once for each of its rows; unmerge it")
     return amounts
 
 
 def _flag_repeats(rows: Table, column: str) -> None:
-    repeats = rows.cells.repeats[rows.positions]
+    repeats = rows.repeats
     if not repeats.any():
         return
     amounts = read_numbers(rows.quietly(), column)
@@ -122,7 +122,9 @@ def _flag_repeats(rows: Table, column: str) -> None:
 
 def _flag_totals(rows: Table) -> None:
     """Rows marked Total may be used alone, but not together with their parts."""
-    marked = rows.file_by_file(lambda file, _: np.isin(file.row_numbers, file.cells.marked_total))
+    marked = np.zeros(len(rows), bool)
+    for own, its_rows in rows.by_file():
+        marked[its_rows] = np.isin(own.row_numbers, own.file.marked_total)
     if not marked.all():
         detail = (
             f"rows marked as a total were counted with the others ({rows.name_rows(marked)}); leave them out with keep"
@@ -133,7 +135,7 @@ def _flag_totals(rows: Table) -> None:
 def _flag_sums(rows: RowsOfSets, column: str, amounts: np.ndarray, selected_by: list[str]) -> None:
     """Two ways in which a set's rows are not parts of its catch."""
     table = rows.table
-    species = named_like("species", rows.table.cells.columns)
+    species = named_like("species", rows.table.columns)
     if species and not selected_by:
         mixed = varies_within(rows.owners, level_numbers(table, species[0]))
         names = listed(map(quoted, read_levels(table.take(mixed).quietly(), species[0]).categories), 3)

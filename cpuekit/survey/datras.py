@@ -27,19 +27,19 @@ _FEWEST_EXPECTED = 10  # hauls with the species; fewer could be missed by chance
 
 
 def is_raised(catch_rows: Table, parameters: Parameters) -> bool:
-    return catch_rows.cells.record_type == "HL" and level_key(parameters.data.columns.catch) == "number"
+    return catch_rows.record_type == "HL" and level_key(parameters.data.columns.catch) == "number"
 
 
 def of_unknown_type(sets: Table, catch_rows: Table) -> np.ndarray:
     """The hauls whose DataType is -9. Their catches are unknown, so those with no row of the species are no zeros."""
-    if (sets.cells.record_type, catch_rows.cells.record_type) != ("HH", "HL") or "DataType" not in sets.cells.columns:
+    if (sets.record_type, catch_rows.record_type) != ("HH", "HL") or "DataType" not in sets.columns:
         return np.zeros(len(sets), bool)
     return blank(sets.quietly(), "DataType")
 
 
 def recording_codes(sets: Table) -> list[str]:
     """The columns in which the hauls say which species they recorded."""
-    return [name for name in _RECORDING_CODES if name in sets.cells.columns] if sets.cells.record_type == "HH" else []
+    return [name for name in _RECORDING_CODES if name in sets.columns] if sets.record_type == "HH" else []
 
 
 class PartialList(NamedTuple):
@@ -89,22 +89,22 @@ def not_recorded(sets: Table, years: np.ndarray, caught: np.ndarray) -> Findings
 
 
 def flag_datras(sets: Table, catch_rows: Table, parameters: Parameters) -> None:
-    if sets.cells.record_type == "HH" and "HaulVal" in sets.cells.columns:
+    if sets.record_type == "HH" and "HaulVal" in sets.columns:
         detail = "hauls that HaulVal calls invalid were used; add HaulVal: V to data.keep"
         sets.record("flag", detail, has_values(sets.quietly(), "HaulVal", ["I"]))
-    if sets.cells.record_type == "HH" and "StdSpecRecCode" in sets.cells.columns:
+    if sets.record_type == "HH" and "StdSpecRecCode" in sets.columns:
         detail = (
             "hauls in which no standard species was recorded count as zeros; add StdSpecRecCode: {min: 1} to data.keep"
         )
         sets.record("flag", detail, has_values(sets.quietly(), "StdSpecRecCode", [0]))
-    if catch_rows.cells.record_type != "HL":
+    if catch_rows.record_type != "HL":
         return
     for column in catch_columns(parameters):
         if fault := _NOT_THE_CATCH.get(usual_name(column)):
             better = "weight" if usual_name(column) == "CatCatchWgt" else "number"
             catch_rows.record("flag", f"{column} {fault}; use `{better}` as the catch", np.ones(len(catch_rows), bool))
     keep = parameters.data.catches.keep if parameters.data.catches else {}
-    if "SpecCode" in map(usual_name, keep) and "SpecCodeType" in catch_rows.cells.columns:
+    if "SpecCode" in map(usual_name, keep) and "SpecCodeType" in catch_rows.columns:
         used, held = (
             set(read_levels(t.quietly(), "SpecCodeType").categories) for t in (catch_rows, catch_rows.whole())
         )

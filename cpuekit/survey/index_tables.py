@@ -61,7 +61,7 @@ def _read(parameters: Parameters, name: str, place: str, made: bool, audit: Audi
     year = _plausible(written)
     present = index > 0
     cv = np.full(len(table), np.nan)
-    if columns.cv in table.cells.columns:  # a year that is left out may hold anything there
+    if columns.cv in table.columns:  # a year that is left out may hold anything there
         cv[present] = read_numbers(table.take(present), columns.cv, negative=False)
     audit.problems.stop_if_any()
 

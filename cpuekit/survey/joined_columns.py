@@ -1,9 +1,9 @@
 """Columns of the sets that stand in other tables: those of a trip or a site, and effort among the catches."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from cpuekit.errors import InputError
 from cpuekit.parameters.data import Keyed
@@ -13,7 +13,7 @@ from cpuekit.survey.required_columns import lendable_columns, wanted_columns
 from cpuekit.survey.sets import RowsOfSets, require_constant
 from cpuekit.tables.derived import possible_formulas, with_derived
 from cpuekit.tables.levels import level_numbers
-from cpuekit.tables.table import Origin, Table
+from cpuekit.tables.table import Table
 from cpuekit.words import listed, quoted
 
 
@@ -36,8 +36,8 @@ def join_columns(tables: dict[str, Table], parameters: Parameters) -> tuple[Tabl
         other = tables[name]
         source = data.sources[name]
         assert isinstance(source, Keyed)
-        offered = [column for column in lendable.get(name, []) if column in other.cells.columns]
-        columns = [column for column in offered if column not in sets.cells.columns]
+        offered = [column for column in lendable.get(name, []) if column in other.columns]
+        columns = [column for column in offered if column not in sets.columns]
         if name == "catches" and not columns:
             continue
         if in_both := [column for column in offered if column not in columns]:
@@ -45,14 +45,12 @@ def join_columns(tables: dict[str, Table], parameters: Parameters) -> tuple[Tabl
         join = Join(other, source, columns, *key_numbers([sets, other], [source.key_in_sets, source.key]))
         _require_a_match(sets, join)
         for column in columns:
-            sets = sets.with_columns(_lined_up(join, column))
+            sets = sets.joined(other, column, _rows_to_lend(join, column))
             sets.record("note", f"{column}: taken from {other.label}")
-        sets = with_derived(
-            sets, possible_formulas(wanted_columns(parameters)["sets"], data.derive, sets.cells.columns)
-        )
+        sets = with_derived(sets, possible_formulas(wanted_columns(parameters)["sets"], data.derive, sets.columns))
         joins.append(join)
     for column, key in wanted_columns(parameters)["sets"].items():
-        if column not in sets.cells.columns:
+        if column not in sets.columns:
             raise InputError(f"{sets.label}: {quoted(column)} ({key}) is not in every file of any one table. Add it.")
     return sets, joins
 
@@ -68,42 +66,13 @@ def _has_row(join: Join) -> np.ndarray:
     return np.isin(join.set_keys, join.other_keys) & (join.set_keys >= 0)
 
 
-def _lined_up(join: Join, name: str) -> Origin:
-    """The column with a value for each row of the sets file: the first that its key has, or a blank."""
-    other = join.other
-    filled = np.flatnonzero((level_numbers(other, name) > 0) & (join.other_keys >= 0))
-    keys, first = np.unique(join.other_keys[filled], return_index=True)
-    row_of_key = np.full(len(join.set_keys) + len(join.other_keys) + 1, -1)
-    row_of_key[keys] = filled[first]
-    rows = row_of_key[join.set_keys]
-
-    files, values = {}, list[Any]()
-    file_of_row = np.zeros(len(rows), int)
-    codes = np.zeros(len(rows), int)
-    for number, (file, _) in enumerate(other.files()):
-        column = file.cells.columns[name]
-        if column.fault:
-            raise InputError(f"{file.label}, column {quoted(name)}: {column.fault}")
-        inside = (rows >= file.start) & (rows < file.start + len(file))
-        at = np.where(inside, rows - file.start, 0)
-        column = replace(
-            column, values=[*column.values, None], codes=np.where(inside, column.codes[at], len(column.values))
-        )
-        files[file.label] = replace(file.cells, columns={name: column}, row_numbers=file.row_numbers[at], origins={})
-        held = inside | (number == 0)  # a set with no row has the first file's blank
-        file_of_row[held] = number
-        codes[held] = len(values) + column.codes[held]
-        values += column.values
-    whole = replace(other.cells.columns[name], values=values, codes=codes)
-    cells = replace(
-        other.cells,
-        columns={name: whole},
-        row_numbers=other.row_numbers[rows],
-        files=files,
-        file_of_row=file_of_row,
-        origins={},
-    )
-    return Origin(other.label, other.source, cells)
+def _rows_to_lend(join: Join, name: str) -> np.ndarray:
+    """For each row of the sets file, the first with its key that has a value in this column; -1 if none has."""
+    for label, file in join.other.files.items():
+        file.require_sound([name], label)
+    filled = np.flatnonzero((level_numbers(join.other, name) > 0) & (join.other_keys >= 0))
+    first = pd.Series(filled).groupby(join.other_keys[filled]).first()
+    return first.reindex(join.set_keys, fill_value=-1).to_numpy(int)
 
 
 def settle_join(join: Join, kept: Table, parameters: Parameters) -> None:

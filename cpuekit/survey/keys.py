@@ -5,10 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from pandas.api.types import union_categoricals
 
 from cpuekit.tables.date_forms import read_stamp
 from cpuekit.tables.levels import group_numbers, level_keys
-from cpuekit.tables.spelling import level_key
+from cpuekit.tables.spelling import is_blank, level_key
 from cpuekit.tables.table import Table
 from cpuekit.tables.times import read_times
 from cpuekit.words import quoted
@@ -25,14 +27,10 @@ def key_numbers(tables: Sequence[Table], keys: Sequence[list[str]]) -> list[np.n
 
 def _part_numbers(tables: list[Table], names: tuple[str, ...]) -> np.ndarray:
     """Of one column of the key, over all the tables; 0 for a blank."""
-    known: dict[Any, int] = {None: 0}
     levels = [level_keys(table.quietly(), name) for table, name in zip(tables, names, strict=True)]
-    parts = [
-        np.array([known.setdefault(level, len(known)) for level in own])[table.column(name).codes]
-        for table, name, own in zip(tables, names, levels, strict=True)
-    ]
+    parts = np.split(union_categoricals(levels).codes.astype(int) + 1, np.cumsum(list(map(len, tables)))[:-1])
     # Dates that are spelt alike need not be understood, and so cannot be ambiguous.
-    spelt_alike = len(parts) == 1 and not tables[0].cells.files or len(parts) > 1 and np.isin(parts[1], parts[0]).all()
+    spelt_alike = len(parts) == 1 and len(tables[0].files) == 1 or len(parts) > 1 and np.isin(parts[1], parts[0]).all()
     if not spelt_alike and _are_dates(tables, names, levels):
         parts = _date_numbers(tables, names, strict=len(tables) > 1) or parts
     if len(tables) > 1:
@@ -40,12 +38,12 @@ def _part_numbers(tables: list[Table], names: tuple[str, ...]) -> np.ndarray:
     return np.concatenate(parts)
 
 
-def _are_dates(tables: list[Table], names: tuple[str, ...], levels: list[list[Any]]) -> bool:
+def _are_dates(tables: list[Table], names: tuple[str, ...], levels: list[pd.Categorical]) -> bool:
     """Numbers alone are no proof: cruise 19990630 or tow 36341 is a number in both tables."""
-    return any(isinstance(level, str) for own in levels for level in own) and all(
-        level is None or read_stamp(value, table.source.date_format, table.cells.from_sas)
-        for table, name, own in zip(tables, names, levels, strict=True)
-        for value, level in zip(table.column(name).values, own, strict=True)
+    return any(isinstance(level, str) for own in levels for level in own.categories) and all(
+        is_blank(value, among_numbers=False) or read_stamp(value, table.source.date_format, table.file.from_sas)
+        for table, name in zip(tables, names, strict=True)
+        for value in table.column(name).values
     )
 
 
@@ -68,7 +66,7 @@ def _note_other_spellings(sets: Table, set_name: str, long: Table, name: str, ma
 
     written = set(map(spelling, sets.column(set_name).values))
     column = long.column(name)
-    rows = np.array([spelling(value) not in written for value in column.values], bool)[column.codes] & matched
+    rows = column.map(lambda value: spelling(value) not in written, bool) & matched
     if rows.any():
         example = quoted(column.values[column.codes[rows][0]])
         long.record("note", f"{name}: keys such as {example} were matched to another spelling in the sets file", rows)

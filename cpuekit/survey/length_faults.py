@@ -36,7 +36,7 @@ def length_units(fish: Fish, source: Lengths, years: np.ndarray) -> Findings:
         )
 
     table = pd.DataFrame({"length": written, "set": fish.at, "year": years[fish.at].astype(int), "file": ""})
-    for file, rows in fish.rows.files():
+    for file, rows in fish.rows.by_file():
         table.loc[rows, "file"] = file.label
     table = table[~coded]
     odd_years = _ratios_off_scale(table, "year")

@@ -106,7 +106,7 @@ def _of_the_species(rows: RowsOfSets, source: Lengths, catches: Catches | None) 
     own = set(map(level_key, source.keep))
     for name, selector in catches.keep.items() if catches else ():
         table = rows.table
-        if name not in table.cells.columns or level_key(name) in own:
+        if name not in table.columns or level_key(name) in own:
             continue
         picked = selected(table.quietly(), name, selector)
         if picked.any():
@@ -204,7 +204,7 @@ def used_lengths(
     number = corrections * (fish.count if catch is None else fish.raised(catch))
     rows = fish.rows.take(ours)
     at = fish.at[ours]
-    rows.record("note", "the same as an earlier row in every column; kept", rows.cells.repeats[rows.positions])
+    rows.record("note", "the same as an earlier row in every column; kept", rows.repeats)
     portion = "category" if fish.portions.category.any() else "set"
     detail = f"lengths of a {portion} whose catch is 0 were given no weight; check both tables"
     rows.record("flag", detail, number[ours] == 0)

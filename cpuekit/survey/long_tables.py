@@ -45,16 +45,15 @@ def _of_one_set(names: Collection[str]) -> list[str]:
 
 def flag_short_key(rows: Table, owners: np.ndarray) -> None:
     """Rows that share a key but not a vessel, a day, a place or a file are likely to be different sets."""
-    differing = {name: varies_within(owners, level_numbers(rows, name)) for name in _of_one_set(rows.cells.columns)}
-    if rows.cells.files:  # a file for each species may rightly share its sets with the others
-        species = [level_numbers(rows, name) for name in named_like("species", rows.cells.columns)[:1]]
-        file = np.argmax([own for _, own in rows.files()], axis=0)
-        differing["the file"] = varies_within(group_numbers([owners, *species], len(rows)), file)
+    differing = {name: varies_within(owners, level_numbers(rows, name)) for name in _of_one_set(rows.columns)}
+    if len(rows.files) > 1:  # a file for each species may rightly share its sets with the others
+        species = [level_numbers(rows, name) for name in named_like("species", rows.columns)[:1]]
+        differing["the file"] = varies_within(group_numbers([owners, *species], len(rows)), rows.file_numbers)
     if names := [name for name, own in differing.items() if own.any()]:
         mixed = np.flatnonzero(np.any(list(differing.values()), axis=0))
         shown = rows.take(mixed[np.argsort(owners[mixed], kind="stable")])
         detail = (
-            f"rows with one key differ in {listed(names)} ({shown.name_rows(np.ones(len(shown), bool))}), and were "
+            f"rows with one key differ in {listed(names)} ({shown.name_rows()}), and were "
             "merged into one set; if they are different sets, add a column to data.sets.key"
         )
         shown.record("flag", detail, np.ones(len(shown), bool))
@@ -74,7 +73,7 @@ def no_zeros(rows: Table, kept: Table, catch: np.ndarray, parameters: Parameters
 
 def _sign_of_long_table(rows: Table, kept: Table, catch: np.ndarray, data: Data) -> str:
     """In words; empty if the rows are sets."""
-    species = [name for name in rows.cells.columns if holds_species(rows, name)]
+    species = [name for name in rows.columns if holds_species(rows, name)]
     if not (data.keep or species):
         return ""
     names, certainty = _set_columns(rows, data, species)
@@ -91,7 +90,7 @@ def _sign_of_long_table(rows: Table, kept: Table, catch: np.ndarray, data: Data)
             shown = kept.take(np.flatnonzero(mixed)[np.argsort(sets[kept.positions][mixed], kind="stable")])
             return (
                 f"{name} holds several values ({examples}) in rows with the same {listed(names)} "
-                f"({shown.name_rows(np.ones(len(shown), bool))}). The file has a row for each set and species, and "
+                f"({shown.name_rows()}). The file has a row for each set and species, and "
                 "each row was counted as a set."
             )
     return ""
@@ -100,7 +99,7 @@ def _sign_of_long_table(rows: Table, kept: Table, catch: np.ndarray, data: Data)
 def _set_columns(rows: Table, data: Data, species: list[str]) -> tuple[list[str], int]:
     """The columns that tell sets apart, and how well: 2 by a number or a time and place, 1 by either, 0 not at all."""
     roles = data.columns
-    columns = [name for name in rows.cells.columns if name not in species]
+    columns = [name for name in rows.columns if name not in species]
     found = {kind: named_like(kind, columns) for kind in SET_KINDS}
     # A column that is only called an id may number the rows.
     found["id"] = [name for name in found["id"] if len(rows.column(name).values) < 0.95 * len(rows)]
@@ -116,7 +115,7 @@ def _set_columns(rows: Table, data: Data, species: list[str]) -> tuple[list[str]
 
 def _by_unnamed_number(rows: Table, kept: Table, known: np.ndarray, name: str, data: Data) -> tuple[np.ndarray, int]:
     """A column with no telling name may number the sets, if it has each value of the selector just once."""
-    for other in rows.cells.columns:
+    for other in rows.columns:
         if other not in (name, data.columns.catch) and not any(likeness(kind, other) for kind in KINDS):
             sets = group_numbers([known, level_numbers(rows, other)], len(rows))
             pairs = group_numbers([sets, level_numbers(rows, name)], len(rows))

@@ -44,9 +44,11 @@ def _near(table: Table, name: str, selector: list[Any]) -> Findings:
     taken = {key for key in map(level_key, named_values(selector)) if isinstance(key, str)}
     if not taken:
         return
-    column = table.column(name)
     keys = level_keys(table, name)
-    written = {key: level_text(value) for key, value in zip(keys, column.values, strict=True) if isinstance(key, str)}
+    texts = (value for value in table.column(name).values if isinstance(value, str))
+    written = {
+        key: level_text(text) for text in texts if isinstance(key := level_key(text), str) and key in keys.categories
+    }
     if len(written) > 2 and len(set(map(len, written))) == 1 and not any(" " in key for key in written):
         return  # all of one width, so they are codes
     left_on_purpose = set(map(level_key, named_values(excluded(selector))))
@@ -54,8 +56,8 @@ def _near(table: Table, name: str, selector: list[Any]) -> Findings:
         meant = next((own for own in sorted(written.keys() & taken) if is_slip(key, own)), None)
         if meant is None or _are_acronyms(written[key], written[meant]):
             continue
-        rows = np.array([own == key for own in keys])[column.codes]
-        if not _caught_together(table, rows, np.array([own == meant for own in keys])[column.codes]):
+        rows = keys.isin([key])
+        if not _caught_together(table, rows, keys.isin([meant])):
             yield Finding(
                 f"In the {table.name} table, keep takes {quoted(written[meant])} from {name}, but leaves out "
                 f"{quoted(written[key])} ({table.name_rows(rows)}).",

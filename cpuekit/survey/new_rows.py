@@ -1,6 +1,7 @@
 """Rows that a user wants predictions for, read as the survey's own sets were."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,12 @@ from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.factors import read_factor
 from cpuekit.survey.read import Survey
 from cpuekit.survey.roles import read_roles
-from cpuekit.tables.audit import Audit
 from cpuekit.tables.derived import formula_inputs, formulas_for, report_derived, with_derived
 from cpuekit.tables.frames import read_frame
 from cpuekit.tables.header import Wanted, column_name
 from cpuekit.tables.levels import MONTH_NUMBERS
 from cpuekit.tables.spelling import level_key
-from cpuekit.tables.stack import named_as_wanted
-from cpuekit.tables.table import Table
+from cpuekit.tables.table import Table, named_as_wanted, stack
 from cpuekit.words import listed, quoted, year_spans
 
 _LABEL = "the new rows"
@@ -91,11 +90,8 @@ def _open(rows: pd.DataFrame, parameters: Parameters) -> Table:
             named[column] = f"data.columns.{role}"
     formulas = formulas_for(named, data.derive)
     wanted = Wanted({name: key for name, key in (formula_inputs(formulas) | named).items() if name not in formulas})
-    cells = named_as_wanted(read_frame(rows, wanted, _LABEL, "DataFrame"), wanted, _LABEL)
-    table = Table(
-        "sets", _LABEL, data.sets, cells, np.arange(len(rows)), tuple(data.missing), Audit(), derive=data.derive
-    )
-    table = with_derived(table, formulas)
+    table = stack({_LABEL: named_as_wanted(read_frame(rows, _LABEL, "DataFrame"), wanted, _LABEL)}, data.sets, _LABEL)
+    table = with_derived(replace(table, missing=tuple(data.missing), derive=data.derive), formulas)
     report_derived(table, named)
     return table
 

@@ -199,8 +199,8 @@ def read_survey(parameters: Parameters) -> Survey:
         recorded=recorded[used],
         raised=raised,
         counted=in_numbers,
-        source_index=used_sets.cells.index[used_sets.positions],
-        row_names=all_sets.cells.row_names,
+        source_index=used_sets.labels,
+        row_names=all_sets.row_names,
         findings=[],
         lengths_raised=numbers is not None,
     )
@@ -270,7 +270,7 @@ def _close_accounts(
     used: Table, catches: pd.DataFrame, factors: pd.DataFrame, covariates: pd.DataFrame, diel: bool
 ) -> None:
     used.close_account()
-    used.record("note", "the same as an earlier row in every column; kept", used.cells.repeats[used.positions])
+    used.record("note", "the same as an earlier row in every column; kept", used.repeats)
     for frame, detail in [
         (catches, "catch of {} is unknown: left out of that group"),
         (factors, "in no {}: counted in the whole area only" if diel else "{} is blank: kept in the stratified mean"),

@@ -96,7 +96,7 @@ def _steps(periods: np.ndarray, strata: np.ndarray, caught: np.ndarray) -> Itera
 
 def _newest_file(used: Table, years: np.ndarray) -> np.ndarray | None:
     """The sets of the stacked file that ends the survey, where it shares its one year with another."""
-    for _, rows in reversed(list(used.files())):
+    for _, rows in reversed(list(used.by_file())):
         if rows.any() and not rows.all() and years[rows].min() == years[~rows].max() == years.max():
             return rows
     return None

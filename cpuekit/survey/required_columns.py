@@ -12,7 +12,7 @@ from cpuekit.survey.vocabulary import named_like
 from cpuekit.tables.derived import formula_inputs, formulas_for, possible_formulas
 from cpuekit.tables.header import is_datras
 from cpuekit.tables.spelling import level_key
-from cpuekit.tables.table import Cells
+from cpuekit.tables.table import Table
 
 
 def declared_factors(parameters: Parameters) -> dict[str, Factor]:
@@ -135,11 +135,11 @@ def grid_columns(parameters: Parameters) -> list[str]:
     return [*parameters.data.columns.position, *filter(None, factors)]
 
 
-def grid_formulas(parameters: Parameters, cells: Cells) -> dict[str, Tree]:
+def grid_formulas(parameters: Parameters, grid: Table) -> dict[str, Tree]:
     """For the grid's columns that it lacks, and has all the inputs of."""
-    present = set(map(level_key, cells.header))
+    present = set(map(level_key, grid.header))
     derive = {name: text for name, text in parameters.data.derive.items() if level_key(name) not in present}
-    return possible_formulas(grid_columns(parameters), derive, cells.columns)
+    return possible_formulas(grid_columns(parameters), derive, grid.columns)
 
 
 def spare_columns(parameters: Parameters, table: str, header: list[str]) -> list[str]:

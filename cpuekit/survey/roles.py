@@ -89,7 +89,7 @@ def _read_degrees(table: Table, role: str, name: str, strict: bool) -> np.ndarra
 def require_clock(table: Table, names: list[str], times: Times) -> None:
     """One set at midnight is valid; a column in which every set is has no clock."""
     dated = times.local.notna()
-    if table.cells.columns[names[0]].zoneless and times.utc is None:
+    if table.is_zoneless(names[0]) and times.utc is None:
         table.record("flag", f"{names[0]}: {NO_ZONE}")
     if dated.any() and (times.local == times.local.normalize())[dated].all():
         table.audit.problems.append(

@@ -74,7 +74,7 @@ def _with_sums(rows: Table, owners: np.ndarray, of_sets: list[str], data: Data) 
     summed = set(map(level_key, data.sets.sum))
     totals = {
         name: np.bincount(owners, read_numbers(rows.quietly(), name))[owners]
-        for name in rows.cells.columns
+        for name in rows.columns
         if level_key(name) in summed
     }
     derive = {name: formula for name, formula in data.derive.items() if level_key(name) not in summed}
@@ -84,12 +84,12 @@ def _with_sums(rows: Table, owners: np.ndarray, of_sets: list[str], data: Data) 
 def _report_sums(rows: RowsOfSets, kept: Table, data: Data) -> None:
     table = rows.table
     summed = data.sets.sum or []
-    several = np.bincount(rows.owners, minlength=len(kept.cells.row_numbers))[kept.positions] > 1
+    several = np.bincount(rows.owners, minlength=len(kept.frame))[kept.positions] > 1
     report_derived(table, summed)
     for name in summed:
         read_numbers(table, name, negative=False)
         kept.record("note", f"{name}: summed over the rows of a set", several)
-        if table.cells.columns[name].merged:
+        if table.is_merged(name):
             table.record("flag", f"{name}: a merged cell was counted once for each of its rows; unmerge it")
         _flag_sum_over_species(rows, name, data)
     if data.columns.effort and not summed and not data.catches:
@@ -101,7 +101,7 @@ def _flag_sum_over_species(rows: RowsOfSets, name: str, data: Data) -> None:
     """Where each species' row repeats the effort, its sum grows with the number of species caught."""
     table = rows.table
     picked_by = data.catches.keep if data.catches else {}
-    for species in (column for column in table.cells.columns if column in picked_by or holds_species(table, column)):
+    for species in (column for column in table.columns if column in picked_by or holds_species(table, column)):
         mixed = varies_within(rows.owners, level_numbers(table, species))
         alike = group_numbers([rows.owners, level_numbers(table, name)], len(table))
         repeated = varies_within(alike, level_numbers(table, species))

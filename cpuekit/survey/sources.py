@@ -1,5 +1,6 @@
 """The tables that the parameters name: sets, catches, lengths, strata and the rest."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -26,29 +27,29 @@ from cpuekit.survey.required_columns import (
     wanted_columns,
 )
 from cpuekit.tables.audit import Audit
-from cpuekit.tables.datras import RAISED, with_numbers
+from cpuekit.tables.datras import RAISED, as_datras, with_numbers
 from cpuekit.tables.derived import formula_inputs, formulas_for, possible_formulas, with_derived
-from cpuekit.tables.files import TEXT, bare_table, completed, foreign_options, form_of, read_file, read_stored
+from cpuekit.tables.files import TEXT, foreign_options, form_of, read_file, read_stored
 from cpuekit.tables.frames import read_frame
 from cpuekit.tables.header import Wanted, locate_columns
 from cpuekit.tables.spelling import level_key
-from cpuekit.tables.stack import named_as_wanted, open_account, stacked, with_constant
 from cpuekit.tables.store import Store
-from cpuekit.tables.table import Cells, Table
-from cpuekit.words import listed, quoted
+from cpuekit.tables.table import File, Table, named_as_wanted, stack
+from cpuekit.words import counted, listed, quoted
 
+_GARBLED = re.compile("[ÂÃÅ][\xa0-\xbf\u2013-\u2122]|â€")
 _HAULS = Wanted(dict.fromkeys(["haul_id", "DataType", "HaulDur"], "the DATRAS format"))
 
 
 @dataclass(frozen=True)
-class _File:
+class _Input:
     label: str
     path: Path | None  # None for a DataFrame
     source: Source  # with the options that apply to this file
 
-    def read(self, wanted: Wanted, store: Store, again: bool) -> Cells:
+    def read(self, wanted: Wanted, store: Store, again: bool) -> File:
         if self.path is None:
-            return completed(read_frame(self.source.file, wanted, self.label, "DataFrame"), self.source, self.label)
+            return as_datras(read_frame(self.source.file, self.label, "DataFrame"), self.source, self.label)
         return read_stored(self.path, self.source, wanted, self.label, store, again)
 
     def header(self, wanted: Wanted, store: Store) -> list[str]:
@@ -71,7 +72,7 @@ def open_tables(parameters: Parameters, audit: Audit) -> dict[str, Table]:
 
 
 def open_own_grid(parameters: Parameters, cells: pd.DataFrame, area: float) -> Table:
-    """Cells that were made here, read as a user's would be, but outside the audit."""
+    """File that were made here, read as a user's would be, but outside the audit."""
     data = parameters.data.model_copy(update={"grid": Grid(file=cells, area=area), "missing": []})
     return _open_table(parameters.model_copy(update={"data": data}), "grid", Audit(), Store(), set())
 
@@ -80,10 +81,8 @@ def open_plain_table(parameters: Parameters, name: str, wanted: Wanted, missing:
     """A table that is no part of the survey, and so has none of its derived columns or missing codes."""
     files = _files(parameters, name)
     parts = {file.label: named_as_wanted(file.read(wanted, Store(), False), wanted, file.label) for file in files}
-    cells = stacked(parts, label := listed(parts, 3))
-    rows = np.arange(len(cells.row_numbers))
-    table = Table(name, label, parameters.sources[name], cells, rows, tuple(missing), audit)
-    open_account(table, cells.columns)
+    table = replace(stack(parts, parameters.sources[name], listed(parts, 3), name), missing=tuple(missing), audit=audit)
+    _open_account(table, table.columns)
     return table
 
 
@@ -119,11 +118,11 @@ def set_columns(parameters: Parameters) -> list[str]:
     return list(dict.fromkeys([*columns, *parameters.data.derive]))
 
 
-def _files(parameters: Parameters, name: str) -> list[_File]:
+def _files(parameters: Parameters, name: str) -> list[_Input]:
     source = parameters.sources[name]
     paths = data_files(parameters, source)
     if not paths:
-        return [_File(f"the {name} DataFrame", None, source)]
+        return [_Input(f"the {name} DataFrame", None, source)]
     if len(paths) > limits.FILES:
         raise InputError(
             f"{'.'.join(map(str, place_of(name)))}: over the limit of {limits.FILES:,} files. Join some of them first."
@@ -131,7 +130,7 @@ def _files(parameters: Parameters, name: str) -> list[_File]:
     # In a stack of several formats, an option is for the files that it suits.
     for_none = set.intersection(*(set(foreign_options(path, source)) for path in paths.values()))
     return [
-        _File(label, path, source.model_copy(update=dict.fromkeys(set(foreign_options(path, source)) - for_none)))
+        _Input(label, path, source.model_copy(update=dict.fromkeys(set(foreign_options(path, source)) - for_none)))
         for label, path in paths.items()
     ]
 
@@ -196,48 +195,47 @@ def _open_table(parameters: Parameters, name: str, audit: Audit, store: Store, t
     problems = Problems()
     for file in files:
         with problems.gathering():
-            cells = file.read(wanted, store, file.path in twice)
-            if cells.record_type == "HL" and set(RAISED) & set(map(level_key, wanted.needed)):
-                cells = with_numbers(bare_table(cells, file.source, file.label), _hauls(file, parameters, store))
-            parts[file.label] = named_as_wanted(cells, wanted, file.label)
+            part = file.read(wanted, store, file.path in twice)
+            if part.record_type == "HL" and set(RAISED) & set(map(level_key, wanted.needed)):
+                part = with_numbers(stack({file.label: part}, file.source, file.label), _hauls(file, parameters, store))
+            parts[file.label] = named_as_wanted(part, wanted, file.label)
     problems.stop_if_any()
 
     lacking = {}
     for column in _fillable(parameters, name):
-        lacking[column] = [label for label, cells in parts.items() if column not in cells.columns]
+        lacking[column] = [label for label, part in parts.items() if column not in part.frame]
         if len(lacking[column]) == len(parts):
             locate_columns(parts[files[0].label].header, Wanted({column: "data.columns.catch"}), files[0].label)
-        parts |= {label: with_constant(parts[label], column, source.absent or 0.0) for label in lacking[column]}
+        parts |= {label: parts[label].with_constant(column, source.absent or 0.0) for label in lacking[column]}
     named = wanted_columns(parameters)[name]
     inputs = formula_inputs(formulas_for(named, data.derive)) | named
     _require_in_every_file(parts, inputs)
 
     label = files[0].label if len(files) == 1 else listed(source.paths, 3)
-    cells = stacked(parts, label)
     numeric = set(map(level_key, numeric_columns(parameters)))
-    rows = np.arange(len(cells.row_numbers))
-    table = Table(name, label, source, cells, rows, tuple(data.missing), audit, numeric, data.derive)
+    table = stack(parts, source, label, name)
+    table = replace(table, audit=audit, missing=tuple(data.missing), numeric=numeric, derive=data.derive)
     if name == "grid":
-        table = with_derived(table, grid_formulas(parameters, cells))
+        table = with_derived(table, grid_formulas(parameters, table))
     else:
         # A column of the file that has a derived one's name must not pass for it.
-        written = [column for column in cells.columns if not formulas_for([column], data.derive)]
+        written = [column for column in table.columns if not formulas_for([column], data.derive)]
         table = with_derived(table, possible_formulas(named, data.derive, written))
-    open_account(table, {*inputs, *lendable_columns(parameters).get(name, [])})
+    _open_account(table, {*inputs, *lendable_columns(parameters).get(name, [])})
     for column, labels in lacking.items():
         _audit_absent(table, column, labels)
     return table
 
 
-def _require_in_every_file(parts: Mapping[str, Cells], columns: Mapping[str, str]) -> None:
+def _require_in_every_file(parts: Mapping[str, File], columns: Mapping[str, str]) -> None:
     """Another table may stand in for a column only if no file of the stack has it."""
     for column, key in columns.items():
-        lacking = [label for label, cells in parts.items() if column not in cells.columns]
+        lacking = [label for label, part in parts.items() if column not in part.frame]
         if 0 < len(lacking) < len(parts):
             locate_columns(parts[lacking[0]].header, Wanted({column: key}), lacking[0])
 
 
-def _refuse_copies(files: list[_File]) -> None:
+def _refuse_copies(files: list[_Input]) -> None:
     """As when a pattern also matches 'tows - Copy.csv'."""
     seen: dict[str, str] = {}
     for file in files if len(files) > 1 else []:
@@ -245,25 +243,58 @@ def _refuse_copies(files: list[_File]) -> None:
             raise InputError(f"{file.label}: the same as {seen[digest]}, so its rows would count twice. Leave one out.")
 
 
-def _hauls(file: _File, parameters: Parameters, store: Store) -> list[Table]:
+def _hauls(file: _Input, parameters: Parameters, store: Store) -> list[Table]:
     """The HH records that go with a file of HL records: its own, or else those that are the sets."""
     own = replace(file, source=file.source.model_copy(update={"object": "HH"}))
     for candidates in ([own], _files(parameters, "sets")):
         with suppress(InputError):
-            tables = [bare_table(one.read(_HAULS, store, again=True), one.source, one.label) for one in candidates]
-            if all(table.cells.record_type == "HH" for table in tables):
+            tables = [
+                stack({one.label: one.read(_HAULS, store, again=True)}, one.source, one.label) for one in candidates
+            ]
+            if all(table.record_type == "HH" for table in tables):
                 return tables
     return []
 
 
 def _audit_absent(table: Table, column: str, labels: list[str]) -> None:
-    for file, _ in table.files():
+    for file, _ in table.by_file():
         if file.label in labels:
             rows = np.ones(len(file), bool)
             file.record("note", f"{column}: not a column of {file.label}, so taken as {file.source.absent:g}", rows)
-            if near := get_close_matches(column.casefold(), map(str.casefold, file.cells.header), 1, 0.9):
+            if near := get_close_matches(column.casefold(), map(str.casefold, file.header), 1, 0.9):
                 file.record(
                     "flag",
                     f"{column}: {file.label} lacks it, but has {quoted(near[0])}; rename that if it is the same",
                     rows,
                 )
+
+
+def _open_account(table: Table, used: Collection[str]) -> None:
+    """Audit how each file was read, and what its reader noticed in the columns that are used."""
+    table.record("read", "", np.ones(len(table), bool))
+    if stacked := len(table.files) > 1:
+        table.record("recognised", f"{counted(len(table.files), 'file')}, stacked by column name")
+    repeats = table.repeats if stacked else np.zeros(len(table), bool)
+    for own, rows in table.by_file():
+        file = own.file
+        where = f"{own.label}: " if stacked else ""
+        columns = [name for name in file.frame if name in used]
+        for form in file.recognised:
+            own.record("recognised", form)
+        for flag in file.flags:
+            own.record("flag", where + flag)
+        for name in columns if file.encoding == "cp1252" else []:
+            if garbled := next(filter(_GARBLED.search, map(str, own.column(name).values)), None):
+                detail = f"{quoted(garbled)} looks like UTF-8 in a file that is not; its level may be split in two"
+                own.record("flag", f"{where}{name}: {detail}")
+        if merged := list(filter(own.is_merged, columns)):
+            own.record("note", f"{listed(merged)}: the value of merged cells was given to each of their rows")
+        detail = f"more or fewer fields than expected in {own.row_names.names(file.ragged)}; check that they line up"
+        own.record("flag", where + detail, file.frame.index.isin(file.ragged))
+        # Rows of a few columns are often alike by chance.
+        if (
+            stacked
+            and len(file.header) > 4
+            and (seen := repeats[rows] & ~pd.Index(file.hashes).duplicated()).mean() > 0.1
+        ):
+            own.record("flag", f"{where}these rows are in an earlier file too, and were counted twice", seen)

@@ -69,12 +69,12 @@ def _regions(table: Table, column: str, regions: pd.Series) -> pd.Series:
 
 def _within_keep(table: Table, source: Strata, sampled: list[str], data: Data) -> Table:
     """One table may serve several surveys. But a column of one name may mean something else here, as depth does."""
-    strata = np.array(level_keys(table.quietly(), source.stratum), object)[table.column(source.stratum).codes]
+    strata = np.asarray(level_keys(table.quietly(), source.stratum))
     needed = set(map(level_key, sampled)) & set(strata)
     left = np.ones(len(table), bool)
     for name, selector in data.keep.items():
         column = source.stratum if level_key(name) == level_key(data.columns.stratum) else name
-        if column not in table.cells.columns:
+        if column not in table.columns:
             continue
         rows = selected(table.quietly(), column, selector)
         if needed <= set(strata[left & rows]):

@@ -15,10 +15,10 @@ from cpuekit.parameters.data import Source
 from cpuekit.tables.header import Wanted, choose_table, header_score
 from cpuekit.tables.packing import check_size
 from cpuekit.tables.spelling import level_key
-from cpuekit.tables.table import Cells
+from cpuekit.tables.table import File
 from cpuekit.words import quoted
 
-Reader = Callable[[Path, Source, Wanted, str, bool], Cells]
+Reader = Callable[[Path, Source, Wanted, str, bool], File]
 _PROSE = re.compile(
     r"^(disclaimer|read_?me|licen[cs]e|citation|manual)(?![a-z]).*\.txt$|^(readme|licen[cs]e)$", re.IGNORECASE
 )
@@ -31,7 +31,7 @@ def is_workbook(path: Path) -> bool:
         return any(name.lower().startswith(("xl/workbook.", "xl\\workbook.")) for name in archive.namelist())
 
 
-def read_zip(path: Path, source: Source, wanted: Wanted, label: str, header_only: bool, read: Reader) -> Cells:
+def read_zip(path: Path, source: Source, wanted: Wanted, label: str, header_only: bool, read: Reader) -> File:
     """`object` names a member or, failing that, a table inside one."""
     with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
         members = _members(archive, label)
@@ -43,11 +43,11 @@ def read_zip(path: Path, source: Source, wanted: Wanted, label: str, header_only
             # Under a name of our own: a member's may lead out of the folder.
             endings = "".join(own for own in PurePosixPath(name).suffixes[-1:] if own[1:].isalnum())
             target = Path(scratch, f"table{list(members).index(name)}{endings}")
-            with archive.open(members[name]) as packed, target.open("wb") as file:
-                shutil.copyfileobj(packed, file)  # zipfile fails on a member that is larger than it claims
+            with archive.open(members[name]) as packed, target.open("wb") as copy:
+                shutil.copyfileobj(packed, copy)  # zipfile fails on a member that is larger than it claims
             return target
 
-        def read_member(name: str, columns: Wanted, header_only: bool) -> Cells:
+        def read_member(name: str, columns: Wanted, header_only: bool) -> File:
             return read(unpacked(name), inner, columns, f"{label}, member {quoted(name)}", header_only)
 
         @cache
@@ -64,9 +64,9 @@ def read_zip(path: Path, source: Source, wanted: Wanted, label: str, header_only
         if source.object and not named and all(score(name)[0] < 0 for name in members):
             choose_table(candidates, source.object, score, wanted, "object", label)
         name = choose_table(candidates, None, score, wanted, "object", label)
-        cells = read_member(name, wanted, header_only)
-        beside = [*cells.beside, *({"object": other} for other in tables if other != name and score(other)[1] > 1)]
-        return replace(cells, recognised=[f"zip, member {quoted(name)}", *cells.recognised], beside=beside)
+        file = read_member(name, wanted, header_only)
+        beside = [*file.beside, *({"object": other} for other in tables if other != name and score(other)[1] > 1)]
+        return replace(file, recognised=[f"zip, member {quoted(name)}", *file.recognised], beside=beside)
 
 
 def _members(archive: zipfile.ZipFile, label: str) -> dict[str, zipfile.ZipInfo]:

@@ -1,7 +1,7 @@
 """ICES DATRAS exchange files: up to three tables in one file, with their own codes for blank and for raised counts."""
 
 import csv
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +9,20 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.tables.header import RECORD_TYPES, Wanted, choose_table, header_score, locate_columns
+from cpuekit.parameters.data import Source
+from cpuekit.tables.header import (
+    EVERY_COLUMN,
+    RECORD_TYPES,
+    Wanted,
+    choose_table,
+    header_score,
+    is_datras,
+    locate_columns,
+)
 from cpuekit.tables.levels import group_numbers, level_numbers
 from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.spelling import level_key, tidy
-from cpuekit.tables.table import Cells, Column, Table
+from cpuekit.tables.table import Column, File, Table, as_written, named_as_wanted, stack
 from cpuekit.tables.times import read_times
 
 HAUL_KEY = ("Year", "Quarter", "Country", "Ship", "Gear", "StNo", "HaulNo")
@@ -92,56 +101,63 @@ def choose_block(
     return edges[place], edges[place + 1], [other for other in headers if other != kind]
 
 
-def as_datras(table: Table) -> Cells:
+def as_datras(file: File, source: Source, label: str) -> File:
     """With -9 blank, the usual names, and the added columns. Those of RAISED are stand-ins until `with_numbers`."""
-    cells = table.cells
-    first = next(own for name, own in cells.columns.items() if name.casefold() in RECORD_TYPES)
-    kinds = {tidy(str(value)).upper() for value in first.values if value is not None}
+    if not is_datras(file.header):
+        return file
+    first = next(column for name, column in file.frame.items() if name.casefold() in RECORD_TYPES)
+    kinds = {tidy(str(value)).upper() for value in first.dropna().unique()}
     if len(kinds) != 1 or not kinds <= _ADDED.keys():
-        return cells
+        return file
+    (kind,) = kinds
+    written = named_as_wanted(file, EVERY_COLUMN, label).frame
     columns = {
-        name: own if usual_name(name).lower() in _NEVER_BLANK else _without_code(own)
-        for name, own in cells.columns.items()
+        name: own if usual_name(name).lower() in _NEVER_BLANK else _without_code(own) for name, own in written.items()
     }
     known = {name.lower() for name in columns}
     columns |= {usual_name(name): own for name, own in columns.items() if usual_name(name).lower() not in known}
-    (kind,) = kinds
-    table = replace(table, cells=replace(cells, header=list(columns), columns=columns))
+    recognised = [*file.recognised, f"DATRAS {kind} records, with -9 as blank"]
+    file = replace(file, frame=pd.DataFrame(columns), header=list(columns), record_type=kind, recognised=recognised)
     makers = {"haul_id": _haul_ids, "time": _times, "length_cm": _lengths, **dict.fromkeys(RAISED, _no_numbers)}
-    for name in (name for name in _ADDED[kind] if name not in known):
+    return _with_added(
+        stack({label: file}, source, label), {name: makers[name] for name in _ADDED[kind] if name not in known}
+    )
+
+
+def _with_added(table: Table, makers: Mapping[str, Callable[[Table], Any]]) -> File:
+    """A column that cannot be made is of no matter unless it is used."""
+    columns = {}
+    faults = {name: fault for name, fault in table.file.faults.items() if name not in makers}
+    for name, make in makers.items():
         try:
-            columns[name] = makers[name](table)
+            columns[name] = as_written(pd.Series(make(table))).array
         except InputError as error:
-            columns[name] = _faulty(table, error)
-    recognised = [*cells.recognised, f"DATRAS {kind} records, with -9 as blank"]
-    return replace(cells, header=list(columns), columns=columns, record_type=kind, recognised=recognised)
+            columns[name] = as_written(pd.Series(np.full(len(table), np.nan))).array
+            faults[name] = str(error).removeprefix(f"{table.label}: ")
+    frame = table.file.frame.assign(**columns)
+    return replace(table.file, frame=frame, header=list(frame), faults=faults)
 
 
-def with_numbers(lengths: Table, hauls: Iterable[Table]) -> Cells:
+def with_numbers(lengths: Table, hauls: Iterable[Table]) -> File:
     """`number` and `weight` add up to what the haul caught: raised from the subsample, and no longer per hour."""
     per_haul: dict[str, float] = {}
     for table in hauls:
         (minutes,) = _numbers(table, "HaulDur")
         factor = np.where(_holds(table, "DataType", "c"), minutes / 60, 1)
         factor[_holds(table, "DataType", *_BLANK)] = np.nan
-        ids = _column(table, "haul_id")
-        per_haul |= dict(zip(np.array(ids.values, object)[ids.codes], factor, strict=True))
+        per_haul |= dict(zip(_column(table, "haul_id").map(str, object), factor, strict=True))
     if not per_haul:
-        return lengths.cells
-    ids = _column(lengths, "haul_id")
-    factor = np.array([per_haul.get(haul, np.nan) for haul in ids.values])[ids.codes]
+        return lengths.file
+    factor = _column(lengths, "haul_id").map(lambda haul: per_haul.get(haul, np.nan), float)
     if _has(lengths, "SpecVal"):
         factor[_holds(lengths, "SpecVal", 0)] = np.nan
     parts = (level_numbers(lengths, *_named(lengths, name)) for name in _CATEGORY if _has(lengths, name))
     category = group_numbers(parts, len(lengths))
-
-    columns = dict(lengths.cells.columns)
-    for name, amounts in {"number": _raised_numbers, "weight": _category_weights}.items():
-        try:
-            columns[name] = Column.of(amounts(lengths, category) * factor)
-        except InputError as error:
-            columns[name] = _faulty(lengths, error)
-    return replace(lengths.cells, columns=columns)
+    makers = {
+        "number": lambda table: _raised_numbers(table, category) * factor,
+        "weight": lambda table: _once_each(_numbers(table, "CatCatchWgt")[0], category) * factor,
+    }
+    return _with_added(lengths, makers)
 
 
 def _raised_numbers(lengths: Table, category: np.ndarray) -> np.ndarray:
@@ -150,11 +166,6 @@ def _raised_numbers(lengths: Table, category: np.ndarray) -> np.ndarray:
     # TotalNo is the whole category's, so it counts only where no length row does.
     total = np.where(np.isin(category, category[has_length]), 0, _once_each(total, category))
     return np.where(has_length, measured * np.where(factor > 0, factor, 1), total)
-
-
-def _category_weights(lengths: Table, category: np.ndarray) -> np.ndarray:
-    (grams,) = _numbers(lengths, "CatCatchWgt")
-    return _once_each(grams, category)
 
 
 def _once_each(amounts: np.ndarray, category: np.ndarray) -> np.ndarray:
@@ -166,23 +177,17 @@ def _once_each(amounts: np.ndarray, category: np.ndarray) -> np.ndarray:
 
 
 def _has(table: Table, name: str) -> bool:
-    return level_key(name) in map(level_key, table.cells.header)
+    return level_key(name) in map(level_key, table.columns)
 
 
 def _holds(table: Table, name: str, *codes: Any) -> np.ndarray:
-    column = _column(table, name)
-    return np.array([level_key(value) in codes for value in column.values], bool)[column.codes]
-
-
-def _faulty(table: Table, error: InputError) -> Column:
-    """A column that could not be made. It is of no matter unless it is used."""
-    return Column([None], np.zeros(len(table), int), fault=str(error).removeprefix(f"{table.label}: "))
+    return _column(table, name).map(lambda value: level_key(value) in codes, bool)
 
 
 def _named(table: Table, *names: str) -> list[str]:
     """As this file spells them."""
-    places = locate_columns(table.cells.header, Wanted(dict.fromkeys(names, "the DATRAS format")), table.label)
-    return [table.cells.header[places[name]] for name in names]
+    places = locate_columns(table.columns, Wanted(dict.fromkeys(names, "the DATRAS format")), table.label)
+    return [table.columns[places[name]] for name in names]
 
 
 def _column(table: Table, name: str) -> Column:
@@ -196,15 +201,16 @@ def _numbers(table: Table, *names: str) -> list[np.ndarray]:
     return numbers
 
 
-def _without_code(column: Column) -> Column:
-    return replace(column, values=["" if level_key(value) == -9 else value for value in column.values])
+def _without_code(column: pd.Series) -> pd.Series:
+    kept = [value for value in column.cat.categories if level_key(value) != -9]
+    return column.cat.set_categories(pd.Index(kept, dtype=object))
 
 
-def _haul_ids(table: Table) -> Column:
+def _haul_ids(table: Table) -> np.ndarray:
     parts = [_column(table, name) for name in HAUL_KEY]
     codes = group_numbers((part.codes for part in parts), len(table))
     first = np.unique(codes, return_index=True)[1]
-    return Column([":".join(_part(part.values[part.codes[row]]) for part in parts) for row in first], codes)
+    return np.array([":".join(_part(part.values[part.codes[row]]) for part in parts) for row in first], object)[codes]
 
 
 def _part(value: Any) -> str:
@@ -212,19 +218,18 @@ def _part(value: Any) -> str:
     return "-9" if value is None or level_key(value) in ("", "na") else str(level_key(value)).upper()
 
 
-def _times(table: Table) -> Column:
+def _times(table: Table) -> pd.DatetimeIndex:
     """A haul whose date or clock is impossible has no time."""
     names = _named(table, "Year", "Month", "Day", "TimeShot")
-    return Column.of(read_times(table.quietly(), names, None, None).local.tz_localize("UTC"))
+    return read_times(table.quietly(), names, None, None).local.tz_localize("UTC")
 
 
-def _lengths(table: Table) -> Column:
+def _lengths(table: Table) -> np.ndarray:
     (length,) = _numbers(table, "LngtClass")
-    in_mm = _holds(table, "LngtCode", ".", 0)
-    return Column.of(pd.Series(np.where(in_mm, length / 10, length)))
+    return np.where(_holds(table, "LngtCode", ".", 0), length / 10, length)
 
 
-def _no_numbers(table: Table) -> Column:
+def _no_numbers(table: Table) -> np.ndarray:
     raise InputError(
         "it needs the HH records, which say whether a count is per haul or per hour. Give the whole exchange file, "
         "or the HH file as data.sets. Its first column must be the record type, with HH on every row."

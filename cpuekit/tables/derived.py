@@ -68,12 +68,12 @@ def possible_formulas(names: Iterable[str], derive: Mapping[str, str], present: 
 
 def with_derived(table: Table, formulas: Mapping[str, Tree]) -> Table:
     """For every row of the file, with nothing reported: most rows may never be used. See `report_derived`."""
-    header = set(map(level_key, table.cells.header))
+    header = set(map(level_key, table.header))
     if taken := [name for name in formulas if level_key(name) in header]:
         raise InputError(f"{table.label}: it has a column {quoted(taken[0])} already. Rename it under data.derive.")
     columns = {name: read_numbers(table.whole().quietly(), name) for name in formula_inputs(formulas)}
     for name, tree in formulas.items():
-        columns[name], _ = evaluate(tree, columns, len(table.cells.row_numbers))
+        columns[name], _ = evaluate(tree, columns, len(table.frame))
     return table.with_numbers({name: columns[name] for name in formulas})
 
 

@@ -5,20 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from zipfile import BadZipFile
 
-import numpy as np
-
 from cpuekit.errors import InputError
 from cpuekit.parameters.data import Source
 from cpuekit.parameters.files import file_hash, is_pattern
 from cpuekit.tables.archive import is_workbook, read_zip
-from cpuekit.tables.audit import Audit
 from cpuekit.tables.datras import as_datras
 from cpuekit.tables.delimited import read_delimited
 from cpuekit.tables.frames import read_parquet, read_sas
-from cpuekit.tables.header import Wanted, is_datras, locate_columns
+from cpuekit.tables.header import Wanted, locate_columns
 from cpuekit.tables.packing import open_unpacked
 from cpuekit.tables.store import Store
-from cpuekit.tables.table import Cells, Table
+from cpuekit.tables.table import File, written_frame
 from cpuekit.tables.workbook import read_workbook
 from cpuekit.words import suggestion
 
@@ -54,27 +51,27 @@ def foreign_options(path: Path, source: Source) -> list[str]:
     return [option for option in source.given(*_OPTIONS) if form_of(path) not in (ZIP, *_OPTIONS[option])]
 
 
-def read_stored(path: Path, source: Source, wanted: Wanted, label: str, store: Store, again: bool) -> Cells:
+def read_stored(path: Path, source: Source, wanted: Wanted, label: str, store: Store, again: bool) -> File:
     """Parse a file unless the store has it. One that will serve `again` is parsed whole, and stored."""
     again = again or store.keeps_all
     if not (again or store.folder or store.held):
         return read_file(path, source, wanted, label)
-    options = source.model_dump(include=set(_OPTIONS))
     # Where a file holds several tables and none is named, the wanted columns decide which is meant.
-    general = f"{file_hash(path)} {form_of(path)} {options}"
+    general = f"{file_hash(path)} {form_of(path)} {source.model_dump(include=set(_OPTIONS))}"
     special = f"{general} {sorted(wanted.needed)}"
-    for cells in filter(None, map(store.get, (general, special))):
+    for file in filter(None, map(store.get, (general, special))):
         with suppress(InputError):
-            locate_columns(cells.header, wanted, label)
-            return cells
-    cells = read_file(path, source, replace(wanted, optional=list) if again else wanted, label)
+            locate_columns(file.header, wanted, label)
+            return file
+    file = read_file(path, source, replace(wanted, optional=list) if again else wanted, label)
     if again:
-        store.put(general if not cells.beside or source.given("sheet", "object") else special, cells)
-    return cells
+        file = replace(file, frame=written_frame(file.frame))
+        store.put(general if not file.beside or source.given("sheet", "object") else special, file)
+    return file
 
 
-def read_file(path: Path, source: Source, wanted: Wanted, label: str, header_only: bool = False) -> Cells:
-    """The columns are keyed as the header names them. Only a text file can stop at its header."""
+def read_file(path: Path, source: Source, wanted: Wanted, label: str, header_only: bool = False) -> File:
+    """Only a text file can stop at its header."""
     form = form_of(path)
     if foreign := foreign_options(path, source):
         raise InputError(f"{label}: `{foreign[0]}` does not apply to {form}. Remove it.")
@@ -82,7 +79,9 @@ def read_file(path: Path, source: Source, wanted: Wanted, label: str, header_onl
         _check_content(path, form, label)
         if form == ZIP:
             return read_zip(path, source, wanted, label, header_only, read_file)
-        return completed(_parse(path, form, source, wanted, label, header_only), source, label)
+        file = as_datras(_parse(path, form, source, wanted, label, header_only), source, label)
+        locate_columns(file.header, wanted, label)
+        return file
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # each library fails on a damaged file in its own way, calamine with a panic
@@ -92,16 +91,7 @@ def read_file(path: Path, source: Source, wanted: Wanted, label: str, header_onl
         ) from None
 
 
-def completed(cells: Cells, source: Source, label: str) -> Cells:
-    return as_datras(bare_table(cells, source, label)) if is_datras(cells.header) else cells
-
-
-def bare_table(cells: Cells, source: Source, label: str) -> Table:
-    """Every row of a file, outside any survey's audit."""
-    return Table("sets", label, source, cells, np.arange(len(cells.row_numbers)), (), Audit())
-
-
-def _parse(path: Path, form: str, source: Source, wanted: Wanted, label: str, header_only: bool) -> Cells:
+def _parse(path: Path, form: str, source: Source, wanted: Wanted, label: str, header_only: bool) -> File:
     if form == TEXT:
         return read_delimited(path, source, wanted, label, header_only)
     if form == WORKBOOK:
@@ -110,7 +100,7 @@ def _parse(path: Path, form: str, source: Source, wanted: Wanted, label: str, he
         from cpuekit.tables.r_data import read_r  # rdata is slow to import, and seldom needed
 
         return read_r(path, source, wanted, label)
-    return {SAS: read_sas, PARQUET: read_parquet}[form](path, source, wanted, label)
+    return {SAS: read_sas, PARQUET: read_parquet}[form](path, source, label)
 
 
 def _check_content(path: Path, form: str, label: str) -> None:

@@ -11,32 +11,24 @@ import pandas as pd
 from cpuekit import limits
 from cpuekit.errors import optional_library
 from cpuekit.parameters.data import Source
-from cpuekit.tables.header import Wanted, column_name, columns_to_read
+from cpuekit.tables.header import column_name
 from cpuekit.tables.packing import check_size, too_many_rows
-from cpuekit.tables.table import Cells, Column
+from cpuekit.tables.table import File, as_written
 
 
-def read_frame(frame: pd.DataFrame, wanted: Wanted, label: str, form: str) -> Cells:
+def read_frame(frame: pd.DataFrame, label: str, form: str) -> File:
     """Rows are numbered from 1, as R and SAS number them."""
     if len(frame) > limits.ROWS:
         raise too_many_rows(label)
-    places = columns_to_read(list(frame.columns), wanted, label)
-    try:
-        hashes = pd.util.hash_pandas_object(frame, index=False).to_numpy().view(np.int64)
-    except (TypeError, NotImplementedError):  # a column of lists
-        hashes = np.arange(len(frame)) + id(frame)
-    columns = {name: _column(frame.iloc[:, at]) for name, at in places.items()}
-    header = list(filter(None, map(column_name, frame.columns)))
-    return Cells(header, columns, np.arange(1, len(frame) + 1), hashes, frame.index, [form])
-
-
-def _column(series: pd.Series) -> Column:
-    if series.dtype == object:
-        series = series.map(_plain)
-    codes, distinct = pd.factorize(series)
-    if str(series.dtype).lower() == "float32":  # its 0.1 is 0.10000000149 in double precision
-        distinct = np.asarray(distinct, np.float32).astype(str).astype(float)
-    return Column([*map(_plain, distinct.tolist()), None], np.where(codes < 0, len(distinct), codes))
+    names = pd.Index(map(column_name, frame.columns), dtype=object)
+    plain = (
+        frame.set_axis(names, axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1)).loc[:, names != ""].copy(deep=False)
+    )
+    for at, kind in enumerate(plain.dtypes):
+        if kind == np.dtype(object) or isinstance(kind, pd.CategoricalDtype):
+            plain.isetitem(at, as_written(plain.iloc[:, at].map(_plain, na_action="ignore")))
+    hashes = pd.util.hash_pandas_object(plain, index=False).to_numpy().view(np.int64)
+    return File(plain, list(plain), hashes, frame.index, len(frame), [form])
 
 
 def _plain(value: Any) -> Any:
@@ -51,22 +43,22 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.number | np.str_) else value
 
 
-def read_sas(path: Path, source: Source, wanted: Wanted, label: str) -> Cells:
+def read_sas(path: Path, source: Source, label: str) -> File:
     pyreadstat = optional_library("pyreadstat", "pyreadstat", f"{label}: a SAS file")
     _, about = pyreadstat.read_sas7bdat(str(path), metadataonly=True, encoding=source.encoding)
     _check_shape(about.number_rows or 0, about.number_columns, 0, label)
     frame = pyreadstat.read_sas7bdat(str(path), encoding=source.encoding)[0]
-    return replace(read_frame(frame, wanted, label, "SAS data set"), from_sas=True)
+    return replace(read_frame(frame, label, "SAS data set"), from_sas=True)
 
 
-def read_parquet(path: Path, source: Source, wanted: Wanted, label: str) -> Cells:
+def read_parquet(path: Path, source: Source, label: str) -> File:
     parquet = optional_library("pyarrow.parquet", "pyarrow", f"{label}: a Parquet file")
     with parquet.ParquetFile(path) as file:
         about = file.metadata
         stored = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         _check_shape(about.num_rows, about.num_columns, stored, label)
         frame = file.read().to_pandas(ignore_metadata=True)
-    return read_frame(frame, wanted, label, "Parquet")
+    return read_frame(frame, label, "Parquet")
 
 
 def _check_shape(rows: int, columns: int, stored: int, label: str) -> None:

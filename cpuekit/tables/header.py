@@ -54,12 +54,6 @@ def is_datras(header: Sequence[Any]) -> bool:
     return hauls and any(name in RECORD_TYPES for name in names[:2])
 
 
-def columns_to_read(header: Sequence[Any], wanted: Wanted, label: str) -> dict[str, int]:
-    """By their names in the header. A DATRAS table is read whole, since columns are added to it afterwards."""
-    places = locate_columns(header, EVERY_COLUMN if is_datras(header) else wanted, label)
-    return {column_name(header[at]): at for at in places.values()}
-
-
 def locate_columns(header: Sequence[Any], wanted: Wanted, label: str) -> dict[str, int]:
     """Where each wanted column is, by the name under which it is wanted."""
     names = [column_name(cell) for cell in header]

@@ -17,9 +17,15 @@ _LOOKS_UNKNOWN = re.compile(r"n/?a|<na>|null|#(n/a|value!|ref!|div/0!|name\?|num
 MONTH_NUMBERS = {name.lower()[:length]: month for month, name in enumerate(MONTHS, 1) for length in (3, 4, 9)}
 
 
-def level_keys(table: Table, name: str) -> list[Any]:
-    """What each distinct value of a column is compared by; None for a blank."""
-    return [key for file, _ in table.home(name).files() for key in _level_keys(file, name)]
+def level_keys(table: Table, name: str) -> pd.Categorical:
+    """What each row's value is compared by, or a blank."""
+    known: dict[Any, int] = {None: -1}
+
+    def codes(file: Table, _: np.ndarray) -> np.ndarray:
+        numbered = [known.setdefault(key, len(known) - 1) for key in _level_keys(file, name)]
+        return np.array(numbered)[file.column(name).codes]
+
+    return pd.Categorical.from_codes(table.read_by_file(name, codes), pd.Index(list(known)[1:], dtype=object))
 
 
 def _level_keys(table: Table, name: str) -> list[Any]:
@@ -27,6 +33,7 @@ def _level_keys(table: Table, name: str) -> list[Any]:
     keys = [level_key(value) for value in _without_separators(table, column.values)]
     codes = set(map(level_key, _without_separators(table, list(table.missing)))) | table.missing_keys
     coded = np.array([key in codes for key in keys], bool)
+    coded[-1] = False  # the blank
     table.record_missing_codes(name, coded[column.codes])
     words = [value for value, key, out in zip(column.values, keys, coded, strict=True) if isinstance(key, str) > out]
     numeric = all(is_blank(word, among_numbers=True) for word in words)
@@ -41,7 +48,7 @@ def _without_separators(table: Table, values: list[Any]) -> list[Any]:
     """Month `6,0` and stratum `1,010` as plain digits, in a file whose decimal mark is known."""
     if not any(isinstance(value, str) and re.fullmatch(r" *-?[0-9]+[.,][0-9.,]+ *", value) for value in values):
         return values
-    marks = {table.source.decimal} if table.source.decimal else table.cells.decimal_marks
+    marks = {table.source.decimal} if table.source.decimal else table.file.decimal_marks
     if len(marks) != 1:
         return values
     (mark,) = marks
@@ -53,33 +60,27 @@ def _without_separators(table: Table, values: list[Any]) -> list[Any]:
 
 def read_levels(table: Table, name: str) -> pd.Categorical:
     """The column's levels in their natural order, with different spellings of one level merged."""
-    column = table.column(name)
+    values, codes = table.column(name)
     keys = level_keys(table, name)
-    counts = np.bincount(column.codes, minlength=len(keys))
-    spellings: dict[Any, list[int]] = defaultdict(list)
-    for position in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
-        if keys[position] is not None:
-            spellings[keys[position]].append(position)
+    spellings: dict[Any, list[int]] = defaultdict(list)  # the commonest first
+    pairs = pd.DataFrame({"key": keys.codes, "value": codes})[keys.codes >= 0]
+    for key, value in pairs.groupby(["key", "value"]).size().sort_values(ascending=False, kind="stable").index:
+        spellings[keys.categories[key]].append(value)
+
     calendar = spellings.keys() <= MONTH_NUMBERS.keys()
-    labels = []
-    recoded = np.full(len(keys), -1)
-    for code, key in enumerate(sorted(spellings, key=MONTH_NUMBERS.__getitem__ if calendar else _natural_order)):
-        written = list(dict.fromkeys(column.values[position] for position in spellings[key]))
-        labels.append(level_text(written[0]) if isinstance(key, str) else str(key))
-        recoded[spellings[key]] = code
-        if len(written) > 1:
-            detail = f"{name}: {listed(map(quoted, written))} merged as {quoted(labels[-1])}"
-            others = [position for position in spellings[key] if column.values[position] != written[0]]
-            table.record("note", detail, np.isin(column.codes, others))
+    order = sorted(spellings, key=MONTH_NUMBERS.__getitem__ if calendar else _natural_order)
+    labels = [level_text(values[spellings[key][0]]) if isinstance(key, str) else str(key) for key in order]
+    for key, label in zip(order, labels, strict=True):
+        if len(spellings[key]) > 1:
+            written = listed(quoted(values[value]) for value in spellings[key])
+            table.record("note", f"{name}: {written} merged as {quoted(label)}", np.isin(codes, spellings[key][1:]))
         if isinstance(key, str) and _LOOKS_UNKNOWN.fullmatch(key):
-            detail = f"{name}: {quoted(labels[-1])} was taken as a level; if it means unknown, list it in data.missing"
-            table.record("flag", detail, np.isin(column.codes, spellings[key]))
+            detail = f"{name}: {quoted(label)} was taken as a level; if it means unknown, list it in data.missing"
+            table.record("flag", detail, keys.isin([key]))
         if isinstance(key, str) and key.endswith(".") and level_key(key[:-1]) in spellings:
-            detail = f"{name}: {quoted(labels[-1])} is a level of its own, though a full stop is all that sets it apart"
-            table.record(
-                "flag", f"{detail}; if that is a slip, correct the file", np.isin(column.codes, spellings[key])
-            )
-    return pd.Categorical.from_codes(recoded[column.codes], pd.Index(labels, dtype=object))
+            detail = f"{name}: {quoted(label)} is a level of its own, though a full stop is all that sets it apart"
+            table.record("flag", f"{detail}; if that is a slip, correct the file", keys.isin([key]))
+    return keys.set_categories(pd.Index(order, dtype=object)).rename_categories(pd.Index(labels, dtype=object))
 
 
 def _natural_order(key: Any) -> tuple[Any, ...]:
@@ -90,9 +91,7 @@ def _natural_order(key: Any) -> tuple[Any, ...]:
 
 def level_numbers(table: Table, name: str) -> np.ndarray:
     """A whole number for each row's level, and 0 for a blank. Nothing is reported."""
-    known: dict[Any, int] = {None: 0}
-    numbers = [known.setdefault(key, len(known)) for key in level_keys(table.quietly(), name)]
-    return np.array(numbers)[table.column(name).codes]
+    return level_keys(table.quietly(), name).codes.astype(int) + 1
 
 
 def group_numbers(columns: Iterable[np.ndarray], rows: int) -> np.ndarray:

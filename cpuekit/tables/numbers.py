@@ -18,7 +18,7 @@ _CODE = re.compile(r" *(?=.*(?:[^\W\d]|\d[-/]\d))\w[\w ./-]*")
 
 def read_numbers(table: Table, name: str, negative: bool = True) -> np.ndarray:
     """The column as floats, blank where missing. Anything else is reported to the audit as a problem."""
-    return table.home(name).file_by_file(lambda file, _: _read_numbers(file, name, negative))
+    return table.read_by_file(name, lambda file, _: _read_numbers(file, name, negative))
 
 
 def _read_numbers(table: Table, name: str, negative: bool) -> np.ndarray:
@@ -102,8 +102,8 @@ def _decimal_mark(table: Table, name: str) -> str | None:
     """Declared, or proved by the column, or by the rest of the file. None if it matters and nothing settles it."""
     if table.source.decimal:
         return table.source.decimal
-    cells = table.cells
-    values = table.cells.columns[name].values
+    file = table.file
+    values = table.column(name).values
     own = decimal_marks(values)
     if len(own) == 2:  # the rarer form is then refused as text
         table.record("flag", f"{name}: holds both decimal points and decimal commas")
@@ -114,17 +114,17 @@ def _decimal_mark(table: Table, name: str) -> str | None:
     if not own and not ambiguous:
         return "."
     # Where commas separate the fields, or nothing does, the point is the usual mark.
-    usual = {",": ".", None: ".", ";": ","}.get(cells.separator)
-    if len(marks := own or cells.decimal_marks) != 1:
+    usual = {",": ".", None: ".", ";": ","}.get(file.separator)
+    if len(marks := own or file.decimal_marks) != 1:
         return "." if usual == "." and all("." in value for value in ambiguous) else None
 
     (mark,) = marks
     if mark == "," or any("," in value for value in ambiguous):
         table.record("recognised", f"decimal mark {quoted(mark)}")
-    if mark == "," and "." in cells.decimal_marks:
+    if mark == "," and "." in file.decimal_marks:
         table.record("flag", f"{name}: read with a decimal comma, though other columns have decimal points")
     if thousands := [value for value in ambiguous if mark not in value]:
-        firm = _is_firm(table, mark)
+        firm = sum(mark in decimal_marks([text]) for text in file.number_texts) >= _FIRM_PROOF
         if usual == "." != mark and not firm:
             return None
         detail = f"{name}: values such as {quoted(thousands[0])} were read as thousands"
@@ -133,17 +133,6 @@ def _decimal_mark(table: Table, name: str) -> str | None:
         else:
             table.record("flag", f"{detail}, on slight evidence from the rest of the file; set decimal to be sure")
     return mark
-
-
-def _is_firm(table: Table, mark: str) -> bool:
-    proofs = set()
-    for values in [table.cells.sample, *(column.values for column in table.cells.columns.values())]:
-        for value in values:
-            if isinstance(value, str) and mark in decimal_marks([value]):
-                proofs.add(value)
-            if len(proofs) >= _FIRM_PROOF:
-                return True
-    return False
 
 
 def round_significant(numbers: np.ndarray) -> np.ndarray:

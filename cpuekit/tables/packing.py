@@ -3,7 +3,7 @@
 import bz2
 import gzip
 import lzma
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,7 +11,6 @@ from cpuekit import limits
 from cpuekit.errors import InputError
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
-BLOCK = 2**18
 
 
 def open_unpacked(path: Path) -> BinaryIO:
@@ -20,13 +19,12 @@ def open_unpacked(path: Path) -> BinaryIO:
     return next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), open)(path, "rb")
 
 
-def unpacked_blocks(path: Path, limit: int, label: str) -> Iterator[bytes]:
-    check_size(path.stat().st_size, limit, label)
-    size = 0
+def unpacked(path: Path, limit: int, label: str) -> bytes:
     with open_unpacked(path) as file:
-        while block := file.read(BLOCK):
-            check_size(size := size + len(block), limit, label)
-            yield block
+        file.seek(limit)  # which unpacks that far without keeping anything
+        check_size(limit + len(file.read(1)), limit, label)
+        file.seek(0)
+        return file.read()
 
 
 def check_size(size: int, limit: int, label: str) -> None:

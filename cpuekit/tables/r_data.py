@@ -16,13 +16,14 @@ from cpuekit.parameters.data import Source
 from cpuekit.tables.frames import read_frame
 from cpuekit.tables.header import Wanted, choose_table, column_name, header_score
 from cpuekit.tables.r_file import parse_r_file
-from cpuekit.tables.table import Cells, Column
+from cpuekit.tables.spelling import level_key
+from cpuekit.tables.table import File
 from cpuekit.words import quoted
 
 _UNREADABLE = "\ufffd"
 
 
-def read_r(path: Path, source: Source, wanted: Wanted, label: str) -> Cells:
+def read_r(path: Path, source: Source, wanted: Wanted, label: str) -> File:
     try:
         parsed = parse_r_file(path, label)
     except (NotImplementedError, KeyError, RecursionError, AssertionError):
@@ -40,10 +41,13 @@ def read_r(path: Path, source: Source, wanted: Wanted, label: str) -> Cells:
 
     name = choose_table(list(frames), source.object, score, wanted, "object", label)
     frame = reader.frame(frames[name])
-    cells = read_frame(frame, wanted, label, f"R data, object {quoted(name)}")
-    zoneless = {column_name(name) for name in frame.attrs["zoneless"]}
-    columns = {name: _remarked(own, name in zoneless, reader.encoding) for name, own in cells.columns.items()}
-    return replace(cells, columns=columns, beside=[{"object": other} for other in frames if other != name])
+    file = read_frame(frame, label, f"R data, object {quoted(name)}")
+    return replace(
+        file,
+        zoneless={level_key(column_name(name)) for name in frame.attrs["zoneless"]},
+        faults=dict(_unreadable(file.frame, reader.encoding)),
+        beside=[{"object": other} for other in frames if other != name],
+    )
 
 
 def _known(encoding: str | None) -> str:
@@ -54,11 +58,12 @@ def _known(encoding: str | None) -> str:
         return "utf-8"
 
 
-def _remarked(column: Column, zoneless: bool, encoding: str) -> Column:
+def _unreadable(frame: pd.DataFrame, encoding: str) -> Iterator[tuple[Any, str]]:
     """Names that differ only in letters that were lost would become one level."""
-    bad = next((value for value in column.values if isinstance(value, str) and _UNREADABLE in value), None)
-    fault = f"{quoted(bad)} cannot be read as {encoding}. Name the file's encoding with `encoding`, such as cp1252."
-    return replace(column, zoneless=zoneless, fault=fault if bad else "")
+    cure = "Name the file's encoding with `encoding`, such as cp1252."
+    for name, column in frame.select_dtypes("category").items():
+        if bad := [value for value in column.cat.categories if _UNREADABLE in str(value)]:
+            yield level_key(name), f"{quoted(bad[0])} cannot be read as {encoding}. {cure}"
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from rdata.parser import DEFAULT_ALTREP_MAP, RData, RObject, RObjectInfo, parse_
 from rdata.parser import RObjectType as Kind
 
 from cpuekit import limits
-from cpuekit.tables.packing import unpacked_blocks
+from cpuekit.tables.packing import unpacked
 
 _FLAGS_AND_LENGTH = struct.Struct(">ii")
 _KNOWN = {kind.value for kind in Kind}
@@ -22,7 +22,7 @@ _ALTREP = {**DEFAULT_ALTREP_MAP, b"wrap_list": DEFAULT_ALTREP_MAP[b"wrap_real"]}
 
 def parse_r_file(path: Path, label: str) -> RData:
     """Raises NotImplementedError for a kind of object that cannot be parsed."""
-    content = b"".join(unpacked_blocks(path, limits.UNPACKED_BYTES, label))
+    content = unpacked(path, limits.UNPACKED_BYTES, label)
     start = 5 if content.startswith((b"RDX2\n", b"RDX3\n")) else 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the file's ending, and tags that it passes over

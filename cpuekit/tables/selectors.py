@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cpuekit.parameters.base import Excluded, Range
 from cpuekit.tables.audit import Code, Reason
@@ -38,7 +39,7 @@ def has_values(table: Table, name: str, values: list[Any]) -> np.ndarray:
     wanted = set(map(level_key, named_values(values)))
     if not wanted:
         return np.zeros(len(table), bool)
-    return np.array([key in wanted for key in level_keys(table, name)], bool)[table.column(name).codes]
+    return level_keys(table, name).isin(pd.Index(list(wanted), dtype=object))
 
 
 def selected(table: Table, name: str, selector: list[Any]) -> np.ndarray:
@@ -71,14 +72,14 @@ def picks_numbers(selector: list[Any], numbers: np.ndarray) -> np.ndarray:
 
 
 def blank(table: Table, name: str) -> np.ndarray:
-    return np.array([key is None for key in level_keys(table, name)], bool)[table.column(name).codes]
+    return level_keys(table, name).isna()
 
 
 def check_occurrence(table: Table, selectors: Mapping[str, list[Any]], key: str) -> None:
     """A value that the file never holds is a slip, and would silently select too little or too much."""
     quiet = table.quietly()
     for name, selector in selectors.items():
-        occurring = set(level_keys(quiet, name))
+        occurring = set(level_keys(quiet, name).categories)
         absent = [item for item in named_values([*selector, *excluded(selector)]) if level_key(item) not in occurring]
         if not absent and not selected(quiet, name, selector).any():
             absent = selector

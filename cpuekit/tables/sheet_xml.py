@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from cpuekit import limits
 from cpuekit.errors import InputError
-from cpuekit.tables.packing import BLOCK, check_size
+from cpuekit.tables.packing import check_size
 from cpuekit.words import listed
 
 # A cell that holds something; one that only carries a format closes itself and takes no room.
@@ -20,6 +20,7 @@ _FORMULA = re.compile(
     rb"""<(?:\w+:)?c ([^<>]{0,300})><(?:\w+:)?f\b[^<>]{0,300}(?:/>|>[^<]*</(?:\w+:)?f>)"""
     rb"""(?:<(?:\w+:)?v\b[^<>/]*>([^<]*))?"""
 )
+BLOCK = 2**18  # bytes
 _CELL_END = re.compile(rb"</(?:\w+:)?c>")
 
 

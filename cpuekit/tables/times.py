@@ -48,7 +48,7 @@ def _read_fields(table: Table, names: list[str], years: np.ndarray | None) -> tu
 
     def dates_of(file: Table, rows: np.ndarray) -> np.ndarray:
         days, seconds, offsets = _read_dates(file, names[0], None if years is None else years[rows])
-        if len(names) == 1 and file.cells.columns[names[0]].zoneless:
+        if len(names) == 1 and file.is_zoneless(names[0]):
             # Midnights of another zone may have become the day before. Real clock times move by hours at most.
             few_clocks = len(np.unique(seconds[seconds > 0])) in (1, 2)
             file.record("flag" if few_clocks else "note", f"{names[0]}: {NO_ZONE}")
@@ -60,9 +60,9 @@ def _read_fields(table: Table, names: list[str], years: np.ndarray | None) -> tu
         days = _read_date_parts(table, names[:3], years)
         seconds = offsets = np.full(len(table), np.nan)
     else:
-        days, seconds, offsets = table.home(names[0]).file_by_file(dates_of).T
+        days, seconds, offsets = table.read_by_file(names[0], dates_of).T
     if len(names) in (2, 4):
-        seconds = table.home(names[-1]).file_by_file(lambda file, _: _read_clocks(file, names[-1]))
+        seconds = table.read_by_file(names[-1], lambda file, _: _read_clocks(file, names[-1]))
     return days, seconds, offsets
 
 
@@ -77,8 +77,9 @@ def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
 def _read_date_parts(table: Table, names: list[str], years: np.ndarray | None) -> np.ndarray:
     year = read_numbers(table, names[0])
     day = read_numbers(table, names[2])
-    keys = [MONTH_NUMBERS.get(key, 0) if isinstance(key, str) else key for key in level_keys(table, names[1])]
-    month = np.array(keys, float)[table.column(names[1]).codes]
+    keys = level_keys(table, names[1])
+    months = [MONTH_NUMBERS.get(key, 0) if isinstance(key, str) else key for key in keys.categories]
+    month = np.array([*months, np.nan])[keys.codes]
     written = ~np.isnan(year + month + day)
     year = _full_years(table, names[0], year, written, years)
     days = _days(year, month, day)
@@ -116,7 +117,7 @@ def _read_dates(table: Table, name: str, years: np.ndarray | None) -> tuple[np.n
     column = table.column(name)
     absent = _absent(table, name)
     stamps = [
-        (not out and read_stamp(value, table.source.date_format, table.cells.from_sas)) or _NO_STAMP
+        (not out and read_stamp(value, table.source.date_format, table.file.from_sas)) or _NO_STAMP
         for value, out in zip(column.values, absent, strict=True)
     ]
     fields = np.array([stamp[:5] for stamp in stamps], float)
@@ -147,7 +148,7 @@ def _read_dates(table: Table, name: str, years: np.ndarray | None) -> tuple[np.n
             name, ~valid & ~absent[column.codes], "not a date", f"Correct it, list it in data.missing, or {cure}."
         )
     serial = valid & np.isin(forms, [SERIAL, SAS_NUMBER])[column.codes]
-    program = "SAS" if table.cells.from_sas else "Excel"
+    program = "SAS" if table.file.from_sas else "Excel"
     future = serial & (year > date.today().year)
     table.refuse(
         name, future, f"as {program} serial numbers these are dates in the future", f"If they are not, {cure}."

@@ -1,6 +1,5 @@
 """Excel workbooks."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,18 +7,19 @@ from typing import Any
 from python_calamine import CalamineWorkbook
 
 from cpuekit.tables.header import SEARCHED_ROWS, Wanted, choose_table, column_name, find_header
-from cpuekit.tables.rows import read_rows
 from cpuekit.tables.sheet_xml import SheetScan, scan_sheets
-from cpuekit.tables.table import Cells
+from cpuekit.tables.sheets import read_sheet
+from cpuekit.tables.spelling import level_key
+from cpuekit.tables.table import File
 from cpuekit.words import quoted
 
 Merged = tuple[tuple[int, int], tuple[int, int]]  # the first and last cell, as row and column from 0
 
 
-def read_workbook(path: Path, sheet: str | None, wanted: Wanted, label: str) -> Cells:
+def read_workbook(path: Path, sheet: str | None, wanted: Wanted, label: str) -> File:
     scans = scan_sheets(path, label)
-    with path.open("rb") as file:
-        book = CalamineWorkbook.from_filelike(file)
+    with path.open("rb") as stored:
+        book = CalamineWorkbook.from_filelike(stored)
 
     def rows_of(name: str, most: int | None) -> tuple[list[list[Any]], list[Merged]]:
         scans.get(name, SheetScan()).check_size(f"{label}, sheet {quoted(name)}")
@@ -39,15 +39,15 @@ def read_workbook(path: Path, sheet: str | None, wanted: Wanted, label: str) -> 
         header_at += 1
     # Sideways only below the header, where a name that spans two columns would name both.
     _fill(rows, below := [cells for cells in merged if cells[0][0] > header_at])
-    cells = read_rows(_as_text(rows), header_at, wanted, f"{label}, sheet {quoted(sheet)}")
-
-    names = list(map(column_name, rows[header_at])) if rows else []
-    filled = {name for first, last in below for name in names[first[1] : last[1] + 1]}
-    faults = {names[at]: fault for at, fault in scans.get(sheet, SheetScan()).faults(header_at) if at < len(names)}
+    # As text, TRUE cannot be mistaken for a count of 1.
+    rows = [[str(cell).upper() if isinstance(cell, bool) else cell for cell in row] for row in rows]
+    file = read_sheet(lambda: iter(rows), header_at, wanted, f"{label}, sheet {quoted(sheet)}")
+    names = [level_key(column_name(cell)) for cell in rows[header_at]] if rows else []
     return replace(
-        cells,
-        columns={n: replace(own, merged=n in filled, fault=faults.get(n, "")) for n, own in cells.columns.items()},
-        recognised=[f"workbook, sheet {quoted(sheet)}", *cells.recognised],
+        file,
+        merged={name for first, last in below for name in names[first[1] : last[1] + 1]},
+        faults={names[at]: fault for at, fault in scans.get(sheet, SheetScan()).faults(header_at) if at < len(names)},
+        recognised=[f"workbook, sheet {quoted(sheet)}", *file.recognised],
         beside=[{"sheet": name} for name in book.sheet_names if name != sheet],
     )
 
@@ -58,8 +58,3 @@ def _fill(rows: list[list[Any]], merged: list[Merged]) -> None:
         if top < len(rows) and left < len(rows[top]):
             for row in rows[top : bottom + 1]:
                 row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
-
-
-def _as_text(rows: list[list[Any]]) -> Iterator[list[Any]]:
-    """As text, TRUE cannot be mistaken for a count of 1."""
-    return ([str(cell).upper() if isinstance(cell, bool) else cell for cell in row] for row in rows)

@@ -294,3 +294,11 @@ def test_keys_with_an_exponent_or_full_width_digits_are_the_same_keys():
 def test_a_level_that_only_a_full_stop_sets_apart_is_flagged():
     sets = pd.DataFrame({"year": [2001, 2002, 2002], "bay": ["North", "north.", "St. Ann"], "catch": 1})
     assert audited(read(sets, factors={"bay": "bay"}), "flag", "'north.'") == {2002: 1}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le"])
+@pytest.mark.parametrize("level", ["Ö", "Ñ", "±", "“x”", "½ ÆØÅ"])
+def test_a_few_odd_letters_do_not_pass_for_another_encoding(tmp_path, level, encoding):
+    rows = "".join(f"{2000 + row % 5},1,{level if row % 4 else 'A'}\n" for row in range(50))
+    survey = read(write(tmp_path / "a.csv", f"year,catch,site\n{rows}", encoding), factors=["site"])
+    assert set(survey.factors["site"]) == {"A", level}

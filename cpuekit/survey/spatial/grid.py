@@ -100,14 +100,14 @@ def read_grid(table: Table, source: data.Grid, sets: Sampled, parameters: Parame
 
 
 def _report_derived(table: Table, parameters: Parameters) -> None:
-    if lacking := [name for name in parameters.data.columns.position if name not in table.cells.columns]:
+    if lacking := [name for name in parameters.data.columns.position if name not in table.columns]:
         raise InputError(
             f"{table.label}: there is no column {quoted(lacking[0])}, nor all of those that data.derive makes it from. "
             "Give the cells' positions as those of the sets are given."
         )
-    own = set(map(level_key, table.cells.header))
+    own = set(map(level_key, table.header))
     derive = {name: formula for name, formula in table.derive.items() if level_key(name) not in own}
-    report_derived(replace(table, derive=derive), table.cells.columns)
+    report_derived(replace(table, derive=derive), table.columns)
 
 
 def _sampled_years(table: Table, source: data.Grid, sampled: np.ndarray) -> tuple[Table, np.ndarray]:
@@ -202,7 +202,7 @@ def _require_same_place(label: str, cells: np.ndarray, sets: Sampled) -> None:
 
 def _factors(table: Table, source: data.Grid, parameters: Parameters) -> pd.DataFrame:
     # Where the sets have a factor called area, that is not the area of a cell.
-    carried = [name for name in table.cells.columns if level_key(name) != level_key(source.area)]
+    carried = [name for name in table.columns if level_key(name) != level_key(source.area)]
     declared = {name: own for name, own in parameters.factors.items() if not own.part and own.column in carried}
     factors = {name: read_factor(table, name, own, pd.DataFrame(), parameters.data) for name, own in declared.items()}
     table.audit.problems.stop_if_any()
@@ -278,9 +278,9 @@ def _regions(table: Table, column: str, rows: np.ndarray) -> pd.Categorical:
 
 def _written(table: Table, source: data.Grid, areas: np.ndarray, lent: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """The file's own columns that were read, then those that the sets lent it, and the area last."""
-    names = {level_key(name): name for name in table.cells.columns}
+    names = {level_key(name): name for name in table.columns}
     columns = {}
-    for key in map(level_key, table.cells.header):
+    for key in map(level_key, table.header):
         if key in names and key != level_key(source.area):
             columns[names[key]] = _as_written(table, names[key], as_text=names[key] == source.region)
     columns |= lent
@@ -291,8 +291,7 @@ def _as_written(table: Table, name: str, as_text: bool = False) -> np.ndarray:
     """Numbers are numbers, whatever the file's decimal mark."""
     values = read_numbers(table.quietly(), name)
     if as_text or np.isnan(values).any():
-        column = table.column(name)
-        return np.array(column.values, object)[column.codes]
+        return table.column(name).map(lambda value: value, object)
     return values
 
 

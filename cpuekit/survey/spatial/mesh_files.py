@@ -16,9 +16,9 @@ _AGAIN = "Save both files again from the same mesh."
 def read_mesh(vertices: Table, triangles: Table, position: list[str], plane: Plane | None) -> Mesh:
     """`position` names the sets' own two columns."""
     for table in (vertices, triangles):
-        if not any(map(str.isalpha, "".join(table.cells.columns))):
+        if not any(map(str.isalpha, "".join(table.columns))):
             raise InputError(f"{table.label}: the first row holds only numbers. Put a row of column names above it.")
-    names, corners = _position_names(vertices, position, plane), list(triangles.cells.columns)
+    names, corners = _position_names(vertices, position, plane), list(triangles.columns)
     mesh = Mesh(read_positions(vertices, names, plane), _corners(triangles, corners, len(vertices)))
     triangles.refuse(corners, mesh.flat, "a triangle with no area", _AGAIN)
     triangles.refuse(corners, mesh.overlapping() & ~mesh.flat, "triangles that repeat or overlap", _AGAIN)
@@ -30,7 +30,7 @@ def read_mesh(vertices: Table, triangles: Table, position: list[str], plane: Pla
 
 
 def _position_names(table: Table, position: list[str], plane: Plane | None) -> list[str]:
-    names, in_degrees = {level_key(name): name for name in table.cells.columns}, isinstance(plane, Projection)
+    names, in_degrees = {level_key(name): name for name in table.columns}, isinstance(plane, Projection)
     for pair in [position, ["longitude", "latitude"], ["lon", "lat"]] if in_degrees else [position, ["x", "y"]]:
         if all(level_key(name) in names for name in pair):
             return [names[level_key(name)] for name in pair]

@@ -1,0 +1,246 @@
+"""The records of a sheet or a text table, without the rows that lay it out for people: titles, units and totals."""
+
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import chain, count, islice, repeat, takewhile
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.errors import InputError
+from cpuekit.tables.header import EVERY_COLUMN, Wanted, column_name, header_score, is_datras, locate_columns
+from cpuekit.tables.spelling import is_blank, is_number
+from cpuekit.tables.table import File, RowNames, written_frame
+from cpuekit.words import listed, quoted
+
+_LABEL_COLUMNS = 3  # the first few, in which a row says what it is
+_BATCH = 500  # rows; few enough that the garbage collector has little to walk
+_SAMPLED_ROWS = 5_000
+_SPACE = " \t\n\xa0\x1a"
+_WORD = "(sub-?)?tota(l|ls|le|les|lt|al|ux)|sum|summe|summa|suma|(ins)?gesamt"
+_STEMS = re.compile(r"tota|gesamt|sum(m?[ae])?\b")
+_TOTAL = re.compile(rf"(grand )?({_WORD}) ?:?")
+_TOTAL_OF_SOMETHING = re.compile(rf"(\w+ ){{0,2}}({_WORD})( \w+){{0,2}} ?:?")
+_ONE_TABLE = "Keep one table, under one header row, in each file or sheet."
+
+Row = list[Any]
+
+
+def read_sheet(rows: Callable[[], Iterator[Row]], header_at: int, wanted: Wanted, label: str, start: int = 0) -> File:
+    """`rows` gives them anew at each call, so that none need be held. `start` rows of the file come before them."""
+    *titles, header = list(islice(rows(), header_at + 1)) or [[]]
+    # A DATRAS table is read whole, since columns are added to it afterwards.
+    found = locate_columns(header, EVERY_COLUMN if is_datras(header) else wanted, label)
+    places = {column_name(header[at]): at for at in found.values()}
+    named = len(_names(header))
+    spill = [named] * (len(header) > named)  # under a trailing separator, a shifted row would pass for a whole one
+
+    body = islice(rows(), header_at + 1, None)
+    lines = _as_frame(body, start + header_at + 2, header, {*places.values(), *spill}, label)
+    records = lines[lines["filled"]]
+    suspects = _worth_a_look(records["suspect"], enumerate(rows(), start + 1), titles, header)
+    passed, marked_total = _furniture(suspects, titles, header)
+    records = records.drop(index=list(passed))
+
+    frame = records[list(places.values())].set_axis(pd.Index(list(places), dtype=object), axis=1)
+    if passed:  # what they held must not pass for a value of the file
+        frame = written_frame(frame.astype(object))
+    ragged = _ragged(records["fields"], named, len(header), label)
+    for at in spill:
+        ragged |= records[at].isin(list(filter(is_number, records[at].cat.categories))).to_numpy()
+    if wanted.needed:
+        _refuse_second_header(frame, header, label)
+
+    recognised = [f"header in row {header_at + 1}"] if header_at else []
+    for kind in dict.fromkeys(passed.values()):
+        numbers = sorted(number for number in passed if passed[number] == kind)
+        recognised.append(f"passed over as {kind}: {RowNames({}).names(numbers)}")
+    if empty := (~lines["filled"]).sum():
+        recognised.append(f"empty rows skipped: {empty:,}")
+    in_pandas = lines.index[lines["filled"] | (lines["fields"] > 1)]  # it skips a blank line, but not empty cells
+    return File(
+        frame,
+        header=list(filter(None, map(column_name, header))),
+        hashes=records["hash"].to_numpy(),
+        labels=pd.Index(in_pandas.searchsorted(frame.index)),
+        length=len(in_pandas),
+        recognised=recognised,
+        flags=_records_above(titles, named, wanted, label),
+        sample=list(set(chain.from_iterable(islice(rows(), header_at + 1, _SAMPLED_ROWS)))),
+        ragged=frame.index[ragged].tolist(),
+        marked_total=marked_total,
+    )
+
+
+def _as_frame(rows: Iterator[Row], number: int, header: Row, places: set[int], label: str) -> pd.DataFrame:
+    """By row number: the cells at these places, and what the guards must know of the whole row.
+
+    pandas.read_csv hides a short row, a long one and a ditto mark. With a second pass to find them, it is slower.
+    """
+    distinct: dict[int, dict[Any, int]] = {at: defaultdict(count().__next__) for at in places}
+    codes = {at: array("i") for at in places}
+    fields = array("i")
+    hashes = array("q")
+    filled = array("b")
+    suspect = array("b")
+    while batch := list(islice(rows, _BATCH)):
+        fields.extend(map(len, batch))
+        if set(map(len, batch)) != {len(header)}:
+            batch = [
+                _fit_to_header(row, header, f"{label}, row {n}") for n, row in enumerate(batch, number + len(hashes))
+            ]
+        hashes.extend(map(hash, map(tuple, batch)))
+        starts_filled = all(map(str.strip, map(str, map(itemgetter(0), batch)), repeat(_SPACE)))
+        filled.extend([True] * len(batch) if starts_filled else map(bool, map(_filled, batch)))
+        suspect.extend(
+            [_is_suspect([row], header) for row in batch] if _is_suspect(batch, header) else [0] * len(batch)
+        )
+        for at in places:
+            codes[at].extend(map(distinct[at].__getitem__, map(itemgetter(at), batch)))
+    cells: dict[int | str, Any] = {
+        at: pd.Categorical.from_codes(codes[at], pd.Index(list(distinct[at]), dtype=object)) for at in places
+    }
+    sizes = {"fields": np.asarray(fields), "hash": np.asarray(hashes)}
+    marks = {"filled": np.asarray(filled, bool), "suspect": np.asarray(suspect, bool)}
+    return pd.DataFrame(cells | sizes | marks, pd.RangeIndex(number, number + len(fields)))
+
+
+def _fit_to_header(row: Row, header: Row, place: str) -> Row:
+    if len(row) > len(header) and _filled(row[len(_names(header)) :]):
+        raise InputError(
+            f"{place}: {len(row)} fields, but the header has {len(header)}, so the values do not line up with their "
+            "columns. Put any value that holds the separator in double quotes, or name the extra column."
+        )
+    return (row + [""] * len(header))[: len(header)] or [""]
+
+
+def _is_suspect(rows: list[Row], header: Row) -> bool:
+    """Whether any starts as the header or a total does. It is a quick look, since most files have no such row."""
+    first = next((at for at, cell in enumerate(header) if cell != ""), None)
+    if first is None:
+        return False
+    columns = range(first, min(first + _LABEL_COLUMNS, len(header)))
+    text = " ".join(["", *(" ".join(map(str, map(itemgetter(at), rows))) for at in columns), ""]).casefold()
+    return bool(_STEMS.search(text)) or f" {column_name(header[first]).casefold()} " in text
+
+
+def _worth_a_look(
+    suspect: pd.Series, numbered: Iterator[tuple[int, Row]], titles: list[Row], header: Row
+) -> dict[int, Row]:
+    """By number: the first rows, which may hold the units, and those around each that is suspect."""
+    around = np.add.outer(np.flatnonzero(suspect), np.arange(-len(titles) - 1, 2))
+    numbers = set(suspect.index[:50]) | set(suspect.index[around.ravel().clip(0, len(suspect) - 1)])
+    found = islice(((number, row) for number, row in numbered if number in numbers), len(numbers))
+    return {number: _fit_to_header(row, header, "") for number, row in found}
+
+
+def _ragged(fields: pd.Series, named: int, width: int, label: str) -> np.ndarray:
+    """The rows with an unusual number of fields."""
+    counts = fields.to_numpy()
+    if len(counts) and counts[-1] < min(named, counts[:-1].min(initial=width)):
+        raise InputError(
+            f"{label}, row {fields.index[-1]}: the last row has {counts[-1]} fields where {width} were expected. "
+            "The file looks truncated: copy or export it again. If that row is a footnote, remove it."
+        )
+    return (counts != np.bincount(counts, minlength=1).argmax()) | (counts < named)
+
+
+def _records_above(titles: list[Row], width: int, wanted: Wanted, label: str) -> list[str]:
+    """Titles above the header are skipped. Records must not be."""
+    records = [at for at, row in enumerate(titles) if sum(map(is_number, row)) >= max(width / 2, 2)]
+    if not records:
+        return []
+    if any(header_score(row, wanted)[0] >= 2 for row in titles[: records[-1]]):
+        raise InputError(f"{label}, row {len(titles) + 1}: a second header, with records above it. {_ONE_TABLE}")
+    return [f"rows {listed((at + 1 for at in records), 5)} look like records, but stand above the header"]
+
+
+def _refuse_second_header(columns: pd.DataFrame, header: Row, label: str) -> None:
+    """One that differs from the first: the columns under it may be in another order."""
+    names = {name for name in _names(header) if name and not is_number(name)}
+    repeated = np.zeros(len(columns), int)
+    for _, column in columns.items():
+        texts = (value for value in column.cat.categories.tolist() if isinstance(value, str))
+        repeated += column.isin([text for text in texts if text.strip().casefold() in names]).to_numpy()
+    if len(found := columns.index[repeated >= max(0.75 * columns.shape[1], 2)]):
+        raise InputError(f"{label}, row {found[0]}: a second header, unlike the first. {_ONE_TABLE}")
+
+
+def _furniture(numbered: dict[int, Row], titles: list[Row], header: Row) -> tuple[dict[int, str], list[int]]:
+    """By number, what each row is that is no record; and the numbers of the records that say Total."""
+    rows = list(numbered.values())
+    numbers = list(numbered)
+    titles = list(filter(_filled, titles))
+    units = rows[0] if rows and _are_units(rows[0], rows[1:50]) else None
+    kinds: dict[int, str] = {}
+    levels: dict[str, list[int]] = defaultdict(list)  # words for a total that stand in records, and those records
+    record: Row = []  # the last one seen
+    for at, row in enumerate(rows):
+        if _names(row) == _names(header):
+            kinds[at] = "the header again"
+            above = range(at - 1, max(at - len(titles), 0) - 1, -1)
+            kinds |= dict.fromkeys(takewhile(lambda own: _is_title(rows[own], titles, header), above), "a title")
+        elif row == units:
+            kinds[at] = "the units again" if at else f"the units ({listed(map(quoted, _filled(row)), 3)})"
+        elif (place := _place_of_total(row[: min(_filled_places(header)) + _LABEL_COLUMNS])) is None:
+            record = row
+        else:
+            word = column_name(row[place]).casefold()
+            # A subtotal has its word where a number or a date should be, and leaves blank what it cannot add up.
+            is_subtotal = len(_filled(row)) < len(_filled(record)) and re.search("[0-9]", str(record[place]))
+            if word not in levels and (is_subtotal or at == len(rows) - 1):
+                kinds[at] = "a total"
+            else:
+                levels[word].append(numbers[at])
+    return {numbers[at]: kind for at, kind in kinds.items()}, list(chain.from_iterable(levels.values()))
+
+
+def _is_title(row: Row, titles: list[Row], header: Row) -> bool:
+    """It fills no cell that the first title left empty, and does not start with a number."""
+    places = _filled_places(row)
+    like_first = any(places <= _filled_places(title) for title in titles)
+    return like_first and len(places) < len(_names(header)) and not any(map(is_number, _filled(row)[:1]))
+
+
+def _filled(row: Row) -> Row:
+    return [cell for cell in row if not isinstance(cell, str) or cell.strip(_SPACE)]
+
+
+def _filled_places(row: Row) -> set[int]:
+    return {at for at, cell in enumerate(row) if _filled([cell])}
+
+
+def _names(row: Row) -> list[str]:
+    names = [column_name(cell).casefold() for cell in row]
+    while len(names) > 1 and not names[-1]:
+        names.pop()
+    return names or [""]
+
+
+def _place_of_total(row: Row) -> int | None:
+    """Where a row's first text is, if that calls it a total. After a number it must say no more, or it is a remark."""
+    for at, cell in enumerate(row):
+        if isinstance(cell, str) and cell.strip() and not is_number(cell):
+            words = _TOTAL if _filled(row[:at]) else _TOTAL_OF_SOMETHING
+            return at if words.fullmatch(column_name(cell).casefold()) else None
+    return None
+
+
+def _are_units(row: Row, records: list[Row]) -> bool:
+    """Words over columns of numbers, with nothing in the row that could be a number, a date or a key."""
+    over_numbers = False
+    for at, cell in enumerate(row):
+        if is_blank(cell, among_numbers=True):
+            continue
+        below = [own[at] for own in records if at < len(own) and not is_blank(own[at], among_numbers=True)]
+        if not isinstance(cell, str) or re.match(r"\s*[-+<>.]?[0-9]", cell) or cell in below:
+            return False
+        if below and sum(map(is_number, below)) > len(below) / 2:
+            over_numbers = True
+        elif re.search("[0-9]", cell):
+            return False
+    return over_numbers
