@@ -11,8 +11,8 @@ import pandas as pd
 
 import cpuekit
 from cpuekit.findings import told_caveats
-from cpuekit.index.standardize import index_of
 from cpuekit.parameters.load import load_runs
+from cpuekit.verbs import index_of
 
 
 def main(files: list[str]) -> None:

@@ -14,8 +14,8 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from cpuekit.parameters.write import as_yaml
-from cpuekit.shipped_files import EXAMPLES
+from cpuekit.disk import EXAMPLES
+from cpuekit.parameters.yaml_file import as_yaml
 
 SERIES, YEARS, REPEATS = 10, 60, 3
 

@@ -21,8 +21,8 @@ import spatial_coverage
 from scipy.special import expit
 
 import cpuekit
-from cpuekit.index.estimate.bootstrap import bootstrap
-from cpuekit.index.estimate.least_squares_means import confidence_limits
+from cpuekit.index.estimators import confidence_limits
+from cpuekit.index.yearly import bootstrap
 
 YEARS, RESAMPLES = 20, 100
 AREAS = np.array([3.0, 1, 2, 1, 2, 3, 1, 2])

@@ -73,7 +73,7 @@ def real_survey(folder: Path, name: str) -> Tables:
 
 def simulated(sets: int, years: int) -> Tables:
     """Sets on a square of 300 km. The mesh, the grid and the lasting fields do not depend on their number."""
-    from cpuekit.models.spatial.meshing import choose_cutoff, thinned, triangulate
+    from cpuekit.models.spatial.mesh import choose_cutoff, thinned, triangulate
 
     rng = np.random.default_rng(1)
     cells = np.mgrid[2.5:300:5, 2.5:300:5].reshape(2, -1).T

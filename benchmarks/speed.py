@@ -20,7 +20,7 @@ from peers import glum_score, pyfixest_score, select_with
 from timing import best_of, call, in_turns, tenfold, time_and_memory
 
 import cpuekit
-from cpuekit.shipped_files import EXAMPLES
+from cpuekit.disk import EXAMPLES
 
 PYTHON = [sys.executable, "-m"]
 R_SCRIPTS = Path(__file__).parent / "r"

@@ -1,17 +1,35 @@
-"""Writing where another program may hold a file open, and where the disk may be full or read-only."""
+"""Files on disk: reading them as bytes, text or rows, and writing where one may be held open or the disk be full."""
 
+import bz2
+import csv
 import errno
+import gzip
+import lzma
 import os
 import shutil
 import stat
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from json import detect_encoding
 from pathlib import Path
+from typing import Any, BinaryIO
 from uuid import uuid4
 
-from cpuekit.errors import CpuekitError
+from bs4 import UnicodeDammit
+
+from cpuekit.errors import CpuekitError, InputError
+from cpuekit.limits import check_size
+
+_PACKAGE = Path(__file__).resolve().parent
+# A wheel carries them inside the package; in a checkout they stand beside it.
+_ROOT = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent
+
+NOTEBOOKS = _ROOT / "notebooks"
+EXAMPLES = _ROOT / "parameters"
+SURVEY_TEMPLATES = ("stratified_trawl", "fixed_station", "longline", "exploratory_longline", "diel")
+TEMPLATES = (*SURVEY_TEMPLATES, "combined")
 
 PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.5)  # seconds; a virus scanner or a sync client lets go within these
 LEAST_FREE = 20 * 2**20  # several times a long paper in all its formats
@@ -24,6 +42,9 @@ _CAUSES = {
     errno.EPERM: "it is read-only, or open in another program. Close it, or choose another place",
     errno.ENAMETOOLONG: "the path is too long. Choose a shorter one",
 }
+
+Rows = list[dict[str, str]]
+_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def cannot_write(path: Path, error: OSError) -> CpuekitError:
@@ -88,3 +109,54 @@ def remove(path: Path) -> None:
             path.rmdir()
         else:
             path.unlink()
+
+
+def decoded(content: bytes, label: object, declared: str | None = None) -> tuple[str, str]:
+    """The text, with plain line ends, and its encoding: the first in which it is valid, unless a mark names one.
+
+    The order is fixed, since a detector that weighs the letters garbles files that have few accents.
+    """
+    allowed = [declared.lower()] if declared else [detect_encoding(content), "cp1252"]
+    found = UnicodeDammit(content, user_encodings=allowed)
+    text = found.unicode_markup or ""
+    if "\0" in text:
+        raise InputError(f"{label}: this is not a text file. Expected a table such as CSV, or a parameter file.")
+    if content and found.original_encoding not in (found.detector.sniffed_encoding, *allowed):
+        tried = " or ".join(allowed)
+        raise InputError(f"{label}: cannot be read as {tried}. Save it as UTF-8, or name its encoding with `encoding`.")
+    encoding = detect_encoding(content) if found.detector.sniffed_encoding else str(found.original_encoding)
+    return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
+
+
+def read_rows(path: Path) -> Rows:
+    """Empty where a template wrote no such table, or a user has since saved it as something else."""
+    try:
+        with path.open(newline="", encoding="utf-8-sig") as file:
+            return parse_rows(file)
+    except (OSError, UnicodeError, csv.Error):
+        return []
+
+
+def parse_rows(lines: Iterable[str]) -> Rows:
+    """Without the apostrophe that keeps a spreadsheet from taking a cell for a formula."""
+    rows = csv.DictReader(lines, restval="")
+    return [{key: cell.removeprefix("'") for key, cell in row.items() if key} for row in rows]
+
+
+def told_rows(caveats: Rows) -> Rows:
+    """The rows of caveats.csv that `checks.told_caveats` would give."""
+    return [row for row in caveats if row.get("raised", "").lower() == "true" and not row.get("told_with")]
+
+
+def open_unpacked(path: Path) -> BinaryIO:
+    with path.open("rb") as file:
+        start = file.read(6)
+    return next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), open)(path, "rb")
+
+
+def unpacked(path: Path, limit: int, label: str) -> bytes:
+    with open_unpacked(path) as file:
+        file.seek(limit)  # which unpacks that far without keeping anything
+        check_size(limit + len(file.read(1)), limit, label)
+        file.seek(0)
+        return file.read()

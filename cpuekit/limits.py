@@ -1,5 +1,7 @@
 """Sizes past which input is refused at once. They stand well above real use; docs/inputs.md lists them."""
 
+from cpuekit.errors import InputError
+
 ROWS = 20_000_000
 TEXT_BYTES = 2 * 2**30  # a text table after unpacking
 UNPACKED_BYTES = 2**30  # a workbook, R, SAS or Parquet file
@@ -21,3 +23,14 @@ RUNS = 1_000
 FILES = 1_000  # stacked as one table, or in one zip
 FORMULA_CHARACTERS = 1_000
 FORMULA_SIGNS = 500
+
+
+def check_size(size: int, limit: int, label: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"{label}: over the limit of {limit / 2**30:g} GB when unpacked. Export only the rows and columns needed."
+        )
+
+
+def too_many_rows(label: str) -> InputError:
+    return InputError(f"{label}: over the limit of {ROWS:,} rows. Export only the years or species needed.")

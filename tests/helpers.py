@@ -18,14 +18,14 @@ import pytest
 from scipy.special import expit
 
 import cpuekit
-from cpuekit.index.standardize import index_of
 from cpuekit.paper import combined
 from cpuekit.paper.common import REPORTED, reporting
 from cpuekit.parameters.validate import validate
-from cpuekit.parameters.write import as_yaml
+from cpuekit.parameters.yaml_file import as_yaml
 from cpuekit.render.assembly import assemble
-from cpuekit.render.inline import plain
+from cpuekit.render.formats import plain
 from cpuekit.render.section import NOTHING, block, join
+from cpuekit.verbs import index_of
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES, FROZEN = ROOT / "parameters", ROOT / "tests" / "frozen"

@@ -5,7 +5,7 @@ import pandas as pd
 from helpers import fitted, read
 from scipy.special import expit
 
-from cpuekit.survey.spatial.plane import Projection
+from cpuekit.survey.plane import Projection
 
 XY = {"x": "x", "y": "y"}
 DEGREES = {"latitude": "lat", "longitude": "lon"}

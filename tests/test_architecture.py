@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from helpers import EXAMPLES, ROOT
 
-from cpuekit.parameters.families import FAMILIES
+from cpuekit.parameters.model import FAMILIES
 from cpuekit.parameters.yaml_file import parse_yaml
 
 MAY_IMPORT = {
@@ -22,13 +22,14 @@ MAY_IMPORT = {
     "tables": ["parameters"],
     "survey": ["parameters", "tables", "models"],
     "drafting": ["parameters", "tables", "survey"],
-    "index": ["parameters", "survey", "models"],
+    "index": ["parameters", "tables", "survey", "models"],
+    "combined": ["parameters", "survey", "models", "index"],
     "diel": ["parameters", "survey", "models"],
-    "figures": ["parameters", "survey", "models", "index", "diel"],
+    "figures": ["parameters", "survey", "models", "index", "combined", "diel"],
     "render": ["parameters", "figures"],
-    "exports": ["parameters", "survey", "index", "render"],
-    "paper": ["parameters", "tables", "survey", "models", "index", "diel", "figures", "render", "exports"],
-    "explore": ["parameters", "tables", "survey", "index", "diel", "figures", "render", "paper"],
+    "exports": ["parameters", "survey", "index", "combined", "render"],
+    "paper": ["parameters", "tables", "survey", "models", "index", "combined", "diel", "figures", "render", "exports"],
+    "explore": ["parameters", "tables", "survey", "index", "combined", "diel", "figures", "render", "paper"],
     "run": ["parameters", "tables", "survey", "drafting", "index", "figures", "render", "exports"],
 }
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

@@ -13,7 +13,7 @@ import pytest
 from helpers import EXAMPLES, ROOT, fitted, make, public_names, settings, simulated, words_of, write
 
 from cpuekit.parameters.load import overridden
-from cpuekit.parameters.paper_names import CAVEATS
+from cpuekit.parameters.paper import CAVEATS
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.validate import section_of, validate
 from cpuekit.parameters.yaml_file import parse_yaml

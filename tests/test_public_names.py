@@ -12,7 +12,7 @@ from helpers import EXAMPLES, ROOT, example, public_names
 
 import cpuekit
 from cpuekit.index.result import Result
-from cpuekit.index.standardize import index_of
+from cpuekit.verbs import index_of
 
 FUNCTIONS = {name: own for name, own in public_names().items() if inspect.isfunction(own)}
 FUNCTIONS |= {"Result.refit": Result.refit, "Result.predict": Result.predict, "Result.residuals": Result.residuals}

@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, stdtr
 
-from cpuekit.diel.groups import GroupSets, mixed_cells
-from cpuekit.models.design import Design
+from cpuekit.diel.catchability import GroupSets, mixed_cells
+from cpuekit.models.design import Design, Sample
 from cpuekit.models.distributions import RUNAWAY, Binomial
 from cpuekit.models.fit import Fit, fit_record
 from cpuekit.models.margins import centred_effect
-from cpuekit.models.sample import Sample
-from cpuekit.models.smoothing import gcv_score, smooth_by_gcv
-from cpuekit.models.solver import Solution, solve
+from cpuekit.models.solver import Solution, gcv_score, smooth_by_gcv, solve
 
 KNOTS = 5
 CELLS_PER_TERM = 8  # twice the coefficients of a smooth

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpuekit.diel.catchability import ALL, subjects
 from cpuekit.diel.gam import MOST_INFLATION, Gams
-from cpuekit.diel.groups import ALL, subjects
 from cpuekit.findings import READER, Finding, Findings, caveat_table, check, health_table
 from cpuekit.survey.checks import data_checks
 from cpuekit.survey.read import Survey

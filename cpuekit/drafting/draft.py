@@ -8,18 +8,22 @@ import numpy as np
 
 from cpuekit.drafting.amounts import EFFORTS
 from cpuekit.drafting.columns import UNKNOWN_CODES, Column, names_of
-from cpuekit.drafting.factors import Factor, candidate_factors, design_columns
-from cpuekit.drafting.files import Stack
-from cpuekit.drafting.keys import Link, is_serial
+from cpuekit.drafting.files import Stack, species_names
+from cpuekit.drafting.keys import Link, is_serial, possible_dates, with_clock
 from cpuekit.drafting.layout import area_columns
-from cpuekit.drafting.menu import menu_lines, printable
-from cpuekit.drafting.questions import MOST_CHOICES, Question, Settled
-from cpuekit.drafting.reading import ONE_FISH, Reading, catch_options, effort_options
-from cpuekit.drafting.species import species_names
-from cpuekit.drafting.time_and_place import possible_dates, with_clock
+from cpuekit.drafting.questions import MOST_CHOICES, Question, Settled, menu_lines, printable
+from cpuekit.drafting.reading import (
+    ONE_FISH,
+    Factor,
+    Reading,
+    candidate_factors,
+    catch_options,
+    design_columns,
+    effort_options,
+)
 from cpuekit.parameters.validate import PLACEHOLDER
-from cpuekit.parameters.write import as_yaml, path_from
-from cpuekit.tables.numbers import read_numbers
+from cpuekit.parameters.yaml_file import as_yaml, path_from
+from cpuekit.tables.columns import read_numbers
 from cpuekit.tables.spelling import level_key
 from cpuekit.words import counted, listed
 

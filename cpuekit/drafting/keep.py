@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpuekit.drafting.columns import Column, Columns
-from cpuekit.drafting.effects import (
+from cpuekit.drafting.columns import (
     BETWEEN_NAMED,
     CLEAR,
+    Column,
+    Columns,
     fit_groups,
     gain_from_groups,
     has_steps,
     widest_gap,
     yearly_means,
 )
-from cpuekit.survey.datras import codes_not_recording
-from cpuekit.survey.vocabulary import likeness
-from cpuekit.tables.numbers import read_numbers
+from cpuekit.survey.labels import likeness
+from cpuekit.survey.recording import codes_not_recording
+from cpuekit.tables.columns import read_numbers
 from cpuekit.tables.spelling import level_key
 from cpuekit.words import counted, listed
 

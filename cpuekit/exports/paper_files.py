@@ -6,16 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cpuekit.exports.indices import NO_OBSERVATION, assessment_files
-from cpuekit.exports.lengths import survey_lengths
-from cpuekit.exports.table import SetUp, export_table, set_ups
+from cpuekit.combined.result import Combined
+from cpuekit.exports.programs import NO_OBSERVATION, SetUp, assessment_files, export_table, set_ups, survey_lengths
 from cpuekit.index.result import Result
-from cpuekit.index.several.result import Combined
 from cpuekit.index.trend import process_error
 from cpuekit.parameters.load import file_name
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.formats import as_csv
-from cpuekit.survey.units import stated_units
+from cpuekit.survey.labels import stated_units
 from cpuekit.words import sentence_case, year_spans
 
 SMOOTHED = (

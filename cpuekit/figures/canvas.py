@@ -1,20 +1,32 @@
-"""The look of every figure, and the frames that they are drawn in."""
+"""The look of every figure, the frames that they are drawn in, and the marks that several share."""
 
 import io
 import math
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar, cast
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
+from scipy.special import ndtri
+
+from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.labels import axis_label, level_labels
+from cpuekit.survey.summary import missed_years
+from cpuekit.words import sentence_case
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -27,6 +39,8 @@ MARKERS = "os^DvPX*<>"
 DASHES: list[Any] = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (2, 2)), (0, (7, 2))]
 BLUE, ORANGE = COLOURS[:2]
 _OTHER_SCRIPTS = ["Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Yu Gothic", "Arial Unicode MS"]
+
+MOST_POINTS = 6000
 
 
 @cache
@@ -186,3 +200,162 @@ def look(number: int) -> dict[str, Any]:
         "marker": MARKERS[number % len(MARKERS)],
         "linestyle": DASHES[number % len(DASHES)],
     }
+
+
+def inches_across(ax: Axes) -> float:
+    """About how wide the panel will be once its labels have taken their room."""
+    return max(ax.get_position().width / 0.72 * (ax.figure.bbox.width / ax.figure.dpi - 0.8) - 0.3, 0.5)
+
+
+def ratio_axis(ax: Axes, values: pd.Series | pd.DataFrame, margin: float = 1.4) -> None:
+    """Indices are compared by their ratios, which a plain scale hides in the low years."""
+    ax.set(yscale="log", ylim=(np.nanmin(values) / margin, np.nanmax(values) * margin))
+    log_ticks(ax.yaxis)
+    zero_line(ax, 1)
+
+
+def year_axis(ax: Axes, years: Any, label: str = "Year") -> None:
+    first, last = np.min(years), np.max(years)
+    margin = 0.5 + (last - first) / 100
+    ax.set(xlim=(first - margin, last + margin), xlabel=label)
+    ax.xaxis.set_major_locator(
+        MaxNLocator(max(round(inches_across(ax) * 1.45), 3), integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    )
+
+
+def level_axis(ax: Axes, parameters: Parameters, name: str, levels: Sequence[Any]) -> np.ndarray:
+    """Label a factor's axis, as densely as stays legible, and return where each level stands."""
+    if name == "year":
+        years = np.array([int(level) for level in levels])
+        year_axis(ax, years)
+        return years
+    labels = [shortened(level, 16) for level in level_labels(parameters, name, levels)]
+    room = inches_across(ax) / len(labels)
+    fits = int((room - 0.03) / 0.068)  # characters
+    flat = max(map(len, labels)) <= fits
+    wrapped = [textwrap.wrap(label, max(fits, 1), break_long_words=False) for label in labels]
+    if not flat and all(len(lines) <= 2 and max(map(len, lines)) <= fits for lines in wrapped):
+        labels, flat = ["\n".join(lines) for lines in wrapped], True
+    small = room < 0.13  # levels that are sorted by their effect cannot be guessed from their neighbours
+    step = math.ceil(0.092 / room) if small else 1
+    slant = (
+        {} if flat else {"rotation": 90} if room < 0.22 else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    )
+    ax.set_xticks(range(0, len(labels), step), labels[::step], fontsize=6 if small else None, **slant)
+    ax.set(xlim=(-0.6, len(labels) - 0.4), xlabel=factor_title(parameters, name))
+    return np.arange(len(labels))
+
+
+def factor_title(parameters: Parameters, name: str) -> str:
+    label = shortened(axis_label(parameters, name), 30)
+    return sentence_case(label) if label[:3].islower() else label  # not pH
+
+
+def few_ticks(ax: Axes, most: int = 5) -> None:
+    ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
+
+
+def every_year(years: Any, values: Any) -> tuple[np.ndarray, np.ndarray]:
+    """With a blank in each year that was missed, so that no line crosses it. The usual interval is no gap."""
+    series = pd.Series(np.asarray(values, float), np.asarray(years, int))
+    series = series.reindex(sorted([*series.index, *missed_years(series.index)]))
+    return series.index.to_numpy(), series.to_numpy()
+
+
+def year_line(ax: Axes, years: Any, values: Any, **style: Any) -> Line2D:
+    style = {"linewidth": 1.1, "marker": "o", "markersize": 2.5, **style}
+    return ax.plot(*every_year(years, values), **style)[0]
+
+
+def year_limits(ax: Axes, years: Any, lower: Any, upper: Any, colour: str = BLUE) -> Patch:
+    """A band, with a bar for a year that has no neighbour; bars alone when most years are gaps."""
+    x, low = every_year(years, lower)
+    high = every_year(years, upper)[1]
+    known = np.r_[False, ~np.isnan(low), False]
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    if alone.sum() > known.sum() / 3:
+        alone = known[1:-1]
+    else:
+        ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+    ax.bar(x[alone], (high - low)[alone], 0.5, low[alone], color=colour, alpha=0.2, linewidth=0)
+    return Patch(color=colour, alpha=0.2, linewidth=0)
+
+
+def residual_boxes(ax: Axes, parameters: Parameters, name: str, levels: pd.Series, residuals: np.ndarray) -> None:
+    """Four artists, however many boxes there are. seaborn's boxplot makes six for each, and is far slower."""
+    x = level_axis(ax, parameters, name, list(levels.cat.categories))
+    spread = pd.Series(residuals).groupby(levels.array, observed=False).quantile([0, 0.05, 0.25, 0.5, 0.75, 0.95, 1])
+    least, low, first, median, third, high, most = spread.unstack().to_numpy().T
+    thick = float(np.clip(72 * inches_across(ax) / (np.ptp(x) + 1) * 0.55, 1.2, 12))
+    zero_line(ax)
+    ax.vlines(x, low, high, color=BLUE, linewidth=0.6)
+    ax.vlines(x, first, third, color="#93b4d3", linewidth=thick, capstyle="butt")
+    ax.plot(x, median, "_", color=INK, markersize=thick, markeredgewidth=1.1)
+    ax.plot(np.r_[x, x], np.r_[least, most], "o", markersize=1.5, color=GREY, markeredgewidth=0)
+    few_ticks(ax)
+
+
+def share_bar(figure: Figure, image: Any, ax: Axes, ticks: int, **options: Any) -> None:
+    """The key to shading whose darkest colour takes every larger share."""
+    places, percents = MaxNLocator(ticks, steps=[1, 2, 5, 10]), FuncFormatter(lambda share, _: f"{100 * share:.3g}%")
+    figure.colorbar(image, cax=ax, ticks=places, format=percents, extend="max", **options).outline.set_linewidth(0.4)
+
+
+def zero_line(ax: Axes, level: float = 0) -> None:
+    ax.axhline(level, color=PALE, linewidth=0.8, zorder=0)
+
+
+def cloud(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    """Points, or their density when there are too many to tell apart; with the running mean."""
+    zero_line(ax)
+    if len(x) <= MOST_POINTS:
+        sns.scatterplot(x=x, y=y, ax=ax, s=6, color=BLUE, alpha=float(np.clip(150 / len(x), 0.2, 0.7)), linewidth=0)
+    else:
+        ax.hexbin(x, y, gridsize=45, bins="log", mincnt=1, cmap=sns.light_palette(BLUE, as_cmap=True), linewidths=0)
+    bands = np.array_split(np.argsort(x), int(np.clip(len(x) // 25, 1, 12)))
+    ax.plot([x[band].mean() for band in bands], [y[band].mean() for band in bands], color=INK, linewidth=1.1)
+
+
+def normal_qq(ax: Axes, values: np.ndarray) -> None:
+    """Of many points, every one in the tails and an even selection between."""
+    n = len(values)
+    ranks = np.unique(np.r_[np.linspace(0, n - 1, min(n, 800)), : min(n, 100), max(n - 100, 0) : n].astype(int))
+    expected = ndtri((ranks + 0.5) / n)
+    ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    ax.plot(
+        expected, np.sort(values)[ranks], linestyle="none", marker="o", markersize=2.2, color=BLUE, markeredgewidth=0
+    )
+    ax.set(xlabel="Normal quantile")
+
+
+def effect_curve(ax: Axes, curve: pd.DataFrame, seen: np.ndarray) -> None:
+    """A partial effect with its 95% limits, over a rug of the data."""
+    zero_line(ax)
+    x, effect, reach = (
+        curve["value"].to_numpy(float),
+        curve["effect"].to_numpy(float),
+        1.96 * curve["se"].to_numpy(float),
+    )
+    ax.fill_between(x, effect - reach, effect + reach, color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(x, effect, color=BLUE, linewidth=1.2)
+    rug = np.quantile(seen, np.linspace(0, 1, min(len(seen), 200)), method="nearest")
+    sns.rugplot(x=rug, ax=ax, height=0.05, color=INK, linewidth=0.3, alpha=0.6)
+    few_ticks(ax)
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+
+
+def log_ticks(axis: Axis) -> None:
+    """Plain numbers on a logarithmic axis whose limits are set."""
+    low, high = axis.get_view_interval()
+    steps: list[float] = [1]
+    if high / low < 1.8:
+        steps = list(np.arange(1, 2, 0.1).round(1)) + [6, 7, 8, 9]
+    elif high / low < 4:
+        steps = [1, 1.5, 2, 3, 5, 7]
+    elif high / low < 40:
+        steps = [1, 2, 5]
+    elif high / low < 300:
+        steps = [1, 3]
+    axis.set_major_locator(LogLocator(subs=steps, numticks=12))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -10,23 +10,28 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from cpuekit.combined.result import Combined
 from cpuekit.figures.canvas import (
     BLUE,
     GREY,
     INK,
     ORANGE,
     PALE,
+    few_ticks,
     frame,
     grid,
     legend,
     look,
+    ratio_axis,
     shortened,
     side_label,
     single,
     styled,
+    year_axis,
+    year_limits,
+    year_line,
+    zero_line,
 )
-from cpuekit.figures.marks import few_ticks, ratio_axis, year_axis, year_limits, year_line, zero_line
-from cpuekit.index.several.result import Combined
 
 MOST_OVERLAID = 3  # more lines than this, and one for reference, cannot be followed
 

@@ -15,23 +15,30 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from scipy.special import expit
 
-from cpuekit.diel.adjustment import FORMS, Adjustment
-from cpuekit.diel.catchability import SIGNIFICANT
+from cpuekit.diel.catchability import ALL, FORMS, SIGNIFICANT, Adjustment, GroupSets, aggregations
 from cpuekit.diel.gam import Gams
-from cpuekit.diel.groups import ALL, GroupSets, aggregations
-from cpuekit.figures.canvas import BLUE, GREY, INK, frame, grid, legend, look, shortened, side_label, single, styled
-from cpuekit.figures.coast import draw_coast
-from cpuekit.figures.maps import distinct_places, extent_of, located
-from cpuekit.figures.marks import (
+from cpuekit.figures.canvas import (
+    BLUE,
+    GREY,
+    INK,
     cloud,
     effect_curve,
     few_ticks,
+    frame,
+    grid,
     inches_across,
+    legend,
     log_ticks,
+    look,
     normal_qq,
+    shortened,
+    side_label,
+    single,
+    styled,
     year_axis,
     year_line,
 )
+from cpuekit.figures.maps import distinct_places, draw_coast, extent_of, located
 from cpuekit.survey.shoreline import shorelines
 from cpuekit.words import sentence_case
 

@@ -1,4 +1,4 @@
-"""Indices over the years."""
+"""Indices over the years: alone, beside others, by area, and with their trend."""
 
 import textwrap
 from collections.abc import Mapping
@@ -9,13 +9,34 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
 
 from cpuekit.errors import InputError
-from cpuekit.figures.canvas import BLUE, GREY, ORANGE, frame, legend, look, single, styled
-from cpuekit.figures.marks import few_ticks, ratio_axis, year_axis, year_limits, year_line, zero_line
+from cpuekit.figures.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    few_ticks,
+    frame,
+    grid,
+    legend,
+    look,
+    ratio_axis,
+    shortened,
+    side_label,
+    single,
+    styled,
+    year_axis,
+    year_limits,
+    year_line,
+    zero_line,
+)
 from cpuekit.index.compare import Comparison
-from cpuekit.index.result import Result
-from cpuekit.survey.units import cpue_unit
+from cpuekit.index.result import Result, SpatialResult
+from cpuekit.index.trend import usable_years
+from cpuekit.survey.labels import cpue_unit
 from cpuekit.words import sentence_case
 
 _NOMINAL = {
@@ -26,6 +47,9 @@ _NOMINAL = {
     "linewidth": 0.9,
     "markersize": 3.5,
 }
+
+HEADROOM = 2.0  # an axis ends at this many times the highest line, lest one year's limits dwarf the rest
+MOST_PANELS = 12
 
 
 def nominal_scale(table: pd.DataFrame) -> float:
@@ -170,4 +194,94 @@ def thumbnail(table: pd.DataFrame) -> Figure:
     year_axis(ax, table["year"], "")
     ax.set_ylim(0, 1.6 * table["relative"].max())
     few_ticks(ax, 3)
+    return figure
+
+
+@styled
+def trend(result: Result, periods: pd.DataFrame, parts: pd.DataFrame | None) -> Figure:
+    """The index on a logarithmic scale with the lines of `periods`; below, any `parts` by year, on the same scale."""
+    table, used = result.index, usable_years(result.index)
+    figure, axes = frame([[1]] * (1 if parts is None else 2), [2.5] if parts is None else [2.1, 2.1])
+    level = np.exp(np.log(table["index"]).mean())
+    entries = {"Index": year_line(axes[0], table["year"], table["index"] / level, color=GREY, linewidth=0.7)}
+    for line, dashes in zip(periods.itertuples(), ["-", (0, (2, 1))], strict=False):
+        own = used[used["year"] >= line.first_year]
+        ends = np.array([line.first_year, line.last_year])
+        slope = np.log1p(line.percent_per_year / 100)
+        fitted = np.exp(np.log(own["index"]).mean() + slope * (ends - own["year"].mean())) / level
+        (entries[f"Trend, {ends[0]}–{ends[1]}"],) = axes[0].plot(
+            ends, fitted, color=INK, linestyle=dashes, linewidth=1.5
+        )
+    if parts is not None:
+        for name, part, number in [("Probability of a catch", "presence", 1), ("Positive CPUE", "positive", 0)]:
+            entries[name] = year_line(axes[1], parts.index, parts[part], **look(number))
+        for ax, title in zip(axes, ["(a)", "(b)"], strict=True):
+            ax.set_title(title)
+    for ax in axes:
+        year_axis(ax, table["year"], "Year" if ax is axes[-1] else "")
+    drawn = pd.concat([table["index"] / level, *([] if parts is None else [parts.stack()])])
+    for ax in axes:
+        ratio_axis(ax, drawn, 1.5)
+    side_label(figure, "Over its geometric mean")
+    legend(figure, entries, columns=3)
+    return figure
+
+
+@styled
+def by_area(result: Result, series: dict[str, pd.Series]) -> Figure:
+    """Each area's implied index, by year, over the index of the whole."""
+    table = result.index
+    figure, axes = grid(len(series), 2 if len(series) <= 4 else 3, 2.0 if len(series) <= 2 else 1.5)
+    for ax, (title, implied) in zip(axes, series.items(), strict=True):
+        whole = year_line(ax, table["year"], table["relative"], color=PALE, linewidth=1.8, markersize=1.5)
+        own = year_line(ax, table["year"], implied.reindex(table["year"]), color=BLUE, linewidth=0.8, markersize=2)
+        year_axis(ax, table["year"], "")
+        # One great catch would flatten the other years, and a logarithm would lose the zeros.
+        top = 1.1 * max(implied.max(), table["relative"].max())
+        ax.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
+        step = np.ceil(np.sqrt(top) / 4)
+        ax.set_yticks([0, 0.25, 1, 2] if top < 4 else np.unique(np.r_[1, np.arange(0, np.sqrt(top), step)]) ** 2)
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        ax.set(title=shortened(title, 28), ylim=(0, top))
+    side_label(figure, "Index over its mean")
+    legend(figure, {"This area": own, "The index": whole})
+    return figure
+
+
+def _top(upper: pd.Series, highest: float) -> float:
+    return 1.05 * np.clip(np.nan_to_num(upper.max()), highest, HEADROOM * highest)
+
+
+@styled
+def regions(result: Result, titles: Mapping[str, str]) -> Figure:
+    """A panel for each region that has a title."""
+    assert result.regions is not None
+    columns = 2 if len(titles) in (2, 4) else 3
+    figure, axes = grid(len(titles), columns, 2.2 if len(titles) <= 3 else 1.5)
+    for ax, (name, title) in zip(axes, titles.items(), strict=True):
+        own = result.regions[result.regions["region"] == name]
+        year_line(ax, own["year"], own["index"], color=BLUE, linewidth=1.4)
+        year_limits(ax, own["year"], own["lcl"], own["ucl"])
+        year_axis(ax, own["year"], "")
+        ax.set(title=shortened(title, 78 // columns), ylim=(0, _top(own["ucl"], own["index"].max())))
+        few_ticks(ax, 4)
+    side_label(figure, shortened(sentence_case(cpue_unit(result.parameters, of_sets=True)), 36))
+    return figure
+
+
+@styled
+def centre_of_gravity(result: SpatialResult) -> Figure:
+    table = result.centre_of_gravity
+    known = result.domain.plane is not None
+    figure, axes = frame([[1], [1]], [2.0, 2.2])
+    for ax, column, title in zip(axes, "yx", ["(a) Northward", "(b) Eastward"], strict=True):
+        shift = table[column] - table[column].mean()
+        reach = 1.96 * table[f"{column}_se"]
+        ax.use_sticky_edges = False  # or a bar of limits would end on the axis, as if cut off
+        zero_line(ax)
+        year_line(ax, table["year"], shift, color=BLUE, linewidth=1.5)
+        year_limits(ax, table["year"], shift - reach, shift + reach)
+        year_axis(ax, result.index["year"], "Year" if ax is axes[-1] else "")
+        ax.set(title=title if known else f"{title[:3]} Along {column}", ylabel="km from the mean")
+        few_ticks(ax)
     return figure

@@ -1,25 +1,53 @@
-"""Where and when the survey fished, and what it measured."""
+"""Where and when the survey fished, what it measured, and how it changed."""
 
 import math
 import textwrap
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
-from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.artist import Artist
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from cpuekit.figures.canvas import BLUE, PALE, factor_panels, frame, grid, legend, shortened, side_label, styled
-from cpuekit.figures.marks import few_ticks, level_axis, year_axis, year_line
+from cpuekit.figures.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    TALLEST,
+    factor_panels,
+    few_ticks,
+    frame,
+    grid,
+    legend,
+    level_axis,
+    shades,
+    share_bar,
+    shortened,
+    side_label,
+    styled,
+    year_axis,
+    year_limits,
+    year_line,
+)
+from cpuekit.figures.maps import box_around, draw_coast, draw_plane, extent_of
+from cpuekit.index.places import Drift
+from cpuekit.survey.factors import day_in_words
+from cpuekit.survey.labels import cpue_unit, set_noun
 from cpuekit.survey.read import Survey
+from cpuekit.survey.shoreline import shorelines
 from cpuekit.survey.summary import as_levels, catch_by
-from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import sentence_case
 
 _ROWS_IN_A_BLOCK = 80
 _TALLEST = 3.6  # inches, of a heat map in one block
 _ZERO = "#e3e3e3"
+_SQUARES = 24  # along the longer side of a map
 
 
 @styled
@@ -130,4 +158,111 @@ def raw_catch(survey: Survey, factor: str) -> Figure:
         )
         ax.set(ylabel=labels[column], xlabel=ax.get_xlabel() if column == "mean_cpue" else "")
         few_ticks(ax)
+    return figure
+
+
+@styled
+def compositions(
+    table: pd.DataFrame, means: pd.Series, edges: np.ndarray, label: str, noun: str, cuts: Sequence[float]
+) -> Figure:
+    """A heat map of length by year for each sex, over the sample sizes. `means` is by sex and year."""
+    sexes, years = list(table.groupby("sex", observed=True)), np.arange(table["year"].min(), table["year"].max() + 1)
+    heights = [{1: 2.4, 2: 1.7, 3: 1.35}[len(sexes)]] * len(sexes)
+    figure, axes = frame([[1, 0.022]] * (len(sexes) + 1), [*heights, 0.75])
+    *panels, strip = axes[::2]
+    norm = PowerNorm(0.6, 0, table["proportion"].quantile(0.99))
+    extent = (years[0] - 0.5, years[-1] + 0.5, edges[0], 2 * edges[-1] - edges[-2])
+    measured, entries = table.groupby("year")["n_sets"].first(), {}
+    for ax, (sex, own) in zip(panels, sexes, strict=True):
+        shares = own.pivot(index="length", columns="year", values="proportion")
+        shares = shares.reindex(index=edges, columns=measured.index).fillna(0).reindex(columns=years)
+        colours = shades().with_extremes(bad="#ececec")
+        image = ax.imshow(shares, colours, norm, aspect="auto", interpolation="nearest", origin="lower", extent=extent)
+        mean = means[sex].reindex(measured.index)
+        entries["Mean length"] = year_line(ax, mean.index, mean, color=ORANGE, linewidth=0.9, markersize=2)
+        for cut in cuts:
+            entries["Limit of the size class"] = ax.axhline(cut, color=INK, linestyle=(0, (4, 2)), linewidth=0.8)
+        year_axis(ax, years, "")
+        ax.set(ylim=extent[2:], title="" if sex == "unsexed" and len(sexes) == 1 else sex.capitalize())
+        ax.tick_params(labelbottom=False)
+        few_ticks(ax, 6)
+    share_bar(figure, image, axes[1], 4, label="Share of the year")
+    for spare in axes[3::2]:
+        spare.set_visible(False)
+    strip.bar(measured.index, measured, color=PALE)
+    year_axis(strip, years)
+    strip.set_title(f"{noun.capitalize()}s measured")
+    strip.yaxis.set_major_locator(MaxNLocator(2, integer=True))
+    side_label(figure, shortened(sentence_case(label), 50))
+    legend(figure, entries)
+    return figure
+
+
+@styled
+def conditions(drifts: Sequence[Drift]) -> Figure:
+    figure, axes = grid(len(drifts), 2, 1.9)
+    entries: dict[str, Artist] = {}
+    for ax, drift in zip(axes, drifts, strict=True):
+        table = drift.yearly
+        entries["Mean"] = year_line(ax, table["year"], table["mean"], color=BLUE)
+        entries["10th to 90th percentile"] = year_limits(ax, table["year"], table["q10"], table["q90"])
+        ends = table["year"].iloc[[0, -1]].to_numpy()
+        line = table["mean"].mean() + drift.change * (ends - table["year"].mean()) / np.ptp(ends)
+        (entries["Straight line"],) = ax.plot(ends, line, color=INK, linestyle=(0, (3, 1.5)), linewidth=0.9)
+        year_axis(ax, table["year"])
+        ax.set_ylabel(textwrap.fill(shortened(sentence_case(drift.label), 40), 22))
+        ax.use_sticky_edges = False
+        few_ticks(ax)
+        if drift.is_date:
+            ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+            ax.yaxis.set_major_formatter(FuncFormatter(lambda day, _: day_in_words(day)))
+    legend(figure, entries)
+    return figure
+
+
+@styled
+def period_maps(sets: pd.DataFrame, periods: Mapping[str, np.ndarray], unit: str) -> Figure:
+    """`sets` has year, cpue and a position, in degrees or in km; `periods` gives the years of each map."""
+    if "latitude" in sets:
+        extent = extent_of(sets)
+        shores, squeeze, shape = shorelines(extent), extent.squeeze, extent.shape
+        x, y = extent.unwrap(sets["longitude"].to_numpy()), sets["latitude"].to_numpy()
+        side = max((extent.east - extent.west) * squeeze, extent.north - extent.south) / _SQUARES
+    else:
+        x, y, squeeze = sets["x"].to_numpy(), sets["y"].to_numpy(), 1.0
+        box = box_around(np.column_stack([x, y]))
+        wide, high = np.diff(box)[::2]
+        shape, side = high / wide, max(wide, high) / _SQUARES
+    columns = 2 if len(periods) in (2, 4) and shape < 1.3 else min(3, len(periods))
+    rows, across = math.ceil(len(periods) / columns), 6.3 / columns - 0.45
+    tall = min(across * shape + 0.5, (TALLEST - 1) / rows)
+    figure, axes = grid(len(periods), columns, tall + 0.3 / rows)
+
+    square = np.floor(x * squeeze / side) * 1e6 + np.floor(y / side)
+    places = pd.DataFrame({"x": x, "y": y, "cpue": sets["cpue"].to_numpy(), "square": square})
+    means = [places[np.isin(sets["year"], years)].groupby("square").mean() for years in periods.values()]
+    seen = pd.concat(means)["cpue"]
+    largest = float(f"{seen[seen > 0].quantile(0.97):.1g}") if (seen > 0).any() else 1.0
+    widest = 1.5 * 72 * (tall - 0.5) * max(1, 1 / shape) / _SQUARES  # points
+
+    def width(cpue: np.ndarray | float) -> np.ndarray:
+        return np.maximum(widest * np.sqrt(np.minimum(cpue / largest, 1)), 1.6)
+
+    for ax, name, own in zip(axes, periods, means, strict=True):
+        if "latitude" in sets:
+            draw_coast(ax, extent, shores, ticks=3)
+        else:
+            draw_plane(ax, box, ticks=3)
+        empty, caught = own[own["cpue"] == 0], own[own["cpue"] > 0]
+        ax.scatter(empty["x"], empty["y"], s=6, marker="x", color=GREY, linewidths=0.45, zorder=2)
+        sizes = width(caught["cpue"].to_numpy()) ** 2
+        ax.scatter(caught["x"], caught["y"], s=sizes, color=BLUE, alpha=0.65, linewidths=0, zorder=3)
+        ax.set_title(name)
+    entries = {"No catch": Line2D([], [], linestyle="none", marker="x", color=GREY, markersize=3, markeredgewidth=0.5)}
+    for value, rest in [(largest / 10, ""), (largest / 2, ""), (largest, f" or more ({unit})")]:
+        size = float(width(value))
+        entries[f"{value:,.6g}{rest}"] = Line2D(
+            [], [], linestyle="none", marker="o", color=BLUE, alpha=0.65, markersize=size, markeredgewidth=0
+        )
+    legend(figure, entries, in_one_row=True)
     return figure

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.index.estimate.least_squares_means import log_scale_se
+from cpuekit.index.estimators import log_scale_se
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.model.parts import amount_part
+from cpuekit.index.parts import amount_part
 from cpuekit.index.trend import recent_count
-from cpuekit.models.correlation import correlation
+from cpuekit.survey.summary import correlation
 from cpuekit.words import quoted
 
 LEAST_RECENT = 1.25  # a factor, up or down

@@ -8,17 +8,13 @@ from itertools import chain, zip_longest
 import numpy as np
 import pandas as pd
 
-from cpuekit.index.diagnostics.drift import Drift, drifts
-from cpuekit.index.estimate.bootstrap import Bootstrap, bootstrap
-from cpuekit.index.estimate.coverage import partial_years
-from cpuekit.index.estimate.design_based import design_index, regional_means
-from cpuekit.index.estimate.least_squares_means import Estimates
-from cpuekit.index.estimate.margins import estimate
-from cpuekit.index.estimate.yearly import index_table, with_partial_years
-from cpuekit.index.model.parts import Part, full_aic
-from cpuekit.index.places import places_of
-from cpuekit.index.several.indices import Indices
+from cpuekit.index.coverage import partial_years
+from cpuekit.index.estimators import Estimates, design_index, regional_means
+from cpuekit.index.parts import Part, full_aic
+from cpuekit.index.places import Drift, drifts, places_of
+from cpuekit.index.series import Indices
 from cpuekit.index.trend import process_error, rates_of_change
+from cpuekit.index.yearly import Bootstrap, bootstrap, estimate, index_table, with_partial_years
 from cpuekit.models.margins import type3_tests
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.survey.observations import Observations

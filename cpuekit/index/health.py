@@ -5,14 +5,12 @@ from collections import defaultdict
 import numpy as np
 
 from cpuekit.findings import Check, Finding, Findings, check
-from cpuekit.index.estimate.coverage import area_weights
+from cpuekit.index.coverage import area_weights
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.model.confounded import is_calibrated
-from cpuekit.index.model.parts import Part
-from cpuekit.index.model.samples import constant_factors, stray_record, term_values
-from cpuekit.models.fit import pearson_squares
+from cpuekit.index.parts import Part, constant_factors, stray_record, term_values
+from cpuekit.index.terms import is_calibrated
+from cpuekit.models.fit import pearson_squares, sandwich_variances
 from cpuekit.models.margins import overlapping_terms
-from cpuekit.models.sandwich import sandwich_variances
 from cpuekit.models.selection import REFUSALS
 from cpuekit.survey.labels import level_labels, names_gear, term_label
 from cpuekit.survey.observations import Observations

@@ -3,7 +3,7 @@
 A way is made when it is first looked at, and only once. To add one, yield it from a function in `_KINDS`.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple, get_args
@@ -13,24 +13,30 @@ import pandas as pd
 
 from cpuekit.errors import FitError, InputError
 from cpuekit.findings import UNBOUNDED
+from cpuekit.index.changes import gear_factors, gear_history
 from cpuekit.index.compare import Comparison, measured, ranked_aic
-from cpuekit.index.diagnostics.confounding import MOST_INFLATION, inflation_by, inflation_if_added
-from cpuekit.index.diagnostics.drift import Drift
-from cpuekit.index.diagnostics.survey_changes import gear_factors, gear_history
-from cpuekit.index.estimate.coverage import observation_of_sets
+from cpuekit.index.coverage import observation_of_sets
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.model.confounded import is_calibrated, told_from_year
-from cpuekit.index.model.parts import factors_in
+from cpuekit.index.parts import Part, factors_in, whole_sample
+from cpuekit.index.places import Drift
 from cpuekit.index.refit import refit, too_large_to_refit, with_only, within_years
 from cpuekit.index.spatial.fitted import SpatialIndex
-from cpuekit.index.spatial.second_mesh import on_second_mesh
+from cpuekit.index.spatial.totals import fit_surface
+from cpuekit.index.terms import is_calibrated, told_from_year
+from cpuekit.models.design import Design
+from cpuekit.models.margins import confounded, variance_inflation
+from cpuekit.models.spatial.mesh import Mesh, choose_cutoff, thinned, triangulate
 from cpuekit.parameters.data import Factor
-from cpuekit.parameters.families import FAMILIES
+from cpuekit.parameters.model import FAMILIES
 from cpuekit.parameters.schema import Margins, Parameters
-from cpuekit.survey.conditions import is_of_date
+from cpuekit.survey.domain import Domain, most_vertices
+from cpuekit.survey.factors import is_of_date
 from cpuekit.survey.labels import term_label
 from cpuekit.words import listed, sentence_case
 
+MOST_INFLATION = 4.0
+FINER, COARSER = 1.3, 0.7  # in vertices, over those of the first mesh
+LARGE = 600  # a mesh with more vertices is compared with a coarser one, to save time
 PEELS = 5
 KNOTS = 4  # of the smooth that holds a drifting condition
 _GEAR_CURE = "Give a factor from paired sets under data.calibration, or make an index for each vessel or gear."
@@ -43,6 +49,62 @@ _MARGINS = {
     "average": "the average of the same model's predictions",
     "anchored": "the index anchored to each year's catches",
 }
+
+
+def inflation_by(part: Part, terms: Sequence[str]) -> pd.Series:
+    """By year code, for those of these terms that the part holds."""
+    held = [term for term in terms if term in part.terms]
+    if not held or not len(part.rows):
+        return pd.Series([1.0])
+    return variance_inflation(part.design, part.fit.weights, "year", held)
+
+
+def inflation_if_added(result: FittedIndex, name: str) -> float:
+    """The largest over years and parts, for a factor that is not in the model. It is infinite if it is confounded."""
+    if not result.parts:
+        return _inflation_alone(result, name)
+    largest = 1.0
+    for part in result.parts.values():
+        if not len(part.rows):
+            continue
+        design = Design(part.design.sample, [*part.design.spans, name])
+        if confounded(design, "year"):
+            return np.inf
+        largest = max(largest, variance_inflation(design, part.fit.weights, "year", [name]).max())
+    return largest
+
+
+def _inflation_alone(result: FittedIndex, name: str) -> float:
+    """With no model, that in a model of year and this factor, on the sets that have it."""
+    known = result.observations.factors[name].notna().to_numpy()
+    design = Design(whole_sample(result.observations, []).take(known), ["year", name])
+    if confounded(design, "year"):
+        return np.inf
+    return variance_inflation(design, np.ones(known.sum()), "year", [name]).max()
+
+
+def another_mesh(domain: Domain, most: int) -> Mesh:
+    """A finer one; or a coarser, if the first is large or has a vertex at every station already."""
+    sets = domain.sets.to_numpy()
+    size = len(domain.mesh)
+
+    def of_size(ratio: float) -> Mesh:
+        cutoff = choose_cutoff(sets, domain.covered, (round((ratio - 0.1) * size), round((ratio + 0.1) * size)))
+        return triangulate(thinned(sets, cutoff), domain.covered, cutoff)
+
+    if size <= min(LARGE, most / 1.5) and len(finer := of_size(FINER)) > 1.1 * size:
+        return finer
+    return of_size(COARSER)
+
+
+def on_second_mesh(result: SpatialIndex) -> pd.DataFrame:
+    """Its year and index."""
+    domain = result.domain
+    mesh = another_mesh(domain, most_vertices(len(result.index), result.spatial))
+    if np.array_equal(mesh.vertices, domain.mesh.vertices):
+        raise FitError("The sets are at too few places to make another mesh.")
+    totals = fit_surface(result.non_spatial, domain, mesh, result.surface).yearly["total"]
+    return result.index[["year"]].assign(index=totals / domain.grid.area.sum())
 
 
 class Made(NamedTuple):

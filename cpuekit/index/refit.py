@@ -6,15 +6,16 @@ from typing import Any
 
 from cpuekit.errors import InputError
 from cpuekit.index.fitted import FittedIndex, result_of
-from cpuekit.index.model.parts import fit_model
-from cpuekit.index.model.selection import fittable_terms, select_terms
+from cpuekit.index.parts import constant_factors, fit_model, part_names, part_sample
 from cpuekit.index.spatial.fitted import SpatialIndex, with_fields
-from cpuekit.parameters.families import FAMILIES, Family
+from cpuekit.index.terms import candidate_factors, fittable_terms, require_knots, select_terms
+from cpuekit.models.design import Design
+from cpuekit.parameters.model import FAMILIES, Family
 from cpuekit.parameters.schema import Model, Parameters
 from cpuekit.parameters.validate import with_checked_model
-from cpuekit.survey.narrowing import read_again
 from cpuekit.survey.observations import Observations, make_observations
 from cpuekit.survey.read import Survey
+from cpuekit.survey.reading_again import read_again
 from cpuekit.words import quoted, suggestion, year_spans
 
 MOST_OBSERVATIONS = 200_000  # past either size, refits are made only on request
@@ -156,3 +157,17 @@ def within_years(observations: Observations, first_year: int | None, last_year: 
             "Widen it."
         )
     return observations.take(rows.to_numpy())
+
+
+def require_fittable(observations: Observations) -> None:
+    parameters = observations.survey.parameters
+    model, constant = parameters.model, constant_factors(observations)
+    require_knots(observations)
+    candidate_factors(observations)  # it refuses a factor that is confounded with year
+    for part in part_names(observations, model):
+        named = model.named_terms[part]
+        terms = [name for name in (parameters.factors if named is None else named) if name not in constant]
+        sample = part_sample(observations, part, model, terms)[1]
+        Design(sample, list(dict.fromkeys(["year", *terms, *model.random])))  # it refuses too many columns
+    if years := parameters.addendum:
+        within_years(observations, years.first_year, years.last_year)

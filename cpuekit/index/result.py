@@ -9,23 +9,20 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.findings import Finding, caveat_table, failed_checks, health_table, run_checks, told_caveats
-from cpuekit.index.caveats.single_years import OF_THE_YEARS
-from cpuekit.index.caveats.whole_series import series_findings
+from cpuekit.index.changes import survey_changes
 from cpuekit.index.compare import Comparison
-from cpuekit.index.diagnostics.residuals import quantile_residuals, residuals_of_sets
-from cpuekit.index.diagnostics.survey_changes import survey_changes
-from cpuekit.index.estimate.predictions import expected_cpue, with_levels_of
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.health import OF_THE_MODEL
-from cpuekit.index.model.parts import factors_in
 from cpuekit.index.other_ways import Way, beside, other_ways
+from cpuekit.index.parts import factors_in
 from cpuekit.index.refit import observations_like, refit, require_model_keys
-from cpuekit.index.spatial.fitted import SpatialIndex
-from cpuekit.index.spatial.health import OF_THE_FIELDS
+from cpuekit.index.residuals import expected_cpue, quantile_residuals, residuals_of_sets, with_levels_of
+from cpuekit.index.series_caveats import series_findings
+from cpuekit.index.spatial.fitted import OF_THE_FIELDS, SpatialIndex
+from cpuekit.index.year_caveats import OF_THE_YEARS
 from cpuekit.survey.checks import data_checks
-from cpuekit.survey.narrowing import narrowed
-from cpuekit.survey.new_rows import read_new_rows
-from cpuekit.survey.spatial.plane import Projection
+from cpuekit.survey.plane import Projection
+from cpuekit.survey.reading_again import narrowed, read_new_rows
 
 
 @dataclass(frozen=True, repr=False)

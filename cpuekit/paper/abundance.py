@@ -6,24 +6,21 @@ from typing import Any
 
 import pandas as pd
 
+from cpuekit.combined.result import Combined
 from cpuekit.figures import indices
 from cpuekit.findings import told_caveats
 from cpuekit.index.result import Result, SpatialResult
-from cpuekit.index.several.result import Combined
 from cpuekit.index.trend import rates_of_change
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import first_to_last, index_name, observation_noun, section_of, strata_total_unit
 from cpuekit.paper.doubts import ON_PAGE_ONE, in_sentence
-from cpuekit.paper.influence import nominal_gap_words
-from cpuekit.paper.trends import extra_error_words, needs_extra_error, shape_words
+from cpuekit.paper.trends import extra_error_words, needs_extra_error, nominal_gap_words, shape_words
 from cpuekit.render.blocks import YEAR, counts, figure, measures, text, typeset, values
-from cpuekit.render.formats import fixed, number, percent, signed_percent, whole
-from cpuekit.render.inline import figure_ref, see_also, table_ref
+from cpuekit.render.formats import figure_ref, fixed, number, percent, see_also, signed_percent, table_ref, whole
 from cpuekit.render.section import NOTHING, Section
-from cpuekit.survey.labels import term_label
-from cpuekit.survey.spatial.agreement import total_unit
+from cpuekit.survey.checks import total_unit
+from cpuekit.survey.labels import cpue_unit, set_noun, term_label, with_unit
 from cpuekit.survey.summary import left_out_lines, missed_years
-from cpuekit.survey.units import cpue_unit, set_noun, with_unit
 from cpuekit.words import listed, year_spans
 
 _THREE = fixed(3)

@@ -5,21 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from cpuekit.figures import changes, maps
-from cpuekit.index.diagnostics.drift import Drift
-from cpuekit.index.diagnostics.survey_changes import gear_factors
-from cpuekit.index.places import measure_label
+from cpuekit.figures import maps, sampling
+from cpuekit.index.changes import gear_factors
+from cpuekit.index.places import Drift, measure_label
 from cpuekit.index.result import Result
 from cpuekit.paper.common import SAMPLING, section_of
 from cpuekit.render.blocks import YEAR, figure, supporting, text, typeset
-from cpuekit.render.formats import number
-from cpuekit.render.inline import figure_ref, see_also, table_ref
+from cpuekit.render.formats import figure_ref, number, see_also, table_ref
 from cpuekit.render.section import NOTHING, Section, join
-from cpuekit.survey.conditions import DATE, MONTH, day_in_words
-from cpuekit.survey.labels import level_labels, names_gear, term_label
-from cpuekit.survey.periods import mean_position, periods, positives_by_level, step_between
+from cpuekit.survey.factors import DATE, MONTH, day_in_words
+from cpuekit.survey.labels import cpue_unit, level_labels, names_gear, set_noun, term_label
+from cpuekit.survey.observations import mean_position, periods, positives_by_level, step_between
 from cpuekit.survey.read import Survey
-from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import listed, sentence_case
 
 _MOST_PANELS = 8
@@ -85,7 +82,7 @@ def _conditions(result: Result) -> Section:
     caption = f"The {names} of the {noun}s by year, with a straight line through the yearly means."
     if any(own.name == MONTH for own in shown):
         caption += f" Only the month is known, so each {noun} stands at the middle of its month."
-    drawn = figure("conditions", changes.conditions(shown), caption, f"Line charts of the yearly mean {names}.")
+    drawn = figure("conditions", sampling.conditions(shown), caption, f"Line charts of the yearly mean {names}.")
     return opening + drawn
 
 
@@ -120,7 +117,7 @@ def _periods(survey: Survey) -> tuple[str, Section]:
         f"{unit}, on one scale for all periods.{'' if 'latitude' in sets else ' Positions are in km.'}"
     )
     alt = f"Maps of the {noun}s and their mean {unit} in {listed(spans)}."
-    return sentence, figure("map_periods", changes.period_maps(sets, spans, unit), caption, alt)
+    return sentence, figure("map_periods", sampling.period_maps(sets, spans, unit), caption, alt)
 
 
 def _shift(before: pd.DataFrame, after: pd.DataFrame, by_catch: bool) -> str:

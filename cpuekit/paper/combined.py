@@ -2,36 +2,23 @@
 
 import numpy as np
 
+from cpuekit.combined.result import WIDER_VARIANCE, Combined
 from cpuekit.figures import combined as draw
-from cpuekit.index.several.agreement import series_listed
-from cpuekit.index.several.fitted import WIDER_VARIANCE
-from cpuekit.index.several.result import Combined
+from cpuekit.index.series import series_listed
 from cpuekit.index.trend import process_error
 from cpuekit.models.conn_sampler import CHAINS, CHI_VARIANCE, NU_VARIANCE, SIGMA_LIMIT, WARM_UP
-from cpuekit.paper import author
+from cpuekit.paper import front_page
 from cpuekit.paper.abundance import run_values
-from cpuekit.paper.author import author_text, species_name
-from cpuekit.paper.bibliography import references
 from cpuekit.paper.combined_series import agreement, audit, of_result, surveys
-from cpuekit.paper.common import first_to_last, supplement, supporting_material
+from cpuekit.paper.common import first_to_last, references, supplement, supporting_material
 from cpuekit.paper.data_audit import provenance
 from cpuekit.paper.doubts import cautions, caveats, leading_caveats
+from cpuekit.paper.front_page import author_text, species_name
 from cpuekit.paper.result_files import files
 from cpuekit.paper.trends import extra_error_words, rate_words, shape_words
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.author import authored
-from cpuekit.render.blocks import (
-    YEAR,
-    counts,
-    equation,
-    figure,
-    supporting,
-    table,
-    text,
-    typeset,
-)
-from cpuekit.render.formats import fixed, percent, signed_percent, whole
-from cpuekit.render.inline import cite, figure_ref, italic, see_also, table_ref
+from cpuekit.render.blocks import YEAR, authored, counts, equation, figure, supporting, table, text, typeset
+from cpuekit.render.formats import cite, figure_ref, fixed, italic, percent, see_also, signed_percent, table_ref, whole
 from cpuekit.render.section import Section
 from cpuekit.words import counted
 
@@ -71,7 +58,7 @@ def title(parameters: Parameters) -> Section:
     """Title, authors, number and date, and the note on the nature of the data."""
     paper = parameters.paper
     heading = paper.title or f"A combined index of abundance for {species_name(parameters)} from {paper.survey}"
-    return author.title(parameters.model_copy(update={"paper": paper.model_copy(update={"title": heading})}))
+    return front_page.title(parameters.model_copy(update={"paper": paper.model_copy(update={"title": heading})}))
 
 
 def summary(result: Combined) -> Section:

@@ -7,19 +7,16 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
+from cpuekit.combined.result import Combined
 from cpuekit.figures import combined as draw
-from cpuekit.index.several.agreement import series_listed
-from cpuekit.index.several.indices import Indices
-from cpuekit.index.several.result import Combined
-from cpuekit.models.correlation import FEWEST_PAIRS
+from cpuekit.index.series import Indices, series_listed
 from cpuekit.paper.common import first_to_last, reporting
 from cpuekit.paper.data_audit import audit_rows
-from cpuekit.render.author import named
-from cpuekit.render.blocks import counts, figure, stamped, supporting, text, typeset
-from cpuekit.render.formats import fixed, whole
-from cpuekit.render.inline import bold, figure_ref, html, table_ref
+from cpuekit.render.blocks import counts, figure, named, stamped, supporting, text, typeset
+from cpuekit.render.formats import bold, figure_ref, fixed, html, table_ref, whole
 from cpuekit.render.section import NOTHING, Section, markup
-from cpuekit.tables.audit import Code
+from cpuekit.survey.summary import FEWEST_PAIRS
+from cpuekit.tables.table import Code
 from cpuekit.words import sentence_case, year_spans
 
 _TWO, _RATE = fixed(2), fixed(1, "+")

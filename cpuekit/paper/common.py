@@ -1,15 +1,17 @@
-"""What the sections of an index paper share: the headings of the supplement, and some turns of phrase."""
+"""What the sections share: the headings of the supplement, some turns of phrase, and the works that they may cite."""
 
+import re
 from collections.abc import Collection
 from typing import Any
 
 from cpuekit.index.result import Result
-from cpuekit.render.author import named
-from cpuekit.render.blocks import stamp_of, stamped
-from cpuekit.render.section import Section, block
-from cpuekit.survey.labels import term_label
+from cpuekit.parameters.schema import Parameters
+from cpuekit.render.blocks import named, stamp_of, stamped
+from cpuekit.render.formats import anchor, plain
+from cpuekit.render.markdown import author_html
+from cpuekit.render.section import Section, block, join
+from cpuekit.survey.labels import set_noun, term_label, total_unit
 from cpuekit.survey.read import Survey
-from cpuekit.survey.units import set_noun, total_unit
 from cpuekit.words import listed
 
 # Headings under which the sections of the paper leave their details in the supplement.
@@ -19,6 +21,49 @@ MODEL = "The model and its residuals"
 
 REPORTED: dict[str, Any] = {}  # by stamp, the last few results that sections were made from, for `files`
 _MOST_REPORTED = 3
+
+WORKS = {
+    "Bentley et al. 2012": "Bentley, N., T. H. Kendrick, P. J. Starr, and P. A. Breen. 2012. Influence plots and "
+    "metrics: tools for better understanding fisheries catch-per-unit-effort standardizations. ICES Journal of "
+    "Marine Science 69:84–88.",
+    "Bergsma 2013": "Bergsma, W. 2013. A bias-correction for Cramér's V and Tschuprow's T. Journal of the Korean "
+    "Statistical Society 42:323–328.",
+    "Casey and Myers 1998": "Casey, J. M., and R. A. Myers. 1998. Diel variation in trawl catchability: is it as clear "
+    "as day and night? Canadian Journal of Fisheries and Aquatic Sciences 55:2329–2340.",
+    "Conn 2010": "Conn, P. B. 2010. Hierarchical analysis of multiple noisy abundance indices. Canadian Journal of "
+    "Fisheries and Aquatic Sciences 67:108–120.",
+    "Dunn and Smyth 1996": "Dunn, P. K., and G. K. Smyth. 1996. Randomized quantile residuals. Journal of "
+    "Computational and Graphical Statistics 5:236–244.",
+    "Francis 2011": "Francis, R. I. C. C. 2011. Data weighting in statistical fisheries stock assessment models. "
+    "Canadian Journal of Fisheries and Aquatic Sciences 68:1124–1138.",
+    "Gasser et al. 1986": "Gasser, T., L. Sroka, and C. Jennen-Steinmetz. 1986. Residual variance and residual pattern "
+    "in nonlinear regression. Biometrika 73:625–633.",
+    "Gerrodette 1987": "Gerrodette, T. 1987. A power analysis for detecting trends. Ecology 68:1364–1372.",
+    "Goodman 1960": "Goodman, L. A. 1960. On the exact variance of products. Journal of the American Statistical "
+    "Association 55:708–713.",
+    "Lindgren et al. 2011": "Lindgren, F., H. Rue, and J. Lindström. 2011. An explicit link between Gaussian fields "
+    "and Gaussian Markov random fields: the stochastic partial differential equation approach. Journal of the Royal "
+    "Statistical Society, Series B 73:423–498.",
+    "Lo et al. 1992": "Lo, N. C., L. D. Jacobson, and J. L. Squire. 1992. Indices of relative abundance from fish "
+    "spotter data based on delta-lognormal models. Canadian Journal of Fisheries and Aquatic Sciences 49:2515–2526.",
+    "Lumley 2024": "Lumley, T. 2024. survey: analysis of complex survey samples. R package version 4.4; ratio "
+    "estimation, under svyratio.",
+    "Mohn 1999": "Mohn, R. 1999. The retrospective problem in sequential population analysis: an investigation using "
+    "cod fishery and simulated data. ICES Journal of Marine Science 56:473–488.",
+    "Sagarese et al. 2016": "Sagarese, S. R., M. G. Frisk, R. M. Cerrato, K. A. Sosebee, J. A. Musick, and P. J. Rago. "
+    "2016. Diel variations in survey catch rates and survey catchability of Spiny Dogfish and their pelagic prey in "
+    "the Northeast U.S. Continental Shelf Large Marine Ecosystem. Marine and Coastal Fisheries 8:244–262.",
+    "Thorson and Kristensen 2016": "Thorson, J. T., and K. Kristensen. 2016. Implementing a generic method for bias "
+    "correction in statistical models using random effects, with spatial and population dynamics examples. Fisheries "
+    "Research 175:66–74.",
+    "Thorson et al. 2015": "Thorson, J. T., A. O. Shelton, E. J. Ward, and H. J. Skaug. 2015. Geostatistical "
+    "delta-generalized linear mixed models improve precision for estimated abundance indices for West Coast "
+    "groundfishes. ICES Journal of Marine Science 72:1297–1310.",
+    "Wessel and Smith 1996": "Wessel, P., and W. H. F. Smith. 1996. A global, self-consistent, hierarchical, "
+    "high-resolution shoreline database. Journal of Geophysical Research 101(B4):8741–8743.",
+    "Wood 2006": "Wood, S. N. 2006. Generalized additive models: an introduction with R. Chapman and Hall/CRC, Boca "
+    "Raton, Florida.",
+}
 
 
 def section_of(result: Result, name: str, *sections: Section) -> Section:
@@ -101,3 +146,11 @@ def distribution_words(result: Result) -> str:
         "Its presence part treats whether there was any catch as binomial, with a logit link, and its positive part "
         f"treats {family.treats}."
     )
+
+
+def references(parameters: Parameters) -> Section:
+    """The author's references, among those of the methods. The exporter keeps only those of ours that are cited."""
+    entries = {entry: block("reference", anchor("cite", work), plain(entry)) for work, entry in WORKS.items()}
+    own = (entry.strip() for written in parameters.paper.references for entry in re.split(r"\n\s*\n", written))
+    entries |= {entry: block("reference", content=author_html(entry)) for entry in own if entry}
+    return join(entries[entry] for entry in sorted(entries, key=str.casefold))

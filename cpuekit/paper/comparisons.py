@@ -4,21 +4,20 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.figures.indices import comparison
-from cpuekit.index.caveats.whole_series import last_years, shift_in_words
 from cpuekit.index.compare import shift_size
-from cpuekit.index.diagnostics.diagnose import SENSITIVITY, Diagnostics
+from cpuekit.index.diagnostics import SENSITIVITY, Diagnostics
 from cpuekit.index.other_ways import Way, beside, peel_differences
 from cpuekit.index.result import Result
-from cpuekit.index.several.agreement import series_listed
-from cpuekit.models.correlation import FEWEST_PAIRS
+from cpuekit.index.series import series_listed
+from cpuekit.index.series_caveats import last_years, shift_in_words
 from cpuekit.paper.combined_series import sources, years_left_out
 from cpuekit.paper.common import reporting, section_of, strata_total_unit
 from cpuekit.paper.doubts import shift_format
 from cpuekit.render.blocks import YEAR, Columns, counts, figure, measures, supporting, text, to_author, typeset
-from cpuekit.render.formats import fixed, percent, whole
-from cpuekit.render.inline import cite, code, figure_ref, see_also, table_ref
+from cpuekit.render.formats import cite, code, figure_ref, fixed, percent, see_also, table_ref, whole
 from cpuekit.render.section import CHECKS, NOTHING, Section
-from cpuekit.survey.units import cpue_unit, set_noun
+from cpuekit.survey.labels import cpue_unit, set_noun
+from cpuekit.survey.summary import FEWEST_PAIRS
 from cpuekit.words import counted, higher_or_lower, listed, sentence_case, year_spans
 
 CLEAR_AIC = 10  # a smaller difference is no reason to prefer one family

@@ -13,18 +13,16 @@ from cpuekit.paper.common import survey_section
 from cpuekit.parameters.files import input_digests
 from cpuekit.parameters.paper import TEXTS, TEXTS_BY_NAME
 from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.write import as_yaml, with_paths
+from cpuekit.parameters.yaml_file import as_yaml, with_paths
 from cpuekit.render.blocks import counts, csv_file, text, typeset
-from cpuekit.render.formats import whole
-from cpuekit.render.inline import code, plain, table_ref
+from cpuekit.render.formats import code, plain, table_ref, whole
 from cpuekit.render.section import NOTHING, Section, markup
-from cpuekit.survey.labels import axis_label, term_label
+from cpuekit.survey.labels import axis_label, set_noun, term_label
 from cpuekit.survey.read import Survey
 from cpuekit.survey.required_columns import declared_factors, declared_groups
 from cpuekit.survey.summary import audit_summary, set_tally
-from cpuekit.survey.units import set_noun
-from cpuekit.tables.audit import Code
 from cpuekit.tables.selectors import describe
+from cpuekit.tables.table import Code
 from cpuekit.words import counted, listed, sentence_case
 
 _LIBRARIES = ["numpy", "scipy", "pandas", "statsmodels", "matplotlib", "seaborn", "papermill", "nbconvert"]

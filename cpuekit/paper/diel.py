@@ -5,37 +5,44 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpuekit.diel import groups as diel_groups
-from cpuekit.diel.adjustment import FORMS, Adjustment
-from cpuekit.diel.breakpoints import Hourly
-from cpuekit.diel.catchability import FEWEST_CELLS, SHUFFLES, SIGNIFICANT
+from cpuekit.diel import catchability as diel_groups
+from cpuekit.diel.catchability import (
+    ALL,
+    FEWEST_CELLS,
+    FORMS,
+    SHUFFLES,
+    SIGNIFICANT,
+    Adjustment,
+    GroupSets,
+    Hourly,
+    subjects,
+)
 from cpuekit.diel.gam import KNOTS, RESAMPLES
-from cpuekit.diel.groups import ALL, GroupSets, subjects
 from cpuekit.figures import diel as draw
-from cpuekit.paper.author import species_name, survey_name
 from cpuekit.paper.common import METHODS, first_to_last
-from cpuekit.paper.diel_panels import if_long, key_columns, paged, without_repeats
+from cpuekit.paper.diel_gams import if_long, key_columns, paged, without_repeats
 from cpuekit.paper.doubts import leading_caveats, unanswered
+from cpuekit.paper.front_page import species_name, survey_name
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.author import authored, named
 from cpuekit.render.blocks import (
     Columns,
+    authored,
     counts,
     csv_file,
     equation,
     figure,
     measures,
+    named,
     stamped,
     supporting,
     text,
     typeset,
     values,
 )
-from cpuekit.render.formats import fixed, percent, whole
-from cpuekit.render.inline import bold, cite, italic, see_also, table_ref
+from cpuekit.render.formats import bold, cite, fixed, italic, percent, see_also, table_ref, whole
 from cpuekit.render.section import Section, join
+from cpuekit.survey.labels import cpue_unit, set_noun
 from cpuekit.survey.read import Survey
-from cpuekit.survey.units import cpue_unit, set_noun
 from cpuekit.words import counted, listed
 
 S, P = italic("S"), italic("P")

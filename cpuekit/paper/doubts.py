@@ -4,10 +4,8 @@ import pandas as pd
 
 from cpuekit.findings import AUTHOR, failed_checks, told_caveats
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.author import reply
-from cpuekit.render.blocks import boxed, csv_file, text, to_author, typeset
-from cpuekit.render.formats import figures
-from cpuekit.render.inline import bold, code, see_also, table_ref
+from cpuekit.render.blocks import boxed, csv_file, reply, text, to_author, typeset
+from cpuekit.render.formats import bold, code, figures, see_also, table_ref
 from cpuekit.render.section import CHECKS, UNANSWERED, Section, join
 from cpuekit.words import counted
 

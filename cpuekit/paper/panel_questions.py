@@ -6,22 +6,18 @@ from typing import NamedTuple
 import pandas as pd
 
 from cpuekit.findings import READER, Finding, by_weight, caveat_table
-from cpuekit.index.diagnostics.diagnose import Diagnostics
-from cpuekit.index.diagnostics.misfit import amount_quantile_residuals
+from cpuekit.index.diagnostics import Diagnostics, amount_quantile_residuals
 from cpuekit.index.result import Result
 from cpuekit.paper.abundance import precision_words
 from cpuekit.paper.changes import gear_words
 from cpuekit.paper.common import section_of
 from cpuekit.paper.comparisons import agreement_with_series, aic_words, companion_words, rho_words
-from cpuekit.paper.compositions import size_words
 from cpuekit.paper.doubts import verdicts
-from cpuekit.paper.influence import agreement_words, nominal_cause_words
-from cpuekit.paper.models import final_model_words
-from cpuekit.paper.residuals import dependence_words, tail_words
-from cpuekit.paper.sampling import sets_used
-from cpuekit.paper.trends import jump_words, power_words, rate_words
+from cpuekit.paper.models import dependence_words, final_model_words, tail_words
+from cpuekit.paper.sampling import sets_used, size_words
+from cpuekit.paper.trends import agreement_words, jump_words, nominal_cause_words, power_words, rate_words
 from cpuekit.render.blocks import csv_file, text, typeset
-from cpuekit.render.inline import see, table_ref
+from cpuekit.render.formats import see, table_ref
 from cpuekit.render.section import Section
 from cpuekit.words import sentence_case, year_spans
 

@@ -2,23 +2,23 @@
 
 import pandas as pd
 
+from cpuekit.combined.result import Combined
 from cpuekit.exports.paper_files import combined_files, paper_files
 from cpuekit.figures.indices import thumbnail
-from cpuekit.index.diagnostics.drift import drift_tables
-from cpuekit.index.diagnostics.influence import term_effects
+from cpuekit.index.diagnostics import term_effects
 from cpuekit.index.other_ways import summary_of
+from cpuekit.index.places import drift_tables
 from cpuekit.index.result import Result, SpatialResult
-from cpuekit.index.several.result import Combined
 from cpuekit.index.trend import process_error, rates_of_change
 from cpuekit.paper.abundance import run_values
 from cpuekit.paper.common import REPORTED
 from cpuekit.paper.doubts import cautions, unanswered
-from cpuekit.paper.spatial_places import density_by_period
+from cpuekit.paper.spatial_results import density_by_period
 from cpuekit.render.blocks import csv_file, png_file, to_author
 from cpuekit.render.section import ASSUMED, Section, block, join
 from cpuekit.survey.compositions import composition, length_bins, weighted_lengths, yearly_lengths
+from cpuekit.survey.plane import as_written
 from cpuekit.survey.read import Survey
-from cpuekit.survey.spatial.positions import as_written
 from cpuekit.survey.summary import catch_by
 
 _AS_RELATIVE = {"index": "relative", "lcl": "relative_lcl", "ucl": "relative_ucl"}

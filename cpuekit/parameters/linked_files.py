@@ -7,13 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from cpuekit.disk import parse_rows, read_rows, told_rows
 from cpuekit.errors import InputError, Problems
 from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.load import file_name, load_runs
-from cpuekit.parameters.other_indices import CarriedCaveat, Origin, Series
-from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.write import with_paths
-from cpuekit.saved_tables import parse_rows, read_rows, told_rows
+from cpuekit.parameters.schema import CarriedCaveat, Origin, Parameters, Series
+from cpuekit.parameters.yaml_file import with_paths
 from cpuekit.words import quoted, suggestion
 
 MOST_DEPTH = 20

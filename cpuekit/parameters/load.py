@@ -1,18 +1,18 @@
-"""A parameter file to the Parameters of each paper that it asks for."""
+"""A parameter file, or the variables that papermill sets in a template, to the Parameters of each paper."""
 
 import re
+from collections.abc import Mapping
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from cpuekit import limits
+from cpuekit.disk import EXAMPLES
 from cpuekit.errors import InputError, Problems
-from cpuekit.parameters.rules import Place
 from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.validate import validate
+from cpuekit.parameters.validate import Place, validate
 from cpuekit.parameters.yaml_file import Lines, parse_yaml, read_text
-from cpuekit.shipped_files import EXAMPLES
 from cpuekit.words import quoted, suggestion
 
 # A run replaces one factor, selector, group, series or mesh whole: half of one and half of another would mean neither.
@@ -129,3 +129,22 @@ def _where(path: Path, lines: Lines, number: int | None, run: str, place: Place)
             if line := lines.get((*root, *place[:depth])):
                 return f"{label}, line {line}"
     return label
+
+
+def notebook_parameters(variables: Mapping[str, Any], example: str | None = None) -> Parameters:
+    """The parameters of a template, from the variables that papermill has set in it.
+
+    `variables` is its `globals()`. If none is set, as when it is opened by hand, it gets the shipped `example`.
+    Checked as a parameter file is. Paths are relative to the folder that the notebook runs in.
+    """
+    # papermill only warns of an unknown parameter, so look in its injected cell for names to refuse.
+    injected = "\n".join(
+        cell for cell in variables.get("In", []) if re.match(r'# Parameters\n(.*\n)*template = "', cell)
+    )
+    names = [*Parameters.model_fields, *re.findall(r"^(\w+) = ", injected, flags=re.MULTILINE)]
+    given = {name: variables[name] for name in names if variables.get(name) is not None}
+    if "runs" in given:
+        raise InputError("runs: one notebook makes one paper. Use `cpuekit run` for a file with runs.")
+    if not given and example:
+        return load_parameters(EXAMPLES / example)
+    return validate(given, Path())

@@ -6,12 +6,16 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from cpuekit.disk import TEMPLATES
 from cpuekit.errors import InputError
 from cpuekit.parameters.base import NOT_TAG, RANGE_TAG, TABLE_TAG, VALUE_TAG
-from cpuekit.parameters.rules import Place, broken_rules
-from cpuekit.parameters.schema import Model, Parameters
+from cpuekit.parameters.data import SUN_PARTS, Factor
+from cpuekit.parameters.model import FAMILIES, field_rules
+from cpuekit.parameters.schema import INDEX_KEYS, SURVEY_KEYS, Diel, Model, Parameters
 from cpuekit.words import quoted, suggestion
 
+Place = tuple[str | int, ...]
+Broken = Iterator[tuple[Place, str]]
 PLACEHOLDER = "FILL_IN"  # what `cpuekit init` writes where it cannot tell
 _EXPECTED = {
     "model_type": "expected keys with values, as in {key: value}",
@@ -23,6 +27,178 @@ _EXPECTED = {
     "int_parsing": "expected a whole number",
     "int_from_float": "expected a whole number",
 }
+
+
+def broken_rules(parameters: Parameters) -> Broken:
+    if parameters.combines:
+        yield from _combined_rules(parameters)
+    elif not parameters.data:
+        cure = "Add it, or use template: combined to combine the series." if parameters.series else "Add it."
+        yield ("data",), f"this key is required. {cure}"
+    else:
+        yield from _survey_rules(parameters)
+
+
+def _is_given(parameters: Parameters, key: str) -> bool:
+    """Every template has a supplement to attach, so that alone is no use of `appendix`."""
+    if key == "appendix":
+        return bool(parameters.appendix.model_fields_set - {"attach"})
+    return key in parameters.model_fields_set
+
+
+def _combined_rules(parameters: Parameters) -> Broken:
+    for key in SURVEY_KEYS:
+        if _is_given(parameters, key):
+            yield (key,), "a combined paper has no sets of its own, and does not use this key. Remove it."
+    if len(parameters.series) < 2:
+        found = f"only {quoted(next(iter(parameters.series)))} is" if parameters.series else "none is"
+        cure = "Name each with its table or parameter file, as in Trawl: trawl.csv."
+        yield ("series",), f"a combined index needs at least two series, and {found} given. {cure}"
+
+
+def _survey_rules(parameters: Parameters) -> Broken:
+    data = parameters.data
+    if data.strata and not data.columns.stratum:
+        yield ("data", "strata"), "stratum areas need the stratum of each set. Add data.columns.stratum."
+    if data.grid and not parameters.model.spatial:
+        yield ("data", "grid"), "only a spatial model uses a grid. Add model.spatial: true, or remove it."
+    if data.effort_unit.size != 1 and not data.columns.effort:
+        yield ("data", "effort_unit", "size"), "there is no effort to divide. Add data.columns.effort, or remove size."
+    if parameters.diel is None:
+        yield from _index_rules(parameters)
+        if data.factors_by_length and not data.lengths:
+            yield ("data", "calibration"), "a calibration by length needs the lengths. Add data.lengths."
+        if not parameters.model.record.modelled:
+            yield from _mean_rules(parameters)
+        if parameters.model.spatial:
+            yield from _spatial_rules(parameters)
+    elif parameters.template in TEMPLATES and parameters.template != "diel":
+        yield ("diel",), f"the {parameters.template} template has no diel analysis. Remove it, or use template: diel."
+    else:
+        yield from _diel_rules(parameters, parameters.diel)
+
+
+def _index_rules(parameters: Parameters) -> Broken:
+    factors, model = parameters.factors, parameters.model
+    if not parameters.data.columns.catch:
+        cure = "If each row is one fish, add derive: {fish: 1} and name that."
+        yield ("data", "columns"), f"name the catch column, as in catch: NUMBER. {cure}"
+    for name, factor in factors.items():
+        if name.strip().casefold() == "year":
+            yield ("factors", name), "year is always a factor. Remove it here."
+        yield from _factor_rules(parameters, factor, ("factors", name))
+    crossings = [frozenset(parameters.factors_of(term)) for term in model.random]
+    for key in model.given("presence", "positive", "terms"):
+        for term in getattr(model, key):
+            yield from fixed_term_rules(parameters, term, ("model", key))
+    for term, crossing in zip(model.random, crossings, strict=True):
+        if crossing == {"year"}:
+            yield ("model", "random"), "year gives the index and stays fixed. Try an interaction such as year:region."
+        if crossings.count(crossing) > 1:
+            yield ("model", "random"), f"{quoted(term)} is named twice. Keep one."
+        for name in sorted(crossing):
+            yield from _declared(parameters, name, ("model", "random"), categorical=True)
+    for name in parameters.aggregate.by if parameters.aggregate else []:
+        yield from _declared(parameters, name, ("aggregate", "by"), categorical=True)
+
+
+def _mean_rules(parameters: Parameters) -> Broken:
+    model = parameters.model
+    unused = model.given("presence", "positive", "terms", "alpha")
+    unused += ["random"] * bool(model.random) + ["variance"] * (model.variance == "bootstrap")
+    if model.margins != "anchored" and not model.spatial:
+        unused.append("margins")
+    elif model.selects and not model.alpha:
+        unused.append("min_gain")
+    places: list[Place] = [("model", key) for key in unused]
+    for place in places + [(key,) for key in parameters.given("aggregate")]:
+        yield place, "the stratified mean is made straight from the sets, with no model. Remove this key."
+
+
+def _spatial_rules(parameters: Parameters) -> Broken:
+    model, columns = parameters.model, parameters.data.columns
+    if not columns.latitude and not columns.x:
+        cure = "Add data.columns.latitude and longitude, or x and y in km."
+        yield ("model", "spatial"), f"a spatial model needs the position of each set. {cure}"
+    if not model.record.spatial:
+        cure = f"Set model.family to one of {', '.join(key for key, family in FAMILIES.items() if family.spatial)}."
+        yield ("model", "spatial"), f"the {model.family} family cannot be spatial. {cure}"
+    if model.spatial:
+        yield from field_rules(model.spatial, model.family, model.is_delta)
+    if parameters.data.strata and parameters.data.strata.region:
+        yield ("data", "strata", "region"), "a spatial index takes its regions from data.grid.region. Remove this key."
+    if model.random:
+        cure = "Its fields do the work of random terms for place; make any other a fixed factor."
+        yield ("model", "random"), f"model.spatial takes no random terms. {cure}"
+    if parameters.aggregate:
+        yield ("aggregate",), "model.spatial needs each set at its own position, not pooled. Remove aggregate."
+    if model.variance == "bootstrap":
+        yield (
+            ("model", "variance"),
+            "model.spatial has no bootstrap; its errors are by the delta method. Remove this key.",
+        )
+
+
+def fixed_term_rules(parameters: Parameters, term: str, place: Place) -> Broken:
+    names = parameters.factors_of(term)
+    if len(names) > 1 and "year" in names:
+        yield place, f"{quoted(term)} would give each level its own index. Move it to model.random."
+    elif len(set(names)) < len(names):
+        yield place, f"{quoted(term)} crosses a factor with itself. Name different factors."
+    elif set(names) in [set(parameters.factors_of(other)) for other in parameters.model.random]:
+        yield place, f"{quoted(term)} is also random. Keep it in one of the two lists."
+    for name in names:
+        yield from _declared(parameters, name, place, categorical=len(names) > 1)
+
+
+def _declared(parameters: Parameters, name: str, place: Place, categorical: bool = False) -> Broken:
+    factors = parameters.factors
+    if name != "year" and name not in factors:
+        yield place, f"{quoted(name)} is not declared under factors. {suggestion(name, factors, 'factors')}"
+    elif categorical and name in factors and factors[name].numeric:
+        yield place, f"{quoted(name)} is a numeric covariate and has no levels. Give it breaks instead."
+
+
+def _factor_rules(parameters: Parameters, factor: Factor, place: Place) -> Broken:
+    if factor.part in SUN_PARTS:
+        yield from _sun_rules(parameters, place)
+    elif not factor.column and not parameters.data.columns.time:
+        yield place, f"part: {factor.part} needs a date. Give column, or data.columns.time."
+
+
+def _sun_rules(parameters: Parameters, place: Place) -> Broken:
+    data = parameters.data
+    if not data.columns.time:
+        yield place, "day and night need the time of each set. Add data.columns.time."
+    if not data.columns.latitude:
+        yield place, "day and night need the position of each set. Add data.columns.latitude and longitude."
+    if not data.time_zone:
+        yield place, "day and night need the time zone of the clock. Add data.time_zone, such as UTC-05:00."
+
+
+def _diel_rules(parameters: Parameters, diel: Diel) -> Broken:
+    data = parameters.data
+    yield from _sun_rules(parameters, ("diel",))
+    unused: list[Place] = [(key,) for key in INDEX_KEYS if _is_given(parameters, key)]
+    for place in unused + [("data", key) for key in data.given("lengths", "strata")]:
+        yield place, "a diel paper does not use this key. Remove it."
+    of_groups = (own for group in diel.groups.values() for own in group.calibration or [])
+    if any(own.by_length or own.cv for own in [*data.calibration, *of_groups]):
+        yield ("diel",), "a diel analysis takes each calibration as one number, with no cv and no table of lengths."
+    for key in diel.given("season", "region"):
+        factor = getattr(diel, key)
+        if factor.numeric:
+            yield ("diel", key), f"a {key} needs levels. Use breaks or groups, not linear or smooth."
+        yield from _factor_rules(parameters, factor, ("diel", key))
+    for name in diel.covariates.keys() & {"zenith", "day_of_year"}:
+        yield ("diel", "covariates", name), f"{name} is always a covariate. Remove it here."
+    if not diel.groups and not data.columns.catch:
+        yield ("diel",), "there is no catch to analyse. Add diel.groups or data.columns.catch."
+    for name, group in diel.groups.items():
+        if not group.catch and not data.columns.catch:
+            yield ("diel", "groups", name), "name this group's catch column, here or in data.columns.catch."
+        if group.keep and not data.catches:
+            yield ("diel", "groups", name), "keep picks rows of a catch table. Add data.catches."
 
 
 def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], str] | None = None) -> Parameters:

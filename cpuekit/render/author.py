@@ -1,86 +1,113 @@
-"""The author's hand in a paper: their Markdown, their notes on a section, and the sections that they omit."""
+"""What the author's text names, and what can be found wrong with it before anything is fitted."""
 
-import base64
-import io
-from dataclasses import replace
+import re
+from collections.abc import Collection, Iterable
+from pathlib import Path, PureWindowsPath
 from typing import Any
+from urllib.parse import unquote
 
-from PIL import Image, ImageOps
+from PIL import Image
 
-from cpuekit.errors import CpuekitError
-from cpuekit.parameters.paper_names import SECTIONS
+from cpuekit.errors import InputError, Problems
+from cpuekit.parameters.paper import CAVEATS, SECTIONS, VALUES
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.author_checks import open_image
-from cpuekit.render.author_checks import settings as settings
-from cpuekit.render.blocks import PAGE_PIXELS, boxed, supporting, to_author
-from cpuekit.render.inline import code
-from cpuekit.render.markdown import Picture, Table, read_author_text
-from cpuekit.render.section import NOTHING, OMITTED, UNUSED, Section, block, join, markup
+from cpuekit.render.markdown import Picture, read_author_text
+from cpuekit.render.section import NOTHING, Section, block, join
+from cpuekit.words import quoted, suggestion
 
-_MOST_PIXELS = 2000  # along a side: 300 to the inch across a page
-_TALLEST = 430  # CSS pixels, half a page, for a picture whose width is not given
+IMAGE_FORMATS = ("PNG", "JPEG", "GIF", "TIFF", "BMP", "WEBP")
 
 
-def named(name: str, parameters: Parameters, *sections: Section) -> Section:
-    """Sections under a name that the author can use in `paper.notes` and `paper.omit`."""
-    if name not in SECTIONS:
-        raise CpuekitError(f"The section {name!r} is not listed in parameters/paper_names.py.")
-    body = join(sections)
-    places = [own.to for own in body.blocks if own.is_shown]
-    note = authored(parameters, f"notes.{name}")
-    body += note.changed(to=places[-1]) if places and all(places) else note  # it goes where its section goes
-    if name in parameters.paper.omit:
-        body = supporting(OMITTED, body)
-    return body + settings(parameters) + block("section", name)
+def settings(parameters: Parameters) -> Section:
+    """What the parameters ask of the paper as a whole."""
+    asked = [block("omit", name) for name in parameters.paper.omit]
+    asked += [block("written", key) for key in parameters.paper.texts]
+    return join([*asked, block("attach") if parameters.appendix.attach else NOTHING])
 
 
-def authored(parameters: Parameters, key: str) -> Section:
-    """The author's Markdown under paper.KEY, such as 'discussion' or 'replies.design'; nothing if there is none."""
-    if key not in parameters.paper.texts:
-        return NOTHING
-    found = read_author_text(parameters.paper.texts[key])
-    pieces = []
-    for number, part in enumerate(found.parts, 1):
-        unnamed = f"author {key} {number}"
-        if isinstance(part, Picture):
-            pieces.append(_picture(part, open_image(parameters, key, part.path), part.name or unnamed))
-        elif isinstance(part, Table):
-            pieces.append(block("table", part.name or unnamed, part.rows, caption=part.caption))
-        else:
-            pieces.append(markup(part))
-    pieces += [to_author(UNUSED, f"{code('paper.' + key)}:", remark) for remark in found.remarks]
-    return join(pieces).changed(author_key=key) + settings(parameters)
+def check_author_text(parameters: Parameters) -> None:
+    """Raises an InputError for every unknown section, caveat or value, and for every image that cannot be shown."""
+    paper = parameters.paper
+    problems = Problems()
+    problems += _unknown("omit", paper.omit, SECTIONS, "section")
+    problems += _unknown("notes", paper.notes, SECTIONS, "section")
+    # A combined paper also tells the caveats of its series, as "SERIES: caveat".
+    inherited = [name for name in paper.replies if name.rpartition(": ")[0].startswith(tuple(parameters.series))]
+    codes = [name.rpartition(": ")[2] if name in inherited else name for name in paper.replies]
+    problems += _unknown("replies", codes, CAVEATS, "caveat")
+    for key, text in paper.texts.items():
+        found = read_author_text(text)
+        problems += _unknown(key, found.values, VALUES, "value")
+        for part in found.parts:
+            if isinstance(part, Picture):
+                with problems.gathering():
+                    open_image(parameters, key, part.path)
+    problems.stop_if_any()
 
 
-def reply(parameters: Parameters, caveat: str) -> Section:
-    """The author's reply to a caveat, set off as theirs."""
-    written = authored(parameters, f"replies.{caveat}")
-    if not written.is_shown:
-        return written
-    lead = "<p><b>Author’s reply.</b> "
-    first, *rest = written.blocks
-    if first.kind == "text" and first.content.startswith("<p>"):
-        written = Section((replace(first, content=lead + first.content.removeprefix("<p>")), *rest))
-    else:
-        written = markup(f"{lead}</p>") + written
-    return boxed("reply", written)
+def _unknown(key: str, names: Iterable[str], known: Collection[str], what: str) -> list[str]:
+    return [
+        f"paper.{key}: there is no {what} {quoted(name)}. {suggestion(name, known, what + 's')}"
+        for name in names
+        if name not in known
+    ]
 
 
-def _picture(picture: Picture, image: Any, name: str) -> Section:
-    """Saved anew, upright and no larger than print needs. That also drops the camera's record of its position."""
-    kind = "jpeg" if image.format in ("JPEG", "MPO") else "png"
-    upright = ImageOps.exif_transpose(image)
-    if upright.mode.startswith("I;16"):
-        upright = upright.point(lambda level: level / 257)
-    upright = upright.convert("RGBA")
-    flat = Image.new("RGB", upright.size, "white")
-    flat.paste(upright, mask=upright)
-    flat.thumbnail((_MOST_PIXELS, _MOST_PIXELS))
-    file = io.BytesIO()
-    flat.save(file, kind, quality=90)
+def image_file(parameters: Parameters, key: str, written: str) -> Path:
+    """Only from the parameter file's folder or below it, wherever links lead: a paper is handed on to others."""
+    folder = parameters.locate(".").resolve()
+    try:
+        path = parameters.locate(written)
+        if not path.exists():
+            path = parameters.locate(unquote(written))  # editors write a space as %20
+        path = path.resolve()
+        is_file = path.is_file()
+    except (OSError, ValueError, RuntimeError):
+        raise InputError(f"paper.{key}: {quoted(written)} is not the path of an image. Correct it.") from None
+    if PureWindowsPath(written).anchor or not path.is_relative_to(folder):
+        raise InputError(
+            f"paper.{key}: the image {quoted(written)} must be in the parameter file's folder or below it, and be "
+            "named by its path from there. Copy it there."
+        )
+    if not is_file:
+        raise InputError(f"paper.{key}: there is no image {quoted(written)}. Paths are relative to the parameter file.")
+    return path
 
-    width = min(flat.width, PAGE_PIXELS, _TALLEST * flat.width / flat.height)
-    if picture.share:
-        width = picture.share * PAGE_PIXELS
-    source = f"data:image/{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
-    return block("figure", name, source, caption=picture.caption, alt=picture.alt, width=max(round(width), 1))
+
+def open_image(parameters: Parameters, key: str, written: str) -> Any:
+
+    path = image_file(parameters, key, written)
+    try:
+        with Image.open(path, formats=IMAGE_FORMATS) as image:
+            image.load()
+            return image
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+        raise InputError(
+            f"paper.{key}: {quoted(written)} cannot be read as an image. Save it as PNG or JPEG, at a size for a page."
+        ) from None
+
+
+def image_files(parameters: Parameters) -> dict[str, Path]:
+    """By their paths as written. Those that check_author_text would refuse are left out."""
+    files = {}
+    for key, text in parameters.paper.texts.items():
+        for part in read_author_text(text).parts if "![" in text else []:
+            if isinstance(part, Picture):
+                with Problems().gathering():
+                    files[part.path] = image_file(parameters, key, part.path)
+    return files
+
+
+def with_images_beside(parameters: Parameters) -> tuple[Parameters, dict[str, bytes]]:
+    """For parameters that move to another folder: the text as it should read there, and the images to put beside it."""
+    places = {}
+    copies = {}
+    for number, (written, path) in enumerate(image_files(parameters).items(), 1):
+        name = re.sub(r"^[0-9]+-", "", re.sub(r"[^A-Za-z0-9.]+", "-", path.name))
+        places[written] = f"images/{number}-{name}"
+        copies[places[written]] = path.read_bytes()
+    if not places:
+        return parameters, {}
+    paths = re.compile(rf"(\][(:]\s*<?)({'|'.join(map(re.escape, places))})(?=[\s>)]|$)")
+    paper = parameters.paper.with_texts(lambda text: paths.sub(lambda link: link[1] + places[link[2]], text))
+    return parameters.model_copy(update={"paper": paper}), copies

@@ -1,7 +1,8 @@
-"""The sections that content is written with: text, headings, figures, tables, and lines for the author."""
+"""What content is written with: text, figures, tables, the author's Markdown, and lines for the author."""
 
 import base64
 import hashlib
+import io
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -12,24 +13,30 @@ import pandas as pd
 from IPython.core.getipython import get_ipython
 from latex2mathml.converter import convert
 from matplotlib.figure import Figure
+from PIL import Image, ImageOps
 
 from cpuekit.errors import CpuekitError, InputError
 from cpuekit.figures.canvas import PaperFigure, as_png, inches_wide, take_from_pyplot
-from cpuekit.parameters.paper_names import VALUES
-from cpuekit.render.formats import Format, alike, as_csv, is_missing, whole
-from cpuekit.render.inline import html
+from cpuekit.parameters.paper import SECTIONS, VALUES
+from cpuekit.parameters.schema import Parameters
+from cpuekit.render.author import open_image, settings
+from cpuekit.render.formats import Format, alike, as_csv, code, html, is_missing, whole
+from cpuekit.render.markdown import Picture, read_author_text
 from cpuekit.render.section import ASSUMED as ASSUMED
 from cpuekit.render.section import CHECKS as CHECKS
 from cpuekit.render.section import NOTHING as NOTHING
+from cpuekit.render.section import OMITTED, UNUSED, block, image_digest, markup
 from cpuekit.render.section import OWED as OWED
 from cpuekit.render.section import UNANSWERED as UNANSWERED
 from cpuekit.render.section import Section as Section
-from cpuekit.render.section import block, image_digest, markup
 from cpuekit.render.section import join as join
+from cpuekit.tables.table import Table
 
 Columns = dict[str, Any]  # the heading of a text column, or a heading and a number format
 BOXES = "Boxes span the quartiles about the median, lines the 5th to 95th percentiles, and dots mark the extremes."
 PAGE_PIXELS = 624  # the width of the text, 6.5 inches, as CSS counts it
+_MOST_PIXELS = 2000  # along a side: 300 to the inch across a page
+_TALLEST = 430  # CSS pixels, half a page, for a picture whose width is not given
 
 
 def text(*sentences: str) -> Section:
@@ -74,7 +81,7 @@ def to_author(topic: str, *sentences: str) -> Section:
 def values(**formatted: object) -> Section:
     """This run's numbers, for the author's {{< value NAME >}}."""
     if unlisted := formatted.keys() - VALUES.keys():
-        raise CpuekitError(f"The value {min(unlisted)!r} is not listed in parameters/paper_names.py.")
+        raise CpuekitError(f"The value {min(unlisted)!r} is not listed in parameters/paper.py.")
     return join(block("value", name, str(value)) for name, value in formatted.items())
 
 
@@ -294,3 +301,68 @@ def measures(data: pd.DataFrame, digits: int = 3, **headings: str) -> Columns:
     """Columns in one unit, printed with the decimals that suit the first."""
     show = alike(data[next(iter(headings))].dropna(), digits)
     return {column: (heading, show) for column, heading in headings.items()}
+
+
+def named(name: str, parameters: Parameters, *sections: Section) -> Section:
+    """Sections under a name that the author can use in `paper.notes` and `paper.omit`."""
+    if name not in SECTIONS:
+        raise CpuekitError(f"The section {name!r} is not listed in parameters/paper.py.")
+    body = join(sections)
+    places = [own.to for own in body.blocks if own.is_shown]
+    note = authored(parameters, f"notes.{name}")
+    body += note.changed(to=places[-1]) if places and all(places) else note  # it goes where its section goes
+    if name in parameters.paper.omit:
+        body = supporting(OMITTED, body)
+    return body + settings(parameters) + block("section", name)
+
+
+def authored(parameters: Parameters, key: str) -> Section:
+    """The author's Markdown under paper.KEY, such as 'discussion' or 'replies.design'; nothing if there is none."""
+    if key not in parameters.paper.texts:
+        return NOTHING
+    found = read_author_text(parameters.paper.texts[key])
+    pieces = []
+    for number, part in enumerate(found.parts, 1):
+        unnamed = f"author {key} {number}"
+        if isinstance(part, Picture):
+            pieces.append(_picture(part, open_image(parameters, key, part.path), part.name or unnamed))
+        elif isinstance(part, Table):
+            pieces.append(block("table", part.name or unnamed, part.rows, caption=part.caption))
+        else:
+            pieces.append(markup(part))
+    pieces += [to_author(UNUSED, f"{code('paper.' + key)}:", remark) for remark in found.remarks]
+    return join(pieces).changed(author_key=key) + settings(parameters)
+
+
+def reply(parameters: Parameters, caveat: str) -> Section:
+    """The author's reply to a caveat, set off as theirs."""
+    written = authored(parameters, f"replies.{caveat}")
+    if not written.is_shown:
+        return written
+    lead = "<p><b>Author’s reply.</b> "
+    first, *rest = written.blocks
+    if first.kind == "text" and first.content.startswith("<p>"):
+        written = Section((replace(first, content=lead + first.content.removeprefix("<p>")), *rest))
+    else:
+        written = markup(f"{lead}</p>") + written
+    return boxed("reply", written)
+
+
+def _picture(picture: Picture, image: Any, name: str) -> Section:
+    """Saved anew, upright and no larger than print needs. That also drops the camera's record of its position."""
+    kind = "jpeg" if image.format in ("JPEG", "MPO") else "png"
+    upright = ImageOps.exif_transpose(image)
+    if upright.mode.startswith("I;16"):
+        upright = upright.point(lambda level: level / 257)
+    upright = upright.convert("RGBA")
+    flat = Image.new("RGB", upright.size, "white")
+    flat.paste(upright, mask=upright)
+    flat.thumbnail((_MOST_PIXELS, _MOST_PIXELS))
+    file = io.BytesIO()
+    flat.save(file, kind, quality=90)
+
+    width = min(flat.width, PAGE_PIXELS, _TALLEST * flat.width / flat.height)
+    if picture.share:
+        width = picture.share * PAGE_PIXELS
+    source = f"data:image/{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
+    return block("figure", name, source, caption=picture.caption, alt=picture.alt, width=max(round(width), 1))

@@ -9,7 +9,7 @@ from markdown_it import MarkdownIt
 from markdown_it.rules_inline import StateInline
 from markdown_it.token import Token
 
-from cpuekit.render.inline import anchor, link, plain, words_in
+from cpuekit.render.formats import anchor, link, plain, words_in
 from cpuekit.render.section import Section, block, join, markup
 
 _NAME = r"[^\W_](?:[\w-]*[^\W_])?"

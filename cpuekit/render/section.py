@@ -11,7 +11,7 @@ from typing import Any, Literal, get_args
 import jinja2
 
 from cpuekit.errors import CpuekitError
-from cpuekit.render.inline import anchor
+from cpuekit.render.formats import anchor
 from cpuekit.words import quoted
 
 TEMPLATES = Path(__file__).parent / "templates"

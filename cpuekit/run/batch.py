@@ -11,12 +11,23 @@ from typing import Any
 from cpuekit import __version__
 from cpuekit.disk import cannot_write, remove, require_writable, write_whole
 from cpuekit.errors import CpuekitError, InputError
-from cpuekit.parameters.write import as_yaml, path_from, with_paths
-from cpuekit.render.author_checks import check_author_text, with_images_beside
+from cpuekit.parameters.yaml_file import as_yaml, path_from, with_paths
+from cpuekit.render.author import check_author_text, with_images_beside
 from cpuekit.run import folders
-from cpuekit.run.jobs import BATCH_PAGE, Job, Outcome, State, fingerprint, plan
-from cpuekit.run.linked_papers import Plan, as_written, bad_series, waves, with_parts
-from cpuekit.run.progress import Report
+from cpuekit.run.execute import Report
+from cpuekit.run.jobs import (
+    BATCH_PAGE,
+    Job,
+    Outcome,
+    Plan,
+    State,
+    as_written,
+    bad_series,
+    fingerprint,
+    plan,
+    waves,
+    with_parts,
+)
 
 
 def run_batch(

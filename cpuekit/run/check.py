@@ -11,21 +11,19 @@ from rich.text import Text
 
 from cpuekit.errors import InputError, Problems
 from cpuekit.findings import by_weight
-from cpuekit.index.preflight import require_fittable
+from cpuekit.index.refit import require_fittable
+from cpuekit.index.series import read_series_tables
 from cpuekit.parameters.linked_files import Library
 from cpuekit.parameters.load import load_runs
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.author_checks import check_author_text
+from cpuekit.render.author import check_author_text
 from cpuekit.run.jobs import paper_label, parameter_files
-from cpuekit.survey.checks import data_checks
-from cpuekit.survey.index_tables import read_series_tables
+from cpuekit.survey.checks import data_checks, open_questions, total_unit
+from cpuekit.survey.labels import effort_unit
 from cpuekit.survey.observations import make_observations
 from cpuekit.survey.read import Survey, read_survey
 from cpuekit.survey.sources import check_columns, parse_shared
-from cpuekit.survey.spatial.agreement import total_unit
 from cpuekit.survey.summary import as_levels, audit_summary, catch_by, set_tally
-from cpuekit.survey.unconfirmed import open_questions
-from cpuekit.survey.units import effort_unit
 from cpuekit.words import counted, listed, quoted, year_spans
 
 _MOST_LEVELS = 70

@@ -10,9 +10,8 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from cpuekit import __version__
-from cpuekit.disk import cannot_write
+from cpuekit.disk import SURVEY_TEMPLATES, cannot_write
 from cpuekit.errors import CpuekitError, InputError
-from cpuekit.shipped_files import SURVEY_TEMPLATES
 from cpuekit.tables.store import shared_with_kernels
 
 FORMATS = ("html", "docx", "pdf")
@@ -122,7 +121,7 @@ def _dispatch(args: argparse.Namespace) -> int:
             from cpuekit.run.lab import explore
 
             return explore(args.file, args.port, args.no_browser)
-    from cpuekit.run.examples import copy_examples
+    from cpuekit.run.lab import copy_examples
 
     return copy_examples(args.folder)
 

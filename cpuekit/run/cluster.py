@@ -13,12 +13,10 @@ from uuid import uuid4
 from cpuekit import __version__
 from cpuekit.errors import CpuekitError, optional_library
 from cpuekit.parameters.validate import validate
-from cpuekit.parameters.write import with_paths
-from cpuekit.render.author_checks import with_images_beside
-from cpuekit.run.execute import make_paper
+from cpuekit.parameters.yaml_file import with_paths
+from cpuekit.render.author import with_images_beside
+from cpuekit.run.execute import Report, make_paper, stop_kernels
 from cpuekit.run.jobs import Job, Outcome
-from cpuekit.run.kernels import stop_kernels
-from cpuekit.run.progress import Report
 
 CONNECT_SECONDS = 10
 

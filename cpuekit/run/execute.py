@@ -1,39 +1,239 @@
 """Jobs to their files: load the template, run it with papermill, render it. Nothing is written here."""
 
+import ast
 import io
+import json
 import logging
+import os
+import signal
+import sys
 import tempfile
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from uuid import uuid4
 
 import nbformat
 import papermill
+import zmq
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
 
 from cpuekit.errors import CpuekitError, InputError, message_of
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.author_checks import settings
+from cpuekit.render.assembly import as_markdown, in_brief
+from cpuekit.render.author import settings
 from cpuekit.render.documents import convert
-from cpuekit.render.notes import as_markdown, in_brief
 from cpuekit.render.section import cell_label
-from cpuekit.run import kernels
-from cpuekit.run.injection import closing_cell, refuse_overwriting
 from cpuekit.run.jobs import Job, Outcome, State
-from cpuekit.run.progress import Report
 from cpuekit.survey.sources import parse_shared
-from cpuekit.words import quoted
+from cpuekit.words import listed, quoted
+
+_IPYKERNEL = tuple(map(int, version("ipykernel").split(".")[:2]))
+# At its default pace the garbage collector takes a tenth of a paper's time, mostly while libraries are imported.
+_COLLECT_LESS = "--IPKernelApp.exec_lines=__import__('gc').set_threshold(50_000)"
+KERNEL_COMMAND = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", _COLLECT_LESS]
+# Over TCP, as on Windows, the kernel warns unless its messages are encrypted. Older libraries do neither.
+CAN_ENCRYPT = hasattr(AsyncKernelManager, "transport_encryption") and zmq.has("curve") and _IPYKERNEL >= (7, 3)
+KERNEL_SPEC: dict[str, Any] = {
+    "argv": KERNEL_COMMAND,
+    "language": "python",
+    "display_name": "Python 3",
+    "metadata": {"supported_encryption": ["curve"]} if CAN_ENCRYPT else {},
+}
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_running: dict[AsyncKernelManager, str] = {}
+_stopped: set[str] = set()
 
 Progress = Callable[[str, float | None], None]  # what is going on, and the share of cells done
 # A notebook that wrote no section has no files, and need not wait for the import.
 _WRITE_FILES = "import sys\n\nsys.modules['cpuekit.paper'].files() if 'cpuekit.paper' in sys.modules else None"
 _SKIPPED = "skip-execution"  # nbclient's tag
 logging.getLogger("papermill").setLevel(logging.CRITICAL)  # its failures reach us as exceptions
+
+
+def manager_class(scratch: Path, batch: str) -> type[AsyncKernelManager]:
+    """Whatever kernelspec is called python3 on this machine may belong to another environment, so none is looked up."""
+    # Papers are the unit of parallel work, and one thread gives the same digits on every machine of a kind.
+    threads = {name: "1" for name in _THREAD_SETTINGS if not os.environ.keys() & set(_THREAD_SETTINGS)}
+    spec = KernelSpec(**KERNEL_SPEC, env=threads | {"MPLBACKEND": "inline"})
+
+    class Manager(AsyncKernelManager):
+        def __init__(self, **options: Any) -> None:
+            super().__init__(**options, connection_file=str(scratch / "kernel.json"))
+            # Unix sockets cannot race for a port, but their paths must be short.
+            if os.name == "posix" and len(os.fsencode(scratch)) < 85:
+                self.transport = "ipc"
+                self.ip = str(scratch / "kernel")
+            elif CAN_ENCRYPT:
+                self.transport_encryption = "auto"
+            _running[self] = batch
+
+        @property
+        def kernel_spec(self) -> KernelSpec:
+            return spec
+
+    return Manager
+
+
+def is_stopped(batch: str) -> bool:
+    return batch in _stopped
+
+
+def release(manager: type[AsyncKernelManager]) -> None:
+    for own in [running for running in list(_running) if isinstance(running, manager)]:
+        _kill(own)
+        del _running[own]
+
+
+def stop_kernels(batch: str) -> None:
+    _stopped.add(batch)
+    for manager, owner in list(_running.items()):
+        if owner == batch:
+            _kill(manager)
+
+
+def _kill(manager: AsyncKernelManager) -> None:
+    process = getattr(manager.provisioner, "process", None)
+    if process is not None and process.poll() is None:
+        with suppress(OSError):
+            if os.name == "posix":  # a kernel leads its own process group, which holds anything that a cell started
+                os.killpg(process.pid, signal.SIGKILL)
+            else:
+                process.kill()
+
+
+class Report:
+    def __init__(self, total: int) -> None:
+        self.total = total
+        self.done = 0
+        self.bars: Any = None
+        self.tasks: dict[str, Any] = {}
+
+    def __enter__(self) -> Self:
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+            columns = [TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()]
+            status = TextColumn("{task.fields[status]}", markup=False)
+            self.bars = Progress(*columns, status, console=Console(stderr=True), transient=True)
+            self.bars.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.bars:
+            self.bars.stop()
+
+    def step(self, name: str, status: str, share: float | None) -> None:
+        if self.bars:
+            if name not in self.tasks:
+                self.tasks[name] = self.bars.add_task(name, total=1, status=status)
+            self.bars.update(self.tasks[name], completed=share, status=status)
+        elif share is None:
+            print(f"{name}: {status}", file=sys.stderr, flush=True)
+
+    def finished(self, name: str, outcome: Outcome) -> None:
+        self.done += 1
+        if name in self.tasks:
+            self.bars.remove_task(self.tasks.pop(name))
+        print(f"[{self.done}/{self.total}] {name}: {outcome.state}", file=sys.stderr, flush=True)
+        for line in outcome.for_author:
+            print(f"    {line}", file=sys.stderr, flush=True)
+
+
+def refuse_overwriting(notebook: NotebookNode, parameters: Parameters) -> None:
+    """Before a kernel starts: a cell that sets a key of the file anew, before anything has read it.
+
+    papermill puts the file's values after the first cell tagged `parameters` or, if there is none, at the top.
+    """
+    tagged = [at for at, cell in enumerate(notebook.cells) if "parameters" in cell.metadata.get("tags", [])]
+    start = tagged[0] + 1 if tagged else 0
+    unread = parameters.model_fields_set - {"template"}
+    for number, cell in enumerate(notebook.cells[start:], start + 1):
+        overwritten = []
+        for statement in _statements(cell):
+            overwritten += [name for name in _set_to_a_constant(statement) if name in unread]
+            names = {node.id for node in ast.walk(statement) if isinstance(node, ast.Name)}
+            unread = set() if names & {"globals", "locals", "vars"} else unread - names
+        if overwritten:
+            cure = (
+                "Move those lines into the cell tagged `parameters`, or remove them."
+                if tagged
+                else "Its `parameters` tag is missing: in JupyterLab, select that cell, open the property inspector "
+                "(the gears on the right), add the tag `parameters`, and save."
+            )
+            raise InputError(
+                f"template: cell {number} of {quoted(parameters.template)} sets {listed(overwritten)} anew, so the "
+                f"values in the parameter file would not be used. {cure}"
+            )
+
+
+def _statements(cell: NotebookNode) -> list[ast.stmt]:
+    lines = (line for line in cell.source.splitlines() if not line.lstrip().startswith(("%", "!")))
+    with suppress(SyntaxError, ValueError, RecursionError):
+        return ast.parse("\n".join(lines)).body if cell.cell_type == "code" else []
+    return []
+
+
+def _set_to_a_constant(statement: ast.stmt) -> list[str]:
+    if not isinstance(statement, ast.Assign | ast.AnnAssign) or statement.value is None:
+        return []
+    if any(isinstance(node, ast.Name) and node.id != "dict" for node in ast.walk(statement.value)):
+        return []
+    targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+    parts = (part for target in targets for part in (target.elts if isinstance(target, ast.Tuple) else [target]))
+    return [part.id for part in parts if isinstance(part, ast.Name)]
+
+
+def closing_cell(parameters: Parameters) -> NotebookNode:
+    """To be run last, and then taken out again."""
+    written = json.dumps(parameters.model_dump(exclude_unset=True, exclude_none=True, exclude={"template"}))
+    return new_code_cell(f"__import__('importlib').import_module({__name__!r}).confirm_used(globals(), {written!r})")
+
+
+def confirm_used(variables: Mapping[str, Any], written: str) -> None:
+    """In the kernel: of the parameters that the notebook holds, some must say all that the file says.
+
+    They may say more, since a template may fill in what the file leaves open.
+    """
+    held = list(_parameters_in(variables))
+    differences = [
+        _differences(json.loads(written), json.loads(json.dumps(own.model_dump(), default=str))) for own in held
+    ]
+    if held and all(differences):
+        fewest: list[str] = min(differences, key=len)
+        raise InputError(
+            f"template: the notebook did not use this parameter file, but other values of {listed(fewest, 4)}. Start "
+            "it with `parameters = cpuekit.notebook_parameters(globals())`, after the cell tagged `parameters`, and "
+            "remove any line that loads another file or changes those keys."
+        )
+
+
+def _parameters_in(variables: Mapping[str, Any]) -> Iterator[Parameters]:
+    for value in list(variables.values()):
+        is_ours = type(value).__module__.startswith("cpuekit.")
+        own = getattr(value, "parameters", value) if is_ours else None  # a survey and a result hold theirs
+        # `standardize` makes up its own, from whatever part of the file the notebook hands it.
+        if isinstance(own, Parameters) and own.paper.species != "the species":
+            yield own
+
+
+def _differences(written: Any, used: Any, place: str = "") -> list[str]:
+    if isinstance(written, dict) and isinstance(used, dict):
+        return [own for key in written for own in _differences(written[key], used.get(key), f"{place}.{key}")]
+    if isinstance(written, list) and isinstance(used, list) and len(written) == len(used):
+        return [place[1:]] if any(map(_differences, written, used)) else []
+    return [] if written == used else [place[1:] or "a value"]
 
 
 def run_locally(jobs: list[Job], at_once: int, report: Report) -> Generator[tuple[Job, Outcome], None, None]:
@@ -47,7 +247,7 @@ def run_locally(jobs: list[Job], at_once: int, report: Report) -> Generator[tupl
             yield futures.pop(future), future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-        kernels.stop_kernels(batch)
+        stop_kernels(batch)
         pool.shutdown()
 
 
@@ -74,7 +274,7 @@ def _execute(job: Job, batch: str, watcher: "_Watcher") -> nbformat.NotebookNode
         template.cells.append(nbformat.v4.new_code_cell(_WRITE_FILES))
     template.cells.append(closing_cell(job.parameters))
     with tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
-        manager = kernels.manager_class(Path(scratch), batch)
+        manager = manager_class(Path(scratch), batch)
         try:
             # No path goes through papermill, which would read its braces as format fields, and no `cwd`, which
             # would move the whole process and with it the other papers.
@@ -94,7 +294,7 @@ def _execute(job: Job, batch: str, watcher: "_Watcher") -> nbformat.NotebookNode
                 on_cell_execute=watcher.cell_started,
             )
         finally:
-            kernels.release(manager)
+            release(manager)
     if any(output.output_type == "error" for cell in notebook.cells for output in cell.get("outputs", [])):
         raise CpuekitError(f"{watcher.cell} stopped the notebook early.")  # papermill lets sys.exit(0) pass
     notebook.cells.pop()
@@ -154,7 +354,7 @@ class _Watcher(io.StringIO):
         self.notebook = notebook
 
     def cell_started(self, cell: nbformat.NotebookNode, cell_index: int) -> None:
-        if kernels.is_stopped(self.batch):
+        if is_stopped(self.batch):
             raise CpuekitError("stopped")
         self.cell = cell_label(self.notebook, cell)
         self.progress(f"cell {cell_index + 1} of {len(self.notebook.cells)}", cell_index / len(self.notebook.cells))

@@ -12,8 +12,8 @@ from statistics import median
 from typing import Any
 from urllib.parse import quote
 
-from cpuekit.render.inline import plain
-from cpuekit.saved_tables import Rows, read_rows, told_rows
+from cpuekit.disk import Rows, read_rows, told_rows
+from cpuekit.render.formats import plain
 from cpuekit.words import counted, listed, sentence_case, signed
 
 GENERATOR = '<meta name="generator" content="cpuekit">'

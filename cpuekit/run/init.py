@@ -11,8 +11,7 @@ import numpy as np
 from cpuekit.drafting.draft import Draft, write_draft
 from cpuekit.drafting.files import Stack, read_stacks
 from cpuekit.drafting.layout import Layout, find_layout
-from cpuekit.drafting.menu import BARS, menu_lines, printable
-from cpuekit.drafting.questions import MOST_CHOICES, Choice, Question, Settled, settle
+from cpuekit.drafting.questions import BARS, MOST_CHOICES, Choice, Question, Settled, menu_lines, printable, settle
 from cpuekit.errors import InputError
 from cpuekit.parameters.files import matching_files
 from cpuekit.words import counted, listed, year_spans

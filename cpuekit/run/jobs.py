@@ -1,19 +1,22 @@
-"""What to make: parameter files to jobs, each with a fingerprint of all that its paper depends on."""
+"""What to make: jobs, each with a fingerprint of all that its paper depends on, in the order that their links need."""
 
+import csv
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from graphlib import TopologicalSorter
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 from cpuekit import __version__
 from cpuekit.errors import InputError, Problems
 from cpuekit.parameters.files import data_files, file_hash
-from cpuekit.parameters.linked_files import Library
+from cpuekit.parameters.linked_files import Library, as_made, as_member
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.author_checks import image_files
+from cpuekit.parameters.yaml_file import path_from
+from cpuekit.render.author import image_files
 from cpuekit.words import listed, quoted
 
 BATCH_PAGE, BY_SPECIES = "index.html", "by-species"
@@ -110,3 +113,75 @@ def fingerprint(job: Job, hashes: dict[Path, str], parts: Iterable[str] = ()) ->
     inputs = [[path.name, hashes[path]] for path in paths]
     content = [__version__, job.formats, job.parameters.filled(), inputs, *parts]
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+Plan = Mapping[str, Job | Outcome]
+
+
+def waves(planned: Plan) -> Iterator[list[str]]:
+    """The papers of a wave need only those of earlier waves, and can all be made at once."""
+    order = TopologicalSorter({n: job.needs.values() if isinstance(job, Job) else () for n, job in planned.items()})
+    order.prepare()
+    while ready := set(order.get_ready()):
+        yield [name for name in planned if name in ready]
+        order.done(*ready)
+
+
+def with_parts(job: Job, planned: Plan, outcomes: Mapping[str, Outcome], out: Path) -> Job | Outcome:
+    """The job with each linked series as its paper's table, which a cluster can ship like any other input."""
+    if lacking := {name: part for name, part in job.needs.items() if not outcomes[part].ok}:
+        crashed = any(outcomes[part].state == "failed" for part in lacking.values())
+        reasons = [
+            f"series {quoted(name)} needs the paper {part}, which was not made." for name, part in lacking.items()
+        ]
+        return Outcome("failed" if crashed else "bad input", job.about(*reasons))
+    series = dict(job.parameters.series)
+    for name, part in job.needs.items():
+        tables = out / part / "tables"
+        if not (tables / "index.csv").is_file():
+            reason = f"series {quoted(name)}: the paper {part} has no tables/index.csv. Its template must write one."
+            return Outcome("bad input", job.about(reason))
+        table = path_from(job.parameters.locate("."), tables / "index.csv")
+        made_from = cast(Job, planned[part]).parameters
+        series[name] = as_made(series[name], made_from, table, _units(tables), part)
+        if job.parameters.combines:
+            series[name] = as_member(series[name], made_from, tables / "caveats.csv")
+    paper = job.parameters.paper
+    if job.parameters.combines and not paper.data_note:
+        paper = paper.model_copy(update={"data_note": _notes_of(job, planned)})
+    return replace(job, parameters=job.parameters.model_copy(update={"series": series, "paper": paper}))
+
+
+def _notes_of(job: Job, planned: Plan) -> str | None:
+    """An index made from simulated or provisional data must say so, as its parts do."""
+    whose = defaultdict(list)
+    for name, part in job.needs.items():
+        if note := cast(Job, planned[part]).parameters.paper.data_note:
+            whose[note].append(name)
+    return " ".join(f"{listed(names)}: {note}" for note, names in whose.items()) or None
+
+
+def as_written(job: Job, planned: Plan) -> Job:
+    """With its links again, so that the saved parameters remake the parts too."""
+    links = cast(Job, planned[job.name]).parameters.series
+    return replace(job, parameters=job.parameters.model_copy(update={"series": links}))
+
+
+def bad_series(job: Job) -> Outcome | None:
+    """Found before the kernel starts, since an index paper would come to its series only after the fit."""
+    if not job.parameters.series:
+        return None
+    from cpuekit.index.series import read_series_tables
+
+    try:
+        read_series_tables(job.parameters)
+    except InputError as error:
+        return Outcome("bad input", job.about(*error.args))
+    return None
+
+
+def _units(tables: Path) -> str | None:
+    if not (tables / "export.csv").is_file():
+        return None
+    with (tables / "export.csv").open(newline="", encoding="utf-8-sig") as file:
+        return next((row.get("units") for row in csv.DictReader(file)), None)

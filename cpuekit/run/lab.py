@@ -1,7 +1,8 @@
-"""`cpuekit explore`: the explorer notebook, opened in JupyterLab."""
+"""`cpuekit examples` and `cpuekit explore`: a copy of the shipped files, and the explorer opened in JupyterLab."""
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,9 +10,19 @@ from pathlib import Path
 
 import nbformat
 
+from cpuekit.disk import EXAMPLES, NOTEBOOKS
+from cpuekit.errors import InputError
 from cpuekit.parameters.load import load_parameters
-from cpuekit.run.kernels import CAN_ENCRYPT, KERNEL_SPEC
-from cpuekit.shipped_files import NOTEBOOKS
+from cpuekit.run.execute import CAN_ENCRYPT, KERNEL_SPEC
+
+
+def copy_examples(folder: Path) -> int:
+    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists and is left as it is. Name a new folder.")
+    for source in (EXAMPLES, NOTEBOOKS):
+        shutil.copytree(source, folder / source.name, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    print(f"Copied the examples and templates to {folder}. Try: cpuekit run {folder / 'parameters' / 'uri.yml'}")
+    return 0
 
 
 def explore(file: Path | None, port: int | None, no_browser: bool) -> int:

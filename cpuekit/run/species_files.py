@@ -5,9 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from cpuekit.exports.indices import assessment_files, fleet_clashes, shared_years
-from cpuekit.exports.lengths import bins_of, joint_lengths
-from cpuekit.exports.table import set_ups, setting
+from cpuekit.exports.programs import (
+    assessment_files,
+    bins_of,
+    fleet_clashes,
+    joint_lengths,
+    set_ups,
+    setting,
+    shared_years,
+)
 from cpuekit.render.formats import as_csv
 from cpuekit.words import listed, quoted
 
@@ -54,7 +60,7 @@ def species_files(papers: Mapping[str, Path]) -> tuple[dict[str, bytes], dict[st
     if len(papers) > 1:
         from cpuekit.figures.canvas import as_png  # a second's import, which one series does not need
         from cpuekit.figures.combined import on_one_scale
-        from cpuekit.index.several.agreement import common_scale, correlations
+        from cpuekit.index.series import common_scale, correlations
 
         indices = pd.DataFrame({label: table.set_index("year")["index"] for label, table in read("index.csv").items()})
         scaled = common_scale(indices.where(indices > 0).sort_index())

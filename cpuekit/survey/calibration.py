@@ -10,8 +10,8 @@ from cpuekit.parameters.data import Calibration, FactorsByLength
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.lengths import Fish
 from cpuekit.survey.required_columns import declared_groups
+from cpuekit.tables.columns import read_numbers
 from cpuekit.tables.derived import report_derived
-from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.selectors import check_occurrence, describe, matching
 from cpuekit.tables.table import Table
 from cpuekit.words import year_spans

@@ -3,21 +3,202 @@
 Those that need rows which a survey does not keep are made while it is read.
 """
 
+import re
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cpuekit.findings import FAULT, READER, Check, Finding, Findings, check, run_checks
+from cpuekit.parameters.data import Data
 from cpuekit.parameters.formula import calls
-from cpuekit.survey.positions import INLAND_KM, many_inland, outlying_positions, signs_in_doubt
-from cpuekit.survey.precision import change_of_precision
+from cpuekit.parameters.schema import Parameters
+from cpuekit.survey import labels
+from cpuekit.survey.labels import set_noun
 from cpuekit.survey.read import Survey
-from cpuekit.survey.spatial.agreement import grid_agrees
+from cpuekit.survey.shoreline import INLAND_KM, many_inland, outlying_positions, signs_in_doubt
 from cpuekit.survey.summary import audit_summary, left_out_lines
-from cpuekit.survey.unconfirmed import unconfirmed
-from cpuekit.tables.audit import NO_LOSS, Code
 from cpuekit.tables.derived import formulas_for
-from cpuekit.words import counted, listed, year_spans
+from cpuekit.tables.table import NO_LOSS, Code
+from cpuekit.words import counted, listed, quoted, year_spans
+
+PER_SQUARE_KM = {
+    "km²": 1.0,
+    "hectare": 100.0,
+    "m²": 1e6,
+    "nmi²": 1 / 1.852**2,
+    "square mile": 1 / 1.609344**2,
+    "acre": 247.105,
+}
+AREA_TOLERANCE = 0.1
+FEWEST_PAIRS = 30
+MOST_SHIFT = 0.25  # of a covariate, in interquartile ranges of the sets' values
+MOST_STRETCH = 1.4  # of that range
+
+_STEPS = 10.0 ** np.arange(3, -5, -1)
+_FEWEST_IN_A_YEAR = 5  # positive catches; fewer could be round by chance
+_FEWEST_IN_A_RUN = 20
+Run = tuple[float, list[int]]  # a step, and its years
+# For each question: what is in doubt, in the reader's words, and the key that settles it.
+_QUESTIONS = {
+    "catch": ("which column of the data holds the catch", "data.columns.catch"),
+    "effort": ("which column of the data holds the effort", "data.columns.effort"),
+    "key": ("which records make up one {set}", "data.sets.key"),
+    "keep": ("which {set}s belong to this survey", "data.keep"),
+    "count": ("which column of the data counts the fish of each length", "data.lengths.count"),
+    "time": ("which column of the data holds the date of a {set}", "data.columns.time"),
+    "latitude": ("which columns of the data hold the position of a {set}", "data.columns.latitude and longitude"),
+}
+
+
+@check("Grid and sets agree", when=lambda survey: survey.domain and not survey.domain.squares)
+def grid_agrees(survey: Survey) -> Findings:
+    assert survey.domain is not None
+    for name, pairs in survey.domain.grid.at_sets.items():
+        if len(pairs) >= FEWEST_PAIRS and (fault := _disagreement(pairs, set_noun(survey.parameters))):
+            yield Finding(
+                f"The grid's {quoted(name)} disagrees with that of the {set_noun(survey.parameters)}s in its cells: "
+                f"{fault}. The model would predict from the wrong values.",
+                "Give it the same unit, sign, scaling and codes on the grid as in the sets.",
+            )
+    yield from _codes(survey)
+    grid = survey.domain.grid
+    if np.isfinite(grid.size) and not area_unit(survey):
+        yield Finding(
+            f"By their spacing the grid's cells are {grid.size:,.4g} km² each, and their usual area is given as "
+            f"{np.median(grid.area):,.6g}, which is that in no common unit. The total is in proportion to the areas.",
+            f"Correct the areas, or the unit of the positions. For equal cells, set data.grid.area: {grid.size:.4g}.",
+        )
+
+
+def _disagreement(pairs: pd.DataFrame, noun: str) -> str:
+    """A cell is not a set, so single values differ; only a difference in their middle or their spread is a fault."""
+    if isinstance(pairs["set"].dtype, pd.CategoricalDtype):
+        differing = (pairs["set"] != pairs["cell"]).mean()
+        return f"{differing:.0%} of the {noun}s have another level than their cell" if differing > 0.5 else ""
+    middles = pairs.quantile([0.25, 0.5, 0.75])
+    spread = middles.loc[0.75] - middles.loc[0.25]
+    if pairs.nunique().min() < 2 or not spread["set"]:
+        return ""
+    likeness = pairs.rank().corr().iloc[0, 1]
+    if likeness < -0.3:
+        return "where one rises, the other falls"
+    shifted = abs((pairs["cell"] - pairs["set"]).median()) > MOST_SHIFT * spread["set"]
+    # A smoothed map varies less than the sets do, but then it does not follow them closely.
+    stretched = likeness > 0.9 and not 1 / MOST_STRETCH < spread["cell"] / spread["set"] < MOST_STRETCH
+    if not (shifted or stretched):
+        return ""
+    in_sets, in_cells = (f"{own[0.25]:,.4g} to {own[0.75]:,.4g}" for _, own in middles.items())
+    return f"the middle half of the {noun}s have {in_sets}, where their cells have {in_cells}"
+
+
+def _codes(survey: Survey) -> Findings:
+    """A code for unknown is a row of nines at one end of a column, well apart from the rest."""
+    assert survey.domain is not None
+    parameters = survey.parameters
+    source = parameters.data.grid
+    measured = [own.column for own in parameters.factors.values() if own.numeric or own.breaks]
+    levelled = [own.column for own in parameters.factors.values() if own.column not in measured]
+    others = [*parameters.data.columns.position, *levelled, source and source.year]
+    columns = survey.domain.grid.written.iloc[:, :-1].drop(columns=others, errors="ignore").select_dtypes("number")
+    for name, values in columns.items():
+        distinct = np.unique(values)
+        if len(distinct) < 4:
+            continue
+        for end, rest in [(distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])]:
+            apart = np.abs(rest - end).min() > np.ptp(rest) / 2 or end < 0 <= rest[0]
+            if apart and re.fullmatch(r"-9|-?99+(\.9+)?", f"{end:.12g}"):
+                yield Finding(
+                    f"The grid's {quoted(name)} is {end:.12g} in {counted((values == end).sum(), 'cell')}, and "
+                    f"otherwise runs from {rest[0]:,.4g} to {rest[-1]:,.4g}. That looks like a code for unknown.",
+                    f"Fill those cells in; or add {end:.12g} to data.missing, which leaves them out of the index.",
+                )
+
+
+def area_unit(survey: Survey) -> str:
+    """That of the cells' areas, as their spacing shows it; blank if it does not."""
+    assert survey.domain is not None
+    grid = survey.domain.grid
+    if survey.domain.squares:
+        return "km²"
+    # The cells along a coast may be cut down to their water, so the larger ones speak too.
+    for usual in np.quantile(grid.area, [0.9, 0.5]):
+        for unit, per_square_km in PER_SQUARE_KM.items():
+            if abs(usual / (grid.size * per_square_km) - 1) < AREA_TOLERANCE:
+                return unit
+    return ""
+
+
+def total_unit(survey: Survey) -> str:
+    """Of a spatial index's total: 'kg' where effort is in the unit of the areas, else 'kg per hectare × km²'."""
+    source = survey.parameters.data.grid
+    column = source.area if source and isinstance(source.area, str) else ""
+    return labels.total_unit(survey.parameters, area_unit(survey) or column or "area")
+
+
+def change_of_precision(catch: pd.Series, years: pd.Series) -> tuple[Run, Run] | None:
+    """The coarsest run of years, and the years that are at least ten times finer."""
+    values = catch[catch > 0].to_numpy()
+    years = years[catch > 0].to_numpy()
+    is_round = pd.DataFrame({step: np.abs(values / step - np.round(values / step)) < 1e-6 for step in _STEPS})
+    by_year = is_round.assign(any=True).groupby(years)
+    shares = by_year.mean()[by_year.size() >= _FEWEST_IN_A_YEAR]
+    # A year's step is the largest that nine in ten of its catches are multiples of.
+    steps = (shares >= 0.9).idxmax(axis=1).map(lambda step: 0.0 if step == "any" else step)
+    for step in _STEPS:
+        coarse = steps.index[steps == step]
+        fine = steps.index[(steps < step) & (shares[step] < 0.5)]
+        finer = values[np.isin(years, fine)]
+        if min(np.isin(years, coarse).sum(), len(finer)) >= _FEWEST_IN_A_RUN and not _rescaled(finer, step):
+            return (step, list(coarse)), (max(steps[fine].max(), _STEPS[-1]), list(fine))
+    return None
+
+
+def _rescaled(values: np.ndarray, step: float) -> bool:
+    """Counts that the agency has calibrated are fractional, but no finer: the smallest is still one animal."""
+    return bool((values == values.min()).mean() > 0.05 and values.min() > step / 5)
+
+
+@check("Meaning of the data not confirmed", READER, when=lambda survey: survey.parameters.data.unconfirmed)
+def unconfirmed(survey: Survey) -> Findings:
+    for topic, question in open_questions(survey.parameters).items():
+        doubt, key = _QUESTIONS[topic]
+        doubt = doubt.format(set=set_noun(survey.parameters))
+        yield Finding(
+            f"It has not been confirmed {doubt}, and another reading changes the results.",
+            f"{question} Correct {key} if it is wrong, and then delete the line {topic} under data.unconfirmed.",
+        )
+
+
+def open_questions(parameters: Parameters) -> dict[str, str]:
+    questions: dict[str, str] = {}
+    for topic, candidates in parameters.data.unconfirmed.items():
+        doubt, key = _QUESTIONS[topic]
+        doubt = doubt.format(set=set_noun(parameters))
+        taken = _in_words(_reading_taken(parameters.data, topic))
+        others = f"; consider also {' or '.join(map(_in_words, candidates))}" if candidates else ""
+        questions[topic] = f"{doubt.capitalize()}? {key} is {taken}{others}."
+    return questions
+
+
+def _reading_taken(data: Data, question: str) -> Any:
+    if question == "key":
+        return data.sets.key
+    if question == "keep":
+        return list(data.keep)
+    if question == "count":
+        return data.lengths and data.lengths.count
+    return getattr(data.columns, question)
+
+
+def _in_words(reading: Any) -> str:
+    if not reading:
+        return "not given"
+    if isinstance(reading, dict):
+        return listed(f"{quoted(column)}: {value}" for column, value in reading.items())
+    return listed(map(quoted, reading if isinstance(reading, list) else [reading]))
+
 
 MOST_LEFT_OUT = 0.10
 MOST_LEFT_OUT_IN_A_YEAR = 0.25

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpuekit.parameters.data import Bins
 from cpuekit.survey.read import Survey
-from cpuekit.tables.numbers import round_significant
+from cpuekit.tables.columns import round_significant
 from cpuekit.tables.selectors import in_range
 
 FEWEST_BINS = 15

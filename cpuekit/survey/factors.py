@@ -1,5 +1,6 @@
-"""A declared factor, in any of its forms, as one value for each set."""
+"""A declared factor as one value for each set; and the dates, depths and other numbers behind the factors."""
 
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any
 
@@ -8,9 +9,18 @@ import pandas as pd
 
 from cpuekit.parameters.base import Range
 from cpuekit.parameters.data import Data, Factor
+from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.labels import likeness, names_month
 from cpuekit.survey.roles import require_clock, year_guide
-from cpuekit.tables.levels import MONTHS, read_levels
-from cpuekit.tables.numbers import read_for_range, read_measure, round_significant
+from cpuekit.tables.columns import (
+    MONTH_NUMBERS,
+    MONTHS,
+    read_for_range,
+    read_levels,
+    read_measure,
+    read_numbers,
+    round_significant,
+)
 from cpuekit.tables.selectors import blank, excluded, has_values, included, named_values, picks_numbers, selected
 from cpuekit.tables.spelling import level_key, significant
 from cpuekit.tables.table import Table
@@ -18,6 +28,11 @@ from cpuekit.tables.times import read_times
 from cpuekit.words import listed, quoted
 
 MOST_FRACTIONAL_LEVELS = 50
+DATE = "(date)"  # in days from 1 January
+MONTH = "(month)"  # the same, with each set at the middle of its month
+DAYS = 365.25
+_DATE_PARTS = ("month", "quarter", "day_of_year")
+_MONTH_APART = 32  # days; sets no further apart than this are in one season
 
 
 def read_factor(table: Table, name: str, factor: Factor, sets: pd.DataFrame, data: Data) -> pd.Categorical | np.ndarray:
@@ -95,3 +110,57 @@ def _grouped(
         if not member.any():
             table.record("flag", f"{name}: no set falls in the group {quoted(group)}")
     return pd.Categorical.from_codes(np.where(np.any(members, axis=0), np.argmax(members, axis=0), -1), list(groups))
+
+
+def day_in_words(day: float) -> str:
+    """'14 Oct'."""
+    when = date(2001, 1, 1) + timedelta(round(day) % 365)
+    return f"{when.day} {MONTHS[when.month - 1][:3]}"
+
+
+def is_of_date(parameters: Parameters, name: str) -> bool:
+    """Whether a factor tells the time of year."""
+    factor = parameters.factors[name]
+    named = any(likeness(kind, own) == 2 for kind in ("season", "day") for own in (name, factor.column or ""))
+    return factor.part in _DATE_PARTS or names_month(parameters, name) or named
+
+
+def read_conditions(table: Table, sets: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
+    """The date, or failing that the month, then each factor that is a number or bands of one."""
+    conditions = _time_of_year(table, sets, parameters)
+    for name, factor in parameters.factors.items():
+        repeats_date = bool(conditions) and (factor.part in _DATE_PARTS or names_month(parameters, name))
+        if (factor.numeric or factor.breaks) and not repeats_date:
+            column = str(factor.column)
+            numbers = date_part(table, factor, sets, parameters.data) if factor.part else read_numbers(table, column)
+            conditions[name] = numbers
+    return pd.DataFrame(conditions, sets.index)
+
+
+def _time_of_year(table: Table, sets: pd.DataFrame, parameters: Parameters) -> dict[str, np.ndarray]:
+    if "time" in sets and sets["time"].notna().any():
+        day = sets["time"].dt.day_of_year.to_numpy(float) - 1
+        ahead = (sets["time"].dt.year - sets["year"]).to_numpy()
+        if np.nanmax(np.abs(ahead)) == 1:  # the survey's year says where its season starts
+            return {DATE: day + DAYS * ahead}
+        return {DATE: _through_new_year(day)}
+    for factor in parameters.factors.values():
+        if factor.part in _DATE_PARTS:
+            whole_date = factor.model_copy(update={"part": "day_of_year"})
+            return {DATE: _through_new_year(date_part(table, whole_date, sets, parameters.data) - 1)}
+    for name in (name for name in parameters.factors if names_month(parameters, name)):
+        levels = read_levels(table, str(parameters.factors[name].column))
+        numbers = {str(number): number for number in range(1, 13)} | MONTH_NUMBERS
+        months = np.array([numbers.get(str(level).casefold(), np.nan) for level in levels.categories])
+        if len(months) and not np.isnan(months).any():
+            return {MONTH: _through_new_year((np.r_[months, np.nan][levels.codes] - 0.5) * DAYS / 12)}
+    return {}
+
+
+def _through_new_year(day: np.ndarray) -> np.ndarray:
+    """In a season that runs from December into January, January comes later."""
+    fished = np.unique(day[~np.isnan(day)])
+    gaps = np.diff(fished)
+    if not len(gaps) or fished[0] + DAYS - fished[-1] > _MONTH_APART or gaps.max() <= _MONTH_APART:
+        return day
+    return np.where(day <= fished[gaps.argmax()], day + DAYS, day)

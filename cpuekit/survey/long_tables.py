@@ -8,9 +8,8 @@ import numpy as np
 from cpuekit.findings import READER, Finding, Findings, check
 from cpuekit.parameters.data import Data
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.units import set_noun
-from cpuekit.survey.vocabulary import KINDS, SET_KINDS, likeness, named_like
-from cpuekit.tables.levels import group_numbers, level_numbers, read_levels, varies_within
+from cpuekit.survey.labels import KINDS, SET_KINDS, likeness, named_like, set_noun
+from cpuekit.tables.columns import group_numbers, level_numbers, read_levels, varies_within
 from cpuekit.tables.selectors import in_range, selected
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table

@@ -11,33 +11,34 @@ from cpuekit.findings import AUTHOR, READER, Finding
 from cpuekit.parameters.data import Data
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.calibration import Applied, account_for_calibration, calibrate, calibrated_alike, length_corrections
-from cpuekit.survey.catches import pick_catches, sum_catches
-from cpuekit.survey.conditions import read_conditions
-from cpuekit.survey.corrections import fill_from_other_catch, numbers_beside_weights
-from cpuekit.survey.datras import flag_datras, is_raised, not_recorded, recording_codes
-from cpuekit.survey.factors import read_factor
-from cpuekit.survey.joined_columns import join_columns, settle_join
-from cpuekit.survey.length_faults import length_units, unmeasured
-from cpuekit.survey.lengths import Counts, Fish, catch_by_length, in_class, read_fish, used_lengths
+from cpuekit.survey.catches import fill_from_other_catch, numbers_beside_weights, pick_catches, sum_catches
+from cpuekit.survey.factors import read_conditions, read_factor
+from cpuekit.survey.labels import stated_units
+from cpuekit.survey.lengths import (
+    Counts,
+    Fish,
+    catch_by_length,
+    in_class,
+    length_units,
+    read_fish,
+    unmeasured,
+    used_lengths,
+)
 from cpuekit.survey.long_tables import no_zeros
-from cpuekit.survey.matching import match_to_sets
-from cpuekit.survey.near_spelling import near_spelling
-from cpuekit.survey.positions import outlying_in_plane, outlying_positions
-from cpuekit.survey.recording import recording
+from cpuekit.survey.recording import flag_datras, is_raised, near_spelling, not_recorded, recording, recording_codes
 from cpuekit.survey.required_columns import catch_columns, declared_factors
 from cpuekit.survey.roles import read_roles, read_years
-from cpuekit.survey.sets import find_sets
+from cpuekit.survey.sets import find_sets, join_columns, match_to_sets, settle_join
+from cpuekit.survey.shoreline import outlying_in_plane, outlying_positions
 from cpuekit.survey.sources import open_tables
 from cpuekit.survey.strata import read_strata
 from cpuekit.survey.summary import audit_summary, left_out_lines
-from cpuekit.survey.units import stated_units
-from cpuekit.tables.audit import Audit, Code, Reason
-from cpuekit.tables.numbers import read_measure
-from cpuekit.tables.table import RowNames, Table
+from cpuekit.tables.columns import read_measure
+from cpuekit.tables.table import Audit, Code, Reason, RowNames, Table
 from cpuekit.words import counted, listed, year_spans
 
 if TYPE_CHECKING:
-    from cpuekit.survey.spatial.domain import Domain
+    from cpuekit.survey.domain import Domain
 
 UNSIZED = "its year has catch but no lengths, so the size class is unknown"
 UNCALIBRATED = "its year has catch to calibrate by length, but no lengths"
@@ -220,7 +221,7 @@ def read_survey(parameters: Parameters) -> Survey:
     survey = replace(survey, findings=findings)
 
     if parameters.model.spatial:
-        from cpuekit.survey.spatial.domain import read_domain  # scipy's geometry is slow to import
+        from cpuekit.survey.domain import read_domain  # scipy's geometry is slow to import
 
         domain = read_domain(used_sets, survey.sets, survey.factors, tables, parameters)
         return replace(survey, domain=domain, audit=audit.frame())

@@ -1,19 +1,42 @@
-"""Whether a species appears or vanishes from one year to the next, as it does when it was not always recorded."""
+"""Whether the species was always recorded, and under the name that picks it; with DATRAS's own ways of saying so."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cpuekit.findings import READER, Finding, Findings, check
+from cpuekit.parameters.data import LongTable
 from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.labels import set_noun
+from cpuekit.survey.required_columns import catch_columns, catch_table, declared_groups
 from cpuekit.survey.sets import RowsOfSets
-from cpuekit.survey.units import set_noun
-from cpuekit.tables.levels import read_levels
-from cpuekit.tables.selectors import selected
+from cpuekit.tables.columns import group_numbers, level_keys, level_numbers, read_levels
+from cpuekit.tables.datras import usual_name
+from cpuekit.tables.selectors import blank, excluded, has_values, named_values, selected
+from cpuekit.tables.spelling import level_key, level_text
 from cpuekit.tables.table import Table
-from cpuekit.words import quoted, year_spans
+from cpuekit.words import counted, listed, quoted, year_spans
+
+_NOT_THE_CATCH = {
+    "HLNoAtLngt": "is not raised from the subsample, and in some hauls is per hour",
+    "TotalNo": "is repeated on every length row, and in some hauls is per hour",
+    "CatCatchWgt": "is repeated on every length row, and in some hauls is per hour",
+}
+_RECORDING_CODES = ("StdSpecRecCode", "BycSpecRecCode")
+_ALL_SPECIES = "1"
+_FEWEST_HAULS = 10  # hauls with the species; fewer could be missed by chance
+
+# Words that differ from each other by a letter or two, and on purpose.
+_OPPOSITES = re.compile(
+    r"(north|south)?(east|west)?(ern)?|(fe)?males?|(in|on|off)(shore|side)|inner|outer|upper|lower|june|july|[ivx]+|.{1,2}"
+)
+_ACCENTS = dict.fromkeys(range(0x300, 0x370))
+_NEGATIONS = ("un", "in", "im", "ir", "no")
 
 _YEARS = 3  # compared on each side of a step
 _LEAST_STEP = 10  # times; smaller steps are common in schooling and migrating fish
@@ -22,6 +45,183 @@ _LEAST_STEP = 10  # times; smaller steps are common in schooling and migrating f
 _FEWEST_EXPECTED = 20
 _FEWEST_IN_LAST_YEAR = 12
 _FEWEST_BESIDE_NEW_NAME = 6
+
+
+def is_raised(catch_rows: Table, parameters: Parameters) -> bool:
+    return catch_rows.record_type == "HL" and level_key(parameters.data.columns.catch) == "number"
+
+
+def of_unknown_type(sets: Table, catch_rows: Table) -> np.ndarray:
+    """The hauls whose DataType is -9. Their catches are unknown, so those with no row of the species are no zeros."""
+    if (sets.record_type, catch_rows.record_type) != ("HH", "HL") or "DataType" not in sets.columns:
+        return np.zeros(len(sets), bool)
+    return blank(sets.quietly(), "DataType")
+
+
+def recording_codes(sets: Table) -> list[str]:
+    """The columns in which the hauls say which species they recorded."""
+    return [name for name in _RECORDING_CODES if name in sets.columns] if sets.record_type == "HH" else []
+
+
+class PartialList(NamedTuple):
+    column: str
+    code: str
+    hauls: np.ndarray  # true for those that have this code, and no earlier one
+    expected: float  # how many of them would hold the species, at the rate of the other hauls of their years
+
+
+def codes_not_recording(sets: Table, years: np.ndarray, caught: np.ndarray) -> Iterator[PartialList]:
+    """The codes of hauls that recorded only some species, and never this one, though other hauls often did."""
+    left = np.ones(len(sets), bool)
+    for name in recording_codes(sets):
+        codes = read_levels(sets.quietly(), name)
+        for code in codes.categories.drop(_ALL_SPECIES, errors="ignore"):
+            hauls = np.asarray(codes == code)
+            others = left & ~hauls
+            if caught[hauls].any() or not others.any():
+                continue
+            shares = pd.Series(caught[others]).groupby(years[others]).mean()
+            expected = shares.reindex(years[hauls & left]).fillna(caught[others].mean()).sum()
+            if expected >= _FEWEST_HAULS:
+                yield PartialList(name, code, hauls & left, expected)
+                left = others
+
+
+@check("Species not recorded", READER)
+def not_recorded(sets: Table, years: np.ndarray, caught: np.ndarray) -> Findings:
+    found = list(codes_not_recording(sets, years, caught))
+    if not found:
+        return
+
+    def which(hauls: np.ndarray) -> str:
+        return f"{counted(hauls.sum(), 'haul')} in {year_spans(np.unique(years[hauls]))}"
+
+    text = (
+        f"{which(np.any([own.hauls for own in found], axis=0))} recorded only certain species, of which this appears "
+        "not to be one. They were counted as zeros, so the index is too low in those years."
+    )
+    for column, code, hauls, expected in found:
+        codes = ", ".join(own.code for own in found if own.column == column)
+        yield Finding(
+            text,
+            f"{which(hauls)} have {column} {code}, and none has this species; at the rate of the other hauls, about "
+            f"{expected:,.0f} would. Leave them out: under data.keep, give {column}: {{not: [{codes}]}}.",
+        )
+
+
+def flag_datras(sets: Table, catch_rows: Table, parameters: Parameters) -> None:
+    if sets.record_type == "HH" and "HaulVal" in sets.columns:
+        detail = "hauls that HaulVal calls invalid were used; add HaulVal: V to data.keep"
+        sets.record("flag", detail, has_values(sets.quietly(), "HaulVal", ["I"]))
+    if sets.record_type == "HH" and "StdSpecRecCode" in sets.columns:
+        detail = (
+            "hauls in which no standard species was recorded count as zeros; add StdSpecRecCode: {min: 1} to data.keep"
+        )
+        sets.record("flag", detail, has_values(sets.quietly(), "StdSpecRecCode", [0]))
+    if catch_rows.record_type != "HL":
+        return
+    for column in catch_columns(parameters):
+        if fault := _NOT_THE_CATCH.get(usual_name(column)):
+            better = "weight" if usual_name(column) == "CatCatchWgt" else "number"
+            catch_rows.record("flag", f"{column} {fault}; use `{better}` as the catch", np.ones(len(catch_rows), bool))
+    keep = parameters.data.catches.keep if parameters.data.catches else {}
+    if "SpecCode" in map(usual_name, keep) and "SpecCodeType" in catch_rows.columns:
+        used, held = (
+            set(read_levels(t.quietly(), "SpecCodeType").categories) for t in (catch_rows, catch_rows.whole())
+        )
+        if held - used:
+            detail = (
+                f"SpecCode: the species was picked among codes of type {listed(sorted(used))}, but other rows have "
+                f"type {listed(sorted(held - used))}; pick it by ValidAphiaID, or list its code of each type"
+            )
+            catch_rows.record("flag", detail)
+
+
+@check("Near spelling")
+def near_spelling(tables: Mapping[str, Table], parameters: Parameters) -> Findings:
+    data = parameters.data
+    keeps = [("sets", data.keep)]
+    keeps += [(table, source.keep) for table, source in data.sources.items() if isinstance(source, LongTable)]
+    keeps += [(catch_table(parameters), group.keep) for group in declared_groups(parameters).values()]
+    selectors: dict[tuple[str, str], list[Any]] = defaultdict(list)
+    for table, keep in keeps:
+        for name, selector in keep.items():
+            selectors[table, name] += selector
+    for (table, name), selector in selectors.items():
+        yield from _near(tables[table].quietly(), name, selector)
+
+
+def _near(table: Table, name: str, selector: list[Any]) -> Findings:
+    taken = {key for key in map(level_key, named_values(selector)) if isinstance(key, str)}
+    if not taken:
+        return
+    keys = level_keys(table, name)
+    texts = (value for value in table.column(name).values if isinstance(value, str))
+    written = {
+        key: level_text(text) for text in texts if isinstance(key := level_key(text), str) and key in keys.categories
+    }
+    if len(written) > 2 and len(set(map(len, written))) == 1 and not any(" " in key for key in written):
+        return  # all of one width, so they are codes
+    left_on_purpose = set(map(level_key, named_values(excluded(selector))))
+    for key in sorted(written.keys() - taken - left_on_purpose):
+        meant = next((own for own in sorted(written.keys() & taken) if is_slip(key, own)), None)
+        if meant is None or _are_acronyms(written[key], written[meant]):
+            continue
+        rows = keys.isin([key])
+        if not _caught_together(table, rows, keys.isin([meant])):
+            yield Finding(
+                f"In the {table.name} table, keep takes {quoted(written[meant])} from {name}, but leaves out "
+                f"{quoted(written[key])} ({table.name_rows(rows)}).",
+                f"If they mean the same, list both in the selector. If not, add {{not: {quoted(written[key])}}} to it.",
+            )
+
+
+def _are_acronyms(one: str, other: str) -> bool:
+    """In short words of capitals, as in GADMOR and GADMAC, each letter is chosen."""
+    return len(one) == len(other) <= 6 and all(re.fullmatch("[A-Z]+", word) for word in (one, other))
+
+
+def _caught_together(table: Table, rows: np.ndarray, others: np.ndarray) -> bool:
+    """Pigfish and pinfish share sets, as a name and its misspelling hardly do."""
+    key = getattr(table.source, "key", None) or []
+    sets = group_numbers((level_numbers(table, name) for name in key), len(table))
+    shared = len(np.intersect1d(sets[rows], sets[others]))
+    return shared >= max(3, 0.1 * min(rows.sum(), others.sum()))
+
+
+def is_slip(one: str, other: str) -> bool:
+    """By punctuation or accents alone, by one letter, or by two in a name of ten letters or more."""
+    words = [re.findall(r"[^\W_]+", unicodedata.normalize("NFKD", text).translate(_ACCENTS)) for text in (one, other)]
+    a, b = map("".join, words)
+    letters = max(sum(map(str.isalpha, text)) for text in (a, b))
+    if re.findall(r"\d+|[<>+]", one) != re.findall(r"\d+|[<>+]", other) or letters < max(3, len(a) - letters + 1):
+        return False
+    if a == b:
+        return True
+    only_a, only_b = ("".join(word for word in own if word not in rest) for own, rest in (words, words[::-1]))
+    shorter, longer = sorted([only_a, only_b], key=len)
+    if all(map(_OPPOSITES.fullmatch, (only_a, only_b))) or longer in (start + shorter for start in _NEGATIONS):
+        return False
+    if a[1:] == b[1:] and len(words[0]) == 1:  # Neamap and Seamap: nobody misspells the first letter of a lone word
+        return False
+    # Two letters are much of a short word, however long the name: thick and thin.
+    allowed = 1 if letters >= 5 else 0
+    if letters >= 10 and len(longer) > 5:
+        allowed = 2
+    return abs(len(a) - len(b)) <= allowed and _edits(a[:100], b[:100]) <= allowed
+
+
+def _edits(a: str, b: str) -> int:
+    """Letters added, dropped or changed; two that changed places count as one."""
+    rows = [list(range(len(b) + 1))]
+    for i, letter in enumerate(a, 1):
+        row = [i]
+        for j, other in enumerate(b, 1):
+            swapped = i > 1 and j > 1 and (letter, other) == (b[j - 2], a[i - 2])
+            best = min(rows[-1][j] + 1, row[-1] + 1, rows[-1][j - 1] + (letter != other))
+            row.append(min(best, rows[-2][j - 2] + 1) if swapped else best)
+        rows.append(row)
+    return rows[-1][-1]
 
 
 class Step(NamedTuple):

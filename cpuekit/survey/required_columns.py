@@ -7,11 +7,10 @@ from typing import Any
 from cpuekit.parameters.data import Factor, Keyed, LongTable
 from cpuekit.parameters.formula import Tree
 from cpuekit.parameters.schema import MESH_TABLES, Group, Parameters
+from cpuekit.survey.labels import named_like
 from cpuekit.survey.long_tables import telling_columns
-from cpuekit.survey.vocabulary import named_like
 from cpuekit.tables.derived import formula_inputs, formulas_for, possible_formulas
-from cpuekit.tables.header import is_datras
-from cpuekit.tables.spelling import level_key
+from cpuekit.tables.spelling import is_datras, level_key
 from cpuekit.tables.table import Table
 
 

@@ -26,15 +26,13 @@ from cpuekit.survey.required_columns import (
     spare_columns,
     wanted_columns,
 )
-from cpuekit.tables.audit import Audit
 from cpuekit.tables.datras import RAISED, as_datras, with_numbers
 from cpuekit.tables.derived import formula_inputs, formulas_for, possible_formulas, with_derived
 from cpuekit.tables.files import TEXT, foreign_options, form_of, read_file, read_stored
 from cpuekit.tables.frames import read_frame
-from cpuekit.tables.header import Wanted, locate_columns
-from cpuekit.tables.spelling import level_key
+from cpuekit.tables.spelling import Wanted, level_key, locate_columns
 from cpuekit.tables.store import Store
-from cpuekit.tables.table import File, Table, named_as_wanted, stack
+from cpuekit.tables.table import Audit, File, Table, named_as_wanted, stack
 from cpuekit.words import counted, listed, quoted
 
 _GARBLED = re.compile("[ÂÃÅ][\xa0-\xbf\u2013-\u2122]|â€")

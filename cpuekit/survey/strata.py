@@ -5,9 +5,8 @@ import pandas as pd
 
 from cpuekit import limits
 from cpuekit.parameters.data import Data, Strata
+from cpuekit.tables.columns import level_keys, read_levels, read_numbers
 from cpuekit.tables.derived import report_derived
-from cpuekit.tables.levels import level_keys, read_levels
-from cpuekit.tables.numbers import read_numbers
 from cpuekit.tables.selectors import not_kept, selected
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table

@@ -1,4 +1,4 @@
-"""Tables that describe a survey before any model is fitted."""
+"""Tables and measures that describe a survey before any model is fitted."""
 
 from collections import Counter
 from itertools import pairwise
@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cpuekit.tables.audit import NO_LOSS, Code
+from cpuekit.tables.table import NO_LOSS, Code
 from cpuekit.words import listed, year_spans
+
+FEWEST_PAIRS = 3
 
 
 def audit_summary(audit: pd.DataFrame) -> pd.DataFrame:
@@ -79,3 +81,17 @@ def as_levels(values: pd.Series, bands: int = 8) -> pd.Series:
     digits = next(n for n in range(3, 18) if len({f"{median:.{n}g}" for median in medians}) == len(medians))
     labels = [np.format_float_positional(median, digits, fractional=False, trim="-") for median in medians]
     return pd.Series(pd.Categorical.from_codes(medians.index.get_indexer(band), labels), values.index, name=values.name)
+
+
+def correlation(a: pd.Series | np.ndarray, b: pd.Series | np.ndarray, fewest: int = FEWEST_PAIRS) -> float:
+    """Over the labels, or places, at which both have a value.
+
+    It is blank if they are too few, or if either series is level but for rounding error.
+    """
+    both = pd.concat([pd.Series(a), pd.Series(b)], axis=1).dropna().to_numpy(float)
+    if len(both) < fewest:
+        return np.nan
+    size = np.abs(both).max(axis=0)
+    if (np.ptp(both, axis=0) <= 1e-9 * size).any():
+        return np.nan
+    return float(np.corrcoef((both / size).T)[0, 1])

@@ -10,18 +10,18 @@ import pandas as pd
 
 from cpuekit.errors import InputError
 from cpuekit.parameters.data import Source
-from cpuekit.tables.header import (
+from cpuekit.tables.columns import group_numbers, level_numbers, read_numbers
+from cpuekit.tables.spelling import (
     EVERY_COLUMN,
     RECORD_TYPES,
     Wanted,
     choose_table,
     header_score,
     is_datras,
+    level_key,
     locate_columns,
+    tidy,
 )
-from cpuekit.tables.levels import group_numbers, level_numbers
-from cpuekit.tables.numbers import read_numbers
-from cpuekit.tables.spelling import level_key, tidy
 from cpuekit.tables.table import Column, File, Table, as_written, named_as_wanted, stack
 from cpuekit.tables.times import read_times
 

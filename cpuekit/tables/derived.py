@@ -10,7 +10,7 @@ import numpy as np
 
 from cpuekit.errors import InputError
 from cpuekit.parameters.formula import Tree, formula_columns, parse_formula
-from cpuekit.tables.numbers import read_measure, read_numbers
+from cpuekit.tables.columns import read_measure, read_numbers
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
 from cpuekit.words import quoted, sentence_case

@@ -10,9 +10,9 @@ import pandas as pd
 
 from cpuekit import limits
 from cpuekit.errors import optional_library
+from cpuekit.limits import check_size, too_many_rows
 from cpuekit.parameters.data import Source
-from cpuekit.tables.header import column_name
-from cpuekit.tables.packing import check_size, too_many_rows
+from cpuekit.tables.spelling import column_name
 from cpuekit.tables.table import File, as_written
 
 

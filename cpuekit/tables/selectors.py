@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.parameters.base import Excluded, Range
-from cpuekit.tables.audit import Code, Reason
-from cpuekit.tables.levels import level_keys, read_levels
-from cpuekit.tables.numbers import read_for_range, read_numbers, round_significant
+from cpuekit.tables.columns import level_keys, read_for_range, read_levels, read_numbers, round_significant
 from cpuekit.tables.spelling import level_key, significant
-from cpuekit.tables.table import Table
+from cpuekit.tables.table import Code, Reason, Table
 from cpuekit.words import listed, quoted
 
 

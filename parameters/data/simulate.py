@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from cpuekit.survey.sun import DAY_ZENITH, solar_zenith
+from cpuekit.survey.roles import DAY_ZENITH, solar_zenith
 
 DAY_RATIOS = {"day_fish": 3.0, "steady_fish": 1.0, "night_fish": 0.5}  # the true S of the diel example
 

@@ -10,12 +10,10 @@ from pvlib.solarposition import spa_python
 from scipy import stats
 
 import cpuekit
-from cpuekit.diel.breakpoints import segment_ends
-from cpuekit.diel.catchability import estimate, shuffled_day_catch
+from cpuekit.diel.catchability import estimate, mixed_cells, segment_ends, shuffled_day_catch
 from cpuekit.diel.gam import collinearity, spearman_with_limits
-from cpuekit.diel.groups import mixed_cells
 from cpuekit.findings import told_caveats
-from cpuekit.survey.sun import solar_zenith
+from cpuekit.survey.roles import solar_zenith
 
 ROLES = {"time": "time", "latitude": "lat", "longitude": "lon", "stratum": "stratum"}
 PLACES = pd.DataFrame(

@@ -6,7 +6,7 @@ import pytest
 from helpers import assert_holds, hauls, write
 
 import cpuekit
-from cpuekit.survey.vocabulary import likeness
+from cpuekit.survey.labels import likeness
 
 SETS = hauls().drop(columns=["area", "depth", "hours"])
 LATE = (SETS["year"] >= 2003).to_numpy()

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import cpuekit
 from cpuekit.explore import frame
-from cpuekit.index.standardize import index_of
 from cpuekit.tables import files
+from cpuekit.verbs import index_of
 
 FILE = """\
 # My survey

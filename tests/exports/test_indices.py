@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpuekit.exports.indices import assessment_files, fleet_clashes
-from cpuekit.exports.table import export_table
-from cpuekit.index.estimate.least_squares_means import log_scale_se
+from cpuekit.exports.programs import assessment_files, export_table, fleet_clashes
+from cpuekit.index.estimators import log_scale_se
 
 
 def series(years, index, cv, /, **options):

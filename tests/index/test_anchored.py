@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 import cpuekit
-from cpuekit.index.preflight import require_fittable
-from cpuekit.parameters.families import FAMILIES
+from cpuekit.index.refit import require_fittable
+from cpuekit.parameters.model import FAMILIES
 
 SETS = simulated(seed=5, years=8, trend=0)
 YEAR = SETS["year"]

@@ -7,8 +7,8 @@ from helpers import fitted, named, simulated, standardize
 from numpy.testing import assert_allclose
 
 import cpuekit
-from cpuekit.index.estimate import average
-from cpuekit.index.estimate.coverage import area_weights
+from cpuekit.index import estimators
+from cpuekit.index.coverage import area_weights
 
 SETS = simulated()
 AVERAGE = {"margins": "average", "family": "delta-gamma"}
@@ -94,7 +94,7 @@ def test_blocks_of_any_size_and_rows_in_any_order_give_the_same_index(monkeypatc
     factors = {"area": "area", "noise": "noise", "depth": {"column": "depth", "smooth": 4}}
     model = named("depth", "noise", random=["year:area"], **AVERAGE)
     whole = standardize(SETS, factors, model=model).index
-    monkeypatch.setattr(average, "_BLOCK", 100)
+    monkeypatch.setattr(estimators, "_BLOCK", 100)
     assert_allclose(standardize(SETS[::-1], factors, model=model).index[["index", "cv"]], whole[["index", "cv"]], 1e-5)
 
 

@@ -10,9 +10,9 @@ from helpers import PAPER, assert_holds, settings, simulated, write
 from numpy.testing import assert_allclose
 
 import cpuekit
+from cpuekit.combined.result import same_data, standard_errors
 from cpuekit.findings import told_caveats
-from cpuekit.index.several.agreement import common_scale
-from cpuekit.index.several.health import same_data, standard_errors
+from cpuekit.index.series import common_scale
 from cpuekit.models.conn_sampler import posterior, split_r_hat, variant_levels
 from cpuekit.parameters.validate import validate
 
@@ -141,7 +141,7 @@ def test_a_noisy_series_that_moves_nothing_is_named_and_not_raised():
 def test_standard_errors_given_as_cvs_are_found_and_dividing_by_the_index_clears_it(level):
     right = survey(3, level=level)
     wrong = combine(survey(1), right.assign(cv=right["cv"] * right["index"]))
-    assert_holds(wrong.cautions.set_index("check")["finding"]["standard_errors"], "The CVs of b", "standard errors")
+    assert_holds(wrong.health.set_index("check")["finding"]["standard_errors"], "The CVs of b", "standard errors")
     assert wrong.caveats.set_index("caveat")["change"]["standard_errors"] > 0
     assert standard_errors(combine(survey(1), right)) == []
 

@@ -8,9 +8,9 @@ from scipy.special import expit
 
 import cpuekit
 from cpuekit.index import other_ways, refit
-from cpuekit.index.diagnostics.influence import annual_influence
-from cpuekit.index.diagnostics.residuals import expected_zeros, proportions_positive, quantile_residuals
+from cpuekit.index.diagnostics import annual_influence
 from cpuekit.index.other_ways import peel_differences
+from cpuekit.index.residuals import expected_zeros, proportions_positive, quantile_residuals
 from cpuekit.parameters.validate import migrate
 
 SETS = simulated(years=8)

@@ -6,9 +6,9 @@ import pytest
 from helpers import assert_holds, fitted, named, simulated
 from numpy.testing import assert_allclose
 
-from cpuekit.index.diagnostics.areas import area_trends
-from cpuekit.survey.conditions import day_in_words
-from cpuekit.survey.periods import mean_position, periods, step_between
+from cpuekit.index.diagnostics import area_trends
+from cpuekit.survey.factors import day_in_words
+from cpuekit.survey.observations import mean_position, periods, step_between
 
 SETS = simulated(seed=2, years=8, per_year=90, trend=0)
 AGE, WITHIN = SETS["year"] - 2000, SETS.index % 30  # the SD of 0 to 29 is 8.7

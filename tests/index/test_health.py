@@ -7,9 +7,9 @@ from helpers import SAS, assert_holds, fitted, named, sas, simulated, standardiz
 from numpy.testing import assert_allclose
 
 from cpuekit.errors import FitError
-from cpuekit.index.estimate import bootstrap
+from cpuekit.index import yearly
 from cpuekit.index.health import set_aside
-from cpuekit.models.sandwich import sandwich_variances
+from cpuekit.models.fit import sandwich_variances
 
 SETS = simulated(seed=3, trend=0)
 YEAR, RNG = SETS["year"], np.random.default_rng(0)
@@ -178,14 +178,14 @@ def test_an_anchored_index_has_no_check_on_its_family_and_passes_the_rest():
 
 
 def test_failed_resamples_are_counted(monkeypatch):
-    calls, refit = iter(range(1000)), bootstrap.refit_part
+    calls, refit = iter(range(1000)), yearly.refit_part
 
     def sometimes(*arguments):
         if next(calls) < 3:
             raise FitError("did not converge")
         return refit(*arguments)
 
-    monkeypatch.setattr(bootstrap, "refit_part", sometimes)
+    monkeypatch.setattr(yearly, "refit_part", sometimes)
     result = standardize(SETS, model={"variance": "bootstrap", "resamples": 20})
     assert_holds(result.cautions.set_index("check")["finding"]["convergence"], "3 of 20 bootstrap resamples failed")
 

@@ -7,7 +7,7 @@ from helpers import fitted, named, standardize
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from cpuekit.index.diagnostics import misfit
+from cpuekit.index import diagnostics
 
 
 def survey(seed=0, noise=None, patches=0.0, shared=0.0):
@@ -27,31 +27,33 @@ def test_the_residuals_of_a_lognormal_part_are_its_standardized_residuals():
     result = survey()
     part = result.parts["positive"]
     expected = (part.design.sample.y - part.fit.eta) / np.sqrt(part.fit.dispersion)
-    np.testing.assert_allclose(misfit.amount_quantile_residuals(result), expected, atol=1e-8)
+    np.testing.assert_allclose(diagnostics.amount_quantile_residuals(result), expected, atol=1e-8)
 
 
 def test_a_right_model_passes():
     result = survey()
-    tails = misfit.tails(misfit.amount_quantile_residuals(result))
+    tails = diagnostics.tails(diagnostics.amount_quantile_residuals(result))
     assert not tails.is_heavy(tails.low)
     assert not tails.is_heavy(tails.high)
-    assert not misfit.is_miscalibrated(misfit.calibration(result))
-    assert misfit.dependence(result).set_index("factor")["clear"].to_dict() == {"month": False, "": False}
+    assert not diagnostics.is_miscalibrated(diagnostics.calibration(result))
+    assert diagnostics.dependence(result).set_index("factor")["clear"].to_dict() == {"month": False, "": False}
 
 
 def test_a_heavy_tail_is_found_on_its_own_side():
-    tails = misfit.tails(misfit.amount_quantile_residuals(survey(noise=lambda rng, n: rng.exponential(size=n))))
+    tails = diagnostics.tails(
+        diagnostics.amount_quantile_residuals(survey(noise=lambda rng, n: rng.exponential(size=n)))
+    )
     assert (tails.is_heavy(tails.low), tails.is_heavy(tails.high)) == (False, True)
 
 
 @pytest.mark.parametrize(("fault", "found"), [({"patches": 1.5}, ""), ({"shared": 1.0}, "month")])
 def test_dependence_is_found_where_it_lies(fault, found):
-    table = misfit.dependence(survey(**fault))
+    table = diagnostics.dependence(survey(**fault))
     assert list(table["factor"][table["clear"]]) == [found]
 
 
 def test_a_presence_part_of_year_alone_has_no_calibration_to_show():
-    assert misfit.calibration(survey().refit(presence=[])).empty
+    assert diagnostics.calibration(survey().refit(presence=[])).empty
 
 
 def test_cramers_v_is_near_the_uncorrected_one_and_is_1_for_nested_factors():
@@ -60,7 +62,7 @@ def test_cramers_v_is_near_the_uncorrected_one_and_is_1_for_nested_factors():
     sets["region"] = sets["station"] // 3
     sets["depth"] = (sets["station"] + rng.integers(0, 4, 4000)) // 3
     observations = fitted(sets, factors={name: name for name in ("station", "region", "depth")}).observations
-    v = misfit.associations(observations).set_index(["factor", "other"])["v"]
+    v = diagnostics.associations(observations).set_index(["factor", "other"])["v"]
     assert v["station", "region"] == pytest.approx(1, abs=0.001)
     plain = stats.contingency.association(pd.crosstab(sets["station"], sets["depth"]))
     assert v["station", "depth"] == pytest.approx(plain, abs=0.002)

@@ -6,8 +6,8 @@ import pytest
 from helpers import EXAMPLES, example, sas
 from numpy.testing import assert_allclose
 
-from cpuekit.index.estimate.least_squares_means import confidence_limits
-from cpuekit.index.standardize import index_of
+from cpuekit.index.estimators import confidence_limits
+from cpuekit.verbs import index_of
 
 
 def printed(survey):

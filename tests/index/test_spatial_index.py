@@ -14,11 +14,10 @@ from spatial_helpers import cells, finding, fit_spatial, in_degrees, patchy, tru
 
 import cpuekit
 from cpuekit import limits
-from cpuekit.index.diagnostics.influence import term_effects
-from cpuekit.index.diagnostics.residuals import quantile_residuals
-from cpuekit.index.spatial.second_mesh import another_mesh
+from cpuekit.index.diagnostics import term_effects
+from cpuekit.index.other_ways import another_mesh
+from cpuekit.index.residuals import quantile_residuals
 from cpuekit.models.spatial import fit as field_fit
-from cpuekit.models.spatial import search
 from cpuekit.models.spatial.laplace import laplace
 
 SETS, GRID = patchy(), cells()
@@ -288,9 +287,9 @@ def test_a_range_below_the_mesh_is_named():
 
 
 def test_a_search_that_stops_short_is_named_or_refused(monkeypatch):
-    monkeypatch.setattr(search, "_TOLERANCE", 0.3)
+    monkeypatch.setattr(field_fit, "_TOLERANCE", 0.3)
     assert "standard errors from the maximum" in finding(fit_spatial(SETS, GRID), "gradient")
-    monkeypatch.setattr(search, "_MOST_STEPS", 0)
+    monkeypatch.setattr(field_fit, "_MOST_STEPS", 0)
     assert "did not converge with its spatial fields" in refusal(fit_spatial, SETS, GRID)
 
 
@@ -299,8 +298,9 @@ def test_a_saddle_point_is_named(monkeypatch):
 
     def from_no_field(joint, *vectors):
         held = [np.where(np.arange(joint.size) == joint.problems[0].places.sd_yearly, 0, own) for own in vectors]
-        return search.minimize_loss(joint, *held)
+        return minimize_loss(joint, *held)
 
+    minimize_loss = field_fit.minimize_loss
     monkeypatch.setattr(field_fit, "minimize_loss", from_no_field)
     assert "not positive definite" in finding(fit_spatial(SETS, GRID), "hessian")
 

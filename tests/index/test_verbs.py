@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cpuekit
-from cpuekit.parameters.families import FAMILIES
+from cpuekit.parameters.model import FAMILIES
 
 SETS = simulated(years=9, per_year=60)
 RESULT = standardize(SETS, ["area", "noise"], effort="hours", model={"min_gain": 3})

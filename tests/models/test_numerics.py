@@ -6,14 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from cpuekit.index.estimate.least_squares_means import finney
+from cpuekit.index.estimators import finney
 from cpuekit.models import tweedie
-from cpuekit.models.collinearity import independent_columns
-from cpuekit.models.design import Design
+from cpuekit.models.design import Design, Sample, independent_columns
 from cpuekit.models.distributions import Binomial, Gamma, Lognormal, NegativeBinomial, Poisson, Tweedie
 from cpuekit.models.fit import fit_record, statsmodels_record
-from cpuekit.models.sample import Sample
-from cpuekit.models.separation import fit_finite
+from cpuekit.models.selection import fit_finite
 from cpuekit.models.solver import solve
 
 FAMILIES = [

@@ -8,20 +8,18 @@ from numpy.testing import assert_allclose
 from scipy import linalg, sparse, special, stats
 
 from cpuekit.models import tweedie
-from cpuekit.models.spatial import independent_years
+from cpuekit.models.spatial import years
 from cpuekit.models.spatial.densities import DENSITIES
-from cpuekit.models.spatial.fit import COLLAPSED, Prediction, Task, fit_fields
-from cpuekit.models.spatial.hessian import average_information, second_order
-from cpuekit.models.spatial.laplace import laplace
-from cpuekit.models.spatial.meshing import thinned, triangulate
+from cpuekit.models.spatial.fit import COLLAPSED, Prediction, Task, average_information, fit_fields, second_order
+from cpuekit.models.spatial.laplace import Problem, Theta, laplace
+from cpuekit.models.spatial.mesh import thinned, triangulate
 from cpuekit.models.spatial.prior import ellipse
-from cpuekit.models.spatial.problem import Problem, Theta
 
 # Rows for each vertex, under which a year is integrated over its rows; and the choices of field.
 WAYS = {
     "rows": (np.inf, {"anisotropy": True}),
     "vertices": (0, {"anisotropy": True}),
-    "either": (independent_years.ROWS_PER_VERTEX, {}),
+    "either": (years.ROWS_PER_VERTEX, {}),
     "ar1": (0, {"yearly": "ar1", "anisotropy": True}),
     "walk": (0, {"yearly": "walk"}),
 }
@@ -75,7 +73,7 @@ def dense_design(problem, theta):
 
 @pytest.fixture(params=WAYS)
 def choices(request, monkeypatch):
-    monkeypatch.setattr(independent_years, "ROWS_PER_VERTEX", WAYS[request.param][0])
+    monkeypatch.setattr(years, "ROWS_PER_VERTEX", WAYS[request.param][0])
     return WAYS[request.param][1]
 
 

@@ -5,9 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import kv
 
-from cpuekit.models.spatial.inversion import invert_banded
-from cpuekit.models.spatial.mesh import Mesh
-from cpuekit.models.spatial.meshing import choose_cutoff, thinned, triangulate
+from cpuekit.models.spatial.mesh import Mesh, choose_cutoff, invert_banded, thinned, triangulate
 from cpuekit.models.spatial.prior import MOST_STRETCH, Matern, ellipse, stretch_matrix, year_precision
 
 SQUARE = Mesh(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), np.array([[0, 1, 2], [0, 3, 2]]))

@@ -110,7 +110,7 @@ def test_each_template_tells_its_own_story(out, name, sentences):
 
 def test_the_uri_example_is_finished(out):
     notes = (out / "uri" / "notes.md").read_text(encoding="utf-8")
-    assert re.findall("^## (.*)", notes, re.MULTILINE) == ["Assumed export settings"]
+    assert re.findall("^## (.*)", notes, re.MULTILINE) == ["Health checks", "Assumed export settings"]
     caveats = pd.read_csv(out / "uri" / "tables" / "caveats.csv").set_index("caveat")
     assert list(caveats.index[caveats["raised"]]) == list(caveats["reply"].dropna().index) == ["imprecise"]
 

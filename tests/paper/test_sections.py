@@ -10,8 +10,8 @@ from helpers import PAPER, ROOT, assembled, assert_holds, fitted, named, setting
 from index.test_health import COMMON
 
 import cpuekit
-from cpuekit.parameters.families import FAMILIES
-from cpuekit.parameters.paper_names import SECTIONS, VALUES
+from cpuekit.parameters.model import FAMILIES
+from cpuekit.parameters.paper import SECTIONS, VALUES
 from cpuekit.render import blocks
 from cpuekit.render.formats import as_csv, fixed, percent
 from paper.templates import paper_of, readable, tool_words

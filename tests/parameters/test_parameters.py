@@ -3,7 +3,7 @@ from helpers import EXAMPLES, assert_holds, refusal, write
 
 import cpuekit
 from cpuekit.parameters.load import load_runs
-from cpuekit.parameters.write import as_yaml
+from cpuekit.parameters.yaml_file import as_yaml
 
 BASE = """\
 template: longline

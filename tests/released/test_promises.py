@@ -9,11 +9,11 @@ from helpers import EXAMPLES, make, write
 from numpy.testing import assert_allclose
 
 import cpuekit
-from cpuekit.index.standardize import index_of
 from cpuekit.parameters.load import load_runs
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.yaml_file import parse_yaml
 from cpuekit.run.folders import is_current, read_manifest
+from cpuekit.verbs import index_of
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/every_key.yml"))
 EXAMPLE_FILES = [file for release in RELEASES for file in sorted(release.glob("parameters/*.yml"))]

@@ -10,13 +10,12 @@ from helpers import assembled, simulated, standardize, words_of
 from PIL import Image
 
 from cpuekit.errors import InputError
-from cpuekit.parameters.paper_names import CAVEATS
+from cpuekit.parameters.paper import CAVEATS
 from cpuekit.parameters.validate import validate
-from cpuekit.render.author import authored, named, reply
-from cpuekit.render.author_checks import check_author_text, image_files, settings, with_images_beside
-from cpuekit.render.blocks import supporting, table, text, values
+from cpuekit.render.assembly import in_brief
+from cpuekit.render.author import check_author_text, image_files, settings, with_images_beside
+from cpuekit.render.blocks import authored, named, reply, supporting, table, text, values
 from cpuekit.render.markdown import markdown_cell
-from cpuekit.render.notes import in_brief
 from cpuekit.render.section import NOTHING
 
 INDEX = table("index", pd.DataFrame({"n": [1]}), "The index.")

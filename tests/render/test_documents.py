@@ -15,10 +15,9 @@ from pypdf import PdfReader
 from cpuekit import paper
 from cpuekit.figures.canvas import single
 from cpuekit.render.blocks import supporting
-from cpuekit.render.documents import convert
-from cpuekit.render.inline import figure_ref, table_ref
+from cpuekit.render.documents import as_docx, convert
+from cpuekit.render.formats import figure_ref, table_ref
 from cpuekit.render.section import join
-from cpuekit.render.word import as_docx
 
 STARTS = ["+ ", "- ", "= ", "/ ", "3. ", "== ", "-", "#", "// ", "(", ".", ""]
 PIECES = [

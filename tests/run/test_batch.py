@@ -13,7 +13,7 @@ from helpers import PAPER, assert_holds, own_template, settings, simulated, writ
 from PIL import Image
 
 from cpuekit import load_parameters
-from cpuekit.render.author_checks import check_author_text
+from cpuekit.render.author import check_author_text
 from cpuekit.run import cluster, execute, folders, jobs
 
 SHOW = "from IPython.display import HTML; HTML(f'<p>seed {seed}</p>')"

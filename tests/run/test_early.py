@@ -12,7 +12,7 @@ import pytest
 from helpers import ROOT, assert_holds, own_template, settings, simulated, write
 
 from cpuekit.render import documents
-from cpuekit.run import execute, kernels
+from cpuekit.run import execute
 from run.test_batch import SHOW
 
 LOAD = "import cpuekit\nparameters = cpuekit.notebook_parameters(globals(), example='uri.yml')"
@@ -112,7 +112,7 @@ def test_a_failed_pdf_costs_neither_the_html_nor_the_word_file(command, job, tmp
     assert_holds(command("run", job, "--format", "docx,pdf").err, "a: made")
 
 
-@pytest.mark.skipif(not kernels.CAN_ENCRYPT, reason="these libraries cannot encrypt, and do not warn")
+@pytest.mark.skipif(not execute.CAN_ENCRYPT, reason="these libraries cannot encrypt, and do not warn")
 def test_a_kernel_over_tcp_is_encrypted_and_prints_no_warning(job, tmp_path):
     (deep := tmp_path / ("t" * 90)).mkdir()  # too long for a Unix socket, so the kernel uses TCP, as on Windows
     own_template(

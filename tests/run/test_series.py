@@ -6,7 +6,7 @@ from helpers import PAPER, assert_holds, own_template, settings, write
 
 import cpuekit
 from cpuekit.run import cluster, jobs
-from cpuekit.run.linked_papers import waves, with_parts
+from cpuekit.run.jobs import waves, with_parts
 
 PART = "import cpuekit, pandas as pd; cpuekit.paper.table('index', pd.read_csv(data['sets']['file']), 'An index.')"
 WHOLE = """import cpuekit

@@ -10,10 +10,10 @@ from spatial_helpers import XY, cells, patchy, read_spatial
 
 import cpuekit
 from cpuekit import paper
-from cpuekit.index.standardize import index_of
 from cpuekit.parameters.files import file_hash
 from cpuekit.run import cluster
 from cpuekit.run.jobs import fingerprint, plan
+from cpuekit.verbs import index_of
 
 FILES = ["in/grid.csv", "in/v.csv", "in/t.csv"]
 

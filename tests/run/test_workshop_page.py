@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 from helpers import assert_holds, words_of
 
-from cpuekit.exports.lengths import stock_synthesis_lengths
-from cpuekit.exports.table import export_table
+from cpuekit.exports.programs import export_table, stock_synthesis_lengths
 from cpuekit.findings import READER, Finding, caveat_table
 from cpuekit.index.trend import rates_of_change
 from cpuekit.render.formats import as_csv

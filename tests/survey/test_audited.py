@@ -8,7 +8,7 @@ from helpers import PAPER, audited, read, settings, write
 
 from cpuekit.parameters.validate import validate
 from cpuekit.survey.compositions import lengths_by_year, weighted_lengths
-from cpuekit.survey.units import total_unit
+from cpuekit.survey.labels import total_unit
 
 SETS = pd.DataFrame({"year": [2001, 2001, 2002, 2002], "cruise": [1, 1, 2, 2], "tow": [1, 2, 1, 99]})
 

@@ -10,7 +10,7 @@ from helpers import SAS, assert_holds, hauls, long_table, read, write
 from cpuekit.figures.maps import located
 from cpuekit.findings import READER
 from cpuekit.survey.checks import data_checks
-from cpuekit.survey.near_spelling import is_slip
+from cpuekit.survey.recording import is_slip
 
 SETS, LONG = hauls(), long_table()
 YEAR, ROW = SETS["year"], SETS.index

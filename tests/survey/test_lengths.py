@@ -6,9 +6,9 @@ import pytest
 from helpers import PAPER, assert_holds, audited, read, refusal
 from numpy.testing import assert_allclose
 
-from cpuekit.index.estimate.design_based import design_index
+from cpuekit.index.estimators import design_index
 from cpuekit.survey.compositions import composition, length_bins, lengths_by_year, weighted_lengths
-from cpuekit.survey.units import size_class_words
+from cpuekit.survey.labels import size_class_words
 
 SETS = pd.DataFrame(
     [

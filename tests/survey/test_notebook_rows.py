@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 from helpers import assert_holds, hauls, read, refusal, write
 
-from cpuekit.survey.narrowing import narrowed
-from cpuekit.survey.new_rows import read_new_rows
+from cpuekit.survey.reading_again import narrowed, read_new_rows
 
 SETS = hauls()
 FACTORS = {

@@ -15,8 +15,8 @@ from cpuekit import InputError
 from cpuekit.parameters.load import load_runs
 from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import parse_yaml
-from cpuekit.tables.date_forms import read_clock, read_stamp
 from cpuekit.tables.spelling import level_key, read_number
+from cpuekit.tables.times import read_clock, read_stamp
 
 SETS = simulated(years=3, per_year=40).replace({"south": "Süd"})
 SETS = SETS.assign(

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from spatial_helpers import DEGREES, XY, cells, in_degrees, patchy, read_spatial, with_depth
 
 from cpuekit import limits
+from cpuekit.survey.checks import grid_agrees, total_unit
+from cpuekit.survey.plane import Projection
 from cpuekit.survey.shoreline import on_land
-from cpuekit.survey.spatial.agreement import grid_agrees, total_unit
-from cpuekit.survey.spatial.plane import Projection
 
 SETS, GRID = patchy(), cells()
 DEPTH = {"depth": {"column": "depth", "linear": True}}

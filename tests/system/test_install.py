@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, assert_holds
 from test_docs import blocks
 
-from cpuekit.shipped_files import TEMPLATES
+from cpuekit.disk import TEMPLATES
 
 pytestmark = pytest.mark.system
 

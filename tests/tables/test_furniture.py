@@ -5,7 +5,7 @@ from helpers import assert_holds, audited, read, write
 
 from cpuekit.parameters.data import Source
 from cpuekit.tables.files import read_file
-from cpuekit.tables.header import EVERY_COLUMN
+from cpuekit.tables.spelling import EVERY_COLUMN
 from tables.test_stacks import zipped
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from helpers import FROZEN, assert_holds, audited, read, refusal
 
-from cpuekit.tables import frames, r_file
+from cpuekit.tables import frames, r_data
 
 
 def times(survey):
@@ -75,5 +75,5 @@ def test_rdatas_public_parser_takes_over_if_its_private_one_changes(monkeypatch)
     def changed(*_):
         raise TypeError("takes other arguments now")
 
-    monkeypatch.setattr(r_file, "_parse_fast", changed)
+    monkeypatch.setattr(r_data, "_parse_fast", changed)
     assert list(read(FROZEN / "invented_classes.rds").catch) == [3, 0, 2]

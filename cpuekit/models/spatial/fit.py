@@ -1,6 +1,10 @@
-"""The maximum of the likelihood, the uncertainty about it, and the predictions that follow."""
+"""The search for the maximum of the likelihood, the uncertainty about it, and the predictions that follow.
 
-from collections.abc import Sequence
+scipy's bounded methods cannot be given a Hessian to start from, and take more steps for want of one.
+"""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -9,12 +13,248 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cpuekit.models.spatial.hessian import average_information, second_order
-from cpuekit.models.spatial.problem import Problem, Theta
-from cpuekit.models.spatial.search import Joint, free_parameters, minimize_loss
+from cpuekit.models.spatial.laplace import TIGHT, Laplace, Problem, Theta, laplace
+from cpuekit.models.spatial.years import Rows
+
+_NUDGE = 1e-4  # in standard errors
+_TOLERANCE = 1e-5  # on the distance left to go, in standard errors
+_ROUGH = 1e-2  # on the fields, while the parameters have far to go
+_MOST_STEPS = 200
+_ROUNDING = 1e-6  # in the loss
 
 COLLAPSED = 0.01  # a field with a smaller SD moves no prediction by more than a few percent, and counts as absent
 MOST_CORRELATION = 0.999  # between one year's field and the next
+
+
+def average_information(problem: Problem, at: Laplace) -> np.ndarray:
+    """A cheap, positive stand-in for the Hessian, as in REML for a linear mixed model."""
+    theta = at.theta
+    z = at.mode.z
+    prior = at.curvature.prior
+    # How each parameter of the fields' covariance would move their sum, were the mode a draw from it.
+    with_range, *with_stretch = (-(slope @ z.T).T @ prior.field.covariance for slope in prior.field.slopes)
+    changes = [theta.combined(with_range), 2 * np.broadcast_to(z[0], z[1:].shape), 2 * z[1:]]
+    if prior.links is not None:
+        changes += [-theta.sd_yearly * np.linalg.solve(prior.links, slope) @ z[1:] for slope in prior.link_slopes]
+    changes += map(theta.combined, with_stretch)
+
+    moves = problem.at_rows(np.stack(changes, axis=-1)) / np.sqrt(2)
+    columns = sparse.hstack([problem.X, sparse.csr_array(moves)], format="csr")
+    weighted = sparse.diags_array(at.mode.data.weights) @ columns
+    on_fields = theta.to_fields(problem.at_vertices(weighted))
+    linear = (columns.T @ weighted).toarray() - np.tensordot(on_fields, at.curvature.solve(on_fields), ([0, 1], [0, 1]))
+
+    places = problem.places
+    beta = slice(problem.width)
+    of_fields = np.setdiff1d(np.arange(problem.width, len(at.x)), places.shape)
+    information = np.eye(len(at.x))
+    information[beta, beta] = linear[beta, beta] + problem.penalty
+    information[np.ix_(of_fields, of_fields)] += linear[problem.width :, problem.width :]
+    information[places.shape, places.shape] = problem.density.information(at.mode.eta, theta.shape)
+    return information
+
+
+class SecondOrder(NamedTuple):
+    hessian: np.ndarray
+    field_slopes: np.ndarray  # years by vertices by parameters: how the mode of the whole field moves with each
+    field_covariances: np.ndarray
+
+
+def second_order(problem: Problem, best: Laplace, guide: np.ndarray, estimated: np.ndarray) -> SecondOrder:
+    """The coefficients, which are many, are worked out. Each other parameter is nudged, at the cost of a gradient."""
+    beta = slice(problem.width)
+    hessian = np.zeros_like(guide)
+    slopes = np.zeros((*best.fields.shape, len(guide)))
+    for number in problem.width + np.flatnonzero(estimated[problem.width :]):
+        nudge = _NUDGE / np.sqrt(guide[number, number])
+        x = best.x.copy()
+        x[number] += nudge
+        moved = laplace(problem, x, best)
+        hessian[number] = (moved.gradient - best.gradient) / nudge
+        slopes[..., number] = (moved.fields - best.fields) / nudge
+        del moved  # it is as large as `best`, and the next would be a third
+
+    cross_curvature = best.theta.to_fields(problem.at_vertices(problem.X * best.mode.data.weights[:, None]))
+    slopes[..., beta] = -best.theta.combined(best.curvature.solve(cross_curvature))
+    covariances, loadings = best.curvature.covariances()
+    hessian[beta] = hessian[:, beta].T
+    hessian[beta, beta] = guide[beta, beta]
+    if not problem.density.quadratic:
+        hessian[beta, beta] += _through_weights(problem, best, slopes[..., beta], covariances, loadings)
+    return SecondOrder((hessian + hessian.T) / 2, slopes, covariances)
+
+
+def _through_weights(
+    problem: Problem, best: Laplace, slopes: np.ndarray, covariances: np.ndarray, loadings: np.ndarray
+) -> np.ndarray:
+    """What the log determinant adds to the Hessian of the coefficients, because the weights w move with eta.
+
+    Let d hold the slopes of each row's eta in the coefficients, as the mode follows them; and C the covariances of the
+    etas given the data. The answer is d' diag(C w'' / 2 + shift w') d - (w' d)' C² (w' d) / 2, where C² is by elements.
+    """
+    data = best.mode.data
+    weight_slopes = data.weights * data.skew
+    shifted = problem.at_rows(best.theta.combined(best.shift))
+    by_row = best.leverage * problem.density.bend(best.mode.eta, best.theta.shape) / 2 + shifted * weight_slopes
+    total = np.zeros((problem.width, problem.width))
+    points = []
+    for rows, span, of_field in zip(problem.years, problem.spans, slopes, strict=True):
+        d = problem.X[span].toarray() + rows.A @ of_field
+        total += d.T @ (by_row[span, None] * d)
+        points.append(_fewest_points(rows, weight_slopes[span, None] * d))
+    return total - _squared_covariances(best, points, covariances, loadings) / 2
+
+
+class _Points(NamedTuple):
+    A: sparse.csr_array
+    values: np.ndarray
+
+
+def _fewest_points(rows: Rows, values: np.ndarray) -> _Points:
+    """Points that give the same weighted sum of any product of two fields as the rows do, so time is linear in rows.
+
+    Such a product is quadratic within a triangle, and so is fixed by the corners and the middles of the sides.
+    """
+    first, second, _, sums, _ = rows.pairs
+    chosen = first <= second
+    if chosen.sum() >= len(values):
+        return _Points(rows.A.astype(np.float32), values.astype(np.float32))
+    on_pairs = sums @ values
+    on_vertices = rows.At @ values
+    at_corner = (first == second)[:, None]
+    moved = np.where(at_corner, 2 * on_pairs - on_vertices[first], 4 * on_pairs)[chosen]
+    vertices = sparse.eye_array(len(on_vertices), format="csr", dtype=np.float32)
+    return _Points((vertices[first[chosen]] + vertices[second[chosen]]) / 2, moved.astype(np.float32))
+
+
+def _squared_covariances(
+    best: Laplace, points: list[_Points], covariances: np.ndarray, loadings: np.ndarray
+) -> np.ndarray:
+    """values' C² values, over each two years. It is a small part of the Hessian, so single precision is ample."""
+    years = best.curvature.years
+    gains = [gain.astype(np.float32) for gain in years.gains]
+    half = np.zeros((points[0].values.shape[1],) * 2)
+    for year, (A, values) in enumerate(points):
+        within = A @ (A @ covariances[year].astype(np.float32)).T
+        half += values.T @ (np.square(within) @ values) / 2
+        through_shared = (A @ loadings[year]).T
+        if gains:
+            carried = (A @ (best.theta.sd_yearly**2 * years.given_shared(year)[0]).astype(np.float32)).T
+        for earlier in reversed(range(year)):
+            with_vertices = loadings[earlier] @ through_shared
+            if gains:
+                carried = gains[earlier] @ carried
+                with_vertices += carried
+            between = points[earlier].A @ with_vertices
+            half += points[earlier].values.T @ (np.square(between, out=between) @ values)
+    return half + half.T
+
+
+@dataclass(frozen=True)
+class Point:
+    x: np.ndarray
+    loss: float
+    gradient: np.ndarray
+    parts: list[Laplace]
+
+
+class Joint:
+    """Problems whose losses add. One vector holds the parameters of each in turn, and last any stretch."""
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        self.problems = problems
+        shared = len(problems[0].places.stretch)
+        ends = np.cumsum([0, *(problem.size - shared for problem in problems)])
+        self.size = ends[-1] + shared
+        self.places = [np.r_[start:end, ends[-1] : self.size] for start, end in zip(ends, ends[1:], strict=False)]
+
+    def gathered(self, vectors: Iterable[np.ndarray], combine: np.ufunc) -> np.ndarray:
+        """From a vector for each problem. `combine` makes one value of those that they share."""
+        total = np.full(self.size, np.nan)
+        for places, own in zip(self.places, vectors, strict=True):
+            total[places] = np.where(np.isnan(total[places]), own, combine(total[places], own))
+        return total
+
+    def summed(self, matrices: Iterable[np.ndarray]) -> np.ndarray:
+        total = np.zeros((self.size, self.size))
+        for places, own in zip(self.places, matrices, strict=True):
+            total[np.ix_(places, places)] += own
+        return total
+
+    def at(self, x: np.ndarray, near: Point | None = None, tolerance: float = TIGHT) -> Point:
+        parts = [
+            laplace(problem, x[self.places[number]], near.parts[number] if near else None, tolerance)
+            for number, problem in enumerate(self.problems)
+        ]
+        return Point(x, sum(part.loss for part in parts), self.gathered((p.gradient for p in parts), np.add), parts)
+
+    def guide(self, point: Point) -> np.ndarray:
+        return self.summed(map(average_information, self.problems, point.parts))
+
+    def longest(self, step: np.ndarray) -> float:
+        """The share of a step that may be taken. Far from the least loss, a quadratic is a poor guide."""
+        excess = 1.0
+        for problem, places in zip(self.problems, self.places, strict=True):
+            in_beta, in_rest = np.split(step[places], [problem.width])
+            excess = max(excess, np.abs(problem.X @ in_beta).max() / 4, np.abs(in_rest).max() / 0.7)
+        return 1 / excess
+
+
+def minimize_loss(joint: Joint, start: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Point:
+    """Steps by the average information while they are long, and by BFGS's updates of it from then on."""
+    now = joint.at(start, tolerance=_ROUGH)
+    hessian = joint.guide(now)
+    if _newton_step(now, hessian, lower, upper)[1] < 3:  # so near that only a small fall in the loss is left to see
+        now = joint.at(start, now)
+    for count in range(_MOST_STEPS):
+        step, distance = _newton_step(now, hessian, lower, upper)
+        if distance < _TOLERANCE or (moved := _downhill(joint, now, step, lower, upper)) is None:
+            break
+        if distance > 3 and count < 10:
+            hessian = joint.guide(moved)
+        else:
+            hessian = _updated(hessian, moved.x - now.x, (moved.gradient - now.gradient) * (lower < upper))
+        now = moved
+    return now
+
+
+def _newton_step(at: Point, hessian: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float]:
+    """And its length in standard errors."""
+    free = free_parameters(at, lower, upper)
+    step = np.zeros(len(at.x))
+    step[free] = -np.linalg.solve(hessian[np.ix_(free, free)], at.gradient[free])
+    return step, np.sqrt(abs(step @ at.gradient))
+
+
+def free_parameters(at: Point, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Those that are not held, and do not press against a bound."""
+    pressing = ((at.x <= lower) & (at.gradient > 0)) | ((at.x >= upper) & (at.gradient < 0))
+    return (lower < upper) & ~pressing
+
+
+def _downhill(joint: Joint, now: Point, step: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Point | None:
+    length = joint.longest(step)
+    for _ in range(12):
+        x = np.clip(now.x + length * step, lower, upper)
+        # The fields need only be found well enough to see the fall in the loss that this step should bring.
+        tolerance = np.clip(1e-4 * length * abs(step @ now.gradient), TIGHT, _ROUGH)
+        with suppress(ArithmeticError, np.linalg.LinAlgError):
+            moved = joint.at(x, now, tolerance)
+            if moved.loss < now.loss + _ROUNDING and np.isfinite(moved.gradient).all():
+                return moved
+        length /= 3
+    return None
+
+
+def _updated(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """BFGS, with Powell's damping to keep it positive definite."""
+    expected = hessian @ step
+    if not (bend := step @ expected) > 0:
+        return hessian
+    if step @ change < 0.2 * bend:
+        share = 0.8 * bend / (bend - step @ change)
+        change = share * change + (1 - share) * expected
+    return hessian - np.outer(expected, expected) / bend + np.outer(change, change) / (step @ change)
 
 
 @dataclass(frozen=True, eq=False)

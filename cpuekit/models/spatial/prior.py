@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cpuekit.models.spatial.inversion import invert_banded
-from cpuekit.models.spatial.mesh import Mesh
+from cpuekit.models.spatial.mesh import Mesh, invert_banded
 
 MOST_STRETCH = 10.0  # the longest range over the shortest. Unbounded, a fit can run to fields that are mere stripes
 

@@ -9,15 +9,15 @@ from functools import partial
 from pathlib import Path
 
 import cpuekit
-from cpuekit.index.standardize import index_of
-from cpuekit.models.spatial import fit, search
-from cpuekit.shipped_files import EXAMPLES
+from cpuekit.disk import EXAMPLES
+from cpuekit.models.spatial import fit
+from cpuekit.verbs import index_of
 
 ERRORS = ["lcl", "ucl", "cv", "cv_lo", "cv_goodman", "se_log", "relative_lcl", "relative_ucl"]
 
 assert cpuekit.__version__ == "0.2.0"
-search.TIGHT = 1e-12
-fit.laplace = partial(fit.laplace, tolerance=search.TIGHT)
+fit.TIGHT = 1e-12
+fit.laplace = partial(fit.laplace, tolerance=fit.TIGHT)
 survey = cpuekit.read_survey(cpuekit.load_parameters(EXAMPLES / "spatial.yml"))
 tables = []
 for nudge in (1e-4, -1e-4):
