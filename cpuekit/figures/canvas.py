@@ -282,7 +282,7 @@ def year_limits(ax: Axes, years: Any, lower: Any, upper: Any, colour: str = BLUE
 
 
 def residual_boxes(ax: Axes, parameters: Parameters, name: str, levels: pd.Series, residuals: np.ndarray) -> None:
-    """Four artists, however many boxes there are. seaborn's boxplot makes six for each, and is far slower."""
+    """Four artists, however many boxes there are. seaborn's boxplot takes nearly three times as long for 150."""
     x = level_axis(ax, parameters, name, list(levels.cat.categories))
     spread = pd.Series(residuals).groupby(levels.array, observed=False).quantile([0, 0.05, 0.25, 0.5, 0.75, 0.95, 1])
     least, low, first, median, third, high, most = spread.unstack().to_numpy().T

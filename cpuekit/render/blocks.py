@@ -21,7 +21,7 @@ from cpuekit.parameters.paper import SECTIONS, VALUES
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import open_image, settings
 from cpuekit.render.formats import Format, alike, as_csv, code, html, is_missing, whole
-from cpuekit.render.markdown import Picture, read_author_text
+from cpuekit.render.markdown import Picture, Table, read_author_text
 from cpuekit.render.section import ASSUMED as ASSUMED
 from cpuekit.render.section import CHECKS as CHECKS
 from cpuekit.render.section import NOTHING as NOTHING
@@ -30,7 +30,6 @@ from cpuekit.render.section import OWED as OWED
 from cpuekit.render.section import UNANSWERED as UNANSWERED
 from cpuekit.render.section import Section as Section
 from cpuekit.render.section import join as join
-from cpuekit.tables.table import Table
 
 Columns = dict[str, Any]  # the heading of a text column, or a heading and a number format
 BOXES = "Boxes span the quartiles about the median, lines the 5th to 95th percentiles, and dots mark the extremes."

@@ -14,12 +14,12 @@ from cpuekit.errors import CpuekitError, InputError
 from cpuekit.parameters.yaml_file import as_yaml, path_from, with_paths
 from cpuekit.render.author import check_author_text, with_images_beside
 from cpuekit.run import folders
-from cpuekit.run.execute import Report
 from cpuekit.run.jobs import (
     BATCH_PAGE,
     Job,
     Outcome,
     Plan,
+    Report,
     State,
     as_written,
     bad_series,

@@ -15,8 +15,8 @@ from cpuekit.errors import CpuekitError, optional_library
 from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import with_paths
 from cpuekit.render.author import with_images_beside
-from cpuekit.run.execute import Report, make_paper, stop_kernels
-from cpuekit.run.jobs import Job, Outcome
+from cpuekit.run.execute import make_paper, stop_kernels
+from cpuekit.run.jobs import Job, Outcome, Report
 
 CONNECT_SECONDS = 10
 

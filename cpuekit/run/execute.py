@@ -16,7 +16,7 @@ from functools import partial
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 from uuid import uuid4
 
 import nbformat
@@ -34,7 +34,7 @@ from cpuekit.render.assembly import as_markdown, in_brief
 from cpuekit.render.author import settings
 from cpuekit.render.documents import convert
 from cpuekit.render.section import cell_label
-from cpuekit.run.jobs import Job, Outcome, State
+from cpuekit.run.jobs import Job, Outcome, Report, State
 from cpuekit.survey.sources import parse_shared
 from cpuekit.words import listed, quoted
 
@@ -110,45 +110,6 @@ def _kill(manager: AsyncKernelManager) -> None:
                 os.killpg(process.pid, signal.SIGKILL)
             else:
                 process.kill()
-
-
-class Report:
-    def __init__(self, total: int) -> None:
-        self.total = total
-        self.done = 0
-        self.bars: Any = None
-        self.tasks: dict[str, Any] = {}
-
-    def __enter__(self) -> Self:
-        if sys.stderr.isatty():
-            from rich.console import Console
-            from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-            columns = [TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()]
-            status = TextColumn("{task.fields[status]}", markup=False)
-            self.bars = Progress(*columns, status, console=Console(stderr=True), transient=True)
-            self.bars.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self.bars:
-            self.bars.stop()
-
-    def step(self, name: str, status: str, share: float | None) -> None:
-        if self.bars:
-            if name not in self.tasks:
-                self.tasks[name] = self.bars.add_task(name, total=1, status=status)
-            self.bars.update(self.tasks[name], completed=share, status=status)
-        elif share is None:
-            print(f"{name}: {status}", file=sys.stderr, flush=True)
-
-    def finished(self, name: str, outcome: Outcome) -> None:
-        self.done += 1
-        if name in self.tasks:
-            self.bars.remove_task(self.tasks.pop(name))
-        print(f"[{self.done}/{self.total}] {name}: {outcome.state}", file=sys.stderr, flush=True)
-        for line in outcome.for_author:
-            print(f"    {line}", file=sys.stderr, flush=True)
 
 
 def refuse_overwriting(notebook: NotebookNode, parameters: Parameters) -> None:

@@ -113,7 +113,7 @@ class Entry:
 
     @cached_property
     def caveats(self) -> Rows | None:
-        """Those that its reader is told, the weightiest first. None if the paper weighed none, as before 0.3.0."""
+        """Those that its reader is told, the weightiest first. None if the paper weighed none."""
         rows = self._table("caveats")
         return told_rows(rows) if rows and "raised" in rows[0] else None
 

@@ -3,12 +3,13 @@
 import csv
 import hashlib
 import json
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from graphlib import TopologicalSorter
 from pathlib import Path
-from typing import Literal, cast
+from typing import Any, Literal, Self, cast
 
 from cpuekit import __version__
 from cpuekit.errors import InputError, Problems
@@ -185,3 +186,42 @@ def _units(tables: Path) -> str | None:
         return None
     with (tables / "export.csv").open(newline="", encoding="utf-8-sig") as file:
         return next((row.get("units") for row in csv.DictReader(file)), None)
+
+
+class Report:
+    def __init__(self, total: int) -> None:
+        self.total = total
+        self.done = 0
+        self.bars: Any = None
+        self.tasks: dict[str, Any] = {}
+
+    def __enter__(self) -> Self:
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+            columns = [TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()]
+            status = TextColumn("{task.fields[status]}", markup=False)
+            self.bars = Progress(*columns, status, console=Console(stderr=True), transient=True)
+            self.bars.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.bars:
+            self.bars.stop()
+
+    def step(self, name: str, status: str, share: float | None) -> None:
+        if self.bars:
+            if name not in self.tasks:
+                self.tasks[name] = self.bars.add_task(name, total=1, status=status)
+            self.bars.update(self.tasks[name], completed=share, status=status)
+        elif share is None:
+            print(f"{name}: {status}", file=sys.stderr, flush=True)
+
+    def finished(self, name: str, outcome: Outcome) -> None:
+        self.done += 1
+        if name in self.tasks:
+            self.bars.remove_task(self.tasks.pop(name))
+        print(f"[{self.done}/{self.total}] {name}: {outcome.state}", file=sys.stderr, flush=True)
+        for line in outcome.for_author:
+            print(f"    {line}", file=sys.stderr, flush=True)

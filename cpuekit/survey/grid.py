@@ -16,6 +16,7 @@ from cpuekit.survey.factors import read_factor
 from cpuekit.survey.labels import names_gear, names_month
 from cpuekit.survey.plane import Plane, read_positions, span_of
 from cpuekit.survey.shoreline import on_land
+from cpuekit.survey.strata import require_few_regions
 from cpuekit.tables.columns import read_levels, read_numbers
 from cpuekit.tables.derived import report_derived
 from cpuekit.tables.spelling import level_key
@@ -356,11 +357,7 @@ def _like_sets(table: Table, name: str, own: pd.Series, sampled: pd.Series) -> p
 def _regions(table: Table, column: str, rows: np.ndarray) -> pd.Categorical:
     regions = read_levels(table, column)
     _require_steady(table, column, regions.codes, rows)
-    if not 0 < len(regions.categories) <= limits.REGIONS:
-        raise InputError(
-            f"{table.label}, column {quoted(column)}: it has {counted(len(regions.categories), 'value')}, and "
-            f"data.grid.region takes from 1 to {limits.REGIONS}. Name the column that says which region a cell is in."
-        )
+    require_few_regions(table, column, len(regions.categories))
     table.record("note", f"{column} is blank, so these cells count in the whole index and in no region", regions.isna())
     return regions[rows[0]]
 

@@ -10,23 +10,17 @@ from cpuekit.errors import InputError
 from cpuekit.models.spatial.mesh import distinct
 from cpuekit.parameters.data import Columns
 from cpuekit.survey.labels import likeness
+from cpuekit.survey.shoreline import EARTH_RADIUS, directions
 from cpuekit.tables.columns import read_numbers
 from cpuekit.tables.table import Table
 from cpuekit.words import counted, listed, quoted
 
-EARTH_RADIUS = 6371.0072  # km, of the sphere with the Earth's area
 FEWEST_PLACES = 5
 LARGEST_KM = 50_000  # no projection of the Earth has a larger coordinate
 
 
-def _directions(degrees: np.ndarray) -> np.ndarray:
-    """From the centre of the Earth. These know nothing of the date line or the poles."""
-    longitude, latitude = np.radians(degrees).T
-    return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], -1)
-
-
-def _degrees(directions: np.ndarray) -> np.ndarray:
-    x, y, z = directions.T
+def _degrees(points: np.ndarray) -> np.ndarray:
+    x, y, z = points.T
     return np.degrees(np.stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))], -1))
 
 
@@ -40,18 +34,18 @@ class Projection:
     @classmethod
     def around(cls, degrees: np.ndarray) -> Self:
         """Centred on the median position, to a tenth of a degree; one stray position does not move it."""
-        longitude, latitude = np.round(_degrees(np.median(_directions(degrees), axis=0)), 1)
+        longitude, latitude = np.round(_degrees(np.median(directions(*degrees.T), axis=0)), 1)
         return cls(float(longitude), float(latitude))
 
     @property
     def _axes(self) -> np.ndarray:
         """East, north and up at the centre."""
-        up, east = _directions(np.array([[self.longitude, self.latitude], [self.longitude + 90, 0]]))
+        up, east = directions(self.longitude + np.array([0, 90]), np.array([self.latitude, 0]))
         return np.array([east, np.cross(up, east), up])
 
     def to_km(self, degrees: np.ndarray) -> np.ndarray:
         """To the millimetre, so that 190 and -170 degrees are one place."""
-        local = _directions(degrees) @ self._axes.T
+        local = directions(*degrees.T) @ self._axes.T
         return np.round(EARTH_RADIUS * np.sqrt(2 / np.maximum(1 + local[:, 2:], 1e-12)) * local[:, :2], 6)
 
     def to_degrees(self, km: np.ndarray) -> np.ndarray:

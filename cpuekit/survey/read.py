@@ -1,17 +1,17 @@
 """Parameters to a Survey: the one set of rows that every model uses."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
 from cpuekit.findings import AUTHOR, READER, Finding
-from cpuekit.parameters.data import Data
+from cpuekit.parameters.data import Data, Lengths
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.calibration import Applied, account_for_calibration, calibrate, calibrated_alike, length_corrections
-from cpuekit.survey.catches import fill_from_other_catch, numbers_beside_weights, pick_catches, sum_catches
+from cpuekit.survey.catches import Caught, fill_from_other_catch, numbers_beside_weights, pick_catches, sum_catches
 from cpuekit.survey.factors import read_conditions, read_factor
 from cpuekit.survey.labels import stated_units
 from cpuekit.survey.lengths import (
@@ -28,7 +28,7 @@ from cpuekit.survey.long_tables import no_zeros
 from cpuekit.survey.recording import flag_datras, is_raised, near_spelling, not_recorded, recording, recording_codes
 from cpuekit.survey.required_columns import catch_columns, declared_factors
 from cpuekit.survey.roles import read_roles, read_years
-from cpuekit.survey.sets import find_sets, join_columns, match_to_sets, settle_join
+from cpuekit.survey.sets import RowsOfSets, find_sets, join_columns, match_to_sets, settle_join
 from cpuekit.survey.shoreline import outlying_in_plane, outlying_positions
 from cpuekit.survey.sources import open_tables
 from cpuekit.survey.strata import read_strata
@@ -115,77 +115,178 @@ def read_survey(parameters: Parameters) -> Survey:
     >>> list(survey.factors.columns)
     ['month', 'station']
     """
-    data = parameters.data
+    rows = _find_rows(parameters)
+    sets = read_roles(rows.kept, parameters).assign(left_out="")
+    factors, covariates = _read_factors(rows.kept, sets, parameters)
+    unclassified = _unclassified(sets, factors, parameters)
+    catch = _read_catch(rows, sets, unclassified, parameters)
+    sets = _leave_out(rows.kept, sets, _unmeasured(sets, catch.amounts))
+    sizes = _read_sizes(rows, sets, catch, parameters)
+    if sizes and (parameters.data.factors_by_length or sizes.source.size_class):
+        catch, unsized = _by_length(rows.kept, sets, catch, sizes)
+        sets = _leave_out(rows.kept, sets, [unsized])
+    measurable = _remain(sets)  # the design-based index needs no factors
+    sets = _leave_out(rows.kept, sets, unclassified)
+
+    survey = _survey_of(rows, sets, measurable, factors, covariates, catch, sizes, parameters)
+    _require_catch(survey, rows.every_set.label)
+    survey = replace(survey, findings=_findings(survey, rows, sets, catch, sizes))
+    if parameters.model.spatial:
+        from cpuekit.survey.domain import read_domain  # scipy's geometry is slow to import
+
+        domain = read_domain(rows.kept.take(_remain(sets)), survey.sets, survey.factors, rows.tables, parameters)
+        return replace(survey, domain=domain, audit=rows.kept.audit.frame())
+    return survey
+
+
+class _Rows(NamedTuple):
+    tables: dict[str, Table]
+    every_set: Table
+    kept: Table  # the sets that the selectors take; every later array has a value for each
+    of_sets: RowsOfSets  # all their rows in the sets file
+
+
+class _Catch(NamedTuple):
+    of_every_species: RowsOfSets
+    rows: RowsOfSets  # of this species
+    caught: Caught
+    recorded: pd.DataFrame  # by group, as the file has them
+    amounts: pd.DataFrame  # filled and calibrated
+    calibrations: list[Applied]
+    usable: np.ndarray  # the sets that lack nothing but, perhaps, their catch
+    raised: bool
+    counted: bool
+
+
+class _Sizes(NamedTuple):
+    source: Lengths
+    fish: Fish
+    corrections: np.ndarray
+    catch: np.ndarray  # of all sizes
+    numbers: np.ndarray | None  # the same in numbers, if they are known
+
+
+def _find_rows(parameters: Parameters) -> _Rows:
     audit = Audit()
     tables = open_tables(parameters, audit)
     tables["sets"], joins = join_columns(tables, parameters)
-    audit.years["sets"] = read_years(tables["sets"].quietly(), data)
-    all_sets, kept, set_rows = find_sets(tables["sets"], parameters)
+    audit.years["sets"] = read_years(tables["sets"].quietly(), parameters.data)
+    rows = _Rows(tables, *find_sets(tables["sets"], parameters))
     for join in joins:
-        settle_join(join, kept, parameters)
+        settle_join(join, rows.kept, parameters)
+    return rows
 
-    sets = read_roles(kept, parameters)
-    years = sets["year"].to_numpy()
+
+def _remain(sets: pd.DataFrame) -> np.ndarray:
+    return (sets["left_out"] == "").to_numpy()
+
+
+def _leave_out(kept: Table, sets: pd.DataFrame, reasons: list[Reason]) -> pd.DataFrame:
+    """`left_out` holds each set's first reason."""
+    for detail, rows, code in (reason for reason in reasons if reason.rows.any()):
+        first = rows & _remain(sets)
+        kept.record("left out", detail, first, code)
+        sets = sets.assign(left_out=sets["left_out"].mask(first, detail))
+    return sets
+
+
+def _read_factors(kept: Table, sets: pd.DataFrame, parameters: Parameters) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """And the covariates of a diel analysis."""
     declared = declared_factors(parameters)
-    factors = pd.DataFrame({name: read_factor(kept, name, f, sets, data) for name, f in declared.items()}, sets.index)
+    factors = {name: read_factor(kept, name, factor, sets, parameters.data) for name, factor in declared.items()}
     measured = parameters.diel.covariates if parameters.diel else {}
-    covariates = pd.DataFrame({name: read_measure(kept, column) for name, column in measured.items()}, sets.index)
-    unclassified = _unclassified(sets, factors, parameters)
+    covariates = {name: read_measure(kept, column) for name, column in measured.items()}
+    return pd.DataFrame(factors, sets.index), pd.DataFrame(covariates, sets.index)
 
-    every_catch = match_to_sets(tables["catches"], data.catches, all_sets, kept) if data.catches else set_rows
-    catch_rows = pick_catches(every_catch, kept, parameters)
-    caught = sum_catches(catch_rows, kept, parameters)
+
+def _read_catch(rows: _Rows, sets: pd.DataFrame, unclassified: list[Reason], parameters: Parameters) -> _Catch:
+    data = parameters.data
+    every = (
+        match_to_sets(rows.tables["catches"], data.catches, rows.every_set, rows.kept) if data.catches else rows.of_sets
+    )
+    picked = pick_catches(every, rows.kept, parameters)
+    caught = sum_catches(picked, rows.kept, parameters)
     recorded = pd.DataFrame(caught.totals, sets.index)
     usable = ~np.any([reason.rows for reason in [*_unmeasured(sets, recorded.fillna(0)), *unclassified]], axis=0)
-    totals = fill_from_other_catch(caught, kept, years, usable, data.columns)
-    calibrations = calibrate(totals, all_sets, kept, parameters)
-    catches = pd.DataFrame(totals, sets.index)
-
-    raised = is_raised(catch_rows.table, parameters)
+    totals = fill_from_other_catch(caught, rows.kept, sets["year"].to_numpy(), usable, data.columns)
+    calibrations = calibrate(totals, rows.every_set, rows.kept, parameters)
+    raised = is_raised(picked.table, parameters)
     stated = stated_units(parameters, raised)
     in_numbers = stated == "numbers" if stated else bool((recorded[usable].fillna(0) % 1 == 0).all(axis=None))
-    measurable = kept.account(_unmeasured(sets, catches))
-    all_sizes = np.where(measurable, catches.iloc[:, 0], np.nan)
+    amounts = pd.DataFrame(totals, sets.index)
+    return _Catch(every, picked, caught, recorded, amounts, calibrations, usable, raised, in_numbers)
 
-    fish = numbers = None
-    corrections = np.ones(0)
-    if data.lengths:
-        numbers = all_sizes if in_numbers else numbers_beside_weights(caught, all_sizes, years, usable)
-        counts = Counts(
-            catch_rows, str(data.columns.catch if in_numbers or numbers is None else data.columns.other_catch)
-        )
-        by_length = bool(data.lengths.size_class or data.factors_by_length)
-        # Where the catch depends on them, the design-based index needs the lengths of sets that lack a factor too.
-        wanted = measurable if by_length else measurable & usable
-        fish = read_fish(tables["lengths"], all_sets, kept, wanted, counts, data)
-        corrections = length_corrections(calibrations, tables, fish)
-        if by_length:
-            audit.problems.stop_if_any()
-            _require_numbers(data, in_numbers, bool(stated))
-            catches.iloc[:, 0] = _sized_catch(fish, corrections, calibrations, kept, all_sizes, years, data)
-            unsized = measurable & catches.iloc[:, 0].isna().to_numpy()
-            why = UNSIZED if data.lengths.size_class else UNCALIBRATED
-            measurable &= kept.account([Reason(why, unsized, Code.NO_LENGTHS)])
 
-    used = kept.account(reason._replace(rows=reason.rows & measurable) for reason in unclassified) & measurable
-    used_sets = kept.take(used)
-    _close_accounts(used_sets, catches[used], factors[used], covariates[used], bool(parameters.diel))
-    held = caught.present & ~used & np.isin(years, years[used])
-    kept.record("note", "left out, though known to hold the species", held, Code.HELD_SPECIES)
+def _read_sizes(rows: _Rows, sets: pd.DataFrame, catch: _Catch, parameters: Parameters) -> _Sizes | None:
+    data = parameters.data
+    if not data.lengths:
+        return None
+    all_sizes = np.where(_remain(sets), catch.amounts.iloc[:, 0], np.nan)
+    numbers: np.ndarray | None = all_sizes
+    if not catch.counted:
+        numbers = numbers_beside_weights(catch.caught, all_sizes, sets["year"].to_numpy(), catch.usable)
+    column = data.columns.catch if catch.counted or numbers is None else data.columns.other_catch
+    by_length = bool(data.lengths.size_class or data.factors_by_length)
+    # Where the catch depends on them, the design-based index needs the lengths of sets that lack a factor too.
+    wanted = _remain(sets) & (by_length | catch.usable)
+    fish = read_fish(rows.tables["lengths"], rows.every_set, rows.kept, wanted, Counts(catch.rows, str(column)), data)
+    corrections = length_corrections(catch.calibrations, rows.tables, fish)
+    if by_length:
+        rows.kept.audit.problems.stop_if_any()
+        _require_numbers(data, catch.counted, bool(stated_units(parameters, catch.raised)))
+    return _Sizes(data.lengths, fish, corrections, all_sizes, numbers)
+
+
+def _by_length(kept: Table, sets: pd.DataFrame, catch: _Catch, sizes: _Sizes) -> tuple[_Catch, Reason]:
+    """The catch calibrated by length and cut to the size class, and the sets for which that cannot be done."""
+    size_class = sizes.source.size_class
+    years = sets["year"].to_numpy()
+    alike = calibrated_alike(catch.calibrations, len(sets))
+    worth = sizes.corrections * in_class(sizes.fish, size_class, kept) if size_class else sizes.corrections
+    sized, borrowed = catch_by_length(sizes.fish, worth, sizes.catch, years, alike)
+    if not size_class:  # a set that is not calibrated needs no lengths
+        sized = np.where(alike > 0, sized, sizes.catch)
+        borrowed &= alike > 0
+    share = "in the size class" if size_class else "after calibration by length"
+    kept.record("note", f"catch but no lengths: given its year's share {share}", borrowed)
+    # Were its empty sets kept, a year with unknown catches would pass for one in which little was caught.
+    sized = np.where(np.isin(years, years[np.isnan(sized) & ~np.isnan(sizes.catch)]), np.nan, sized)
+    unsized = Reason(UNSIZED if size_class else UNCALIBRATED, np.isnan(sized), Code.NO_LENGTHS)
+    return catch._replace(amounts=pd.DataFrame(sized, sets.index, catch.amounts.columns)), unsized
+
+
+def _survey_of(
+    rows: _Rows,
+    sets: pd.DataFrame,
+    measurable: np.ndarray,
+    factors: pd.DataFrame,
+    covariates: pd.DataFrame,
+    catch: _Catch,
+    sizes: _Sizes | None,
+    parameters: Parameters,
+) -> Survey:
+    """Closes the account of every table, and keeps the sets that remain."""
+    data = parameters.data
+    used = _remain(sets)
+    used_sets = rows.kept.take(used)
+    years = sets["year"].to_numpy()
+    _close_accounts(used_sets, catch.amounts[used], factors[used], covariates[used], bool(parameters.diel))
+    held = catch.caught.present & ~used & np.isin(years, years[used])
+    rows.kept.record("note", "left out, though known to hold the species", held, Code.HELD_SPECIES)
     if data.catches:
-        caught.close_account(catch_rows, used_sets, catch_columns(parameters)[0])
-    lengths = used_lengths(fish, sets, used, numbers, corrections) if fish else None
+        catch.caught.close_account(catch.rows, used_sets, catch_columns(parameters)[0])
+    lengths = used_lengths(sizes.fish, sets, used, sizes.numbers, sizes.corrections) if sizes else None
     stratified = areas = regions = None
     if data.strata:
-        stratified = _stratified(kept, sets, catches.iloc[:, 0], measurable, used)
-        areas, regions = read_strata(tables["strata"], data.strata, list(stratified["stratum"].cat.categories), data)
-    audit.problems.stop_if_any()
-
-    flag_datras(used_sets, catch_rows.table, parameters)
-    calibration = account_for_calibration(calibrations, kept, years, used)
-    survey = Survey(
-        sets=without_unused_levels(sets[used].astype({"year": int})),
-        catches=catches[used],
+        stratified = _stratified(rows.kept, sets, catch.amounts.iloc[:, 0], measurable, used)
+        sampled = list(stratified["stratum"].cat.categories)
+        areas, regions = read_strata(rows.tables["strata"], data.strata, sampled, data)
+    used_sets.audit.problems.stop_if_any()
+    flag_datras(used_sets, catch.rows.table, parameters)
+    calibration = account_for_calibration(catch.calibrations, rows.kept, years, used)
+    return Survey(
+        sets=without_unused_levels(sets[used].drop(columns="left_out").astype({"year": int})),
+        catches=catch.amounts[used],
         factors=without_unused_levels(factors[used]),
         covariates=covariates[used],
         conditions=read_conditions(used_sets.quietly(), sets[used], parameters),
@@ -194,38 +295,38 @@ def read_survey(parameters: Parameters) -> Survey:
         regions=regions,
         lengths=lengths,
         calibration=calibration,
-        calibrated=pd.DataFrame(dict(enumerate(own.touched for own in calibrations)), sets.index)[used],
-        audit=audit.frame(),
+        calibrated=pd.DataFrame(dict(enumerate(own.touched for own in catch.calibrations)), sets.index)[used],
+        audit=used_sets.audit.frame(),
         parameters=parameters,
-        recorded=recorded[used],
-        raised=raised,
-        counted=in_numbers,
+        recorded=catch.recorded[used],
+        raised=catch.raised,
+        counted=catch.counted,
         source_index=used_sets.labels,
-        row_names=all_sets.row_names,
+        row_names=used_sets.row_names,
         findings=[],
-        lengths_raised=numbers is not None,
+        lengths_raised=bool(sizes and sizes.numbers is not None),
     )
-    _require_catch(survey, all_sets.label)
 
-    present = caught.present[used]
-    findings = recording(survey.sets, present, used_sets, every_catch, parameters)
-    if not (data.sets.key or data.catches):
-        findings = no_zeros(all_sets, kept, recorded.iloc[:, 0].to_numpy(), parameters) + findings
-    findings += near_spelling(tables, parameters)
+
+def _findings(survey: Survey, rows: _Rows, sets: pd.DataFrame, catch: _Catch, sizes: _Sizes | None) -> list[Finding]:
+    """Of the checks that need rows which a survey does not keep."""
+    parameters = survey.parameters
+    used = _remain(sets)
+    used_sets = rows.kept.take(used)
+    years = sets["year"].to_numpy()
+    present = catch.caught.present[used]
+    found = []
+    if not (parameters.data.sets.key or parameters.data.catches):
+        found += no_zeros(rows.every_set, rows.kept, catch.recorded.iloc[:, 0].to_numpy(), parameters)
+    found += recording(survey.sets, present, used_sets, catch.of_every_species, parameters)
+    found += near_spelling(rows.tables, parameters)
     if recording_codes(used_sets):
-        findings += not_recorded(used_sets, years[used], present)
-    if fish and data.lengths:
-        level = READER if data.lengths.size_class else AUTHOR  # only then does the index rest on the lengths
-        findings += [replace(own, level=level) for own in length_units(fish, data.lengths, years)]
-        findings += unmeasured(fish, all_sizes if numbers is None else numbers, years, used)
-    survey = replace(survey, findings=findings)
-
-    if parameters.model.spatial:
-        from cpuekit.survey.domain import read_domain  # scipy's geometry is slow to import
-
-        domain = read_domain(used_sets, survey.sets, survey.factors, tables, parameters)
-        return replace(survey, domain=domain, audit=audit.frame())
-    return survey
+        found += not_recorded(used_sets, years[used], present)
+    if sizes:
+        level = READER if sizes.source.size_class else AUTHOR  # only then does the index rest on the lengths
+        found += [replace(own, level=level) for own in length_units(sizes.fish, sizes.source, years)]
+        found += unmeasured(sizes.fish, sizes.catch if sizes.numbers is None else sizes.numbers, years, used)
+    return found
 
 
 def without_unused_levels(frame: pd.DataFrame) -> pd.DataFrame:
@@ -290,29 +391,6 @@ def _stratified(
     kept.record("note", "left out of the models, but in the design-based index", rows & ~used)
     frame = sets.loc[rows, ["year", "stratum"]].assign(cpue=catch[rows] / sets["effort"][rows])
     return without_unused_levels(frame.astype({"year": int}))
-
-
-def _sized_catch(
-    fish: Fish,
-    corrections: np.ndarray,
-    calibrations: list[Applied],
-    kept: Table,
-    catch: np.ndarray,
-    years: np.ndarray,
-    data: Data,
-) -> np.ndarray:
-    """The catch of each set, calibrated by length and cut to the size class."""
-    size_class = data.lengths.size_class if data.lengths else None
-    alike = calibrated_alike(calibrations, len(catch))
-    worth = corrections * in_class(fish, size_class, kept) if size_class else corrections
-    sized, borrowed = catch_by_length(fish, worth, catch, years, alike)
-    if not size_class:  # a set that is not calibrated needs no lengths
-        sized = np.where(alike > 0, sized, catch)
-        borrowed &= alike > 0
-    share = "in the size class" if size_class else "after calibration by length"
-    kept.record("note", f"catch but no lengths: given its year's share {share}", borrowed)
-    # Were its empty sets kept, a year with unknown catches would pass for one in which little was caught.
-    return np.where(np.isin(years, years[np.isnan(sized) & ~np.isnan(catch)]), np.nan, sized)
 
 
 def _require_numbers(data: Data, in_numbers: bool, stated: bool) -> None:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-EARTH_RADIUS = 6371  # km
+EARTH_RADIUS = 6371.0072  # km, of the sphere with the Earth's area
 # For maps up to so many degrees across: full, high, intermediate or low, the first that is installed.
 _RESOLUTIONS = {1.5: "fhi", 10: "hi", 50: "i", np.inf: "l"}
 FARTHEST = 5  # times the 95th percentile of the distance from the median position

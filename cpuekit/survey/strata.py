@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit import limits
+from cpuekit.errors import InputError
 from cpuekit.parameters.data import Data, Strata
 from cpuekit.tables.columns import level_keys, read_levels, read_numbers
 from cpuekit.tables.derived import report_derived
@@ -56,11 +57,7 @@ def read_strata(table: Table, source: Strata, sampled: list[str], data: Data) ->
 
 def _regions(table: Table, column: str, regions: pd.Series) -> pd.Series:
     regions = regions.cat.remove_unused_categories()
-    if not 0 < len(regions.cat.categories) <= limits.REGIONS:
-        table.audit.problems.append(
-            f"{table.label}, column {quoted(column)}: it has {counted(len(regions.cat.categories), 'value')}, and "
-            f"data.strata.region takes from 1 to {limits.REGIONS}. Name the column that gives each stratum's region."
-        )
+    require_few_regions(table, column, len(regions.cat.categories))
     blank = regions.isna().to_numpy()
     table.record("note", f"{column} is blank, so these strata count in the whole index and in no region", blank)
     return regions
@@ -82,3 +79,11 @@ def _within_keep(table: Table, source: Strata, sampled: list[str], data: Data) -
         else:
             table.record("note", f"keep on {name} was not applied here, since it would drop a sampled stratum")
     return table.take(left)
+
+
+def require_few_regions(table: Table, column: str, count: int) -> None:
+    if not 0 < count <= limits.REGIONS:
+        raise InputError(
+            f"{table.label}, column {quoted(column)}: it has {counted(count, 'value')}, and data.{table.name}.region "
+            f"takes from 1 to {limits.REGIONS}. Name the column that gives the region of each row."
+        )
