@@ -31,7 +31,7 @@ class Finding:
     told_with: str = ""  # the code of a finding with the same cause, whose text covers this one
     code: str = ""
     title: str = ""
-    level: Level = AUTHOR
+    level: Level | None = None  # that of its check, unless it says otherwise
 
 
 Findings = Iterator[Finding]
@@ -56,7 +56,8 @@ def check(
             first = found[0]
             text = _each_once(own.text for own in found)
             cure = _each_once(own.cure for own in found if own.raised)
-            return [replace(first, text=text, cure=cure, code=find.__name__, title=first.title or title, level=level)]
+            named = replace(first, code=find.__name__, title=first.title or title, level=first.level or level)
+            return [replace(named, text=text, cure=cure)]
 
         if among is not None:
             among.append(run)

@@ -11,6 +11,7 @@ from scipy.special import stdtr
 
 from cpuekit.errors import InputError
 from cpuekit.findings import (
+    AUTHOR,
     FAULT,
     READER,
     Check,
@@ -302,7 +303,7 @@ def conflict(result: FittedCombination) -> Findings:
         "its own run of the assessment."
     )
     text = f"{_first_few([own.sentence for own in found], 1)} {effect}{without.text}"
-    yield replace(without, text=text, cure=cure, raised=matters)
+    yield replace(without, text=text, cure=cure, raised=True, level=READER if matters else AUTHOR)
 
 
 @check("Dependence on one series", READER, among=_CHECKS)
@@ -329,12 +330,13 @@ def standard_errors(result: FittedCombination) -> Findings:
     cv = result.indices.wide("cv")
     cv[list(signs)] /= result.indices.wide()[list(signs)]
     doubts = " ".join(f"The CVs of {name} {sign}, so they may be standard errors." for name, sign in signs.items())
-    yield _measured(
+    found = _measured(
         f"{doubts} The combination that takes them so",
         "If that column holds standard errors, divide it by the index. If it holds CVs that leave out most of the "
         "error, as those of logbooks do, raise them.",
         result.beside(with_other_cvs(result.indices, cv)),
     )
+    yield replace(found, raised=True, level=READER if found.raised else AUTHOR)
 
 
 @check("Years with one series", READER, among=_CHECKS)

@@ -141,8 +141,7 @@ def test_a_noisy_series_that_moves_nothing_is_named_and_not_raised():
 def test_standard_errors_given_as_cvs_are_found_and_dividing_by_the_index_clears_it(level):
     right = survey(3, level=level)
     wrong = combine(survey(1), right.assign(cv=right["cv"] * right["index"]))
-    assert_holds(wrong.health.set_index("check")["finding"]["standard_errors"], "The CVs of b", "standard errors")
-    assert wrong.caveats.set_index("caveat")["change"]["standard_errors"] > 0
+    assert_holds(wrong.cautions.set_index("check")["finding"]["standard_errors"], "The CVs of b", "standard errors")
     assert standard_errors(combine(survey(1), right)) == []
 
 
