@@ -23,8 +23,7 @@ from cpuekit.paper.common import REPORTED, reporting
 from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import as_yaml
 from cpuekit.render.assembly import assemble
-from cpuekit.render.formats import plain
-from cpuekit.render.section import NOTHING, block, join
+from cpuekit.render.section import NOTHING, block, join, plain
 from cpuekit.verbs import index_of
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -17,7 +17,7 @@ from cpuekit.errors import InputError, message_of
 from cpuekit.parameters.schema import Parameters, place_of
 from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import Edits, edited, edited_text, parse_yaml, path_from, read_text
-from cpuekit.render.formats import plain
+from cpuekit.render.section import plain
 from cpuekit.survey.read import Survey, read_survey
 from cpuekit.tables.store import holding
 

@@ -43,7 +43,8 @@ from cpuekit.parameters.load import load_parameters
 from cpuekit.parameters.schema import Diel, Parameters
 from cpuekit.parameters.validate import migrate, validate
 from cpuekit.parameters.yaml_file import Edits, edited
-from cpuekit.render.formats import p_value, plain
+from cpuekit.render.formats import p_value
+from cpuekit.render.section import plain
 from cpuekit.survey.factors import MOST_FRACTIONAL_LEVELS
 from cpuekit.survey.labels import cpue_unit, set_noun
 from cpuekit.survey.read import Survey, read_survey

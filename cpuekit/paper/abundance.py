@@ -16,8 +16,8 @@ from cpuekit.paper.common import first_to_last, index_name, observation_noun, se
 from cpuekit.paper.doubts import ON_PAGE_ONE, in_sentence
 from cpuekit.paper.trends import extra_error_words, needs_extra_error, nominal_gap_words, shape_words
 from cpuekit.render.blocks import YEAR, counts, figure, measures, text, typeset, values
-from cpuekit.render.formats import figure_ref, fixed, number, percent, see_also, signed_percent, table_ref, whole
-from cpuekit.render.section import NOTHING, Section
+from cpuekit.render.formats import fixed, number, percent, signed_percent, whole
+from cpuekit.render.section import NOTHING, Section, figure_ref, see_also, table_ref
 from cpuekit.survey.checks import total_unit
 from cpuekit.survey.labels import cpue_unit, set_noun, term_label, with_unit
 from cpuekit.survey.summary import left_out_lines, missed_years

@@ -11,8 +11,8 @@ from cpuekit.index.places import Drift, measure_label
 from cpuekit.index.result import Result
 from cpuekit.paper.common import SAMPLING, section_of
 from cpuekit.render.blocks import YEAR, figure, supporting, text, typeset
-from cpuekit.render.formats import figure_ref, number, see_also, table_ref
-from cpuekit.render.section import NOTHING, Section, join
+from cpuekit.render.formats import number
+from cpuekit.render.section import NOTHING, Section, figure_ref, join, see_also, table_ref
 from cpuekit.survey.factors import DATE, MONTH, day_in_words
 from cpuekit.survey.labels import cpue_unit, level_labels, names_gear, set_noun, term_label
 from cpuekit.survey.observations import mean_position, periods, positives_by_level, step_between

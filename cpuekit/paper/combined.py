@@ -18,8 +18,8 @@ from cpuekit.paper.result_files import files
 from cpuekit.paper.trends import extra_error_words, rate_words, shape_words
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.blocks import YEAR, authored, counts, equation, figure, supporting, table, text, typeset
-from cpuekit.render.formats import cite, figure_ref, fixed, italic, percent, see_also, signed_percent, table_ref, whole
-from cpuekit.render.section import Section
+from cpuekit.render.formats import fixed, percent, signed_percent, whole
+from cpuekit.render.section import Section, cite, figure_ref, italic, see_also, table_ref
 from cpuekit.words import counted
 
 __all__ = [

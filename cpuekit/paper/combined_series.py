@@ -13,8 +13,8 @@ from cpuekit.index.series import Indices, series_listed
 from cpuekit.paper.common import first_to_last, reporting
 from cpuekit.paper.data_audit import audit_rows
 from cpuekit.render.blocks import counts, figure, named, stamped, supporting, text, typeset
-from cpuekit.render.formats import bold, figure_ref, fixed, html, table_ref, whole
-from cpuekit.render.section import NOTHING, Section, markup
+from cpuekit.render.formats import fixed, whole
+from cpuekit.render.section import NOTHING, Section, bold, figure_ref, html, markup, table_ref
 from cpuekit.survey.summary import FEWEST_PAIRS
 from cpuekit.tables.table import Code
 from cpuekit.words import sentence_case, year_spans

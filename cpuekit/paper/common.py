@@ -7,9 +7,8 @@ from typing import Any
 from cpuekit.index.result import Result
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.blocks import named, stamp_of, stamped
-from cpuekit.render.formats import anchor, plain
 from cpuekit.render.markdown import author_html
-from cpuekit.render.section import Section, block, join
+from cpuekit.render.section import Section, anchor, block, join, plain
 from cpuekit.survey.labels import set_noun, term_label, total_unit
 from cpuekit.survey.read import Survey
 from cpuekit.words import listed

@@ -14,8 +14,8 @@ from cpuekit.paper.combined_series import sources, years_left_out
 from cpuekit.paper.common import reporting, section_of, strata_total_unit
 from cpuekit.paper.doubts import shift_format
 from cpuekit.render.blocks import YEAR, Columns, counts, figure, measures, supporting, text, to_author, typeset
-from cpuekit.render.formats import cite, code, figure_ref, fixed, percent, see_also, table_ref, whole
-from cpuekit.render.section import CHECKS, NOTHING, Section
+from cpuekit.render.formats import fixed, percent, whole
+from cpuekit.render.section import CHECKS, NOTHING, Section, cite, code, figure_ref, see_also, table_ref
 from cpuekit.survey.labels import cpue_unit, set_noun
 from cpuekit.survey.summary import FEWEST_PAIRS
 from cpuekit.words import counted, higher_or_lower, listed, sentence_case, year_spans

@@ -15,8 +15,8 @@ from cpuekit.parameters.paper import TEXTS, TEXTS_BY_NAME
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.yaml_file import as_yaml, with_paths
 from cpuekit.render.blocks import counts, csv_file, text, typeset
-from cpuekit.render.formats import code, plain, table_ref, whole
-from cpuekit.render.section import NOTHING, Section, markup
+from cpuekit.render.formats import whole
+from cpuekit.render.section import NOTHING, Section, code, markup, plain, table_ref
 from cpuekit.survey.labels import axis_label, set_noun, term_label
 from cpuekit.survey.read import Survey
 from cpuekit.survey.required_columns import declared_factors, declared_groups

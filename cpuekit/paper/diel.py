@@ -39,8 +39,8 @@ from cpuekit.render.blocks import (
     typeset,
     values,
 )
-from cpuekit.render.formats import bold, cite, fixed, italic, percent, see_also, table_ref, whole
-from cpuekit.render.section import Section, join
+from cpuekit.render.formats import fixed, percent, whole
+from cpuekit.render.section import Section, bold, cite, italic, join, see_also, table_ref
 from cpuekit.survey.labels import cpue_unit, set_noun
 from cpuekit.survey.read import Survey
 from cpuekit.words import counted, listed

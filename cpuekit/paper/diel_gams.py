@@ -12,8 +12,8 @@ from cpuekit.diel.gam import MOST_INFLATION, Gams
 from cpuekit.figures import diel as draw
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.blocks import Columns, counts, csv_file, figure, measures, named, supporting, text, typeset
-from cpuekit.render.formats import figure_ref, fixed, italic, p_value, table_ref
-from cpuekit.render.section import Section, join
+from cpuekit.render.formats import fixed, p_value
+from cpuekit.render.section import Section, figure_ref, italic, join, table_ref
 from cpuekit.words import counted, listed, sentence_case
 
 T = TypeVar("T")

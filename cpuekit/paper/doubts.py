@@ -5,8 +5,8 @@ import pandas as pd
 from cpuekit.findings import AUTHOR, failed_checks, told_caveats
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.blocks import boxed, csv_file, reply, text, to_author, typeset
-from cpuekit.render.formats import bold, code, figures, see_also, table_ref
-from cpuekit.render.section import CHECKS, UNANSWERED, Section, join
+from cpuekit.render.formats import figures
+from cpuekit.render.section import CHECKS, UNANSWERED, Section, bold, code, join, see_also, table_ref
 from cpuekit.words import counted
 
 ON_PAGE_ONE = 3

@@ -10,8 +10,8 @@ from cpuekit.paper.trends import needs_extra_error, shape_words
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import settings
 from cpuekit.render.blocks import authored, text, to_author
-from cpuekit.render.formats import code, figure_ref, html, italic, number, words_in
-from cpuekit.render.section import OWED, Section, block, join
+from cpuekit.render.formats import number
+from cpuekit.render.section import OWED, Section, block, code, figure_ref, html, italic, join, words_in
 from cpuekit.survey.labels import set_noun, size_class_words, term_label
 from cpuekit.words import counted, listed, sentence_case
 

@@ -10,8 +10,8 @@ from cpuekit.paper.common import METHODS, distribution_words, mean_name, observa
 from cpuekit.paper.spatial_methods import model_name, spatial_index, spatial_model
 from cpuekit.parameters.data import Factor
 from cpuekit.render.blocks import equation, supporting, text
-from cpuekit.render.formats import cite, italic, span
-from cpuekit.render.section import Section
+from cpuekit.render.formats import span
+from cpuekit.render.section import Section, cite, italic
 from cpuekit.survey.labels import cpue_unit, level_labels, set_noun, term_label, without_unit
 from cpuekit.survey.roles import DAY_ZENITH
 from cpuekit.words import counted, listed

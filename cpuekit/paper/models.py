@@ -20,8 +20,8 @@ from cpuekit.paper import spatial_results
 from cpuekit.paper.common import MODEL, by_part, factor_names, observation_noun, part_title, section_of
 from cpuekit.paper.spatial_methods import fitted_formulas
 from cpuekit.render.blocks import BOXES, counts, figure, supporting, text, typeset
-from cpuekit.render.formats import cite, figure_ref, figures, fixed, italic, number, p_value, percent, table_ref, whole
-from cpuekit.render.section import NOTHING, Section
+from cpuekit.render.formats import figures, fixed, number, p_value, percent, whole
+from cpuekit.render.section import NOTHING, Section, cite, figure_ref, italic, table_ref
 from cpuekit.survey.labels import formula_label, level_labels, term_label, without_unit
 from cpuekit.words import counted, listed, sentence_case, times
 

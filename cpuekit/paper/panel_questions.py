@@ -17,8 +17,7 @@ from cpuekit.paper.models import dependence_words, final_model_words, tail_words
 from cpuekit.paper.sampling import sets_used, size_words
 from cpuekit.paper.trends import agreement_words, jump_words, nominal_cause_words, power_words, rate_words
 from cpuekit.render.blocks import csv_file, text, typeset
-from cpuekit.render.formats import see, table_ref
-from cpuekit.render.section import Section
+from cpuekit.render.section import Section, see, table_ref
 from cpuekit.words import sentence_case, year_spans
 
 NOT_TESTED = "Not tested."

@@ -11,8 +11,8 @@ from cpuekit.index.places import measure_label
 from cpuekit.paper.common import METHODS, SAMPLING, survey_section
 from cpuekit.parameters.data import Lengths
 from cpuekit.render.blocks import YEAR, counts, figure, measures, supporting, text, typeset
-from cpuekit.render.formats import alike, cite, figure_ref, fixed, number, percent, see_also, span, table_ref
-from cpuekit.render.section import NOTHING, Section
+from cpuekit.render.formats import alike, fixed, number, percent, span
+from cpuekit.render.section import NOTHING, Section, cite, figure_ref, see_also, table_ref
 from cpuekit.survey.compositions import (
     composition,
     in_size_class,

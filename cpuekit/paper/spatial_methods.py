@@ -8,8 +8,8 @@ from cpuekit.index.result import Result, SpatialResult
 from cpuekit.models.spatial.prior import MOST_STRETCH
 from cpuekit.paper.common import METHODS, by_part, distribution_words
 from cpuekit.render.blocks import equation, supporting, text
-from cpuekit.render.formats import cite, figure_ref, italic, number, whole
-from cpuekit.render.section import NOTHING, Section
+from cpuekit.render.formats import number, whole
+from cpuekit.render.section import NOTHING, Section, cite, figure_ref, italic
 from cpuekit.survey.checks import area_unit
 from cpuekit.survey.labels import formula_label, set_noun, term_label
 from cpuekit.survey.plane import Projection

@@ -10,18 +10,8 @@ from cpuekit.paper.common import MODEL, by_part, first_to_last, section_of, stra
 from cpuekit.paper.spatial_methods import degrees
 from cpuekit.paper.trends import shape_words
 from cpuekit.render.blocks import YEAR, figure, measures, supporting, text, typeset
-from cpuekit.render.formats import (
-    cite,
-    figure_ref,
-    figures,
-    fixed,
-    number,
-    percent,
-    see_also,
-    signed_percent,
-    table_ref,
-)
-from cpuekit.render.section import NOTHING, Section
+from cpuekit.render.formats import figures, fixed, number, percent, signed_percent
+from cpuekit.render.section import NOTHING, Section, cite, figure_ref, see_also, table_ref
 from cpuekit.survey.checks import total_unit
 from cpuekit.survey.labels import cpue_unit, set_noun, term_label
 from cpuekit.survey.observations import MOST_PERIODS, periods

@@ -13,8 +13,8 @@ from cpuekit.index.trend import RECENT_YEARS, ends, largest_jump, process_error,
 from cpuekit.paper.common import first_to_last, section_of
 from cpuekit.paper.comparisons import ways_figure
 from cpuekit.render.blocks import csv_file, figure, text
-from cpuekit.render.formats import cite, figure_ref, fixed, italic, number, percent, signed_percent
-from cpuekit.render.section import NOTHING, Section, join
+from cpuekit.render.formats import fixed, number, percent, signed_percent
+from cpuekit.render.section import NOTHING, Section, cite, figure_ref, italic, join
 from cpuekit.survey.labels import term_label, with_unit
 from cpuekit.words import counted, higher_or_lower, listed, sentence_case
 

@@ -9,8 +9,22 @@ from html import unescape
 from string import ascii_uppercase
 
 from cpuekit.errors import Problems
-from cpuekit.render.formats import anchor, code, html, plain, words_in
-from cpuekit.render.section import ASSUMED, CHECKS, OMITTED, OWED, UNANSWERED, UNUSED, Block, Section, join
+from cpuekit.render.section import (
+    ASSUMED,
+    CHECKS,
+    OMITTED,
+    OWED,
+    UNANSWERED,
+    UNUSED,
+    Block,
+    Section,
+    anchor,
+    code,
+    html,
+    join,
+    plain,
+    words_in,
+)
 from cpuekit.words import counted, listed, quoted, suggestion
 
 Notes = dict[str, list[str]]  # lines of HTML, by heading

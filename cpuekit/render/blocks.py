@@ -20,12 +20,12 @@ from cpuekit.figures.canvas import PaperFigure, as_png, inches_wide, take_from_p
 from cpuekit.parameters.paper import SECTIONS, VALUES
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import open_image, settings
-from cpuekit.render.formats import Format, alike, as_csv, code, html, is_missing, whole
+from cpuekit.render.formats import Format, alike, as_csv, is_missing, whole
 from cpuekit.render.markdown import Picture, Table, read_author_text
 from cpuekit.render.section import ASSUMED as ASSUMED
 from cpuekit.render.section import CHECKS as CHECKS
 from cpuekit.render.section import NOTHING as NOTHING
-from cpuekit.render.section import OMITTED, UNUSED, block, image_digest, markup
+from cpuekit.render.section import OMITTED, UNUSED, block, code, html, image_digest, markup
 from cpuekit.render.section import OWED as OWED
 from cpuekit.render.section import UNANSWERED as UNANSWERED
 from cpuekit.render.section import Section as Section

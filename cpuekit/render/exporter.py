@@ -11,7 +11,6 @@ from traitlets import default
 
 from cpuekit.errors import CpuekitError
 from cpuekit.render.assembly import Paper, as_markdown, assemble
-from cpuekit.render.formats import plain
 from cpuekit.render.markdown import markdown_cell
 from cpuekit.render.section import (
     NOTHING,
@@ -23,6 +22,7 @@ from cpuekit.render.section import (
     image_digest,
     join,
     markup,
+    plain,
 )
 
 HIDDEN = "remove-cell"  # the tag of a cell that is for the notebook's reader only

@@ -9,8 +9,7 @@ from markdown_it import MarkdownIt
 from markdown_it.rules_inline import StateInline
 from markdown_it.token import Token
 
-from cpuekit.render.formats import anchor, link, plain, words_in
-from cpuekit.render.section import Section, block, join, markup
+from cpuekit.render.section import Section, anchor, block, join, link, markup, plain, words_in
 
 _NAME = r"[^\W_](?:[\w-]*[^\W_])?"
 _REFERENCE = re.compile(rf"\[@(fig|tbl)-({_NAME})\](?![(\[])|(?<![\w/])@(fig|tbl)-({_NAME})")

@@ -13,7 +13,7 @@ from typing import Any
 from urllib.parse import quote
 
 from cpuekit.disk import Rows, read_rows, told_rows
-from cpuekit.render.formats import plain
+from cpuekit.render.section import plain
 from cpuekit.words import counted, listed, sentence_case, signed
 
 GENERATOR = '<meta name="generator" content="cpuekit">'

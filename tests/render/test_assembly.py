@@ -15,9 +15,9 @@ from cpuekit.paper.common import supplement, supporting_material
 from cpuekit.render.assembly import as_markdown, in_brief
 from cpuekit.render.blocks import csv_file, figure, stamped, supporting, table, text, to_author
 from cpuekit.render.exporter import PaperExporter, files_of, paper_of
-from cpuekit.render.formats import alike, cite, code, figures, percent, see, see_also, span, table_ref
+from cpuekit.render.formats import alike, figures, percent, span
 from cpuekit.render.markdown import markdown_cell
-from cpuekit.render.section import CHECKS, NOTHING, OWED, block, join
+from cpuekit.render.section import CHECKS, NOTHING, OWED, block, cite, code, join, see, see_also, table_ref
 
 
 def small(name, n=1):

@@ -16,8 +16,7 @@ from cpuekit import paper
 from cpuekit.figures.canvas import single
 from cpuekit.render.blocks import supporting
 from cpuekit.render.documents import as_docx, convert
-from cpuekit.render.formats import figure_ref, table_ref
-from cpuekit.render.section import join
+from cpuekit.render.section import figure_ref, join, table_ref
 
 STARTS = ["+ ", "- ", "= ", "/ ", "3. ", "== ", "-", "#", "// ", "(", ".", ""]
 PIECES = [
