@@ -96,7 +96,7 @@ def mixed_cells(sets: pd.DataFrame) -> pd.DataFrame:
     return cells.assign(share=share, offset=np.log(cells["n_day"] / (cells["n_sets"] - cells["n_day"])))
 
 
-def aggregations(group: GroupSets) -> tuple[float, pd.DataFrame]:
+def largest_catches(group: GroupSets) -> tuple[float, pd.DataFrame]:
     """The 95th percentile of CPUE, and the sets at or above it. Empty sets never count, even where it is 0."""
     cpue = group.sets["cpue"]
     threshold = cpue.quantile(0.95)

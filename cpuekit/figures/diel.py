@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from scipy.special import expit
 
-from cpuekit.diel.catchability import ALL, FORMS, SIGNIFICANT, Adjustment, GroupSets, aggregations
+from cpuekit.diel.catchability import ALL, FORMS, SIGNIFICANT, Adjustment, GroupSets, largest_catches
 from cpuekit.diel.gam import Gams
 from cpuekit.figures.canvas import (
     BLUE,
@@ -150,7 +150,7 @@ def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figur
             style.update(linestyle="none", markeredgewidth=0.5)
             style["markerfacecolor"] = "none" if seasons.index(group.season) % 2 else style["color"]
             ax.plot(
-                *distinct_places(aggregations(group)[1], extent), markersize=0.6 + 2.4 / columns, alpha=0.8, **style
+                *distinct_places(largest_catches(group)[1], extent), markersize=0.6 + 2.4 / columns, alpha=0.8, **style
             )
             entries["Aggregation" if group.season == ALL else group.season] = Line2D([], [], markersize=4, **style)
     legend(

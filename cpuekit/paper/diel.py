@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpuekit.diel import catchability as diel_groups
 from cpuekit.diel.catchability import (
     ALL,
     FEWEST_CELLS,
@@ -15,6 +14,7 @@ from cpuekit.diel.catchability import (
     Adjustment,
     GroupSets,
     Hourly,
+    largest_catches,
     subjects,
 )
 from cpuekit.diel.gam import KNOTS, RESAMPLES
@@ -173,7 +173,7 @@ def aggregations(survey: Survey, groups: list[GroupSets]) -> Section:
     noun = set_noun(survey.parameters)
     lines = []
     for group in groups:
-        threshold, sets = diel_groups.aggregations(group)
+        threshold, sets = largest_catches(group)
         totals = {"n_sets": len(group.sets), "n_pos": (group.sets["cpue"] > 0).sum()}
         lines.append({**group.key, **totals, "threshold": threshold, "n_aggregations": len(sets)})
     table = pd.DataFrame(lines)
