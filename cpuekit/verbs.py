@@ -16,7 +16,7 @@ from cpuekit.errors import InputError
 from cpuekit.index.fitted import result_of
 from cpuekit.index.parts import Part, fit_parts, part_family, part_names, part_sample
 from cpuekit.index.refit import refit, within_years
-from cpuekit.index.result import Result, as_result
+from cpuekit.index.result import Result, as_reported
 from cpuekit.index.series import Indices, read_series_tables
 from cpuekit.index.spatial.fitted import with_fields
 from cpuekit.index.terms import Selection, select_terms
@@ -104,7 +104,7 @@ def estimate_index(observations: Observations, selection: Selection, parts: Mapp
         survey = replace(observations.survey, parameters=parameters.with_model(**named))
         observations = replace(observations, survey=survey)
 
-    return as_result(with_fields(result_of(observations, steps, parts, cache(partial(read_series, parameters)))))
+    return as_reported(with_fields(result_of(observations, steps, parts, cache(partial(read_series, parameters)))))
 
 
 def _require_fitted_to(observations: Observations, parts: Mapping[str, Part]) -> None:
@@ -128,7 +128,7 @@ def _require_fitted_to(observations: Observations, parts: Mapping[str, Part]) ->
 
 def refit_years(result: Result, first_year: int | None = None, last_year: int | None = None) -> Result:
     """Refit the chosen terms to a shorter series, at the same margins. Both ends are included."""
-    return as_result(refit(result, {}, within_years(result.observations, first_year, last_year), reported=True))
+    return as_reported(refit(result, {}, within_years(result.observations, first_year, last_year), reported=True))
 
 
 def read_series(parameters: Parameters) -> Indices:

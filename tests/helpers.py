@@ -24,6 +24,7 @@ from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import as_yaml
 from cpuekit.render.assembly import assemble
 from cpuekit.render.section import NOTHING, block, join, plain
+from cpuekit.survey.checks import data_checks
 from cpuekit.verbs import index_of
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -192,3 +193,12 @@ def files_of_result(result):
 
 def table_of(section, name):
     return pd.read_csv(io.StringIO(section.files[f"tables/{name}.csv"]))
+
+
+def stops(survey):
+    """By code, the message of each check that would stop the run."""
+    return {own.code: f"{own.text} {own.cure}" for own in data_checks(survey) if own.raised and own.level == "stop"}
+
+
+def accepting(*codes):
+    return {"accept": dict.fromkeys(codes, "These data are invented.")}

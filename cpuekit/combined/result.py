@@ -25,9 +25,9 @@ from cpuekit.findings import (
 )
 from cpuekit.index.compare import Comparison, compare, shift_size
 from cpuekit.index.estimators import log_scale_se
-from cpuekit.index.series import Indices, overall_trend, series_listed
+from cpuekit.index.series import Indices, linked_groups, overall_trend, require_combinable, series_listed
 from cpuekit.index.series_caveats import shift_in_words
-from cpuekit.index.year_caveats import MOST_CV
+from cpuekit.index.trend import MOST_CV
 from cpuekit.models.conn_sampler import MOST_R_HAT, NU_VARIANCE, Posterior, posterior, variant_levels
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.summary import correlation
@@ -105,6 +105,7 @@ def fit_combination(indices: Indices) -> FittedCombination:
     years = values.index
     if n < 2 or not (cv > 0).equals(values.notna()):
         raise InputError("series: a combined index needs at least two series, and a CV for every index.")
+    require_combinable(indices)
     y, known = _on_log_scale(values, cv)
     rng = np.random.default_rng(indices.parameters.seed)
     fit = posterior(y, known, rng)
@@ -211,19 +212,16 @@ def convergence(result: FittedCombination) -> Findings:
 
 @check("Data counted twice", READER, among=_CHECKS)
 def same_data(result: FittedCombination) -> Findings:
-    indices = result.indices
-    cure = "Keep one series of each such pair."
-    effect = "The model takes their errors as independent, so those data weigh double and the limits are too narrow."
-    sentences = []
-    for a, b, n, r in indices.correlations.itertuples(index=False):
-        if common := [name for digest, name in indices.sources[a].items() if digest in indices.sources[b]]:
-            sentences.append(f"{a} and {b} both hold the data of {series_listed(common)}.")
-        elif n >= ENOUGH_SHARED and r > TOO_ALIKE:
-            sentences.append(f"{a} and {b} correlate above {TOO_ALIKE}, as if made from the same sets.")
-    if sentences:
-        yield Finding(f"{_first_few(sentences, 2)} {effect}", cure, weight=FAULT)
-    else:
+    pairs = result.indices.correlations
+    alike = pairs[(pairs["n_years"] >= ENOUGH_SHARED) & (pairs["correlation"] > TOO_ALIKE)]
+    if alike.empty:
         yield Finding("No two series are known to share data, or are alike enough to suggest it.", raised=False)
+        return
+    sentences = [
+        f"{own.a} and {own.b} correlate above {TOO_ALIKE}, as if made from the same sets." for own in alike.itertuples()
+    ]
+    effect = "The model takes their errors as independent, so those data weigh double and the limits are too narrow."
+    yield Finding(f"{_first_few(sentences, 2)} {effect}", "Keep one series of each such pair.", weight=FAULT)
 
 
 @check("Numbers and biomass", READER, among=_CHECKS)
@@ -242,23 +240,16 @@ def mixed_units(result: FittedCombination) -> Findings:
 
 @check("Overlap of the series", READER, among=_CHECKS)
 def overlap(result: FittedCombination) -> Findings:
-    indices = result.indices
-    order = list(indices.parameters.series)
-    groups = [([name], set(column.dropna().index)) for name, column in indices.wide().items()]
-    while pair := next((p for p in combinations(groups, 2) if len(p[0][1] & p[1][1]) >= ENOUGH_SHARED), None):
-        (names, years), (more_names, more_years) = pair
-        groups[groups.index(pair[0])] = sorted(names + more_names, key=order.index), years | more_years
-        groups.remove(pair[1])
+    groups = linked_groups(result.indices, ENOUGH_SHARED)
     if len(groups) == 1:
         yield Finding("The series are linked by at least five shared years.", raised=False)
         return
     most = max(len(a & b) for (_, a), (_, b) in combinations(groups, 2))
-    shared = f"at most {counted(most, 'year')}" if most else "no year"
     sides = listed((f"({series_listed(names)})" for names, _ in groups), MOST_NAMED)
     yield Finding(
-        f"The series fall into {len(groups)} groups that share {shared} with one another: {sides}. Their relative "
-        "levels rest largely on the assumption that all have the same mean, which hides any real change between their "
-        "years.",
+        f"The series fall into {len(groups)} groups that share at most {counted(most, 'year')} with one another: "
+        f"{sides}. Their relative levels rest largely on the assumption that all have the same mean, which hides "
+        "any real change between their years.",
         "Add a series that overlaps them, or give them to the assessment apart.",
         weight=FAULT,
     )

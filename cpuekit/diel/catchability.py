@@ -16,6 +16,7 @@ from cpuekit.models.distributions import Binomial
 from cpuekit.models.fit import fit_record
 from cpuekit.models.solver import solve
 from cpuekit.parameters.schema import Diel
+from cpuekit.survey.checks import require_sound
 from cpuekit.survey.read import Survey
 from cpuekit.words import listed
 
@@ -68,6 +69,7 @@ def diel_groups(survey: Survey) -> list[GroupSets]:
     sets = survey.sets
     if diel is None:
         raise InputError("diel: these parameters describe an index, not a diel analysis. Use template: diel.")
+    require_sound(survey)
     cell_keys = [name for name in ("year", "stratum") if name in sets]
     cell = sets.groupby(cell_keys, observed=True).ngroup()
     shared = sets[[*cell_keys, "day", "latitude", "longitude"]].assign(cell=cell, hour=sets["time"].dt.hour)

@@ -33,7 +33,7 @@ def diel_caveats(survey: Survey, catchability: pd.DataFrame, gams: Gams) -> pd.D
 
 
 def _findings(survey: Survey, catchability: pd.DataFrame, gams: Gams) -> list[Finding]:
-    for_reader = day_at_midnight(survey) + dominant_cell(catchability) + gam_validation(gams)
+    for_reader = dominant_cell(catchability) + gam_validation(gams)
     return data_checks(survey) + for_reader + no_estimate(catchability, gams) + collinearity(survey, gams)
 
 
@@ -56,28 +56,6 @@ def collinearity(survey: Survey, gams: Gams) -> Findings:
             f"The variance inflation factor of {listed(declared['term'].unique())} reaches {MOST_INFLATION:g} for "
             f"{subjects(declared)}.",
             f"Remove {worst} from diel.covariates.",
-        )
-
-
-@check("Day and night", READER)
-def day_at_midnight(survey: Survey) -> Findings:
-    """A lost minus sign on the longitudes swaps day for night, and so turns every result over."""
-    clock = survey.sets["time"]
-    from_noon = (clock.dt.hour + clock.dt.minute / 60 - 12).abs()
-    at_noon = survey.sets["day"][from_noon <= 2].mean()
-    at_midnight = survey.sets["day"][from_noon >= 10].mean()
-    if np.isnan(at_noon + at_midnight):
-        yield Finding("The survey did not fish around both noon and midnight.", raised=None)
-    elif at_midnight <= at_noon:
-        yield Finding("The sets called day lie around noon, as they should.", raised=False)
-    elif not clock.iloc[0].to_pydatetime().replace(tzinfo=survey.parameters.data.zone).utcoffset():
-        yield Finding("The clock is UTC, whose noon need not be the survey's.", raised=None)
-    else:
-        yield Finding(
-            f"By the times and positions on file, the sun was up for {at_midnight:.0%} of the sets around midnight and "
-            f"{at_noon:.0%} of those around noon. If the clock is local, day and night are swapped throughout this "
-            "paper.",
-            "Check data.time_zone, and that west longitudes are negative.",
         )
 
 

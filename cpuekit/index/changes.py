@@ -1,15 +1,14 @@
 """What changed in the survey itself, and when: its vessel or gear, its effort per set, its places, its conditions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cpuekit.index.compare import slope_weights
-from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.places import measure_label, places_of, sampled, usual_shares
-from cpuekit.survey.labels import level_labels, names_gear, set_noun, term_label, without_unit
+from cpuekit.index.places import Drift, measure_label, places_of, sampled, usual_shares
+from cpuekit.index.trend import slope_weights
+from cpuekit.survey.labels import level_labels, likeness, names_gear, set_noun, term_label, without_unit
 from cpuekit.survey.read import Survey
 from cpuekit.words import listed, sentence_case, share_in_words, times, year_spans
 
@@ -25,12 +24,10 @@ class EffortStep(NamedTuple):
     factor: float
 
 
-def survey_changes(result: FittedIndex) -> pd.DataFrame:
+def survey_changes(survey: Survey, drifts: Iterable[Drift], subject: str) -> pd.DataFrame:
     """A sentence for each change, in order of date. `kind` is gear, effort, places or conditions."""
-    survey = result.survey
     lines = [*_gear(survey), *_effort(survey), *_places(survey)]
-    subject = "model" if result.parts else "index"
-    for drift in result.drifts:
+    for drift in drifts:
         if drift.moved:
             year = drift.step.year if drift.step else drift.yearly["year"].min()
             allowed = "allows" if drift.modelled else "does not allow"
@@ -44,14 +41,30 @@ def gear_factors(survey: Survey) -> list[str]:
     return [name for name in factors if names_gear(survey.parameters, name) and factors[name].nunique() > 1]
 
 
+def gear_levels(survey: Survey) -> dict[str, pd.Series]:
+    """Every vessel or gear that the file names and that has several levels, whether it is declared or not."""
+    undeclared = {name: levels for name, levels in survey.gear.items() if levels.nunique() > 1}
+    return undeclared | {name: survey.factors[name] for name in gear_factors(survey)}
+
+
+def step_years(survey: Survey) -> list[int]:
+    """Those in which the effort per set, the vessel or the gear changed."""
+    years = {year for year, _, _ in _gear(survey)}
+    if step := effort_step(survey):
+        is_high = pd.Series(dict.fromkeys(step.low_years, 0) | dict.fromkeys(step.high_years, 1)).sort_index()
+        years |= set(is_high.index[is_high.diff().abs() == 1])
+    return sorted(years)
+
+
 def gear_history(survey: Survey, name: str) -> str:
     """'The vessel was AL in 1963–2008 and HB in 2009–2024.' It is empty if every level served in every year."""
-    used = sampled(survey, survey.factors[name])
+    values = gear_levels(survey)[name]
+    used = sampled(survey, values)
     if used.all(axis=None):
         return ""
-    label = term_label(survey.parameters, name)
+    label = term_label(survey.parameters, name) if name in survey.factors else gear_kind(name)
     if len(used.columns) > _MOST_NAMED:
-        year, share = _largest_turnover(survey, name)
+        year, share = _largest_turnover(survey, values)
         return (
             f"The {label} changed most in {year}, when {share_in_words(share)} of the {set_noun(survey.parameters)}s "
             f"used one that the survey before had not; there were {len(used.columns)} in all."
@@ -66,18 +79,22 @@ def gear_history(survey: Survey, name: str) -> str:
     return f"The {label} was {listed(served)}."
 
 
-def _largest_turnover(survey: Survey, name: str) -> tuple[int, float]:
+def gear_kind(column: str) -> str:
+    return "vessel" if likeness("vessel", column) else "gear"
+
+
+def _largest_turnover(survey: Survey, values: pd.Series) -> tuple[int, float]:
     """The year in which the largest share of the sets had a level that the year before lacked, and that share."""
-    counts = survey.factors[name].groupby([survey.sets["year"], survey.factors[name]], observed=True).size()
-    counts = counts.unstack(fill_value=0)
+    counts = values.groupby([survey.sets["year"], values], observed=True).size().unstack(fill_value=0)
     new = counts.where(counts.shift() == 0, 0).sum(axis=1) / counts.sum(axis=1)
     return new.idxmax(), new.max()
 
 
 def _gear(survey: Survey) -> Iterator[tuple[int, str, str]]:
-    for name in gear_factors(survey):
+    for name, values in gear_levels(survey).items():
         if history := gear_history(survey, name):
-            yield _largest_turnover(survey, name)[0], "gear", history
+            unused = "" if name in survey.factors else " The index does not allow for this."
+            yield _largest_turnover(survey, values)[0], "gear", history + unused
 
 
 def _log_effort(survey: Survey) -> tuple[pd.Series, float]:

@@ -1,6 +1,6 @@
 """Several indices of one stock, each measured against the first."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from cpuekit.errors import InputError
 from cpuekit.index.estimators import log_scale_se
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.parts import amount_part
-from cpuekit.index.trend import recent_count
+from cpuekit.index.trend import LAST_YEARS, recent_count, slope_weights
 from cpuekit.survey.summary import correlation
 from cpuekit.words import quoted
 
@@ -52,8 +52,9 @@ def compare(indices: Mapping[str, Any]) -> Comparison:
     -------
     Comparison
         Its `table` has a row for each, by name and in order. `recent` is the factor by which the last five years
-        move against the whole series, and `change` that by which the whole rise or fall moves. `differs` is true
-        where either is large, and over twice the base's own error. The lowest `aic` marks the model that fits best.
+        move against the whole series, and `change` that by which the whole rise or fall moves. `step` is the
+        factor across a change of effort, vessel or gear in the first's survey. `differs` is true where any is large,
+        and over twice the base's own error. The lowest `aic` marks the model that fits best.
         It is blank, and `note` says why, where a model cannot be ranked with the first. `series` has the yearly
         values, and `cpuekit.figures.comparison` draws them.
 
@@ -71,8 +72,13 @@ def compare(indices: Mapping[str, Any]) -> Comparison:
     return both
 
 
-def measured(indices: Mapping[str, Any]) -> Comparison:
-    """As `compare`. An index that shares too few years with the first gets blanks, and with none keeps its own mean."""
+def measured(indices: Mapping[str, Any], steps: Collection[int] = ()) -> Comparison:
+    """As `compare`. An index that shares too few years with the first gets blanks, and with none keeps its own mean.
+
+    `steps` are the years in which the survey changed, unless the first is a result, which knows its own.
+    """
+    if isinstance(first := next(iter(indices.values())), FittedIndex):
+        steps = first.step_years
     tables = {name: _yearly(name, given) for name, given in indices.items()}
     base = next(iter(tables.values()))
     first_model = next((given for given in indices.values() if _has_model(given)), None)
@@ -83,7 +89,7 @@ def measured(indices: Mapping[str, Any]) -> Comparison:
         log_ratio = np.log(table["index"][shared] / base["index"][shared])
         lines[name] = {
             "aic": aic,
-            **_shift(log_ratio, base["se_log"][shared]),
+            **_shift(log_ratio, base["se_log"][shared], steps),
             **_extremes(log_ratio - log_ratio.mean()),
             "correlation": correlation(base["index"], table["index"]),
             "median_cv": table["cv"].dropna().median(),
@@ -92,7 +98,9 @@ def measured(indices: Mapping[str, Any]) -> Comparison:
         }
         scale = np.exp(log_ratio.mean()) * base["index"].mean() if len(shared) else table["index"].mean()
         series.append(table.reset_index().assign(run=name, relative=table["index"].to_numpy() / scale))
-    summary = pd.DataFrame(list(lines.values()), pd.Index(list(lines), name="run")).astype({"furthest_year": "Int64"})
+    summary = pd.DataFrame(list(lines.values()), pd.Index(list(lines), name="run")).astype(
+        {"furthest_year": "Int64", "step_year": "Int64"}
+    )
     summary.insert(1, "delta_aic", summary["aic"] - summary["aic"].min())
     columns = ["run", "year", "index", "cv", "se_log", "relative"]
     return Comparison(summary, pd.concat(series, ignore_index=True)[columns])
@@ -106,27 +114,37 @@ def _extremes(apart: pd.Series) -> dict[str, Any]:
     return {"last": np.exp(apart.iloc[-1]), "furthest_year": year, "furthest": np.exp(apart[year])}
 
 
-def slope_weights(years: pd.Index) -> np.ndarray:
-    """Those that turn yearly values into the rise of their straight line, from the first year to the last."""
-    centred = years.to_numpy(float) - np.mean(years)
-    return centred * np.ptp(centred) / (centred @ centred)
-
-
-def _shift(log_ratio: pd.Series, se_log: pd.Series) -> dict[str, Any]:
+def _shift(log_ratio: pd.Series, se_log: pd.Series, steps: Collection[int]) -> dict[str, Any]:
     """Each measure is a weighted sum of the log ratios, so its error is that of the same sum of the base's logs."""
     n = len(log_ratio)
     variance = se_log.fillna(se_log.max()).fillna(0).to_numpy() ** 2
     measures = {"change": (slope_weights(log_ratio.index), LEAST_CHANGE)} if n > 1 else {}
     if last := recent_count(n):
         measures["recent"] = ((np.arange(n) >= n - last) / last - 1 / n, LEAST_RECENT)
-
-    line: dict[str, Any] = {"recent": np.nan, "change": np.nan, "differs": False}
+    line: dict[str, Any] = {"recent": np.nan, "change": np.nan, "step": np.nan, "step_year": None, "differs": False}
+    # The other two miss a gap that opens and closes again.
+    across = {
+        year: _step_weights(log_ratio.index, year)
+        for year in steps
+        if n and log_ratio.index[0] < year <= log_ratio.index[-1]
+    }
+    if across:
+        line["step_year"] = max(across, key=lambda year: abs(across[year] @ log_ratio.to_numpy()))
+        measures["step"] = (across[line["step_year"]], LEAST_RECENT)
     for name, (weights, least) in measures.items():
         size = weights @ log_ratio.to_numpy()
         error = np.sqrt(weights**2 @ variance)
         line[name] = np.exp(size)
         line["differs"] |= bool(abs(size) > max(np.log(least), LEAST_ERRORS * error))
     return line
+
+
+def _step_weights(years: pd.Index, year: int) -> np.ndarray:
+    """The mean of up to five years from this one, less that of up to five before it."""
+    place = np.arange(len(years)) - years.searchsorted(year)
+    after = (place >= 0) & (place < LAST_YEARS)
+    before = (place < 0) & (place >= -LAST_YEARS)
+    return after / after.sum() - before / before.sum()
 
 
 def _yearly(name: str, given: Any) -> pd.DataFrame:
@@ -180,6 +198,6 @@ def _catches(fitted: FittedIndex) -> np.ndarray:
     return np.sort(fitted.observations.table["catch"].to_numpy())
 
 
-def shift_size(recent: float | None, change: float | None) -> float:
-    """The larger of the two, on the log scale."""
-    return float(np.nan_to_num(np.abs(np.log([recent or 1, change or 1]))).max())
+def shift_size(*factors: float | None) -> float:
+    """The largest, on the log scale."""
+    return float(np.nan_to_num(np.abs(np.log([factor or 1 for factor in factors]))).max())

@@ -16,6 +16,7 @@ from cpuekit.index.coverage import area_weights, yearly_weights
 from cpuekit.index.parts import Part, amount_part, crossing_codes, whole_sample
 from cpuekit.models.design import Sample
 from cpuekit.models.margins import Prediction, marginal_contrasts, present_levels
+from cpuekit.survey.checks import require_sound
 from cpuekit.survey.observations import Observations
 from cpuekit.survey.read import Survey
 from cpuekit.survey.summary import correlation
@@ -116,6 +117,7 @@ def design_index(survey: Survey) -> pd.DataFrame | None:
     """
     if survey.stratified is None or survey.areas is None:
         return None
+    require_sound(survey)
     return _stratified_mean(survey, survey.stratified, survey.areas).reset_index()
 
 

@@ -8,6 +8,7 @@ from itertools import chain, zip_longest
 import numpy as np
 import pandas as pd
 
+from cpuekit.index.changes import step_years
 from cpuekit.index.coverage import partial_years
 from cpuekit.index.estimators import Estimates, design_index, regional_means
 from cpuekit.index.parts import Part, full_aic
@@ -122,6 +123,10 @@ class FittedIndex:
 
     def _brief(self) -> pd.DataFrame:
         return self.index.set_index("year")[["n_obs", "n_pos", "nominal", "index", "lcl", "ucl", "cv", "note"]]
+
+    @cached_property
+    def step_years(self) -> list[int]:
+        return step_years(self.survey)
 
 
 def result_of(

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from cpuekit.findings import Check, Finding, Findings, check
+from cpuekit.index.changes import gear_history, gear_levels
 from cpuekit.index.coverage import area_weights
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.parts import Part, constant_factors, stray_record, term_values
@@ -264,3 +265,10 @@ def cv_too_small(result: FittedIndex) -> Findings:
             f"median over years: the catches vary more than the {family} allows, so the CVs are too small.",
             _BOOTSTRAP,
         )
+
+
+@check("Vessel or gear not declared", when=lambda result: len(result.survey.gear.columns), among=OF_THE_MODEL)
+def undeclared_gear(result: FittedIndex) -> Findings:
+    for name in result.survey.gear:
+        if name in gear_levels(result.survey) and (history := gear_history(result.survey, name)):
+            yield Finding(history, f"If that can bear on the catch, add {name} to factors, or to data.calibration.")

@@ -131,6 +131,7 @@ class Way:
     kind: str = ""
     skipped: str = ""  # why it may not be made
     base: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    steps: Sequence[int] = ()  # the years in which the survey changed
 
     @cached_property
     def made(self) -> Made | None:
@@ -157,7 +158,7 @@ class Way:
     def both(self) -> Comparison:
         """Beside the index itself, as the runs `base` and `other`."""
         assert self.made is not None
-        return measured({"base": self.base, "other": self.made.table})
+        return measured({"base": self.base, "other": self.made.table}, self.steps)
 
     @property
     def shift(self) -> pd.Series:
@@ -176,7 +177,8 @@ def other_ways(result: FittedIndex) -> list[Way]:
             make = way.make
             if isinstance(make, _Refit):  # two ways may come to the same model
                 make = fits.setdefault(make.key, cache(make))
-            ways.append(replace(way, make=make, kind=kind, skipped="" if way.is_cheap else skipped, base=result.index))
+            way = replace(way, make=make, kind=kind, base=result.index, steps=result.step_years)
+            ways.append(replace(way, skipped="" if way.is_cheap else skipped))
     return ways
 
 
@@ -191,7 +193,7 @@ def why_no_refits(result: FittedIndex) -> str:
 def beside(result: FittedIndex, ways: Iterable[Way]) -> Comparison:
     """The index, as the run `base`, with those of these ways that could be made."""
     made = {way.run: way.made for way in ways if way.made}
-    both = measured({"base": result.index} | {run: own.table for run, own in made.items()})
+    both = measured({"base": result.index} | {run: own.table for run, own in made.items()}, result.step_years)
     aic = pd.Series({run: own.aic for run, own in made.items()}, dtype=float)
     if aic.count():
         aic["base"] = result.aic
@@ -375,10 +377,17 @@ def _with_term(result: FittedIndex, name: str) -> dict[str, Any]:
 
 
 def not_allowed_for(result: FittedIndex) -> list[str]:
-    """A vessel or gear that is not in the model. The stratified mean allows for nothing but the strata."""
+    """The declared factors that are not in the model. The stratified mean allows for nothing but the strata."""
     survey = result.survey
     if result.parts:
-        return [name for name in gear_factors(survey) if name not in factors_in(result.parameters, result.parts)]
+        left_out = [name for name in survey.factors if name not in factors_in(result.parameters, result.parts)]
+        # Where every factor is a term, one that is missing was calibrated, or the species is too scarce to fit it.
+        by_choice = result.model.selects or any(terms is not None for terms in result.model.named_terms.values())
+        return [
+            name
+            for name in left_out
+            if survey.factors[name].nunique() > 1 and (by_choice or is_calibrated(survey, name))
+        ]
     weighted = result.parameters.place_factor if survey.areas is not None else None
     return [name for name, values in survey.factors.items() if name != weighted and values.nunique() > 1]
 
@@ -412,11 +421,15 @@ def _confounded_factors(result: FittedIndex) -> Iterator[Way]:
         if (inflation := inflation_if_added(result, name)) <= MOST_INFLATION:
             continue
         label = term_label(result.parameters, name)
-        history = gear_history(survey, name) if name in gear_factors(survey) else ""
-        calibrated = is_calibrated(survey, name)
-        rests = (
-            "the index rests on the calibration" if calibrated else "any difference in catching power is in the index"
+        is_gear = name in gear_factors(survey)
+        history = gear_history(survey, name) if is_gear else ""
+        rests = "any difference in catching power is in the index" if is_gear else "any effect of it is in the index"
+        cure = (
+            _GEAR_CURE if is_gear else f"Make an index for each level of {name}, or say in a reply why it is harmless."
         )
+        if calibrated := is_calibrated(survey, name):
+            rests = "the index rests on the calibration"
+            cure = "Cite the calibration's source in a reply."
         cannot = "can hardly" if np.isfinite(inflation) else "cannot"
         yield Way(
             f"with {label} as a term",
@@ -424,10 +437,22 @@ def _confounded_factors(result: FittedIndex) -> Iterator[Way]:
             _Refit(result, _with_term(result, name)) if result.parts and np.isfinite(inflation) else None,
             in_paper=True,
             caveat="confounding",
-            cure="Cite the calibration's source in a reply." if calibrated else _GEAR_CURE,
+            cure=cure,
             context=f"{history} The data {cannot} tell the {label} from a change in abundance, so {rests}.".strip(),
             least_weight=0 if calibrated else UNBOUNDED,
         )
+
+
+def _random_as_fixed(result: FittedIndex) -> Iterator[Way]:
+    """Where better boats enter later, a random effect takes their skill for abundance."""
+    for name in result.model.random if _has_plain_model(result) else []:
+        # A term whose levels each lie within one year, as trips do, cannot be fixed.
+        if name in result.parameters.factors and np.isfinite(_inflation_alone(result, name)):
+            label = term_label(result.parameters, name)
+            changes = _with_term(result, name) | {"random": [term for term in result.model.random if term != name]}
+            cure = f"Remove {name} from model.random, so that it is a fixed term."
+            words = f"a model with the {label} as a fixed term"
+            yield Way(f"with {label} fixed", words, _Refit(result, changes), in_paper=True, caveat="random", cure=cure)
 
 
 def _steps(result: FittedIndex) -> Iterator[Way]:
@@ -479,6 +504,7 @@ _KINDS: dict[str, Callable[[FittedIndex], Iterator[Way]]] = {
     "drift": _drift,
     "without a term": _confounded_terms,
     "with a term": _confounded_factors,
+    "random": _random_as_fixed,
     "step": _steps,
     "peel": _peels,
     "addendum": _addendum,

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpuekit.findings import Finding, caveat_table, failed_checks, health_table, run_checks, told_caveats
+from cpuekit.findings import (
+    Finding,
+    caveat_table,
+    failed_checks,
+    health_table,
+    require_no_stop,
+    run_checks,
+    told_caveats,
+)
 from cpuekit.index.changes import survey_changes
 from cpuekit.index.compare import Comparison
 from cpuekit.index.fitted import FittedIndex
@@ -19,7 +27,7 @@ from cpuekit.index.refit import observations_like, refit, require_model_keys
 from cpuekit.index.residuals import expected_cpue, quantile_residuals, residuals_of_sets, with_levels_of
 from cpuekit.index.series_caveats import series_findings
 from cpuekit.index.spatial.fitted import OF_THE_FIELDS, SpatialIndex
-from cpuekit.index.year_caveats import OF_THE_YEARS
+from cpuekit.index.year_caveats import OF_THE_YEARS, spatial_stops
 from cpuekit.survey.checks import data_checks
 from cpuekit.survey.plane import Projection
 from cpuekit.survey.reading_again import narrowed, read_new_rows
@@ -54,7 +62,7 @@ class Result(FittedIndex):
         """
         require_model_keys(model)
         observations = observations_like(self, narrowed(self.survey, keep)) if keep else None
-        return as_result(refit(self, model, observations, reported=True))
+        return as_reported(refit(self, model, observations, reported=True))
 
     def predict(self, rows: pd.DataFrame) -> pd.Series:
         """The CPUE that the model expects of new rows, zeros included.
@@ -118,7 +126,12 @@ class Result(FittedIndex):
     def findings(self) -> list[Finding]:
         """One for each check that applies."""
         checks = [*OF_THE_YEARS, *OF_THE_MODEL, *(OF_THE_FIELDS if self.model.spatial else [])]
-        return data_checks(self.survey) + series_findings(self, self.other_ways) + run_checks(checks, self)
+        return (
+            data_checks(self.survey)
+            + spatial_stops(self)
+            + series_findings(self, self.other_ways)
+            + run_checks(checks, self)
+        )
 
     @cached_property
     def caveats(self) -> pd.DataFrame:
@@ -138,7 +151,7 @@ class Result(FittedIndex):
     @cached_property
     def survey_changes(self) -> pd.DataFrame:
         """The dated changes in the survey's vessel or gear, effort, places and conditions."""
-        return survey_changes(self)
+        return survey_changes(self.survey, self.drifts, "model" if self.parts else "index")
 
     def _repr_html_(self) -> str:
         page = self._brief().reset_index().to_html(index=False, na_rep="", float_format="{:.4g}".format)
@@ -156,6 +169,11 @@ class SpatialResult(SpatialIndex, Result):
         if "latitude" in positions and isinstance(self.domain.plane, Projection):
             km = self.domain.plane.to_km(km)
         return self.predict_at(with_levels_of(self.observations, new.drop(columns=positions.columns)), km)
+
+
+def as_reported(fitted: FittedIndex) -> Result:
+    require_no_stop(spatial_stops(fitted))
+    return as_result(fitted)
 
 
 def as_result(fitted: FittedIndex) -> Result:

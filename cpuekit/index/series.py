@@ -19,7 +19,7 @@ from cpuekit.tables.columns import MISSING_CURE, read_numbers, round_significant
 from cpuekit.tables.selectors import not_kept, selected
 from cpuekit.tables.spelling import Wanted
 from cpuekit.tables.table import Audit, Code, Reason, Table
-from cpuekit.words import counted, listed, quoted
+from cpuekit.words import counted, listed, quoted, year_spans
 
 PERCENT_FROM = 5  # a median CV of 500% is no survey's
 
@@ -193,3 +193,35 @@ class Indices:
 
     def _repr_html_(self) -> str:
         return self.surveys.to_html(index=False, na_rep="", float_format="{:.3g}".format)
+
+
+def linked_groups(indices: Indices, fewest: int) -> list[tuple[list[str], set[int]]]:
+    """The series that share at least so many years, directly or through others; and the years of each group."""
+    order = list(indices.parameters.series)
+    groups = [([name], set(column.dropna().index)) for name, column in indices.wide().items()]
+    while pair := next((p for p in combinations(groups, 2) if len(p[0][1] & p[1][1]) >= fewest), None):
+        (names, years), (more_names, more_years) = pair
+        groups[groups.index(pair[0])] = sorted(names + more_names, key=order.index), years | more_years
+        groups.remove(pair[1])
+    return groups
+
+
+def require_no_twin(indices: Indices) -> None:
+    """Its data would weigh double in a combination."""
+    values = indices.wide()
+    for a, b in combinations(values, 2):
+        ratio = (values[a] / values[b]).dropna()
+        common = [name for digest, name in indices.sources[a].items() if digest in indices.sources[b]]
+        if common or (len(ratio) >= 3 and values[a].nunique() > 1 and ratio.std() < 1e-6 * ratio.mean()):
+            why = f"both hold the data of {listed(common)}" if common else "are the same values"
+            raise InputError(f"series: {quoted(a)} and {quoted(b)} {why}, which would count twice. Keep one of them.")
+
+
+def require_combinable(indices: Indices) -> None:
+    require_no_twin(indices)
+    if len(groups := linked_groups(indices, 1)) > 1:
+        sides = "; ".join(f"{listed(map(quoted, names))} in {year_spans(years)}" for names, years in groups)
+        raise InputError(
+            f"series: nothing puts these on one scale, since they share no year: {sides}. Add a series that overlaps "
+            "them, or give them to the assessment apart."
+        )

@@ -7,15 +7,15 @@ import pandas as pd
 
 from cpuekit.findings import AUTHOR, READER, Finding
 from cpuekit.index.changes import effort_in_words, effort_step
-from cpuekit.index.compare import LEAST_CHANGE, LEAST_RECENT, Comparison, shift_size, slope_weights
+from cpuekit.index.compare import LEAST_CHANGE, LEAST_RECENT, Comparison, shift_size
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.other_ways import Way, not_allowed_for
 from cpuekit.index.parts import amount_part
-from cpuekit.index.trend import recent_count
+from cpuekit.index.trend import recent_count, slope_weights
 from cpuekit.survey.checks import change_of_precision
 from cpuekit.survey.labels import set_noun, term_label
 from cpuekit.survey.summary import correlation
-from cpuekit.words import higher_or_lower, listed, sentence_case, share_in_words, times, year_spans
+from cpuekit.words import higher_or_lower, listed, sentence_case, share_in_words, year_spans
 
 TITLES = {
     "family": "Error distribution",
@@ -23,10 +23,13 @@ TITLES = {
     "design": "Stratified mean",
     "mesh": "Mesh",
     "year_effects": "Smoothing over years",
+    "random": "Random terms",
     "drift": "Drift in the survey",
     "confounding": "Confounding with year",
 }
 _OF_THE_METHOD = {"family", "margins", "design"}  # other caveats each have a cause of their own
+_MEASURES = ["recent", "change", "step"]
+_LEAST = [LEAST_RECENT, LEAST_CHANGE, LEAST_RECENT]
 _ALIKE = 0.7  # the correlation of two other indices' yearly departures from ours, beyond which they have one cause
 _FEWEST_POSITIVES = 5  # with fewer, one set always holds much of the catch
 _SLIGHT = 0.1  # a shift in the recent level that is not worth a clause, on the log scale
@@ -58,7 +61,7 @@ def series_findings(result: FittedIndex, ways: list[Way]) -> list[Finding]:
             title=TITLES[way.caveat],
             level=AUTHOR if _is_unmeasured(way) else READER,
         )
-        findings.append(replace(finding, **way.shift[["recent", "change"]]) if way.made else finding)
+        findings.append(replace(finding, **way.shift[_MEASURES]) if way.made else finding)
     for code, text in _steady(result).items():
         if text and code not in {way.caveat for way in doubts}:
             findings.append(Finding(text, raised=False, code=code, title=TITLES[code], level=READER))
@@ -77,7 +80,7 @@ def _raised(way: Way) -> bool | None:
 
 
 def _size(way: Way) -> float:
-    return shift_size(*way.shift[["recent", "change"]]) if way.made else way.least_weight or 0
+    return shift_size(*way.shift[_MEASURES]) if way.made else way.least_weight or 0
 
 
 def _one_cause(leader: Way, other: Way) -> bool:
@@ -86,7 +89,7 @@ def _one_cause(leader: Way, other: Way) -> bool:
     codes = {leader.caveat, other.caveat}
     if not (codes <= _OF_THE_METHOD and _raised(leader) and _raised(other)):
         return False
-    ours, theirs = (np.log(way.shift[["recent", "change"]].astype(float)) for way in (leader, other))
+    ours, theirs = (np.log(way.shift[_MEASURES].astype(float)) for way in (leader, other))
     measure = ours.abs().idxmax()
     if not ours[measure] * theirs[measure] > 0:
         return False
@@ -115,28 +118,34 @@ def _in_words(way: Way) -> list[str]:
     shift = shift_in_words(way.both, "other")
     if _raised(way) and not way.context:
         return [f"{other} disagrees with this index: it {shift}."]
-    recent, change = np.abs(np.log(way.shift[["recent", "change"]].astype(float)))
-    is_large = recent > np.log(LEAST_RECENT) or change > np.log(LEAST_CHANGE)
+    is_large = (np.abs(np.log(way.shift[_MEASURES].astype(float))) > np.log(_LEAST)).any()
     excused = "That is within the error of the index." if is_large and not _raised(way) else ""
     return [way.context, f"{other} {shift}.", excused]
 
 
 def shift_in_words(both: Comparison, run: str) -> str:
-    """'puts the last five years 35% higher, relative to the whole series, and shows a fall of 73% since 1970 ...'."""
+    """'puts the last five years 35% higher, relative to the whole series, and tilts the trend so that ...'.
+
+    The size of the trend itself is for the summary to state, in the one way that a reader can check.
+    """
     years = both.log_ratio(run).index
+    shift = both.table.loc[run]
     base = both.series[both.series["run"] == both.table.index[0]].set_index("year")["index"]
-    ours = np.exp(slope_weights(years) @ np.log(base[years]))
-    theirs = ours * both.table.loc[run, "change"]
-    when = f"since {years[0]}" if years[-1] == base.index[-1] else f"from {years[0]} to {years[-1]}"
-    trend = f"shows {_rise_or_fall(theirs)} {when} where this index shows {_rise_or_fall(ours)}"
-    if _rise_or_fall(theirs) == _rise_or_fall(ours):
-        trend = f"shows {_rise_or_fall(ours)} {when}, as this index does"
-    count = recent_count(len(years))
-    least = _SLIGHT if both.table.loc[run, "differs"] else 0.005
-    if not count or abs(np.log(both.table.loc[run, "recent"])) < least:
-        return trend
-    last = last_years(len(years)) + ("" if years[-1] == base.index[-1] else " that both have")
-    return f"puts {last} {higher_or_lower(both.table.loc[run, 'recent'])}, relative to the whole series, and {trend}"
+    least = _SLIGHT if shift["differs"] else 0.005
+    clauses = []
+    if recent_count(len(years)) and abs(np.log(shift["recent"])) >= least:
+        last = last_years(len(years)) + ("" if years[-1] == base.index[-1] else " that both have")
+        clauses.append(f"puts {last} {higher_or_lower(shift['recent'])}, relative to the whole series")
+    if abs(np.log(shift["change"])) >= least:
+        clauses.append(
+            f"tilts the trend so that {years[-1]} stands {higher_or_lower(shift['change'])} against {years[0]}"
+        )
+    if abs(np.log(shift["step"])) > np.log(LEAST_RECENT):
+        clauses.append(
+            f"puts the years just after the survey changed, in {shift['step_year']}, {higher_or_lower(shift['step'])} "
+            "against those just before"
+        )
+    return ", and ".join(clauses) or "has the same recent level and trend"
 
 
 def last_years(n_years: int) -> str:
@@ -152,13 +161,6 @@ def _likewise(leader: Way, followers: list[Way]) -> str:
         alike = recent * np.log(leader.shift["recent"]) > 0 and abs(recent) > _SLIGHT
         names.append(way.words + (f" (recent years {higher_or_lower(np.exp(recent))})" if alike else ""))
     return f"{sentence_case(listed(names))} {'departs' if len(names) == 1 else 'depart'} in the same way."
-
-
-def _rise_or_fall(factor: float) -> str:
-    if factor >= 1.995:
-        fold = times(factor).removesuffix(" times")
-        return f"{'an' if fold[0] == '8' or fold in ('11', '18') else 'a'} {fold}-fold rise"
-    return f"a {'rise' if factor > 1 else 'fall'} of {share_in_words(abs(factor - 1))}"
 
 
 def _likely_causes(result: FittedIndex, way: Way) -> list[str]:

@@ -12,6 +12,8 @@ from scipy.special import chdtri, nctdtrinc, ndtri, stdtrit
 
 from cpuekit.survey.summary import survey_interval
 
+MOST_CV = 1.0  # of a year that is not called imprecise, and at the median, of an index that is not called unusable
+MOST_EMPTY = 0.2  # of the sampled years of a period that has a rate
 RECENT_YEARS = 10
 LAST_YEARS = 5  # or a third of the series, if that is fewer
 SURVEYS, POWER = 10, 0.8  # of the detectable fall
@@ -24,12 +26,27 @@ def usable_years(table: pd.DataFrame) -> pd.DataFrame:
     return table[usable].sort_values("year")
 
 
+def is_unusable(table: pd.DataFrame) -> bool:
+    return "cv" in table and bool(table["cv"].dropna().median() > MOST_CV)
+
+
 def rates_of_change(table: pd.DataFrame) -> pd.DataFrame:
-    """The percent change a year with 95% limits, over `all` years and over the `recent` ten calendar years."""
-    years = usable_years(table)
-    periods = {"all": years, "recent": years[years["year"] > years["year"].max() - RECENT_YEARS]}
-    lines = pd.DataFrame([{"period": period, **_slope(rows)} for period, rows in periods.items()])
-    return lines.astype({"first_year": "Int64", "last_year": "Int64"})
+    """The percent change a year with 95% limits, over `all` years and over the `recent` ten calendar years.
+
+    A sampled year with no catch is a low that a line through the log index cannot hold, so many of them leave no rate.
+    """
+    periods = {"all": table, "recent": table[table["year"] > table["year"].max() - RECENT_YEARS]}
+    lines = []
+    for period, sampled in periods.items():
+        line = _slope(usable_years(sampled))
+        empty = (sampled["n_pos"] == 0).sum() if "n_pos" in sampled else 0
+        if empty > MOST_EMPTY * len(sampled) or is_unusable(table):
+            note = f"nothing was caught in {empty} of its {len(sampled)} sampled years"
+            line |= dict.fromkeys(["percent_per_year", "lcl", "ucl", "autocorrelation"], np.nan)
+            line |= {"first_year": sampled["year"].min(), "last_year": sampled["year"].max()}
+            line["note"] = "the index is too imprecise to use" if is_unusable(table) else note
+        lines.append({"period": period, **line})
+    return pd.DataFrame(lines).astype({"first_year": "Int64", "last_year": "Int64"})
 
 
 def _slope(rows: pd.DataFrame) -> dict[str, object]:
@@ -45,7 +62,11 @@ def _slope(rows: pd.DataFrame) -> dict[str, object]:
         variance = e @ e / (n - 2) / (t @ t) * (1 + correlation) / (1 - correlation)
         half_width = stdtrit(n - 2, 0.975) * np.sqrt(variance)
     percent, lcl, ucl = 100 * np.expm1([slope, slope - half_width, slope + half_width])
-    reasons = {0: "no year has an index and a CV", 1: "one year gives no trend", 2: "two years give no limits"}
+    reasons = {
+        0: "no year has an index and a CV",
+        1: "only one year has an index and a CV",
+        2: "two years give no limits",
+    }
     return {
         "percent_per_year": percent,
         "lcl": lcl,
@@ -154,3 +175,9 @@ def largest_jump(table: pd.DataFrame) -> Jump | None:
 
 def recent_count(n_years: int) -> int:
     return min(LAST_YEARS, n_years // 3)
+
+
+def slope_weights(years: pd.Index) -> np.ndarray:
+    """Those that turn yearly values into the rise of their straight line, from the first year to the last."""
+    centred = years.to_numpy(float) - np.mean(years)
+    return centred * np.ptp(centred) / (centred @ centred)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.findings import FAULT, READER, Check, Finding, Findings, check
+from cpuekit.findings import FAULT, READER, STOP, Check, Finding, Findings, check, with_accepted
 from cpuekit.index.changes import places_in_words
 from cpuekit.index.compare import LEAST_ERRORS, compare
 from cpuekit.index.coverage import yearly_weights
@@ -18,6 +18,8 @@ from cpuekit.index.parts import amount_part, factors_in
 from cpuekit.index.places import has_role, sampled, usual_shares
 from cpuekit.index.refit import refit
 from cpuekit.index.spatial.fitted import SpatialIndex
+from cpuekit.index.trend import MOST_CV, is_unusable
+from cpuekit.survey.checks import MISSED_GROUND
 from cpuekit.survey.labels import set_noun
 from cpuekit.words import higher_or_lower, listed, share_in_words, year_spans
 
@@ -29,7 +31,6 @@ MOST_REFITS = 8
 _LENIENCE = 0.75  # the screen holds the other terms, so it only estimates a move
 
 MOST_MISSED = 0.3  # of the usual catch
-MOST_CV = 1.0
 _MOST_TOLD = 3
 OF_THE_YEARS: list[Check] = []
 
@@ -142,7 +143,7 @@ def coverage(result: FittedIndex) -> Findings:
 
     most = f"places with {share_in_words(missed[worst])} of the usual catch"
     if places is not None and places.name is not None:
-        lacking = shares[~visited.loc[worst] & (shares > 0)]
+        lacking = shares[~visited.loc[worst]]
         names = places_in_words(survey, places, list(lacking.index))
         most = f"{names}, with {share_in_words(missed[worst])} of the usual catch"
     finding = f"In {worst} the survey missed {most}."
@@ -244,10 +245,10 @@ def imprecise(result: FittedIndex) -> Findings:
         finding = f"Every year has at least {FEWEST_POSITIVES} {noun} with catch, and no CV is over {MOST_CV:g}."
         yield Finding(finding, raised=False)
         return
-    if (median := index["cv"].dropna().median()) > MOST_CV:
+    if is_unusable(index):
         yield Finding(
-            f"The median CV is {median:,.2f}. The index cannot tell one year from another, and is unusable as a "
-            "measure of abundance.",
+            f"The median CV is {index['cv'].median():,.2f}. The index cannot tell one year from another, and is "
+            "unusable as a measure of abundance.",
             "Try fewer terms, or keep only the places and months in which the species is caught.",
             years=years,
             weight=FAULT,
@@ -284,3 +285,35 @@ def _when(years: Collection[int], n_years: int) -> str:
     if len(years) == n_years:
         return "every year"
     return year_spans(years) if len(year_spans(years)) <= 50 else f"{len(years)} of the {n_years} years"
+
+
+def spatial_stops(result: FittedIndex) -> list[Finding]:
+    """They hold for the index that is reported, and not for the other ways of making it."""
+    if not isinstance(result, SpatialIndex):
+        return []
+    return with_accepted(collapsed_walk(result) + missed_ground(result), result.parameters.data.accept)
+
+
+@check("An index that cannot change", STOP, when=lambda result: not result.spatial.year_effects)
+def collapsed_walk(result: SpatialIndex) -> Findings:
+    if result.is_constant:
+        yield Finding(
+            "The yearly fields collapsed to zero, and there are no year effects, so the index would be one value in "
+            "every year, whatever the stock did.",
+            "Remove year_effects: false from model.spatial.",
+        )
+
+
+@check(MISSED_GROUND, STOP, when=lambda result: result.spatial.year_effects)
+def missed_ground(result: SpatialIndex) -> Findings:
+    """A year effect cannot tell a poor year from one that fished poor ground."""
+    missed = result.missed_shares.reindex(result.index["year"]).dropna()
+    years = missed.index[missed > MOST_MISSED]
+    if len(years) >= len(missed) / 3:
+        yield Finding(
+            f"In {len(years)} of the {len(missed)} years ({year_spans(years)}) the survey missed ground that usually "
+            f"holds over {MOST_MISSED:.0%} of the stock. With a level of its own for each year, the index could swing "
+            "with the sampling.",
+            "Where places alternate between years, add yearly: walk and year_effects: false to model.spatial. Or keep "
+            "only the ground, or the years, that were always sampled.",
+        )

@@ -41,7 +41,8 @@ def _examined(result: Result) -> dict[str, bool]:
     """What could have changed, and whether the data can show it."""
     survey = result.survey
     return {
-        "vessel or gear": any(names_gear(survey.parameters, name) for name in survey.factors),
+        "vessel or gear": len(survey.gear.columns) > 0
+        or any(names_gear(survey.parameters, name) for name in survey.factors),
         f"effort per {set_noun(survey.parameters)}": bool(survey.parameters.data.columns.effort),
         "places sampled": getattr(result.places, "name", None) is not None,
         "date": bool({DATE, MONTH} & set(survey.conditions)),
@@ -67,7 +68,7 @@ def _unchanged(result: Result) -> Iterator[str]:
     if len(result.survey.calibration) and unknown[:1] == ["vessel or gear"]:
         del unknown[0]  # the calibration has told of it
     if unknown:
-        yield f"The data analysed here cannot show a change in the {', or in the '.join(unknown)}."
+        yield f"This analysis did not look for a change in the {', or in the '.join(unknown)}."
 
 
 def _conditions(result: Result) -> Section:

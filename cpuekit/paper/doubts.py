@@ -74,11 +74,14 @@ def caveats(table: pd.DataFrame, parameters: Parameters) -> Section:
             " Where the index was made another way, Recent is the factor by which that moves the level of the last "
             "years against the whole series, and Change the factor by which it moves the whole rise or fall."
         )
+    if table["step"].notna().any():
+        columns["step"] = ("Step", shift_format)
+        caption += " Step is that for the years just after a change of effort, vessel or gear, against those before."
     opening = text(
         f"{table_ref('caveats')} lists what was tested.",
-        "Another way of making the index raises a caveat if it moves the recent level by a factor of over 1.25, or "
-        "the whole change by over 1.5, and by more than twice the error of the index itself. The whole rise "
-        "or fall is that of a straight line through the log index."
+        "Another way of making the index raises a caveat if it moves the recent level, or that after a change in "
+        "the survey, by a factor of over 1.25, or the whole change by over 1.5, and by more than twice the error of "
+        "the index itself. The whole rise or fall is that of a straight line through the log index."
         if measured
         else "",
     )

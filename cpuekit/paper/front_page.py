@@ -142,8 +142,9 @@ def _last_year(result: Result) -> str:
         reason = "nothing was caught" if final["n_pos"] == 0 else "it could not be estimated"
         when = f"In {final['year']} {reason}; in {last['year']}, the last year with an index,"
     relative = last["relative"]
+    mean = "the series mean" if result.index["index"].notna().all() else "the mean of the years with an index"
     level = f"{number(relative, 2)} times" if relative >= 2 else f"{100 * relative:.{0 if relative > 0.01 else 1}f}% of"
-    return f"{when} it stood at {level} the series mean."
+    return f"{when} it stood at {level} {mean}."
 
 
 def _precision(result: Result) -> str:

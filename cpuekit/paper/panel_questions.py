@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from cpuekit.findings import READER, Finding, by_weight, caveat_table
+from cpuekit.findings import ACCEPTED, READER, STOP, Finding, by_weight, caveat_table
 from cpuekit.index.diagnostics import Diagnostics, amount_quantile_residuals
 from cpuekit.index.result import Result
 from cpuekit.paper.abundance import precision_words
@@ -18,7 +18,7 @@ from cpuekit.paper.sampling import sets_used, size_words
 from cpuekit.paper.trends import agreement_words, jump_words, nominal_cause_words, power_words, rate_words
 from cpuekit.render.blocks import csv_file, text, typeset
 from cpuekit.render.section import Section, see, table_ref
-from cpuekit.words import sentence_case, year_spans
+from cpuekit.words import counted, sentence_case, year_spans
 
 NOT_TESTED = "Not tested."
 
@@ -44,7 +44,13 @@ def _of_result(words: Callable[[Result], str]) -> Callable[[Diagnostics], str]:
     return lambda diagnostics: words(diagnostics.result)
 
 
-_RECORDS = Question("Do the records have a known fault?", ("table caveats",))  # it takes the caveats of no other
+def _checks_passed(result: Result) -> str:
+    passed = sum(own.level == STOP for own in result.findings)
+    return f"They passed {counted(passed, 'check')} for faults that would void the index."
+
+
+# It also takes the caveats of no other question.
+_RECORDS = Question("Do the records have a known fault?", ("section data",), (), _of_result(_checks_passed))
 _TOPICS = {
     "The survey": [
         Question("Which data were used?", ("table audit",), words=lambda own: sets_used(own.result.survey)),
@@ -87,7 +93,7 @@ _TOPICS = {
         Question(
             "Does it hold when made another way?",
             ("figure index_other_ways",),
-            ("margins", "design", "mesh", "year_effects"),
+            ("margins", "design", "random", "mesh", "year_effects"),
             _of_result(companion_words),
         ),
         Question("Does it agree with other surveys?", ("figure continuity",), words=_of_result(agreement_with_series)),
@@ -98,7 +104,7 @@ _TOPICS = {
 def report_card(result: Result, diagnostics: Diagnostics) -> Section:
     """The questions that panels ask, with their answers, marked where a caveat was raised."""
     claimed = {code for questions in _TOPICS.values() for question in questions for code in question.codes}
-    of_data = [own for own in result.findings if own.level == READER and own.code not in claimed]
+    of_data = [own for own in result.findings if own.level in (READER, ACCEPTED) and own.code not in claimed]
     lines = []
     for topic, questions in _TOPICS.items():
         for question in questions:
@@ -122,8 +128,8 @@ def report_card(result: Result, diagnostics: Diagnostics) -> Section:
 
 def _in_brief(finding: Finding) -> str:
     """A raised caveat has been told in full already."""
+    if finding.level == ACCEPTED:
+        return f"{finding.title}, which the author accepts."
     if finding.level == READER and finding.raised:
         return f"{finding.title}{f': {year_spans(finding.years)}' if 0 < len(finding.years) < 10 else ''}."
-    if finding.level == READER and not finding.text:
-        return f"{finding.title}: not found."
     return finding.text

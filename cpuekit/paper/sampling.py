@@ -9,10 +9,12 @@ from cpuekit.figures import maps, sampling
 from cpuekit.figures import sampling as drawing
 from cpuekit.index.places import measure_label
 from cpuekit.paper.common import METHODS, SAMPLING, survey_section
+from cpuekit.paper.doubts import in_sentence
 from cpuekit.parameters.data import Lengths
 from cpuekit.render.blocks import YEAR, counts, figure, measures, supporting, text, typeset
 from cpuekit.render.formats import alike, fixed, number, percent, span
-from cpuekit.render.section import NOTHING, Section, cite, figure_ref, see_also, table_ref
+from cpuekit.render.section import NOTHING, Section, cite, figure_ref, join, see_also, table_ref
+from cpuekit.survey.checks import accepted
 from cpuekit.survey.compositions import (
     composition,
     in_size_class,
@@ -177,7 +179,19 @@ def data_methods(survey: Survey) -> Section:
     if parameters.aggregate and parameters.aggregate.cpue == "total":
         unit = ""  # the methods explain it, with the cells
     words = text(f"{sets_used(survey)[:-1]}{see_also('table audit')}.", *_catches(survey), *_calibrations(survey), unit)
-    return survey_section(survey, "data", words, length_methods(survey))
+    return survey_section(survey, "data", words, _accepted(survey), length_methods(survey))
+
+
+def _accepted(survey: Survey) -> Section:
+    """Each fault that the author has overruled, with the reason."""
+    reasons = survey.parameters.data.accept
+    return join(
+        text(
+            f"A check of the data found {in_sentence(own.title)}.",
+            f"The data were used as they stand, for this reason: {reasons[own.code].strip()}",
+        )
+        for own in accepted(survey)
+    )
 
 
 def sets_used(survey: Survey) -> str:

@@ -279,8 +279,6 @@ def totals(result: SpatialResult) -> Section:
 def _smoothing(result: SpatialResult) -> str:
     if result.spatial.year_effects:
         return ""
-    if result.is_constant:
-        return "The yearly fields collapsed to zero, so the index is the same in every year and shows no change."
     return (
         "Each year borrows from its neighbours, so the index is smoothed: it understates a sudden change, and its "
         "errors are not independent between years, as an assessment model would take them to be."

@@ -9,13 +9,13 @@ from cpuekit.figures import indices as drawing
 from cpuekit.index.diagnostics import AreaTrends, Diagnostics, term_effects
 from cpuekit.index.parts import amount_part
 from cpuekit.index.result import Result
-from cpuekit.index.trend import RECENT_YEARS, ends, largest_jump, process_error, rates_of_change
+from cpuekit.index.trend import ends, is_unusable, largest_jump, process_error, rates_of_change
 from cpuekit.paper.common import first_to_last, section_of
 from cpuekit.paper.comparisons import ways_figure
 from cpuekit.render.blocks import csv_file, figure, text
 from cpuekit.render.formats import fixed, number, percent, signed_percent
 from cpuekit.render.section import NOTHING, Section, cite, figure_ref, italic, join
-from cpuekit.survey.labels import term_label, with_unit
+from cpuekit.survey.labels import set_noun, term_label, with_unit
 from cpuekit.words import counted, higher_or_lower, listed, sentence_case
 
 _TWO = fixed(2)
@@ -28,7 +28,7 @@ MOST_PANELS = 9
 def trend(result: Result) -> Section:
     """The change a year, the two parts of a delta index, the error beyond sampling, and the detectable fall."""
     periods, parts = periods_with_trend(result.index), _parts(result)
-    caption = "The index on a logarithmic scale, with straight lines through it."
+    caption = f"The index on a logarithmic scale{', with straight lines through it' * (len(periods) > 0)}."
     if parts is not None:
         means = np.exp(np.log(result.index[["presence", "positive"]]).mean())
         caption = (
@@ -48,7 +48,9 @@ def periods_with_trend(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def rate_words(result: Result | Combined) -> str:
-    """Empty if there is no trend line."""
+    """The rate of each period that has one, and the counts of any that had too many years with no catch."""
+    if is_unusable(result.index):
+        return "The index is too imprecise to have a trend."
     rates = []
     for line in periods_with_trend(result.index).itertuples():
         rate, low, high = (signed_percent(value / 100) for value in (line.percent_per_year, line.lcl, line.ucl))
@@ -56,16 +58,24 @@ def rate_words(result: Result | Combined) -> str:
             f"95% limits {low} to {high}" if line.n_years >= _FEWEST_FOR_LIMITS else "too few years for useful limits"
         )
         rates.append(f"{rate} a year over {line.first_year}–{line.last_year} ({limits})")
-    return f"A straight line through the log index changes by {', and '.join(rates)}." if rates else ""
+    sentences = [f"A straight line through the log index changes by {', and '.join(rates)}."] if rates else []
+    blank = rates_of_change(result.index).drop_duplicates("first_year")
+    for line in blank[blank["percent_per_year"].isna()].dropna(subset="first_year").itertuples():
+        span = first_to_last([line.first_year, line.last_year])
+        sentences.append(f"There is no rate for {span}: {line.note}{_counts_since(result, line.first_year)}.")
+    return " ".join(sentences)
+
+
+def _counts_since(result: Result | Combined, year: int) -> str:
+    if isinstance(result, Combined) or not (result.index["n_pos"][result.index["year"] >= year] == 0).any():
+        return ""
+    catch = result.survey.catch[result.survey.sets["year"] >= year]
+    return f", and {(catch > 0).sum():,} of its {counted(len(catch), set_noun(result.parameters))} had any catch"
 
 
 def _rates(result: Result) -> str:
     periods = periods_with_trend(result.index)
-    if periods.empty:
-        return f"Fewer than two years have an index and a CV, so {figure_ref('trend')} has no trend line."
-    words = f"{rate_words(result)[:-1]}, as {figure_ref('trend')} shows."
-    if result.trend["percent_per_year"].isna().any():
-        words += f" The last {RECENT_YEARS} years hold only one index, and so have no line of their own."
+    words = f"{figure_ref('trend')} draws the index on a logarithmic scale. {rate_words(result)}"
     if (periods["n_years"] >= _FEWEST_FOR_LIMITS).any():
         words += " The limits allow for correlation between successive years."
     return words
@@ -159,6 +169,8 @@ def jump_words(result: Result) -> str:
 
 def shape_words(table: pd.DataFrame, extremes: bool = True) -> str:
     """To follow "The index". It quotes only what a reader can check in the index table."""
+    if is_unusable(table):
+        return "is too imprecise to show a trend"
     if (found := ends(table)) is None:
         return "covers too few years to show a trend"
     early, late = first_to_last(found.early), first_to_last(found.late)

@@ -36,7 +36,7 @@ from cpuekit.parameters.base import (
     parse_time_zone,
 )
 from cpuekit.parameters.formula import formula_columns, parse_formula
-from cpuekit.words import quoted
+from cpuekit.words import quoted, suggestion
 
 
 class Source(Strict):
@@ -141,6 +141,13 @@ class LongTable(Keyed):
 
 class Catches(LongTable):
     unmatched: Literal["stop", "ignore"] = "stop"  # for a row whose set is not in the sets file
+    once: Literal[True, False] | OneOrMore[Text] = (
+        False  # a total that rows repeat: once a set, or for each value of these
+    )
+
+    @property
+    def once_by(self) -> list[str]:
+        return self.once if isinstance(self.once, list) else []
 
 
 class Conversion(Strict):
@@ -323,6 +330,13 @@ def _as_candidates(given: Any) -> list[Any]:
 
 # What `cpuekit init` may have had to guess. Each other candidate is a column, a list of columns, or a selector.
 Question = Literal["catch", "effort", "key", "keep", "count", "time", "latitude"]
+# The checks that stop a run unless the author accepts them. docs/checks.md gives each rule.
+STOPS = (
+    *("no_zeros", "blank_catches", "missing_code", "rate_twice", "effort_range", "blank_factor"),
+    *("repeated_sets", "short_key", "files_overlap", "repeated_total", "species_summed", "catches_missing"),
+    *("near_spelling", "recording", "not_recorded", "weight_units", "length_units", "grid_agrees", "missed_ground"),
+)
+
 JOIN_TABLE = "join "  # and its place in the list, from 1
 CALIBRATION_TABLE = "calibration "
 
@@ -343,6 +357,7 @@ class Data(Strict):
     lengths: Lengths | None = None
     grid: Grid | None = None
     inland: bool = False
+    accept: dict[Text, Text] = {}  # by the code of a check that would stop the run, why the data are right
     unconfirmed: dict[Question, Annotated[list[Any], BeforeValidator(_as_candidates)]] = {}
 
     @model_validator(mode="before")
@@ -375,6 +390,18 @@ class Data(Strict):
                     )
             del to_come[name.strip().casefold()]
         return formulas
+
+    @field_validator("accept")
+    @classmethod
+    def _known_checks(cls, reasons: dict[str, str]) -> dict[str, str]:
+        for code, reason in reasons.items():
+            if code not in STOPS:
+                raise ValueError(
+                    f"{quoted(code)} is no check that can be accepted. {suggestion(code, STOPS, 'checks')}"
+                )
+            if reason.strip().lower() in ("true", "false", "yes", "your reason", ""):
+                raise ValueError(f"say in a sentence why the data are right in spite of {code}; the paper prints it")
+        return reasons
 
     @field_validator("time_zone")
     @classmethod

@@ -77,10 +77,6 @@ VALUES = {
 # For `paper.replies`.
 CAVEATS = [
     # Of the data
-    "no_zeros",
-    "recording",
-    "not_recorded",
-    "length_units",
     "unconfirmed",
     # Of an index
     "family",
@@ -88,13 +84,13 @@ CAVEATS = [
     "design",
     "drift",
     "confounding",
+    "random",
     "mesh",
     "year_effects",
     "coverage",
     "one_set",
     "imprecise",
     # Of a diel analysis
-    "day_at_midnight",
     "dominant_cell",
     "gam_validation",
     # Of a combined index

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from cpuekit.disk import TEMPLATES
 from cpuekit.errors import InputError
 from cpuekit.parameters.base import NOT_TAG, RANGE_TAG, TABLE_TAG, VALUE_TAG
-from cpuekit.parameters.data import SUN_PARTS, Factor
+from cpuekit.parameters.data import STOPS, SUN_PARTS, Factor
 from cpuekit.parameters.model import FAMILIES, field_rules
 from cpuekit.parameters.schema import INDEX_KEYS, SURVEY_KEYS, Diel, Model, Parameters
 from cpuekit.words import quoted, suggestion
@@ -220,6 +220,24 @@ def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], st
 
 def migrate(given: Mapping[str, Any]) -> dict[str, Any]:
     """A parameter file of any release, in today's keys. This is the one place that knows of older ones."""
+    return _replies_to_stops(_one_appendix_switch(given))
+
+
+def _replies_to_stops(given: dict[str, Any]) -> dict[str, Any]:
+    """Up to 0.3.0 these faults were caveats. An author who replied to one has said why the data are right."""
+    paper = given.get("paper")
+    data = given.get("data")
+    if not (isinstance(paper, dict) and isinstance(replies := paper.get("replies"), dict)):
+        return given
+    faults = ("no_zeros", "recording", "not_recorded", "length_units", "day_at_midnight")
+    moved = {code: text for code, text in replies.items() if code in faults and code in STOPS and text}
+    given = given | {"paper": paper | {"replies": {code: replies[code] for code in replies if code not in faults}}}
+    if moved and isinstance(data, dict) and isinstance(accept := data.get("accept") or {}, dict):
+        return given | {"data": data | {"accept": moved | accept}}
+    return given
+
+
+def _one_appendix_switch(given: Mapping[str, Any]) -> dict[str, Any]:
     appendix = given.get("appendix")
     each_diagnostic = ("steps", "influence", "residuals", "retrospective", "sensitivity")  # up to 0.3.0
     if not isinstance(appendix, dict) or not appendix.keys() & {*each_diagnostic, "bootstrap"}:

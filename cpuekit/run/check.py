@@ -10,15 +10,15 @@ from rich.table import Table
 from rich.text import Text
 
 from cpuekit.errors import InputError, Problems
-from cpuekit.findings import by_weight
+from cpuekit.findings import ACCEPTED, by_weight
 from cpuekit.index.refit import require_fittable
-from cpuekit.index.series import read_series_tables
+from cpuekit.index.series import Indices, read_series_tables, require_combinable, require_no_twin
 from cpuekit.parameters.linked_files import Library
 from cpuekit.parameters.load import load_runs
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import check_author_text
 from cpuekit.run.jobs import paper_label, parameter_files
-from cpuekit.survey.checks import data_checks, open_questions, total_unit
+from cpuekit.survey.checks import accepted, data_checks, open_questions, require_sound, total_unit
 from cpuekit.survey.labels import effort_unit
 from cpuekit.survey.observations import make_observations
 from cpuekit.survey.read import Survey, read_survey
@@ -57,17 +57,20 @@ def _check_paper(name: str, parameters: Parameters, console: Console) -> None:
         _say(console, f"{name}: no problems.")
         return
     survey = read_survey(parameters)
+    _describe(console, survey)
+    _say(console, *_overview(survey))
+    require_sound(survey)
     summary = f"{survey}"
     if not parameters.diel:
         observations = make_observations(survey)
         require_fittable(observations)
         summary += f"; {observations}"
-    _describe(console, survey)
-    _say(console, *_overview(survey))
 
     checks = [own for own in data_checks(survey) if own.code != "unconfirmed"]
     _say(console, f"Checks passed: {listed((own.code for own in checks if not own.raised), most=30) or 'none'}.")
-    cautions = by_weight(own for own in checks if own.raised)
+    for own in accepted(survey):
+        _say(console, "", f"Accepted ({own.code}). {own.text}", f"  {parameters.data.accept[own.code]}")
+    cautions = by_weight(own for own in checks if own.raised and own.level != ACCEPTED)
     for caution in cautions:
         _say(console, "", f"Caution: {caution.title} ({caution.code}). {caution.text}", f"  {caution.cure}")
 
@@ -101,7 +104,10 @@ def _series_lines(parameters: Parameters) -> list[str]:
         lines.append(f"Series {quoted(name)}: the index of the paper {part.name}, which a run makes first.")
     if tables := {name: series for name, series in parameters.series.items() if name not in parts}:
         with problems.gathering():
-            values, audit = read_series_tables(parameters.model_copy(update={"series": tables}))
+            of_tables = parameters.model_copy(update={"series": tables})
+            values, audit = read_series_tables(of_tables)
+            if parameters.combines:  # a series that is still to be made may link the others
+                (require_no_twin if parts else require_combinable)(Indices(values, audit, of_tables, of_tables))
             lost = audit_summary(audit[audit["action"] == "left out"])
             for name, rows in values.groupby("series", sort=False):
                 lines.append(f"Series {quoted(name)}: {counted(len(rows), 'year')}, {year_spans(rows['year'])}.")

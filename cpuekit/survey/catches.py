@@ -1,32 +1,39 @@
 """The catch of each group in each set: the sum of its rows, filled from the other catch where it was not recorded."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cpuekit.parameters.data import Columns
+from cpuekit.parameters.data import Catches, Columns
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.labels import named_like
 from cpuekit.survey.recording import of_unknown_type
 from cpuekit.survey.required_columns import catch_columns, declared_groups
 from cpuekit.survey.sets import RowsOfSets, kept_rows
-from cpuekit.tables.columns import level_numbers, read_levels, read_numbers, varies_within
+from cpuekit.tables.columns import group_numbers, level_numbers, read_numbers
 from cpuekit.tables.derived import report_derived
 from cpuekit.tables.selectors import check_occurrence, matching
 from cpuekit.tables.table import Table
-from cpuekit.words import listed, quoted
+from cpuekit.words import quoted
 
-_CODES = (999, 9999, 99999, 999999)
+
+class Counted(NamedTuple):
+    """The rows that make one group's catch."""
+
+    rows: RowsOfSets
+    column: str
+    amounts: np.ndarray
 
 
 @dataclass(frozen=True)
 class Caught:
-    """Each array but the last has a value for each kept set."""
+    """Each array but `grouped` has a value for each kept set."""
 
     totals: dict[str, np.ndarray]  # by group
     others: dict[str, np.ndarray]  # the sums of `other_catch`, for the groups that have one
     present: np.ndarray  # true where the species is known to have been caught, even if not how much of it
+    counted: dict[str, Counted]
     grouped: np.ndarray  # for each row: false if it is of a kept set, and no group counts it
 
     def close_account(self, rows: RowsOfSets, used_sets: Table, column: str) -> None:
@@ -60,6 +67,7 @@ def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught
     totals: dict[str, np.ndarray] = {}
     others: dict[str, np.ndarray] = {}
     present = np.zeros(len(sets), bool)
+    counts: dict[str, Counted] = {}
     grouped = ~in_kept_set
 
     def by_set(counted: RowsOfSets, values: np.ndarray | None = None) -> np.ndarray:
@@ -72,10 +80,15 @@ def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught
         counted = rows.take(picked)
         column = str(group.catch or roles.catch)
         amounts = _amounts(counted.table, column)
+        if data.catches and data.catches.once:
+            amounts = _once(counted, column, amounts, data.catches)
         lines = by_set(counted)
         totals[name] = by_set(counted, amounts)
         if roles.other_catch and column == roles.catch:
-            others[name] = by_set(counted, _amounts(counted.table, roles.other_catch))
+            other = _amounts(counted.table, roles.other_catch)
+            if data.catches and data.catches.once and not _differing(_lots(counted, data.catches), other).any():
+                other = _once(counted, roles.other_catch, other, data.catches)
+            others[name] = by_set(counted, other)
         totals[name][of_unknown_type(sets, rows.table)] = np.nan
         # A long table has a row only for what was caught, unless it writes its zeros out.
         blank_counts = np.isnan(amounts) & bool(data.catches) & (lines.min(initial=1) == 0)
@@ -83,28 +96,38 @@ def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught
         sets.record("note", f"no catch row for {name}: catch taken as zero", lines == 0)
         sets.record("note", f"several catch rows for {name}: summed", lines > 1)
         _flag_totals(counted.table)
-        if (lines > 1).any():
-            _flag_sums(counted, column, amounts, [*group.keep, *(data.catches.keep if data.catches else [])])
+        counts[name] = Counted(counted, column, amounts)
         grouped |= picked
     if data.sets.key and not data.catches:
         _flag_repeats(rows.table, catch_columns(parameters)[0])
-    return Caught(totals, others, present, grouped)
+    return Caught(totals, others, present, counts, grouped)
 
 
 def _amounts(rows: Table, column: str) -> np.ndarray:
     report_derived(rows, [column])
     amounts = read_numbers(rows, column, negative=False)
-    real = amounts[(amounts > 0) & ~np.isin(amounts, _CODES)]
-    for code in _CODES if len(real) else ():
-        if (coded := amounts == code).sum() > max((real > code / 2).sum(), 1):
-            detail = (
-                f"{column}: {code} is repeated far above the other catches ({rows.name_rows(coded)}); if it means "
-                "unknown, list it in data.missing"
-            )
-            rows.record("flag", detail, coded)
     if rows.is_merged(column):
         rows.record("flag", f"{column}: the catch in a merged cell was counted once for each of its rows; unmerge it")
     return amounts
+
+
+def _lots(rows: RowsOfSets, source: Catches) -> np.ndarray:
+    """Numbers the rows that share one total."""
+    return group_numbers([rows.owners, *(level_numbers(rows.table, name) for name in source.once_by)], len(rows.table))
+
+
+def _differing(lots: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    return (pd.Series(amounts).groupby(lots).transform("nunique") > 1).to_numpy()
+
+
+def _once(rows: RowsOfSets, column: str, amounts: np.ndarray, source: Catches) -> np.ndarray:
+    """A total stays on the first row that has it, and is 0 on the others."""
+    lots = _lots(rows, source)
+    cure = "If they are totals of different parts of the catch, list the columns that tell those apart under once."
+    rows.table.refuse(column, _differing(lots, amounts), "data.catches.once takes one total, but these differ", cure)
+    further = pd.Index(lots).duplicated()
+    rows.table.record("note", f"{column}: repeats the total of an earlier row, and was counted once", further)
+    return np.where(further, 0, pd.Series(amounts).groupby(lots).transform("first"))
 
 
 def _flag_repeats(rows: Table, column: str) -> None:
@@ -129,25 +152,6 @@ def _flag_totals(rows: Table) -> None:
             f"rows marked as a total were counted with the others ({rows.name_rows(marked)}); leave them out with keep"
         )
         rows.record("flag", detail, marked)
-
-
-def _flag_sums(rows: RowsOfSets, column: str, amounts: np.ndarray, selected_by: list[str]) -> None:
-    """Two ways in which a set's rows are not parts of its catch."""
-    table = rows.table
-    species = named_like("species", rows.table.columns)
-    if species and not selected_by:
-        mixed = varies_within(rows.owners, level_numbers(table, species[0]))
-        names = listed(map(quoted, read_levels(table.take(mixed).quietly(), species[0]).categories), 3)
-        table.record(
-            "flag", f"{species[0]}: the catches of {names} were summed; pick one with data.catches.keep", mixed
-        )
-
-    if len(alike := repeated_totals(rows.owners, amounts)):
-        detail = (
-            f"{column}: the rows of a set repeat one value, as if it were the set's total, and they were summed; name "
-            "the column that holds each row's own catch"
-        )
-        table.record("flag", detail, np.isin(rows.owners, alike))
 
 
 def repeated_totals(owners: np.ndarray, amounts: np.ndarray) -> np.ndarray:

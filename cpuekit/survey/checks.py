@@ -10,7 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpuekit.findings import FAULT, READER, Check, Finding, Findings, check, run_checks
+from cpuekit.findings import (
+    ACCEPTED,
+    FAULT,
+    READER,
+    STOP,
+    Check,
+    Finding,
+    Findings,
+    check,
+    require_no_stop,
+    run_checks,
+    with_accepted,
+)
 from cpuekit.parameters.data import Data
 from cpuekit.parameters.formula import calls
 from cpuekit.parameters.schema import Parameters
@@ -52,7 +64,7 @@ _QUESTIONS = {
 }
 
 
-@check("Grid and sets agree", when=lambda survey: survey.domain and not survey.domain.squares)
+@check("A grid that disagrees with the sets", STOP, when=lambda survey: survey.domain and not survey.domain.squares)
 def grid_agrees(survey: Survey) -> Findings:
     assert survey.domain is not None
     for name, pairs in survey.domain.grid.at_sets.items():
@@ -200,63 +212,62 @@ def _in_words(reading: Any) -> str:
     return listed(map(quoted, reading if isinstance(reading, list) else [reading]))
 
 
+MISSED_GROUND = "Years that missed much of the ground"
+MOST_HOURS_FROM_NOON = 5
 MOST_LEFT_OUT = 0.10
 MOST_LEFT_OUT_IN_A_YEAR = 0.25
-EFFORT_SPREAD = 20  # times the median, up or down
-_CHECKS: list[Check] = [grid_agrees, unconfirmed]
+_CHECKS: list[Check] = [unconfirmed]
 
 
 def data_checks(survey: Survey) -> list[Finding]:
-    found = [*survey.findings, *run_checks(_CHECKS, survey)]
+    found = [*_stops(survey), *run_checks(_CHECKS, survey)]
+    found += needless_accept(survey, found)
     return [replace(own, weight=FAULT) if own.level == READER else own for own in found]
 
 
-def _may_repeat_sets(survey: Survey) -> bool:
-    """A catch table's key is unique among the sets, or the run has stopped."""
-    data = survey.parameters.data
-    return not (data.sets.key or data.catches) and {"time", "latitude"} <= set(survey.sets)
+def _stops(survey: Survey) -> list[Finding]:
+    found = survey.findings + grid_agrees(survey) + day_at_midnight(survey)
+    return with_accepted(found, survey.parameters.data.accept)
 
 
-@check("Repeated sets", when=_may_repeat_sets, among=_CHECKS)
-def repeated_sets(survey: Survey) -> Findings:
-    data = survey.parameters.data
-    sets = survey.sets[["time", "latitude", "longitude"]].dropna()
-    sets = sets[sets["time"] != sets["time"].dt.normalize()]  # a bare date is read as midnight
-    twins = sets[sets.duplicated(keep=False)].sort_values(list(sets), kind="stable")
-    if twins.empty:
+def require_sound(survey: Survey) -> None:
+    """`read_survey` only reads, so that the rows can be looked at. Whatever comes next calls this."""
+    require_no_stop(_stops(survey))
+
+
+def accepted(survey: Survey) -> list[Finding]:
+    """With the one that only a spatial fit can find."""
+    found = [own for own in _stops(survey) if own.level == ACCEPTED]
+    if survey.domain and "missed_ground" in survey.parameters.data.accept:
+        found.append(Finding(code="missed_ground", title=MISSED_GROUND))
+    return found
+
+
+@check("Accepted without need", when=lambda survey, found: survey.parameters.data.accept)
+def needless_accept(survey: Survey, found: list[Finding]) -> Findings:
+    """It would hide the same fault in next year's data."""
+    needed = {"missed_ground", *(own.code for own in found if own.level == ACCEPTED)}
+    for code in (code for code in survey.parameters.data.accept if code not in needed):
+        yield Finding(f"The check {code} no longer stops the run.", f"Remove {code} from data.accept.")
+
+
+@check("Day and night that seem to be swapped", STOP, when=lambda survey: "day" in survey.sets)
+def day_at_midnight(survey: Survey) -> Findings:
+    """By any civil clock the sun is highest within some three hours of noon. UTC's noon need not be the survey's."""
+    sets = survey.sets.dropna(subset="zenith")
+    if sets.empty or not (
+        offset := sets["time"].iloc[0].to_pydatetime().replace(tzinfo=survey.parameters.data.zone).utcoffset()
+    ):
         return
-    effort = (
-        "With no effort named, a set then counts as 1 however many rows it has; if each row is a unit of gear, name "
-        "its effort and list that under data.sets.sum."
-    )
-    if data.columns.effort:
-        effort = (
-            "If each row has its own effort, as the skates of a longline do, add that up too, under data.sets.sum; "
-            f"if the rows repeat the whole set's {listed(data.columns.effort)}, do not."
+    east_of_zone = np.radians(sets["longitude"] - 15 * offset.total_seconds() / 3600)
+    hours = np.angle(np.exp(1j * east_of_zone).mean()) * 12 / np.pi
+    if abs(hours) > MOST_HOURS_FROM_NOON:
+        yield Finding(
+            f"By the longitudes on file the sun is highest at about {(12 - hours) % 24:.0f}:00 on the survey's clock, "
+            "so day and night would be confused.",
+            "Look for a lost minus sign on west longitudes, and check data.time_zone. If the ship kept the clock of a "
+            "distant port, give the times in UTC.",
         )
-    yield Finding(
-        f"{counted(len(twins), 'set')} in {year_spans(survey.sets['year'][twins.index].unique())} share their clock "
-        f"time and position with another ({survey.row_names.names(twins.index, 6)}), and each was counted as a set.",
-        f"Remove any that were entered twice. If a set is written on several rows, give data.sets.key, which adds up "
-        f"their catch. {effort}",
-    )
-
-
-@check("Effort range", when=lambda survey: survey.parameters.data.columns.effort, among=_CHECKS)
-def effort_range(survey: Survey) -> Findings:
-    effort = survey.sets["effort"]
-    median = effort.median()
-    sides = {
-        f"over {EFFORT_SPREAD} times": effort[effort > EFFORT_SPREAD * median].sort_values(ascending=False),
-        f"under 1/{EFFORT_SPREAD} of": effort[effort < median / EFFORT_SPREAD].sort_values(),
-    }
-    for side, far in sides.items():
-        if len(far):
-            yield Finding(
-                f"The effort of {counted(len(far), 'set')} is {side} the median of {median:,.4g}, reaching "
-                f"{far.iloc[0]:,.4g} ({survey.row_names.names(far.index)}).",
-                "Look for a change of unit, or a code for unknown. Correct the rows, or leave them out with data.keep.",
-            )
 
 
 @check("Positions", when=lambda survey: "latitude" in survey.sets, among=_CHECKS)

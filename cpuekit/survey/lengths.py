@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cpuekit.findings import Finding, Findings, check
+from cpuekit.findings import STOP, Finding, Findings, check, largest_share
 from cpuekit.parameters.data import Catches, Data, Lengths, Sex, SizeClass
 from cpuekit.survey.sets import RowsOfSets, kept_rows, key_numbers, match_to_sets
 from cpuekit.tables.columns import group_numbers, read_levels, read_numbers
@@ -219,10 +219,9 @@ def used_lengths(
     return pd.DataFrame(whose | {name: values[ours] for name, values in columns.items()})
 
 
-@check("Units of length")
+@check("Lengths that may be codes, or in another unit", STOP)
 def length_units(fish: Fish, source: Lengths, years: np.ndarray) -> Findings:
     """`years` are those of the kept sets."""
-    doubt = " The index, which is of one size class, is not valid until that is settled." if source.size_class else ""
     written = read_numbers(fish.rows.quietly(), source.length)
     coded = _are_codes(written)
     for code in np.unique(written[coded]):
@@ -231,9 +230,10 @@ def length_units(fish: Fish, source: Lengths, years: np.ndarray) -> Findings:
             f"{counted(rows.sum(), 'record')} of length {code:g}, where no other fish is over {written[~coded].max():g}"
         )
         yield Finding(
-            f"The lengths hold {fact}: probably a code for unknown.{doubt}",
+            f"The lengths hold {fact}: probably a code for unknown.",
             f"See {fish.rows.name_rows(rows)}. If {code:g} stands for unknown, add {source.length}: "
             f"{{not: [{code:g}]}} to data.lengths.keep.",
+            share=largest_share(years[fish.at], fish.count, rows),
         )
 
     table = pd.DataFrame({"length": written, "set": fish.at, "year": years[fish.at].astype(int), "file": ""})
@@ -249,7 +249,7 @@ def length_units(fish: Fish, source: Lengths, years: np.ndarray) -> Findings:
             which = year_spans(side.index) if others == "years" else listed(side.index)
             fact = f"The lengths of {which} are about {size} those of the other {others}"
             yield Finding(
-                f"{fact}, as if they were in another unit.{doubt}",
+                f"{fact}, as if they were in another unit.",
                 "Put all lengths in one unit in the file, or leave these out with data.years or data.lengths.keep.",
             )
 

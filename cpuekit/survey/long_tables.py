@@ -1,11 +1,11 @@
 """A table with a row for each set and species, read as if each row were a set."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from cpuekit.findings import READER, Finding, Findings, check
+from cpuekit.findings import STOP, Finding, Findings, check
 from cpuekit.parameters.data import Data
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.labels import KINDS, SET_KINDS, likeness, named_like, set_noun
@@ -17,7 +17,7 @@ from cpuekit.words import counted, listed, quoted
 
 _BINOMIAL = re.compile(r"[A-Z][a-z]{2,} [a-z]{2,}(us|a|um|is|es|ae|i|x|r|s|o|sp\.?)|[A-Z]{4,} [A-Z]{3,}(US|A|UM|IS)")
 
-_OF_ONE_SET = ("year", "date", "latitude", "longitude", "cruise", "vessel", "station", "stratum", "replicate")
+_OF_ONE_SET = ("year", "date", "latitude", "longitude", "cruise", "vessel", "station", "stratum")
 _FEW_COLUMNS = 12
 
 
@@ -31,34 +31,20 @@ def holds_species(table: Table, name: str, by_name: bool = True) -> bool:
 def telling_columns(header: list[str], data: Data) -> list[str]:
     """The columns of a sets file from which to tell whether its rows, or its key, are really its sets."""
     if data.sets.key:
-        return [*_of_one_set(header), *named_like("species", header)]
-    if data.catches or not (data.keep or named_like("species", header)):
+        return [*of_one_set(header), *named_like("species", header)]
+    if data.catches:
         return []
+    if not (data.keep or named_like("species", header)):
+        return [*named_like("station", header), *visit_columns(header)]
     named = [name for kind in SET_KINDS for name in named_like(kind, header)]
     return header if len(header) <= _FEW_COLUMNS else named
 
 
-def _of_one_set(names: Collection[str]) -> list[str]:
+def of_one_set(names: Collection[str]) -> list[str]:
     return [name for kind in _OF_ONE_SET for name in names if likeness(kind, name) == 2]
 
 
-def flag_short_key(rows: Table, owners: np.ndarray) -> None:
-    """Rows that share a key but not a vessel, a day, a place or a file are likely to be different sets."""
-    differing = {name: varies_within(owners, level_numbers(rows, name)) for name in _of_one_set(rows.columns)}
-    if len(rows.files) > 1:  # a file for each species may rightly share its sets with the others
-        species = [level_numbers(rows, name) for name in named_like("species", rows.columns)[:1]]
-        differing["the file"] = varies_within(group_numbers([owners, *species], len(rows)), rows.file_numbers)
-    if names := [name for name, own in differing.items() if own.any()]:
-        mixed = np.flatnonzero(np.any(list(differing.values()), axis=0))
-        shown = rows.take(mixed[np.argsort(owners[mixed], kind="stable")])
-        detail = (
-            f"rows with one key differ in {listed(names)} ({shown.name_rows()}), and were "
-            "merged into one set; if they are different sets, add a column to data.sets.key"
-        )
-        shown.record("flag", detail, np.ones(len(shown), bool))
-
-
-@check("Empty sets lost", READER)
+@check("Empty sets that seem to be lost", STOP)
 def no_zeros(rows: Table, kept: Table, catch: np.ndarray, parameters: Parameters) -> Findings:
     if sign := _sign_of_long_table(rows, kept, catch, parameters.data):
         noun = set_noun(parameters)
@@ -66,7 +52,7 @@ def no_zeros(rows: Table, kept: Table, catch: np.ndarray, parameters: Parameters
             f"The data appear to have a record for each {noun} and species, and each record was counted as a {noun}. "
             f"The {noun}s that did not catch this species are then not counted as zeros, and the index is not valid.",
             f"{sign} Name the columns that identify a set as data.sets.key, and pick the species with "
-            "data.catches.keep. Do not use this index until then.",
+            "data.catches.keep.",
         )
 
 
@@ -155,3 +141,14 @@ def _lost_by_selector(
         f"{n_lost:,} have no such row ({rows.name_rows(lost)}), and were dropped when they should count as zeros: "
         f"the mean catch is {(n_kept + n_lost) / n_kept:.2f} times too high."
     )
+
+
+def gear_columns(names: Iterable[str]) -> list[str]:
+    """Those that are named for the vessel or the gear itself."""
+    return [name for name in names if likeness("vessel", name) == 2 or likeness("gear", name) == 2]
+
+
+def visit_columns(names: Iterable[str]) -> list[str]:
+    """Those that tell one visit to a site from another."""
+    kinds = ("date", "season", "month", "day", "clock", "set")
+    return [name for name in names if any(likeness(kind, name) == 2 for kind in kinds)]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError, Problems
+from cpuekit.survey.checks import require_sound
 from cpuekit.survey.read import Survey, without_unused_levels
 from cpuekit.survey.shoreline import EARTH_RADIUS, directions
 from cpuekit.survey.summary import catch_by
@@ -60,6 +61,7 @@ def make_observations(survey: Survey) -> Observations:
     """
     if survey.parameters.diel:
         raise InputError("diel: these parameters describe a diel analysis, not an index. Remove the diel key.")
+    require_sound(survey)
     sets = survey.sets
     aggregate = survey.parameters.aggregate
     table = sets[["year", "effort"]].assign(catch=survey.catch, n_sets=1).reset_index()

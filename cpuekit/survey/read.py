@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
-from cpuekit.findings import AUTHOR, READER, Finding
+from cpuekit.findings import Finding, run_checks
 from cpuekit.parameters.data import Data, Lengths
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.calibration import Applied, account_for_calibration, calibrate, calibrated_alike, length_corrections
 from cpuekit.survey.catches import Caught, fill_from_other_catch, numbers_beside_weights, pick_catches, sum_catches
 from cpuekit.survey.factors import read_conditions, read_factor
+from cpuekit.survey.faults import FAULTS, Reading
 from cpuekit.survey.labels import stated_units
 from cpuekit.survey.lengths import (
     Counts,
@@ -24,16 +25,25 @@ from cpuekit.survey.lengths import (
     unmeasured,
     used_lengths,
 )
-from cpuekit.survey.long_tables import no_zeros
-from cpuekit.survey.recording import flag_datras, is_raised, near_spelling, not_recorded, recording, recording_codes
-from cpuekit.survey.required_columns import catch_columns, declared_factors
+from cpuekit.survey.long_tables import gear_columns, no_zeros
+from cpuekit.survey.recording import (
+    flag_datras,
+    is_raised,
+    near_spelling,
+    not_recorded,
+    recording,
+    recording_codes,
+    with_datras_counts,
+)
+from cpuekit.survey.required_columns import catch_columns, catch_table, declared_factors
 from cpuekit.survey.roles import read_roles, read_years
 from cpuekit.survey.sets import RowsOfSets, find_sets, join_columns, match_to_sets, settle_join
 from cpuekit.survey.shoreline import outlying_in_plane, outlying_positions
 from cpuekit.survey.sources import open_tables
 from cpuekit.survey.strata import read_strata
 from cpuekit.survey.summary import audit_summary, left_out_lines
-from cpuekit.tables.columns import read_measure
+from cpuekit.tables.columns import read_levels, read_measure
+from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Audit, Code, Reason, RowNames, Table
 from cpuekit.words import counted, listed, year_spans
 
@@ -46,12 +56,13 @@ UNCALIBRATED = "its year has catch to calibrate by length, but no lengths"
 
 @dataclass(frozen=True, repr=False)
 class Survey:
-    """The first five frames have one row for each set used, indexed by its row in the file."""
+    """The first six frames have one row for each set used, indexed by its row in the file."""
 
     sets: pd.DataFrame  # year, effort, and whichever of stratum, station, position and time are given
     catches: pd.DataFrame  # calibrated; a column for each group, and just one for an index
     factors: pd.DataFrame
     covariates: pd.DataFrame  # of a diel analysis
+    gear: pd.DataFrame  # the columns of the file that name the vessel or gear, and that no factor or calibration uses
     conditions: pd.DataFrame  # the day of the season, and the numbers behind each numeric factor
     stratified: pd.DataFrame | None  # year, stratum and CPUE of the sets of the design-based index
     areas: pd.Series | None  # by stratum
@@ -116,6 +127,7 @@ def read_survey(parameters: Parameters) -> Survey:
     ['month', 'station']
     """
     rows = _find_rows(parameters)
+    parameters = with_datras_counts(rows.tables[catch_table(parameters)], parameters)
     sets = read_roles(rows.kept, parameters).assign(left_out="")
     factors, covariates = _read_factors(rows.kept, sets, parameters)
     unclassified = _unclassified(sets, factors, parameters)
@@ -130,7 +142,7 @@ def read_survey(parameters: Parameters) -> Survey:
 
     survey = _survey_of(rows, sets, measurable, factors, covariates, catch, sizes, parameters)
     _require_catch(survey, rows.every_set.label)
-    survey = replace(survey, findings=_findings(survey, rows, sets, catch, sizes))
+    survey = replace(survey, findings=_findings(survey, rows, sets, factors, measurable, catch, sizes))
     if parameters.model.spatial:
         from cpuekit.survey.domain import read_domain  # scipy's geometry is slow to import
 
@@ -289,6 +301,7 @@ def _survey_of(
         catches=catch.amounts[used],
         factors=without_unused_levels(factors[used]),
         covariates=covariates[used],
+        gear=_undeclared_gear(used_sets.quietly(), sets.index[used], parameters),
         conditions=read_conditions(used_sets.quietly(), sets[used], parameters),
         stratified=stratified,
         areas=areas,
@@ -308,25 +321,53 @@ def _survey_of(
     )
 
 
-def _findings(survey: Survey, rows: _Rows, sets: pd.DataFrame, catch: _Catch, sizes: _Sizes | None) -> list[Finding]:
+def _findings(
+    survey: Survey,
+    rows: _Rows,
+    sets: pd.DataFrame,
+    factors: pd.DataFrame,
+    measurable: np.ndarray,
+    catch: _Catch,
+    sizes: _Sizes | None,
+) -> list[Finding]:
     """Of the checks that need rows which a survey does not keep."""
     parameters = survey.parameters
     used = _remain(sets)
     used_sets = rows.kept.take(used)
     years = sets["year"].to_numpy()
     present = catch.caught.present[used]
-    found = []
+    reading = Reading(
+        parameters,
+        rows.kept,
+        sets,
+        factors,
+        catch.amounts.sum(axis=1).to_numpy(),
+        measurable,
+        used,
+        rows.of_sets,
+        catch.of_every_species,
+        list(catch.caught.counted.values()),
+    )
+    found = run_checks(FAULTS, reading)
     if not (parameters.data.sets.key or parameters.data.catches):
         found += no_zeros(rows.every_set, rows.kept, catch.recorded.iloc[:, 0].to_numpy(), parameters)
     found += recording(survey.sets, present, used_sets, catch.of_every_species, parameters)
-    found += near_spelling(rows.tables, parameters)
+    found += near_spelling(rows.tables, survey.sets, survey.recorded.sum(axis=1), parameters)
     if recording_codes(used_sets):
         found += not_recorded(used_sets, years[used], present)
     if sizes:
-        level = READER if sizes.source.size_class else AUTHOR  # only then does the index rest on the lengths
-        found += [replace(own, level=level) for own in length_units(sizes.fish, sizes.source, years)]
+        found += length_units(sizes.fish, sizes.source, years)
         found += unmeasured(sizes.fish, sizes.catch if sizes.numbers is None else sizes.numbers, years, used)
     return found
+
+
+def _undeclared_gear(sets: Table, index: pd.Index, parameters: Parameters) -> pd.DataFrame:
+    declared = [factor.column for factor in parameters.factors.values()]
+    declared += [name for own in parameters.data.calibration for name in own.where]
+    names = {level_key(name): name for name in gear_columns(sets.columns)}
+    return pd.DataFrame(
+        {names[key]: read_levels(sets, names[key]) for key in names if key not in map(level_key, declared)}, index
+    )
 
 
 def without_unused_levels(frame: pd.DataFrame) -> pd.DataFrame:

@@ -4,20 +4,21 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cpuekit.findings import READER, Finding, Findings, check
+from cpuekit.findings import STOP, Finding, Findings, check, largest_share
 from cpuekit.parameters.data import LongTable
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.labels import set_noun
 from cpuekit.survey.required_columns import catch_columns, catch_table, declared_groups
 from cpuekit.survey.sets import RowsOfSets
-from cpuekit.tables.columns import group_numbers, level_keys, level_numbers, read_levels
+from cpuekit.tables.columns import group_numbers, level_keys, level_numbers, read_levels, read_numbers
 from cpuekit.tables.datras import usual_name
-from cpuekit.tables.selectors import blank, excluded, has_values, named_values, selected
+from cpuekit.tables.selectors import blank, excluded, has_values, in_range, named_values, selected
 from cpuekit.tables.spelling import level_key, level_text
 from cpuekit.tables.table import Table
 from cpuekit.words import counted, listed, quoted, year_spans
@@ -87,7 +88,7 @@ def codes_not_recording(sets: Table, years: np.ndarray, caught: np.ndarray) -> I
                 left = others
 
 
-@check("Species not recorded", READER)
+@check("Hauls that may not have recorded the species", STOP)
 def not_recorded(sets: Table, years: np.ndarray, caught: np.ndarray) -> Findings:
     found = list(codes_not_recording(sets, years, caught))
     if not found:
@@ -106,6 +107,7 @@ def not_recorded(sets: Table, years: np.ndarray, caught: np.ndarray) -> Findings
             text,
             f"{which(hauls)} have {column} {code}, and none has this species; at the rate of the other hauls, about "
             f"{expected:,.0f} would. Leave them out: under data.keep, give {column}: {{not: [{codes}]}}.",
+            share=largest_share(years, np.zeros(len(years)), hauls),
         )
 
 
@@ -137,8 +139,10 @@ def flag_datras(sets: Table, catch_rows: Table, parameters: Parameters) -> None:
             catch_rows.record("flag", detail)
 
 
-@check("Near spelling")
-def near_spelling(tables: Mapping[str, Table], parameters: Parameters) -> Findings:
+@check("Names much like those that were picked", STOP)
+def near_spelling(
+    tables: Mapping[str, Table], survey_sets: pd.DataFrame, catch: pd.Series, parameters: Parameters
+) -> Findings:
     data = parameters.data
     keeps = [("sets", data.keep)]
     keeps += [(table, source.keep) for table, source in data.sources.items() if isinstance(source, LongTable)]
@@ -147,11 +151,33 @@ def near_spelling(tables: Mapping[str, Table], parameters: Parameters) -> Findin
     for table, keep in keeps:
         for name, selector in keep.items():
             selectors[table, name] += selector
+    by_year = catch.groupby(survey_sets["year"]).agg(["size", "sum"])
     for (table, name), selector in selectors.items():
-        yield from _near(tables[table].quietly(), name, selector)
+        own = tables[table].quietly()
+        years = tables[table].audit.years.get(table, np.full(len(own), np.nan))
+        # A row that another selector leaves out, or whose year is not wanted, is no loss.
+        others = [
+            selected(own, column, its) for (of, column), its in selectors.items() if of == table and column != name
+        ]
+        wanted = np.all([in_range(years, data.years) if data.years else ~np.isnan(years), *others], axis=0)
+        for rows, finding in _near(own, name, selector):
+            if (lost := rows & wanted).any():
+                yield replace(finding, share=_share_lost(own.take(lost), years[lost], by_year, parameters))
 
 
-def _near(table: Table, name: str, selector: list[Any]) -> Findings:
+def _share_lost(rows: Table, years: np.ndarray, used: pd.DataFrame, parameters: Parameters) -> float:
+    """Of any year's sets or catch. Lengths matter to the index only where it is of a size class."""
+    if rows.name == "lengths":
+        return float(bool(parameters.data.lengths and parameters.data.lengths.size_class))
+    column = catch_columns(parameters)[0]
+    catch = read_numbers(rows, column) if column in rows.columns else np.zeros(len(rows))
+    lost = pd.Series(catch).groupby(years).agg(["size", "sum"])
+    if rows.name != "sets":
+        lost = lost[lost.index.isin(used.index)]
+    return float((lost / (lost + used.reindex(lost.index, fill_value=0))).fillna(0).to_numpy().max(initial=0))
+
+
+def _near(table: Table, name: str, selector: list[Any]) -> Iterator[tuple[np.ndarray, Finding]]:
     taken = {key for key in map(level_key, named_values(selector)) if isinstance(key, str)}
     if not taken:
         return
@@ -169,10 +195,14 @@ def _near(table: Table, name: str, selector: list[Any]) -> Findings:
             continue
         rows = keys.isin([key])
         if not _caught_together(table, rows, keys.isin([meant])):
-            yield Finding(
-                f"In the {table.name} table, keep takes {quoted(written[meant])} from {name}, but leaves out "
-                f"{quoted(written[key])} ({table.name_rows(rows)}).",
-                f"If they mean the same, list both in the selector. If not, add {{not: {quoted(written[key])}}} to it.",
+            yield (
+                rows,
+                Finding(
+                    f"In the {table.name} table, keep takes {quoted(written[meant])} from {name}, but leaves out "
+                    f"{quoted(written[key])} ({table.name_rows(rows)}).",
+                    f"If they mean the same, list both in the selector. If not, add "
+                    f"{{not: {quoted(written[key])}}} to it.",
+                ),
             )
 
 
@@ -239,7 +269,7 @@ class Species(NamedTuple):
     name: str
 
 
-@check("Species appears or vanishes", READER)
+@check("A step in how often the species was recorded", STOP)
 def recording(
     sets: pd.DataFrame, caught: np.ndarray, used: Table, every_catch: RowsOfSets, parameters: Parameters
 ) -> Findings:
@@ -347,3 +377,16 @@ def _finding(
         f"The {kind} {quoted(other.name)} {seen} at that step, in about as many {noun}s. If it is this species, add it "
         f"to {other.column} under data.catches.keep. If not, keep the years that were recorded alike with data.years.",
     )
+
+
+def with_datras_counts(catch_rows: Table, parameters: Parameters) -> Parameters:
+    """DATRAS gives a weight of 0, or none, for fish that were counted and not weighed."""
+    data = parameters.data
+    if (
+        catch_rows.record_type != "HL"
+        or "number" not in catch_rows.columns
+        or level_key(data.columns.catch) != "weight"
+    ):
+        return parameters
+    columns = data.columns.model_copy(update={"other_catch": data.columns.other_catch or "number"})
+    return parameters.model_copy(update={"data": data.model_copy(update={"columns": columns})})

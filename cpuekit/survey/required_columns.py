@@ -8,7 +8,7 @@ from cpuekit.parameters.data import Factor, Keyed, LongTable
 from cpuekit.parameters.formula import Tree
 from cpuekit.parameters.schema import MESH_TABLES, Group, Parameters
 from cpuekit.survey.labels import named_like
-from cpuekit.survey.long_tables import telling_columns
+from cpuekit.survey.long_tables import gear_columns, telling_columns
 from cpuekit.tables.derived import formula_inputs, formulas_for, possible_formulas
 from cpuekit.tables.spelling import is_datras, level_key
 from cpuekit.tables.table import Table
@@ -89,6 +89,7 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
             want(table, f"{place}.key", source.key)
         if isinstance(source, LongTable):
             want(table, f"{place}.keep", source.keep)
+    want("catches", "data.catches.once", data.catches.once_by if data.catches else [])
     if data.lengths:
         want("lengths", "data.lengths", [data.lengths.length, data.lengths.count])
         for table in ("lengths", catch_table(parameters)):
@@ -154,11 +155,13 @@ def spare_columns(parameters: Parameters, table: str, header: list[str]) -> list
     spare = lendable_columns(parameters).get(table, [])
     if is_datras(header):
         spare += ["HaulVal", "DataType", "StdSpecRecCode", "BycSpecRecCode", "SpecCodeType"]
+        if level_key(data.columns.catch) == "weight" and table == catch_table(parameters):
+            spare += ["number", "length_cm", "Country"]  # to fill a weight, and to check its unit
     if table == catch_table(parameters):
         spare += named_like("species", header)
     if table == "lengths" and data.catches:
         spare += data.catches.keep
     if table == "sets":
-        spare += telling_columns(header, data)
+        spare += [*telling_columns(header, data), *gear_columns(header)]
         spare += data.catches.keep if data.catches and data.sets.sum else []
     return spare

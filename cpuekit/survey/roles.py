@@ -127,19 +127,6 @@ def _add_sun(sets: pd.DataFrame, table: Table, names: list[str], times: Times, d
     zenith = solar_zenith(times.utc, sets["latitude"].to_numpy(), sets["longitude"].to_numpy())
     sets["zenith"] = zenith
     sets["day"] = zenith < day_zenith
-    # By any civil clock the sun is highest within some three hours of noon.
-    known = ~np.isnan(zenith)
-    angle = 2 * np.pi * (times.local.hour + times.local.minute / 60).to_numpy(float)[known] / 24
-    day = sets["day"].to_numpy()[known]
-    if day.any() and not day.all():
-        direction = np.exp(1j * angle[day]).mean() - np.exp(1j * angle[~day]).mean()
-        noon = np.angle(direction) % (2 * np.pi) * 24 / (2 * np.pi)
-        if abs(noon - 12) > 5:
-            table.record(
-                "flag",
-                f"the sets called day cluster around {noon:.0f}:00, nearer local midnight than they should be. Check "
-                "for a lost minus sign on west longitudes, and check data.time_zone",
-            )
 
 
 def read_years(table: Table, data: Data) -> np.ndarray:

@@ -10,9 +10,9 @@ from pandas.api.types import union_categoricals
 
 from cpuekit.errors import InputError
 from cpuekit.parameters.base import Range
-from cpuekit.parameters.data import Catches, Data, Keyed, LongTable
+from cpuekit.parameters.data import Data, Keyed, LongTable
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.long_tables import flag_short_key, holds_species
+from cpuekit.survey.long_tables import holds_species
 from cpuekit.survey.required_columns import columns_of_catch_rows, lendable_columns, wanted_columns
 from cpuekit.tables.columns import group_numbers, level_keys, level_numbers, read_numbers, varies_within
 from cpuekit.tables.derived import formulas_for, possible_formulas, report_derived, with_derived
@@ -20,7 +20,7 @@ from cpuekit.tables.selectors import apply_keep, blank, in_range, not_kept, sele
 from cpuekit.tables.spelling import is_blank, level_key
 from cpuekit.tables.table import Code, Reason, Table
 from cpuekit.tables.times import read_stamp, read_times
-from cpuekit.words import listed, quoted, year_spans
+from cpuekit.words import listed, quoted
 
 
 def key_numbers(tables: Sequence[Table], keys: Sequence[list[str]]) -> list[np.ndarray]:
@@ -122,7 +122,6 @@ def find_sets(rows: Table, parameters: Parameters) -> tuple[Table, Table, RowsOf
                 cure = f"If each row has its own effort, list {name} under data.sets.sum to add it up. {cure}"
             require_constant(summed_rows, name, key, cure)
         _report_sums(kept_rows, kept, data)
-        flag_short_key(kept_rows.table, kept_rows.owners)
     return all_sets, kept, kept_rows
 
 
@@ -240,22 +239,7 @@ def kept_rows(rows: RowsOfSets, source: LongTable, kept_sets: Table, amounts: li
         holds_fish = np.any([read_numbers(unnamed.quietly(), column) > 0 for column in amounts], axis=0)
         detail = f"{name} is blank, so these rows were not counted; if a blank means 'as above', fill it in"
         unnamed.record("flag", detail, holds_fish)
-    if isinstance(source, Catches) and (source.keep or source.unmatched == "ignore"):
-        _flag_unrecorded_years(kept_sets, np.isin(kept_sets.positions, owners), long.label)
     return RowsOfSets(kept, owners[kept.positions])
-
-
-def _flag_unrecorded_years(sets: Table, recorded: np.ndarray, label: str) -> None:
-    """Where most sets have a row of some species, a year with none at all is missing from the table, not empty."""
-    years = pd.Series(sets.audit.years["sets"][sets.positions])
-    by_year = pd.Series(recorded).groupby(years).agg(["mean", "size"])
-    missing = by_year.index[(by_year["mean"] == 0) & (by_year["size"] >= 5)]
-    if len(missing) and recorded[~years.isin(missing)].sum() > 0.5 * (~years.isin(missing)).sum():
-        detail = (
-            f"{label} has no row of any species for {year_spans(missing)}, so every set then counts as a zero; add "
-            "those catches, or leave the years out"
-        )
-        sets.record("flag", detail, years.isin(missing).to_numpy())
 
 
 @dataclass(frozen=True)

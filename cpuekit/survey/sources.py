@@ -100,9 +100,11 @@ def parse_shared(papers: list[Parameters]) -> None:
     """Store each file that several of these papers read, so that none of them parses it again."""
     readers = [(paper, name, file) for paper in papers for name in paper.survey_sources for file in _files(paper, name)]
     uses = Counter(file.path for _, _, file in readers)
+    shared = {(id(paper), name) for paper, name, file in readers if uses[file.path] > 1}
     store = Store()
     for paper, name, file in readers:
-        if uses[file.path] > 1:
+        # The rows of a stack are compared by hashes that hold only within one process, so it is parsed whole.
+        if (id(paper), name) in shared:
             with suppress(InputError):  # its paper will say what is wrong
                 file.read(_wanted(paper, name, store), store, again=True)
 
@@ -272,8 +274,7 @@ def _open_account(table: Table, used: Collection[str]) -> None:
     table.record("read", "", np.ones(len(table), bool))
     if stacked := len(table.files) > 1:
         table.record("recognised", f"{counted(len(table.files), 'file')}, stacked by column name")
-    repeats = table.repeats if stacked else np.zeros(len(table), bool)
-    for own, rows in table.by_file():
+    for own, _ in table.by_file():
         file = own.file
         where = f"{own.label}: " if stacked else ""
         columns = [name for name in file.frame if name in used]
@@ -289,10 +290,3 @@ def _open_account(table: Table, used: Collection[str]) -> None:
             own.record("note", f"{listed(merged)}: the value of merged cells was given to each of their rows")
         detail = f"more or fewer fields than expected in {own.row_names.names(file.ragged)}; check that they line up"
         own.record("flag", where + detail, file.frame.index.isin(file.ragged))
-        # Rows of a few columns are often alike by chance.
-        if (
-            stacked
-            and len(file.header) > 4
-            and (seen := repeats[rows] & ~pd.Index(file.hashes).duplicated()).mean() > 0.1
-        ):
-            own.record("flag", f"{where}these rows are in an earlier file too, and were counted twice", seen)

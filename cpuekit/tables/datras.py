@@ -141,21 +141,31 @@ def _with_added(table: Table, makers: Mapping[str, Callable[[Table], Any]]) -> F
 def with_numbers(lengths: Table, hauls: Iterable[Table]) -> File:
     """`number` and `weight` add up to what the haul caught: raised from the subsample, and no longer per hour."""
     per_haul: dict[str, float] = {}
+    in_parts = set[str]()  # hauls whose categories 11, 12 and so on are parts of category 1, and repeat its weight
     for table in hauls:
         (minutes,) = _numbers(table, "HaulDur")
         factor = np.where(_holds(table, "DataType", "c"), minutes / 60, 1)
         factor[_holds(table, "DataType", *_BLANK)] = np.nan
-        per_haul |= dict(zip(_column(table, "haul_id").map(str, object), factor, strict=True))
+        ids = _column(table, "haul_id").map(str, object)
+        per_haul |= dict(zip(ids, factor, strict=True))
+        in_parts.update(ids[_holds(table, "DataType", "p")])
     if not per_haul:
         return lengths.file
     factor = _column(lengths, "haul_id").map(lambda haul: per_haul.get(haul, np.nan), float)
     if _has(lengths, "SpecVal"):
         factor[_holds(lengths, "SpecVal", 0)] = np.nan
-    parts = (level_numbers(lengths, *_named(lengths, name)) for name in _CATEGORY if _has(lengths, name))
-    category = group_numbers(parts, len(lengths))
+    parts = {name: level_numbers(lengths, *_named(lengths, name)) for name in _CATEGORY if _has(lengths, name)}
+    category = group_numbers(parts.values(), len(lengths))
+    # A category is weighed whole, and its weight is repeated for each sex.
+    weighed = {name: own for name, own in parts.items() if name not in ("Sex", "DevStage")}
+    if "CatIdentifier" in parts and in_parts:
+        whole = _column(lengths, "CatIdentifier").map(lambda value: str(level_key(value))[:1], object)
+        of_parts = _column(lengths, "haul_id").map(in_parts.__contains__, bool)
+        weighed["CatIdentifier"] = np.where(of_parts, pd.factorize(whole)[0], parts["CatIdentifier"])
+    lot = group_numbers(weighed.values(), len(lengths))
     makers = {
         "number": lambda table: _raised_numbers(table, category) * factor,
-        "weight": lambda table: _once_each(_numbers(table, "CatCatchWgt")[0], category) * factor,
+        "weight": lambda table: _once_each(_numbers(table, "CatCatchWgt")[0], lot) * factor,
     }
     return _with_added(lengths, makers)
 

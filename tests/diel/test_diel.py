@@ -3,7 +3,7 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FROZEN, assert_holds, example, read, refusal
+from helpers import FROZEN, accepting, assert_holds, example, read, refusal, stops
 from models.test_peers import peer
 from numpy.testing import assert_allclose
 from pvlib.solarposition import spa_python
@@ -12,7 +12,6 @@ from scipy import stats
 import cpuekit
 from cpuekit.diel.catchability import estimate, mixed_cells, segment_ends, shuffled_day_catch
 from cpuekit.diel.gam import collinearity, spearman_with_limits
-from cpuekit.findings import told_caveats
 from cpuekit.survey.roles import solar_zenith
 
 ROLES = {"time": "time", "latitude": "lat", "longitude": "lon", "stratum": "stratum"}
@@ -29,7 +28,13 @@ PLACES = pd.DataFrame(
 
 
 def read_diel(sets, roles=None, zone="UTC-05:00", data=None, **diel):
-    return read(sets, ROLES | (roles or {}), {"time_zone": zone, **(data or {})}, template="diel", diel=diel)
+    return read(
+        sets,
+        ROLES | (roles or {}),
+        {"time_zone": zone, **accepting("repeated_sets"), **(data or {})},
+        template="diel",
+        diel=diel,
+    )
 
 
 @pytest.fixture(scope="module")
@@ -231,16 +236,11 @@ def test_bad_input():
     assert_holds(refusal(read_diel, PLACES.assign(lon=-720)), "'lon'", "out of the range")
 
 
-def test_a_lost_minus_sign_on_longitude_raises_a_caution_and_the_first_caveat():
-    def first_caveat(survey):
-        groups = cpuekit.diel_groups(survey)
-        caveats = cpuekit.diel_caveats(survey, cpuekit.day_catchability(groups), cpuekit.day_gams(groups))
-        return list(told_caveats(caveats)["caveat"][:1])
-
-    assert first_caveat(read_diel(PLACES.assign(lon=69.0))) == ["day_at_midnight"]
-    assert first_caveat(read_diel(PLACES)) == first_caveat(read_diel(PLACES.assign(lon=-170.0), zone="UTC")) == []
-    assert read_diel(PLACES.assign(lon=69.0)).audit["detail"].str.contains("lost minus sign").any()
-    assert not (read_diel(PLACES).audit["action"] == "flag").any()
+def test_a_lost_minus_sign_on_longitude_stops_with_no_way_round():
+    message = refusal(cpuekit.diel_groups, read_diel(PLACES.assign(lon=69.0)))
+    assert_holds(message, "day_at_midnight", "about 2:00", "lost minus sign")
+    assert "accept" not in message
+    assert stops(read_diel(PLACES)) == stops(read_diel(PLACES.assign(lon=-170.0), zone="UTC")) == {}
 
 
 def test_sets_with_no_time_or_position_are_audited_and_midnight_is_valid():

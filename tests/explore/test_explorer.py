@@ -96,7 +96,9 @@ def test_every_tab_draws(explorer):
 def test_caveats_are_weighed_only_when_their_tab_is_opened(tmp_path):
     sets = simulated()
     write(tmp_path / "a.csv", sets.assign(catch=sets["catch"].where((sets["year"] < 2005) | (sets.index % 79 == 0), 0)))
-    explorer = cpuekit.explorer(write(tmp_path / "a.yml", FILE))
+    explorer = cpuekit.explorer(
+        write(tmp_path / "a.yml", FILE.replace("data:\n", "data:\n  accept: {recording: It left.}\n"))
+    )
     assert "caveats" not in vars(explorer.result)
     explorer._tabs.selected_index = 3
     assert_holds(explorer._pages["Caveats"].value, "<li><b>Imprecise years.</b>", "2005")

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SAS, assert_holds, fitted, hauls, named, sas, simulated, standardize
+from helpers import SAS, assert_holds, fitted, hauls, named, refusal, sas, simulated, standardize
 from numpy.testing import assert_allclose
 
 import cpuekit
 from cpuekit.findings import told_caveats
 from cpuekit.index import refit
+from cpuekit.index.compare import measured
 from cpuekit.words import higher_or_lower
 
 SETS = simulated(seed=3, years=12, trend=0)
@@ -42,9 +43,7 @@ def stratified(sets, **top):
 
 def test_a_sound_survey_has_a_row_for_each_doubt_and_raises_none():
     table = caveats(stratified(SETS, model=SAS))
-    assert {"no_zeros", "family", "margins", "design", "confounding", "coverage", "one_set", "imprecise"} <= set(
-        table.index
-    )
+    assert {"family", "margins", "design", "confounding", "coverage", "one_set", "imprecise"} <= set(table.index)
     assert list(table["raised"].unique()) == [False]
     assert "margins" not in caveats(stratified(SETS, model={"margins": "average"})).index
 
@@ -182,9 +181,9 @@ def test_imprecise_years_and_an_unusable_index():
     assert_holds(standardize(wild, []).caveats["finding"][0], "unusable")
 
 
-def test_a_fault_in_the_data_comes_first():
+def test_a_fault_in_the_data_is_no_caveat_but_a_stop():
     sets = PATCHY.assign(catch=PATCHY["catch"] * ((YEAR > 2003) | (PATCHY.index % 80 == 1)))
-    assert told(stratified(sets))[0] == "recording"
+    assert "Stopped by the check recording" in refusal(stratified, sets)
 
 
 def test_what_was_not_tried_is_never_called_harmless(monkeypatch):
@@ -219,3 +218,41 @@ def test_a_spatial_index_weighs_its_family_its_mesh_and_its_smoothing_over_years
         other = result.refit(spatial={"cutoff": 25, "yearly": "walk"})
         expected = cpuekit.compare({"base": result, "other": other}).table.loc["other"]
         assert_allclose(table.loc["year_effects", "change"], expected["change"], rtol=0.01)
+
+
+def test_a_gap_that_opens_at_a_change_of_effort_and_closes_again_is_a_step():
+    years = np.arange(2000, 2021)
+    base = pd.DataFrame({"year": years, "index": 1.0, "cv": 0.1})
+    other = base.assign(index=np.where((years >= 2008) & (years < 2013), 1.6, 1))
+    assert not measured({"base": base, "other": other}).table.loc["other", "differs"]
+    shift = measured({"base": base, "other": other}, [2008, 2016]).table.loc["other"]
+    assert (shift["step"], shift["step_year"], shift["differs"]) == (pytest.approx(1.6), 2008, True)
+
+
+def test_a_result_knows_the_years_in_which_its_survey_changed():
+    sets = simulated(years=9).assign(hours=lambda own: np.where(own["year"].between(2003, 2005), 2, 1))
+    sets["vessel"] = np.where((sets["year"] > 2006) & (sets.index % 2 == 0), "new", "old")
+    assert standardize(sets, ["vessel"], "hours").step_years == [2003, 2006, 2007]
+
+
+def test_better_boats_that_enter_later_raise_the_random_caveat():
+    rng = np.random.default_rng(0)
+    boat = np.repeat(np.arange(60), 6)
+    year = 2000 + (boat // 4 + rng.integers(-1, 2, len(boat))).clip(0, 14)
+    sets = pd.DataFrame({"year": year, "boat": boat, "catch": rng.lognormal(boat / 30, 0.3)})
+    caveat = caveats(standardize(sets, ["boat"], model=named(random=["boat"]))).loc["random"]
+    assert caveat["raised"]
+    assert caveat["change"] < 1 / 1.5
+
+
+@pytest.mark.parametrize("name", ["vessel", "plattform", "observer"])
+def test_confounding_does_not_depend_on_the_name_of_the_factor(name):
+    sets = simulated().assign(**{name: lambda own: np.where(own["year"] < 2003, "a", "b")})
+    assert f"cannot tell the {name}" in caveats(sas(sets, ["area", name])).loc["confounding", "finding"]
+
+
+def test_every_station_that_was_missed_is_counted():
+    sets = pd.DataFrame({"year": np.repeat(np.arange(2000, 2006), 30), "station": np.tile(np.arange(30), 6)})
+    sets["catch"] = (sets["station"] % 2) * (1 + sets.index % 7)
+    result = fitted(sets[(sets["year"] != 2003) | (sets["station"] >= 20)], {"station": "station"})
+    assert "In 2003 the survey missed 20 stations" in caveats(result).loc["coverage", "finding"]

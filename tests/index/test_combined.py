@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PAPER, assert_holds, settings, simulated, write
+from helpers import PAPER, accepting, assert_holds, refusal, settings, simulated, write
 from numpy.testing import assert_allclose
 
 import cpuekit
-from cpuekit.combined.result import same_data, standard_errors
+from cpuekit.combined.result import standard_errors
 from cpuekit.findings import told_caveats
 from cpuekit.index.series import common_scale
 from cpuekit.models.conn_sampler import posterior, split_r_hat, variant_levels
@@ -101,13 +101,12 @@ def test_leaving_a_series_out_is_the_fit_of_the_others():
         ("conflict", [survey(1), survey(2), survey(3, sign=-1)], "and c trend opposite ways in their 20 shared years"),
         ("convergence", [survey(n, 0, (-1) ** n) for n in range(4)], "did not converge"),
         ("overlap", [survey(1, rows=slice(11)), survey(2, rows=slice(9, 20))], "share at most 2 years"),
-        (
-            "overlap",
-            [survey(n, rows=slice(n % 2, 20, 2)) for n in range(4)],
-            "no year with one another: (a and c) and (b and d).",
-        ),
         ("one_series", [survey(1), survey(2, rows=slice(3, 20))], "rests on one series: a in 1990–1992"),
-        ("same_data", [survey(1), survey(2), survey(1, level=3)], "a and c"),
+        (
+            "same_data",
+            [survey(1), survey(2), survey(1, level=3).assign(index=lambda own: own["index"].round(2))],
+            "a and c",
+        ),
         ("mixed_units", [{"file": survey(1), "units": "numbers"}, {"file": survey(2), "units": "biomass"}], "b in bio"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -148,22 +147,28 @@ def test_standard_errors_given_as_cvs_are_found_and_dividing_by_the_index_clears
 def test_a_combination_knows_its_members_caveats_and_a_survey_that_reaches_it_twice(tmp_path):
     sets = simulated(per_year=30)
     write(tmp_path / "sets.csv", sets.assign(catch=sets["catch"].where((sets["year"] < 2005) | (sets.index == 179), 0)))
-    write(tmp_path / "trawl.yml", settings("sets.csv"))
+    write(tmp_path / "trawl.yml", settings("sets.csv", data=accepting("recording")))
     for number in (1, 2):
         write(tmp_path / f"{number}.csv", survey(number))
     both = {"template": "combined", "paper": PAPER}
     write(tmp_path / "inner.yml", both | {"series": {"A": "trawl.yml", "B": "1.csv"}})
-    file = write(tmp_path / "all.yml", both | {"series": {"both": "inner.yml", "A": "trawl.yml", "C": "2.csv"}})
-    caveats = cpuekit.combine_series(cpuekit.read_series(cpuekit.load_parameters(file))).caveats.set_index("caveat")
-    assert_holds(told_caveats(caveats)["finding"]["same_data"], "both and A both hold the data of simulated survey")
+
+    def combined(**series):
+        file = write(tmp_path / "all.yml", both | {"series": series})
+        return cpuekit.combine_series(cpuekit.read_series(cpuekit.load_parameters(file)))
+
+    caveats = combined(A="trawl.yml", C="2.csv").caveats.set_index("caveat")
     assert_holds(caveats["finding"]["A: imprecise"], "2005", "of the weight")
     assert pd.isna(caveats["raised"]["members"])
+    assert "'both' and 'A' both hold the data of simulated survey" in refusal(combined, both="inner.yml", A="trawl.yml")
+    assert "'both' and 'B' both hold" in refusal(combined, both="inner.yml", B="1.csv", C="2.csv")
 
-    write(file, both | {"series": {"both": "inner.yml", "B": "1.csv", "C": "2.csv"}})
+
+def test_series_that_share_no_year_or_are_given_twice_are_refused():
     assert_holds(
-        same_data(cpuekit.combine_series(cpuekit.read_series(cpuekit.load_parameters(file))))[0].text,
-        "both and B both hold",
+        refusal(combine, *(survey(n, rows=slice(n % 2, 20, 2)) for n in range(4))), "'a' and 'c' in 1990,", "no year"
     )
+    assert "'a' and 'c' are the same values" in refusal(combine, survey(1), survey(2), survey(1, level=3))
 
 
 def test_a_common_scale_joins_series_through_the_years_that_neighbours_share():

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import named
+from helpers import accepting, assert_holds, named, refusal
 from numpy.testing import assert_allclose
 from spatial_helpers import COARSE, cells, finding, fit_spatial, patchy
 
@@ -102,7 +102,9 @@ def test_a_walk_without_year_effects_follows_a_survey_that_alternates():
     truth = np.exp(-0.1 * np.arange(8))
     assert_allclose(result.index["relative"], truth / truth.mean(), rtol=0.15)
     assert (result.missed_shares[1::2] > 0.5).all()
-    with_effects = fit_spatial(alternating(), GRID, WALK | {"cutoff": 12, "year_effects": True})
+    with_effects = fit_spatial(
+        alternating(), GRID, WALK | {"cutoff": 12, "year_effects": True}, data=accepting("missed_ground")
+    )
     assert_allclose(result.with_year_effects.index[ESTIMATES], with_effects.index[ESTIMATES], rtol=1e-4)
     assert with_effects.with_year_effects is None
     assert with_effects.index["cv"].median() > result.index["cv"].median()
@@ -110,8 +112,8 @@ def test_a_walk_without_year_effects_follows_a_survey_that_alternates():
 
 def test_the_cure_for_places_that_alternate_is_a_walk():
     sets = alternating().query("y < 25 or y > 75")
-    health = fit_spatial(sets, GRID, {"cutoff": 12}, appendix=False).health.set_index("check")
-    assert "yearly: walk and year_effects: false" in health["next_step"]["coverage"]
+    message = refusal(fit_spatial, sets, GRID, {"cutoff": 12}, appendix=False)
+    assert_holds(message, "missed_ground", "yearly: walk and year_effects: false")
     health = fit_spatial(sets, GRID, WALK | {"cutoff": 12}, appendix=False).health.set_index("check")
     assert "carries what was missed over" in health["finding"]["coverage"]
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, named, refusal
+from helpers import accepting, assert_holds, named, refusal
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 from scipy.special import expit
@@ -122,9 +122,9 @@ def test_the_units_of_catch_effort_and_area_only_scale_the_index(family):
     options = {"model": named("depth", family=family), "factors": {"depth": {"column": "depth", "smooth": 4}}}
     one = fit_spatial(SETS, GRID, **options).index
     sets = SETS.assign(catch=SETS["catch"] * 1e6, hours=4)
-    other = fit_spatial(sets, GRID.assign(area=1), columns={"effort": "hours"}, **options).index
+    other = fit_spatial(sets, GRID.assign(area=1e4), columns={"effort": "hours"}, **options).index
     assert_allclose(
-        other[["index", "total", "se_log"]] / [2.5e5, 2.5e3, 1], one[["index", "total", "se_log"]], rtol=1e-3
+        other[["index", "total", "se_log"]] / [2.5e5, 2.5e7, 1], one[["index", "total", "se_log"]], rtol=1e-3
     )
 
 
@@ -309,9 +309,14 @@ def test_a_partial_year_and_cells_far_from_the_sets_are_named():
     result = fit_spatial(SETS.query("year != 2002 or x > 80"), GRID)
     assert "In 2002 the survey missed" in finding(result, "coverage")
     assert result.index["note"][2] == "under half of the survey was covered"
-    result = fit_spatial(patchy(per_year=200).query("x < 55"), GRID, {"cutoff": 8})
+    result = fit_spatial(patchy(per_year=200).query("x < 55"), GRID, {"cutoff": 8}, data=accepting("missed_ground"))
     assert "km in most years" in finding(result, "extrapolation")
-    result = fit_spatial(patchy(years=5, per_year=200).query("x < 55 or year == 2002"), None, {"cutoff": 8})
+    result = fit_spatial(
+        patchy(years=5, per_year=200).query("x < 55 or year == 2002"),
+        None,
+        {"cutoff": 8},
+        data=accepting("missed_ground"),
+    )
     assert "km in most years" in finding(result, "extrapolation")
 
 

@@ -59,7 +59,7 @@ def table(first, *values):
 @pytest.mark.parametrize(
     ("series", "words"),
     [
-        ({"year": table(2000, 1, 2), "index": table(2010, 3, 1)}, "In 4 of the 4 years the index rests on one series"),
+        ({"year": table(2000, 1, 2), "index": table(2001, 3, 1)}, "In 2 of the 3 years the index rests on one series"),
         ({"<script>": table(2000, 1, 1, 1, 1), "$x$ =1": table(2000, 5, 5, 5, 5)}, "<script> and $x$"),
         ({f"s{n}": table(2000, 1, 2 + n, 9, 3 + n % 3) for n in range(13)}, "PairsLowestMedianHighest"),
     ],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from diel.test_diel import PLACES, ROLES
-from helpers import PAPER, assembled, assert_holds, read, refusal, titled, words_of
+from helpers import PAPER, accepting, assembled, assert_holds, read, refusal, titled, words_of
 
 import cpuekit
 from cpuekit import paper as write
@@ -22,7 +22,9 @@ SETS = SETS.reset_index(drop=True).assign(none=0)
 
 
 def sections(sets, paper=PAPER, **diel):
-    survey = read(sets, ROLES, {"time_zone": "UTC-05:00"}, template="diel", diel=diel, paper=paper)
+    survey = read(
+        sets, ROLES, {"time_zone": "UTC-05:00", **accepting("repeated_sets")}, template="diel", diel=diel, paper=paper
+    )
     parameters = survey.parameters
     groups = cpuekit.diel_groups(survey)
     table = cpuekit.day_catchability(groups)

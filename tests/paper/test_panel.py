@@ -9,6 +9,7 @@ import pytest
 from helpers import (
     PAPER,
     SAS,
+    accepting,
     assembled,
     assert_holds,
     files_of_result,
@@ -51,7 +52,7 @@ def yearly(levels, chances=None, years=None):
         for year, level, chance in zip(years, levels, chances, strict=True)
         for n in range(20)
     ]
-    return fitted(pd.DataFrame(rows, columns=["year", "catch"]))
+    return fitted(pd.DataFrame(rows, columns=["year", "catch"]), data=accepting("recording"))
 
 
 def test_the_summary_is_five_sentences_and_says_how_much_was_tested():
@@ -67,12 +68,10 @@ def test_a_last_year_with_no_catch_is_on_page_one():
 
 
 @pytest.mark.parametrize("check", ["no_zeros", "recording"])
-def test_a_fault_of_the_data_leads_page_one_and_qualifies_the_shape(check):
-    result = fitted(*DATA_TRIPS[check][:3])
-    first = result.caveats.iloc[0]
-    words = said(paper.summary(result))
-    assert first["caveat"] == check
-    assert_holds(words, "Subject to the caveats below", f"Caveat: {first['title'].lower()}. {first['finding']}")
+def test_the_paper_prints_why_a_fault_was_accepted(check):
+    sets, columns, data, _ = DATA_TRIPS[check]
+    words = said(paper.data_methods(fitted(sets, columns, data | accepting(check)).survey))
+    assert_holds(words, "A check of the data found", "for this reason: These data are invented.")
     assert tool_words(words) == []
 
 
@@ -120,7 +119,7 @@ def test_the_index_table_and_the_card_are_marked_by_the_caveats_alone():
         ([10, 12], None, ["+20% a year over 2000–2001 (too few years for useful limits)", "scatter needs three years"]),
         ([10, 20, 10, 20, 10], None, ["of only 5 years is a rough", "beyond sampling is 0.56", "limits exclude zero"]),
         ([10, 9, 0, 8], None, ["a fall of 10%, from 2000 to 2001, which is no more than sampling error could give"]),
-        ([9, 8, 7, 3], [2000, 2001, 2002, 2020], ["The last 10 years hold only one index", "no reason to widen"]),
+        ([9, 8, 7, 3], [2000, 2001, 2002, 2020], ["only one year has an index", "no reason to widen"]),
         (
             [1, 1, 38, 30],
             None,
@@ -288,3 +287,29 @@ def test_the_unit_of_cpue_is_that_of_the_cells_in_every_sentence():
         words, "the unit of the index is catch per cell, not per tow", "A cell holds the tows of one year and area"
     )
     assert "CPUE is given as" not in words
+
+
+def test_years_with_no_catch_are_lows_and_leave_no_rate():
+    result = yearly([9, 8, 9, 8, 7, 8, 7, 6, 2, 3, 4, 0, 0, 0, 5], [0.5] * 15)
+    rates = result.trend.set_index("period")["percent_per_year"]
+    assert rates["all"] < 0
+    assert np.isnan(rates["recent"])
+    assert "no rate for 2005–2014: nothing was caught in 3 of its 10 sampled years, and 70 of its 200 tows" in said(
+        paper.trend(result)
+    )
+
+
+def test_an_unusable_index_has_no_trend():
+    result = yearly([9, 8, 3, 2, 1, 1])
+    result = replace(result, index=result.index.assign(cv=1.5))
+    assert result.trend["percent_per_year"].isna().all()
+    assert "index is too imprecise to show a trend" in said(paper.summary(result))
+
+
+def test_a_vessel_that_the_file_names_is_followed_though_it_is_no_factor():
+    sets = simulated()
+    result = fitted(sets.assign(Ship=np.where(sets["year"] < 2003, "Ash", "Elm")))
+    assert "The vessel was Ash in 2000–2002 and Elm in 2003–2005. The index does not" in said(
+        paper.survey_changes(result)
+    )
+    assert "add Ship to factors" in result.cautions.set_index("check")["next_step"]["undeclared_gear"]

@@ -39,7 +39,9 @@ def paper(tmp_path):
 @pytest.mark.parametrize("template", TEMPLATES)
 def test_every_index_template_runs_with_only_a_year_and_a_catch(paper, template):
     made = paper(template, SETS, appendix=False, explore=True)
-    assert_holds(made.paper, "Year was the only factor.", "Index of abundance", "Residuals", "cannot show a change")
+    assert_holds(
+        made.paper, "Year was the only factor.", "Index of abundance", "Residuals", "did not look for a change"
+    )
     assert not re.search("<h[23]>(Lengths|Stations|Strata|Stratified|Addendum|Discussion|Sensitivity)", made.html)
     assert {"tables/caveats.csv", "tables/health.csv"} <= set(made.files)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assembled, assert_holds, files_of_result, named, table_of, words_of, write
+from helpers import assembled, assert_holds, files_of_result, named, refusal, table_of, words_of, write
 from numpy.testing import assert_allclose
 from spatial_helpers import COARSE, cells, fit_spatial, in_degrees, patchy
 
@@ -98,14 +98,11 @@ def test_each_region_is_told_drawn_and_saved_under_its_own_name():
     assert_allclose(saved.groupby("year")["total"].sum(), result.index["total"])
 
 
-def test_an_index_that_the_model_holds_constant_says_so():
+def test_an_index_that_the_model_holds_constant_stops():
     sets = GRID[::3].merge(pd.DataFrame({"catch": [0, 1, 2, 4.0]}), "cross")
     sets = sets.merge(pd.DataFrame({"year": range(2000, 2006)}), "cross")
-    result = fit_spatial(sets, GRID, COARSE | {"yearly": "walk", "year_effects": False}, appendix=False)
-    assert_allclose(result.index["index"], 1.75, rtol=1e-5)
-    assert_holds(words_of(paper.index(result).html), "the index is the same in every year")
-    assert "model that smooths between years" in words_of(paper.summary(result).html)
-    assert result.cautions.empty
+    message = refusal(fit_spatial, sets, GRID, COARSE | {"yearly": "walk", "year_effects": False}, appendix=False)
+    assert_holds(message, "one value in every year", "Remove year_effects: false")
 
 
 def test_a_drift_that_a_spatial_model_does_not_hold_is_told_to_its_author():

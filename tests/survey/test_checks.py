@@ -1,14 +1,13 @@
 """Each check on the data: a file that trips it, and sound files that look much like it."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SAS, assert_holds, hauls, long_table, read, write
+from helpers import SAS, accepting, assert_holds, hauls, long_table, read, refusal, write
 
+import cpuekit
 from cpuekit.figures.maps import located
-from cpuekit.findings import READER
+from cpuekit.parameters.data import STOPS
 from cpuekit.survey.checks import data_checks
 from cpuekit.survey.recording import is_slip
 
@@ -82,11 +81,11 @@ TRIPS = {
         "in one step from 0.8% in 2000–2002 to 50.0% in 2003–2005",
     ),
     "sets_left_out": (SETS.assign(hours=SETS["hours"].mask(ROW < 11)), {"effort": "hours"}, {}, "2000 (28%)"),
-    "data_flags": (
+    "missing_code": (
         SETS.assign(catch=SETS["catch"].mask(ROW.isin([7, 70]), 999)),
         {},
         {},
-        "999 is repeated far above the other catches (rows 8 and 71)",
+        "have 999 for catch (rows 8 and 71)",
     ),
 }
 
@@ -132,7 +131,7 @@ CURES = {
         SETS.assign(h=SETS["hours"].mask(ROW < 11)).drop(columns="hours"),
         {"derive": {"hours": "coalesce(h, 1)"}},
     ),
-    "data_flags": ("data.missing", None, {"missing": 999}),
+    "missing_code": ("data.missing", None, {"missing": 999}),
     "unconfirmed": ("delete the line", None, {"unconfirmed": {}}),
 }
 
@@ -161,15 +160,13 @@ def test_the_cure_for_repeated_sets_speaks_of_effort(effort):
     assert_holds(found["repeated_sets"], "effort", "data.sets.sum")
 
 
-def test_faults_that_void_an_index_are_caveats_in_the_readers_words():
-    for code in ("no_zeros", "recording", "not_recorded", "unconfirmed"):
-        (caveat,) = (own for own in data_checks(read(*TRIPS[code][:3])) if own.raised and own.level == READER)
-        assert caveat.code == code
-        assert not re.search(r"data\.\w|\brows? \d", caveat.text)
-    sets, _, data, _ = TRIPS["length_units"]
-    for keys, told in [({}, []), ({"size_class": {"below": 30}}, ["length_units"])]:
-        survey = read(sets, data={"lengths": data["lengths"] | keys})
-        assert [own.code for own in data_checks(survey) if own.raised and own.level == READER] == told
+@pytest.mark.parametrize("check", sorted(TRIPS.keys() & set(STOPS)))
+def test_a_fault_stops_the_next_step_until_it_is_accepted(check):
+    sets, columns, data, culprit = TRIPS[check]
+    assert_holds(refusal(cpuekit.make_observations, read(sets, columns, data)), culprit, f"accept: {{{check}: your")
+    survey = read(sets, columns, data | accepting(check))
+    assert len(cpuekit.make_observations(survey)) == len(survey.sets)
+    assert [own.level for own in data_checks(survey) if own.raised] == ["accepted"]
 
 
 BOTH_GEARS = pd.concat(

@@ -79,13 +79,6 @@ def test_the_rows_of_one_set_are_summed_and_a_blank_among_them_is_unknown():
     assert audited(survey, "left out", "catch is unknown") == {2: 1}
 
 
-def test_sums_that_are_not_a_catch_are_flagged():
-    assert audited(read(keyed(LONG)), "flag", "'Gadus morhua' and 'Raja alba' were summed")
-    by_length = pd.concat([SETS.assign(length=length) for length in range(20, 25)])
-    assert audited(read(keyed(by_length)), "flag", "as if it were the set's total")
-    assert not audited(read(keyed(by_length.assign(catch=by_length["length"] - 19))), "flag")
-
-
 @pytest.mark.parametrize("form", ["%d/%m/%Y", "%d-%b-%y", "%Y%m%d", "%m/%d/%Y %H:%M"])
 def test_a_date_key_that_is_spelt_differently_joins(form):
     sets = SETS.assign(day=SETS["time"].str[:10], tow=SETS.groupby(SETS["time"].str[:10]).cumcount())
@@ -157,27 +150,6 @@ def test_one_strata_table_serves_several_surveys():
     assert dict(survey.areas) == {"north": 1, "middle": 2, "south": 3}
     assert set(cpuekit.design_index(survey)["area_sampled"]) == {1}
     assert audited(survey, "note", "keep on depth was not applied", "strata")
-
-
-def test_a_key_that_merges_different_sets_is_flagged(tmp_path):
-    rows = LONG.assign(haul=(LONG["haul"] - 1) // 2)
-    assert audited(read(keyed(rows), data=RAYS), "flag", "rows with one key differ in lat and lon")
-    assert not audited(read(keyed(LONG), data=RAYS), "flag")
-
-    rows = rows[["year", "haul", "species", "catch"]]
-    by_vessel = [write(tmp_path / f"{odd}.csv", own) for odd, own in rows.groupby(LONG["haul"] % 2)]
-    assert audited(read(keyed(by_vessel), data=RAYS), "flag", "differ in the file")
-    by_species = [write(tmp_path / f"{name}.csv", own) for name, own in LONG.groupby("species")]
-    assert not audited(read(keyed(by_species), data=RAYS), "flag")
-
-
-def test_a_total_that_is_repeated_on_two_rows_is_flagged():
-    assert audited(read(keyed(pd.concat([SETS.assign(length=20), SETS.assign(length=30)]))), "flag", "the set's total")
-
-
-def test_a_year_that_the_catch_table_lacks_is_flagged():
-    catches = {"file": LONG[LONG["year"] != 2004], "key": "haul"} | RAYS["catches"]
-    assert audited(read(SETS, data={"catches": catches}), "flag", "no row of any species for 2004") == {2004: 40}
 
 
 def test_an_empty_catches_section_is_the_sets_file():

@@ -5,7 +5,7 @@ import zipfile
 
 import pandas as pd
 import pytest
-from helpers import assert_holds, audited, hauls, long_table, own_template, read, refusal, settings, write
+from helpers import assert_holds, audited, hauls, long_table, own_template, read, refusal, settings, stops, write
 from numpy.testing import assert_allclose
 
 from cpuekit import limits, paper
@@ -78,7 +78,9 @@ def test_files_that_repeat_each_other(tmp_path):
     write(tmp_path / "a - Copy.csv", SETS)
     assert_holds(refusal(read, tmp_path / "a*.csv"), "would count twice")
     write(tmp_path / "a - Copy.csv", LATE)
-    assert audited(read(tmp_path / "a*.csv"), "flag", "in an earlier file too") == {2004: 40, 2005: 40}
+    assert (
+        "80 sets in 2004 and 2005 have rows that an earlier file" in stops(read(tmp_path / "a*.csv"))["files_overlap"]
+    )
 
 
 def test_a_zip_gives_its_one_table_or_the_one_with_the_named_columns(tmp_path):
