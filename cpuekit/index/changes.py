@@ -63,6 +63,8 @@ def gear_history(survey: Survey, name: str) -> str:
     if used.all(axis=None):
         return ""
     label = term_label(survey.parameters, name) if name in survey.factors else gear_kind(name)
+    if name in survey.factors and survey.parameters.factors[name].groups:
+        label += " group"
     if len(used.columns) > _MOST_NAMED:
         year, share = _largest_turnover(survey, values)
         return (

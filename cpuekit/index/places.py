@@ -185,6 +185,9 @@ class Drift:
         years = self.yearly["year"]
         if self.step:
             when = f"in {self.step.year}" if self.step.year == years.max() else f"from {self.step.year} on"
+            later = self.yearly["mean"][years >= self.step.year]
+            if ((later.mean() - later) / self.step.size > 0.5).any():  # some year went back
+                when += ", on average though not in every year"
             return f"the mean {self.measure} {self._in_words(self.step.size)} {when}"
         return f"the mean {self.measure} {self.movement} from {years.min()} to {years.max()}"
 

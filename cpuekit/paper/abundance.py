@@ -14,7 +14,7 @@ from cpuekit.index.trend import rates_of_change
 from cpuekit.paper import spatial_results
 from cpuekit.paper.common import first_to_last, index_name, observation_noun, section_of, strata_total_unit
 from cpuekit.paper.doubts import ON_PAGE_ONE, in_sentence
-from cpuekit.paper.trends import extra_error_words, needs_extra_error, nominal_gap_words, shape_words
+from cpuekit.paper.trends import extra_error_words, needs_extra_error, nominal_gap_words, shape_of
 from cpuekit.render.blocks import YEAR, counts, figure, measures, text, typeset, values
 from cpuekit.render.formats import fixed, number, percent, signed_percent, whole
 from cpuekit.render.section import NOTHING, Section, figure_ref, see_also, table_ref
@@ -58,7 +58,7 @@ def run_values(result: Result | Combined) -> Section:
         highest_year=known.idxmax(),
         lowest_year=known.idxmin(),
         median_cv=fixed(2)(table["cv"].dropna().median()),
-        shape=shape_words(result.index),
+        shape=shape_of(result),
         trend=signed_percent(rates["all"]),
         recent_trend=signed_percent(rates["recent"]),
     )
@@ -128,7 +128,7 @@ def index_figure(name: str, result: Result, lead: str) -> Section:
         sentences.append("Gaps are years with no index.")
     if indices.axis_top(table) is not None:
         sentences.append("Some upper limits run off the scale.")
-    alt = f"Line chart of the {index_name(result)} and nominal CPUE by year. The index {shape_words(table)}."
+    alt = f"Line chart of the {index_name(result)} and nominal CPUE by year. The index {shape_of(result)}."
     return figure(name, indices.index(result), " ".join(sentences), alt)
 
 

@@ -90,6 +90,8 @@ def first_to_last(years: Collection[int]) -> str:
 
 
 def index_name(result: Result) -> str:
+    if result.parts and result.model.anchored and not result.other_terms:  # nothing was standardized for
+        return "index"
     return "standardized index" if result.parts else mean_name(result)
 
 

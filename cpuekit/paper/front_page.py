@@ -6,7 +6,7 @@ from cpuekit.paper.abundance import index_figure, run_values
 from cpuekit.paper.common import first_to_last, index_name, observation_noun, section_of
 from cpuekit.paper.doubts import leading_caveats
 from cpuekit.paper.spatial_methods import model_name
-from cpuekit.paper.trends import needs_extra_error, shape_words
+from cpuekit.paper.trends import needs_extra_error, shape_of
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import settings
 from cpuekit.render.blocks import authored, text, to_author
@@ -124,14 +124,15 @@ def _model(result: Result) -> str:
 
 
 def _shape(result: Result) -> str:
-    """A caveat that names no years bears on the shape of the whole."""
+    """A caveat that names no years bears on the shape of the whole, and so does one on its highest or lowest."""
     table = result.index
     subject = "the index"
     if table["index"].isna().mean() > MANY_GAPS:
         subject = f"the index, which exists for only {table['index'].count()} of the {len(table)} sampled years,"
-    if (told_caveats(result.caveats)["years"] == "").any():
+    extremes = {str(table["year"][at]) for at in table["index"].agg(["idxmin", "idxmax"])}
+    if any(not years or extremes & set(years.split()) for years in told_caveats(result.caveats)["years"]):
         subject = f"subject to the caveats below, {subject}"
-    return f"{sentence_case(subject)} {shape_words(table)}."
+    return f"{sentence_case(subject)} {shape_of(result)}."
 
 
 def _last_year(result: Result) -> str:

@@ -200,7 +200,8 @@ def sets_used(survey: Survey) -> str:
     if tally.kept < tally.sets:
         reasons.append(f"{tally.sets - tally.kept:,} lay outside the scope of this analysis")
     if tally.used < tally.kept:
-        reasons.append(f"{tally.kept - tally.used:,} could not be used")
+        grouped = any(factor.groups for factor in survey.parameters.factors.values())
+        reasons.append(f"{tally.kept - tally.used:,} could not be used{' or fell in no group of a factor' * grouped}")
     if not reasons:
         return f"Every {noun} on file was used."
     return f"Of the {counted(tally.sets, noun)} on file, {listed(reasons)}."

@@ -101,11 +101,11 @@ def _driver(result: Result, parts: pd.DataFrame) -> str:
     if presence * positive < 1.005:
         return ""
     if np.log(positive) > _ABOUT_EQUAL * np.log(presence):
-        driver = "mainly from larger catches"
+        driver = "mainly from higher catch rates where there was any catch"
     elif np.log(presence) > _ABOUT_EQUAL * np.log(positive):
         driver = "mainly from more frequent catches"
     else:
-        driver = "about equally from more frequent and from larger catches"
+        driver = "about equally from more frequent catches and from higher rates in them"
     return f"The highest year, {year}, came {driver}."
 
 
@@ -167,11 +167,21 @@ def jump_words(result: Result) -> str:
     )
 
 
-def shape_words(table: pd.DataFrame, extremes: bool = True) -> str:
-    """To follow "The index". It quotes only what a reader can check in the index table."""
+def shape_of(result: Result) -> str:
+    """A year that caught nothing is a low, unless it missed the ground on which the species is usually caught."""
+    table = result.index
+    missed = " ".join(result.caveats["years"][result.caveats["caveat"] == "coverage"]).split()
+    return shape_words(table, of=table[~((table["n_pos"] == 0) & table["year"].astype(str).isin(missed))])
+
+
+def shape_words(table: pd.DataFrame, extremes: bool = True, of: pd.DataFrame | None = None) -> str:
+    """To follow "The index". It quotes only what a reader can check in the index table.
+
+    `of` is the part of the table whose ends are compared, if not all of it.
+    """
     if is_unusable(table):
         return "is too imprecise to show a trend"
-    if (found := ends(table)) is None:
+    if (found := ends(table if of is None else of)) is None:
         return "covers too few years to show a trend"
     early, late = first_to_last(found.early), first_to_last(found.late)
     if not found.is_clear:
@@ -343,7 +353,7 @@ def agreement_words(areas: AreaTrends | None) -> str:
         return ""
     words = f"From {' to '.join(map(first_to_last, areas.halves))} the index {areas.direction}"
     if moves.nunique() == 1:
-        return f"{words}, and each of {len(moves)} areas {moves.iloc[0]}."
+        return f"{words}, and each of the {len(moves)} areas that can be compared {moves.iloc[0]}."
     tally = listed(f"{count} {move}" for move, count in moves.value_counts().items())
     verdict = "they do not share one trend" if {"rose", "fell"} <= set(moves) else "none moved against another"
-    return f"{words}; of {len(moves)} areas, {tally}, so {verdict}."
+    return f"{words}; of the {len(moves)} areas that can be compared, {tally}, so {verdict}."

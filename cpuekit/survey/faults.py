@@ -14,11 +14,12 @@ from cpuekit.findings import STOP, Check, Finding, Findings, check, largest_shar
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.catches import Counted, repeated_totals
 from cpuekit.survey.labels import likeness, named_like
-from cpuekit.survey.long_tables import of_one_set, visit_columns
+from cpuekit.survey.long_tables import holds_species, of_one_set, visit_columns
 from cpuekit.survey.required_columns import declared_groups
 from cpuekit.survey.sets import RowsOfSets
 from cpuekit.tables.columns import group_numbers, level_numbers, read_levels, read_numbers, varies_within
 from cpuekit.tables.datras import RAISED
+from cpuekit.tables.derived import formula_inputs, formulas_for
 from cpuekit.tables.selectors import blank
 from cpuekit.tables.spelling import is_blank, level_key
 from cpuekit.tables.table import Table
@@ -28,7 +29,8 @@ from cpuekit.words import counted, higher_or_lower, listed, quoted, year_spans
 EFFORT_SPREAD = 20  # times the median, up or down
 MOST_SHIFT = 1.25  # of a year's nominal CPUE by the blanks in a factor, and
 MOST_ERRORS = 1.5  # the same in standard errors of its mean
-_CODES = (999, 9999, 99999, 999999)
+_CODES = (999, 999.9, 9999, 9999.9, 99999, 999999)
+_FEWEST_BLANKS = 5
 _OTHER_UNIT = 8  # times; the condition of one species varies by far less, and a slip of the unit by 10 or more
 _USUAL_CONDITION = (0.002, 0.03)  # g per cm³, of all but the thinnest fish
 _FAR_APART = {"date": 1, "latitude": 0.5, "longitude": 0.5}  # days and degrees; a longline may run past midnight
@@ -74,39 +76,63 @@ class Reading:
 
 @check("Blank catches that may be zeros", STOP, among=FAULTS)
 def blank_catches(reading: Reading) -> Findings:
-    """A species that is ever missed has zeros. If it has only blanks, those are likely the zeros."""
+    """A species that is ever missed has zeros. In the years that have only blanks, those are likely the zeros."""
     for rows, column, amounts in reading.counted:
         table = rows.table
-        if (
-            not np.isnan(amounts).any()
-            or (amounts == 0).any()
-            or not np.isin(reading.kept.positions, rows.owners).all()
-        ):
+        if table.record_type or not np.isnan(amounts).any():
+            continue
+        if np.isin(reading.kept.positions, rows.owners).mean() < 0.98:  # it has rows only for what was caught
             continue
         blank = table.column(column).map(lambda value: is_blank(value, among_numbers=True), bool)
+        if (amounts == 0).any():
+            blank &= _in_years_without_zeros(amounts, reading.kept.audit.years["sets"][rows.owners])
         among = np.isin(reading.kept.positions, rows.owners[blank]) & (reading.sets["effort"] > 0).to_numpy()
         among &= ~reading.measurable | (len(reading.counted) > 1)
-        if among.any() and not table.record_type:
-            yield reading.finding(
-                among,
-                f"{{sets}} have a blank for {column} ({table.name_rows(blank)}), and none has a 0. They would be left "
-                "out as unknown, so if a blank means no catch the index is too high, most of all in poor years.",
-                f"To read a blank as 0, add derive: {{caught: 'coalesce(`{column}`, 0)'}} and name that as the catch.",
-            )
+        if among.sum() < _FEWEST_BLANKS:
+            continue
+        cure = f"add derive: {{caught: 'coalesce(`{column}`, 0)'}} and name that as the catch"
+        if inputs := _inputs(table, column):
+            cure = f"write {listed(f'coalesce(`{name}`, 0)' for name in inputs)} in its formula, where that is meant"
+        yield reading.finding(
+            among,
+            f"{{sets}} have a blank for {column} ({table.name_rows(blank)}), and no set of those years has a 0. They "
+            "would be left out as unknown, so if a blank means no catch the index is too high, most of all in poor "
+            "years.",
+            f"To read a blank as 0, {cure}.",
+        )
 
 
-@check("Catches that may be codes for unknown", STOP, among=FAULTS)
+def _in_years_without_zeros(amounts: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """Those that have some catch, and at the rate of the other years would have had several zeros."""
+    by_year = pd.DataFrame({"zero": amounts == 0, "caught": amounts > 0, "rows": 1}).groupby(years).transform("sum")
+    usual = (amounts == 0).sum() / (by_year["zero"] > 0).sum()
+    return ((by_year["zero"] == 0) & (by_year["caught"] > 0) & (usual * by_year["rows"] >= 3)).to_numpy()
+
+
+def _inputs(table: Table, column: str) -> list[str]:
+    """The file's own columns behind a derived one."""
+    return list(formula_inputs(formulas_for([column], table.derive)))
+
+
+@check("Values that may be codes for unknown", STOP, among=FAULTS)
 def missing_code(reading: Reading) -> Findings:
-    for rows, column, amounts in reading.counted:
-        real = amounts[(amounts > 0) & ~np.isin(amounts, _CODES)]
-        for code in _CODES if len(real) else ():
-            coded = amounts == code
-            if coded.sum() > max((real > code / 2).sum(), 1) and (among := reading.sets_of(rows.owners[coded])).any():
-                yield reading.finding(
-                    among,
-                    f"{{sets}} have {code} for {column} ({rows.table.name_rows(coded)}), far above the other catches.",
-                    f"If {code} stands for unknown, list it under data.missing.",
-                )
+    """In the catch and the effort, as the file has them: a formula would disguise a code."""
+    sets = RowsOfSets(reading.kept, reading.kept.positions)
+    sources = [(rows, column, _CODES) for rows, column, _ in reading.counted]
+    sources += [(sets, column, (99, *_CODES)) for column in reading.parameters.data.columns.effort]
+    for rows, column, codes in sources:
+        for name in _inputs(rows.table, column) or [column]:
+            values = read_numbers(rows.table.quietly(), name)
+            real = values[(values > 0) & ~np.isin(values, codes)]
+            for code in codes:
+                coded = values == code
+                stands_apart = max((real > code / 2).sum(), 1) < coded.sum() < len(real)
+                if stands_apart and (among := reading.sets_of(rows.owners[coded])).any():
+                    yield reading.finding(
+                        among,
+                        f"{{sets}} have {code} for {name} ({rows.table.name_rows(coded)}), far above its other values.",
+                        f"If {code} stands for unknown, list it under data.missing.",
+                    )
 
 
 @check("Catches that may be rates already", STOP, lambda reading: reading.parameters.data.columns.effort, FAULTS)
@@ -116,7 +142,8 @@ def rate_twice(reading: Reading) -> Findings:
     for rows, column, amounts in reading.counted:
         at = pd.Index(reading.kept.positions).get_indexer(rows.owners)
         telling = (amounts > 0) & reading.used[at] & (amounts % 1 != 0)
-        if telling.sum() < max(20, 0.3 * (amounts > 0).sum()) or rows.table.record_type:
+        in_those_years = np.isin(reading.years[at], reading.years[at[telling]])  # the others may be plain counts
+        if telling.sum() < max(20, 0.3 * (amounts[in_those_years] > 0).sum()) or rows.table.record_type:
             continue
         rates = amounts[telling]
         digits = next((n for n in range(1, 9) if np.allclose(rates, rates.round(n), rtol=0, atol=1e-11)), 9)
@@ -295,33 +322,53 @@ def _differ_within_sets(table: Table, owners: np.ndarray, name: str) -> np.ndarr
     return (by_set.transform("max") - by_set.transform("min") > _FAR_APART.get(kind, 0)).to_numpy()
 
 
-def _in_earlier_file(table: Table) -> np.ndarray:
+def _in_earlier_file(rows: RowsOfSets) -> np.ndarray:
     """True for a row that an earlier file of the stack has too, where that is not by chance."""
+    table = rows.table
     hashes = np.concatenate([file.hashes for file in table.files.values()])
     files = pd.Series(table.whole().file_numbers)
     found = (files > files.groupby(hashes).transform("min")).to_numpy()[table.positions]
-    if (
-        table.record_type
-        or np.mean([pd.Index(file.hashes).duplicated().mean() for file in table.files.values()]) < 0.01
-    ):
-        return found
-    # Rows of a few columns are often alike, in one file or in two. Then only a whole year says anything.
-    years = table.audit.years[table.name][table.positions]
-    by_year = pd.Series(found).groupby([table.file_numbers, years], dropna=False)
-    return found & ((by_year.transform("mean") > 0.95) & (by_year.transform("size") >= 10)).to_numpy()
+    # Files that share their sets, as one for each sex does, have the same count in some by chance.
+    set_came_earlier = table.file_numbers > pd.Series(table.file_numbers).groupby(rows.owners).transform("min")
+    if found.sum() < 0.5 * set_came_earlier.sum():
+        return np.zeros(len(table), bool)
+    often_alike = np.mean([pd.Index(file.hashes).duplicated().mean() for file in table.files.values()]) >= 0.01
+    return found & bool(table.record_type or not often_alike)
 
 
-@check(
-    "Files that repeat each other's rows", STOP, lambda reading: len(reading.of_every_species.table.files) > 1, FAULTS
-)
+def _in_doubled_years(counted: Counted, years: np.ndarray) -> np.ndarray:
+    """True for the second copy of each catch, in the years that have all theirs twice.
+
+    In a stack only the values that are read count, since two exports may differ in their format or other columns.
+    """
+    table = counted.rows.table
+    caught = counted.amounts > 0
+    again = table.repeats & caught
+    if len(table.files) > 1:
+        marks = [level_numbers(table, counted.column), pd.factorize(years)[0] + 1]
+        if pd.Index(counted.rows.owners).has_duplicates:
+            marks.append(counted.rows.owners)
+        rows = pd.DataFrame({"alike": group_numbers(marks, len(table)), "file": table.file_numbers})
+        again |= rows.assign(file=rows.groupby(["alike", "file"]).cumcount()).duplicated().to_numpy() & caught
+    catches = pd.DataFrame({"again": again, "amount": counted.amounts})[caught].groupby(years[caught])
+    share = catches["again"].mean()
+    doubled = (share > 0.475) & (catches["again"].sum() >= 10) & (catches["amount"].nunique() >= 5)
+    # Where most years repeat themselves, the rows are alike by nature, as those of single fish are.
+    return again & np.isin(years, share.index[doubled]) & bool(share.median() < 0.4)
+
+
+@check("Rows that are in the data twice", STOP, among=FAULTS)
 def files_overlap(reading: Reading) -> Findings:
-    for rows, _, amounts in reading.counted:
-        twice = _in_earlier_file(rows.table)
-        if (twice & (amounts > 0)).any() and (among := reading.sets_of(rows.owners[twice])).any():
+    for own in reading.counted:
+        rows = own.rows
+        twice = _in_doubled_years(own, reading.kept.audit.years["sets"][rows.owners])
+        if len(rows.table.files) > 1:
+            twice |= _in_earlier_file(rows)
+        if (twice & (own.amounts > 0)).any() and (among := reading.sets_of(rows.owners[twice])).any():
             yield reading.finding(
                 among,
-                f"{{sets}} have rows that an earlier file has too ({rows.table.name_rows(twice)}), and would be "
-                "counted twice.",
+                f"{{sets}} have rows that came earlier too ({rows.table.name_rows(twice)}), as when two exports "
+                "overlap, and would be counted twice.",
                 "Remove the overlap from one of the files.",
             )
 
@@ -346,17 +393,18 @@ def repeated_total(reading: Reading) -> Findings:
                 f"The rows of {{sets}} repeat one value of {column} ({shown}), as if it were the set's total, and "
                 "would be summed.",
                 "Name the column that holds each row's own catch; or add once: true under data.catches to take the "
-                "total once for each set, or once: [COLUMN] for once in each sex or category.",
+                "total once for each set, or once: [COLUMN] for once in each sex or category. If only some years "
+                "repeat it, correct the file. If each row is one fish times a raising factor, the sum is right.",
             )
 
 
 @check("Several species in one catch", STOP, among=FAULTS)
 def species_summed(reading: Reading) -> Findings:
     parameters = reading.parameters
-    picked = parameters.data.catches and parameters.data.catches.keep
+    picked = parameters.data.catches.keep if parameters.data.catches else {}
     for (rows, _, amounts), group in zip(reading.counted, declared_groups(parameters).values(), strict=True):
         species = [name for name in named_like("species", rows.table.columns) if not _is_about_species(name)]
-        if picked or group.keep or not species or _has_no_key(reading):
+        if any(holds_species(rows.table, name) for name in picked | group.keep) or not species or _has_no_key(reading):
             continue
         caught = rows.take(amounts > 0)
         if (mixed := varies_within(caught.owners, level_numbers(caught.table, species[0]))).any():

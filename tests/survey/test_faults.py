@@ -190,3 +190,39 @@ def test_a_stored_reply_to_a_fault_is_its_acceptance():
     paper = {"species": "ray", "survey": "trawl", "replies": {"recording": "It arrived.", "family": "So be it."}}
     parameters = read(SETS, paper=paper).parameters
     assert (parameters.data.accept, list(parameters.paper.replies)) == ({"recording": "It arrived."}, ["family"])
+
+
+def test_blanks_for_no_catch_in_the_last_years_alone():
+    sets = SETS.assign(catch=SETS["catch"].mask((SETS["catch"] == 0) & (SETS["year"] > 2003)))
+    assert "2004 and 2005 have a blank" in stops(read(sets))["blank_catches"]
+
+
+def test_a_formula_hides_no_fault():
+    summed = {"derive": {"both": "m + f"}}
+    sets = SETS.assign(m=SETS["catch"].replace(0, np.nan), f=1)
+    assert "coalesce(`m`, 0)" in stops(read(sets, {"catch": "both"}, summed))["blank_catches"]
+    sets = SETS.assign(m=SETS["catch"].mask(SETS.index < 3, 9999), f=1)
+    assert "9999 for m" in stops(read(sets, {"catch": "both"}, summed))["missing_code"]
+
+
+def test_a_code_for_an_unknown_effort():
+    sets = SETS.assign(minutes=np.where(SETS.index < 16, 99, 30), hooks=np.resize([99, 100], len(SETS)))
+    assert "99 for minutes" in stops(read(sets, {"effort": "minutes"}))["missing_code"]
+    assert stops(read(sets, {"effort": "hooks"})) == {}
+
+
+def test_a_selector_on_something_else_picks_no_species():
+    assert "species_summed" in stops(with_catches(LONG.assign(valid="Y"), keep={"valid": "Y"}))
+
+
+def test_a_year_that_is_there_twice_in_any_form(tmp_path):
+    early, late = SETS[SETS["year"] <= 2003], SETS[SETS["year"] >= 2003]
+    files = [write(tmp_path / "a.csv", early), write(tmp_path / "b.csv", late.assign(exported="today"))]
+    for sets in (list(map(str, files)), pd.concat([early, late])):
+        assert "in 2003 have rows that came earlier" in stops(read(sets))["files_overlap"]
+
+
+def test_a_file_for_each_sex_is_no_overlap(tmp_path):
+    counts = np.random.default_rng(0).integers(1, 6, (2, len(SETS)))
+    files = [str(write(tmp_path / f"{sex}.csv", SETS[["haul"]].assign(catch=counts[sex]))) for sex in (0, 1)]
+    assert stops(with_catches(files)) == {}
