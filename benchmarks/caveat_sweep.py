@@ -20,7 +20,12 @@ def main(files: list[str]) -> None:
     for name, parameters in (run for file in files for run in load_runs(Path(file))):
         if isinstance(parameters, cpuekit.InputError):
             raise parameters
-        caveats = index_of(cpuekit.read_survey(parameters)).caveats
+        try:
+            caveats = index_of(cpuekit.read_survey(parameters)).caveats
+        except cpuekit.InputError as error:
+            print(f"{name}\n  {error}")
+            first["(stopped)"] += 1
+            continue
         told = told_caveats(caveats)
         raised.update(caveats["caveat"][caveats["raised"].fillna(False)])
         first[told["caveat"].iloc[0] if len(told) else "(none)"] += 1

@@ -23,6 +23,7 @@ from cpuekit.index.terms import Selection, select_terms
 from cpuekit.parameters.linked_files import Library, Planned, as_made, as_member
 from cpuekit.parameters.schema import Parameters, Series
 from cpuekit.parameters.validate import validate
+from cpuekit.survey.labels import stated_units
 from cpuekit.survey.observations import Observations, make_observations
 from cpuekit.survey.read import Survey, read_survey
 from cpuekit.words import quoted
@@ -159,9 +160,9 @@ def _made_here(series: Series, part: Planned, is_member: bool) -> Series:
     result: Combined | Result
     if own.combines:
         result = combine_series(read_series(own))
-        units = own.exports.units
+        units = stated_units(own)
     else:
         result = index_of(read_survey(own))
-        units = "numbers" if result.survey.counted else "biomass"
+        units = result.survey.units
     series = as_made(series, own, result.index[["year", "index", "cv"]], units, None)
     return as_member(series, own, result.caveats.to_csv(index=False)) if is_member else series

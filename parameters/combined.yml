@@ -29,4 +29,4 @@ series:
     file: data/delaware_bay_published_index.csv
     units: numbers
     note: Table 2 of SEDAR39-DW-16, on the COASTSPAN longline survey of Delaware Bay
-exports: {units: numbers}
+exports: {fleet: 5, month: 7, units: numbers}

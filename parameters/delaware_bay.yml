@@ -29,3 +29,4 @@ factors:
   region: region
 # The published paper used the SAS macros, and this gives its method. Without it, the index is anchored.
 model: {margins: observed}
+exports: {fleet: 4, month: 7.8, units: numbers}  # as this index would stand in an assessment model

@@ -20,11 +20,13 @@ data:
     length: total_length
     count: count
     convert: {intercept: 3.43329, slope: 1.09539, label: fork length (cm)}  # total = intercept + slope x fork
+# These are research vessels, whose names are public. Otherwise they would be printed as letters.
 factors:
   month: month
   stratum: stratum
-  vessel: vessel
+  vessel: {column: vessel, public: true}
 aggregate: {by: [month, stratum], cpue: mean}  # the published series used cpue: total
 addendum: {last_year: 2012}
 # The published paper used the SAS macros, and this gives its method. Without it, the index is anchored.
 model: {margins: observed}
+exports: {fleet: 3, month: 6.5, units: numbers}  # as this index would stand in an assessment model

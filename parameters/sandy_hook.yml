@@ -23,3 +23,4 @@ factors:
   leader: leader
 # The published paper used the SAS macros, and this gives its method. Without it, the index is anchored.
 model: {margins: observed}  # that paper also had limits: normal, which can be negative
+exports: {fleet: 2, month: 7, units: numbers}  # as this index would stand in an assessment model

@@ -18,3 +18,4 @@ factors:
   log depth: {column: log_depth, smooth: 4}
 model:
   spatial: true  # or {cutoff: 15}, in km; or a saved mesh
+exports: {fleet: 2, month: 10, units: biomass}  # as this index would stand in an assessment model

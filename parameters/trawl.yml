@@ -11,3 +11,4 @@ data:
   columns: {year: year, catch: catch, stratum: stratum, latitude: latitude, longitude: longitude}
   strata: {file: data/shelf_simulated_strata.csv, stratum: stratum, area: area}
 # model: {family: stratified-mean}  # for the stratified mean itself, with no model
+exports: {fleet: 3, month: 10, units: biomass}  # as this index would stand in an assessment model

@@ -70,3 +70,4 @@ factors:
 aggregate: {by: [month, station], cpue: total}
 # The published paper used the SAS macros, and this gives its method. Without it, the index is anchored.
 model: {margins: observed}
+exports: {fleet: 2, month: 8, units: numbers}  # as this index would stand in an assessment model

@@ -29,3 +29,9 @@ def command(capsys, tmp_path, monkeypatch):
 
     yield run
     signal.signal(signal.SIGTERM, handler)
+
+
+@pytest.fixture
+def as_shipped(monkeypatch):
+    """A short notebook stands in for a shipped template, whose paper can be up to date."""
+    monkeypatch.setattr("cpuekit.run.batch._reads_anything", lambda job: False)

@@ -141,14 +141,16 @@ def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
 
 
 def factor_form(name: str, choice: FactorChoice, declared: Factor | None) -> str | dict[str, Any]:
-    source = declared.model_dump(include={"column", "part"}, exclude_none=True) if declared else {"column": name}
+    source = (
+        declared.model_dump(include={"column", "part", "public"}, exclude_none=True) if declared else {"column": name}
+    )
     if choice.form == "breaks":
         edges = [read_number(word, ".") for word in re.split(r"[,;\s]+", choice.breaks.strip(", ;"))]
         if None in edges:
             raise InputError(f"Give the breaks of {quoted(name)} as numbers with commas between, such as 20, 50, 100.")
         return source | {"breaks": [level_key(edge) for edge in edges]}
     if choice.form == "levels":
-        return source if "part" in source else source["column"]
+        return source if len(source) > 1 or "part" in source else source["column"]
     if choice.form == "linear":
         return source | {"linear": True}
     return source | {"smooth": (declared and declared.smooth) or _KNOTS}

@@ -7,14 +7,23 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.combined.result import Combined
-from cpuekit.exports.programs import NO_OBSERVATION, SetUp, assessment_files, export_table, set_ups, survey_lengths
+from cpuekit.exports.programs import (
+    NO_OBSERVATION,
+    SetUp,
+    assessment_files,
+    export_table,
+    survey_lengths,
+    waiting_words,
+)
 from cpuekit.index.result import Result
-from cpuekit.index.trend import process_error
-from cpuekit.parameters.load import file_name
+from cpuekit.index.trend import is_unusable, process_error
+from cpuekit.parameters.load import folder_name
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.formats import as_csv
+from cpuekit.survey.factors import DATE, DAYS, MONTH
 from cpuekit.survey.labels import stated_units
-from cpuekit.words import sentence_case, year_spans
+from cpuekit.survey.read import Survey
+from cpuekit.words import listed, year_spans
 
 SMOOTHED = (
     "The index has no year effects: each year borrows from its neighbours. It is therefore smoothed, and its errors "
@@ -27,58 +36,56 @@ _CLEARLY_TIGHTER = 0.75
 class Exported:
     files: dict[str, str]  # by path in the paper's folder
     note: str  # for the author
-    set_up: SetUp
 
 
 def paper_files(result: Result) -> Exported:
     """Of a survey's index."""
-    survey = result.survey
-    dated = survey.sets.dropna(subset="time") if "time" in survey.sets else survey.sets.iloc[:0]
-    month = None
-    remark = ""
-    if len(dated) and not result.parameters.exports.month:
-        month = median_month(dated["time"].dt.month.to_numpy())
-        remark = _month_remark(dated, month)
-    units = "numbers" if survey.counted else "biomass"
-    exported = _index_files(result.index, result.parameters, units, not survey.units_stated, month, remark)
+    survey, exports = result.survey, result.parameters.exports
+    month, remark = (exports.month, "") if exports.month else _month_of(survey)
+    set_up = SetUp(exports.fleet, month, survey.units)
+    exported = _index_files(result.index, result.parameters, set_up, remark)
+    if is_unusable(result.index):
+        return exported
     files = dict(exported.files)
-    if lengths := survey_lengths(survey, exported.set_up):
+    if lengths := survey_lengths(survey, set_up):
         files["exports/ss3_lengths.txt"] = lengths
     sentences = [exported.note]
     # Beside a model's index, the regions' stratified means are of another method, and no parts of it.
     if result.regions is not None and (result.model.spatial or not result.parts):
-        files |= _region_files(result.regions, result.parameters, units, not survey.units_stated, month)
-        sentences.append(
-            "The files of each region are in exports/regions/, each with the fleet number of the whole. Give a model "
-            "the regions or the whole, never both."
-        )
+        regions = _region_files(result.regions, result.parameters, set_up)
+        files |= regions.files
+        sentences.append(regions.note)
         if result.model.spatial:
             sentences.append("Regions come from one fit, so their errors are correlated.")
     if result.model.spatial and not result.model.spatial.year_effects:
         files = {path: _with_remark(path, content, SMOOTHED) for path, content in files.items()}
         sentences.append(SMOOTHED)
-    return replace(exported, files=files, note=" ".join(sentences))
+    return Exported(files, " ".join(sentences))
 
 
-def _region_files(
-    regions: pd.DataFrame, parameters: Parameters, units: str, units_assumed: bool, month: int | None
-) -> dict[str, str]:
-    """A folder for each region that has an index in the assessment's years."""
+def _region_files(regions: pd.DataFrame, parameters: Parameters, whole: SetUp) -> Exported:
+    """A folder for each region that has a usable index in the assessment's years."""
     first, last = parameters.exports.year_ends
     files = {}
+    fleets = []
     taken = Counter[str]()
-    for region, index in regions.groupby("region", sort=False, observed=True):
+    for number, (region, index) in enumerate(regions.groupby("region", sort=False, observed=True)):
         usable = index[(index["index"] > 0) & (index["cv"] > 0)]
-        if not usable["year"].between(first or 0, last or np.inf).any():
+        if is_unusable(index) or not usable["year"].between(first or 0, last or np.inf).any():
             continue
-        folder = file_name(str(region))
+        folder = folder_name(str(region))
         taken[folder] += 1
         if taken[folder] > 1:
             folder += f".{taken[folder]}"  # no other name can hold a dot
-        table = _table(index, parameters, units, units_assumed, month)
+        own = whole._replace(fleet=whole.fleet and whole.fleet + number)  # they take the place of the whole
+        fleets.append(f"{region} is fleet {own.fleet}")
+        table = _table(index, parameters, own)
         for file, content in assessment_files({f"{parameters.paper.survey}, {region}": table}).items():
             files[f"exports/regions/{folder}/{file}"] = content
-    return files
+    note = "The files of each region are in exports/regions/. Give a model the regions or the whole, never both."
+    if whole.fleet and fleets:
+        note += f" Keep their fleets free in it: {listed(fleets, most=50)}."
+    return Exported(files, note)
 
 
 def _with_remark(path: str, content: str, remark: str) -> str:
@@ -86,70 +93,65 @@ def _with_remark(path: str, content: str, remark: str) -> str:
     return f"# {remark}\n{content}" if path.endswith(("ss3_index.txt", "bam.txt")) else content
 
 
-def median_month(months: np.ndarray) -> int:
-    """The median around the calendar, so that a survey from November to February gets December.
+def median_month(days: np.ndarray) -> float:
+    """Of days from 1 January, as a month with one decimal: 20-29 September is 9.8.
 
-    The year is cut where that leaves the sets closest to their median. A survey that runs all year has no such
-    place, and keeps the cut at 1 January.
+    It goes around the calendar, with the year cut where that leaves the sets closest to their median. A survey that
+    runs all year has no such place, and keeps the cut at 1 January.
     """
-    counts = np.bincount(np.asarray(months, int) - 1, minlength=12)
-    places = np.arange(12)
+    months = days * 12 / DAYS
     medians = []
     spreads = []
-    for start in places:
-        turned = np.roll(counts, -start)
-        median = np.searchsorted(np.cumsum(turned), turned.sum() / 2)
-        medians.append((start + median) % 12 + 1)
-        spreads.append(turned @ np.abs(places - median))
+    for start in range(12):
+        turned = (months - start) % 12
+        medians.append((start + np.median(turned)) % 12 + 1)
+        spreads.append(np.abs(turned - np.median(turned)).sum())
     best = int(np.argmin(spreads))
-    return int(medians[best if spreads[best] < _CLEARLY_TIGHTER * spreads[0] else 0])
+    return min(round(float(medians[best if spreads[best] < _CLEARLY_TIGHTER * spreads[0] else 0]), 1), 12.9)
 
 
-def _month_remark(dated: pd.DataFrame, month: int) -> str:
-    then = dated[dated["time"].dt.month == month]
-    ahead = (then["time"].dt.year - then["year"]).median()
-    remark = "The month is the median of the sampling dates."
-    if abs(ahead) == 1:
-        remark += (
-            f" Its dates fall in the calendar year {'after' if ahead > 0 else 'before'} the survey year that the "
-            "files give them; set exports.month if the model counts its years otherwise."
-        )
-    return remark
+def _month_of(survey: Survey) -> tuple[float | None, str]:
+    """From the dates or a month factor, with a sentence that says so."""
+    if (known := survey.conditions.filter([DATE, MONTH]).dropna()).empty:
+        return None, ""
+    month = median_month(known.iloc[:, 0].to_numpy() + 0.5 * (DATE in known))  # a date stands for its noon
+    remark = f"The month is the median of the sampling {'dates' if DATE in known else 'months'}."
+    if "time" in survey.sets:
+        then = survey.sets[survey.sets["time"].dt.month == int(month)]
+        if abs(ahead := (then["time"].dt.year - then["year"]).median()) == 1:
+            remark += (
+                f" Its dates fall in the calendar year {'after' if ahead > 0 else 'before'} the survey year that the "
+                "files give them; set exports.month if the model counts its years otherwise."
+            )
+    return month, remark
 
 
-def _index_files(
-    index: pd.DataFrame,
-    parameters: Parameters,
-    units: str,
-    units_assumed: bool,
-    month: float | None = None,
-    month_remark: str = "",
-) -> Exported:
-    """Of any index. `month` is what its data suggest, which `exports.month` overrules."""
+def _index_files(index: pd.DataFrame, parameters: Parameters, set_up: SetUp, month_remark: str = "") -> Exported:
+    """Of any index. export.csv is what the joint files of a species are made from."""
     exports = parameters.exports
-    name = parameters.paper.survey
-    table = _table(index, parameters, units, units_assumed, month)
-    own = set_ups({name: table})[name]
+    table = _table(index, parameters, set_up)
+    files = {"tables/export.csv": as_csv(table)}
+    if is_unusable(index):
+        return Exported(files, "The index is too imprecise to use, so no files for assessment models were written.")
+    files |= {f"exports/{file}": text for file, text in assessment_files({parameters.paper.survey: table}).items()}
+    phrases = ("as fleet {}", "in month {:g}", "in {}")
+    known = [phrase.format(value) for phrase, value in zip(phrases, set_up, strict=True) if value is not None]
+    waiting = waiting_words(set_up, with_lengths=bool(not parameters.combines and parameters.data.lengths))
     sentences = [
-        f"The files for assessment models give this index as fleet {own.fleet}, in month {own.month:g} and in "
-        f"{own.units}.",
+        f"Not yet written: {waiting}." if waiting else "",
+        f"The files for assessment models give this index {listed(known)}." if known else "",
         month_remark,
-        f"{sentence_case(own.assumed)}." if own.assumed else "",
-        "In most models fleet 1 is the fishery." if "fleet" in own.guessed else "",
         _years_remark(index, table) if exports.years else "",
         _extra_remark(process_error(index).iloc[0], exports.extra_sd),
         _gaps_remark(table),
     ]
-    files = {f"exports/{file}": content for file, content in assessment_files({name: table}).items()}
-    return Exported(files | {"tables/export.csv": as_csv(table)}, " ".join(filter(None, sentences)), own)
+    return Exported(files, " ".join(filter(None, sentences)))
 
 
-def _table(
-    index: pd.DataFrame, parameters: Parameters, units: str, units_assumed: bool, month: float | None
-) -> pd.DataFrame:
+def _table(index: pd.DataFrame, parameters: Parameters, set_up: SetUp) -> pd.DataFrame:
     exports = parameters.exports
     extra = np.nan_to_num(process_error(index)["extra_sd"].iloc[0]) if exports.extra_sd else 0.0
-    return export_table(index, exports.fleet, exports.month or month, units, units_assumed, exports.year_ends, extra)
+    return export_table(index, set_up, exports.year_ends, extra)
 
 
 def _years_remark(index: pd.DataFrame, table: pd.DataFrame) -> str:
@@ -185,7 +187,8 @@ def _gaps_remark(table: pd.DataFrame) -> str:
 
 
 def combined_files(result: Combined) -> Exported:
-    stated = stated_units(result.parameters, raised=False)
-    units = stated or ("biomass" if set(result.indices.surveys["units"].dropna()) == {"biomass"} else "numbers")
-    exported = _index_files(result.index, result.parameters, units, stated is None)
+    exports = result.parameters.exports
+    first, *rest = result.indices.surveys["units"].fillna("")
+    units = stated_units(result.parameters) or (first if first and set(rest) <= {first} else None)
+    exported = _index_files(result.index, result.parameters, SetUp(exports.fleet, exports.month, units))
     return replace(exported, note=f"{exported.note} Give a model either this index or the series in it, never both.")

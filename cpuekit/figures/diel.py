@@ -38,7 +38,7 @@ from cpuekit.figures.canvas import (
     year_axis,
     year_line,
 )
-from cpuekit.figures.maps import distinct_places, draw_coast, extent_of, located
+from cpuekit.figures.maps import Lattice, draw_coast, extent_of, located, places_on
 from cpuekit.survey.shoreline import shorelines
 from cpuekit.words import sentence_case
 
@@ -118,7 +118,8 @@ def _map_height(shape: float, panels: int, columns: int) -> float:
 @styled
 def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figure:
     names, seasons = (list(dict.fromkeys(group.key[name] for group in groups)) for name in ("group", "season"))
-    everywhere = located(everywhere)
+    lattice = Lattice.over(located(everywhere))
+    everywhere = lattice.pooled(located(everywhere))
     extent = extent_of(everywhere)
     columns = min(len(names), 3 if extent.shape > 1.3 or len(names) in (3, 5, 6) else 2)
     figure, axes = grid(len(names), columns, _map_height(extent.shape, len(names), columns))
@@ -130,13 +131,13 @@ def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figur
         ax.set_title(shortened(name, 44 if columns < 3 else 28))
         ax.tick_params(labelsize=6.5)
         for number, (region, sets) in enumerate(regions or [("", everywhere)]):
-            x, y = distinct_places(sets, extent, 120)
+            places = np.unique(places_on(extent, sets), axis=0)
             tint = _REGION_TINTS[number % len(_REGION_TINTS)] if regions else "#dedede"
-            ax.plot(x, y, "s", markersize=6 / columns, color=tint, markeredgewidth=0, zorder=0.5)
+            lattice.draw(ax, places, facecolor=tint, linewidth=0, zorder=0.5)
             halo = [withStroke(linewidth=2, foreground="white")]
             ax.text(
-                np.median(x),
-                np.median(y),
+                np.median(places[:, 0]),
+                np.median(places[:, 1]),
                 shortened(region, 12),
                 ha="center",
                 va="center",
@@ -149,9 +150,8 @@ def aggregation_maps(groups: list[GroupSets], everywhere: pd.DataFrame) -> Figur
             style = look(seasons.index(group.season))
             style.update(linestyle="none", markeredgewidth=0.5)
             style["markerfacecolor"] = "none" if seasons.index(group.season) % 2 else style["color"]
-            ax.plot(
-                *distinct_places(largest_catches(group)[1], extent), markersize=0.6 + 2.4 / columns, alpha=0.8, **style
-            )
+            largest = places_on(extent, lattice.pooled(largest_catches(group)[1]))
+            ax.plot(*np.unique(largest, axis=0).T, markersize=0.6 + 2.4 / columns, alpha=0.8, **style)
             entries["Aggregation" if group.season == ALL else group.season] = Line2D([], [], markersize=4, **style)
     legend(
         figure,

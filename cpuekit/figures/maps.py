@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -16,11 +17,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from scipy.spatial import KDTree
 
 from cpuekit.errors import CpuekitError
-from cpuekit.figures.canvas import BLUE, COLOURS, GREY, INK, frame, grid, legend, look, shortened, single, styled
+from cpuekit.figures.canvas import COLOURS, GREY, INK, frame, grid, legend, look, shortened, single, styled
 from cpuekit.index.places import area_factor, measure_label
 from cpuekit.index.result import SpatialResult
 from cpuekit.index.spatial.parts import Stretch
-from cpuekit.models.spatial.mesh import Mesh
 from cpuekit.survey.domain import Domain
 from cpuekit.survey.labels import cpue_unit, likeness
 from cpuekit.survey.read import Survey
@@ -32,6 +32,8 @@ GRID_TINT = "#bcd6ea"
 DEEPEST = 1000  # the colours of density span at most this factor
 MAPS_HEIGHT = 4.4  # inches, of all the rows of maps
 _PIXELS = 500
+_SQUARES = 32  # at most, along the longer side of a map
+_LEAST_SIDE = 0.01  # in degrees, about 1 km
 
 
 def draw_coast(ax: Axes, extent: Extent, shores: list[tuple[bool, np.ndarray]], ticks: int = 6) -> None:
@@ -82,12 +84,48 @@ def extent_of(sets: pd.DataFrame) -> Extent:
     return Extent.around(sets["longitude"].to_numpy(), sets["latitude"].to_numpy())
 
 
-def distinct_places(sets: pd.DataFrame, extent: Extent, cells: int = 300) -> tuple[np.ndarray, np.ndarray]:
-    """One point for all the sets that would print on the same spot."""
-    x, y = extent.unwrap(sets["longitude"].to_numpy()), sets["latitude"].to_numpy()
-    spot = np.round(x * cells / (extent.east - extent.west)) * 1e7 + np.round(y * cells / (extent.north - extent.south))
-    first = ~pd.Index(spot).duplicated()
-    return x[first], y[first]
+class Lattice(NamedTuple):
+    """The squares that stand for the sets on every map, since exact positions may be confidential."""
+
+    width: float  # in degrees of longitude, or in km
+    height: float
+
+    @classmethod
+    def over(cls, sets: pd.DataFrame) -> Self:
+        if "latitude" not in sets:
+            side = _round_up(np.ptp(_points(sets), axis=0).max() / _SQUARES)
+            return cls(side, side)
+        extent = extent_of(sets)
+        side = _round_up(max((extent.east - extent.west) * extent.squeeze, extent.north - extent.south) / _SQUARES)
+        return cls(360 / round(360 / _round_up(0.9 * side / extent.squeeze)), side)  # they meet at the date line
+
+    def centres(self, points: np.ndarray) -> np.ndarray:
+        return (np.floor(points / self) + 0.5) * self
+
+    def pooled(self, sets: pd.DataFrame) -> pd.DataFrame:
+        """With each set at the centre of its square."""
+        return sets.assign(**dict(zip(_position(sets), self.centres(_points(sets)).T, strict=True)))
+
+    def draw(self, ax: Axes, centres: np.ndarray, **style: Any) -> None:
+        corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * self / 2
+        ax.add_collection(PolyCollection(np.unique(centres, axis=0)[:, None] + corners, **style), autolim=False)
+
+
+def _round_up(side: float) -> float:
+    sides = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10]) * 10 ** np.floor(np.log10(max(side, _LEAST_SIDE)))
+    return float(sides[sides >= max(side, _LEAST_SIDE) * (1 - 1e-9)][0])
+
+
+def _position(sets: pd.DataFrame) -> list[str]:
+    return ["longitude", "latitude"] if "latitude" in sets else ["x", "y"]
+
+
+def _points(sets: pd.DataFrame) -> np.ndarray:
+    return sets[_position(sets)].to_numpy()
+
+
+def places_on(extent: Extent, sets: pd.DataFrame) -> np.ndarray:
+    return np.column_stack([extent.unwrap(sets["longitude"].to_numpy()), sets["latitude"]])
 
 
 def colouring(survey: Survey) -> pd.Series | None:
@@ -102,33 +140,36 @@ def colouring(survey: Survey) -> pd.Series | None:
 
 @styled
 def set_map(survey: Survey, ax: Axes | None = None) -> Figure:
-    """The sets used: small where they were empty, and coloured by region or depth band where there is one."""
+    """The squares that hold the sets: pale where all were empty, and coloured by any region or depth band."""
     sets = located(survey.sets)
     if sets.empty:
         raise CpuekitError("No set has a position. Name the latitude and longitude columns.")
-    extent, levels = extent_of(sets), colouring(survey)
+    lattice, levels = Lattice.over(sets), colouring(survey)
+    sets = lattice.pooled(sets)
+    extent = extent_of(sets)
     figure, ax = single(float(np.clip(5.8 * extent.shape, 2.5, 3.4)) + 0.8, ax)
     draw_coast(ax, extent, shorelines(extent))
-    groups = [("", sets)] if levels is None else list(sets.groupby(levels, observed=True, dropna=False))
-    spots = len(distinct_places(sets[survey.catch[sets.index] > 0], extent)[0])
-    size, entries = float(np.clip(330 / np.sqrt(spots + 1), 4, 24)), {}
-    for number, (level, own) in enumerate(groups):
-        style = {key: look(number)[key] for key in ("color", "marker")}
-        caught = survey.catch[own.index] > 0
-        ax.scatter(
-            *distinct_places(own[~caught], extent), s=max(size / 4, 1.5), alpha=0.55, linewidths=0, zorder=2, **style
-        )
-        ax.scatter(
-            *distinct_places(own[caught], extent), s=size, edgecolors=INK, linewidths=size / 80, zorder=3, **style
-        )
+    places = pd.DataFrame(places_on(extent, sets), sets.index, ["x", "y"])
+    places = places.assign(level=0 if levels is None else levels.cat.codes, caught=survey.catch > 0)
+    commonest = places[["x", "y", "level"]].value_counts().reset_index().drop_duplicates(["x", "y"])
+    squares = commonest.join(places.groupby(["x", "y"])["caught"].any(), on=["x", "y"])
+    entries = {}
+    for level, own in squares.groupby("level"):
+        colour = COLOURS[level] if level >= 0 else GREY
+        for caught, alike in own.groupby("caught"):
+            lattice.draw(ax, alike[["x", "y"]].to_numpy(), zorder=2, **_square_style(colour, caught))
         if levels is not None:
-            name = f"{measure_label(survey.parameters, str(levels.name))} {'blank' if pd.isna(level) else level}"
-            entries[name] = Line2D([], [], linestyle="none", markersize=5, **style)
-    plain = {"linestyle": "none", "marker": "o", "color": BLUE if levels is None else GREY}
-    entries["With catch"] = Line2D([], [], markersize=5, markeredgecolor=INK, markeredgewidth=0.4, **plain)  # type: ignore[arg-type]
-    entries["No catch"] = Line2D([], [], markersize=2.2, alpha=0.55, markeredgewidth=0, **plain)  # type: ignore[arg-type]
+            name = levels.cat.categories[level] if level >= 0 else "blank"
+            entries[f"{measure_label(survey.parameters, str(levels.name))} {name}"] = Patch(color=colour)
+    plain = COLOURS[0] if levels is None else GREY
+    entries |= {"With catch": Patch(**_square_style(plain, True)), "No catch": Patch(**_square_style(plain, False))}
     legend(ax, entries)
     return figure
+
+
+def _square_style(colour: str, caught: bool) -> dict[str, Any]:
+    edge = INK if caught else colour
+    return {"facecolor": to_rgba(colour, 0.85 if caught else 0.2), "edgecolor": edge, "linewidth": 0.3}
 
 
 class Chart:
@@ -175,23 +216,23 @@ class Chart:
         options = {"origin": "lower", "interpolation": "nearest", "zorder": 0.5, "aspect": 1 / self.squeeze}
         ax.imshow(image, extent=self.box, **options, **colours)  # type: ignore[arg-type]
 
-    def draw_mesh(self, ax: Axes, mesh: Mesh) -> None:
-        ax.triplot(*self.place(mesh.vertices).T, mesh.triangles, color=GREY, linewidth=0.35, zorder=2)
-
 
 @styled
 def mesh_map(result: SpatialResult) -> Figure:
+    """The inner vertices are positions of sets, so each is drawn at the centre of its square."""
     domain = result.domain
     chart = Chart(domain, domain.mesh.vertices)
     figure, (ax,) = frame([[1]], [float(np.clip(5.8 * chart.shape, 2.5, 5.4)) + 0.8])
     chart.draw(ax)
     chart.paint(ax, np.where(chart.pixels() < 0, np.nan, 0), cmap=ListedColormap([GRID_TINT]))
-    chart.draw_mesh(ax, domain.mesh)
-    x, y = chart.place(domain.sets.drop_duplicates().to_numpy()).T
-    size = float(np.clip(90 / np.sqrt(len(x)), 0.6, 3.5))
-    ax.plot(x, y, "o", markersize=size, color=INK, markeredgewidth=0, alpha=0.7, zorder=3)
+    places = chart.place(domain.sets.to_numpy())
+    lattice = Lattice.over(pd.DataFrame(places, columns=["longitude", "latitude"] if chart.extent else ["x", "y"]))
+    sampled: dict[str, Any] = {"facecolor": to_rgba(INK, 0.25), "linewidth": 0}
+    lattice.draw(ax, lattice.centres(places), zorder=1.5, **sampled)
+    vertices = lattice.centres(chart.place(domain.mesh.vertices))
+    ax.triplot(*vertices.T, domain.mesh.triangles, color=GREY, linewidth=0.35, zorder=2)
     entries = {
-        "Sampled position": Line2D([], [], linestyle="none", marker="o", markersize=2.5, color=INK),
+        "Sampled square": Patch(**sampled),
         "Prediction grid": Patch(color=GRID_TINT),
         "Mesh": Line2D([], [], color=GREY, linewidth=0.7),
     }

@@ -35,7 +35,7 @@ from cpuekit.figures.canvas import (
     year_limits,
     year_line,
 )
-from cpuekit.figures.maps import box_around, draw_coast, draw_plane, extent_of
+from cpuekit.figures.maps import Lattice, box_around, draw_coast, draw_plane, extent_of
 from cpuekit.index.places import Drift
 from cpuekit.survey.factors import day_in_words
 from cpuekit.survey.labels import cpue_unit, set_noun
@@ -47,7 +47,6 @@ from cpuekit.words import sentence_case
 _ROWS_IN_A_BLOCK = 80
 _TALLEST = 3.6  # inches, of a heat map in one block
 _ZERO = "#e3e3e3"
-_SQUARES = 24  # along the longer side of a map
 
 
 @styled
@@ -223,27 +222,30 @@ def conditions(drifts: Sequence[Drift]) -> Figure:
 @styled
 def period_maps(sets: pd.DataFrame, periods: Mapping[str, np.ndarray], unit: str) -> Figure:
     """`sets` has year, cpue and a position, in degrees or in km; `periods` gives the years of each map."""
+    lattice = Lattice.over(sets)
+    sets = lattice.pooled(sets)
     if "latitude" in sets:
         extent = extent_of(sets)
-        shores, squeeze, shape = shorelines(extent), extent.squeeze, extent.shape
+        shores, shape = shorelines(extent), extent.shape
         x, y = extent.unwrap(sets["longitude"].to_numpy()), sets["latitude"].to_numpy()
-        side = max((extent.east - extent.west) * squeeze, extent.north - extent.south) / _SQUARES
+        high = extent.north - extent.south
     else:
-        x, y, squeeze = sets["x"].to_numpy(), sets["y"].to_numpy(), 1.0
+        x, y = sets["x"].to_numpy(), sets["y"].to_numpy()
         box = box_around(np.column_stack([x, y]))
         wide, high = np.diff(box)[::2]
-        shape, side = high / wide, max(wide, high) / _SQUARES
+        shape = high / wide
     columns = 2 if len(periods) in (2, 4) and shape < 1.3 else min(3, len(periods))
     rows, across = math.ceil(len(periods) / columns), 6.3 / columns - 0.45
     tall = min(across * shape + 0.5, (TALLEST - 1) / rows)
     figure, axes = grid(len(periods), columns, tall + 0.3 / rows)
 
-    square = np.floor(x * squeeze / side) * 1e6 + np.floor(y / side)
-    places = pd.DataFrame({"x": x, "y": y, "cpue": sets["cpue"].to_numpy(), "square": square})
-    means = [places[np.isin(sets["year"], years)].groupby("square").mean() for years in periods.values()]
+    places = pd.DataFrame({"x": x, "y": y, "cpue": sets["cpue"].to_numpy()})
+    means = [
+        places[np.isin(sets["year"], years)].groupby(["x", "y"], as_index=False).mean() for years in periods.values()
+    ]
     seen = pd.concat(means)["cpue"]
     largest = float(f"{seen[seen > 0].quantile(0.97):.1g}") if (seen > 0).any() else 1.0
-    widest = 1.5 * 72 * (tall - 0.5) * max(1, 1 / shape) / _SQUARES  # points
+    widest = 1.5 * 72 * (tall - 0.5) * lattice.height / high  # points
 
     def width(cpue: np.ndarray | float) -> np.ndarray:
         return np.maximum(widest * np.sqrt(np.minimum(cpue / largest, 1)), 1.6)

@@ -97,8 +97,9 @@ def stray_record(observations: Observations, term: str) -> str:
         stray = (rare & alone).groupby(own, observed=True).transform("all")
         if stray.any():
             at = stray.idxmax()
+            level = observations.survey.real_name(term, levels[at])
             return (
-                f"Its level {quoted(levels[at])} occurs with no other {which} in {table['year'][at]}: check that "
+                f"Its level {quoted(level)} occurs with no other {which} in {table['year'][at]}: check that "
                 f"record ({observations.record(at)}), and correct it or leave it out."
             )
     return ""

@@ -142,8 +142,8 @@ def shift_in_words(both: Comparison, run: str) -> str:
         )
     if abs(np.log(shift["step"])) > np.log(LEAST_RECENT):
         clauses.append(
-            f"puts the years just after the survey changed, in {shift['step_year']}, {higher_or_lower(shift['step'])} "
-            "against those just before"
+            f"puts the years just after a change of vessel, gear or effort, in {shift['step_year']}, "
+            f"{higher_or_lower(shift['step'])} against those just before"
         )
     return ", and ".join(clauses) or "has the same recent level and trend"
 

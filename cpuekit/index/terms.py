@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -104,6 +105,7 @@ def _alone(observations: Observations, name: str) -> str:
             "it is confounded with year, since it hardly varies within one, so the data cannot tell its effect from a "
             "change in abundance. Remove it; if its effect is known, correct the catches with data.calibration."
         )
+    values = values.map(partial(observations.survey.real_name, name))
     periods = _periods(year, values)
     if len(periods) == year.nunique() > 2:
         return (
@@ -141,6 +143,7 @@ def _cures(observations: Observations, name: str, last_period: pd.Index | None =
     example = ""
     if last_period is not None and not factor.given("part", "breaks", "groups"):
         level = observations.factors[name][observations.table["year"].isin(last_period)].iloc[0]
+        level = observations.survey.real_name(name, level)
         example = f", as in {{where: {{{factor.column}: {quoted(level)}}}, divide: FACTOR}}"
     return (
         f"Give the effect of each level but one under data.calibration{example}, where multiply: 1 states that nothing "

@@ -94,7 +94,8 @@ def _screen(result: FittedIndex) -> pd.DataFrame:
     values = sample.y - part.fit.eta if linear else sample.y / part.family.mean(part.fit.eta)
     total = np.bincount(year, weights * values)[year]
     weight = np.bincount(year, weights)[year]
-    n_pos = result.index["n_pos"].to_numpy()[year]
+    n_pos = result.index.set_index("year")["n_pos"].reindex(result.observations.factors["year"].cat.categories)
+    n_pos = n_pos.to_numpy()[year]
     with np.errstate(all="ignore"):
         rest = (total - weights * values) / (weight - weights)
         move = rest - total / weight if linear else np.log(np.maximum(rest, 1e-300) * weight / total)
@@ -222,14 +223,12 @@ def one_set(result: FittedIndex) -> Findings:
 
 
 def _without(result: FittedIndex, own: Influential, noun: str) -> str:
+    """The catch itself is a raw row, and goes to the author alone."""
     table = result.observations.table
-    catch = table["catch"].iloc[own.at]
-    amount = f"{catch:,.0f}" if catch >= 100 else f"{catch:.3g}"
-    amount = " ".join(filter(None, [amount, result.parameters.paper.catch_unit]))
-    which = f"with a catch of only {amount}"
+    which = "with a small catch"
     if own.factor < 1:
-        share = catch / table["catch"][table["year"] == own.year].sum()
-        which = f"with a catch of {amount}, or {share_in_words(share)} of the year's"
+        share = table["catch"].iloc[own.at] / table["catch"][table["year"] == own.year].sum()
+        which = f"with {share_in_words(share)} of the year's catch"
     return f"Without one {noun} ({which}), the index for {own.year} would be {higher_or_lower(own.factor)}."
 
 

@@ -114,7 +114,7 @@ def _periods(survey: Survey) -> tuple[str, Section]:
     if not survey.parameters.appendix.diagnostics:
         return sentence, NOTHING
     caption = (
-        f"Sampling and catch by period. Neighbouring {noun}s are pooled, and the area of a circle gives their mean "
+        f"Sampling and catch by period. The {noun}s are pooled by square, and the area of a circle gives their mean "
         f"{unit}, on one scale for all periods.{'' if 'latitude' in sets else ' Positions are in km.'}"
     )
     alt = f"Maps of the {noun}s and their mean {unit} in {listed(spans)}."

@@ -123,7 +123,7 @@ def agreement(result: Combined) -> Section:
 
 def audit(indices: Indices) -> Section:
     """What became of every row of every series."""
-    rows = audit_rows(indices.audit)
+    rows = audit_rows(indices.audit, indices.as_read)
     eventful = rows["table"][~rows["action"].isin(["read", "used"])]
     if eventful.empty:
         return text(f"All {whole(len(indices.values))} rows of the series were used.")

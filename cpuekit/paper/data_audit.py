@@ -13,11 +13,19 @@ from cpuekit.paper.common import survey_section
 from cpuekit.parameters.files import input_digests
 from cpuekit.parameters.paper import TEXTS, TEXTS_BY_NAME
 from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.yaml_file import as_yaml, with_paths
+from cpuekit.parameters.yaml_file import as_yaml
 from cpuekit.render.blocks import counts, csv_file, text, typeset
 from cpuekit.render.formats import whole
 from cpuekit.render.section import NOTHING, Section, code, markup, plain, table_ref
 from cpuekit.survey.labels import axis_label, set_noun, term_label
+from cpuekit.survey.privacy import (
+    condition,
+    printed_lines,
+    printed_name,
+    printed_settings,
+    private_factors,
+    private_formulas,
+)
 from cpuekit.survey.read import Survey
 from cpuekit.survey.required_columns import declared_factors, declared_groups
 from cpuekit.survey.summary import audit_summary, set_tally
@@ -33,8 +41,9 @@ _PROSE = [*TEXTS, *TEXTS_BY_NAME, "references"]
 def audit(survey: Survey) -> Section:
     """What became of every row of every table."""
     summary = audit_summary(survey.audit)
-    forms = summary[summary["action"] == "recognised"].groupby("table", sort=False)["detail"].agg("; ".join)
-    rows = audit_rows(survey.audit)
+    recognised = summary[summary["action"] == "recognised"]
+    forms = printed_lines(survey.parameters, recognised["detail"]).groupby(recognised["table"]).agg("; ".join)
+    rows = audit_rows(survey.audit, survey.parameters)
     rows["total"] = rows["action"].isin(["read", "used"])
     tally = set_tally(survey.audit)
     left_out = tally.sets - tally.used
@@ -61,13 +70,14 @@ def audit(survey: Survey) -> Section:
     )
 
 
-def audit_rows(audit: pd.DataFrame) -> pd.DataFrame:
+def audit_rows(audit: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
     """Summed over the years, with `what` happened to them in words."""
     summary = audit_summary(audit)
     rows = summary[summary["action"] != "recognised"]
     words = {"read": "Read", "used": "Used", "left out": "Left out: ", "note": "Note: ", "flag": "Caution: "}
     selectors = rows["detail"].isin(audit["detail"][audit["code"] == Code.NOT_KEPT])
-    detail = rows["detail"].mask(selectors, rows["detail"].map(_without_long_lists))
+    detail = printed_lines(parameters, rows["detail"])
+    detail = detail.mask(selectors, detail.map(_without_long_lists))
     return rows.assign(what=rows["action"].map(words) + detail)
 
 
@@ -76,21 +86,26 @@ def _without_long_lists(detail: str) -> str:
     return re.sub(r"(: [^:]+? or )(?:[^:]+? or ){4,}", r"\1… or ", detail)
 
 
-def _conditions(selectors: Iterable[tuple[str, list[Any]]]) -> str:
-    return "; ".join(
-        f"{name} is {describe(selector).replace(' or ', ', ', len(selector) - 2)}" for name, selector in selectors
-    )
+def _values(selector: list[Any]) -> str:
+    return describe(selector).replace(" or ", ", ", len(selector) - 2)
 
 
-def _summed(column: str, selectors: Iterable[tuple[str, list[Any]]]) -> str:
-    where = _conditions(selectors)
+def _conditions(parameters: Parameters, selectors: Iterable[tuple[str, list[Any]]]) -> str:
+    return "; ".join(condition(parameters, name, own).replace(" or ", ", ", len(own) - 2) for name, own in selectors)
+
+
+def _summed(parameters: Parameters, column: str, selectors: Iterable[tuple[str, list[Any]]]) -> str:
+    where = _conditions(parameters, selectors)
     return f"{column}, summed over the rows where {where}" if where else column
 
 
 def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
     parameters, noun = survey.parameters, set_noun(survey.parameters)
     data, roles = parameters.data, parameters.data.columns
-    yield f"{noun}s selected", _conditions([*data.keep.items(), *([("year", [data.years])] if data.years else [])])
+    yield (
+        f"{noun}s selected",
+        _conditions(parameters, [*data.keep.items(), *([("year", [data.years])] if data.years else [])]),
+    )
     yield f"one {noun}", f"the rows with the same {listed(data.sets.key)}" if data.sets.key else ""
     yield f"summed within a {noun}", listed(data.sets.sum or [])
     for number, joined in enumerate(data.join, 1):
@@ -98,7 +113,7 @@ def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
     picked = data.catches.keep.items() if data.catches else []
     for name, group in declared_groups(parameters).items():
         what = f"catch of {name}" if parameters.diel else "catch"
-        yield what, _summed(str(group.catch or roles.catch), [*picked, *group.keep.items()])
+        yield what, _summed(parameters, str(group.catch or roles.catch), [*picked, *group.keep.items()])
     yield "catch filled from", roles.other_catch or ""
     size = f" / {data.effort_unit.size:,.12g}" if data.effort_unit.size != 1 else ""
     yield "effort", " × ".join(roles.effort) + size
@@ -107,8 +122,8 @@ def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
     for name, factor in (factors := declared_factors(parameters)).items():
         source = listed(filter(None, [factor.column] if factor.column else roles.time))
         source = f"{factor.part.replace('_', ' ')}, from {source}" if factor.part else source
-        if factor.groups:
-            source += ": " + _conditions(factor.groups.items())
+        if factor.groups and name not in private_factors(parameters):
+            source += ": " + "; ".join(f"{group} is {_values(selector)}" for group, selector in factor.groups.items())
         if term_label(parameters, name) != name:
             source += f"; the factor {name} in the parameters"
         yield axis_label(parameters, name), source
@@ -119,16 +134,19 @@ def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
     )
     yield "other columns", "; ".join(named)
     if fish := data.lengths:
-        where = f", in the rows where {_conditions(fish.keep.items())}" if fish.keep else ""
+        where = f", in the rows where {_conditions(parameters, fish.keep.items())}" if fish.keep else ""
         yield "lengths", f"{fish.length}{f', counted by {fish.count}' if fish.count else ''}{where}"
         for sex in fish.sex.given("female", "male") if fish.sex else []:
-            yield sex, _conditions([(fish.sex.column, getattr(fish.sex, sex))])  # type: ignore[union-attr]
+            yield sex, _conditions(parameters, [(fish.sex.column, getattr(fish.sex, sex))])  # type: ignore[union-attr]
 
 
 def definitions(survey: Survey) -> tuple[str, Section]:
     """The columns and codes behind the paper's words, and a sentence that leads to them."""
     lines = [(sentence_case(what), source) for what, source in _definitions(survey) if source not in ("", what)]
-    lines += [(name, f"derived as {code(formula)}") for name, formula in survey.parameters.data.derive.items()]
+    for name, formula in survey.parameters.data.derive.items():
+        lines.append(
+            (name, "derived" if name in private_formulas(survey.parameters) else f"derived as {code(formula)}")
+        )
     if not lines:
         return "", NOTHING
     columns = {"what": "In this paper", "source": "In the files"}
@@ -138,8 +156,11 @@ def definitions(survey: Survey) -> tuple[str, Section]:
 
 def provenance(parameters: Parameters) -> Section:
     """The hash of each input file, the versions of the software, and the parameters."""
-    files = [(listed(tables), name, code(digest)) for tables, name, digest in input_digests(parameters)]
-    settings = with_paths(parameters, lambda path: path.name)  # a paper is handed on, and its folders are private
+    files = [
+        (listed(tables), printed_name(parameters, path), code(digest))
+        for tables, path, digest in input_digests(parameters)
+    ]
+    settings = printed_settings(parameters)
     settings["paper"] = {key: value for key, value in settings["paper"].items() if key not in _PROSE}
     for series in settings.get("series", {}).values():
         series.pop("origin", None)  # it repeats the member's caveats

@@ -179,7 +179,7 @@ def aggregations(survey: Survey, groups: list[GroupSets]) -> Section:
     table = pd.DataFrame(lines)
     everywhere = survey.sets.join(survey.factors.filter(["region"]))
     caption = (
-        f"Aggregations: the {noun}s with catch at or above the 95th percentile of CPUE"
+        f"Aggregations: the squares that hold {noun}s with catch at or above the 95th percentile of CPUE"
         f"{' in each season' if 'season' in survey.factors else ''}. Pale tints show where the survey fished"
         f"{', by region' if 'region' in survey.factors else ''}. Coastline from "
         f"{cite('Wessel and Smith 1996', in_text=True)}."

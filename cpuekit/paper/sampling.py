@@ -218,7 +218,7 @@ def _catches(survey: Survey) -> Iterator[str]:
         yield "Numbers at length were raised from the subsample, and those reported per hour were put back per haul."
     if filled := int(((survey.catches > 0) & ~(survey.recorded > 0)).any(axis=1).sum()):
         lacking, known = ("count", "weight") if survey.counted else ("weight", "count")
-        if not survey.units_stated:
+        if not survey.units:
             lacking, known = "catch", "count or weight"
         yield (
             f"In {counted(filled, noun)} that had a {known} but no {lacking}, the {lacking} was estimated from the "
@@ -439,9 +439,14 @@ def set_map(survey: Survey) -> Section:
     if sets.empty:
         return survey_section(survey, "map")
     levels = maps.colouring(survey)
-    coloured = "" if levels is None else f", by {term_label(survey.parameters, str(levels.name))}"
-    caption = f"Positions of the {noun}s{coloured}. Coastline from {cite('Wessel and Smith 1996', in_text=True)}."
-    alt = f"Map of {counted(len(sets), noun)}{coloured}, between latitudes {span(sets['latitude'])}."
+    coloured = "" if levels is None else f", by their commonest {term_label(survey.parameters, str(levels.name))}"
+    lattice = maps.Lattice.over(sets)
+    caption = (
+        f"The squares that hold the {noun}s{coloured}. Each is {lattice.height:g}° of latitude by {lattice.width:.3g}° "
+        f"of longitude. Coastline from {cite('Wessel and Smith 1996', in_text=True)}."
+    )
+    latitudes = span(lattice.pooled(sets)["latitude"])
+    alt = f"Map of the squares that hold {counted(len(sets), noun)}{coloured}, between latitudes {latitudes}."
     opening = f"{figure_ref('map')} shows where the {noun}s were made"
     if lost := len(survey.sets) - len(sets):
         opening += f", except for {lost:,} with no position or one far from the rest"

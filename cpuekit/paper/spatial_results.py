@@ -241,8 +241,9 @@ def _ellipse(result: SpatialResult, stretch: Stretch) -> Section:
 
 def _mesh(result: SpatialResult) -> Section:
     domain = result.domain
-    caption = f"The mesh of {len(domain.mesh):,} vertices, the sampled positions and the grid."
-    alt = f"Map of a triangular mesh of {len(domain.mesh):,} vertices over the sampled positions and the grid."
+    caption = f"The mesh of {len(domain.mesh):,} vertices, the sampled squares and the grid."
+    caption += " Each vertex is drawn at the centre of its square."
+    alt = f"Map of a triangular mesh of {len(domain.mesh):,} vertices over the sampled squares and the grid."
     return figure("mesh", maps.mesh_map(result), caption, alt)
 
 

@@ -10,6 +10,7 @@ from cpuekit.index.diagnostics import AreaTrends, Diagnostics, term_effects
 from cpuekit.index.parts import amount_part
 from cpuekit.index.result import Result
 from cpuekit.index.trend import ends, is_unusable, largest_jump, process_error, rates_of_change
+from cpuekit.index.year_caveats import coverage
 from cpuekit.paper.common import first_to_last, section_of
 from cpuekit.paper.comparisons import ways_figure
 from cpuekit.render.blocks import csv_file, figure, text
@@ -167,11 +168,13 @@ def jump_words(result: Result) -> str:
     )
 
 
-def shape_of(result: Result) -> str:
+def shape_of(result: Result | Combined) -> str:
     """A year that caught nothing is a low, unless it missed the ground on which the species is usually caught."""
     table = result.index
-    missed = " ".join(result.caveats["years"][result.caveats["caveat"] == "coverage"]).split()
-    return shape_words(table, of=table[~((table["n_pos"] == 0) & table["year"].astype(str).isin(missed))])
+    if isinstance(result, Combined) or table["n_pos"].all():
+        return shape_words(table)
+    missed = [year for finding in coverage(result) for year in finding.years]
+    return shape_words(table, of=table[~((table["n_pos"] == 0) & table["year"].isin(missed))])
 
 
 def shape_words(table: pd.DataFrame, extremes: bool = True, of: pd.DataFrame | None = None) -> str:

@@ -440,6 +440,7 @@ class Factor(Strict):
     linear: bool = False
     smooth: Annotated[Whole, Field(ge=3, le=50)] | None = None
     label: Text | None = None
+    public: bool | None = None  # whether its levels may be printed; by default, unless they are vessels or people
 
     @model_validator(mode="before")
     @classmethod

@@ -40,10 +40,10 @@ def file_hash(path: Path) -> str:
     return ""
 
 
-def input_digests(parameters: Parameters) -> list[tuple[list[str], str, str]]:
-    """For each data file: the tables that come from it, its name and its hash."""
+def input_digests(parameters: Parameters) -> list[tuple[list[str], Path, str]]:
+    """For each data file: the tables that come from it, its path and its hash."""
     tables_in = defaultdict(list)
     for table, source in parameters.sources.items():
         for path in data_files(parameters, source).values():
             tables_in[path].append(table)
-    return [(tables, path.name, file_hash(path)) for path, tables in tables_in.items()]
+    return [(tables, path, file_hash(path)) for path, tables in tables_in.items()]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -75,9 +76,23 @@ def load_runs(path: Path) -> list[tuple[str, Parameters | InputError]]:
     return papers
 
 
+def species_named(path: Path, name: str) -> str:
+    """That of one paper of a file that may be faulty in other ways; empty if it cannot be told."""
+    with suppress(InputError, AttributeError):
+        given, runs, _ = _read(path)
+        own = next((run for run_name, run in runs if f"{path.stem}-{file_name(run_name)}" == name), {})
+        return str(own.get("paper", {}).get("species") or given.get("paper", {}).get("species") or "")
+    return ""
+
+
 def file_name(text: str) -> str:
     """A name that is safe on every file system."""
     return re.sub(r"\W+", "-", text.casefold())[:60].strip("-") or "unnamed"
+
+
+def folder_name(text: str) -> str:
+    """The same for a name that stands alone, which Windows refuses if it is that of a device."""
+    return re.sub(r"^(con|prn|aux|nul|(com|lpt)[0-9¹²³])$", r"\1_", file_name(text))
 
 
 def _read(path: Path) -> tuple[dict[str, Any], list[tuple[str, dict[str, Any]]], Lines]:

@@ -10,8 +10,9 @@ from string import ascii_uppercase
 
 from cpuekit.errors import Problems
 from cpuekit.render.section import (
-    ASSUMED,
     CHECKS,
+    EXPORTS,
+    LETTERS,
     OMITTED,
     OWED,
     UNANSWERED,
@@ -34,7 +35,8 @@ _COUNTED_AS = {
     UNANSWERED: ("caveat with no reply", "caveats with no reply"),
     OWED: ("text still owed", "texts still owed"),
     UNUSED: ("text not used as written", "texts not used as written"),
-    ASSUMED: ("note on assumed export settings", "notes on assumed export settings"),
+    EXPORTS: ("note on the exports", "notes on the exports"),
+    LETTERS: ("key to the letters", "keys to the letters"),
 }
 # Only what Markdown would act on is escaped, since the file is often read as plain text.
 _MARKUP = re.compile(r"[\\`*]|~(?=~)|(?<!\w)_|_(?!\w)|<(?=[A-Za-z/!?])|\](?=[(\[])|&(?=#?\w+;)")

@@ -22,7 +22,6 @@ from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import open_image, settings
 from cpuekit.render.formats import Format, alike, as_csv, is_missing, whole
 from cpuekit.render.markdown import Picture, Table, read_author_text
-from cpuekit.render.section import ASSUMED as ASSUMED
 from cpuekit.render.section import CHECKS as CHECKS
 from cpuekit.render.section import NOTHING as NOTHING
 from cpuekit.render.section import OMITTED, UNUSED, block, code, html, image_digest, markup

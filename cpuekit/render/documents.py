@@ -5,7 +5,6 @@ import io
 import json
 import re
 import subprocess
-import tempfile
 import zipfile
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -15,6 +14,7 @@ from typing import Any
 
 from cpuekit.errors import CpuekitError, InputError, message_of, optional_library
 from cpuekit.render.section import TEMPLATES
+from cpuekit.scratch import scratch_folder
 
 STYLES = TEMPLATES / "documents"
 EXTRA = ("pypandoc-binary typst", "--format docx or pdf")
@@ -106,7 +106,7 @@ def as_pdfs(bodies: dict[str, str]) -> dict[str, bytes]:
     typst = optional_library("typst", *EXTRA)
     fonts = typst.Fonts()
     pages: dict[str, int] = {}
-    with tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
+    with scratch_folder() as scratch:
         sources = {name: _write_source(body, Path(scratch, name)) for name, body in bodies.items()}
 
         def compiler(name: str) -> Any:

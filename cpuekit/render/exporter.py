@@ -52,7 +52,7 @@ class PaperExporter(TemplateExporter):
         # The folder is the user's, and a plain notes.md in it would be their own. nbconvert fails on a path with no
         # folder, so this one names the present one.
         notes = f"./{Path(resources.get('unique_key', 'paper')).name}.notes.md"
-        resources["outputs"] = files_of(paper) | {notes: as_markdown(paper.notes, paper.title).encode()}
+        resources["outputs"] = _named_apart(files_of(paper)) | {notes: as_markdown(paper.notes, paper.title).encode()}
         return self.page(paper, "paper"), resources
 
     def page(self, paper: Paper, name: str) -> str:
@@ -99,6 +99,11 @@ def _output_section(output: NotebookNode) -> Section:
 def files_of(paper: Paper) -> dict[str, bytes]:
     """Its tables, figures and exports."""
     return {path: _encoded(path, content) for path, content in paper.files.items() if _FILE.fullmatch(path)}
+
+
+def _named_apart(files: dict[str, bytes]) -> dict[str, bytes]:
+    """JupyterLab zips them with no folders, and a region's files have the names of those of the whole."""
+    return {re.sub(r"^(exports/regions/([^/]+)/)", r"\1\2-", path): content for path, content in files.items()}
 
 
 def _encoded(path: str, content: str) -> bytes:

@@ -25,7 +25,8 @@ CHECKS = "Health checks"
 UNANSWERED = "Caveats with no reply"
 OWED = "Text still owed"
 UNUSED = "Text that was not used as written"
-ASSUMED = "Assumed export settings"
+EXPORTS = "Files for assessment models"
+LETTERS = "Names behind the letters"
 
 OMITTED = "(omitted)"  # a destination: the supplement, under the heading that the block had in the paper
 

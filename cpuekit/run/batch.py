@@ -4,13 +4,15 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Generator
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cpuekit import __version__
-from cpuekit.disk import cannot_write, remove, require_writable, write_whole
+from cpuekit.disk import TEMPLATES, cannot_write, remove, require_writable, write_whole
 from cpuekit.errors import CpuekitError, InputError
+from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.yaml_file import as_yaml, path_from, with_paths
 from cpuekit.render.author import check_author_text, with_images_beside
 from cpuekit.run import folders
@@ -23,11 +25,11 @@ from cpuekit.run.jobs import (
     State,
     as_written,
     bad_series,
-    fingerprint,
     plan,
     waves,
     with_parts,
 )
+from cpuekit.run.origins import Hashes, Stamp, fingerprint, input_stamps, is_of_another, origin, source_of
 
 
 def run_batch(
@@ -57,10 +59,22 @@ def run_batch(
     return status if whole else 1
 
 
+class _Start(NamedTuple):
+    """A paper's inputs, as they were before it was begun."""
+
+    stamps: list[Stamp]
+    origin: dict[str, Any]
+
+
+def _reads_anything(job: Job) -> bool:
+    """The user's own template may import any module and open any file, so its paper is never up to date."""
+    return job.parameters.template not in TEMPLATES
+
+
 def _make_all(planned: Plan, out: Path, force: bool, run: Callable[[list[Job], Report], Any]) -> dict[str, Outcome]:
     outcomes: dict[str, Outcome] = {}
-    fingerprints: dict[str, str] = {}
-    hashes: dict[Path, str] = {}
+    started: dict[str, _Start] = {}
+    hashes: Hashes = {}
 
     def job_or_outcome(name: str) -> Job | Outcome:
         job = planned[name]
@@ -68,8 +82,10 @@ def _make_all(planned: Plan, out: Path, force: bool, run: Callable[[list[Job], R
             job = with_parts(job, planned, outcomes, out)
         if isinstance(job, Outcome):
             return job
-        fingerprints[name] = fingerprint(job, hashes, [fingerprints[part] for part in job.needs.values()])
-        return _settled_already(job, out / name, "" if force else fingerprints[name]) or bad_series(job) or job
+        written = as_written(job, planned)
+        started[name] = _Start(input_stamps(written.parameters), origin(written, out, hashes))
+        current = "" if force or _reads_anything(job) else fingerprint(job, started[name].origin)
+        return _settled_already(job, out / name, current) or bad_series(job) or job
 
     with Report(len(planned)) as report:
         for wave in waves(planned):
@@ -83,9 +99,9 @@ def _make_all(planned: Plan, out: Path, force: bool, run: Callable[[list[Job], R
                     report.finished(name, found)
             with closing(run(due, report)) as finished:
                 for job, outcome in finished:
-                    outcomes[job.name] = _store(as_written(job, planned), outcome, out, fingerprints[job.name])
+                    outcomes[job.name] = _store(as_written(job, planned), outcome, out, started[job.name])
                     report.finished(job.name, outcomes[job.name])
-    return {name: outcomes[name] for name in planned}
+    return {name: replace(outcomes[name], file=job.file) for name, job in planned.items()}
 
 
 def _run(
@@ -105,6 +121,7 @@ def _settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
     """Up to date, or wrong in a way that needs no kernel to find."""
     try:
         folders.prepare(folder)
+        _require_own(job, folder)
         check_author_text(job.parameters)
         if current and folders.is_current(folder, current):
             return Outcome("up to date", for_author=folders.read_manifest(folder).get("for_author", []))
@@ -125,13 +142,21 @@ def _settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
     return None
 
 
-def _store(job: Job, outcome: Outcome, out: Path, current: str) -> Outcome:
+def _require_own(job: Job, folder: Path) -> None:
+    if is_of_another(folder, job.file):
+        raise InputError(
+            f"{folder} holds the paper of another parameter file, {source_of(folder)}, and is left as it is. Rename "
+            "one of the files, or choose another --out; or delete that folder."
+        )
+
+
+def _store(job: Job, outcome: Outcome, out: Path, start: _Start) -> Outcome:
     folder = out / job.name
     partial_notebook = out / f"{job.name}.failed.ipynb"
     messages = [outcome.message]
     try:
         if "paper.html" in outcome.files:
-            kept = _publish(job, outcome, folder, current)
+            kept = _publish(job, outcome, folder, start)
             remove(partial_notebook)
             if outcome.ok:
                 return Outcome("made", for_author=kept + outcome.for_author)
@@ -146,18 +171,30 @@ def _store(job: Job, outcome: Outcome, out: Path, current: str) -> Outcome:
     return Outcome(state, job.about("\n".join(filter(None, messages))))
 
 
-def _publish(job: Job, outcome: Outcome, folder: Path, current: str) -> list[str]:
+def _publish(job: Job, outcome: Outcome, folder: Path, start: _Start) -> list[str]:
     """Returns a line for each file of the user's that had to take another name."""
+    _require_own(job, folder)
+    # A file that was changed and put back has its old content, but not its old stamp.
+    if start != (input_stamps(job.parameters), origin(job, folder.parent, {})):
+        raise CpuekitError("an input changed while the paper was being made, so it was not kept. Run it again.")
     as_run, images = with_images_beside(job.parameters)
     settings = as_yaml(with_paths(as_run, partial(path_from, folder))).encode()
     about = {
         "cpuekit": __version__,
-        "fingerprint": current if outcome.ok else "",  # a paper that lacks its Word or PDF is made again
+        # A paper that lacks its Word or PDF is made again.
+        "fingerprint": fingerprint(job, start.origin) if outcome.ok else "",
+        "origin": start.origin,
+        "size_class": "" if job.parameters.combines else _size_class(job.parameters),
         **job.parameters.paper.model_dump(include={"species", "survey", "data_note"}),
         "for_author": outcome.for_author,
     }
     renamed = folders.publish(folder, outcome.files | images | {"parameters.yml": settings}, about)
     return [f"Your own {old} is kept as {new}." for old, new in renamed.items()]
+
+
+def _size_class(parameters: Parameters) -> str:
+    bounds = parameters.data.lengths and parameters.data.lengths.size_class
+    return bounds.model_dump_json(exclude_none=True, exclude={"label"}) if bounds else ""
 
 
 def _summarise(outcomes: dict[str, Outcome], out: Path) -> int:

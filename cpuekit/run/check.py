@@ -147,6 +147,7 @@ def _describe(console: Console, survey: Survey) -> None:
         counts = {group: catch_by(values, catch, survey.sets["effort"]) for group, catch in survey.catches.items()}
         positives = {"positive" if len(counts) == 1 else f"with {group}": own["n_pos"] for group, own in counts.items()}
         table = pd.DataFrame({"sets": next(iter(counts.values()))["n_sets"], **positives}).rename(index=str)
+        table = table.rename(index={letter: f"{letter}: {own}" for own, letter in survey.letters.get(name, {}).items()})
         most = len(table) if name == "year" else _MOST_LEVELS
         _print(console, table.head(most).rename_axis(name).reset_index(allow_duplicates=True), len(table) - most)
 

@@ -1,7 +1,6 @@
 """Jobs on a dask.distributed scheduler. Workers share no disk with us: inputs go out and papers come back."""
 
 import logging
-import tempfile
 import time
 import warnings
 from collections.abc import Generator
@@ -17,6 +16,7 @@ from cpuekit.parameters.yaml_file import with_paths
 from cpuekit.render.author import with_images_beside
 from cpuekit.run.execute import make_paper, stop_kernels
 from cpuekit.run.jobs import Job, Outcome, Report
+from cpuekit.scratch import scratch_folder
 
 CONNECT_SECONDS = 10
 
@@ -107,9 +107,9 @@ def work(parcel: _Parcel) -> Outcome:
         return Outcome(
             "failed", f"the worker has cpuekit {__version__}, and this is {parcel.version}. Install the same."
         )
-    with tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
+    with scratch_folder() as scratch:
         for place, content in parcel.inputs.items():
-            (Path(scratch) / place).parent.mkdir(exist_ok=True)
-            (Path(scratch) / place).write_bytes(content)
-        job = Job(parcel.name, Path(), validate(parcel.given, Path(scratch)), parcel.formats, parcel.timeout)
+            (scratch / place).parent.mkdir(exist_ok=True)
+            (scratch / place).write_bytes(content)
+        job = Job(parcel.name, Path(), validate(parcel.given, scratch), parcel.formats, parcel.timeout)
         return make_paper(job, parcel.batch, lambda status, share: None)

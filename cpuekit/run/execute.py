@@ -7,7 +7,6 @@ import logging
 import os
 import signal
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -35,6 +34,7 @@ from cpuekit.render.author import settings
 from cpuekit.render.documents import convert
 from cpuekit.render.section import cell_label
 from cpuekit.run.jobs import Job, Outcome, Report, State
+from cpuekit.scratch import scratch_folder
 from cpuekit.survey.sources import parse_shared
 from cpuekit.words import listed, quoted
 
@@ -234,8 +234,8 @@ def _execute(job: Job, batch: str, watcher: "_Watcher") -> nbformat.NotebookNode
     if template.cells[-1].source != "write.files()":  # whichever cells the author kept, the result's files are written
         template.cells.append(nbformat.v4.new_code_cell(_WRITE_FILES))
     template.cells.append(closing_cell(job.parameters))
-    with tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
-        manager = manager_class(Path(scratch), batch)
+    with scratch_folder() as scratch:
+        manager = manager_class(scratch, batch)
         try:
             # No path goes through papermill, which would read its braces as format fields, and no `cwd`, which
             # would move the whole process and with it the other papers.

@@ -43,7 +43,7 @@ def _leftovers(folder: Path, stage: str) -> list[Path]:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[None]:
     """The operating system holds the lock for us, and lets it go when a run is killed."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     try:
@@ -79,7 +79,7 @@ def prepare(folder: Path) -> None:
     with suppress(FileNotFoundError):  # another run has it between two names
         if not _leftovers(folder, "old") and not _is_foreign(folder):
             return
-    with _locked(folder):
+    with locked(folder):
         _settle(folder)
 
 
@@ -115,7 +115,7 @@ def publish(folder: Path, files: Mapping[str, bytes], about: Mapping[str, Any]) 
     """
     folder = _real(folder)
     try:
-        with _locked(folder):
+        with locked(folder):
             try:
                 renamed = _replace(folder, files, about)
             except OSError as error:

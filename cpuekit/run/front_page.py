@@ -14,6 +14,7 @@ from urllib.parse import quote
 
 from cpuekit.disk import Rows, read_rows, told_rows
 from cpuekit.render.section import plain
+from cpuekit.run.jobs import HANDOUT
 from cpuekit.words import counted, listed, sentence_case, signed
 
 GENERATOR = '<meta name="generator" content="cpuekit">'
@@ -24,7 +25,6 @@ _FORMS = {
     "supplement.html": "Supplement",
     "paper.docx": "Word",
     "paper.pdf": "PDF",
-    "tables/index.csv": "index.csv",
     "exports/ss3_lengths.txt": "SS3 lengths",
 }
 _EXPORTS = {
@@ -59,8 +59,9 @@ class Entry:
     message: str  # why there is no paper
     folder: Path
     species: str
-    survey: str
-    data_note: str
+    survey: str = ""
+    data_note: str = ""
+    size_class: str = ""
 
     def _table(self, name: str) -> Rows:
         return read_rows(self.folder / "tables" / f"{name}.csv")
@@ -137,12 +138,15 @@ class Species:
     joint: Joint | None
 
 
-def batch_page(failed: list[Entry], species: list[Species]) -> str:
+def batch_page(failed: list[Entry], species: list[Species], to_send: bool = False) -> str:
+    """The page `to_send` has no message, since one may quote a path or a row, and it links no table."""
     style = "".join((_TEMPLATES / name).read_text(encoding="utf-8") for name in ("paper.css", "batch.css"))
     papers = [entry for own in species for entry in own.entries]
     opening = f"{counted(len(papers), 'paper')} on {counted(len(species), 'species', 'species')}." if papers else ""
+    if papers and not to_send:
+        opening += f' To hand them on, send <a href="./{HANDOUT}">{HANDOUT}</a>, and not this folder.'
     if failed:
-        opening += f" <b>No paper was made for {plain(', '.join(entry.name for entry in failed))}.</b>"
+        opening += f" <b>There is no up-to-date paper for {plain(', '.join(entry.name for entry in failed))}.</b>"
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">{GENERATOR}'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -150,8 +154,8 @@ def batch_page(failed: list[Entry], species: list[Species]) -> str:
         f"<title>Working papers</title><style>{style}</style></head><body><main>\n"
         f"<h1>Working papers</h1><p>{opening}</p>\n"
         + (f'<p class="aside">{_KEY}</p>\n' if papers else "")
-        + "".join(map(_species, species))
-        + (f"<h2>Not made</h2>\n{''.join(map(_failure, failed))}" if failed else "")
+        + "".join(_species(own, to_send) for own in species)
+        + (f"<h2>Left out</h2>\n{''.join(map(_failure, failed))}" if failed and not to_send else "")
         + "</main></body></html>\n"
     )
 
@@ -188,11 +192,11 @@ def _failure(entry: Entry) -> str:
     )
 
 
-def _species(species: Species) -> str:
-    entries = sorted(species.entries, key=lambda entry: (entry.state == EARLIER, bool(entry.parts)))
+def _species(species: Species, to_send: bool) -> str:
+    entries = sorted(species.entries, key=lambda entry: bool(entry.parts))
     head = "".join(f'<th scope="col" align="right">{heading}</th>' for heading in _HEADINGS)
     name = entries[0].species
-    rows = "".join(map(_survey, entries))
+    rows = "".join(_survey(entry, to_send) for entry in entries)
     return (
         f"<h2>{plain(sentence_case(name))}</h2>\n"
         f'<div class="table"><table class="surveys"><thead><tr><th scope="col" align="left">Survey</th>{head}'
@@ -202,13 +206,15 @@ def _species(species: Species) -> str:
     )
 
 
-def _survey(entry: Entry) -> str:
+def _survey(entry: Entry, to_send: bool) -> str:
     figures = [entry.years, entry.sets, entry.positive, entry.median_cv, entry.trend("all"), entry.trend("recent")]
     cells = "".join(f'<td align="right">{value}<small>{below}</small></td>' for value, below in figures)
     if not entry.index:
         cells = f'<td colspan="{len(figures)}" align="center"><small>This paper has no yearly index.</small></td>'
     title = f"Combined index: {entry.survey}" if entry.parts else sentence_case(entry.survey)
-    about = [plain(entry.name), plain(entry.state), *_links(entry.name, entry.folder, _FORMS)]
+    about = [plain(entry.name), *_links(entry.name, entry.folder, _FORMS)]
+    if not to_send:
+        about += [*_links(entry.name, entry.folder, {"tables/index.csv": "index.csv"}), plain(entry.state)]
     parts = listed(entry.parts) if len(entry.parts) <= _MOST_NAMED else f"{len(entry.parts)} series"
     note = f"Of {parts}. {entry.data_note}".strip() if parts else entry.data_note
     return (
@@ -282,18 +288,18 @@ def _correlation(pair: Mapping[str, str]) -> str:
 
 def _files(species: Species) -> str:
     lines = []
-    if joint := species.joint:
-        n = joint.about.get("exported", len(joint.about["series"]))
+    joint = species.joint
+    if joint and (n := joint.about["exported"]):
         lead = f"Files for assessment models{f', with these {n} surveys' if n > 1 else ''}"
         notes = plain(" ".join(joint.about["notes"]))
         lines.append(f"<b>{lead}:</b> {_export_links(joint.link, joint.folder)}<small>{notes}</small>")
-        if withheld := joint.about["withheld"]:
-            lines.append(f'<span class="warning">{plain(withheld)}</span>')
-    for entry in (entry for entry in species.entries if entry.state != EARLIER):
+    if joint and (withheld := joint.about["withheld"]):
+        lines.append(f'<span class="warning">{plain(withheld)}</span>')
+    for entry in species.entries:
         links = _export_links(f"{entry.name}/exports", entry.folder / "exports")
-        if entry.parts:
+        if entry.parts and links:
             why = "Kept apart, since a model that took the index and its series would count them twice."
             lines.append(f"<b>Files of the combined index ({plain(entry.name)}):</b> {links}<small>{why}</small>")
-        elif links and not joint:
+        elif links and not (joint and joint.about["exported"]):
             lines.append(f"<b>Files for assessment models ({plain(entry.name)}):</b> {links}")
     return "".join(f'<p class="files">{line}</p>\n' for line in lines)

@@ -1,26 +1,21 @@
 """What to make: jobs, each with a fingerprint of all that its paper depends on, in the order that their links need."""
 
 import csv
-import hashlib
-import json
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any, Literal, Self, cast
 
-from cpuekit import __version__
 from cpuekit.errors import InputError, Problems
-from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.linked_files import Library, as_made, as_member
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.yaml_file import path_from
-from cpuekit.render.author import image_files
 from cpuekit.words import listed, quoted
 
-BATCH_PAGE, BY_SPECIES = "index.html", "by-species"
+BATCH_PAGE, BY_SPECIES, HANDOUT = "index.html", "by-species", "handout.zip"
 State = Literal["made", "up to date", "bad input", "failed"]
 
 
@@ -45,6 +40,7 @@ class Outcome:
     message: str = ""
     files: dict[str, bytes] = field(default_factory=dict)  # after a failure, the partial notebook if there is one
     for_author: list[str] = field(default_factory=list)  # lines for the console
+    file: Path = Path()  # the parameter file
 
     @property
     def ok(self) -> bool:
@@ -72,7 +68,9 @@ def parameter_files(paths: list[Path]) -> list[Path]:
 def plan(paths: list[Path], formats: tuple[str, ...], timeout: int) -> dict[str, Job | Outcome]:
     """A job or a refusal for each paper, and for each that its series need. Two with one name stop the batch."""
     planned: dict[str, Job | Outcome] = {}
-    claims = defaultdict(list, {BATCH_PAGE: ["the batch page"], BY_SPECIES: ["the combined exports"]})
+    claims = defaultdict(
+        list, {BATCH_PAGE: ["the batch page"], BY_SPECIES: ["the joint files"], HANDOUT: ["the handout"]}
+    )
     library = Library()
     papers = [paper for file in parameter_files(paths) for paper in library.papers(file)]
     for paper in papers:  # grows as their series are found
@@ -83,12 +81,14 @@ def plan(paths: list[Path], formats: tuple[str, ...], timeout: int) -> dict[str,
         if not name.strip(". "):
             found = InputError(f"{file}: this name cannot name an output folder. Rename the file.")
         if isinstance(found, InputError):
-            planned[name] = Outcome("bad input", str(found))
+            planned[name] = Outcome("bad input", str(found), file=file)
             continue
         try:
             parts = library.parts(found)
         except InputError as error:
-            planned[name] = Outcome("bad input", "\n".join(f"{paper_label(file, name)}: {e}" for e in error.args))
+            planned[name] = Outcome(
+                "bad input", "\n".join(f"{paper_label(file, name)}: {e}" for e in error.args), file=file
+            )
             continue
         papers += [part for part in dict.fromkeys(parts.values()) if part not in papers]
         planned[name] = Job(name, file, found, formats, timeout, {series: part.name for series, part in parts.items()})
@@ -98,22 +98,6 @@ def plan(paths: list[Path], formats: tuple[str, ...], timeout: int) -> dict[str,
         if len(sources) > 1
     ).stop_if_any()
     return planned
-
-
-def input_files(parameters: Parameters) -> list[Path]:
-    tables = [path for source in parameters.sources.values() for path in data_files(parameters, source).values()]
-    return [parameters.notebook, *tables, *image_files(parameters).values()]
-
-
-def fingerprint(job: Job, hashes: dict[Path, str], parts: Iterable[str] = ()) -> str:
-    """By content, never by date. `hashes` lets a batch read a shared file once; `parts` are those of its series."""
-    paths = input_files(job.parameters)
-    for path in paths:
-        if path not in hashes:
-            hashes[path] = file_hash(path)
-    inputs = [[path.name, hashes[path]] for path in paths]
-    content = [__version__, job.formats, job.parameters.filled(), inputs, *parts]
-    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
 Plan = Mapping[str, Job | Outcome]
@@ -185,7 +169,7 @@ def _units(tables: Path) -> str | None:
     if not (tables / "export.csv").is_file():
         return None
     with (tables / "export.csv").open(newline="", encoding="utf-8-sig") as file:
-        return next((row.get("units") for row in csv.DictReader(file)), None)
+        return next((row.get("units") or None for row in csv.DictReader(file)), None)
 
 
 class Report:

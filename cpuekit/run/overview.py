@@ -1,80 +1,151 @@
-"""The files of a whole batch: its front page, and each species' surveys together."""
+"""The files of a whole output folder: its front page, each species' surveys together, and the handout.
+
+They are made from all the papers in the folder, whichever command made them, and never from one that is out of date.
+"""
 
 import hashlib
 import json
 import sys
 from collections import Counter, defaultdict
-from itertools import count
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import combinations, count
 from pathlib import Path
 
 from cpuekit import __version__
-from cpuekit.disk import write_whole
+from cpuekit.disk import cannot_write
 from cpuekit.errors import CpuekitError
-from cpuekit.parameters.load import file_name
+from cpuekit.parameters.linked_files import Library
+from cpuekit.parameters.load import folder_name
 from cpuekit.run import folders
-from cpuekit.run.front_page import EARLIER, GENERATOR, Entry, Joint, Species, batch_page
+from cpuekit.run.front_page import EARLIER, Entry, Joint, Species
+from cpuekit.run.handout import write_front_page, write_handout
 from cpuekit.run.jobs import BATCH_PAGE, BY_SPECIES, Outcome
+from cpuekit.run.origins import Hashes, failures, record_failures, why_stale
+from cpuekit.words import listed
+
+WITHHELD = "withheld.txt"
 
 
 def write_overview(out: Path, outcomes: dict[str, Outcome]) -> bool:
-    """Papers that earlier runs left in the folder are listed, but only this batch's are compared and exported.
-
-    False if some file could not be written, which costs only that file.
-    """
-    entries = [_entry(out, name, outcome.state, outcome.message) for name, outcome in outcomes.items()]
-    earlier = (path for path in sorted(out.glob("[!.]*")) if path.name not in outcomes)
-    entries += [_entry(out, path.name, EARLIER, "") for path in earlier if _is_paper(path)]
-    by_species = defaultdict(list)
-    for entry in entries:
-        if not entry.message:
-            by_species[" ".join(entry.species.casefold().split())].append(entry)
-
-    species = []
-    taken = set[str]()
-    errors = []
-    for name, own in sorted(by_species.items(), key=lambda item: (-len(item[1]), item[0])):
-        joint = None
-        if len(outcomes) > 1 and (surveys := list(filter(_is_joined, own))):
-            names = (file_name(name) + (f"-{n}" if n > 1 else "") for n in count(1))
-            taken.add(folder := next(free for free in names if free not in taken))
-            try:
-                joint = _join(out, f"{BY_SPECIES}/{folder}", surveys)
-            except CpuekitError as error:
-                errors.append(str(error))
-        if joint and joint.about["withheld"]:
-            print(f"{own[0].species}: {joint.about['withheld']}", file=sys.stderr)
-        species.append(Species(own, joint))
-
-    page = out / BATCH_PAGE
-    try:
-        if page.exists() and not (page.is_file() and GENERATOR.encode() in page.read_bytes()):
-            print(f"{page} was not made by cpuekit, so it is left as it is, with no batch page.", file=sys.stderr)
-        else:
-            write_whole(page, batch_page([entry for entry in entries if entry.message], species).encode())
-    except (CpuekitError, OSError) as error:
-        errors.append(str(error))
+    """False if some file could not be written, which costs only that file."""
+    errors: list[str] = []
+    with _gathering(errors, out), folders.locked(out / BATCH_PAGE):
+        with _gathering(errors, out):
+            record_failures(out, outcomes)
+        entries = _entries(out, outcomes)
+        species = _by_species(out, entries, errors)
+        lacking = [entry for entry in entries if entry.message]
+        for entry in (entry for entry in lacking if entry.name not in outcomes):
+            print(f"{entry.name} is left out of the handout ({entry.state}): {entry.message}", file=sys.stderr)
+        with _gathering(errors, out):
+            write_front_page(out, lacking, species)
+        with _gathering(errors, out):
+            write_handout(out, lacking, species)
     for message in errors:
         print(message, file=sys.stderr)
     return not errors
 
 
-def _is_paper(folder: Path) -> bool:
-    manifest = folders.read_manifest(folder)
-    return bool(manifest) and "stands_in_for" not in manifest
+@contextmanager
+def _gathering(errors: list[str], out: Path) -> Iterator[None]:
+    try:
+        yield
+    except CpuekitError as error:
+        errors.append(str(error))
+    except OSError as error:
+        errors.append(str(cannot_write(Path(error.filename or out), error)))
 
 
-def _entry(out: Path, name: str, state: str, message: str) -> Entry:
-    manifest = {} if message else folders.read_manifest(out / name)
-    texts = (manifest.get(key) or "" for key in ("species", "survey", "data_note"))
-    return Entry(name, state, message, out / name, *texts)
+def _entries(out: Path, outcomes: dict[str, Outcome]) -> list[Entry]:
+    """In order of name, so that a joint file is the same whichever paper was run last."""
+    entries = {
+        name: Entry(name, own["state"], own["message"], out / name, own["species"])
+        for name, own in failures(out).items()
+    }
+    library = Library()
+    hashes: Hashes = {}
+    for folder in out.glob("[!.]*"):
+        manifest = folders.read_manifest(folder)
+        if not manifest or "stands_in_for" in manifest:
+            continue
+        texts = (manifest.get(key) or "" for key in ("species", "survey", "data_note", "size_class"))
+        entry = Entry(folder.name, EARLIER, "", folder, *texts)
+        if failed := entries.get(entry.name):
+            entry = replace(failed, species=failed.species or entry.species)
+        elif entry.name in outcomes and outcomes[entry.name].ok:
+            entry = replace(entry, state=outcomes[entry.name].state)
+        elif reason := why_stale(folder, library, hashes):
+            entry = replace(entry, state="out of date", message=reason)
+        entries[entry.name] = entry
+    return [entries[name] for name in sorted(entries)]
+
+
+def _plainly(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def _by_species(out: Path, entries: list[Entry], errors: list[str]) -> list[Species]:
+    papers = defaultdict(list)
+    for entry in (entry for entry in entries if not entry.message):
+        papers[_plainly(entry.species)].append(entry)
+    species = []
+    taken = set[str]()
+    for name, own in sorted(papers.items()):
+        joint = None
+        if len(entries) > 1 and (surveys := list(filter(_is_joined, own))):
+            names = (folder_name(name) + (f"-{n}" if n > 1 else "") for n in count(1))
+            taken.add(folder := next(free for free in names if free not in taken))
+            # One whose species cannot be told may be of this one.
+            lacking = [entry for entry in entries if entry.message and _plainly(entry.species) in (name, "")]
+            with _gathering(errors, out):
+                joint = _join(out, f"{BY_SPECIES}/{folder}", surveys, _why_withheld(surveys, lacking))
+        if joint and joint.about["withheld"]:
+            print(f"{own[0].species}: {joint.about['withheld']}", file=sys.stderr)
+        species.append(Species(own, joint))
+    for old in (old for old in (out / BY_SPECIES).glob("[!.]*") if old.name not in taken):
+        if list(folders.read_manifest(old).get("files", [WITHHELD])) != [WITHHELD]:
+            with _gathering(errors, out):
+                folders.publish(old, {WITHHELD: b"This folder no longer has up-to-date surveys to join.\n"}, {})
+    return sorted(species, key=lambda own: -len(own.entries))
 
 
 def _is_joined(entry: Entry) -> bool:
     """Never a combined index: a series that it reads from a table may be one of these surveys under any name."""
-    return entry.state != EARLIER and (entry.folder / "tables" / "export.csv").is_file() and not entry.parts
+    return (entry.folder / "tables" / "export.csv").is_file() and not entry.parts
 
 
-def _join(out: Path, folder: str, entries: list[Entry]) -> Joint:
+def _why_withheld(surveys: list[Entry], lacking: list[Entry]) -> str:
+    if lacking:
+        return (
+            f"There are no joint files while {listed(entry.name for entry in lacking)} "
+            f"{'has' if len(lacking) == 1 else 'have'} no up-to-date paper."
+        )
+    twins = [entry.name for pair in combinations(surveys, 2) if _are_of_one_survey(*pair) for entry in pair]
+    if twins:
+        return (
+            f"There are no joint files, since two or more of {listed(dict.fromkeys(twins))} are of one survey, and a "
+            "model would count its sets twice. Keep one paper of each survey in this folder, and make the others with "
+            "another --out. Surveys that do differ need names of their own under paper.survey."
+        )
+    return ""
+
+
+def _are_of_one_survey(one: Entry, other: Entry) -> bool:
+    """By its name or by its catches. Two size classes of a survey are different fish."""
+    if one.size_class and other.size_class and one.size_class != other.size_class:
+        return False
+    first, second = (
+        {(row.get("year"), row.get("n_sets"), row["catch"]) for row in entry.index if row.get("catch", "0") != "0"}
+        for entry in (one, other)
+    )
+    return _plainly(one.survey) == _plainly(other.survey) or len(first & second) > max(
+        min(len(first), len(second)) / 2, 1
+    )
+
+
+def _join(out: Path, folder: str, entries: list[Entry], withheld: str) -> Joint:
     """Remade only when a paper has changed, since the figure would take most of a rerun's time."""
     surveys = Counter(entry.survey for entry in entries)
     names = {entry.name for entry in entries}
@@ -83,10 +154,12 @@ def _join(out: Path, folder: str, entries: list[Entry]) -> Joint:
         is_distinct = surveys[entry.survey] == 1 and entry.survey not in names
         labels[entry.survey if is_distinct else entry.name] = entry.folder
     inputs = [[label, folders.read_manifest(paper)["files"]] for label, paper in labels.items()]
-    current = hashlib.sha256(json.dumps([__version__, inputs]).encode()).hexdigest()
+    current = hashlib.sha256(json.dumps([__version__, inputs, withheld]).encode()).hexdigest()
     if not folders.is_current(out / folder, current):
         from cpuekit.run.species_files import species_files
 
-        files, about = species_files(labels)
+        files, about = species_files(labels, withheld)
+        if about["withheld"]:
+            files[WITHHELD] = f"{about['withheld']}\n".encode()
         folders.publish(out / folder, files, {"fingerprint": current, **about})
     return Joint(folder, out / folder, folders.read_manifest(out / folder))

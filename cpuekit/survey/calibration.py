@@ -9,10 +9,11 @@ import pandas as pd
 from cpuekit.parameters.data import Calibration, FactorsByLength
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.lengths import Fish
+from cpuekit.survey.privacy import condition
 from cpuekit.survey.required_columns import declared_groups
 from cpuekit.tables.columns import read_numbers
 from cpuekit.tables.derived import report_derived
-from cpuekit.tables.selectors import check_occurrence, describe, matching
+from cpuekit.tables.selectors import check_occurrence, matching
 from cpuekit.tables.table import Table
 from cpuekit.words import year_spans
 
@@ -81,12 +82,14 @@ def calibrated_alike(applied: list[Applied], n_sets: int) -> np.ndarray:
     return sum((touched * 2**place for place, touched in enumerate(by_length)), np.zeros(n_sets, int))
 
 
-def account_for_calibration(applied: list[Applied], sets: Table, years: np.ndarray, used: np.ndarray) -> pd.DataFrame:
+def account_for_calibration(
+    applied: list[Applied], sets: Table, years: np.ndarray, used: np.ndarray, parameters: Parameters
+) -> pd.DataFrame:
     """Audit each calibration, and give the table of them."""
     lines = []
     for group, calibration, touched in applied:
         operation = _operation(calibration)
-        where = " and ".join(f"{name} is {describe(selector)}" for name, selector in calibration.where.items())
+        where = " and ".join(condition(parameters, *selector) for selector in calibration.where.items())
         words = f"{operation} where {where}"
         rows = touched & used
         sets.record("note", f"calibration: catch of {group} {words}", rows)

@@ -86,6 +86,8 @@ def grid_agrees(survey: Survey) -> Findings:
 
 def _disagreement(pairs: pd.DataFrame, noun: str) -> str:
     """A cell is not a set, so single values differ; only a difference in their middle or their spread is a fault."""
+    if pairs["cell"].nunique() < 2:  # a grid may hold a vessel or a month at one value on purpose
+        return ""
     if isinstance(pairs["set"].dtype, pd.CategoricalDtype):
         differing = (pairs["set"] != pairs["cell"]).mean()
         return f"{differing:.0%} of the {noun}s have another level than their cell" if differing > 0.5 else ""

@@ -29,7 +29,7 @@ from cpuekit.words import counted, higher_or_lower, listed, quoted, year_spans
 EFFORT_SPREAD = 20  # times the median, up or down
 MOST_SHIFT = 1.25  # of a year's nominal CPUE by the blanks in a factor, and
 MOST_ERRORS = 1.5  # the same in standard errors of its mean
-_CODES = (999, 999.9, 9999, 9999.9, 99999, 999999)
+_CODES: tuple[float, ...] = (999, 999.9, 9999, 9999.9, 99999, 999999)
 _FEWEST_BLANKS = 5
 _OTHER_UNIT = 8  # times; the condition of one species varies by far less, and a slip of the unit by 10 or more
 _USUAL_CONDITION = (0.002, 0.03)  # g per cm³, of all but the thinnest fish
@@ -418,7 +418,7 @@ def species_summed(reading: Reading) -> Findings:
 
 
 def _is_about_species(name: str) -> bool:
-    return bool(re.search("type|val$|validity|sex|categor", name, re.IGNORECASE))
+    return bool(re.search("type|val$|validity|sex|stage|categor", name, re.IGNORECASE))
 
 
 def _has_every_set(reading: Reading) -> bool:

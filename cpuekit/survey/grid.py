@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.factors import read_factor
 from cpuekit.survey.labels import names_gear, names_month
 from cpuekit.survey.plane import Plane, read_positions, span_of
+from cpuekit.survey.privacy import Letters, lettered
 from cpuekit.survey.shoreline import on_land
 from cpuekit.survey.strata import require_few_regions
 from cpuekit.tables.columns import read_levels, read_numbers
@@ -145,6 +147,15 @@ class Grid:
         if self.regions is not None:
             for code, name in enumerate(self.regions.categories):
                 yield name, self.area * (self.regions.codes == code)
+
+    def with_letters(self, keys: Mapping[str, Letters]) -> Self:
+        """Its factors under the letters that the sets have for private names."""
+        pairs = {
+            name: lettered(own, dict.fromkeys(own, keys[name])) if name in keys else own
+            for name, own in self.at_sets.items()
+        }
+        by_year = {year: lettered(own, keys) for year, own in self.by_year.items()}
+        return replace(self, factors=lettered(self.factors, keys), by_year=by_year, at_sets=pairs)
 
 
 def read_grid(table: Table, source: data.Grid, sets: Sampled, parameters: Parameters) -> Grid:

@@ -70,8 +70,8 @@ SET_KINDS = (
 KINDS = tuple(_NAMES)
 
 _MASS = re.compile(
-    r"(?<![^\W\d])(?:(?i:[km]gs?|kilos?|(?:kilo|milli)?gram(?:me)?s?|tonnes?|tons?|[mk]t|lbs?|pounds?|oz|ounces?|cwt"
-    r"|biomass|weight)|[gt])(?![^\W\d])"
+    r"(?<![^\W\d])(?:(?i:[km]gs?|kilos?|(?:kilo|milli)?gram(?:m|me|o)?s?|ton(?:ne|elada)?[sn]?|[mk]t|lbs?|pounds?"
+    r"|libras?|oz|ounces?|cwt|biomass?[ae]?|weight|wt|peso|poids|gewicht|кг|千克|公斤)|[gt])(?![^\W\d])"
 )
 _AREA_UNITS = {
     "km²": r"km ?[2²]|sq(uare)? ?(km|kilomet(er|re))",
@@ -122,13 +122,11 @@ def is_mass(unit: str | None) -> bool:
     return bool(_MASS.search(_SIZE_LIMIT.sub("", unit or "")))
 
 
-def stated_units(parameters: Parameters, raised: bool) -> str | None:
-    """'numbers' or 'biomass', if the parameters or the file's format say which the catch is."""
-    if parameters.exports.units:
+def stated_units(parameters: Parameters) -> str | None:
+    """'numbers' or 'biomass', if the parameters say which the catch is."""
+    if parameters.exports.units or not parameters.paper.catch_unit:
         return parameters.exports.units
-    if is_mass(parameters.paper.catch_unit):
-        return "biomass"
-    return "numbers" if raised else None
+    return "biomass" if is_mass(parameters.paper.catch_unit) else "numbers"
 
 
 def without_unit(label: str) -> tuple[str, str]:

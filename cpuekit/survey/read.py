@@ -1,7 +1,7 @@
 """Parameters to a Survey: the one set of rows that every model uses."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,9 @@ from cpuekit.survey.lengths import (
     used_lengths,
 )
 from cpuekit.survey.long_tables import gear_columns, no_zeros
+from cpuekit.survey.privacy import Letters, is_private, lettered, letters_for, private_factors
 from cpuekit.survey.recording import (
+    datras_units,
     flag_datras,
     is_raised,
     near_spelling,
@@ -75,22 +77,23 @@ class Survey:
     recorded: pd.DataFrame  # the catches as the file has them, before any filling or calibration
     raised: bool  # whether they are counts that the reader raised, as DATRAS's are
     counted: bool  # whether they are numbers of animals, however fractional raising or calibration has left them
+    units: str | None  # "numbers" or "biomass"; None where `counted` rests only on whether the catches are whole
     row_names: RowNames
     source_index: (
         pd.Index
     )  # for each set, the label of its (first) row in the user's DataFrame, or in pandas.read_csv's
     findings: list[Finding]  # of the checks that need rows that are not kept
     lengths_raised: bool  # whether a catch in numbers was there to raise the lengths to
+    letters: dict[str, Letters]  # for each factor or column whose levels are private, the letter of each name
     domain: "Domain | None" = None  # the mesh and grid of a spatial index
 
     @property
     def catch(self) -> pd.Series:
         return self.catches.iloc[:, 0]
 
-    @property
-    def units_stated(self) -> bool:
-        """False where `counted` rests only on whether the recorded catches are whole."""
-        return stated_units(self.parameters, self.raised) is not None
+    def real_name(self, factor: str, level: str) -> str:
+        """For a refusal, which only the author sees, and which comes before any key to the letters is written."""
+        return next((name for name, letter in self.letters.get(factor, {}).items() if letter == level), level)
 
     def __repr__(self) -> str:
         return f"Survey of {counted(len(self.sets), 'set')} in {year_spans(self.sets['year'].unique())}"
@@ -147,7 +150,26 @@ def read_survey(parameters: Parameters) -> Survey:
         from cpuekit.survey.domain import read_domain  # scipy's geometry is slow to import
 
         domain = read_domain(rows.kept.take(_remain(sets)), survey.sets, survey.factors, rows.tables, parameters)
-        return replace(survey, domain=domain, audit=rows.kept.audit.frame())
+        survey = replace(survey, domain=domain, audit=rows.kept.audit.frame())
+    return _with_letters(survey)
+
+
+def _with_letters(survey: Survey) -> Survey:
+    """Last of all, since the other tables are matched to the sets by their names."""
+    parameters, roles = survey.parameters, survey.parameters.data.columns
+    places = roles.given("station", *([] if parameters.data.strata else ["stratum"]))
+    private = {
+        "sets": [role for role in places if is_private(parameters, getattr(roles, role))],
+        "gear": [name for name in survey.gear if is_private(parameters, name)],
+        "factors": [name for name in private_factors(parameters) if name in survey.factors],
+    }
+    for field, names in private.items():
+        frame = getattr(survey, field)
+        keys = {name: key for name in names if (key := letters_for(frame[name]))}
+        changes: dict[str, Any] = {field: lettered(frame, keys), "letters": survey.letters | keys}
+        if survey.domain and field == "factors":
+            changes["domain"] = replace(survey.domain, grid=survey.domain.grid.with_letters(keys))
+        survey = replace(survey, **changes)
     return survey
 
 
@@ -168,6 +190,7 @@ class _Catch(NamedTuple):
     usable: np.ndarray  # the sets that lack nothing but, perhaps, their catch
     raised: bool
     counted: bool
+    units: str | None
 
 
 class _Sizes(NamedTuple):
@@ -223,10 +246,10 @@ def _read_catch(rows: _Rows, sets: pd.DataFrame, unclassified: list[Reason], par
     totals = fill_from_other_catch(caught, rows.kept, sets["year"].to_numpy(), usable, data.columns)
     calibrations = calibrate(totals, rows.every_set, rows.kept, parameters)
     raised = is_raised(picked.table, parameters)
-    stated = stated_units(parameters, raised)
+    stated = stated_units(parameters) or datras_units(picked.table, parameters)
     in_numbers = stated == "numbers" if stated else bool((recorded[usable].fillna(0) % 1 == 0).all(axis=None))
     amounts = pd.DataFrame(totals, sets.index)
-    return _Catch(every, picked, caught, recorded, amounts, calibrations, usable, raised, in_numbers)
+    return _Catch(every, picked, caught, recorded, amounts, calibrations, usable, raised, in_numbers, stated)
 
 
 def _read_sizes(rows: _Rows, sets: pd.DataFrame, catch: _Catch, parameters: Parameters) -> _Sizes | None:
@@ -245,7 +268,7 @@ def _read_sizes(rows: _Rows, sets: pd.DataFrame, catch: _Catch, parameters: Para
     corrections = length_corrections(catch.calibrations, rows.tables, fish)
     if by_length:
         rows.kept.audit.problems.stop_if_any()
-        _require_numbers(data, catch.counted, bool(stated_units(parameters, catch.raised)))
+        _require_numbers(data, catch.counted, bool(catch.units))
     return _Sizes(data.lengths, fish, corrections, all_sizes, numbers)
 
 
@@ -295,7 +318,7 @@ def _survey_of(
         areas, regions = read_strata(rows.tables["strata"], data.strata, sampled, data)
     used_sets.audit.problems.stop_if_any()
     flag_datras(used_sets, catch.rows.table, parameters)
-    calibration = account_for_calibration(catch.calibrations, rows.kept, years, used)
+    calibration = account_for_calibration(catch.calibrations, rows.kept, years, used, parameters)
     return Survey(
         sets=without_unused_levels(sets[used].drop(columns="left_out").astype({"year": int})),
         catches=catch.amounts[used],
@@ -314,9 +337,11 @@ def _survey_of(
         recorded=catch.recorded[used],
         raised=catch.raised,
         counted=catch.counted,
+        units=catch.units,
         source_index=used_sets.labels,
         row_names=used_sets.row_names,
         findings=[],
+        letters={},
         lengths_raised=bool(sizes and sizes.numbers is not None),
     )
 

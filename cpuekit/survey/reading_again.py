@@ -15,6 +15,7 @@ from cpuekit.parameters.data import SUN_PARTS, Columns, Factor
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.validate import validate
 from cpuekit.survey.factors import read_factor
+from cpuekit.survey.privacy import Letters
 from cpuekit.survey.read import Survey, read_survey
 from cpuekit.survey.roles import read_roles
 from cpuekit.tables.columns import MONTH_NUMBERS
@@ -119,7 +120,9 @@ def read_new_rows(survey: Survey, rows: pd.DataFrame, factors: Sequence[str], po
         columns[name] = read_factor(table, name, factor, sets, parameters.data)
         if not factor.numeric:
             source = factor.column or parameters.data.columns.time[0]
-            columns[name] = _as_in_survey(table, source, columns[name], survey.factors[name])
+            columns[name] = _as_in_survey(
+                table, source, columns[name], survey.factors[name], survey.letters.get(name, {})
+            )
     table.audit.problems.stop_if_any()
     for role in parameters.data.columns.position_roles if position else []:
         columns[role] = sets[role].to_numpy()
@@ -169,8 +172,11 @@ def _open(rows: pd.DataFrame, parameters: Parameters) -> Table:
     return table
 
 
-def _as_in_survey(table: Table, column: str, levels: pd.Categorical, fitted: pd.Series) -> pd.Categorical:
+def _as_in_survey(
+    table: Table, column: str, levels: pd.Categorical, fitted: pd.Series, letters: Letters
+) -> pd.Categorical:
     known: dict[Any, int] = {level_key(level): code for code, level in enumerate(fitted.cat.categories)}
+    known |= {level_key(name): known[level_key(letter)] for name, letter in letters.items()}
     if known.keys() <= MONTH_NUMBERS.keys():  # July, Jul and 7 are one month
         by_number = {MONTH_NUMBERS[str(key)]: code for key, code in known.items()}
         known = {name: by_number[month] for name, month in MONTH_NUMBERS.items() if month in by_number}

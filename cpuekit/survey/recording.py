@@ -52,6 +52,11 @@ def is_raised(catch_rows: Table, parameters: Parameters) -> bool:
     return catch_rows.record_type == "HL" and level_key(parameters.data.columns.catch) == "number"
 
 
+def datras_units(catch_rows: Table, parameters: Parameters) -> str | None:
+    units: dict[object, str] = {"number": "numbers", "weight": "biomass"}
+    return units.get(level_key(parameters.data.columns.catch)) if catch_rows.record_type == "HL" else None
+
+
 def of_unknown_type(sets: Table, catch_rows: Table) -> np.ndarray:
     """The hauls whose DataType is -9. Their catches are unknown, so those with no row of the species are no zeros."""
     if (sets.record_type, catch_rows.record_type) != ("HH", "HL") or "DataType" not in sets.columns:

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import tempfile
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,6 +16,7 @@ from cpuekit.errors import InputError
 from cpuekit.limits import check_size
 from cpuekit.parameters.data import Source
 from cpuekit.parameters.files import file_hash, is_pattern
+from cpuekit.scratch import scratch_folder
 from cpuekit.tables.datras import as_datras
 from cpuekit.tables.frames import read_parquet, read_sas
 from cpuekit.tables.sheets import read_delimited
@@ -63,7 +63,7 @@ def is_workbook(path: Path) -> bool:
 
 def read_zip(path: Path, source: Source, wanted: Wanted, label: str, header_only: bool, read: Reader) -> File:
     """`object` names a member or, failing that, a table inside one."""
-    with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory(prefix="cpuekit-") as scratch:
+    with zipfile.ZipFile(path) as archive, scratch_folder() as scratch:
         members = _members(archive, label)
         named = [name for name in members if source.object and level_key(source.object) in _spellings(name)]
         inner = source.model_copy(update={"object": None}) if named else source

@@ -7,12 +7,13 @@ the command, so no copy of a confidential file is left behind, and none can go s
 import hashlib
 import os
 import pickle
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
+
+from cpuekit.scratch import scratch_folder
 
 _VARIABLE = "CPUEKIT_PARSED_TABLES"
 _held: ContextVar[dict[str, Any] | None] = ContextVar("held", default=None)
@@ -20,8 +21,8 @@ _held: ContextVar[dict[str, Any] | None] = ContextVar("held", default=None)
 
 @contextmanager
 def shared_with_kernels() -> Iterator[None]:
-    with tempfile.TemporaryDirectory(prefix="cpuekit-", ignore_cleanup_errors=True) as folder:
-        os.environ[_VARIABLE] = folder
+    with scratch_folder() as folder:
+        os.environ[_VARIABLE] = str(folder)
         try:
             yield
         finally:

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpuekit.exports.programs import assessment_files, export_table, fleet_clashes
+from cpuekit.exports.programs import SetUp, assessment_files, export_table, fleet_clashes
 from cpuekit.index.estimators import log_scale_se
 
 
-def series(years, index, cv, /, **options):
+def series(years, index, cv, /, fleet=2, month=7, units="numbers", **options):
     table = pd.DataFrame({"year": years, "index": index, "cv": cv, "se_log": log_scale_se(np.array(cv))})
-    return export_table(table, **({"fleet": None, "month": None, "units": "numbers"} | options))
+    return export_table(table, SetUp(fleet, month, units), **options)
 
 
 # 2002 was not sampled, 2003 had no catch, and 2005 has an index but no CV.
@@ -108,3 +108,16 @@ def test_the_years_that_one_series_gives_hold_for_all_in_a_joint_file():
     given = series([2000, 2001], [7, 8], [0.5, 0.5], years=(1998, 2003))
     cpue = pd.read_csv(io.StringIO(assessment_files({"a": TRAWL, "b": given})["jabba_cpue.csv"]))
     assert list(cpue["year"]) == list(range(1998, 2004))
+
+
+@pytest.mark.parametrize(
+    ("unknown", "waiting"),
+    [
+        ("fleet", {"ss3_index.txt"}),
+        ("month", {"ss3_index.txt", "wham_setup.csv", "spict.csv"}),
+        ("units", {"ss3_index.txt", "wham_setup.csv"}),
+    ],
+)
+def test_a_file_waits_until_every_series_has_what_it_needs(unknown, waiting):
+    files = assessment_files({"a": TRAWL, "b": series([2000], [1], [0.1], **{"fleet": 3, unknown: None})})
+    assert set(FILES) - set(files) == waiting

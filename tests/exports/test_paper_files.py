@@ -1,4 +1,5 @@
 import io
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,13 +9,20 @@ from helpers import PAPER, assert_holds, fitted, named, read, refusal, simulated
 from numpy.testing import assert_allclose
 
 from cpuekit.exports.paper_files import _index_files, median_month, paper_files
+from cpuekit.exports.programs import SetUp
 from cpuekit.index.trend import process_error
+from cpuekit.render.exporter import _named_apart
 
 SETS = simulated(per_year=40)
 
 
-def exported(sets=SETS, columns=None, **top):
-    return paper_files(fitted(sets, columns, model=named(), **top))
+def exported(sets=SETS, columns=None, exports=None, **top):
+    exports = {"fleet": 2, "month": 7, "units": "numbers"} | (exports or {})
+    return paper_files(fitted(sets, columns, model=named(), exports=exports, **top))
+
+
+def set_up(files):
+    return SetUp.of(pd.read_csv(io.StringIO(files.files["tables/export.csv"])))
 
 
 def table(files, name):
@@ -24,46 +32,55 @@ def table(files, name):
 @pytest.mark.parametrize(
     ("months", "median"),
     [
-        ([11, 12, 1, 2], 12),
-        ([11, 12, 1, 1, 2], 1),
-        ([12, 1], 12),
-        ([11, 12, 1, 2] * 20 + list(range(1, 13)), 12),  # strays in every month
-        ([5, 6, 7, 8, 9, 10, 11], 8),
-        ([1, 4, 6, 8, 10], 6),
-        ([*range(1, 13)] * 10 + [1, 12], 6),  # all year round
-        ([3], 3),
+        ([11, 12, 1, 2], 1),
+        ([11, 12, 1, 1, 2], 1.5),
+        ([11, 12, 12, 1] * 20 + list(range(1, 13)), 12.5),  # strays in every month
+        ([5, 6, 7, 8, 9, 10, 11], 8.5),
+        ([1, 4, 6, 8, 10], 6.5),
+        ([*range(1, 13)] * 10 + [1, 12], 7),  # all year round
+        ([3], 3.5),
     ],
 )
 def test_the_median_month_goes_around_the_calendar(months, median):
-    assert median_month(np.array(months)) == median
+    assert median_month((np.array(months) - 0.5) * 365.25 / 12) == median
 
 
-def test_what_is_assumed_is_told_to_the_author_and_in_the_files_with_its_key():
-    files = exported()
-    said = "leet 1, month 7 and units of numbers are assumed; set exports.fleet, exports.month and exports.units"
-    assert_holds(files.note, said)
-    assert_holds(files.files["exports/ss3_index.txt"], said, "CHECK THE FLEET")
-    assert_holds(table(files, "wham_setup.csv")["note"][0], "exports.month and exports.units")
-    assert set(table(files, "spict.csv")["note"]) == {"month 7 is assumed; set exports.month"}
+def test_nothing_is_guessed_and_the_notes_name_the_keys():
+    files = exported(exports=dict.fromkeys(["fleet", "month", "units"]))
+    assert set_up(files) == (None, None, None)
+    assert not {"exports/ss3_index.txt", "exports/wham_setup.csv", "exports/spict.csv"} & files.files.keys()
+    assert "exports/jabba_cpue.csv" in files.files
+    assert "wait for exports.fleet, exports.month and exports.units" in files.note
+    assert "wait" not in exported().note
 
 
-def test_nothing_is_called_assumed_once_it_is_given():
-    files = exported(exports={"fleet": 3, "month": 9.5, "units": "biomass"})
-    assert (files.set_up.fleet, files.set_up.month) == (3, 9.5)
-    assert "assumed" not in files.note + "".join(text for name, text in files.files.items() if "exports/" in name)
+@pytest.mark.parametrize(("unit", "divisor", "units"), [("kg", 1, "biomass"), ("fish", 7, "numbers")])
+def test_the_units_are_those_of_the_catch_unit_whether_or_not_the_values_are_whole(unit, divisor, units):
+    sets = SETS.assign(catch=SETS["catch"] / divisor)
+    files = exported(sets, exports={"units": None}, paper=PAPER | {"catch_unit": unit})
+    assert set_up(files).units == units
+    assert f"\n2 {int(units == 'biomass')} 0 0 #" in files.files["exports/ss3_index.txt"]
 
 
-def test_whole_weights_are_biomass_when_the_catch_unit_is_a_mass():
-    files = exported(paper=PAPER | {"catch_unit": "kg"})
-    assert "\n1 1 0 0 #" in files.files["exports/ss3_index.txt"]
-    assert "exports.units" not in files.note
+def test_the_month_is_the_median_of_the_dates_or_of_a_month_factor():
+    dates = SETS["year"].astype(str) + "-09-" + (20 + SETS.index % 10).astype(str)
+    assert set_up(exported(SETS.assign(date=dates), {"time": "date"}, {"month": None})).month == 9.8
+    assert set_up(exported(SETS.assign(month=10), exports={"month": None}, factors=["month"])).month == 10.5
+
+
+def test_an_unusable_index_is_not_exported():
+    index = pd.DataFrame({"year": range(2000, 2006), "index": 1.0, "cv": 1.2, "se_log": 0.94})
+    files = _index_files(index, read(SETS).parameters, SetUp(2, 7, "numbers"))
+    assert list(files.files) == ["tables/export.csv"]
+    assert pd.read_csv(io.StringIO(files.files["tables/export.csv"]))["index"].isna().all()  # nor joined to others
+    assert "too imprecise to use" in files.note
 
 
 def test_a_winter_survey_gets_december_and_is_told_that_its_year_is_the_next():
-    month = np.resize([11, 12, 1, 2], len(SETS))
+    month = np.resize([11, 12, 12, 1], len(SETS))
     dates = [f"{year - (own > 6)}-{own:02}-15" for year, own in zip(SETS["year"], month, strict=True)]
-    files = exported(SETS.assign(date=dates), {"time": "date"})
-    assert files.set_up.month == 12
+    files = exported(SETS.assign(date=dates), {"time": "date"}, {"month": None})
+    assert set_up(files).month == 12.4
     assert_holds(files.note, "median of the sampling dates", "calendar year before the survey year")
 
 
@@ -101,19 +118,25 @@ def test_the_extra_error_is_advised_only_where_its_limits_exclude_zero():
     for scatter, advised in [(0.14, False), (0.5, True)]:
         index = pd.DataFrame({"year": years, "index": np.exp(scatter * (-1.0) ** years), "cv": 0.2, "se_log": 0.2})
         assert process_error(index)["extra_sd"][0] > 0.1
-        assert ("exports.extra_sd" in _index_files(index, read(SETS).parameters, "numbers", False).note) == advised
+        assert (
+            "exports.extra_sd" in _index_files(index, read(SETS).parameters, SetUp(2, 7, "numbers")).note
+        ) == advised
 
 
-def test_each_region_gets_a_safe_folder_and_a_smoothed_index_says_that_it_is():
-    result = fitted(SETS, model=named())
-    names = ["../North", "north", "empty"]
+def test_each_region_gets_a_safe_folder_and_a_fleet_and_a_smoothed_index_says_that_it_is():
+    result = fitted(SETS, model=named(), exports={"fleet": 2, "month": 7, "units": "numbers"})
+    names = ["../North", "north", "CON", "empty"]
     regions = pd.concat(
-        result.index.assign(region=name, index=level) for name, level in zip(names, [2, 3, np.nan], strict=True)
+        result.index.assign(region=name, index=level) for name, level in zip(names, [2, 3, 4, np.nan], strict=True)
     )
     smoothed = SimpleNamespace(spatial=SimpleNamespace(year_effects=False))
     parts = {name: getattr(result, name) for name in ("survey", "parameters", "index")}
     files = paper_files(SimpleNamespace(**parts, regions=regions, model=smoothed))
-    assert {path.split("/")[2] for path in files.files if "/regions/" in path} == {"north", "north.2"}
+    assert {path.split("/")[2] for path in files.files if "/regions/" in path} == {"north", "north.2", "con_"}
+    for fleet, folder in enumerate(["north", "north.2", "con_"], 2):
+        assert f"\n2000 7 {fleet} {fleet} " in files.files[f"exports/regions/{folder}/ss3_index.txt"]
+    in_zip = [Path(path).name for path in _named_apart(files.files)]  # JupyterLab drops the folders
+    assert len(set(in_zip)) == len(files.files)
     assert set(table(files, "regions/north.2/jabba_cpue.csv")["simulated survey, north"]) == {3}
     for text in (files.note, files.files["exports/ss3_index.txt"], files.files["exports/regions/north/bam.txt"]):
         assert_holds(text, "no year effects")

@@ -91,8 +91,8 @@ def test_one_set_is_measured_by_the_whole_index_without_it():
     fall = 1 - ratio[5] / ratio.drop(5).median()
     line = caveats(result).loc["one_set"]
     assert line["years"] == "2005"
-    assert_holds(line["finding"], "20,000", f"2005 would be {fall:.0%} lower")
-    assert_holds(line["next_step"], f"row {BIG + 1}")
+    assert_holds(line["finding"], "96% of the year's catch", f"2005 would be {fall:.0%} lower")
+    assert_holds(line["next_step"], f"row {BIG + 1}", "20,000")
     assert list(result.caveats["caveat"][result.caveats["years"] != ""]) == ["one_set"]
     assert not caveats(sas(ONE_TOW))["raised"]["one_set"]  # the lognormal hardly notices it
 
@@ -103,7 +103,7 @@ def test_a_tiny_catch_is_not_called_large_and_its_presence_counts():
     result = sas(sets, [])
     ratio = sas(sets.drop(BIG), []).index["index"] / result.index["index"]
     line = result.cautions.set_index("check").loc["one_set"]
-    assert_holds(line["finding"], "a catch of only 0.0001", higher_or_lower(ratio[5] / ratio.drop(5).median()))
+    assert_holds(line["finding"], "a small catch", higher_or_lower(ratio[5] / ratio.drop(5).median()))
     assert "large" not in line["finding"] + line["next_step"]
 
 
@@ -157,7 +157,7 @@ def test_a_vessel_that_was_left_out_is_raised_whatever_the_shift(shared):
     old = ~LATE | SETS.index.isin(SETS.index[LATE & (SETS["catch"] > 0)][:shared])
     result = standardize(SETS.assign(vessel=np.where(old, "Alba", "Brava")), ["area", "vessel"], model=named("area"))
     assert told(result) == ["confounding"]
-    assert_holds(caveats(result)["finding"]["confounding"], "Brava in 2008–2011", "tell the vessel from a change")
+    assert_holds(caveats(result)["finding"]["confounding"], "B in 2008–2011", "tell the vessel from a change")
     assert list(result.survey_changes["year"]) == [2008]
 
 

@@ -42,7 +42,7 @@ TRIPS = {
     "one_set": (
         SETS.assign(catch=SETS["catch"].mask(SETS.index == FIRST_CATCH, 5000)),
         {"model": {"family": "delta-gamma"}},
-        "with a catch of 5,000",
+        "with 90% of the year's catch",
     ),
     "cvs_apart": (APART, {}, "too narrow"),
     "cv_too_small": (HEAVY, {"model": {"family": "tweedie"}}, "more than the Tweedie allows"),

@@ -88,7 +88,7 @@ def test_each_region_has_its_stratified_mean(model):
     assert_allclose(regions["index"], [4, np.nan, 2, 1, np.nan, 6])
     assert_allclose(regions["total"].groupby("year").sum(min_count=1), [70, np.nan, 200])
     assert "tables/regions.csv" in files_of_result(result).files
-    assert ("exports/regions/bay/ss3_index.txt" in files_of_result(result).files) == (model == MEAN)
+    assert ("exports/regions/bay/bam.txt" in files_of_result(result).files) == (model == MEAN)
 
 
 def test_a_stratum_in_two_regions_is_refused():

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import fitted, named, simulated
 
 from cpuekit.index.trend import process_error, rates_of_change
+from cpuekit.paper.trends import shape_of, shape_words
 
 GAPPY = pd.DataFrame(
     {
@@ -66,3 +68,11 @@ def test_the_limits_of_the_extra_sd_cover_it(extra):
         line = process_error(pd.DataFrame({"year": years, "index": index, "se_log": 0.2})).iloc[0]
         covered += line["extra_sd_lcl"] <= extra <= line["extra_sd_ucl"]
     assert covered / 300 > 0.92
+
+
+def test_a_year_that_missed_the_ground_and_caught_nothing_is_no_low():
+    sets = simulated(years=15, trend=0)
+    sets = sets.assign(catch=sets["catch"].where(sets["area"] == "south", 0))
+    result = fitted(sets[(sets["year"] > 2003) | (sets["area"] != "south")], {"stratum": "area"}, model=named())
+    assert "as in 2000–2004" in shape_words(result.index)
+    assert "2004–2006" in shape_of(result)

@@ -49,7 +49,7 @@ def test_the_example_gives_the_index_of_jags_and_a_whole_paper(tmp_path):
         "We would use this index for 1988–2013",
     )
     assert_holds(words_of(supplement), "1980 and 1994 of URI", "Without URI, 28 years would have no index")
-    assert_holds(notes, "Fleet 1 and month 7 are assumed; set exports.fleet and exports.month")
+    assert_holds(notes, "as fleet 5, in month 7 and in numbers")
 
 
 def table(first, *values):

@@ -26,6 +26,7 @@ from survey.test_checks import TRIPS as DATA_TRIPS
 
 import cpuekit
 from cpuekit import paper
+from cpuekit.exports.programs import SetUp, stock_synthesis_lengths
 from cpuekit.findings import READER, Finding, caveat_table
 from cpuekit.paper.doubts import leading_caveats
 from paper import templates
@@ -149,7 +150,9 @@ def test_a_gap_to_nominal_cpue_is_put_down_to_one_large_catch_or_to_the_terms():
         assert_holds(said(paper.why_it_moved(result, cpuekit.diagnose(result))), f"comes mainly from {cause}")
 
 
-@pytest.mark.parametrize(("south", "verdict"), [(0, "each of 3 areas rose"), (-0.4, "do not share one trend")])
+@pytest.mark.parametrize(
+    ("south", "verdict"), [(0, "each of the 3 areas that can be compared rose"), (-0.4, "do not share one trend")]
+)
 def test_the_areas_get_a_verdict(south, verdict):
     sets = simulated(years=12, trend=0.25)
     sets["catch"] *= np.exp(south * (sets["year"] - 2000) * (sets["area"] == "south"))
@@ -160,7 +163,7 @@ def test_the_areas_get_a_verdict(south, verdict):
 @pytest.mark.parametrize(
     ("levels", "chances", "driver"),
     [
-        ([5, 20, 5], [0.5, 0.5, 0.5], "mainly from larger catches"),
+        ([5, 20, 5], [0.5, 0.5, 0.5], "mainly from higher catch rates"),
         ([5, 5, 5], [0.2, 0.8, 0.2], "mainly from more frequent catches"),
         ([5, 10, 5], [0.4, 0.8, 0.4], "about equally"),
     ],
@@ -187,6 +190,9 @@ def test_positives_are_tabled_by_year_under_labels_and_the_names_of_months():
     )
 
 
+SS3 = {"fleet": 3, "month": 6.5}
+
+
 def stock_synthesis(result):
     lines = files_of_result(result).files["exports/ss3_lengths.txt"].splitlines()
     rows = np.array([line.split() for line in lines if not line.startswith("#")], float)
@@ -197,17 +203,25 @@ def stock_synthesis(result):
 def test_stock_synthesis_rows_hold_the_compositions_of_the_paper():
     result = fitted(SETS, data={"lengths": SEXED}, exports={"fleet": 3, "month": 6.5, "years": {"min": 2001}})
     rows, table = stock_synthesis(result), table_of(files_of_result(result), "length_composition")
-    assert rows[:2, :5].tolist() == [[2001, 6.5, 3, 3, 0], [2001, 6.5, 3, 0, 0]]
-    assert rows.shape == (10, 6 + 2 * 6)
+    assert rows[:, :5].tolist() == [[year, 6.5, 3, 3, 0] for year in range(2001, 2006)]
     shares = table.query("year == 2001").pivot(index="sex", columns="length", values="proportion").fillna(0)
-    sexed = shares.loc[["female", "male"]].to_numpy().ravel()
-    assert_allclose(rows[0, 6:], sexed / sexed.sum(), rtol=1e-5)
-    assert_allclose(rows[1, 6:], [*shares.loc["unsexed"] / shares.loc["unsexed"].sum(), *[0] * 6], rtol=1e-5)
-    assert rows[1, 5] == FISH[FISH["haul"].between(41, 80) & (FISH["SEXCD"] == 0)]["haul"].nunique()
+    female, male = rows[0, 6:].reshape(2, -1)
+    assert_allclose(female + male, shares.sum(), rtol=1e-5)
+    assert_allclose(female * shares.loc["male"], male * shares.loc["female"], rtol=1e-4)
+    assert rows[0, 5] == FISH[FISH["haul"].between(41, 80)]["haul"].nunique()
+
+
+def test_unsexed_fish_of_a_size_that_is_never_sexed_are_shared_evenly():
+    fish = pd.DataFrame({"sex": ["unsexed", "unsexed", "female", "male"], "length": [12, 32, 32, 32]})
+    fish = fish.assign(year=2001, row=0, weight=[40, 20, 30, 10])
+    rows = stock_synthesis_lengths(fish, np.array([10, 30]), SetUp(2, 9.8, None), []).splitlines()
+    assert [row for row in rows if row.startswith("2001")] == ["2001 9.8 2 3 0 1 0.2 0.45 0.2 0.15"]
 
 
 def test_a_size_class_is_in_the_title_the_methods_and_the_rows_for_stock_synthesis():
-    result = fitted(SETS, data={"lengths": SEXED | {"size_class": {"below": 40, "label": "young of the year"}}})
+    result = fitted(
+        SETS, data={"lengths": SEXED | {"size_class": {"below": 40, "label": "young of the year"}}}, exports=SS3
+    )
     stage = "(young of the year; fork length under 40 cm)"
     assert_holds(said(paper.title(result.parameters)), f"test fish {stage} in")
     assert_holds(said(paper.data_methods(result.survey)), f"one size class {stage}", "raised to its whole catch")
@@ -216,7 +230,7 @@ def test_a_size_class_is_in_the_title_the_methods_and_the_rows_for_stock_synthes
 
 
 def test_lengths_that_could_not_be_raised_say_so():
-    result = fitted(SETS, data={"lengths": LENGTHS}, paper=PAPER | {"catch_unit": "kg"})
+    result = fitted(SETS, data={"lengths": LENGTHS}, paper=PAPER | {"catch_unit": "kg"}, exports=SS3)
     assert_holds(said(paper.data_methods(result.survey)), "could not be raised")
     assert_holds(files_of_result(result).files["exports/ss3_lengths.txt"], "were not raised")
     assert set(stock_synthesis(result)[:, 3]) == {0}
@@ -230,7 +244,11 @@ def whole(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole")
     lengths = SEXED | {"file": str(write(folder / "fish.csv", FISH))}
     data = {"lengths": lengths, "keep": {"USABLE": "Y", "STRAT": list(range(8))}, "derive": {"hrs": "SOAK_H * 2"}}
-    factors = {"area": "area", "vessel": "SHIP", "zz": {"column": "BOT_Z", "smooth": 3, "label": "depth (m)"}}
+    factors = {
+        "area": "area",
+        "vessel": {"column": "SHIP", "public": True},
+        "zz": {"column": "BOT_Z", "smooth": 3, "label": "depth (m)"},
+    }
     columns = {"effort": "hrs", "time": "time", "latitude": "lat", "longitude": "lon"}
     options = {"paper": PAPER | {"survey_design": "Random.", "catch_unit": "fish"}, "model": named("area", "zz")}
     given = settings(str(write(folder / "sets.csv", sets)), columns, data, factors=factors, **options)
@@ -309,7 +327,5 @@ def test_an_unusable_index_has_no_trend():
 def test_a_vessel_that_the_file_names_is_followed_though_it_is_no_factor():
     sets = simulated()
     result = fitted(sets.assign(Ship=np.where(sets["year"] < 2003, "Ash", "Elm")))
-    assert "The vessel was Ash in 2000–2002 and Elm in 2003–2005. The index does not" in said(
-        paper.survey_changes(result)
-    )
+    assert "The vessel was A in 2000–2002 and B in 2003–2005. The index does not" in said(paper.survey_changes(result))
     assert "add Ship to factors" in result.cautions.set_index("check")["next_step"]["undeclared_gear"]

@@ -1,7 +1,6 @@
 """Whole papers, made by the command from the examples, and read back."""
 
 import re
-import shutil
 import zipfile
 
 import nbformat
@@ -10,6 +9,7 @@ import pytest
 from helpers import EXAMPLES, ROOT, assert_holds, make, settings, simulated, tables_of, words_of, write
 from pypdf import PdfReader
 
+from cpuekit.parameters.load import folder_name
 from cpuekit.parameters.yaml_file import parse_yaml
 from paper.templates import readable, tool_words
 
@@ -110,7 +110,7 @@ def test_each_template_tells_its_own_story(out, name, sentences):
 
 def test_the_uri_example_is_finished(out):
     notes = (out / "uri" / "notes.md").read_text(encoding="utf-8")
-    assert re.findall("^## (.*)", notes, re.MULTILINE) == ["Health checks", "Assumed export settings"]
+    assert re.findall("^## (.*)", notes, re.MULTILINE) == ["Health checks", "Files for assessment models"]
     caveats = pd.read_csv(out / "uri" / "tables" / "caveats.csv").set_index("caveat")
     assert list(caveats.index[caveats["raised"]]) == list(caveats["reply"].dropna().index) == ["imprecise"]
 
@@ -180,9 +180,10 @@ def awkward(tmp_path_factory):
     model = {"family": "tweedie", "random": [TRAPS[0]]}
     write(
         folder / "a {b}.yml",
-        settings("data {0}.csv", {"stratum": "area"}, factors=factors, model=model) | {"paper": paper},
+        settings("data {0}.csv", {"stratum": "area"}, factors=factors, model=model)
+        | {"paper": paper, "exports": {"fleet": 2, "month": 7}},
     )
-    shutil.copy(folder / "a {b}.yml", folder / "second.yml")
+    write(folder / "second.yml", settings("data {0}.csv"))
     make(folder, "--out", folder / "out", "--format", "docx,pdf", "--jobs", 2)
     return folder / "out" / "a {b}"
 
@@ -224,7 +225,7 @@ def test_unsampled_years_are_gaps_in_the_table_and_every_export(awkward):
     sampled = [2000, 2001, 2003, 2004, 2007]
     assert list(pd.read_csv(awkward / "tables" / "index.csv")["year"]) == sampled
     assert "no data for 2002, 2005 and 2006" in words_of((awkward / "paper.html").read_text(encoding="utf-8"))
-    for folder in (awkward / "exports", next((awkward.parent / "by-species").iterdir())):
+    for folder in (awkward / "exports", awkward.parent / "by-species" / folder_name(TRAPS[0])):
         assert list(pd.read_csv(folder / "jabba_cpue.csv").dropna()["year"]) == sampled
         assert sorted(set(pd.read_csv(folder / "wham_asap.csv").query("use == 1")["year"])) == sampled
         assert (

@@ -75,7 +75,7 @@ def test_a_copy_of_the_last_releases_template_makes_a_whole_paper(tmp_path):
     make(file, "--out", tmp_path / "papers")
     folder = tmp_path / "papers" / "delaware_bay"
     assert_same_values(pd.read_csv(folder / "tables/index.csv"), release / "expected/delaware_bay.index.csv")
-    assert (folder / "exports/ss3_index.txt").exists()
+    assert (folder / "exports/spict.csv").exists()
     assert "Report card" in (folder / "supplement.html").read_text(encoding="utf-8")
 
 

@@ -1,10 +1,13 @@
 """`cpuekit run`: what is made, skipped and kept when things go wrong. Short notebooks stand in for the templates."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
+import zipfile
 
 import nbformat
 import psutil
@@ -14,7 +17,8 @@ from PIL import Image
 
 from cpuekit import load_parameters
 from cpuekit.render.author import check_author_text
-from cpuekit.run import cluster, execute, folders, jobs
+from cpuekit.run import cluster, execute, folders, jobs, origins
+from cpuekit.scratch import scratch_folder
 
 SHOW = "from IPython.display import HTML; HTML(f'<p>seed {seed}</p>')"
 
@@ -34,6 +38,7 @@ def snapshot(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.usefixtures("as_shipped")
 def test_a_paper_is_skipped_until_its_content_changes(command, job, tmp_path):
     def state(*options):
         return command("run", "a.yml", *options).err.strip().partition("a: ")[2]
@@ -59,9 +64,43 @@ def test_a_paper_is_skipped_until_its_content_changes(command, job, tmp_path):
 
 def test_a_new_version_remakes_a_paper(job, monkeypatch):
     planned = jobs.plan([job("a")], ("html",), 60)["a"]
-    before = jobs.fingerprint(planned, {})
-    monkeypatch.setattr(jobs, "__version__", "99")
-    assert jobs.fingerprint(planned, {}) != before
+    before = origins.fingerprint(planned, {})
+    monkeypatch.setattr(origins, "__version__", "99")
+    assert origins.fingerprint(planned, {}) != before
+
+
+def test_a_paper_with_the_users_own_template_is_always_remade(command, job, tmp_path):
+    job("a", "import helper\nfrom IPython.display import HTML; HTML(f'<p>quota {helper.QUOTA}</p>')")
+    for quota in (100, 2000):
+        write(tmp_path / "helper.py", f"QUOTA = {quota}")
+        assert "a: made" in command("run", "a.yml").err
+        assert f"quota {quota}" in (tmp_path / "papers/a/paper.html").read_text(encoding="utf-8")
+
+
+def test_a_paper_whose_data_were_changed_and_put_back_during_the_run_is_not_kept(command, job, tmp_path):
+    job(
+        "a",
+        "import pathlib\ndata = pathlib.Path('a.csv')\nold = data.read_bytes()",
+        "data.write_text('')",
+        "data.write_bytes(old)",
+    )
+    done = command("run", "a.yml")
+    assert (done.status, (tmp_path / "papers/a").exists()) == (1, False)
+    assert "an input changed while the paper was being made" in done.err
+
+
+def test_the_paper_of_another_parameter_file_is_replaced_only_once_that_file_is_gone(command, job, tmp_path):
+    job("a")
+    south = write(tmp_path / "south/a.yml", settings("../a.csv", seed=7) | {"template": "../a.ipynb"})
+    assert command("run", "a.yml").status == 0
+    before = snapshot(tmp_path / "papers/a")
+    done = command("run", south, "--force")
+    assert (done.status, snapshot(tmp_path / "papers/a")) == (2, before)
+    assert_holds(done.err, "holds the paper of another parameter file", str(tmp_path / "a.yml"))
+    assert "a/paper.html" in zipfile.ZipFile(tmp_path / "papers/handout.zip").namelist()
+    (tmp_path / "a.yml").unlink()
+    assert command("run", south).status == 0
+    assert "seed 7" in (tmp_path / "papers/a/paper.html").read_text(encoding="utf-8")
 
 
 def test_each_failure_costs_only_its_own_paper(command, job, tmp_path):
@@ -85,7 +124,7 @@ def test_each_failure_costs_only_its_own_paper(command, job, tmp_path):
     assert sorted(path.parent.name for path in tmp_path.glob("papers/*/paper.html")) == ["good-one", "good-two"]
     assert_holds(
         (tmp_path / "papers/index.html").read_text(encoding="utf-8"),
-        "No paper was made for dies, exits, hangs, misspelt, raises",
+        "There is no up-to-date paper for dies, exits, hangs, misspelt, raises",
         "ZeroDivisionError",
     )
     partial = nbformat.read(tmp_path / "papers/raises.failed.ipynb", 4)
@@ -129,7 +168,8 @@ def test_a_folder_that_is_not_ours_is_left_alone(command, job, tmp_path):
     write(tmp_path / "papers/a/thesis.txt", "mine")
     write(tmp_path / "papers/index.html", "mine")
     assert command("run", "a.yml").err.count("was not made by cpuekit") == 2
-    assert [content for content in snapshot(tmp_path / "papers").values() if content] == [b"mine", b"mine"]
+    assert snapshot(tmp_path / "papers/a") == {tmp_path / "papers/a/thesis.txt": b"mine"}
+    assert (tmp_path / "papers/index.html").read_text() == "mine"
 
 
 def test_the_users_files_and_edits_survive_a_new_paper(tmp_path):
@@ -146,6 +186,7 @@ WRITE = "import cpuekit, pandas as pd\nfrom cpuekit import paper as write\n"
 WRITE += "parameters = cpuekit.notebook_parameters(globals())"
 
 
+@pytest.mark.usefixtures("as_shipped")
 def test_the_authors_image_counts_as_an_input_and_their_own_notes_are_kept(command, job, tmp_path):
     paper = PAPER | {"discussion": "![The bay.](figures/map.png)", "replies": {"drift": "It was the vessel."}}
     job("a", WRITE, "write.author_text(parameters, 'discussion')", paper=paper)
@@ -165,10 +206,10 @@ def test_the_authors_image_counts_as_an_input_and_their_own_notes_are_kept(comma
     check_author_text(load_parameters(folder / "parameters.yml"))  # it runs from where it is
 
     planned = jobs.plan([tmp_path / "a.yml"], ("html",), 60)["a"]
-    before = jobs.fingerprint(planned, {})
+    before = origins.recipe(planned.parameters, {})
     parcel = cluster._pack(planned, "batch")
     Image.new("RGB", (8, 8), "blue").save(tmp_path / "figures/map.png")
-    assert jobs.fingerprint(planned, {}) != before
+    assert origins.recipe(planned.parameters, {}) != before
     assert cluster.work(parcel).files["paper.html"] == (folder / "paper.html").read_bytes()
 
 
@@ -202,6 +243,7 @@ def wait_until(condition, seconds=90):
 
 @pytest.mark.skipif(os.name != "posix", reason="POSIX signals")
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+@pytest.mark.usefixtures("as_shipped")
 def test_after_a_stop_finished_papers_are_whole_no_kernel_is_left_and_a_rerun_does_the_rest(
     command, job, tmp_path, stop
 ):
@@ -229,7 +271,8 @@ def test_after_a_stop_finished_papers_are_whole_no_kernel_is_left_and_a_rerun_do
 
 
 @pytest.mark.skipif(os.name != "posix", reason="POSIX terminals")
-def test_a_closed_terminal_leaves_nothing_in_the_temporary_folder(job, tmp_path):
+@pytest.mark.parametrize("stop", ["SIGHUP", "SIGKILL"])
+def test_a_closed_terminal_or_a_kill_leaves_nothing_in_the_temporary_folder(job, tmp_path, stop):
     runs = [{"name": "b"}, {"name": "c"}]  # a file that serves twice is parsed once, into that folder
     job("a", "import pathlib, time\npathlib.Path('started').touch()\ntime.sleep(100)", runs=runs)
     (scratch := tmp_path / "scratch").mkdir()
@@ -247,10 +290,19 @@ def test_a_closed_terminal_leaves_nothing_in_the_temporary_folder(job, tmp_path)
     assert any(b"catch" in content for content in snapshot(scratch).values())
     os.close(terminal)
     for _ in range(2):  # from the terminal, and then from the shell
-        process.send_signal(signal.SIGHUP)
+        process.send_signal(getattr(signal, stop))
         time.sleep(0.02)
     assert process.wait(60) != 0
-    assert list(scratch.iterdir()) == []
+    wait_until(lambda: not any(scratch.iterdir()), 20)
+
+
+def test_what_a_power_cut_left_is_removed_by_the_next_run_but_not_the_folder_of_a_live_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with scratch_folder() as live:
+        write(live / "table", "catch")
+        abandoned = shutil.copytree(live, tmp_path / "cpuekit-abandoned")
+        with scratch_folder():
+            assert ((live / "table").exists(), abandoned.exists()) == (True, False)
 
 
 def test_the_bootstrap_shows_its_progress(command, tmp_path):

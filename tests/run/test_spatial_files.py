@@ -12,7 +12,8 @@ import cpuekit
 from cpuekit import paper
 from cpuekit.parameters.files import file_hash
 from cpuekit.run import cluster
-from cpuekit.run.jobs import fingerprint, plan
+from cpuekit.run.jobs import plan
+from cpuekit.run.origins import recipe
 from cpuekit.verbs import index_of
 
 FILES = ["in/grid.csv", "in/v.csv", "in/t.csv"]
@@ -36,9 +37,9 @@ def index_from(file):
 def test_each_file_is_in_the_provenance_and_the_fingerprint(file, name):
     job, path = plan([file], ("html",), 60)["a"], file.parent / name
     assert_holds(paper.provenance(job.parameters).html, path.name, file_hash(path))
-    before = fingerprint(job, {})
+    before = recipe(job.parameters, {})
     path.write_text(path.read_text() + "\n")
-    assert fingerprint(job, {}) != before
+    assert recipe(job.parameters, {}) != before
 
 
 def test_a_worker_with_no_shared_disk_makes_the_same_index(file):

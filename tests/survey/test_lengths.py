@@ -73,20 +73,22 @@ def test_with_a_catch_in_weight_the_counts_stay_as_they_are_and_a_size_class_is_
 @pytest.mark.parametrize(
     ("catch_unit", "units", "divisor", "counted", "stated"),
     [
-        (None, None, 1, True, False),
-        ("sharks", None, 3, False, False),
-        ("kg", None, 1, False, True),
-        ("1000 t", None, 1, False, True),
-        ("Pounds, dressed", None, 1, False, True),
-        ("fish over 2 kg", None, 1, True, False),
-        ("kg", "numbers", 3, True, True),
-        (None, "biomass", 1, False, True),
+        (None, None, 1, True, None),
+        (None, None, 3, False, None),
+        ("sharks", None, 3, True, "numbers"),
+        ("kg", None, 1, False, "biomass"),
+        ("1000 t", None, 1, False, "biomass"),
+        ("Pounds, dressed", None, 1, False, "biomass"),
+        ("toneladas", None, 1, False, "biomass"),
+        ("fish over 2 kg", None, 1, True, "numbers"),
+        ("kg", "numbers", 3, True, "numbers"),
+        (None, "biomass", 1, False, "biomass"),
     ],
 )
 def test_whether_the_catch_is_in_numbers(catch_unit, units, divisor, counted, stated):
     sets = SETS.assign(catch=SETS["catch"] / divisor)
     survey = read(sets, paper=PAPER | {"catch_unit": catch_unit}, exports={"units": units})
-    assert (survey.counted, survey.units_stated) == (counted, stated)
+    assert (survey.counted, survey.units) == (counted, stated)
 
 
 def test_a_size_class_takes_each_sets_share_or_else_its_years():

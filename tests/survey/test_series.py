@@ -98,7 +98,7 @@ def test_a_series_that_is_only_drawn_needs_no_cv():
 
 def test_a_parameter_file_is_fitted_and_brings_its_note(tmp_path):
     sets = write(tmp_path / "sub" / "sets.csv", simulated(years=3))
-    paper = PAPER | {"data_note": "Not real."}
+    paper = PAPER | {"data_note": "Not real.", "catch_unit": "fish"}
     write(tmp_path / "sub" / "a.yml", settings("sets.csv", paper=paper, runs=[{"name": "Plain One", "model": named()}]))
     write(tmp_path / "good.csv", GOOD)
     given = combination(a={"file": "sub/a.yml", "run": "Plain One"}, b="good.csv")

@@ -4,7 +4,7 @@ import shutil
 import subprocess
 
 import pytest
-from helpers import EXAMPLES, PAPER, assert_holds, tables_of, write
+from helpers import EXAMPLES, PAPER, ROOT, assert_holds, tables_of, write
 from run.test_batch import wait_until
 
 pytestmark = pytest.mark.system
@@ -55,6 +55,18 @@ def test_a_cluster_gives_the_tables_of_a_local_run_even_when_a_worker_is_killed(
     for name in (file.removesuffix(".yml") for file in FILES):
         assert tables_of(tmp_path / "whole" / name) == tables_of(tmp_path / "local" / name)
         assert tables_of(tmp_path / "interrupted" / name) == tables_of(tmp_path / "local" / name)
+
+
+def test_the_manuals_commands_listen_on_this_machine_alone(tmp_path, start, port):
+    manual = (ROOT / "docs/outputs.md").read_text(encoding="utf-8").replace("8786", str(port))
+    servers = [start(*line.split(), cwd=tmp_path) for line in manual.splitlines() if line.startswith("dask ")]
+    from distributed import Client  # which the README's tests do not install
+
+    with Client(f"tcp://127.0.0.1:{port}", timeout=60) as client:
+        client.wait_for_workers(1, timeout=60)
+    processes = [own for server in servers for own in (server, *server.children(recursive=True))]
+    listening = {own.laddr.ip for process in processes for own in process.net_connections() if own.status == "LISTEN"}
+    assert listening == {"127.0.0.1"}
 
 
 def test_an_unreachable_scheduler_gives_a_message(tmp_path, port):

@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 from cpuekit import limits, paper
 from cpuekit.parameters.load import load_parameters
 from cpuekit.run import cluster
-from cpuekit.run.jobs import Job, fingerprint
+from cpuekit.run.jobs import Job
+from cpuekit.run.origins import recipe
 from cpuekit.tables import files
 from tables.test_same import workbook
 
@@ -78,9 +79,7 @@ def test_files_that_repeat_each_other(tmp_path):
     write(tmp_path / "a - Copy.csv", SETS)
     assert_holds(refusal(read, tmp_path / "a*.csv"), "would count twice")
     write(tmp_path / "a - Copy.csv", LATE)
-    assert (
-        "80 sets in 2004 and 2005 have rows that an earlier file" in stops(read(tmp_path / "a*.csv"))["files_overlap"]
-    )
+    assert "80 sets in 2004 and 2005 have rows that came earlier" in stops(read(tmp_path / "a*.csv"))["files_overlap"]
 
 
 def test_a_zip_gives_its_one_table_or_the_one_with_the_named_columns(tmp_path):
@@ -113,7 +112,7 @@ def test_a_bad_zip(tmp_path, monkeypatch):
 
 def test_every_stacked_file_counts_in_the_fingerprint_and_the_provenance(tmp_path):
     def printed():
-        return fingerprint(Job("a", file, load_parameters(file), ("html",), 1), {})
+        return recipe(load_parameters(file), {})
 
     file = write(tmp_path / "a.yml", settings("*.csv"))
     write(tmp_path / "a.csv", EARLY)
