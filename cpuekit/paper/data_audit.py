@@ -65,9 +65,8 @@ def audit(survey: Survey) -> Section:
     table = typeset(
         "audit", rows, caption, columns, lambda row: f"{row['table'].capitalize()} ({forms[row['table']]})", "total"
     )
-    return survey_section(
-        survey, "audit", opening, defined, table, csv_file("audit", survey.audit.drop(columns="code"))
-    )
+    quoting = (defined + table).changed(quotes_files=True)
+    return survey_section(survey, "audit", opening, quoting, csv_file("audit", survey.audit.drop(columns="code")))
 
 
 def audit_rows(audit: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
@@ -172,7 +171,7 @@ def provenance(parameters: Parameters) -> Section:
     )
     columns = {"table": "Table", "file": "File", "hash": "SHA-256"}
     table = typeset("files", pd.DataFrame(files, columns=list(columns)), "Input files.", columns) if files else NOTHING
-    return opening + table + markup(f"<pre>{plain(as_yaml(_in_brief(settings)))}</pre>")
+    return opening + (table + markup(f"<pre>{plain(as_yaml(_in_brief(settings)))}</pre>")).changed(quotes_files=True)
 
 
 def _in_brief(settings: Any) -> Any:

@@ -15,7 +15,7 @@ from cpuekit.paper.common import REPORTED
 from cpuekit.paper.doubts import cautions, unanswered
 from cpuekit.paper.spatial_results import density_by_period
 from cpuekit.render.blocks import csv_file, png_file, to_author
-from cpuekit.render.section import EXPORTS, LETTERS, NOTHING, Section, block, join
+from cpuekit.render.section import EXPORTS, Section, block, join
 from cpuekit.survey.compositions import composition, length_bins, weighted_lengths, yearly_lengths
 from cpuekit.survey.plane import as_written
 from cpuekit.survey.read import Survey
@@ -50,17 +50,8 @@ def _files_of(result: Result | Combined) -> Section:
             cautions(result.health),
             unanswered(result.caveats, result.parameters),
             to_author(EXPORTS, exported.note),
-            NOTHING if isinstance(result, Combined) else _key_to_letters(result.survey),
             run_values(result),
         ]
-    )
-
-
-def _key_to_letters(survey: Survey) -> Section:
-    cure = "To print names that are no secret, make the column a factor with public: true."
-    return join(
-        to_author(LETTERS, f"{name}: {'; '.join(f'{letter} is {own}' for own, letter in key.items())}.", cure)
-        for name, key in survey.letters.items()
     )
 
 

@@ -102,7 +102,8 @@ def assemble(sections: Iterable[Section], attach: bool = False) -> Paper:
     """`attach` puts the supplement in the paper, whatever the parameters say."""
     given = join(sections)
     stamps = {block.content for block in given.of_kind("stamp")}
-    whole = Section(tuple(block for block in given.blocks if block.only_with in ("", *stamps)))
+    private = {block.content for block in given.of_kind("private")}
+    whole = Section(tuple(_without_names(own, private) for own in given.blocks if own.only_with in ("", *stamps)))
     _refuse_contradictions(whole)
     _refuse_unknown_names(whole)
     attach = attach or bool(whole.of_kind("attach"))
@@ -128,6 +129,16 @@ def assemble(sections: Iterable[Section], attach: bool = False) -> Paper:
         notes=gather([*notes, *((UNUSED, html(line)) for line in _unused(whole))]),
         files=whole.files,
     )
+
+
+def _without_names(block: Block, patterns: set[str]) -> Block:
+    """A vessel's name may also be in a trip's code, or in the name of a file or a sheet."""
+    if not (block.quotes_files and patterns):
+        return block
+    pieces = re.split("(<[^>]*>)", block.content)
+    for pattern in patterns:
+        pieces[::2] = [re.sub(pattern, "(withheld)", words) for words in pieces[::2]]
+    return replace(block, content="".join(pieces))
 
 
 def _split(whole: Section) -> tuple[Blocks, Blocks]:

@@ -42,6 +42,7 @@ Unseen = Literal[
     "attach",
     "section",  # the name of one that the paper has
     "omit",  # and of one that the author wants in the supplement
+    "private",  # a pattern of names that no block may quote from the files
     "written",  # the key of a text that the author gave
 ]
 _NOTES_BOX = '<div style="border-left: 3px solid #d55e00; padding-left: 1em; font-size: 0.9em">'
@@ -62,6 +63,7 @@ class Block:
     to: str = ""  # the heading in the supplement that it goes under; by default it stays where it is
     author_key: str = ""  # under `paper`, if the author wrote it
     only_with: str = ""  # a stamp: it counts only in a paper that has a section with that one
+    quotes_files: bool = False  # whether it prints what the data or the parameters hold
     # Filled in when the paper is put together:
     number: str = ""
     source: str = ""  # the cell, for messages

@@ -5,7 +5,6 @@ The notes, the notebook, the parameters and the tables hold names, paths, positi
 
 import hashlib
 import io
-import re
 import sys
 import zipfile
 from itertools import count
@@ -15,8 +14,7 @@ from cpuekit.disk import remove, write_whole
 from cpuekit.run.folders import read_manifest
 from cpuekit.run.front_page import GENERATOR, Entry, Species, batch_page
 from cpuekit.run.jobs import BATCH_PAGE, HANDOUT
-
-_OF_A_PAPER = re.compile(r"(paper|supplement)\.(html|docx|pdf)|exports/.+")
+from cpuekit.run.origins import SENT
 
 
 def write_front_page(out: Path, lacking: list[Entry], species: list[Species]) -> None:
@@ -32,7 +30,7 @@ def write_handout(out: Path, lacking: list[Entry], species: list[Species]) -> No
     files: dict[str, Path] = {}
     for own in species:
         for entry in own.entries:
-            names = filter(_OF_A_PAPER.fullmatch, read_manifest(entry.folder)["files"])
+            names = filter(SENT.fullmatch, read_manifest(entry.folder)["files"])
             files |= {f"{entry.name}/{name}": entry.folder / name for name in names}
         if own.joint:
             files |= {f"{own.joint.link}/{name}": own.joint.folder / name for name in own.joint.about["files"]}

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -18,7 +19,9 @@ from cpuekit.parameters.yaml_file import path_from
 from cpuekit.render.author import image_files
 from cpuekit.run.folders import read_manifest
 from cpuekit.run.jobs import Job, Outcome
+from cpuekit.words import listed
 
+SENT = re.compile(r"(paper|supplement)\.(html|docx|pdf)|exports/.+")  # of the files in a paper's folder
 _FAILED = ".failed.json"
 
 Stamp = tuple[Path, int, int]  # a file, and when it was last touched
@@ -92,11 +95,20 @@ def why_stale(folder: Path, library: Library, hashes: Hashes) -> str:
     if made_from["parts"] != _parts(folder.parent, made_from["parts"]):
         return "One of its series has been made again since. Run it again."
     if (file := source_of(folder)) is None:
-        return ""
+        name = Path(made_from["file"]).name
+        return f"Its parameter file, {name}, is gone. Run it from its new place, or delete this paper."
+    digests = read_manifest(folder)["files"]
+    handed_on = (name for name in digests if SENT.fullmatch(name) or name in ("tables/index.csv", "tables/export.csv"))
+    if changed := [name for name in handed_on if file_hash(folder / name) != digests[name]]:
+        return f"Its {listed(changed, 3)} was changed or removed. Run it again, which keeps what you edited."
     found = next((paper.found for paper in library.papers(file) if paper.name == folder.name), None)
     if found is None:
         return f"{file.name} no longer makes it. Delete its folder, or move it."
-    if isinstance(found, InputError) or recipe(found, hashes) != made_from["recipe"]:
+    if isinstance(found, InputError):
+        return str(found)
+    if missing := [stamp[0].name for stamp in input_stamps(found) if not stamp[0].exists()]:
+        return f"Its input {listed(missing, 3)} is gone. Put it back, or correct {file.name} and run it again."
+    if recipe(found, hashes) != made_from["recipe"]:
         return "Its parameters or its data have changed since it was made. Run it again."
     return ""
 

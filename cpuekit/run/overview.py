@@ -98,7 +98,7 @@ def _by_species(out: Path, entries: list[Entry], errors: list[str]) -> list[Spec
             names = (folder_name(name) + (f"-{n}" if n > 1 else "") for n in count(1))
             taken.add(folder := next(free for free in names if free not in taken))
             # One whose species cannot be told may be of this one.
-            lacking = [entry for entry in entries if entry.message and _plainly(entry.species) in (name, "")]
+            lacking = [entry for entry in entries if _is_missed(entry) and _plainly(entry.species) in (name, "")]
             with _gathering(errors, out):
                 joint = _join(out, f"{BY_SPECIES}/{folder}", surveys, _why_withheld(surveys, lacking))
         if joint and joint.about["withheld"]:
@@ -114,6 +114,11 @@ def _by_species(out: Path, entries: list[Entry], errors: list[str]) -> list[Spec
 def _is_joined(entry: Entry) -> bool:
     """Never a combined index: a series that it reads from a table may be one of these surveys under any name."""
     return (entry.folder / "tables" / "export.csv").is_file() and not entry.parts
+
+
+def _is_missed(entry: Entry) -> bool:
+    """Whether it is left out, and would be joined as far as any earlier paper of it shows."""
+    return bool(entry.message) and (_is_joined(entry) or not folders.read_manifest(entry.folder))
 
 
 def _why_withheld(surveys: list[Entry], lacking: list[Entry]) -> str:

@@ -73,6 +73,9 @@ _MASS = re.compile(
     r"(?<![^\W\d])(?:(?i:[km]gs?|kilos?|(?:kilo|milli)?gram(?:m|me|o)?s?|ton(?:ne|elada)?[sn]?|[mk]t|lbs?|pounds?"
     r"|libras?|oz|ounces?|cwt|biomass?[ae]?|weight|wt|peso|poids|gewicht|кг|千克|公斤)|[gt])(?![^\W\d])"
 )
+_BULK = re.compile(
+    r"(?i)(catch|landing|unit|box|basket|bushel|crate|tote|bag|lit(er|re)|gallon)(e?s)?\b"
+)  # not of animals
 _AREA_UNITS = {
     "km²": r"km ?[2²]|sq(uare)? ?(km|kilomet(er|re))",
     "nmi²": r"nmi? ?[2²]|sq(uare)? ?(nmi?|nautical mile)",
@@ -126,7 +129,9 @@ def stated_units(parameters: Parameters) -> str | None:
     """'numbers' or 'biomass', if the parameters say which the catch is."""
     if parameters.exports.units or not parameters.paper.catch_unit:
         return parameters.exports.units
-    return "biomass" if is_mass(parameters.paper.catch_unit) else "numbers"
+    if is_mass(parameters.paper.catch_unit):
+        return "biomass"
+    return None if _BULK.match(parameters.paper.catch_unit) else "numbers"
 
 
 def without_unit(label: str) -> tuple[str, str]:

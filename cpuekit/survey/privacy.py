@@ -13,13 +13,16 @@ from typing import Any
 
 import pandas as pd
 
+from cpuekit.parameters.data import Factor
 from cpuekit.parameters.files import data_files
 from cpuekit.parameters.formula import formula_columns, parse_formula
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.yaml_file import with_paths
 from cpuekit.survey.labels import likeness
+from cpuekit.survey.required_columns import declared_factors
 from cpuekit.tables.selectors import describe
 from cpuekit.tables.spelling import level_key
+from cpuekit.tables.table import Table
 
 WITHHELD = "withheld"
 _OWNER = re.compile(
@@ -37,20 +40,44 @@ def _names_an_owner(name: str | None) -> bool:
 
 def is_private(parameters: Parameters, column: str) -> bool:
     """Whether a column says whose a set was. A factor made of it may settle that, with `public`."""
-    factors = {name: own for name, own in parameters.factors.items() if level_key(own.column) == level_key(column)}
+    factors = {
+        name: own for name, own in declared_factors(parameters).items() if level_key(own.column) == level_key(column)
+    }
     if stated := [own.public for own in factors.values() if own.public is not None]:
         return not all(stated)
-    return any(map(_names_an_owner, [column, *factors, *(own.label for own in factors.values())]))
+    # A column called name is the vessel's, if a table of vessels is joined.
+    joins = parameters.data.join if parameters.data and "name" in column.casefold() else []
+    keys = [key for joined in joins for key in joined.key]
+    return any(map(_names_an_owner, [column, *factors, *(own.label for own in factors.values()), *keys]))
+
+
+def has_names_for_levels(factor: Factor) -> bool:
+    """A number or a band, such as a vessel's length, names nobody."""
+    return not factor.given("part", "breaks", "linear", "smooth")
 
 
 def private_factors(parameters: Parameters) -> list[str]:
-    """A number or a band, such as a vessel's length, names nobody."""
-    return [
-        name
-        for name, factor in parameters.factors.items()
-        if factor.column and not factor.given("part", "breaks", "linear", "smooth")
-        if is_private(parameters, factor.column)
-    ]
+    factors = declared_factors(parameters).items()
+    return [name for name, own in factors if has_names_for_levels(own) and is_private(parameters, str(own.column))]
+
+
+def names_pattern(sets: Table, parameters: Parameters) -> str:
+    """Finds any private name that the file holds, kept or not, within other text such as a trip's code.
+
+    Numbers and codes of one or two letters would be found everywhere, so they are left to the rules for their columns.
+    """
+    table = sets.whole().quietly()
+    columns = [column for column in table.columns if is_private(parameters, column)]
+    names = {str(name).casefold() for column in columns for name in table.column(column).values if name}
+    spelt = (re.findall(r"[^\W_]+", name) for name in sorted(names) if len(re.findall(r"[^\W\d_]", name)) >= 3)
+    either = "|".join(r"(?:&#?\w+;|[\W_])*".join(words) for words in spelt)
+    return either and rf"(?i)(?<![^\W_])(?:{either})(?![^\W\d_])"
+
+
+def holds_names(levels: pd.Series, pattern: str) -> bool:
+    if not pattern or levels.dtype != "category":
+        return False
+    return 2 * sum(bool(re.search(pattern, level)) for level in levels.cat.categories) > len(levels.cat.categories)
 
 
 def letters_for(levels: pd.Series) -> Letters:

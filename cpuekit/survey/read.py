@@ -26,7 +26,15 @@ from cpuekit.survey.lengths import (
     used_lengths,
 )
 from cpuekit.survey.long_tables import gear_columns, no_zeros
-from cpuekit.survey.privacy import Letters, is_private, lettered, letters_for, private_factors
+from cpuekit.survey.privacy import (
+    Letters,
+    has_names_for_levels,
+    holds_names,
+    is_private,
+    lettered,
+    letters_for,
+    names_pattern,
+)
 from cpuekit.survey.recording import (
     datras_units,
     flag_datras,
@@ -85,6 +93,7 @@ class Survey:
     findings: list[Finding]  # of the checks that need rows that are not kept
     lengths_raised: bool  # whether a catch in numbers was there to raise the lengths to
     letters: dict[str, Letters]  # for each factor or column whose levels are private, the letter of each name
+    private_names: str  # a pattern that finds them in other text; empty if there are none
     domain: "Domain | None" = None  # the mesh and grid of a spatial index
 
     @property
@@ -158,13 +167,21 @@ def _with_letters(survey: Survey) -> Survey:
     """Last of all, since the other tables are matched to the sets by their names."""
     parameters, roles = survey.parameters, survey.parameters.data.columns
     places = roles.given("station", *([] if parameters.data.strata else ["stratum"]))
-    private = {
-        "sets": [role for role in places if is_private(parameters, getattr(roles, role))],
-        "gear": [name for name in survey.gear if is_private(parameters, name)],
-        "factors": [name for name in private_factors(parameters) if name in survey.factors],
+    factors = declared_factors(parameters)
+    public = [level_key(factor.column) for factor in factors.values() if factor.public]
+    columns = {
+        "sets": {role: getattr(roles, role) for role in places},
+        "gear": {name: name for name in survey.gear},
+        "factors": {name: own.column for name, own in factors.items() if has_names_for_levels(own)},
     }
-    for field, names in private.items():
+    for field, sources in columns.items():
         frame = getattr(survey, field)
+        names = [
+            name
+            for name, column in sources.items()
+            if is_private(parameters, column)
+            or (level_key(column) not in public and holds_names(frame[name], survey.private_names))
+        ]
         keys = {name: key for name in names if (key := letters_for(frame[name]))}
         changes: dict[str, Any] = {field: lettered(frame, keys), "letters": survey.letters | keys}
         if survey.domain and field == "factors":
@@ -342,6 +359,7 @@ def _survey_of(
         row_names=used_sets.row_names,
         findings=[],
         letters={},
+        private_names=names_pattern(rows.every_set, parameters),
         lengths_raised=bool(sizes and sizes.numbers is not None),
     )
 

@@ -91,7 +91,14 @@ def test_every_table_and_figure_is_numbered_in_order_and_referred_to(out, name):
                 "The vessel was A in 1988–1989",
             ],
         ),
-        ("delaware_bay", ["sharks per 50-hook hour", "ranged in fork length from 19.7 to 124.7 cm", "sets, by region"]),
+        (
+            "delaware_bay",
+            [
+                "sharks per 50-hook hour",
+                "ranged in fork length from 19.7 to 124.7 cm",
+                "sets, by their commonest region",
+            ],
+        ),
         (
             "sandy_hook",
             [

@@ -23,6 +23,7 @@ LOGBOOK = hauls().assign(
 )
 LOGBOOK.loc[LOGBOOK["catch"].idxmax(), "catch"] = 98765
 LOGBOOK.loc[0, "vessel"] = "fv BOREAS"
+LOGBOOK["trip"] = LOGBOOK["vessel"].str.replace(" ", "_") + "-" + LOGBOOK["year"].astype(str)
 PLACED = {"latitude": "lat", "longitude": "lon"}
 
 
@@ -31,7 +32,7 @@ def text_of(name, content):
         return " ".join(page.extract_text() for page in PdfReader(io.BytesIO(content)).pages)
     if name.endswith(".docx"):
         with zipfile.ZipFile(io.BytesIO(content)) as word:
-            return " ".join(word.read(part).decode() for part in word.namelist() if part.endswith((".xml", ".rels")))
+            content = b" ".join(word.read(part) for part in word.namelist() if part.endswith((".xml", ".rels")))
     return re.sub(r'base64,[^"]+', "", content.decode())
 
 
@@ -40,14 +41,16 @@ def test_the_handout_of_a_logbook_holds_no_name_position_path_or_row(tmp_path):
     for boat, rows in LOGBOOK.groupby(LOGBOOK["vessel"].str.title()):
         write(folder / f"{boat}.csv", rows)
     data = {
-        "keep": {"vessel": {"not": "FV Europa"}},
+        "keep": {"vessel": {"not": "FV Europa"}, "trip": {"not": "FV_Calypso-2003"}},
         "calibration": [{"where": {"vessel": "FV Dione"}, "divide": 1.5}],
     }
     factors = {
         "vessel": "vessel",
         "crew": {"column": "skipper", "groups": {"Zeta": "Skipper Zeta", "Omega": "Skipper Omega"}},
     }
-    file = write(folder / "log.yml", settings(str(folder / "Fv*.csv"), PLACED, data, factors=factors))
+    file = write(
+        folder / "log.yml", settings(str(folder / "Fv*.csv"), PLACED | {"station": "trip"}, data, factors=factors)
+    )
     make(file, "--out", out := tmp_path / "out", "--format", "docx,pdf")
     with zipfile.ZipFile(out / "handout.zip") as archive:
         texts = {name: text_of(name, archive.read(name)) for name in archive.namelist()}
@@ -119,3 +122,9 @@ def test_a_map_is_the_same_wherever_in_its_square_a_set_was():
 
     moved = LOGBOOK.assign(lat=(np.floor(LOGBOOK["lat"] / 0.01 + 1e-9) + RNG.uniform(0.1, 0.9, 240)) * 0.01)
     assert_allclose(drawn(moved), drawn(LOGBOOK))
+
+
+def test_a_diel_analysis_by_vessel_has_letters_too():
+    diel = {"template": "diel", "diel": {"region": "vessel"}}
+    survey = read(LOGBOOK, PLACED | {"time": "time"}, {"time_zone": "UTC-04:00"}, **diel)
+    assert list(survey.factors["region"].cat.categories) == list("ABCDE")

@@ -56,7 +56,9 @@ def paper(
         files["exports/ss3_lengths.txt"] = stock_synthesis_lengths(
             fish, np.array(bins), SetUp(fleet, 6, None), [name]
         ).encode()
-    about = {"species": species, "survey": f"{name} survey", "origin": {"file": "gone.yml", "parts": {}}} | about
+    write(out / ".in" / f"{name}.csv", "year,catch\n1,1\n")
+    job = plan([write(out / ".in" / f"{name}.yml", settings(f"{name}.csv"))], ("html",), 60)[name]
+    about = {"species": species, "survey": f"{name} survey", "origin": origin(job, out, {})} | about
     folders.publish(
         out / name, files | {"paper.html": b"", "supplement.html": b"", "exports/ss3_index.txt": b""}, about
     )
@@ -198,25 +200,38 @@ def test_the_joint_files_are_withheld_while_a_member_has_failed(tmp_path, writte
 
 
 def test_the_old_paper_of_a_failed_run_is_not_sent(tmp_path):
-    out, file = tmp_path / "papers", write(tmp_path / "b.yml", "paper: {species: cod}")
+    out, file = tmp_path, tmp_path / ".in/b.yml"
     page(out, paper(out, "a", species="ray") | paper(out, "b"))
     page(out, {"b": Outcome("failed", "A cell failed.", file=file)})
     assert not [name for name in sent(out) if name.startswith(("b/", "by-species/cod"))]
     assert "no longer" in joint(out)
 
 
-def test_a_paper_whose_data_have_changed_or_that_an_earlier_release_made_is_left_out(tmp_path):
-    out, file = tmp_path / "papers", write(tmp_path / "b.yml", settings("b.csv"))
-    write(tmp_path / "b.csv", "year,catch\n1,1\n")
-    paper(out, "b", origin=origin(plan([file], ("html",), 60)["b"], out, {}))
-    page(out, paper(out, "a"))
-    assert list(joint(out)) == ["a survey", "b survey"]
-    write(tmp_path / "b.csv", "year,catch\n1,2\n")
-    assert "its data have changed" in page(out, paper(out, "a"))
-    assert "while b has no" in joint(out)
-    paper(out, "b", origin=None)
-    assert "an earlier release" in page(out, paper(out, "a"))
-    assert "b/paper.html" not in sent(out)
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda out: write(out / ".in/b.csv", "year,catch\n1,2\n"), "its data have changed"),
+        (lambda out: (out / ".in/b.csv").unlink(), "b.csv is gone"),
+        (lambda out: (out / ".in/b.yml").unlink(), "b.yml, is gone"),
+        (lambda out: write(out / "b/exports/ss3_index.txt", "edited"), "ss3_index.txt was changed"),
+        (lambda out: paper(out, "b", origin=None), "an earlier release"),
+    ],
+)
+def test_a_paper_that_would_not_come_out_the_same_is_left_out(tmp_path, change, reason):
+    paper(tmp_path, "b")
+    write(tmp_path / "b/notes.md", "mine")
+    page(tmp_path, paper(tmp_path, "a"))
+    assert list(joint(tmp_path)) == ["a survey", "b survey"]
+    change(tmp_path)
+    assert reason in page(tmp_path, paper(tmp_path, "a"))
+    assert "while b has no" in joint(tmp_path)
+    assert "b/paper.html" not in sent(tmp_path)
+
+
+def test_a_combined_index_that_is_out_of_date_holds_back_no_survey(tmp_path):
+    paper(tmp_path, "all", parts=["A", "B"], origin=None)
+    page(tmp_path, paper(tmp_path, "a") | paper(tmp_path, "b"))
+    assert list(joint(tmp_path)) == ["a survey", "b survey"]
 
 
 def test_two_papers_of_one_survey_are_not_joined_unless_they_are_of_different_sizes(tmp_path):

@@ -79,6 +79,7 @@ def test_with_a_catch_in_weight_the_counts_stay_as_they_are_and_a_size_class_is_
         ("kg", None, 1, False, "biomass"),
         ("1000 t", None, 1, False, "biomass"),
         ("Pounds, dressed", None, 1, False, "biomass"),
+        ("boxes", None, 1, True, None),
         ("toneladas", None, 1, False, "biomass"),
         ("fish over 2 kg", None, 1, True, "numbers"),
         ("kg", "numbers", 3, True, "numbers"),
