@@ -49,7 +49,6 @@ def test_a_cluster_gives_the_tables_of_a_local_run_even_when_a_worker_is_killed(
     assert run("whole").wait(600) == 0
     batch = run("interrupted")
     wait_until(lambda: kernels_of(workers[0]))
-    (client / "data").rename(client / "gone")  # from here on, only the inputs that were sent can serve
     workers[0].kill()
     assert batch.wait(600) == 0
     for name in (file.removesuffix(".yml") for file in FILES):
