@@ -8,7 +8,7 @@ from cpuekit.index.result import Result
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.blocks import named, stamp_of, stamped, to_author
 from cpuekit.render.markdown import author_html
-from cpuekit.render.section import LETTERS, NOTHING, Section, anchor, block, join, plain
+from cpuekit.render.section import LETTERS, Section, anchor, block, join, plain
 from cpuekit.survey.labels import set_noun, term_label, total_unit
 from cpuekit.survey.read import Survey
 from cpuekit.words import listed
@@ -82,19 +82,19 @@ def reporting(result: Any, section: Section) -> Section:
 
 def survey_section(survey: Survey, name: str, *sections: Section) -> Section:
     """The same, of a section that needs no fit."""
-    section = named(name, survey.parameters, *sections) + _private(survey, with_key=name in ("data", "audit"))
+    section = named(name, survey.parameters, *sections)
+    if survey.private_names:
+        section += block("private", content=survey.private_names)
     return stamped(section, survey=f"{len(survey.sets)} {survey.catch.sum()!r}")
 
 
-def _private(survey: Survey, with_key: bool) -> Section:
-    """The names that the paper must not quote, and for the author, the key to its letters."""
+def key_to_letters(survey: Survey) -> Section:
+    """For the author alone."""
     cure = "To print names that are no secret, make the column a factor with public: true."
-    keys = (
+    return join(
         to_author(LETTERS, f"{name}: {'; '.join(f'{letter} is {own}' for own, letter in key.items())}.", cure)
         for name, key in survey.letters.items()
-        if with_key
     )
-    return join(keys) + (block("private", content=survey.private_names) if survey.private_names else NOTHING)
 
 
 def first_to_last(years: Collection[int]) -> str:

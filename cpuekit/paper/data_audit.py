@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cpuekit import __version__
-from cpuekit.paper.common import survey_section
+from cpuekit.paper.common import key_to_letters, survey_section
 from cpuekit.parameters.files import input_digests
 from cpuekit.parameters.paper import TEXTS, TEXTS_BY_NAME
 from cpuekit.parameters.schema import Parameters
@@ -66,7 +66,8 @@ def audit(survey: Survey) -> Section:
         "audit", rows, caption, columns, lambda row: f"{row['table'].capitalize()} ({forms[row['table']]})", "total"
     )
     quoting = (defined + table).changed(quotes_files=True)
-    return survey_section(survey, "audit", opening, quoting, csv_file("audit", survey.audit.drop(columns="code")))
+    file = csv_file("audit", survey.audit.drop(columns="code"))
+    return survey_section(survey, "audit", opening, quoting, file, key_to_letters(survey))
 
 
 def audit_rows(audit: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
@@ -142,10 +143,9 @@ def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
 def definitions(survey: Survey) -> tuple[str, Section]:
     """The columns and codes behind the paper's words, and a sentence that leads to them."""
     lines = [(sentence_case(what), source) for what, source in _definitions(survey) if source not in ("", what)]
+    private = private_formulas(survey.parameters)
     for name, formula in survey.parameters.data.derive.items():
-        lines.append(
-            (name, "derived" if name in private_formulas(survey.parameters) else f"derived as {code(formula)}")
-        )
+        lines.append((name, "derived" if name in private else f"derived as {code(formula)}"))
     if not lines:
         return "", NOTHING
     columns = {"what": "In this paper", "source": "In the files"}

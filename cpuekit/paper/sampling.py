@@ -8,7 +8,7 @@ import pandas as pd
 from cpuekit.figures import maps, sampling
 from cpuekit.figures import sampling as drawing
 from cpuekit.index.places import measure_label
-from cpuekit.paper.common import METHODS, SAMPLING, survey_section
+from cpuekit.paper.common import METHODS, SAMPLING, key_to_letters, survey_section
 from cpuekit.paper.doubts import in_sentence
 from cpuekit.parameters.data import Lengths
 from cpuekit.render.blocks import YEAR, counts, figure, measures, supporting, text, typeset
@@ -179,7 +179,7 @@ def data_methods(survey: Survey) -> Section:
     if parameters.aggregate and parameters.aggregate.cpue == "total":
         unit = ""  # the methods explain it, with the cells
     words = text(f"{sets_used(survey)[:-1]}{see_also('table audit')}.", *_catches(survey), *_calibrations(survey), unit)
-    return survey_section(survey, "data", words, _accepted(survey), length_methods(survey))
+    return survey_section(survey, "data", words, _accepted(survey), length_methods(survey), key_to_letters(survey))
 
 
 def _accepted(survey: Survey) -> Section:

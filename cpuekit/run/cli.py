@@ -6,13 +6,12 @@ import gc
 import io
 import signal
 import sys
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from cpuekit import __version__
 from cpuekit.disk import SURVEY_TEMPLATES, cannot_write
 from cpuekit.errors import CpuekitError, InputError
-from cpuekit.tables.store import shared_with_kernels
 
 FORMATS = ("html", "docx", "pdf")
 _STOPPED = {
@@ -107,12 +106,16 @@ def _dispatch(args: argparse.Namespace) -> int:
     match args.command:
         case "run":
             from cpuekit.run.batch import run_batch
+            from cpuekit.tables.store import shared_with_kernels
 
-            return run_batch(args.files, args.out, args.format, args.jobs, args.scheduler, args.force, args.timeout)
+            with shared_with_kernels():
+                return run_batch(args.files, args.out, args.format, args.jobs, args.scheduler, args.force, args.timeout)
         case "check":
             from cpuekit.run.check import check
+            from cpuekit.tables.store import shared_with_kernels
 
-            return check(args.files)
+            with shared_with_kernels():
+                return check(args.files)
         case "init":
             from cpuekit.run.init import init
 
@@ -133,8 +136,7 @@ def main(argv: list[str] | None = None) -> int:
     _clean_up_on_signals()
     _start_and_stop_sooner()
     try:
-        with shared_with_kernels() if args.command in ("run", "check") else nullcontext():
-            return _dispatch(args)
+        return _dispatch(args)
     except OSError as error:
         print(cannot_write(Path(error.filename), error) if error.filename else error, file=sys.stderr)
         return 1

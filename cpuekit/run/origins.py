@@ -30,7 +30,8 @@ Hashes = dict[Stamp, str]  # lets a command read a shared file once
 
 def _stamp(path: Path) -> Stamp:
     with suppress(OSError):
-        return path, path.stat().st_mtime_ns, path.stat().st_ctime_ns
+        status = path.stat()
+        return path, status.st_mtime_ns, status.st_ctime_ns
     return path, 0, 0
 
 
@@ -41,7 +42,7 @@ def input_stamps(parameters: Parameters) -> list[Stamp]:
     return list(map(_stamp, [parameters.notebook, *tables, *image_files(parameters).values()]))
 
 
-def _digest(content: Any) -> str:
+def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
@@ -49,7 +50,7 @@ def recipe(parameters: Parameters, hashes: Hashes) -> str:
     """Of the parameters and of every file that they name."""
     stamps = input_stamps(parameters)
     hashes |= {stamp: file_hash(stamp[0]) for stamp in stamps if stamp not in hashes}
-    return _digest([parameters.filled(), [[stamp[0].name, hashes[stamp]] for stamp in stamps]])
+    return digest([parameters.filled(), [[stamp[0].name, hashes[stamp]] for stamp in stamps]])
 
 
 def origin(job: Job, out: Path, hashes: Hashes) -> dict[str, Any]:
@@ -73,7 +74,7 @@ def _parts(out: Path, names: Iterable[str]) -> dict[str, list[str]]:
 
 
 def fingerprint(job: Job, made_from: dict[str, Any]) -> str:
-    return _digest([__version__, job.formats, made_from])
+    return digest([__version__, job.formats, made_from])
 
 
 def source_of(folder: Path) -> Path | None:
@@ -88,7 +89,8 @@ def is_of_another(folder: Path, file: Path) -> bool:
 
 def why_stale(folder: Path, library: Library, hashes: Hashes) -> str:
     """Of a paper that an earlier command made; empty if it would come out the same."""
-    if not (made_from := read_manifest(folder).get("origin")):
+    manifest = read_manifest(folder)
+    if not (made_from := manifest.get("origin")):
         return (
             "It was made by an earlier release, which printed private names and guessed export settings. Run it again."
         )
@@ -97,7 +99,7 @@ def why_stale(folder: Path, library: Library, hashes: Hashes) -> str:
     if (file := source_of(folder)) is None:
         name = Path(made_from["file"]).name
         return f"Its parameter file, {name}, is gone. Run it from its new place, or delete this paper."
-    digests = read_manifest(folder)["files"]
+    digests = manifest["files"]
     handed_on = (name for name in digests if SENT.fullmatch(name) or name in ("tables/index.csv", "tables/export.csv"))
     if changed := [name for name in handed_on if file_hash(folder / name) != digests[name]]:
         return f"Its {listed(changed, 3)} was changed or removed. Run it again, which keeps what you edited."

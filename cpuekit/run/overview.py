@@ -3,8 +3,6 @@
 They are made from all the papers in the folder, whichever command made them, and never from one that is out of date.
 """
 
-import hashlib
-import json
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -22,7 +20,7 @@ from cpuekit.run import folders
 from cpuekit.run.front_page import EARLIER, Entry, Joint, Species
 from cpuekit.run.handout import write_front_page, write_handout
 from cpuekit.run.jobs import BATCH_PAGE, BY_SPECIES, Outcome
-from cpuekit.run.origins import Hashes, failures, record_failures, why_stale
+from cpuekit.run.origins import Hashes, digest, failures, record_failures, why_stale
 from cpuekit.words import listed
 
 WITHHELD = "withheld.txt"
@@ -159,7 +157,7 @@ def _join(out: Path, folder: str, entries: list[Entry], withheld: str) -> Joint:
         is_distinct = surveys[entry.survey] == 1 and entry.survey not in names
         labels[entry.survey if is_distinct else entry.name] = entry.folder
     inputs = [[label, folders.read_manifest(paper)["files"]] for label, paper in labels.items()]
-    current = hashlib.sha256(json.dumps([__version__, inputs, withheld]).encode()).hexdigest()
+    current = digest([__version__, inputs, withheld])
     if not folders.is_current(out / folder, current):
         from cpuekit.run.species_files import species_files
 

@@ -93,7 +93,7 @@ def _disagreement(pairs: pd.DataFrame, noun: str) -> str:
         return f"{differing:.0%} of the {noun}s have another level than their cell" if differing > 0.5 else ""
     middles = pairs.quantile([0.25, 0.5, 0.75])
     spread = middles.loc[0.75] - middles.loc[0.25]
-    if pairs.nunique().min() < 2 or not spread["set"]:
+    if not spread["set"]:
         return ""
     likeness = pairs.rank().corr().iloc[0, 1]
     if likeness < -0.3:
