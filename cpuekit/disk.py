@@ -119,6 +119,9 @@ def decoded(content: bytes, label: object, declared: str | None = None) -> tuple
     allowed = [declared.lower()] if declared else [detect_encoding(content), "cp1252"]
     found = UnicodeDammit(content, user_encodings=allowed)
     text = found.unicode_markup or ""
+    if 0 < text.count("\0") < text.count("\n") and found.original_encoding in allowed:
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{label}, row {row}: it holds a NUL character, as a damaged file does. Correct that row.")
     if "\0" in text:
         raise InputError(f"{label}: this is not a text file. Expected a table such as CSV, or a parameter file.")
     if content and found.original_encoding not in (found.detector.sniffed_encoding, *allowed):

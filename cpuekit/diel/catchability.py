@@ -17,6 +17,7 @@ from cpuekit.models.fit import fit_record
 from cpuekit.models.solver import solve
 from cpuekit.parameters.schema import Diel
 from cpuekit.survey.checks import require_sound
+from cpuekit.survey.factors import day_of_survey_year
 from cpuekit.survey.read import Survey
 from cpuekit.words import listed
 
@@ -79,7 +80,8 @@ def diel_groups(survey: Survey) -> list[GroupSets]:
             raise InputError(
                 "diel.region: 'all' stands for the whole area in the tables. Give that region another name."
             )
-    covariates = survey.covariates.assign(day_of_year=sets["time"].dt.day_of_year, zenith=sets["zenith"])
+    day = day_of_survey_year(pd.DatetimeIndex(sets["time"]), sets["year"].to_numpy())
+    covariates = survey.covariates.assign(day_of_year=day, zenith=sets["zenith"])
     seasons = survey.factors.get("season", pd.Series(ALL, sets.index, dtype="category"))
     groups = []
     for group, season in product(survey.catches, seasons.cat.categories):

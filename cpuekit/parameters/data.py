@@ -19,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from cpuekit.errors import InputError
 from cpuekit.parameters.base import (
     TABLE_TAG,
     VALUE_TAG,
@@ -36,7 +37,7 @@ from cpuekit.parameters.base import (
     parse_time_zone,
 )
 from cpuekit.parameters.formula import formula_columns, parse_formula
-from cpuekit.words import quoted, suggestion
+from cpuekit.words import listed, quoted, suggestion
 
 
 class Source(Strict):
@@ -215,6 +216,7 @@ class Strata(Source):
     stratum: Text
     area: Text
     region: Text | None = None  # its column; each region gets a stratified mean too
+    keep: Selectors = {}
 
 
 class Grid(Source):
@@ -329,7 +331,7 @@ def _as_candidates(given: Any) -> list[Any]:
 
 
 # What `cpuekit init` may have had to guess. Each other candidate is a column, a list of columns, or a selector.
-Question = Literal["catch", "effort", "key", "keep", "count", "time", "latitude"]
+Question = Literal["species", "catch", "effort", "key", "keep", "count", "time", "latitude"]
 # The checks that stop a run unless the author accepts them. docs/checks.md gives each rule.
 STOPS = (
     *("no_zeros", "blank_catches", "missing_code", "rate_twice", "effort_range", "blank_factor"),
@@ -408,6 +410,13 @@ class Data(Strict):
     def _known_zone(cls, name: str) -> str:
         parse_time_zone(name)
         return name
+
+    def require_confirmed(self) -> None:
+        if self.unconfirmed:
+            raise InputError(
+                f"data.unconfirmed: cpuekit init guessed the {listed(self.unconfirmed)}, and nobody has confirmed "
+                "that. Read the sheet that `cpuekit check` shows, correct what is wrong, and delete data.unconfirmed."
+            )
 
     @property
     def zone(self) -> tzinfo | None:

@@ -49,6 +49,7 @@ def length_bins(fish: pd.DataFrame, bins: Bins | None) -> np.ndarray:
     # Bins finer than the measuring board would be empty by turns.
     steps = np.diff(np.unique(fish["length"]))
     finest = max(np.median(steps) if len(steps) >= FEWEST_BINS / 3 else 0, (high - low) / MOST_BINS) or low / MOST_BINS
+    finest = max(finest, *(_board(year) for _, year in fish.groupby("year")))
     widths = (size * 10.0**power for power in count(math.floor(math.log10(finest))) for size in (1, 2, 5))
     while True:
         width = next(widths)
@@ -57,6 +58,14 @@ def length_bins(fish: pd.DataFrame, bins: Bins | None) -> np.ndarray:
             spare = max(FEWEST_BINS - (last - first + 1), 0)
             start = max(first - spare // 2, 0)
             return round_significant(width * (start + np.arange(last - first + 1 + spare)))
+
+
+def _board(fish: pd.DataFrame) -> float:
+    """The step in which one year's fish were measured; 0 where they are too few to show it."""
+    steps = np.diff(np.unique(fish["length"]))
+    if len(steps) < 4 or fish["count"].sum() < 2 * len(steps):
+        return 0
+    return float(steps.min()) if np.allclose(steps / steps.min(), np.round(steps / steps.min())) else 0
 
 
 def composition(fish: pd.DataFrame, edges: np.ndarray) -> pd.DataFrame:

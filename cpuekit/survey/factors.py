@@ -66,14 +66,24 @@ def date_part(table: Table, factor: Factor, sets: pd.DataFrame, data: Data) -> n
     if factor.part == "zenith":
         return sets["zenith"].to_numpy()
     names = [factor.column] if factor.column else data.columns.time
-    if names == data.columns.time and factor.part != "hour":
-        return getattr(sets["time"].dt, str(factor.part)).to_numpy(float)
-    times = read_times(table, names, year_guide(sets, data), data.zone)
-    values = getattr(times.local, str(factor.part)).to_numpy(float)
     if factor.part == "hour":
+        times = read_times(table, names, year_guide(sets, data), data.zone)
         require_clock(table, names, times)
-        return np.where(times.clock | (len(names) == 1), values, np.nan)
-    return values
+        return np.where(times.clock | (len(names) == 1), times.local.hour.to_numpy(float), np.nan)
+    if names == data.columns.time:
+        local = pd.DatetimeIndex(sets["time"])
+    else:
+        local = read_times(table, names, year_guide(sets, data), data.zone).local
+    if factor.part == "day_of_year":
+        return day_of_survey_year(local, sets["year"].to_numpy())
+    return getattr(local, str(factor.part)).to_numpy(float)
+
+
+def day_of_survey_year(dates: pd.DatetimeIndex, years: np.ndarray) -> np.ndarray:
+    """Counted from 1 January of the survey's year, so that a season which runs across New Year does not jump."""
+    own = dates.year.to_numpy(float)
+    start = np.nan_to_num(np.where(np.abs(own - years) == 1, years, own) - 1970).astype("M8[Y]")
+    return np.asarray((dates.normalize() - pd.DatetimeIndex(start.astype("M8[s]"))).days + 1, float)
 
 
 def _banded(numbers: np.ndarray, breaks: list[float]) -> pd.Categorical:

@@ -38,6 +38,7 @@ from cpuekit.survey.privacy import (
 from cpuekit.survey.recording import (
     datras_units,
     flag_datras,
+    invalid_hauls,
     is_raised,
     near_spelling,
     not_recorded,
@@ -223,7 +224,9 @@ def _find_rows(parameters: Parameters) -> _Rows:
     tables = open_tables(parameters, audit)
     tables["sets"], joins = join_columns(tables, parameters)
     audit.years["sets"] = read_years(tables["sets"].quietly(), parameters.data)
-    rows = _Rows(tables, *find_sets(tables["sets"], parameters))
+    every_set, kept, of_sets = find_sets(tables["sets"], parameters)
+    kept = kept.take(kept.account([invalid_hauls(kept, parameters)]))
+    rows = _Rows(tables, every_set, kept, of_sets.take(np.isin(of_sets.owners, kept.positions)))
     for join in joins:
         settle_join(join, rows.kept, parameters)
     return rows

@@ -18,7 +18,7 @@ from cpuekit.survey.factors import read_factor
 from cpuekit.survey.privacy import Letters
 from cpuekit.survey.read import Survey, read_survey
 from cpuekit.survey.roles import read_roles
-from cpuekit.tables.columns import MONTH_NUMBERS
+from cpuekit.tables.columns import MONTH_NUMBERS, read_numbers
 from cpuekit.tables.derived import formula_inputs, formulas_for, report_derived, with_derived
 from cpuekit.tables.frames import read_frame
 from cpuekit.tables.selectors import describe, included, named_values, picks
@@ -35,7 +35,7 @@ def narrowed(survey: Survey, keep: Mapping[str, Any]) -> Survey:
     """The survey as it would have been read with these selectors on top of those of `data.keep`."""
     parameters = survey.parameters
     selectors = dict(parameters.data.keep)
-    for name, selector in _validated(keep).items():
+    for name, selector in checked_selectors(keep).items():
         same = next((own for own in selectors if level_key(own) == level_key(name)), None)
         selectors[same or name] = _both(name, selectors[same], selector) if same else selector
     data = parameters.data.model_copy(update={"keep": selectors})
@@ -57,7 +57,7 @@ def read_again(survey: Survey, parameters: Parameters, key: str) -> Survey:
         return read_survey(parameters)
 
 
-def _validated(keep: Mapping[str, Any]) -> dict[str, list[Any]]:
+def checked_selectors(keep: Mapping[str, Any]) -> dict[str, list[Any]]:
     """Checked as in a parameter file, with the same messages."""
     data = {"sets": "sets", "columns": {"year": "year", "catch": "catch"}, "keep": keep}
     given = {"template": "stratified_trawl", "paper": {"species": "any", "survey": "any"}, "data": data}
@@ -110,12 +110,7 @@ def read_new_rows(survey: Survey, rows: pd.DataFrame, factors: Sequence[str], po
     parameters = _parameters_for(survey.parameters, header, factors, position)
     table = _open(rows, parameters)
     sets = read_roles(table, parameters)
-    years = survey.sets["year"].unique()
-    year_column = parameters.data.columns.year or parameters.data.columns.time[0]
-    unsampled = ~sets["year"].isin(years) & sets["year"].notna()
-    table.refuse(year_column, unsampled.to_numpy(), "a year with no sets", f"The survey covers {year_spans(years)}.")
-
-    columns: dict[str, Any] = {"year": sets["year"].to_numpy()}
+    columns: dict[str, Any] = {"year": _years_asked(table, sets["year"].to_numpy(), survey, parameters)}
     for name, factor in parameters.factors.items():
         columns[name] = read_factor(table, name, factor, sets, parameters.data)
         if not factor.numeric:
@@ -123,10 +118,29 @@ def read_new_rows(survey: Survey, rows: pd.DataFrame, factors: Sequence[str], po
             columns[name] = _as_in_survey(
                 table, source, columns[name], survey.factors[name], survey.letters.get(name, {})
             )
+        elif factor.part == "day_of_year":  # a row that was given another year keeps its place in the season
+            days = survey.factors[name]
+            columns[name] = columns[name] + 365 * np.round(((days.min() + days.max()) / 2 - columns[name]) / 367)
     table.audit.problems.stop_if_any()
     for role in parameters.data.columns.position_roles if position else []:
         columns[role] = sets[role].to_numpy()
     return pd.DataFrame(columns, rows.index)
+
+
+def _years_asked(table: Table, years: np.ndarray, survey: Survey, parameters: Parameters) -> np.ndarray:
+    """A column called year says which year to predict, whatever year the dates are in."""
+    roles = parameters.data.columns
+    column = roles.year or roles.time[0]
+    if "year" in table.columns and not roles.year:
+        column = "year"
+        years = read_numbers(table, column)
+    elif "year" in table.columns:
+        differing = (read_numbers(table.quietly(), "year") != years) & ~np.isnan(years)
+        table.refuse([column, "year"], differing, "two different years", "Drop the column that is not meant.")
+    sampled = survey.sets["year"].unique()
+    unsampled = ~np.isin(years, sampled) & ~np.isnan(years)
+    table.refuse(column, unsampled, "a year with no sets", f"The survey covers {year_spans(sampled)}.")
+    return years
 
 
 def _parameters_for(parameters: Parameters, header: set[Any], names: Sequence[str], position: bool) -> Parameters:
@@ -165,7 +179,8 @@ def _open(rows: pd.DataFrame, parameters: Parameters) -> Table:
         for column in filter(None, columns if isinstance(columns, list) else [columns]):
             named[column] = f"data.columns.{role}"
     formulas = formulas_for(named, data.derive)
-    wanted = Wanted({name: key for name, key in (formula_inputs(formulas) | named).items() if name not in formulas})
+    needed = {name: key for name, key in (formula_inputs(formulas) | named).items() if name not in formulas}
+    wanted = Wanted(needed, lambda header: ["year"])
     table = stack({_LABEL: named_as_wanted(read_frame(rows, _LABEL, "DataFrame"), wanted, _LABEL)}, data.sets, _LABEL)
     table = with_derived(replace(table, missing=tuple(data.missing), derive=data.derive), formulas)
     report_derived(table, named)

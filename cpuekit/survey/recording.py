@@ -20,7 +20,7 @@ from cpuekit.tables.columns import group_numbers, level_keys, level_numbers, rea
 from cpuekit.tables.datras import usual_name
 from cpuekit.tables.selectors import blank, excluded, has_values, in_range, named_values, selected
 from cpuekit.tables.spelling import level_key, level_text
-from cpuekit.tables.table import Table
+from cpuekit.tables.table import Code, Reason, Table
 from cpuekit.words import counted, listed, quoted, year_spans
 
 _NOT_THE_CATCH = {
@@ -28,6 +28,7 @@ _NOT_THE_CATCH = {
     "TotalNo": "is repeated on every length row, and in some hauls is per hour",
     "CatCatchWgt": "is repeated on every length row, and in some hauls is per hour",
 }
+_DOUBTFUL_HAULS = {"I": "invalid", "M": "midwater", "P": "only partly valid"}
 _RECORDING_CODES = ("StdSpecRecCode", "BycSpecRecCode")
 _ALL_SPECIES = "1"
 _FEWEST_HAULS = 10  # hauls with the species; fewer could be missed by chance
@@ -116,10 +117,22 @@ def not_recorded(sets: Table, years: np.ndarray, caught: np.ndarray) -> Findings
         )
 
 
+def _with_validity(sets: Table, code: str) -> np.ndarray:
+    if sets.record_type != "HH" or "HaulVal" not in sets.columns:
+        return np.zeros(len(sets), bool)
+    return has_values(sets.quietly(), "HaulVal", [code])
+
+
+def invalid_hauls(sets: Table, parameters: Parameters) -> Reason:
+    """Their catches were mostly not recorded, and would count as zeros. A selector on HaulVal decides for itself."""
+    is_chosen = "HaulVal" in map(usual_name, parameters.data.keep)
+    return Reason("HaulVal calls it invalid", _with_validity(sets, "I") & (not is_chosen), Code.NOT_KEPT)
+
+
 def flag_datras(sets: Table, catch_rows: Table, parameters: Parameters) -> None:
-    if sets.record_type == "HH" and "HaulVal" in sets.columns:
-        detail = "hauls that HaulVal calls invalid were used; add HaulVal: V to data.keep"
-        sets.record("flag", detail, has_values(sets.quietly(), "HaulVal", ["I"]))
+    for code, kind in _DOUBTFUL_HAULS.items():
+        detail = f"hauls that HaulVal calls {kind} were used; to leave them out, add HaulVal: [V, N] to data.keep"
+        sets.record("flag", detail, _with_validity(sets, code))
     if sets.record_type == "HH" and "StdSpecRecCode" in sets.columns:
         detail = (
             "hauls in which no standard species was recorded count as zeros; add StdSpecRecCode: {min: 1} to data.keep"

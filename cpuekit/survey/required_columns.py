@@ -97,6 +97,7 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
         want("lengths", "data.lengths.sex", [data.lengths.sex.column] if data.lengths.sex else [])
     if data.strata:
         want("strata", "data.strata", [data.strata.stratum, data.strata.area, data.strata.region])
+        want("strata", "data.strata.keep", data.strata.keep)
     for table, factors in data.factors_by_length.items():
         want(table, "data.calibration", [factors.length, factors.factor])
     if data.grid:

@@ -57,7 +57,7 @@ def _are_dates(tables: list[Table], names: tuple[str, ...], levels: list[pd.Cate
 def _date_numbers(tables: list[Table], names: tuple[str, ...], strict: bool) -> list[np.ndarray] | None:
     """By the day alone if one table has no clock. None if some date cannot be read."""
     quiet = [table.quietly() for table in tables]
-    times = [read_times(table, [name], None, None).local for table, name in zip(quiet, names, strict=True)]
+    times = [read_times(table, [name], None, table.zone).local for table, name in zip(quiet, names, strict=True)]
     if problems := [problem for table in quiet for problem in table.audit.problems]:
         tables[0].audit.problems.extend(problems if strict else [])
         return None

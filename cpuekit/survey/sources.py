@@ -215,6 +215,8 @@ def _open_table(parameters: Parameters, name: str, audit: Audit, store: Store, t
     numeric = set(map(level_key, numeric_columns(parameters)))
     table = stack(parts, source, label, name)
     table = replace(table, audit=audit, missing=tuple(data.missing), numeric=numeric, derive=data.derive)
+    durations = [*data.columns.effort, *formula_inputs(formulas_for(data.derive, data.derive))]
+    table = replace(table, durations=set(map(level_key, durations)), zone=data.zone)
     if name == "grid":
         table = with_derived(table, grid_formulas(parameters, table))
     else:
@@ -286,6 +288,8 @@ def _open_account(table: Table, used: Collection[str]) -> None:
             if garbled := next(filter(_GARBLED.search, map(str, own.column(name).values)), None):
                 detail = f"{quoted(garbled)} looks like UTF-8 in a file that is not; its level may be split in two"
                 own.record("flag", f"{where}{name}: {detail}")
+        for name in (name for name in columns if level_key(name) in file.doubled):
+            own.record("flag", f"{where}{name}: the first column of this name was used; the second is called {name}.1")
         if merged := list(filter(own.is_merged, columns)):
             own.record("note", f"{listed(merged)}: the value of merged cells was given to each of their rows")
         detail = f"more or fewer fields than expected in {own.row_names.names(file.ragged)}; check that they line up"

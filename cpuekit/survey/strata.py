@@ -8,7 +8,7 @@ from cpuekit.errors import InputError
 from cpuekit.parameters.data import Data, Strata
 from cpuekit.tables.columns import level_keys, read_levels, read_numbers
 from cpuekit.tables.derived import report_derived
-from cpuekit.tables.selectors import not_kept, selected
+from cpuekit.tables.selectors import apply_keep, not_kept, selected
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
 from cpuekit.words import counted, listed, quoted
@@ -18,7 +18,7 @@ _TOTALS = ("total", "totals", "grand total", "sum", "all")
 
 def read_strata(table: Table, source: Strata, sampled: list[str], data: Data) -> tuple[pd.Series, pd.Series | None]:
     """The area and any region of every stratum of the survey, named as the sets name it."""
-    table = _within_keep(table, source, sampled, data)
+    table = _within_keep(apply_keep(table, source.keep, "data.strata.keep"), source, sampled, data)
     report_derived(table, [source.area])
     as_sampled = {level_key(name): name for name in sampled}
     levels = read_levels(table, source.stratum)
@@ -42,7 +42,8 @@ def read_strata(table: Table, source: Strata, sampled: list[str], data: Data) ->
     twice = rows["stratum"].duplicated(keep=False).to_numpy()
     fault = "a stratum has two areas or regions" if source.region else "a stratum has two areas"
     columns = [source.stratum, source.area, *filter(None, [source.region])]
-    table.refuse(columns, twice, fault, "Keep one row for each stratum.")
+    cure = "If the table holds several designs, pick one with data.strata.keep. If not, keep one row for each stratum."
+    table.refuse(columns, twice, fault, cure)
     if absent := sorted(set(sampled) - set(rows["stratum"]), key=sampled.index):
         table.audit.problems.append(
             f"{table.label}: there is no area for the sampled strata {listed(map(quoted, absent), most=30)}. "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpuekit.tables.spelling import decimal_marks, is_blank, level_key, level_text, read_number
+from cpuekit.tables.spelling import decimal_marks, is_blank, level_key, level_text, read_minutes, read_number
 from cpuekit.tables.table import Table
 from cpuekit.words import listed, quoted
 
@@ -31,6 +31,8 @@ def _read_numbers(table: Table, name: str, negative: bool) -> np.ndarray:
     mark = _decimal_mark(table, name)
     parsed = np.array([_number(value, mark or ".") for value in column.values], float)
     parsed[np.isinf(parsed)] = np.nan
+    if level_key(name) in table.durations:
+        parsed = _with_durations(table, name, parsed)
     coded = np.zeros(len(parsed), bool)
     text = np.zeros(len(parsed), bool)
     for position in np.flatnonzero(np.isnan(parsed)):
@@ -48,12 +50,25 @@ def _read_numbers(table: Table, name: str, negative: bool) -> np.ndarray:
         cure = f"Say which is the decimal mark: under data.{table.name}, add decimal: '.' or decimal: ','."
         table.refuse(name, unsure[column.codes], "the separator could mark thousands or decimals", cure)
     clocked = any(re.fullmatch(r"[0-9]+:[0-9:]+", str(column.values[at])) for at in np.flatnonzero(text)[:5])
-    cure = "Give a duration as a plain number, such as minutes." if clocked else MISSING_CURE
+    cure = "If these are durations, write all in one way: as 00:32, or as 32." if clocked else MISSING_CURE
     table.refuse(name, text[column.codes], "text where a number is expected", cure)
     numbers = parsed[column.codes]
     if not negative:
         table.refuse(name, numbers < 0, "a negative number", MISSING_CURE)
     return numbers
+
+
+def _with_durations(table: Table, name: str, parsed: np.ndarray) -> np.ndarray:
+    """In minutes, if the column writes them all in one way. Beside 1:02:00, 32:00 could be minutes or hours."""
+    column = table.column(name)
+    minutes = np.array([read_minutes(value) for value in column.values], float)
+    written = [value for value, own in zip(column.values, minutes, strict=True) if own > 0]
+    forms = {value.count(":") if isinstance(value, str) else 0 for value in written}
+    codes = [_number(code, ".") for code in table.missing]
+    if len(forms) != 1 or (np.isfinite(parsed) & ~np.isin(parsed, [0, *codes])).any():
+        return parsed
+    table.record("recognised", f"{name}: durations such as {quoted(written[0])}, read as minutes")
+    return np.where(np.isnan(minutes), parsed, minutes)
 
 
 def read_measure(table: Table, name: str) -> np.ndarray:

@@ -24,6 +24,7 @@ from cpuekit.tables.spelling import (
 )
 from cpuekit.tables.table import Column, File, Table, as_written, named_as_wanted, stack
 from cpuekit.tables.times import read_times
+from cpuekit.words import counted
 
 HAUL_KEY = ("Year", "Quarter", "Country", "Ship", "Gear", "StNo", "HaulNo")
 RAISED = ("number", "weight")  # the columns of HL that need the HH records
@@ -44,21 +45,24 @@ _SPELLINGS = {
     "Depth": ["BottomDepth"],
     "HaulVal": ["HaulValidity"],
     "StdSpecRecCode": ["StandardSpeciesCode"],
-    "BycSpecRecCode": ["BycatchSpeciesCode"],
+    "BycSpecRecCode": ["BycatchSpeciesCode", "BySpecRecCode"],
     "SpecVal": ["SpeciesValidity"],
     "CatIdentifier": ["SpeciesCategory"],
     "CatCatchWgt": ["SpeciesCategoryWeight"],
     "SpecCodeType": ["SpeciesCodeType"],
     "SpecCode": ["SpeciesCode"],
-    "Sex": ["SpeciesSex"],
+    "Sex": ["SpeciesSex", "IndividualSex"],
+    "DevStage": ["DevelopmentStage"],
+    "Stratum": ["DepthStratum"],
     "TotalNo": ["TotalNumber"],
     "SubFactor": ["SubsamplingFactor"],
     "LngtCode": ["LengthCode"],
     "LngtClass": ["LngtClas", "LengthClass"],
     "HLNoAtLngt": ["NumberAtLength"],
-    "ValidAphiaID": ["Valid_Aphia", "AphiaID"],
+    "ValidAphiaID": ["Valid_Aphia", "AphiaID", "aphia"],
     "CANoAtLngt": ["NoAtALK"],
-    "AgeRings": ["Age"],
+    "AgeRings": ["Age", "IndividualAge"],
+    "PlusGr": ["AgePlusGroup"],
 }
 _USUAL = {other.lower(): name for name, others in _SPELLINGS.items() for other in [name, *others]}
 _CATEGORY = ("haul_id", "SpecCode", "ValidAphiaID", "Sex", "CatIdentifier", "DevStage")
@@ -66,8 +70,9 @@ _BLANK = ("", "none", "na")  # as level keys
 _NEVER_BLANK = {name.lower() for name in (*HAUL_KEY, "ShootLong", "HaulLong")}
 
 
-def usual_name(name: str) -> str:
-    return _USUAL.get(name.strip().lower(), name)
+def usual_name(name: str, record_type: str = "") -> str:
+    usual = _USUAL.get(name.strip().lower(), name)
+    return "CANoAtLngt" if (usual, record_type) == ("HLNoAtLngt", "CA") else usual  # both are now NumberAtLength
 
 
 def choose_block(
@@ -91,7 +96,7 @@ def choose_block(
                     f"{label}, row {start + 1}: a second header for the {kind} records. Keep each download in a file "
                     "of its own, and list the files."
                 )
-            offered = dict.fromkeys([*names, *map(usual_name, names), *_ADDED.get(kind, [])])
+            offered = dict.fromkeys([*names, *(usual_name(name, kind) for name in names), *_ADDED.get(kind, [])])
             starts[start] = kind
             headers[kind] = list(offered)
             header = None
@@ -115,13 +120,32 @@ def as_datras(file: File, source: Source, label: str) -> File:
         name: own if usual_name(name).lower() in _NEVER_BLANK else _without_code(own) for name, own in written.items()
     }
     known = {name.lower() for name in columns}
-    columns |= {usual_name(name): own for name, own in columns.items() if usual_name(name).lower() not in known}
+    usual = {usual_name(name, kind): own for name, own in columns.items()}
+    columns |= {name: own for name, own in usual.items() if name.lower() not in known}
     recognised = [*file.recognised, f"DATRAS {kind} records, with -9 as blank"]
     file = replace(file, frame=pd.DataFrame(columns), header=list(columns), record_type=kind, recognised=recognised)
+    if kind == "HH":
+        file = _with_usual_duration(stack({label: file}, source, label))
     makers = {"haul_id": _haul_ids, "time": _times, "length_cm": _lengths, **dict.fromkeys(RAISED, _no_numbers)}
     return _with_added(
         stack({label: file}, source, label), {name: makers[name] for name in _ADDED[kind] if name not in known}
     )
+
+
+def _with_usual_duration(hauls: Table) -> File:
+    """Where there is no oxygen the net may not be set. Such a haul is a true zero, and must not be lost."""
+    if not (_has(hauls, "HaulVal") and _has(hauls, "HaulDur")):
+        return hauls.file
+    minutes = read_numbers(hauls.quietly(), _named(hauls, "HaulDur")[0])
+    unset = _holds(hauls, "HaulVal", "n") & ~(minutes > 0)
+    if not (unset.any() and (minutes > 0).any()):
+        return hauls.file
+    usual = np.median(minutes[minutes > 0])
+    frame = hauls.file.frame
+    names = [name for name in frame if usual_name(name) == "HaulDur"]
+    frame = frame.assign(**{name: as_written(frame[name].astype(object).mask(unset, usual)) for name in names})
+    remark = f"{counted(unset.sum(), 'haul')} with no oxygen and no duration, given the usual {usual:g} minutes"
+    return replace(hauls.file, frame=frame, recognised=[*hauls.file.recognised, remark])
 
 
 def _with_added(table: Table, makers: Mapping[str, Callable[[Table], Any]]) -> File:
@@ -236,6 +260,7 @@ def _times(table: Table) -> pd.DatetimeIndex:
 
 def _lengths(table: Table) -> np.ndarray:
     (length,) = _numbers(table, "LngtClass")
+    length[_holds(table, "LngtCode", *_BLANK)] = np.nan
     return np.where(_holds(table, "LngtCode", ".", 0), length / 10, length)
 
 

@@ -1,5 +1,6 @@
 """Formats that already hold a data frame: R, SAS and Parquet files, and a DataFrame itself."""
 
+import codecs
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
@@ -12,7 +13,7 @@ from cpuekit import limits
 from cpuekit.errors import optional_library
 from cpuekit.limits import check_size, too_many_rows
 from cpuekit.parameters.data import Source
-from cpuekit.tables.spelling import column_name
+from cpuekit.tables.spelling import column_names, doubled_names
 from cpuekit.tables.table import File, as_written
 
 
@@ -20,7 +21,7 @@ def read_frame(frame: pd.DataFrame, label: str, form: str) -> File:
     """Rows are numbered from 1, as R and SAS number them."""
     if len(frame) > limits.ROWS:
         raise too_many_rows(label)
-    names = pd.Index(map(column_name, frame.columns), dtype=object)
+    names = pd.Index(column_names(frame.columns), dtype=object)
     plain = (
         frame.set_axis(names, axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1)).loc[:, names != ""].copy(deep=False)
     )
@@ -28,7 +29,7 @@ def read_frame(frame: pd.DataFrame, label: str, form: str) -> File:
         if kind == np.dtype(object) or isinstance(kind, pd.CategoricalDtype):
             plain.isetitem(at, as_written(plain.iloc[:, at].map(_plain, na_action="ignore")))
     hashes = pd.util.hash_pandas_object(plain, index=False).to_numpy().view(np.int64)
-    return File(plain, list(plain), hashes, frame.index, len(frame), [form])
+    return File(plain, list(plain), hashes, frame.index, len(frame), [form], doubled=doubled_names(frame.columns))
 
 
 def _plain(value: Any) -> Any:
@@ -45,10 +46,17 @@ def _plain(value: Any) -> Any:
 
 def read_sas(path: Path, source: Source, label: str) -> File:
     pyreadstat = optional_library("pyreadstat", "pyreadstat", f"{label}: a SAS file")
-    _, about = pyreadstat.read_sas7bdat(str(path), metadataonly=True, encoding=source.encoding)
+    encoding = source.encoding and _iconv_name(source.encoding)
+    _, about = pyreadstat.read_sas7bdat(str(path), metadataonly=True, encoding=encoding)
     _check_shape(about.number_rows or 0, about.number_columns, 0, label)
-    frame = pyreadstat.read_sas7bdat(str(path), encoding=source.encoding)[0]
+    frame = pyreadstat.read_sas7bdat(str(path), encoding=encoding)[0]
     return replace(read_frame(frame, label, "SAS data set"), from_sas=True)
+
+
+def _iconv_name(encoding: str) -> str:
+    """pyreadstat knows an encoding by that, and not by Python's names, such as latin-1."""
+    name = codecs.lookup(encoding).name.removesuffix("-sig")
+    return name.replace("mac-roman", "macintosh").replace("euc_", "euc-")
 
 
 def read_parquet(path: Path, source: Source, label: str) -> File:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,8 @@ def _parse_fast(content: bytes, start: int) -> RData:
                     return RObject(RObjectInfo(Kind.NIL, False, False, False, 0, 0), None, None)
                 if kind not in _KNOWN:
                     raise NotImplementedError(kind)
+                # R writes such an object inside compiled code as it does anywhere else. rdata expects otherwise.
+                return super().parse_R_object(reference_list)
             return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
 
         def _parse_vector_value(self, *state: Any) -> list[RObject]:
@@ -187,7 +190,7 @@ class _Reader:
             is_vector = own.info.type in (Kind.LGL, Kind.INT, Kind.REAL, Kind.STR)
             if (is_vector or "POSIXlt" in classes) and self.attribute(own, "dim")[1:] in ([], [1]):
                 columns.append(pd.Series(self.column(own, classes), name=name))
-                if "POSIXct" in classes and not any(self.attribute(own, "tzone")[:1]):
+                if "POSIXct" in classes and not self.zone(own):
                     zoneless.append(name)
         frame = pd.concat(columns, axis=1) if columns else pd.DataFrame()
         frame.attrs["zoneless"] = zoneless
@@ -208,14 +211,18 @@ class _Reader:
             return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
         return self.numbers_as_class(item, _numbers(values), classes)
 
+    def zone(self, item: RObject) -> str:
+        """R stores any name, such as EDT, and shows the times in UTC if it is of no zone."""
+        name = next(iter(self.attribute(item, "tzone")), "")
+        return name if name and name in available_timezones() else ""
+
     def numbers_as_class(self, item: RObject, numbers: np.ndarray, classes: list[str]) -> Any:
         if "factor" in classes:
             return np.array([None, *self.attribute(item, "levels")], object)[np.nan_to_num(numbers).astype(int)]
         if "Date" in classes:
             return _instants(numbers * 86400)
         if "POSIXct" in classes:
-            zone = "".join(self.attribute(item, "tzone")[:1])
-            return _instants(numbers).tz_localize("UTC").tz_convert(zone or "UTC")
+            return _instants(numbers).tz_localize("UTC").tz_convert(self.zone(item) or "UTC")
         if "dates" in classes:  # chron counts days from an origin of its own
             parts = self.attribute(item, "origin") or [1, 1, 1970]
             origin = dict(self.pairs(item.attributes)).get("origin")

@@ -27,6 +27,8 @@ from cpuekit.tables.spelling import (
     SEARCHED_ROWS,
     Wanted,
     column_name,
+    column_names,
+    doubled_names,
     find_header,
     header_score,
     is_blank,
@@ -59,7 +61,8 @@ def read_sheet(rows: Callable[[], Iterator[Row]], header_at: int, wanted: Wanted
     *titles, header = list(islice(rows(), header_at + 1)) or [[]]
     # A DATRAS table is read whole, since columns are added to it afterwards.
     found = locate_columns(header, EVERY_COLUMN if is_datras(header) else wanted, label)
-    places = {column_name(header[at]): at for at in found.values()}
+    names = column_names(header)
+    places = {names[at]: at for at in found.values()}
     named = len(_names(header))
     spill = [named] * (len(header) > named)  # under a trailing separator, a shifted row would pass for a whole one
 
@@ -73,7 +76,9 @@ def read_sheet(rows: Callable[[], Iterator[Row]], header_at: int, wanted: Wanted
     frame = records[list(places.values())].set_axis(pd.Index(list(places), dtype=object), axis=1)
     if passed:  # what they held must not pass for a value of the file
         frame = written_frame(frame.astype(object))
-    ragged = _ragged(records["fields"], named, len(header), label)
+    # The HH rows that DATRAS serves stop two fields short of their header, in columns that only describe the record.
+    is_short = is_datras(header) and bool((records["fields"] == named - 2).all())
+    ragged = _ragged(records["fields"], named - 2 * is_short, len(header), label)
     for at in spill:
         ragged |= records[at].isin(list(filter(is_number, records[at].cat.categories))).to_numpy()
     if wanted.needed:
@@ -88,7 +93,7 @@ def read_sheet(rows: Callable[[], Iterator[Row]], header_at: int, wanted: Wanted
     in_pandas = lines.index[lines["filled"] | (lines["fields"] > 1)]  # it skips a blank line, but not empty cells
     return File(
         frame,
-        header=list(filter(None, map(column_name, header))),
+        header=list(filter(None, names)),
         hashes=records["hash"].to_numpy(),
         labels=pd.Index(in_pandas.searchsorted(frame.index)),
         length=len(in_pandas),
@@ -97,6 +102,7 @@ def read_sheet(rows: Callable[[], Iterator[Row]], header_at: int, wanted: Wanted
         sample=list(set(chain.from_iterable(islice(rows(), header_at + 1, _SAMPLED_ROWS)))),
         ragged=frame.index[ragged].tolist(),
         marked_total=marked_total,
+        doubled=doubled_names(header),
     )
 
 
@@ -325,6 +331,7 @@ def _first_rows(content: bytes, separator: str) -> list[list[str]]:
 
 def _rows(content: bytes, separator: str, label: str, number: int) -> Iterator[list[str]]:
     """With none swallowed by a ditto mark, or by a quotation that is never closed."""
+    csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
     reader = csv.reader(chain(_lines(content), [_END]), delimiter=separator, skipinitialspace=True)
     line = width = 0
     with suppress(csv.Error):
@@ -344,6 +351,8 @@ def _rows(content: bytes, separator: str, label: str, number: int) -> Iterator[l
 
 
 def _holds_rows(row: list[str], separator: str, width: int) -> bool:
-    """A note may hold line breaks, but its later lines do not each look like a row."""
-    later = separator.join(row).splitlines()[1:]
-    return _END in row[-1] or any(line.count(separator) >= max(width - 1, 1) for line in later)
+    """A note may hold line breaks, but most of its lines do not look like rows: as wide, with numbers in line."""
+    lines = [line.split(separator) for line in separator.join(row).splitlines() if line]
+    numeric = [at for at, cell in enumerate(lines[0]) if is_number(cell)] or range(width)
+    like_rows = sum(len(own) >= width and any(is_number(own[at]) for at in numeric if at < len(own)) for own in lines)
+    return _END in row[-1] or like_rows > max(len(lines) / 2, 1)

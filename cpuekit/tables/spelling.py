@@ -3,10 +3,10 @@
 import math
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from typing import Any
 
 from cpuekit.errors import InputError
@@ -17,6 +17,7 @@ _BLANK_AMONG_NUMBERS = {"", ".", "nan", "null", "#n/a", "na", "n/a"}
 _PLAIN = re.compile(r"[+-]?(?:[0-9]{1,40}(?:\.[0-9]{0,40})?|\.[0-9]{1,40})")
 # As R and spreadsheets write 100000. The exponent has a sign, which the code 10E1 has not.
 _EXPONENT = re.compile(r"-?[0-9](?:\.[0-9]{1,16})?[eE][+-][01][0-9]")
+_DURATION = re.compile(r"([0-9]{1,3}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]{1,6})?))?")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u00ad\u200e\u200f"))
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type A and 1
 
@@ -50,6 +51,17 @@ def read_number(text: str, decimal: str) -> float | None:
     if len(text) > 60 or not (match := _NUMBERS[decimal].fullmatch(text)):
         return None
     return float((text.replace(match[1], "") if match[1] else text).replace(decimal, "."))
+
+
+def read_minutes(value: Any) -> float | None:
+    """Of a duration written as hours:minutes, with or without seconds, or stored as a time."""
+    if isinstance(value, timedelta):
+        return value.total_seconds() / 60
+    if isinstance(value, time):
+        value = value.isoformat()
+    if not (isinstance(value, str) and (match := _DURATION.fullmatch(value.strip()))):
+        return None
+    return 60 * int(match[1]) + int(match[2]) + float(match[3] or 0) / 60
 
 
 def is_number(cell: Any) -> bool:
@@ -121,10 +133,28 @@ def column_name(cell: Any) -> str:
     return tidy(cell) if isinstance(cell, str) else str(level_key(cell))
 
 
+def column_names(header: Iterable[Any]) -> list[str]:
+    """As in pandas, the second column called date is date.1."""
+    names = list(map(column_name, header))
+    taken = set(names)
+    seen = Counter[str]()
+    for at, name in enumerate(names):
+        while name and seen[name] and names[at] in taken:
+            names[at] = f"{name}.{seen[name]}"
+            seen[name] += 1
+        seen[name] = seen[name] or 1
+        taken.add(names[at])
+    return names
+
+
+def doubled_names(header: Iterable[Any]) -> set[Any]:
+    return {level_key(name) for name, times in Counter(map(column_name, header)).items() if times > 1}
+
+
 def header_score(row: Iterable[Any], wanted: Wanted) -> tuple[int, int]:
     """How many of the wanted columns a row names, then how much like a header it looks."""
     names = [name for name in map(column_name, row) if not is_blank(name, among_numbers=True)]
-    keys = {level_key(name) for name in names}
+    keys = set(map(level_key, column_names(names))) if wanted.needed else set()
     words = {name for name in names if read_number(name, ".") is None}
     return sum(level_key(name) in keys for name in wanted.needed), len(words)
 
@@ -146,7 +176,7 @@ def is_datras(header: Sequence[Any]) -> bool:
 
 def locate_columns(header: Sequence[Any], wanted: Wanted, label: str) -> dict[str, int]:
     """Where each wanted column is, by the name under which it is wanted."""
-    names = [column_name(cell) for cell in header]
+    names = column_names(header)
     exact = defaultdict(list)
     alike = defaultdict(list)
     for position, name in enumerate(names):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from enum import StrEnum
 from functools import cached_property
 from itertools import chain, islice, starmap
@@ -103,6 +104,7 @@ class File:
     record_type: str = ""  # of a DATRAS table
     faults: Mapping[Any, str] = field(default_factory=dict)  # why a column cannot be used
     zoneless: Collection[Any] = ()  # columns of instants that R stored with no time zone
+    doubled: Collection[Any] = ()  # columns whose name a later one has too
     merged: Collection[Any] = ()  # columns that were partly filled from merged cells
 
     @cached_property
@@ -175,6 +177,8 @@ class Table:
     audit: Audit = field(default_factory=Audit)
     missing: tuple[Any, ...] = ()
     numeric: Collection[Any] = ()  # the level keys of the columns that some role reads as numbers
+    durations: Collection[Any] = ()  # and of those in which 00:32 is 32 minutes
+    zone: tzinfo | None = None  # the survey's clock
     derive: Mapping[str, str] = field(default_factory=dict)  # the formula of each derived column
     computed: Collection[str] = ()  # the columns that were worked out here
     lenders: Mapping[str, "Table"] = field(default_factory=dict)  # of each joined column, lined up with these rows

@@ -134,7 +134,7 @@ def test_lengths_of_an_empty_set_are_flagged_and_add_nothing():
     ],
 )
 def test_the_default_bins_are_round_and_no_finer_than_the_lengths(lengths, width):
-    edges = length_bins(pd.DataFrame({"length": lengths, "count": 1.0}), None)
+    edges = length_bins(pd.DataFrame({"year": 2000, "length": lengths, "count": 1.0}), None)
     assert 15 <= len(edges) <= 30
     assert_allclose(np.diff(edges), width)
     assert edges[0] <= min(lengths) <= np.quantile(lengths, 0.99) < edges[-1] + width

@@ -104,14 +104,34 @@ def test_newer_names_are_taken_as_written_and_their_traps_are_flagged(tmp_path):
     assert (list(survey.catch), survey.sets["longitude"].iloc[0]) == (NUMBERS, -9)
     survey = read(source, columns | {"catch": "NumberAtLength"}, fish)
     assert audited(survey, "flag", "use `number`", "catches")
-    assert audited(survey, "flag", "calls invalid") == {2001: 1}
+    assert audited(survey, "left out", "calls it invalid") == {2001: 1}
 
 
 def test_minus_nine_is_blank(tmp_path):
     source = {"file": write(tmp_path / "a.csv", HH + HL), "object": "HH", "key": "haul_id"}
     survey = read(source, COLUMNS, {"catches": {"object": "HL"} | FISH}, factors={"depth": "Depth"})
     assert audited(survey, "left out", "depth is blank") == {2001: 1}
-    assert audited(survey, "flag", "calls invalid") == {2001: 1}
+
+
+def test_each_code_of_validity(tmp_path):
+    hauls = HH.replace("1200,30,55.3,-8.6,80,V", "1200,0,55.3,-8.6,80,N").replace("-8.9,90,V", "-8.9,90,P")
+    file = write(tmp_path / "a.csv", hauls + HL)
+    survey = survey_of({"file": file}, keep={})
+    assert (list(survey.catch), list(survey.sets["effort"])) == (NUMBERS, [30, 20, 30, 30, 30])
+    assert audited(survey, "left out", "calls it invalid") == {2001: 1}
+    assert audited(survey, "flag", "partly valid") == {2002: 1}
+    assert audited(survey_of({"file": file}, keep={"HaulVal": ["V", "I"]}), "flag", "calls invalid") == {2001: 1}
+
+
+def test_haul_rows_two_fields_short_of_their_header(tmp_path):
+    survey = survey_of({"file": write(tmp_path / "a.csv", HH.replace("DataType", "DataType,EDOM,Reason") + HL)})
+    assert (list(survey.catch), audited(survey, "flag")) == (NUMBERS, {})
+
+
+def test_a_length_in_no_known_unit_is_unknown(tmp_path):
+    file = write(tmp_path / "a.csv", HH + HL.replace("10.0000,.,225", "10.0000,-9,225").replace(",1,30,", ",5,30,"))
+    survey = survey_of({"file": file}, lengths={"object": "HL", "length": "length_cm", "count": "number"})
+    assert (list(survey.catch), list(survey.lengths["length"])) == (NUMBERS, [20, 21, 23.5, 30])
 
 
 @pytest.mark.parametrize("column", ["HLNoAtLngt", "TotalNo"])

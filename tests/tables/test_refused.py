@@ -25,7 +25,6 @@ SETS = pd.DataFrame({"year": [1, 1, 2], "tow": [1, 2, 3], "catch": [1, 0, 2], "s
         ("sep=,\nyear,catch\n1,2\n2, T \n", ["text where a number", "row 3 has 'T '", "data.missing"]),
         ("year,catch\n1,inf\n2,1e999\n", ["'inf'", "'1e999'"]),
         ("year,catches\n1,2\n", ["no column 'catch'", "data.columns.catch", "Did you mean 'catches'?"]),
-        ("year,catch,catch\n1,2,3\n", ["2 columns are named 'catch'"]),
         ('year,catch\n1,"1,234"\n2,3\n', ["row 2 has '1,234'", "decimal"]),
         ("year;catch\n1;1.234\n2;3\n", ["row 2 has '1.234'", "decimal"]),
         ('year,catch,nets\n1,1.250,"1,2"\n2,3,1\n', ["row 2 has '1.250'", "decimal"]),
