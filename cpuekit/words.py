@@ -72,3 +72,7 @@ def higher_or_lower(factor: float) -> str:
     if factor >= 1.995:
         return f"{times(factor)} as high"
     return f"{share_in_words(abs(factor - 1))} {'higher' if factor > 1 else 'lower'}"
+
+
+def printable(text: str) -> str:
+    return "".join(char if char.isprintable() or char == "\xa0" else " " for char in text)

@@ -1,6 +1,5 @@
-"""`cpuekit init`: from data files to the draft of a parameter file.
+"""`cpuekit init`: from data files to a sheet that the scientist confirms, and a parameter file.
 
-Names rank the candidates for each role, values decide which are possible, and the effect on the yearly series decides
-whether to ask. `layout` finds what each table holds, `reading` makes the best guess, `questions` offers the other
-readings, and `draft` writes the result.
+Guesses only fill the sheet in. `draft.make_draft` takes the keys that are settled and guesses the rest around them,
+and every number on the sheet comes from the survey reader, as those of a run do.
 """

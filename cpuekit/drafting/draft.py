@@ -1,439 +1,341 @@
-"""A reading of the files as the lines of a commented parameter file."""
+"""The one function that makes a draft: it takes the keys that are settled, and guesses the rest around them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from cpuekit.drafting.amounts import EFFORTS
-from cpuekit.drafting.columns import UNKNOWN_CODES, Column, names_of
-from cpuekit.drafting.files import Stack, species_names
-from cpuekit.drafting.keys import Link, is_serial, possible_dates, with_clock
-from cpuekit.drafting.layout import area_columns
-from cpuekit.drafting.questions import MOST_CHOICES, Question, Settled, menu_lines, printable
-from cpuekit.drafting.reading import (
+from cpuekit.drafting.amounts import (
+    AMOUNTS,
     ONE_FISH,
-    Factor,
-    Reading,
-    candidate_factors,
-    catch_options,
-    design_columns,
-    effort_options,
+    Ranked,
+    other_catch,
+    possible_catches,
+    possible_efforts,
+    proved_by_a_rate,
 )
-from cpuekit.parameters.validate import PLACEHOLDER
-from cpuekit.parameters.yaml_file import as_yaml, path_from
-from cpuekit.tables.columns import read_numbers
+from cpuekit.drafting.columns import (
+    as_numbers,
+    clock_columns,
+    filled,
+    has_no_clock,
+    is_like,
+    name_says,
+    occurring,
+    possible_positions,
+    possible_times,
+    selects,
+    spelt_as_in,
+    year_columns,
+)
+from cpuekit.drafting.design import design_columns, guess_factors, splitting_columns, valid_hauls
+from cpuekit.drafting.files import Stack
+from cpuekit.drafting.layout import Layout, area_columns, find_layout
+from cpuekit.drafting.lengths import Measured, guess_lengths, tables_of_fish
+from cpuekit.drafting.sets import Sets, possible_keys, sets_of
+from cpuekit.drafting.settled import Settled, as_names, keys
+from cpuekit.drafting.species import species_names
+from cpuekit.errors import InputError
+from cpuekit.findings import STOP
+from cpuekit.parameters.formula import formula_columns, parse_formula
+from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.validate import PLACEHOLDER, checked_keys, validate
+from cpuekit.parameters.yaml_file import edited
+from cpuekit.survey.labels import is_rate
+from cpuekit.survey.read import Survey, read_survey
 from cpuekit.tables.spelling import level_key
-from cpuekit.words import counted, listed
 
-GUESS = "guess"
+UNNAMED_SPECIES = "unnamed species"
+UNNAMED_SURVEY = "unnamed survey"
+_DATRAS_FACTORS = ["Survey", "Quarter", "Month", "StatRec", "Ship", "Gear", "Depth"]
 
 
-@dataclass
+@dataclass(eq=False)
 class Draft:
-    folder: Path  # where the file will stand
-    lines: list[str] = field(default_factory=list)
-    chosen: list[str] = field(default_factory=list)  # what was decided for the user
-    asked: list[str] = field(default_factory=list)  # and what only the user can supply
+    """`given` is the parameter file, with paths from the working folder. The rest is what else the sheet offers."""
+
+    stacks: list[Stack]
+    settled: Settled
+    layout: Layout
+    keys: list[list[str]]
+    sets: Sets
+    given: dict[str, Any] = field(default_factory=dict)
+    catches: Ranked = Ranked([], 0)
+    efforts: Ranked = Ranked([], 0)
+    splitting: list[str] = field(default_factory=list)
+    measured: list[Measured] = field(default_factory=list)
+    rivals: dict[str, list[Any]] = field(default_factory=dict)  # as `data.unconfirmed` lists them
+    refused: dict[Stack, str] = field(default_factory=dict)  # why a table was tried and left out
+
+    def guess(self, values: dict[str, Any]) -> None:
+        self.given = self.settled.over(edited(self.given, keys(values)))
 
     @property
-    def has_gaps(self) -> bool:
-        """Whether something must be filled in before it runs."""
-        return any(PLACEHOLDER in line for line in self.lines)
+    def data(self) -> dict[str, Any]:
+        return self.given.get("data", {})
 
-    def comment(self, depth: int, text: str) -> None:
-        self.lines.append(f"{'  ' * depth}# {printable(text)}")
+    @property
+    def roles(self) -> dict[str, Any]:
+        return self.data.get("columns", {})
 
-    def heading(self, depth: int, key: str) -> None:
-        self.lines.append(f"{'  ' * depth}{key}:")
+    def role(self, name: str, frame: pd.DataFrame) -> list[str]:
+        """The columns that have it, as that table spells them."""
+        return spelt_as_in(frame.columns, as_names(self.roles.get(name)), f"data.columns.{name}")
 
-    def add(self, depth: int, key: str, value: Any, remark: str = "", off: bool = False) -> None:
-        """`off` writes it as a comment, for the user to switch on."""
-        text = f"{'  ' * depth}{'# ' * off}{as_yaml(key, inline=True)}: {as_yaml(value, inline=True)}"
-        self.lines.append(f"{text:<38} # {printable(remark)}" if remark else text)
+    def doubt(self, line: str, key: str, rivals: list[Any]) -> None:
+        if rivals and key not in self.settled:
+            self.rivals[line] = [*self.rivals.get(line, []), *rivals]
 
-    def choose(self, remark: str) -> str:
-        self.chosen.append(printable(remark))
-        return f"CHOSEN: {remark}"
+    @property
+    def is_diel(self) -> bool:
+        return self.given.get("template") == "diel"
 
-    def ask(self, remark: str) -> str:
-        self.asked.append(printable(remark))
-        return f"ASK: {remark}"
+    @property
+    def kept(self) -> np.ndarray:
+        return selects(self.sets.frame, self.data.get("keep") or {}, "data.keep")
 
-    def source(self, name: str, stack: Stack, sets: Stack | None = None) -> None:
-        """A table in the files of the sets needs only its sheet or object."""
-        self.heading(1, name)
-        if sets is None or stack.paths != sets.paths:
-            paths = [path_from(self.folder, path) for path in stack.paths]
-            if len(paths) == 1:
-                self.add(2, "file", paths[0])
-            else:
-                self.heading(2, "file")
-                self.lines += [f"      - {as_yaml(path, inline=True)}" for path in paths]
-        for option, value in stack.options.items() if stack is not sets else ():
-            self.add(2, option, value)
+    @cached_property
+    def parameters(self) -> Parameters:
+        """Each key is checked, though something may be left to fill in."""
+        return checked_keys(
+            edited(self.given, {("data", "time_zone"): None} if self.data.get("time_zone") == PLACEHOLDER else {})
+        )
 
-    def link(self, link: Link) -> None:
-        self.add(2, "key", link.key)
-        if list(map(level_key, link.key)) != list(map(level_key, link.parent_key)):
-            self.add(2, "set_key", link.parent_key, f"{GUESS}: the same columns, as the sets name them")
+    @cached_property
+    def survey(self) -> Survey | InputError:
+        try:
+            return read_survey(validate(self.given, Path()))
+        except InputError as error:
+            return error
 
 
-def write_draft(settled: Settled, species: str | None, template: str | None, folder: Path) -> Draft:
-    reading = settled.reading
-    layout = reading.layout
-    template = template or _template(reading)
-    factors = candidate_factors(reading, template)
-    # What a question has put to the user needs no further remark.
-    topics = {question.topic for question in [*settled.answered, *settled.open]}
+def make_draft(stacks: list[Stack], settled: Settled) -> Draft:
+    """Raises InputError where a key that was settled cannot be used."""
+    checked_keys(settled.over({}), partly=True)
+    layout = find_layout(stacks, settled)
+    possible = possible_keys(layout, settled.names("data.columns.effort"))
+    key = settled.names("data.sets.key") if "data.sets.key" in settled else possible[0]
+    draft = Draft(stacks, settled, layout, possible, sets_of(layout, key, settled))
+    _guess_names(draft)
+    _guess_tables(draft)
+    years = _guess_time(draft)
+    draft.guess({"data.keep": valid_hauls(draft.sets.frame, bool(layout.sets.record_type)) or None})
+    catch = _guess_catch(draft)
+    cpue = catch / _guess_effort(draft, catch, years)
+    _guess_places(draft)
+    _guess_factors(draft, cpue, years)
+    if not draft.is_diel:
+        _guess_lengths(draft, catch)
+    _guess_missing(draft)
+    _ = draft.parameters
+    return _repaired(draft)
 
-    draft = Draft(folder)
-    draft.comment(0, f"Written by cpuekit init. Check each line marked {GUESS} or CHOSEN, and answer each marked ASK.")
-    draft.comment(0, f"The columns of the sets: {listed(layout.sets.columns.by_name, most=60)}")
-    for stack in layout.others:
-        if template != "diel" and not (reading.lengths and stack is reading.lengths.stack):
-            draft.comment(0, draft.choose(f"{stack.label} was not used"))
-    draft.add(0, "template", template, GUESS)
-    _paper(draft, reading, species)
-    draft.heading(0, "data")
-    _sets(draft, reading, topics)
-    _catches(draft, reading)
-    if template != "diel":
-        _lengths(draft, reading, topics)
-        _strata(draft, reading)
-    _columns(draft, reading, template, topics)
-    _missing(draft, reading, factors)
-    _keep(draft, reading, topics)
-    _unconfirmed(draft, settled)
-    if template == "diel":
-        _diel(draft, factors)
-    else:
-        _model(draft, reading, factors)
+
+def _guess_names(draft: Draft) -> None:
+    layout = draft.layout
+    common, scientific = species_names(layout.catches.frame[layout.picked], layout.species)
+    asked = draft.settled.species or ""
+    name = asked if isinstance(level_key(asked), str) else common or scientific or f"species {asked}"
+    name = name or common or scientific or UNNAMED_SPECIES
+    draft.guess({"template": "stratified_trawl", "paper": {"species": name, "survey": UNNAMED_SURVEY}})
+    if scientific and level_key(scientific) != level_key(name):
+        draft.guess({"paper.scientific_name": scientific})
+
+
+def _guess_tables(draft: Draft) -> None:
+    layout = draft.layout
+    apart = layout.catches is not layout.sets
+    key = draft.sets.key or ([PLACEHOLDER] if layout.is_long and not apart else None)
+    joins = [stack.source | link.turned.keys for stack, link in layout.joins.items()]
+    draft.guess({"data.sets": layout.sets.source, "data.sets.key": key, "data.join": joins or None})
+    draft.doubt("key", "data.sets.key", draft.keys[1:])
+
+    catches: dict[str, Any] = {}
+    if apart:
+        catches = layout.catches.source | (layout.link.keys if layout.link else {"key": [PLACEHOLDER]})
+    if layout.link and (layout.link.owners[layout.picked] < 0).any():
+        catches["unmatched"] = "ignore"
+    if layout.pick and (apart or layout.is_long):
+        catches["keep"] = layout.pick
+    draft.guess({"data.catches": catches or None})
+    if layout.pick and not layout.code and not draft.settled.get("data.catches.keep"):
+        others = list(occurring(layout.catches.frame[next(iter(layout.pick))]))[1:6]
+        draft.doubt("species", "data.catches.keep", others)
+
+
+def _guess_time(draft: Draft) -> np.ndarray:
+    """Gives the year of each set."""
+    frame = draft.sets.frame
+    years = [name for name in year_columns(frame) if filled(frame[name]) > 0.9] or year_columns(frame)
+    times = [["time"]] if draft.layout.sets.record_type and "time" in frame else possible_times(frame)
+    time = times[0] if times else []
+    if len(time) > 1 or (time and has_no_clock(frame[time[0]])):
+        time = time + clock_columns(frame)[:1]
+    if not (years or time):  # the reader then says what stops it
+        time = [name for name in draft.layout.sets.unread if name in frame][:1]
+    year = years[0] if years else None if time else PLACEHOLDER
+    draft.guess({"data.columns.year": year, "data.columns.time": time or None})
+
+    draft.doubt("time", "data.columns.year", [own for own in years[1:] if (frame[own] != frame[years[0]]).any()])
+    months = [frame[own[0]].dt.month for own in times if len(own) == 1]
+    draft.doubt("time", "data.columns.time", [own.name for own in months if (own != months[0]).mean() > 0.1])
+    if draft.roles.get("year") == PLACEHOLDER or not (names := draft.role("year", frame) or draft.role("time", frame)):
+        return np.zeros(len(frame))
+    column = frame[names[0]]
+    return (column.dt.year if column.dtype.kind == "M" else as_numbers(column)).fillna(0).to_numpy(float)
+
+
+def _guess_catch(draft: Draft) -> pd.Series:
+    """Gives the catch of each set."""
+    layout = draft.layout
+    sets = draft.sets
+    draft.catches = possible_catches(layout, sets)
+    if not layout.named and (proved := proved_by_a_rate(sets, draft.catches)):
+        amounts = [name for name in draft.catches.names[: draft.catches.likely] if not is_rate(name)]
+        draft.catches = draft.catches.proved(proved[0], amounts)
+    draft.guess({"data.columns.catch": draft.catches.names[0] if draft.catches.likely else PLACEHOLDER})
+    draft.doubt("catch", "data.columns.catch", draft.catches.rivals)
+    if draft.roles.get("catch") in (PLACEHOLDER, None):
+        return pd.Series(np.zeros(len(sets.frame)), name="")
+
+    rows = sets.rows.assign(**{ONE_FISH: 1.0})
+    name = draft.role("catch", rows)[0]
+    if name == ONE_FISH:
+        draft.guess({f"data.derive.{ONE_FISH}": "1"})
+    if name in layout.catches.partial:
+        draft.guess({f"data.{'sets' if layout.catches is layout.sets else 'catches'}.absent": 0})
+    if not layout.catches.record_type:
+        draft.guess({"data.columns.other_catch": other_catch(sets, name, draft.catches)})
+    is_of_a_species = name in layout.sets.frame and not name_says(name, *AMOUNTS)
+    if is_of_a_species and draft.given["paper"].get("species") == UNNAMED_SPECIES:
+        draft.guess({"paper.species": name.replace("_", " ")})
+    return pd.Series(sets.total(as_numbers(rows[name])), name=name)
+
+
+def _guess_effort(draft: Draft, catch: pd.Series, years: np.ndarray) -> np.ndarray:
+    """Gives the effort of each set."""
+    layout = draft.layout
+    sets = draft.sets
+    draft.efforts = possible_efforts(layout, sets, draft.kept, catch, years)
+    if not is_rate(str(catch.name)) and (proved := proved_by_a_rate(sets, draft.catches)):
+        draft.efforts = draft.efforts.proved(proved[1], [])
+    best, *rivals = (effort_columns(name, sets) for name in [draft.efforts.names[0], *draft.efforts.rivals])
+    draft.guess({"data.columns.effort": best or None})
+    draft.doubt("effort", "data.columns.effort", [own[0] if len(own) == 1 else own for own in rivals])
+
+    names = draft.role("effort", sets.measures)
+    if sets.key and not layout.is_long and names and names[0] in sets.sums and names[0] not in sets.key:
+        is_divided = names[0] not in sets.frame or (layout.catches is layout.sets and sets.are_numbered())
+        draft.guess({"data.sets.sum": names[:1] if is_divided else None})
+    if names == ["HaulDur"]:
+        draft.guess({"data.effort_unit": {"size": 60, "label": "hour"}})
+    if any(is_like(name, "hooks") for name in names):
+        draft.guess({"template": "longline"})
+    effort = sets.measures[names].select_dtypes(float).prod(axis=1, skipna=False)
+    return effort.where(effort > 0).to_numpy()
+
+
+def effort_columns(option: str, sets: Sets) -> list[str]:
+    return [option] if option in sets.measures else list(filter(None, option.split("*")))
+
+
+def _guess_places(draft: Draft) -> None:
+    layout = draft.layout
+    frame = draft.sets.frame[draft.kept]
+    design = design_columns(frame, layout.strata[1].key if layout.strata else [])
+    is_fixed = design["station"] and not design["stratum"] and not layout.sets.record_type
+    if draft.roles.get("station") or (is_fixed and draft.given.get("template") != "longline"):
+        draft.guess({"template": "fixed_station"})
+    draft.guess({"data.columns.stratum": next(iter(design["stratum"]), None)})
+    if draft.given.get("template") == "fixed_station":
+        draft.guess({"data.columns.station": next(iter(design["station"]), None)})
+    if layout.strata and draft.roles.get("stratum") and not draft.is_diel:
+        stack, link = layout.strata
+        columns = {"stratum": link.parent_key[0], "area": area_columns(stack.frame, link)[0]}
+        draft.guess({"data.strata": stack.source | columns})
+
+    for north, east in [*possible_positions(frame), *[(PLACEHOLDER, PLACEHOLDER)] * draft.is_diel][:1]:
+        draft.guess({"data.columns.latitude": north, "data.columns.longitude": east})
+        apart = [own for own in possible_positions(frame) if (frame[own[0]] - frame[north]).abs().median() > 0.5]
+        draft.doubt("latitude", "data.columns.latitude", list(map(list, apart)))
+
+
+def _guess_factors(draft: Draft, cpue: pd.Series, every_year: np.ndarray) -> None:
+    layout = draft.layout
+    kept = draft.kept
+    frame = draft.sets.frame[kept]
+    years = pd.Series(every_year)[kept]
+    taken = [str(cpue.name), *layout.species, *draft.role("effort", draft.sets.measures), *year_columns(frame)]
+    taken += draft.catches.names[: draft.catches.likely] if layout.catches is layout.sets else []
+    free = frame.drop(columns=taken, errors="ignore")
+    if layout.sets.record_type:  # the format says what each of its other columns is
+        free = free.filter(_DATRAS_FACTORS)
+    draft.splitting = splitting_columns(free, cpue[kept], years, str(draft.roles.get("station")))
+    surveys = [name for name in draft.splitting if name not in (draft.data.get("keep") or {})]
+    draft.doubt("keep", "data.keep", [{name: list(occurring(frame[name]))[:1]} for name in surveys])
+
+    factors = guess_factors(free, years, draft.roles, draft.splitting) if kept.any() else {}
+    if not draft.is_diel:
+        draft.guess({"factors": factors or None})
+        return
+    diel: dict[str, Any] = {name: factors[name] for name in ("season", "region") if name in factors}
+    if isinstance(factors.get("depth"), dict):
+        diel["covariates"] = {"depth": factors["depth"]["column"]}
+    time = draft.roles.get("time") or PLACEHOLDER
+    draft.guess({"diel": diel or None, "data.time_zone": PLACEHOLDER, "data.columns.time": time})
+
+
+def _guess_lengths(draft: Draft, catch: pd.Series) -> None:
+    draft.measured = tables_of_fish(draft.layout, draft.sets)
+    lengths, rivals = guess_lengths(draft.measured, draft.layout.catches, draft.sets, catch.to_numpy())
+    draft.guess({"data.lengths": lengths and {key: value for key, value in lengths.items() if value is not None}})
+    draft.doubt("count", "data.lengths.count", rivals)
+
+
+def _guess_missing(draft: Draft) -> None:
+    """The codes for unknown in the columns that are used."""
+    named = [draft.roles, draft.given.get("factors"), draft.given.get("diel"), draft.data.get("lengths")]
+    inputs = [formula_columns(parse_formula(str(own))) for own in (draft.data.get("derive") or {}).values()]
+    used = set(map(level_key, _texts_in([named, inputs])))
+    found = (own for stack in draft.stacks for name, own in stack.unknown.items() if level_key(name) in used)
+    draft.guess({"data.missing": list(dict.fromkeys(code for codes in found for code in codes)) or None})
+
+
+def _texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        yield from _texts_in(item)
+
+
+def _repaired(draft: Draft) -> Draft:
+    """Without each guess that the reader proves wrong."""
+    survey = draft.survey
+    if isinstance(survey, Survey):
+        stops = {own.code: own for own in survey.findings if own.raised and own.level == STOP}
+        if "rate_twice" in stops and "data.columns.effort" not in draft.settled:
+            return _changed(draft, {"data.columns.effort": None, "data.sets.sum": None}, "effort")
+        if "length_units" in stops and "data.lengths.length" not in draft.settled:
+            return _without(draft, "lengths", stops["length_units"].text)
+        return draft
+    for table in ("lengths", "strata"):
+        if table in draft.data and not draft.settled.get(f"data.{table}"):
+            other = _without(draft, table, survey.args[0])
+            if isinstance(other.survey, Survey):
+                return other
     return draft
 
 
-def _template(reading: Reading) -> str:
-    design = design_columns(reading)
-    if any(column.is_like("hooks") for column in reading.effort.columns):
-        return "longline"
-    if design["station"] and not design["stratum"] and not reading.layout.sets.record_type:
-        return "fixed_station"
-    return "stratified_trawl"
+def _changed(draft: Draft, values: dict[str, Any], line: str) -> Draft:
+    rivals = {name: own for name, own in draft.rivals.items() if name != line}
+    return _repaired(replace(draft, given=edited(draft.given, keys(values)), rivals=rivals))
 
 
-def _paper(draft: Draft, reading: Reading, asked: str | None) -> None:
-    layout = reading.layout
-    common = None
-    scientific = None
-    if layout.pick or not layout.is_long:
-        everything = np.ones(layout.catches.columns.rows, bool)
-        common, scientific = species_names(layout.species, layout.pick.rows if layout.pick else everything)
-    name = asked if asked and isinstance(level_key(asked), str) else common or scientific
-
-    draft.heading(0, "paper")
-    if name:
-        draft.add(1, "species", name)
-    else:
-        draft.add(
-            1, "species", f"species {asked}" if asked else "unnamed species", draft.ask("the name of the species")
-        )
-    if scientific and level_key(scientific) != level_key(name):
-        draft.add(1, "scientific_name", scientific)
-    draft.add(1, "survey", "unnamed survey", draft.ask("the name of the survey"))
-    draft.comment(1, "Optional: title, scientific_name, authors, number, date, catch_unit, and your own")
-    draft.comment(1, "Markdown for introduction, survey_design, discussion and recommendation.")
-
-
-def _sets(draft: Draft, reading: Reading, topics: set[str]) -> None:
-    layout = reading.layout
-    sets = reading.sets
-    draft.source("sets", layout.sets)
-    if sets.key == [PLACEHOLDER]:
-        draft.add(2, "key", sets.key, draft.ask("which columns identify one tow or set?"))
-    elif sets.key:
-        draft.add(2, "key", sets.key, ("" if "key" in topics else f"{GUESS}: ") + "rows that share it are one set")
-    if sets.summed:
-        draft.add(2, "sum", sets.summed, "added up over the rows of a set, as the catch is")
-    _decimal_mark(draft, layout.sets, _used_columns(reading))
-    if not reading.dates and (unread := possible_dates(sets.columns)):
-        remark = (
-            f"the dates could not be read, so they are not used. To use them, set this and time. {unread[0].problem}"
-        )
-        draft.add(2, "date_format", "%d/%m/%Y", draft.ask(remark), off=True)
-    if layout.catches is layout.sets:
-        _absent(draft, reading)
-
-    joins = []
-    for stack, link in layout.joins.items():
-        paths = [path_from(draft.folder, path) for path in stack.paths]
-        join = {"file": paths if len(paths) > 1 else paths[0], **stack.options, "key": link.parent_key}
-        joins.append(join if link.key == link.parent_key else join | {"set_key": link.key})
-    if joins:
-        draft.add(1, "join", joins, f"{GUESS}: each set takes the columns of its row there")
-
-
-def _used_columns(reading: Reading) -> list[Column]:
-    catch = [reading.catch.column, reading.catch.other] if reading.catch else []
-    dates = reading.dates.columns if reading.dates else []
-    return list(filter(None, [reading.year, *catch, *reading.effort.columns, *(reading.position or ()), *dates]))
-
-
-def _decimal_mark(draft: Draft, stack: Stack, used: list[Column]) -> None:
-    """It is in doubt where declaring it would let a column be read."""
-
-    def problems(name: str, mark: str | None) -> int:
-        table = stack.columns[name].table
-        trial = replace(table, source=table.source.model_copy(update={"decimal": mark})).quietly()
-        read_numbers(trial, name)
-        return len(trial.audit.problems)
-
-    for name in (column.name for column in used if column.is_numeric and column.name in stack.columns):
-        if (found := problems(name, None)) and found > problems(name, "."):
-            draft.add(2, "decimal", PLACEHOLDER, draft.ask(f"is the decimal mark of {name} '.' or ','?"))
-            return
-
-
-def _absent(draft: Draft, reading: Reading) -> None:
-    for name in reading.layout.named:
-        if name not in reading.layout.catches.columns:
-            draft.add(2, "absent", 0, draft.choose(f"a file with no column for {name} counts as catching none"))
-
-
-def _catches(draft: Draft, reading: Reading) -> None:
-    layout = reading.layout
-    if layout.catches is layout.sets and not layout.is_long:
-        return
-    draft.source("catches", layout.catches, layout.sets)
-    if layout.catches is not layout.sets:
-        if layout.link is None:
-            draft.add(2, "key", [PLACEHOLDER], draft.ask("which columns, in both tables, identify one tow or set?"))
-        elif not layout.catches.record_type:
-            draft.link(layout.link)
-        _decimal_mark(draft, layout.catches, _used_columns(reading))
-        _absent(draft, reading)
-    if layout.pick:
-        draft.add(2, "keep", layout.pick.keep)
-    elif layout.is_long:
-        column = layout.species[0]
-        remark = f"which species? The commonest are {listed(column.occurring[:6])}. Or run init with --species"
-        draft.add(2, "keep", {column.name: [PLACEHOLDER]}, draft.ask(remark))
-    if layout.link and (unmatched := (layout.link.owners < 0) & (layout.pick.rows if layout.pick else True)).any():
-        remark = f"{counted(unmatched.sum(), 'row')} of {layout.catches.label} belong to no set, and are left out"
-        draft.add(2, "unmatched", "ignore", draft.choose(remark))
-
-
-def _lengths(draft: Draft, reading: Reading, topics: set[str]) -> None:
-    if not (lengths := reading.lengths):
-        return
-    draft.source("lengths", lengths.stack, reading.layout.sets)
-    if lengths.link:
-        draft.link(lengths.link)
-    if lengths.pick:
-        draft.add(2, "keep", lengths.pick.keep)
-    draft.add(2, "length", lengths.length.name, "" if lengths.stack.record_type else GUESS)
-    if reading.count:
-        draft.add(2, "count", reading.count.name, "" if lengths.stack.record_type or "count" in topics else GUESS)
-    if lengths.category:
-        draft.add(2, "category", lengths.category, f"{GUESS}: each is raised to its own catch")
-    if lengths.stack.record_type:
-        draft.add(2, "label", "length (cm)")
-
-
-def _strata(draft: Draft, reading: Reading) -> None:
-    """Switched off if some sampled stratum has no area, which would stop the run."""
-    if not reading.layout.strata or not (sampled := design_columns(reading)["stratum"]):
-        return
-    stack, link = reading.layout.strata
-    area, *others = area_columns(stack.columns, link)
-    stratum = stack.columns[link.parent_key[0]]
-    lacking = sampled[0].take(~sampled[0].holds(stratum.take(area.numbers > 0).occurring)).occurring
-
-    own = Draft(draft.folder)
-    own.source("strata", stack)
-    own.add(2, "stratum", stratum.name)
-    own.add(2, "area", area.name, _guessed(others))
-    if lacking:
-        strata = listed(sorted(map(str, lacking)))
-        draft.comment(
-            1, draft.ask(f"the strata {strata} have no area. Leave them out with keep, and switch these lines on")
-        )
-        for line in own.lines:
-            draft.comment(1, line[2:])
-    else:
-        draft.lines += own.lines
-
-
-def _guessed(others: list[Column]) -> str:
-    return f"{GUESS}; or {', '.join(names_of(others[:5]))}" if others else GUESS
-
-
-def _columns(draft: Draft, reading: Reading, template: str, topics: set[str]) -> None:
-    def needed(role: str) -> None:
-        draft.add(2, role, PLACEHOLDER, draft.ask(f"which column holds the {role}?"))
-
-    def remark(topic: str) -> str:
-        return "" if topic in topics else GUESS
-
-    if reading.catch and reading.catch.column.name == ONE_FISH:
-        draft.add(1, "derive", {ONE_FISH: "1"}, draft.choose("each row counts as one fish"))
-    draft.heading(1, "columns")
-    if reading.year:
-        draft.add(2, "year", reading.year.name, GUESS)
-    elif not reading.dates:
-        needed("year")
-    _catch(draft, reading, topics)
-    _effort(draft, reading, topics)
-    design = design_columns(reading)
-    for role in ["stratum", "station"] if template == "fixed_station" else ["stratum"]:
-        if design[role]:
-            draft.add(2, role, design[role][0].name, _guessed(design[role][1:]))
-    for place, role in enumerate(["latitude", "longitude"]):
-        if reading.position:
-            draft.add(2, role, reading.position[place].name, remark("latitude"))
-        elif template == "diel":
-            needed(role)
-    if reading.layout.sets.record_type == "HH":
-        draft.add(2, "time", "time")
-    elif reading.dates:
-        names = with_clock(reading.sets.columns, reading.dates)
-        draft.add(2, "time", names if len(names) > 1 else names[0], remark("time"))
-    elif template == "diel":
-        needed("time")
-
-    if reading.layout.sets.record_type:
-        draft.add(1, "effort_unit", {"size": 60, "label": "hour"})
-    elif reading.effort.columns:
-        draft.add(
-            1, "effort_unit", {"size": 1, "label": "hour"}, draft.ask("what one unit of effort is called"), off=True
-        )
-
-
-def _catch(draft: Draft, reading: Reading, topics: set[str]) -> None:
-    layout = reading.layout
-    catch = reading.catch
-    if catch is None:
-        remark = "which column holds the catch? If it is in another file, give init both"
-        draft.add(2, "catch", PLACEHOLDER, draft.ask(remark))
-        return
-    name = catch.column.name
-    if layout.catches.record_type:
-        remark = "the number of fish, raised from the subsample to the whole haul"
-    elif layout.code and not layout.pick and not layout.named:
-        remark = draft.choose(f"no row or column is named {layout.code}, so {name} is taken to be its catch")
-    elif not layout.is_long and layout.species and layout.catches is layout.sets and (reading.catches > 0).all():
-        remark = draft.ask("every set has catch. If the file lacks those that caught none, give init their table too")
-    elif "catch" in topics or layout.named == [name]:
-        remark = ""
-    elif not catch.is_named:
-        remark = draft.choose(f"{name} is taken to be the catch, by its values alone")
-    else:
-        remark = _guessed([own.column for own in catch_options(reading) if own.column.name != name])
-    draft.add(2, "catch", name, remark)
-    if catch.other:
-        remark = f"where {name} is 0 or blank, it is filled from {catch.other.name}"
-        draft.add(2, "other_catch", catch.other.name, draft.choose(remark))
-
-
-def _effort(draft: Draft, reading: Reading, topics: set[str]) -> None:
-    if names := names_of(reading.effort.columns):
-        others = [own for effort in effort_options(reading) if effort.is_named for own in effort.columns]
-        remark = _guessed([own for own in dict.fromkeys(others) if own.name not in names])
-        draft.add(2, "effort", names, ("" if "effort" in topics else f"{remark}; ") + "several are multiplied")
-    elif "effort" in topics:
-        draft.add(2, "effort", "COLUMN", "with none, each set counts as one unit of effort", off=True)
-    elif reading.catch and reading.catch.is_rate:
-        draft.add(2, "effort", "COLUMN", "the catch is a rate already", off=True)
-    else:
-        tables = [reading.sets.columns, reading.layout.sets.columns, reading.layout.catches.columns]
-        named = [own for table in tables for own in table.like(*EFFORTS) if own.within(0) and not is_serial(own, table)]
-        if not named:
-            found = "no column of effort was found"
-        elif named[0].name in reading.sets.columns:
-            found = f"{named[0].name} is often blank or 0"
-        else:
-            found = f"{named[0].name} differs among the rows of a set"
-        remark = draft.choose(f"{found}, so each set counts as one unit of effort")
-        draft.add(2, "effort", named[0].name if named else "COLUMN", remark, off=True)
-
-
-def _missing(draft: Draft, reading: Reading, factors: dict[str, Factor]) -> None:
-    if reading.layout.sets.record_type:
-        return
-    lengths = [reading.lengths.length, reading.count] if reading.lengths else []
-    used = [*_used_columns(reading), *(factor.column for factor in factors.values()), *filter(None, lengths)]
-    found = set()
-    for column in used:
-        if column.name in column.table.columns:
-            written = column.table.column(column.name)
-            codes = {level_key(written.values[code]) for code in np.unique(written.codes[column.levels == 0])}
-            # A longitude of -9 is a place, not a code.
-            found |= codes - {-1, -9, -99} if column in (reading.position or ()) else codes
-    if codes_found := [code for code in UNKNOWN_CODES if code in found]:
-        draft.add(1, "missing", codes_found, f"{GUESS}: codes for unknown")
-
-
-def _keep(draft: Draft, reading: Reading, topics: set[str]) -> None:
-    if not reading.keep:
-        draft.comment(1, "keep: {COLUMN: [value, value], OTHER: {min: 1990}}")
-        return
-    draft.heading(1, "keep")
-    grouping = names_of(filter(None, [reading.season, *reading.surveys]))
-    for selection in reading.keep:
-        was_asked = "keep" in topics and selection.name in grouping
-        draft.add(
-            2, selection.name, selection.selector, selection.reason if was_asked else draft.choose(selection.reason)
-        )
-
-
-def _unconfirmed(draft: Draft, settled: Settled) -> None:
-    if not settled.open:
-        return
-    draft.heading(1, "unconfirmed")
-    draft.comment(2, "Choice 1 is written above, and each line here lists the others. Correct it if it is wrong.")
-    draft.comment(2, "Then delete the line, which confirms it. Until then the paper carries a caveat.")
-    for topic in dict.fromkeys(question.topic for question in settled.open):
-        questions = [question for question in settled.open if question.topic == topic]
-        for question in questions:
-            for text in [question.text, *menu_lines(question, width=110)]:
-                draft.comment(2, text)
-        draft.add(2, topic, _candidates(questions))
-
-
-def _candidates(questions: list[Question]) -> list[Any]:
-    """Each once. Where there are too many, those that name a column not yet named are kept."""
-    found: list[Any] = []
-    for choice in (choice for question in questions for choice in question.choices[1:]):
-        if choice.candidate not in found:
-            found.append(choice.candidate)
-    firsts = {str(list(own)): own for own in reversed(found)}.values()
-    return sorted(found, key=lambda own: own not in firsts)[:MOST_CHOICES]
-
-
-def _model(draft: Draft, reading: Reading, factors: dict[str, Factor]) -> None:
-    draft.lines.append("factors:                               # each is a term of the model, as year is")
-    for name, factor in factors.items():
-        remark = GUESS
-        if factor.blanks:
-            loss = f"the {counted(factor.blanks, 'set')} where it is blank"
-            remark = f"this would leave out {loss}" if factor.is_costly else f"{GUESS}; it leaves out {loss}"
-        draft.add(1, name, factor.form, remark, off=factor.is_costly)
-    if not factors:
-        draft.comment(1, "depth: {column: DEPTH, breaks: [20, 50]}")
-    draft.comment(0, "model: {margins: observed}   # only to continue a series of the SAS macros")
-    catch = reading.catch
-    if catch is None or not catch.is_count or catch.column.is_whole or reading.layout.catches.record_type:
-        return
-    if catch.column.likeness("count", "rate") and "catch" not in catch.column.name.lower():
-        draft.add(0, "exports", {"units": "numbers"}, f"{GUESS}: the catches are counts, though not whole")
-
-
-def _diel(draft: Draft, factors: dict[str, Factor]) -> None:
-    draft.add(1, "time_zone", PLACEHOLDER, draft.ask("the clock of the times, such as UTC-05:00 or Europe/Oslo"))
-    draft.heading(0, "diel")
-    for key in ("season", "region"):
-        if key in factors and not factors[key].is_costly:
-            draft.add(1, key, factors[key].form, GUESS)
-    if "depth" in factors and factors["depth"].column.is_numeric:
-        draft.add(1, "covariates", {"depth": factors["depth"].column.name}, GUESS)
-    draft.comment(1, "groups: {NAME: {catch: COLUMN}}    # for several species")
+def _without(draft: Draft, table: str, reason: str) -> Draft:
+    stacks = [own for own in draft.stacks if own.source.items() <= draft.data[table].items()]
+    refused = draft.refused | dict.fromkeys(stacks or [draft.layout.catches], f"its {table} are not used. {reason}")
+    return _changed(replace(draft, refused=refused), {f"data.{table}": None}, "count" if table == "lengths" else "")

@@ -76,8 +76,6 @@ VALUES = {
 
 # For `paper.replies`.
 CAVEATS = [
-    # Of the data
-    "unconfirmed",
     # Of an index
     "family",
     "margins",

@@ -204,7 +204,7 @@ def _diel_rules(parameters: Parameters, diel: Diel) -> Broken:
 def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], str] | None = None) -> Parameters:
     """`where` says where a key stands, such as 'x.yml, line 4'."""
     if unanswered := list(_placeholders(given, ())):
-        cure = f"init could not tell what goes here. Replace {PLACEHOLDER}; the comment on that line says with what."
+        cure = f"init could not tell what goes here. Replace {PLACEHOLDER} with its column or value."
         raise InputError(*(_message(place, cure, where) for place in unanswered))
     try:
         parameters = Parameters.model_validate(migrate(given)).with_place_factor()
@@ -218,6 +218,19 @@ def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], st
     return parameters
 
 
+def checked_keys(given: Mapping[str, Any], partly: bool = False) -> Parameters:
+    """Each key by itself, with no rule about how they go together. `partly` lets any be lacking, and gives nothing."""
+    try:
+        return Parameters.model_validate(given)
+    except ValidationError as invalid:
+        errors = invalid.errors(include_url=False)
+    if partly:  # a rule about a whole section may need the keys that it still lacks
+        errors = [own for own in errors if own["type"] != "missing" and not isinstance(own["input"], dict)]
+    if not errors:
+        return Parameters.model_construct()  # type: ignore[call-arg]
+    raise InputError(*(_message(place, text, None) for place, text in dict(map(_explain, reversed(errors))).items()))
+
+
 def migrate(given: Mapping[str, Any]) -> dict[str, Any]:
     """A parameter file of any release, in today's keys. This is the one place that knows of older ones."""
     return _replies_to_stops(_one_appendix_switch(given))
@@ -229,7 +242,7 @@ def _replies_to_stops(given: dict[str, Any]) -> dict[str, Any]:
     data = given.get("data")
     if not (isinstance(paper, dict) and isinstance(replies := paper.get("replies"), dict)):
         return given
-    faults = ("no_zeros", "recording", "not_recorded", "length_units", "day_at_midnight")
+    faults = ("no_zeros", "recording", "not_recorded", "length_units", "day_at_midnight", "unconfirmed")
     moved = {code: text for code, text in replies.items() if code in faults and code in STOPS and text}
     given = given | {"paper": paper | {"replies": {code: replies[code] for code in replies if code not in faults}}}
     if moved and isinstance(data, dict) and isinstance(accept := data.get("accept") or {}, dict):

@@ -123,6 +123,8 @@ def _settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
         folders.prepare(folder)
         _require_own(job, folder)
         check_author_text(job.parameters)
+        if job.parameters.data:
+            job.parameters.data.require_confirmed()
         if current and folders.is_current(folder, current):
             return Outcome("up to date", for_author=folders.read_manifest(folder).get("for_author", []))
         if not job.parameters.notebook.is_file():

@@ -17,8 +17,9 @@ from cpuekit.parameters.linked_files import Library
 from cpuekit.parameters.load import load_runs
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.author import check_author_text
+from cpuekit.run.init import show_sheet
 from cpuekit.run.jobs import paper_label, parameter_files
-from cpuekit.survey.checks import accepted, data_checks, open_questions, require_sound, total_unit
+from cpuekit.survey.checks import accepted, data_checks, require_sound, total_unit
 from cpuekit.survey.labels import effort_unit
 from cpuekit.survey.observations import make_observations
 from cpuekit.survey.read import Survey, read_survey
@@ -56,9 +57,13 @@ def _check_paper(name: str, parameters: Parameters, console: Console) -> None:
     if parameters.combines:
         _say(console, f"{name}: no problems.")
         return
+    doubts = parameters.data.unconfirmed
+    parameters = parameters.model_copy(update={"data": parameters.data.model_copy(update={"unconfirmed": {}})})
     survey = read_survey(parameters)
     _describe(console, survey)
     _say(console, *_overview(survey))
+    if doubts:
+        show_sheet(parameters, survey, {})
     require_sound(survey)
     summary = f"{survey}"
     if not parameters.diel:
@@ -66,7 +71,7 @@ def _check_paper(name: str, parameters: Parameters, console: Console) -> None:
         require_fittable(observations)
         summary += f"; {observations}"
 
-    checks = [own for own in data_checks(survey) if own.code != "unconfirmed"]
+    checks = data_checks(survey)
     _say(console, f"Checks passed: {listed((own.code for own in checks if not own.raised), most=30) or 'none'}.")
     for own in accepted(survey):
         _say(console, "", f"Accepted ({own.code}). {own.text}", f"  {parameters.data.accept[own.code]}")
@@ -74,14 +79,13 @@ def _check_paper(name: str, parameters: Parameters, console: Console) -> None:
     for caution in cautions:
         _say(console, "", f"Caution: {caution.title} ({caution.code}). {caution.text}", f"  {caution.cure}")
 
-    questions = open_questions(parameters)
-    counts = {"caution": len(cautions), "open question": len(questions)}
-    verdict = listed(counted(count, noun) for noun, count in counts.items() if count) or "no problems"
-    _say(console, "", f"{name}: {verdict}. {summary}.")
-    if questions:
-        _say(console, "", "Correct each reading below if it is wrong, and then delete its line under data.unconfirmed.")
-    for topic, question in questions.items():
-        _say(console, f"Open question ({topic}): {question}")
+    verdict = [counted(len(cautions), "caution")] * bool(cautions) + ["not confirmed"] * bool(doubts)
+    _say(console, "", f"{name}: {listed(verdict) or 'no problems'}. {summary}.")
+    if doubts:
+        _say(
+            console,
+            f"To run it, check its {listed(doubts)} on the sheet above, and delete data.unconfirmed.",
+        )
 
 
 def _say(console: Console, *lines: str) -> None:

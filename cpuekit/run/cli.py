@@ -58,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="read parameters and data, print the audit, fit nothing")
     check.add_argument("files", nargs="+", type=Path, metavar="FILE")
 
-    init = commands.add_parser("init", help="ask about some data files, and write a commented parameter file for them")
+    init = commands.add_parser("init", help="show how some data files are read, and write a parameter file for them")
     init.add_argument("data", nargs="+", type=Path, metavar="DATA_FILE", help="of sets, catches, lengths and strata")
     init.add_argument("--species", metavar="VALUE", help="its code or name, or the name of its column")
     init.add_argument("--template", choices=SURVEY_TEMPLATES, metavar="NAME", help=", ".join(SURVEY_TEMPLATES))
@@ -66,8 +66,13 @@ def _parser() -> argparse.ArgumentParser:
         "--out", type=Path, metavar="FILE", help="default: the first data file's name with .yml, in this folder"
     )
     init.add_argument(
-        "--yes", action="store_true", help="ask nothing: take each best guess, and list it under data.unconfirmed"
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="settle any key of the file, as in data.columns.catch=NUMBER",
     )
+    init.add_argument("--yes", action="store_true", help="accept the sheet; a line that has rivals stays unconfirmed")
 
     explore = commands.add_parser("explore", help="open the explorer in JupyterLab")
     explore.add_argument("file", nargs="?", type=Path, metavar="FILE", help="default: the URI example")
@@ -119,7 +124,7 @@ def _dispatch(args: argparse.Namespace) -> int:
         case "init":
             from cpuekit.run.init import init
 
-            return init(args.data, args.species, args.template, args.out, args.yes)
+            return init(args.data, args.species, args.template, args.out, args.set, args.yes)
         case "explore":
             from cpuekit.run.lab import explore
 

@@ -4,16 +4,12 @@ Those that need rows which a survey does not keep are made while it is read.
 """
 
 import re
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpuekit.findings import (
     ACCEPTED,
-    FAULT,
-    READER,
     STOP,
     Check,
     Finding,
@@ -23,9 +19,7 @@ from cpuekit.findings import (
     run_checks,
     with_accepted,
 )
-from cpuekit.parameters.data import Data
 from cpuekit.parameters.formula import calls
-from cpuekit.parameters.schema import Parameters
 from cpuekit.survey import labels
 from cpuekit.survey.labels import set_noun
 from cpuekit.survey.read import Survey
@@ -52,16 +46,6 @@ _STEPS = 10.0 ** np.arange(3, -5, -1)
 _FEWEST_IN_A_YEAR = 5  # positive catches; fewer could be round by chance
 _FEWEST_IN_A_RUN = 20
 Run = tuple[float, list[int]]  # a step, and its years
-# For each question: what is in doubt, in the reader's words, and the key that settles it.
-_QUESTIONS = {
-    "catch": ("which column of the data holds the catch", "data.columns.catch"),
-    "effort": ("which column of the data holds the effort", "data.columns.effort"),
-    "key": ("which records make up one {set}", "data.sets.key"),
-    "keep": ("which {set}s belong to this survey", "data.keep"),
-    "count": ("which column of the data counts the fish of each length", "data.lengths.count"),
-    "time": ("which column of the data holds the date of a {set}", "data.columns.time"),
-    "latitude": ("which columns of the data hold the position of a {set}", "data.columns.latitude and longitude"),
-}
 
 
 @check("A grid that disagrees with the sets", STOP, when=lambda survey: survey.domain and not survey.domain.squares)
@@ -174,57 +158,16 @@ def _rescaled(values: np.ndarray, step: float) -> bool:
     return bool((values == values.min()).mean() > 0.05 and values.min() > step / 5)
 
 
-@check("Meaning of the data not confirmed", READER, when=lambda survey: survey.parameters.data.unconfirmed)
-def unconfirmed(survey: Survey) -> Findings:
-    for topic, question in open_questions(survey.parameters).items():
-        doubt, key = _QUESTIONS[topic]
-        doubt = doubt.format(set=set_noun(survey.parameters))
-        yield Finding(
-            f"It has not been confirmed {doubt}, and another reading changes the results.",
-            f"{question} Correct {key} if it is wrong, and then delete the line {topic} under data.unconfirmed.",
-        )
-
-
-def open_questions(parameters: Parameters) -> dict[str, str]:
-    questions: dict[str, str] = {}
-    for topic, candidates in parameters.data.unconfirmed.items():
-        doubt, key = _QUESTIONS[topic]
-        doubt = doubt.format(set=set_noun(parameters))
-        taken = _in_words(_reading_taken(parameters.data, topic))
-        others = f"; consider also {' or '.join(map(_in_words, candidates))}" if candidates else ""
-        questions[topic] = f"{doubt.capitalize()}? {key} is {taken}{others}."
-    return questions
-
-
-def _reading_taken(data: Data, question: str) -> Any:
-    if question == "key":
-        return data.sets.key
-    if question == "keep":
-        return list(data.keep)
-    if question == "count":
-        return data.lengths and data.lengths.count
-    return getattr(data.columns, question)
-
-
-def _in_words(reading: Any) -> str:
-    if not reading:
-        return "not given"
-    if isinstance(reading, dict):
-        return listed(f"{quoted(column)}: {value}" for column, value in reading.items())
-    return listed(map(quoted, reading if isinstance(reading, list) else [reading]))
-
-
 MISSED_GROUND = "Years that missed much of the ground"
 MOST_HOURS_FROM_NOON = 5
 MOST_LEFT_OUT = 0.10
 MOST_LEFT_OUT_IN_A_YEAR = 0.25
-_CHECKS: list[Check] = [unconfirmed]
+_CHECKS: list[Check] = []
 
 
 def data_checks(survey: Survey) -> list[Finding]:
     found = [*_stops(survey), *run_checks(_CHECKS, survey)]
-    found += needless_accept(survey, found)
-    return [replace(own, weight=FAULT) if own.level == READER else own for own in found]
+    return found + needless_accept(survey, found)
 
 
 def _stops(survey: Survey) -> list[Finding]:
@@ -234,6 +177,7 @@ def _stops(survey: Survey) -> list[Finding]:
 
 def require_sound(survey: Survey) -> None:
     """`read_survey` only reads, so that the rows can be looked at. Whatever comes next calls this."""
+    survey.parameters.data.require_confirmed()
     require_no_stop(_stops(survey))
 
 

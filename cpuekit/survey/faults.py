@@ -3,7 +3,6 @@
 A false alarm would teach people to accept everything, so each rule must pass on every sound real survey.
 """
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy.special import bdtrc
 from cpuekit.findings import STOP, Check, Finding, Findings, check, largest_share
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.catches import Counted, repeated_totals
-from cpuekit.survey.labels import likeness, named_like
+from cpuekit.survey.labels import is_about_species, likeness, named_like
 from cpuekit.survey.long_tables import holds_species, of_one_set, visit_columns
 from cpuekit.survey.required_columns import declared_groups
 from cpuekit.survey.sets import RowsOfSets
@@ -403,7 +402,7 @@ def species_summed(reading: Reading) -> Findings:
     parameters = reading.parameters
     picked = parameters.data.catches.keep if parameters.data.catches else {}
     for (rows, _, amounts), group in zip(reading.counted, declared_groups(parameters).values(), strict=True):
-        species = [name for name in named_like("species", rows.table.columns) if not _is_about_species(name)]
+        species = [name for name in named_like("species", rows.table.columns) if not is_about_species(name)]
         if any(holds_species(rows.table, name) for name in picked | group.keep) or not species or _has_no_key(reading):
             continue
         caught = rows.take(amounts > 0)
@@ -415,10 +414,6 @@ def species_summed(reading: Reading) -> Findings:
                 "would be summed.",
                 f"Pick one under data.catches, as in keep: {{{species[0]}: NAME}}; or list there all that you mean.",
             )
-
-
-def _is_about_species(name: str) -> bool:
-    return bool(re.search("type|val$|validity|sex|stage|categor", name, re.IGNORECASE))
 
 
 def _has_every_set(reading: Reading) -> bool:

@@ -12,9 +12,10 @@ _START = "(?:s|st|start|beg|begin|shoot|shot|set|mid|haul|tow|dec|decdeg|est|gmt
 _NUMBER = "(?:n|no|nr|num|number|id|key|code|cd|name|join)?"
 # Each pattern is matched against a name in lower case with its punctuation removed, and then against each of its words.
 _NAMES = {
-    "year": f"{_START}(?:year|yr|yyyy|ano|anio|annee|jahr|aar|ar|jaar|anno)",
+    "year": f"{_START}(?:year|yr|yyyy|ano|anio|annee|jahr|aar|ar|artal|jaar|anno)",
     "month": f"{_START}(?:month|mon|mo|mm|mes|mois|monat|maand|maned)",
     "day": f"{_START}(?:day|dd|dia|jour|tag|dag)",
+    "week": "week|vecka|woche|semaine|semana|uke",
     "date": f"{_START}(?:date|datetime|timestamp|dt|fecha|datum|dato|data)(?:time|utc|local)?",
     "clock": f"{_START}(?:time|clock|hhmm|hora|heure|zeit|tid)(?:shot|start|set|in|utc|local)?",
     "latitude": f"{_START}(?:lat|lati|latitude|latitud|breite|breddegrad)(?:s|start|dd|deg|dec|decdeg|n|1)?",
@@ -27,7 +28,7 @@ _NAMES = {
     "stratum": f"(?:stratum|strata|strat|estrato|strate){_NUMBER}",
     "season": "season|quarter|qtr|saison|trimestre|estacionalidad|quartal|sesong",
     "vessel": f"(?:sv)?(?:vessel|ship|boat|platform|buque|navire){_NUMBER}",
-    "gear": f"(?:sv)?(?:gear|baits?|engin|arte)(?:desc|type)?{_NUMBER}",
+    "gear": f"(?:sv)?(?:gear|baits?|engin|arte|redska[pb])(?:desc|type)?{_NUMBER}",
     "replicate": f"(?:replicate|rep|net|side|string|codend|beam|panel){_NUMBER}",
     "genus": "genus|genre|genero|gattung",
     "region": f"(?:region|area|zone|subarea|statzone|statarea|statrec|rectangle|division|pond|bay|zona){_NUMBER}",
@@ -35,19 +36,19 @@ _NAMES = {
     "species": "(?:sv|valid|itis|fao)?(?:species|spec|spp|sp|sid|taxon|taxa|aphia|tsn|specie|"
     f"especie|espece|art|fischart|soort){_NUMBER}|(?:sci|scientific|com|common|latin)name|scientific|common",
     "count": "(?:exp|tot|total)?(?:catch)?(?:count|cnt|number|numbers|num|n|no|nr|abundance|abund|frequency|freq|"
-    "caught|individuals|antall|anzahl|aantal|numero|nombre|nb|qty)(?:caught|cpue|exp|observed|fish|len|atlength)?|"
+    "caught|individuals|antall?|anzahl|aantal|numero|nombre|nb|qty)(?:caught|cpue|exp|observed|fish|len|atlength)?|"
     "(?:exp|tot|total)?catch|captura|nbtot|stuckzahl",
-    "weight": "(?:exp|tot|total|cat)?(?:catch)?(?:biomass|weight|wt|wgt|kg|lbs|peso|poids|vekt)(?:kg|cpue)?|"
+    "weight": "(?:exp|tot|total|cat)?(?:catch)?(?:biomass|weight|wt|wgt|kg|lbs|peso|poids|pds|vekt|vikt)(?:kg|cpue)?|"
     "[a-z]*gewicht|ptot",
     "rate": "(?:num|n|wt|w|kg)?cpue(?:n|num|wt|kg|kgha|kgkm2|noha|nokm2)?|density",
     "hooks": f"(?:n|no|num|total)?(?:hooks?|traps|pots|nets|anzuelos|hamecons){_NUMBER}",
     "duration": f"{_START}(?:effort|soak|soaktime|duration|dur|minfish|minutes|hours|hrs|duracion|duree|esfuerzo|"
-    "tiempo|[a-z]*dauer|tauetid)(?:min|mins|h|hr|hrs|hours)?",
-    "distance": f"{_START}(?:areaswept|sweptarea|swept|distance|dist|distancefished|distancia|"
-    "surfacebalayee|areabarrida)(?:km|km2|nm|m|ha)?",
+    "tiempo|[a-z]*dauer|tauetid|anstrangning)(?:min|mins|h|hr|hrs|hours)?",
+    "distance": f"{_START}(?:areaswept|sweptarea|swept|distance|dist|distancefished|distancia|towlength|"
+    "volume(?:seined|filtered|swept)?|surfacebalayee|areabarrida)(?:km|km2|nm|m|ha)?",
     "valid": f"{_START}(?:valid[eo]?z?|validity|gultig|val|usable|useable|usability|performance|satisfactory|"
     "success|successful|status|ok|good|invalid|failed|foul|bad|exclude)(?:haul|tow|set|code)?",
-    "length": "(?:fork|total|fish|standard)?(?:length|len|flen|lngt|talla|taille|lengde)(?:cm|mm|class)?|tl|fl",
+    "length": "(?:fork|total|fish|standard)?(?:length|len|flen|lngt|talla|taille|lengde)(?:cm|mm|class)?|tl|fl|sl",
     "measure": "(?:bot|bott|bottom|surf|surface|sur|air|water)?(?:temp|temperature|sst|sal|salin|salinity|do|ph)|"
     "oxygen|sex|catchsex|age|speed|wind|hour|code|row|width|spread|warp|x|y|moon|tide|index",
 }
@@ -64,7 +65,7 @@ _ABOUT_ANOTHER = {
     "length": "tow|haul|net|line|warp|wire|gangion|leader|vessel|day",
 }
 SET_KINDS = (
-    *("year", "season", "month", "day", "date", "clock", "latitude", "longitude"),
+    *("year", "season", "month", "week", "day", "date", "clock", "latitude", "longitude"),
     *("cruise", "vessel", "region", "stratum", "station", "set", "id", "gear", "replicate"),
 )
 KINDS = tuple(_NAMES)
@@ -107,6 +108,11 @@ def likeness(kind: str, name: str) -> int:
 def named_like(kind: str, names: Iterable[str]) -> list[str]:
     """The likeliest first."""
     return sorted((name for name in names if likeness(kind, name)), key=lambda name: -likeness(kind, name))
+
+
+def is_about_species(name: str) -> bool:
+    """The kind of its code, the fish's sex, or whether the record is valid; and not the species itself."""
+    return bool(re.search("type|val$|validity|sex|stage|categor", name, re.IGNORECASE))
 
 
 def is_rate(name: str) -> bool:

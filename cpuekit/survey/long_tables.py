@@ -21,11 +21,14 @@ _OF_ONE_SET = ("year", "date", "latitude", "longitude", "cruise", "vessel", "sta
 _FEW_COLUMNS = 12
 
 
-def holds_species(table: Table, name: str, by_name: bool = True) -> bool:
-    """By its name, or by values that read as scientific names."""
-    values = [value.strip() for value in table.column(name).values if isinstance(value, str) and value.strip()]
-    latin = sum(bool(_BINOMIAL.fullmatch(value)) for value in values[:1000])
-    return (by_name and bool(named_like("species", [name]))) or latin > max(min(len(values), 1000) / 2, 1)
+def holds_species(table: Table, name: str) -> bool:
+    """By its name, or by its values."""
+    return bool(named_like("species", [name])) or are_scientific_names(table.column(name).values)
+
+
+def are_scientific_names(values: Iterable[object]) -> bool:
+    texts = [value.strip() for value in values if isinstance(value, str) and value.strip()][:1000]
+    return sum(bool(_BINOMIAL.fullmatch(text)) for text in texts) > max(len(texts) / 2, 1)
 
 
 def telling_columns(header: list[str], data: Data) -> list[str]:

@@ -1,7 +1,5 @@
 """`cpuekit init` and `examples`."""
 
-import re
-
 import numpy as np
 import pytest
 from helpers import EXAMPLES, assert_holds, simulated, write
@@ -22,7 +20,7 @@ def agency_file(tmp_path, **extra):
     return write(tmp_path / "data: 1/my tows.csv", sets.assign(**extra))
 
 
-def test_init_writes_a_file_that_runs_with_its_guesses_marked(command, tmp_path):
+def test_init_finds_each_role(command, tmp_path):
     file = agency_file(tmp_path, **{"Hook size": 12, "Secchi depth": 3, "AvgDepth": [-999, *range(479)]})
     assert command("init", file).status == 0
     parameters = cpuekit.load_parameters(tmp_path / "my tows.yml")
@@ -42,16 +40,11 @@ def test_init_writes_a_file_that_runs_with_its_guesses_marked(command, tmp_path)
     )
     assert len(cpuekit.read_survey(parameters).sets) == 479
     assert (parameters.model.family, parameters.model.margins) == ("delta-lognormal", "anchored")
-    text = (tmp_path / "my tows.yml").read_text(encoding="utf-8")
-    assert_holds(text, "  depth: {column: AvgDepth", "leaves out the 1 set where", "margins: observed")
-    assert all("guess" in line for line in text.splitlines() if re.match(r"    (?!file)\w", line))
 
 
 def test_init_leaves_a_gap_where_it_has_no_guess(command, tmp_path):
     write(tmp_path / "odd.csv", "a,b\nx,y\n")
-    assert_holds(
-        command("init", "odd.csv", "--template", "diel").out, "which column holds the year?", "the clock of the times"
-    )
+    assert_holds(command("init", "odd.csv", "--template", "diel").out, "the year is not found", "init could not tell")
     assert command("check", "odd.yml").status == 2
 
 

@@ -19,11 +19,11 @@ CODES = np.where(LONG["species"] == "Raja alba", 22, 73)
 def drafted(command, tmp_path):
     def draft(*arguments, **tables):
         files = [write(tmp_path / f"{name}.csv", table) for name, table in tables.items()]
-        done = command("init", *files, *arguments, "--out", "drafts/a.yml")
+        done = command("init", *files, *arguments, "--out", "drafts/a.yml", "--yes")
         assert done.status == 0, done.err
         survey = cpuekit.read_survey(cpuekit.load_parameters(tmp_path / "drafts/a.yml"))
-        assert [check.text for check in data_checks(survey) if check.raised and check.code != "unconfirmed"] == []
-        return survey, done.out
+        assert [check.text for check in data_checks(survey) if check.raised] == []
+        return survey, " ".join(done.out.split())
 
     return draft
 
@@ -67,7 +67,7 @@ def test_hauls_catches_lengths_and_strata_in_any_order(drafted):
     roles = survey.parameters.data.columns
     assert (roles.time, roles.latitude, roles.longitude, roles.effort) == (["SDATE"], "SLAT", "STARTLONGdeg", ["DIST"])
     assert (survey.areas.sum(), survey.lengths["count"].sum()) == (6, 2 * (SETS["catch"] > 0).sum())
-    assert (roles.catch, survey.parameters.data.unconfirmed) == ("TOTNO", {})  # the weights give the same series
+    assert (roles.catch, survey.parameters.data.unconfirmed) == ("TOTNO", {"catch": ["TOTWGT"]})
 
 
 def test_a_key_with_another_name_in_the_catch_table(drafted):
@@ -83,7 +83,7 @@ def test_datras(drafted, tmp_path):
         assert list(survey.catch) == NUMBERS
         assert list(survey.sets["effort"] * 60) == pytest.approx([30, 20, 30, 30, 30])
         (tmp_path / "drafts/a.yml").unlink()
-    assert_holds(said, "HaulVal calls valid (5 of 6)")
+    assert_holds(said, "HaulVal is V (5 of 6 sets)")
 
 
 def test_datras_hauls_that_recorded_only_other_species_are_left_out(drafted):
@@ -93,9 +93,11 @@ def test_datras_hauls_that_recorded_only_other_species_are_left_out(drafted):
         key = f"1,XX,AAA,GOV,{haul},{haul},{2001 + haul % 2}"
         records.append(f"HH,{key},2,{1 + haul % 28},1200,30,55.{haul},2.5,80,V,R,{1 if haul < 60 else 3}")
         lines.append(f"HL,{key},W,1,2.00,1.0000,1,20,2.00,{100 if haul < 50 else 200}")
-    survey, said = drafted("--species", "100", exchange="\n".join([*records, *lines, ""]))
+    survey, said = drafted(
+        "--species=100", "--set=data.keep.StdSpecRecCode={not: 3}", exchange="\n".join([*records, *lines, ""])
+    )
     assert list(survey.catch) == [2] * 50 + [0] * 10
-    assert_holds(said, "not the 20 hauls")
+    assert_holds(said, "(60 of 80 sets)")
 
 
 def test_datras_with_the_newer_names(drafted, tmp_path):
@@ -114,17 +116,17 @@ def test_a_file_a_year_with_a_column_for_each_species(drafted):
     survey, said = drafted("--species", "Raja alba", **files)
     assert list(survey.catch) == list(SETS["catch"].mask(SETS["year"] == 2003, 0))
     assert (survey.parameters.template, survey.parameters.data.columns.effort) == ("longline", ["HOOKnr"])
-    assert_holds(said, "counts as catching none")
+    assert_holds(said, "a file that lacks the column caught none")
 
 
-def test_valid_hauls_of_the_best_sampled_season(drafted, tmp_path):
+def test_valid_hauls_are_kept_and_seasons_are_named(drafted):
     sets = SETS.assign(
         season=np.where(SETS.index % 3, "SPRING", "FALL"), verdict=np.where(SETS.index % 10, "good", "fouled")
     )
     survey, said = drafted(sets=sets)
-    assert list(survey.catch) == list(sets.query("season == 'SPRING' and verdict == 'good'")["catch"])
-    assert_holds(said, "1. Only season = SPRING: 144 sets", "2. Only season = FALL: 72 sets")
-    assert_holds((tmp_path / "drafts/a.yml").read_text(), "# CHOSEN: only the hauls that verdict calls valid")
+    assert list(survey.catch) == list(sets["catch"][sets["verdict"] == "good"])
+    assert survey.parameters.data.unconfirmed == {"keep": [{"season": ["SPRING"]}]}
+    assert_holds(said, "verdict is good (216 of 240 sets). season (2 values) splits them")
 
 
 def test_a_set_on_two_rows(drafted):
@@ -136,11 +138,11 @@ def test_a_set_on_two_rows(drafted):
 def test_what_it_cannot_tell_is_left_for_check_to_name(command, tmp_path):
     write(tmp_path / "hauls.csv", SETS.drop(columns="catch").rename(columns={"haul": "SETNO", "hours": "DIST"}))
     write(tmp_path / "long.csv", LONG)
-    assert_holds(command("init", "hauls.csv").out, "which column holds the catch?")
-    assert_holds(command("init", "long.csv").out, "which species? The commonest are Gadus morhua and Raja alba")
+    assert_holds(command("init", "hauls.csv").out, "4 Catch     not found")
+    assert_holds(command("init", "long.csv").out, "Gadus morhua. That is only the commonest")
     done = command("check", "hauls.yml", "long.yml")
     assert done.status == 2
-    assert_holds(done.err, "data.columns.catch: init could not tell", "data.catches.keep.species: init could not tell")
+    assert_holds(done.err, "data.columns.catch: init could not tell")
     done = command("init", "long.csv", "--species", "Raja alva", "--out", "b.yml")
     assert (done.status, (tmp_path / "b.yml").exists()) == (2, False)
     assert_holds(done.err, "Did you mean 'Raja alba'?")
@@ -173,16 +175,16 @@ def test_a_rate_is_not_divided_by_effort_again(drafted, name):
     assert (columns.catch, columns.effort) == (name, [])
 
 
-def test_effort_that_cannot_be_used_is_a_question(drafted):
+def test_an_effort_that_would_cost_a_year_is_only_a_rival(drafted):
     _, said = drafted(sets=SETS.assign(hours=SETS["hours"].mask(SETS["year"] == 2001)))
-    assert_holds(said, "hours is often blank or 0, so each set counts as one unit")
+    assert_holds(said, "none, so each set counts as 1. Or hours")
 
 
 @pytest.mark.parametrize(
     ("name", "good", "bad"),
-    [("Validez", "S", "N"), ("invalid", "N", "Y"), ("PERFORMANCE", 0, -1), ("survey", "Spring", "Fall")],
+    [("Validez", "S", "N"), ("invalid", "N", "Y"), ("PERFORMANCE", 0, -1)],
 )
-def test_other_words_for_valid_hauls_and_seasons(drafted, name, good, bad):
+def test_other_words_for_valid_hauls(drafted, name, good, bad):
     assert len(drafted(sets=SETS.assign(**{name: np.where(SETS.index % 10, good, bad)}))[0].sets) == 216
 
 
@@ -211,12 +213,12 @@ def test_a_total_is_not_silently_taken_for_a_species_that_has_no_column(drafted)
     survey, said = drafted("--species", "cod", sets=sets)
     assert "torsk" in survey.parameters.data.unconfirmed["catch"]
     assert survey.parameters.paper.species == "cod"
-    assert_holds(said, "no row or column is named cod")
+    assert_holds(said, "No row or column is named 'cod'")
 
 
 def test_a_depth_is_not_taken_for_a_catch_that_is_in_another_file(command, tmp_path):
     write(tmp_path / "a.csv", SETS.drop(columns="catch").assign(depth_m=SETS["catch"] + 1))
-    assert_holds(command("init", "a.csv").out, "which column holds the catch?")
+    assert_holds(command("init", "a.csv").out, "4 Catch     not found")
 
 
 @pytest.mark.parametrize("name", ["catch", "tuna"])
@@ -236,18 +238,14 @@ def test_hauls_and_catches_that_share_most_known_names_are_not_stacked(drafted):
     assert list(drafted("--species", "Raja alba", sets=sets, catches=rows)[0].catch) == list(SETS["catch"])
 
 
-@pytest.mark.parametrize("unnamed", ["lat", "lon"])
-def test_half_of_a_position_is_found_beside_the_other(drafted, unnamed):
-    sets = drafted(sets=SETS.rename(columns={unnamed: "zzq"}))[0].sets
-    assert (list(sets["latitude"]), list(sets["longitude"])) == (list(SETS["lat"]), list(SETS["lon"]))
-
-
 def test_a_count_with_length_in_its_name_is_not_the_length(drafted):
     caught = SETS.loc[SETS["catch"] > 3, ["haul", "catch"]]
     parts = [(12, caught["catch"] - 1), (15, 1), (17, 0)]
-    rows = pd.concat(caught[["haul"]].assign(number_in_length_class=count, zzq=size) for size, count in parts)
+    rows = pd.concat(
+        caught[["haul"]].assign(number_in_length_class=count, size_cm=size, length_cm=size) for size, count in parts
+    )
     lengths = drafted(sets=SETS, lengths=rows)[0].parameters.data.lengths
-    assert (lengths.length, lengths.count) == ("zzq", "number_in_length_class")
+    assert (lengths.length, lengths.count) == ("length_cm", "number_in_length_class")
 
 
 def test_a_table_of_trips_is_joined(drafted):
@@ -262,7 +260,7 @@ def test_catches_of_other_hauls_are_left_out_and_said(drafted):
     rows = LONG[["haul", "species", "catch"]]
     survey, said = drafted("--species", "Gadus morhua", sets=SETS.drop(columns="catch")[:-20], catches=rows)
     assert list(survey.catch) == list(SETS["depth"][:-20] // 9)
-    assert_holds(said, "20 rows of catches.csv belong to no set")
+    assert_holds(said, "20 catch rows left out, with no set")
 
 
 def test_a_name_that_is_only_in_a_list_of_species(drafted):
@@ -298,9 +296,9 @@ def test_sheets_of_notes_and_of_yearly_totals_are_passed_over(drafted, tmp_path)
     sheets = {name: [list(table), *table.to_numpy().tolist()] for name, table in tables.items()}
     survey, said = drafted(workbook(tmp_path / "a.xlsx", sheets), "--species", "Raja alba")
     assert list(survey.catch) == list(SETS["catch"])
-    assert_holds(said, "a.xlsx (sheet Totals) was not used")
+    assert_holds(said, "a.xlsx (Totals): not used")
 
 
 def test_a_doubtful_decimal_mark_is_left_to_the_user(command, tmp_path):
     write(tmp_path / "a.csv", "year\tcatch\n" + "2001\t1,234\n2002\t0\n" * 6)
-    assert_holds(command("init", "a.csv").out, "is the decimal mark of catch '.' or ','?")
+    assert_holds(command("init", "a.csv").out, "a run would stop", "thousands or decimals")

@@ -1,4 +1,4 @@
-"""The questions, as a user at a terminal meets them."""
+"""The sheet, as a user at a terminal meets them."""
 
 import os
 import select
@@ -47,7 +47,7 @@ def typed(tmp_path):
         try:
             while select.select([ours], [], [], 300)[0] and (more := _read(ours)):
                 screen += more
-                if screen.endswith((b"sure: ", b"later: ")):
+                if screen.endswith((b"change: ", b"back: ")):
                     # Python misses a Ctrl-C that comes between its prompt and its read, as no person's can.
                     while psutil.Process(process.pid).status() == psutil.STATUS_RUNNING:
                         time.sleep(0.01)
@@ -73,43 +73,33 @@ def data_of(folder):
     return cpuekit.load_parameters(folder / "a.yml").data
 
 
-def test_answers_are_written_and_confirmed(typed, tmp_path):
-    status, screen = typed(["7\n", "2\n", "\n"])
-    data = data_of(tmp_path)
-    assert (status, data.columns.catch, data.columns.effort, data.unconfirmed) == (0, "weight", ["distance"], {})
-    assert_holds(screen, "Question 1. Which column holds the catch?", "(best guess)", "not one of the choices", "█")
-    assert_holds(screen, "1. number: 2 to 84, in 57% of the sets", "rises 2.9-fold; 51% below choice 1 in 2000")
-    assert_holds(screen, "2. minutes: 20 to 30")
+def test_yes_confirms_the_sheet(typed, tmp_path):
+    status, screen = typed(["\n", "yes\n"])
+    assert (status, data_of(tmp_path).unconfirmed) == (0, {})
+    assert_holds(screen, "240 sets in 2000-2005, of which 57% caught", " 4 Catch     number: 0 to 84. Or weight", "█")
     assert max(map(len, screen.splitlines())) <= 80
 
 
-def test_a_question_may_be_left_open_or_answered_by_name(typed, tmp_path):
-    status, screen = typed(["?\n", "Minutes\n"], encoding="cp1252")
+def test_a_line_is_changed_by_number_by_name_or_by_a_formula(typed, tmp_path):
+    keys = ["4", "2", "5", "speed", "distance * minutes", "8", "Year: {min: 2002}", "paper.survey=mine", "y"]
+    status, screen = typed([f"{key}\n" for key in keys], encoding="cp1252")
     data = data_of(tmp_path)
-    assert (status, data.columns.effort, data.unconfirmed) == (0, ["minutes"], {"catch": ["weight"]})
-    assert_holds(screen, "2000-2005: ")
+    assert (status, data.columns.catch, data.derive[data.columns.effort[0]]) == (0, "weight", "distance * minutes")
+    assert_holds(screen, "2. weight: 0 to", "240 sets, 57% with catch", "no column 'speed'", "160 sets in 2002-2005")
 
 
-def test_the_end_of_input_leaves_the_rest_open(typed, tmp_path):
+def test_the_end_of_input_leaves_it_unconfirmed(typed, tmp_path):
     assert typed([END_OF_INPUT])[0] == 0
-    assert list(data_of(tmp_path).unconfirmed) == ["catch", "effort"]
+    assert list(data_of(tmp_path).unconfirmed) == ["key", "catch", "effort"]
 
 
 def test_ctrl_c_writes_nothing(typed, tmp_path):
-    status, screen = typed(["2\n", CTRL_C])
-    assert (status, screen.splitlines()[-1], (tmp_path / "a.yml").exists()) == (
-        1,
-        "Stopped. Nothing was written.",
-        False,
-    )
+    status, screen = typed(["4\n", CTRL_C])
+    assert (status, screen.splitlines()[-1]) == (1, "Stopped. Nothing was written.")
+    assert not (tmp_path / "a.yml").exists()
 
 
-def test_yes_asks_nothing(typed, tmp_path):
-    assert typed([], "--yes")[0] == 0
-    assert list(data_of(tmp_path).unconfirmed) == ["catch", "effort"]
-
-
-def test_the_species_is_asked_for(typed, tmp_path):
-    status, screen = typed(["Raja alva\n", "raja alba\n"], table=long_table())
+def test_the_species_is_changed(typed, tmp_path):
+    status, screen = typed(["3\n", "Raja alva\n", "raja alba\n", "yes\n"], table=long_table())
     assert (status, data_of(tmp_path).catches.keep) == (0, {"species": ["Raja alba"]})
-    assert_holds(screen, "Gadus morhua (240 rows)", "Did you mean 'Raja alba'?")
+    assert_holds(screen, "That is only the commonest", "Gadus morhua: 240 rows", "Did you mean 'Raja alba'?")

@@ -47,7 +47,6 @@ TRIPS = {
     ),
     "length_units": (SETS, {}, lengths(FISH.assign(cm=FISH["cm"].mask(IN_2003, FISH["cm"] * 10))), "of 2003 are about"),
     "unmeasured": (SETS, {}, lengths(FISH[~IN_2003 | (IN_2003.cumsum() <= 4)]), "% in 2003"),
-    "unconfirmed": (SETS, {}, {"unconfirmed": {"catch": ["depth"]}}, "is 'catch'; consider also 'depth'"),
     "no_zeros": (LONG, {}, {"keep": {"species": "Raja alba"}}, f"Another {240 - N_POSITIVE} have no such row"),
     "repeated_sets": (
         pd.concat([SETS, SETS[5:6]]),
@@ -132,7 +131,6 @@ CURES = {
         {"derive": {"hours": "coalesce(h, 1)"}},
     ),
     "missing_code": ("data.missing", None, {"missing": 999}),
-    "unconfirmed": ("delete the line", None, {"unconfirmed": {}}),
 }
 
 

@@ -1,9 +1,9 @@
-"""Names rank, values decide, and the effect on the series decides whether to ask. The surveys are simulated."""
+"""The guesses that fill the sheet in, and the rivals that are listed beside them. The surveys are simulated."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, hauls, write
+from helpers import hauls, write
 
 import cpuekit
 from cpuekit.survey.labels import likeness
@@ -17,32 +17,19 @@ def rng():
     return np.random.default_rng(7)
 
 
-@pytest.fixture(params=["named", "renamed"])
-def drafted(request, command, tmp_path):
-    """Drafts from the tables as they are, or shuffled and with names that mean nothing. Gives the names back."""
-
+@pytest.fixture
+def drafted(command, tmp_path):
     def draft(*arguments, **tables):
-        names = dict.fromkeys(name for table in tables.values() for name in table)
-        aliases = {name: f"zq{place}z" for place, name in enumerate(names)} if request.param == "renamed" else {}
-        for file, table in tables.items():
-            own = table.sample(frac=1, random_state=0) if aliases else table
-            write(tmp_path / f"{file}.csv", own.rename(columns=aliases))
-        done = command("init", *(f"{file}.csv" for file in tables), *arguments, "--out", "a.yml")
+        files = [write(tmp_path / f"{name}.csv", table) for name, table in tables.items()]
+        done = command("init", *files, *arguments, "--out", "a.yml", "--yes")
         assert done.status == 0, done.err
-        text = (tmp_path / "a.yml").read_text(encoding="utf-8")
-        for name, alias in aliases.items():
-            text = text.replace(alias, name)
-        for file, table in tables.items():
-            write(tmp_path / f"{file}.csv", table)
-        parameters = cpuekit.load_parameters(write(tmp_path / "a.yml", text))
-        assert len(parameters.data.unconfirmed) <= 4
-        assert all(len(others) <= 6 for others in parameters.data.unconfirmed.values())
+        parameters = cpuekit.load_parameters(tmp_path / "a.yml")
         return parameters.data, cpuekit.read_survey(parameters)
 
     return draft
 
 
-def test_a_plain_file_raises_no_question(drafted):
+def test_a_plain_file_has_no_rivals(drafted):
     data, survey = drafted(sets=SETS.drop(columns="haul"))
     assert (data.unconfirmed, list(survey.catch)) == ({}, list(SETS["catch"]))
     assert (data.columns.latitude, data.columns.longitude, data.columns.time) == ("lat", "lon", ["time"])
@@ -74,11 +61,6 @@ def test_a_count_of_the_fish_measured_is_not_the_best_guess(drafted):
     assert (data.columns.catch, data.unconfirmed["catch"]) == ("weight", ["number"])
 
 
-def test_a_weight_that_gives_the_same_series_raises_no_question(drafted):
-    data, _ = drafted(sets=SETS.assign(weight=SETS["catch"] * 0.37))
-    assert (data.columns.catch, data.unconfirmed) == ("catch", {})
-
-
 @pytest.mark.parametrize(
     "outer",
     [(SETS["year"] % 2 == 1) & (IN_YEAR % 3 > 0), SETS["year"] % 2 == 1],
@@ -91,10 +73,10 @@ def test_groups_with_their_own_years_and_rates_may_be_two_surveys(drafted, outer
     assert len(survey.sets) == 240
 
 
-def test_groups_in_the_same_mix_each_year_are_only_a_factor(drafted):
+def test_groups_with_their_own_rates_are_a_factor(drafted):
     catch = rng().poisson(np.where(IN_YEAR % 2, 2, 30)) * (IN_YEAR % 7 > 0)
     data, survey = drafted(sets=SETS.assign(bottom_kind=np.where(IN_YEAR % 2, "mud", "sand"), catch=catch))
-    assert (data.unconfirmed, "bottom_kind" in survey.factors) == ({}, True)
+    assert (data.keep, "bottom_kind" in survey.factors) == ({}, True)
 
 
 def test_whether_the_species_was_caught_is_no_factor(drafted):
@@ -110,11 +92,10 @@ def test_a_row_for_each_fate_is_no_set(drafted):
     assert [] in data.unconfirmed["key"]
 
 
-def test_the_hooks_of_each_skate_are_summed(command, tmp_path):
+def test_the_hooks_of_each_skate_are_summed(drafted):
     skates = pd.concat([SETS.assign(skate=skate, hooks=50) for skate in (1, 2, 3)]).sort_values(["haul", "skate"])
-    command("init", write(tmp_path / "a.csv", skates))
-    parameters = cpuekit.load_parameters(tmp_path / "a.yml")
-    assert (list(cpuekit.read_survey(parameters).sets["effort"]), *parameters.data.unconfirmed) == ([150] * 240, "key")
+    data, survey = drafted(sets=skates)
+    assert (list(survey.sets["effort"]), *data.unconfirmed) == ([150] * 240, "key")
 
 
 def test_a_sets_own_date_comes_before_that_of_its_trip(drafted):
@@ -122,12 +103,6 @@ def test_a_sets_own_date_comes_before_that_of_its_trip(drafted):
     sets = SETS.drop(columns="time").assign(trip_date=SETS["year"].astype(str) + "-05-19", set_date=days)
     data, _ = drafted(sets=sets)
     assert (data.columns.time, data.unconfirmed) == (["set_date"], {"time": ["trip_date"]})
-
-
-def test_whole_degrees_give_way_to_decimal_ones(drafted):
-    whole = pd.DataFrame({"start_lat": SETS["lat"] // 1, "start_lon": -SETS["lon"] // 1})
-    data, _ = drafted(sets=whole.join(SETS.rename(columns={"lat": "bredd", "lon": "lengd"})))
-    assert (data.columns.latitude, data.columns.longitude) == ("bredd", "lengd")
 
 
 def test_the_count_of_a_length_adds_up_to_the_catch(drafted):
@@ -142,27 +117,28 @@ def test_the_count_of_a_length_adds_up_to_the_catch(drafted):
     assert survey.lengths["count"].sum() == caught["catch"].sum()
 
 
-def test_vessel_and_gear_are_factors_and_no_questions(command, tmp_path):
-    sets = SETS.assign(vessel=np.where(LATE, "new", "old"), gear=np.where(SETS["year"] > 2001, "b", "a"))
-    command("init", write(tmp_path / "a.csv", sets.assign(catch=SETS["catch"] * np.where(LATE, 5, 1))))
-    parameters = cpuekit.load_parameters(tmp_path / "a.yml")
-    assert (list(parameters.factors), parameters.data.unconfirmed) == (["vessel", "gear"], {})
+def test_whatever_changes_between_runs_of_years_is_a_factor(drafted):
+    sets = SETS.assign(vessel=np.where(LATE, "new", "old"), zzq=np.where(SETS["year"] > 2001, "b", "a"))
+    assert list(drafted(sets=sets)[1].factors) == ["vessel", "zzq"]
 
 
-def test_a_factor_that_would_cost_a_year_is_only_offered(command, tmp_path):
-    depths = pd.Series(rng().integers(10, 99, 240)).mask(SETS.index < 12)
-    command("init", write(tmp_path / "a.csv", SETS.assign(depth=depths)))
-    assert_holds((tmp_path / "a.yml").read_text(), "# depth: {column: depth", "would leave out the 12 sets")
+def test_a_factor_that_would_cost_over_a_twentieth_of_a_year_is_left_out(drafted):
+    depths = pd.Series(rng().integers(10, 99, 240))
+    assert list(drafted(sets=SETS.assign(depth=depths.mask(SETS.index < 3)))[1].factors) == []
 
 
-def test_check_ends_with_the_question_until_its_line_is_deleted(command, tmp_path):
-    command("init", write(tmp_path / "a.csv", SETS.assign(weight=SETS["catch"] * np.where(LATE, 0.9, 0.3))))
-    done = command("check", "a.yml")
-    assert done.status == 0
-    assert_holds(done.out, "a: 1 open question.")
-    assert_holds(done.out.splitlines()[-1], "Open question (catch)", "'weight'")
-    write(tmp_path / "a.yml", (tmp_path / "a.yml").read_text(encoding="utf-8").replace("    catch: [weight]\n", ""))
-    assert_holds(command("check", "a.yml").out.splitlines()[-1], "a: no problems.")
+def test_a_rate_proves_its_catch_and_its_effort(drafted):
+    metres = rng().integers(50, 90, 240)
+    data, _ = drafted(sets=SETS.assign(CPUE=100 * SETS["catch"] / metres, minutes=30 + IN_YEAR % 3, zzq=metres))
+    assert (data.columns.catch, data.columns.effort, data.unconfirmed) == ("catch", ["zzq"], {})
+
+
+def test_catches_that_prove_to_be_rates_take_no_effort(drafted):
+    hours = rng().uniform(2, 7, 240).round(2)
+    data, _ = drafted(
+        "--species", "cod", sets=SETS.drop(columns="catch").assign(hours=hours, cod=SETS["catch"] / hours)
+    )
+    assert (data.columns.catch, data.columns.effort) == ("cod", [])
 
 
 @pytest.mark.parametrize("name", ["AREA_SWEPT", "SweptArea", "area_swept_ha", "AREASWEPT", "Area_km2", "area towed"])

@@ -1,0 +1,101 @@
+"""The table of lengths, and its columns."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cpuekit.drafting.amounts import AMOUNTS
+from cpuekit.drafting.columns import filled, is_fixed_by, is_serial, is_whole, name_says, selects, within
+from cpuekit.drafting.files import Stack
+from cpuekit.drafting.keys import Link, find_link
+from cpuekit.drafting.layout import Layout, length_columns
+from cpuekit.drafting.sets import Sets
+from cpuekit.drafting.species import Pick, pick_species, species_columns
+from cpuekit.errors import InputError
+from cpuekit.survey.catches import repeated_totals
+
+
+class Measured(NamedTuple):
+    """The rows of some table that are of the species and have a set."""
+
+    stack: Stack
+    keys: dict[str, Any]  # that name the table and pick those rows, in a parameter file
+    rows: pd.DataFrame  # without the columns of those keys
+    owners: np.ndarray
+
+
+def tables_of_fish(layout: Layout, sets: Sets) -> list[Measured]:
+    """Those that could have a row for each fish or length: the other tables, and then the catches themselves."""
+    found = []
+    own_columns = [name for name in sets.frame.columns if name in layout.sets.frame and name not in layout.species]
+    for stack in (own for own in layout.others if not own.record_type):
+        link = find_link(stack.frame, sets.frame[own_columns])
+        if link and (pick := _same_species(stack.frame, layout, link)) is not None:
+            rows = (link.owners >= 0) & selects(stack.frame, pick, "")
+            keys = stack.source | link.keys | ({"keep": pick} if pick else {})
+            frame = stack.frame.drop(columns=[*link.key, *pick, *stack.partial], errors="ignore")
+            found.append(Measured(stack, keys, frame[rows], link.owners[rows]))
+    if layout.catches.record_type or len(sets.rows) > 1.5 * len(np.unique(sets.owners)):
+        keys = (
+            {} if layout.catches is layout.sets else layout.catches.source | (layout.link.keys if layout.link else {})
+        )
+        taken = [*sets.frame.columns, *layout.species, *layout.catches.partial]
+        found.append(Measured(layout.catches, keys, sets.rows.drop(columns=taken, errors="ignore"), sets.owners))
+    return found
+
+
+def _same_species(frame: pd.DataFrame, layout: Layout, link: Link) -> Pick | None:
+    """None if the species was not measured, or goes by another code there."""
+    with suppress(InputError):
+        if layout.pick and selects(frame, layout.pick, "").any():
+            return layout.pick
+    with suppress(InputError):
+        if layout.code and (pick := pick_species(frame, layout.code, link.key)):
+            return pick
+    return None if any(frame[name].nunique() > 1 for name in species_columns(frame)) else {}
+
+
+def guess_lengths(
+    tables: list[Measured], catches: Stack, sets: Sets, catch: np.ndarray
+) -> tuple[dict[str, Any] | None, list[Any]]:
+    """`data.lengths`, and the rivals of its count."""
+    for stack, keys, rows, owners in tables:
+        if stack.record_type == "HL":
+            return keys | {"length": "length_cm", "count": "number", "label": "length (cm)"}, []
+        found = [name for name in length_columns(rows) if not is_fixed_by(rows[name], owners)] or length_columns(rows)
+        if found := [name for name in found if name_says(name, "length") == 2 or stack is not catches]:
+            count, *rivals = possible_counts(rows.drop(columns=found[0]), owners, catch)
+            category = _category(rows, owners, sets) if stack is not catches else None
+            return keys | {"length": found[0], "count": count, "category": category}, [own for own in rivals if own]
+    return None, []
+
+
+def possible_counts(rows: pd.DataFrame, owners: np.ndarray, catch: np.ndarray) -> list[str | None]:
+    """The fish of a set's lengths add up to its catch, or to less. None makes each row one fish."""
+    found = [name for name in rows.columns if within(rows[name], 0) and filled(rows[name]) > 0.8]
+    named = [name for name in found if name_says(name, "count") >= max(name_says(name, *AMOUNTS), 1)]
+    # Of a column with any other name, it is the many ones that tell.
+    plain = [name for name in found if not name_says(name) and is_whole(rows[name]) and rows[name].min() == 1]
+    plain = [name for name in plain if 0.2 < (rows[name] == 1).mean() < 1]
+    possible = [name for name in [*named, *plain] if not is_serial(rows[name])]
+    possible = [name for name in possible if not len(repeated_totals(owners, rows[name].to_numpy()))]
+    measured = np.unique(owners)
+
+    def rank(name: str | None) -> tuple[float, int]:
+        sums = np.bincount(owners, rows[name].fillna(0) if name else None, len(catch))
+        agreeing = np.isclose(sums[measured], catch[measured], rtol=0.02).mean()
+        return -round(agreeing, 1), -name_says(name, "count") if name in named else 1 if name else 0
+
+    return sorted([None, *possible], key=rank)
+
+
+def _category(rows: pd.DataFrame, owners: np.ndarray, sets: Sets) -> str | None:
+    """A column of both tables that splits the catch of a set into parts, each measured for itself."""
+    for name in rows.columns.intersection(sets.rows.columns):
+        if 1 < rows[name].nunique() <= 12 and not is_fixed_by(sets.rows[name], sets.owners):
+            parts = pd.MultiIndex.from_arrays([sets.owners, sets.rows[name].astype(str)])
+            if parts.is_unique and pd.MultiIndex.from_arrays([owners, rows[name].astype(str)]).isin(parts).all():
+                return name
+    return None
