@@ -6,6 +6,7 @@ import errno
 import gzip
 import lzma
 import os
+import re
 import shutil
 import stat
 import tempfile
@@ -144,6 +145,12 @@ def parse_rows(lines: Iterable[str]) -> Rows:
     """Without the apostrophe that keeps a spreadsheet from taking a cell for a formula."""
     rows = csv.DictReader(lines, restval="")
     return [{key: cell.removeprefix("'") for key, cell in row.items() if key} for row in rows]
+
+
+def as_text(text: str) -> str:
+    """For a cell of a CSV, so that no spreadsheet takes it for a formula."""
+    risky = re.match(r"\s*[=+\-@]|[\t\r]", text) and not re.fullmatch(r"-[0-9]+(\.[0-9]+)?", text)
+    return f"'{text}" if risky else text
 
 
 def told_rows(caveats: Rows) -> Rows:

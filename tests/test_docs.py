@@ -12,7 +12,7 @@ import nbformat
 import pytest
 from helpers import EXAMPLES, ROOT, fitted, make, public_names, settings, simulated, words_of, write
 
-from cpuekit.parameters.load import overridden
+from cpuekit.parameters.overrides import overridden
 from cpuekit.parameters.paper import CAVEATS
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.validate import section_of, validate

@@ -160,7 +160,7 @@ def _where(data: Data) -> str:
 
 
 def _keep(data: Data, survey: Survey | None) -> str:
-    text = _selectors(data.keep | ({"the year": [data.years]} if data.years else {})) or "all sets"
+    text = _selectors(data.keep | ({"the year": data.years} if data.years else {})) or "all sets"
     if not survey:
         return text
     tally = set_tally(survey.audit)

@@ -6,7 +6,7 @@ from typing import Any
 
 from cpuekit.drafting.draft import UNNAMED_SPECIES, UNNAMED_SURVEY, Draft
 from cpuekit.parameters.validate import PLACEHOLDER
-from cpuekit.parameters.yaml_file import as_yaml, edited, path_from
+from cpuekit.parameters.yaml_file import as_yaml, edited, path_from, with_files
 from cpuekit.words import listed, printable
 
 _ORDER = ("template", "paper", "data", "sets", "join", "catches", "lengths", "strata", "derive", "columns")
@@ -35,21 +35,16 @@ def unconfirmed(draft: Draft, accepted: bool) -> dict[str, list[Any]]:
 
 def draft_text(draft: Draft, doubts: dict[str, list[Any]], folder: Path) -> str:
     """For a file that will stand in that folder."""
-    given = edited(_with_paths_from(folder, draft.given), {("data", "unconfirmed"): doubts or None})
+
+    def moved(written: Any) -> Any:
+        return list(map(moved, written)) if isinstance(written, list) else path_from(folder, Path(str(written)))
+
+    given = edited(with_files(draft.given, moved), {("data", "unconfirmed"): doubts or None})
     heading = [
         "Written by cpuekit init.",
         f"The columns of the sets: {listed(draft.layout.sets.frame.columns, most=60)}",
     ]
     return "\n".join([*(f"# {printable(line)}" for line in heading), *_lines(given, ()), ""])
-
-
-def _with_paths_from(folder: Path, value: Any, key: str = "") -> Any:
-    if isinstance(value, dict) and key not in ("keep", "derive", "factors", "unconfirmed"):
-        return {name: _with_paths_from(folder, item, name) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_with_paths_from(folder, item, key) for item in value]
-    is_path = key == "file" or (key == "template" and str(value).endswith(".ipynb"))
-    return path_from(folder, Path(value)) if is_path else value
 
 
 def _lines(given: dict[str, Any], place: tuple[str, ...]) -> Iterator[str]:

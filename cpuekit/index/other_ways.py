@@ -19,7 +19,8 @@ from cpuekit.index.coverage import observation_of_sets
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.parts import Part, factors_in, whole_sample
 from cpuekit.index.places import Drift
-from cpuekit.index.refit import refit, too_large_to_refit, with_only, within_years
+from cpuekit.index.refit import fit_alternative, fit_anew, refit, too_large_to_refit, with_only, within_years
+from cpuekit.index.requests import MARGINS, data_changes, method_changes
 from cpuekit.index.spatial.fitted import SpatialIndex
 from cpuekit.index.spatial.totals import fit_surface
 from cpuekit.index.terms import is_calibrated, told_from_year
@@ -28,7 +29,9 @@ from cpuekit.models.margins import confounded, variance_inflation
 from cpuekit.models.spatial.mesh import Mesh, choose_cutoff, thinned, triangulate
 from cpuekit.parameters.data import Factor
 from cpuekit.parameters.model import FAMILIES
+from cpuekit.parameters.previous import Earlier, read_previous
 from cpuekit.parameters.schema import Margins, Parameters
+from cpuekit.parameters.validate import with_keys
 from cpuekit.survey.domain import Domain, most_vertices
 from cpuekit.survey.factors import is_of_date
 from cpuekit.survey.labels import term_label
@@ -43,12 +46,6 @@ _GEAR_CURE = "Give a factor from paired sets under data.calibration, or make an 
 _ANCHOR_CURE = "Remove model.margins for an anchored index, unless this one must continue an earlier series."
 _DRIFTED = "(drifted)"  # no declared factor is likely to have this name
 _ABOUT = ["run", "kind", "caveat", "note"]
-_MARGINS = {
-    "observed": "least-squares means",
-    "equal": "equally weighted levels",
-    "average": "the average of the same model's predictions",
-    "anchored": "the index anchored to each year's catches",
-}
 
 
 def inflation_by(part: Part, terms: Sequence[str]) -> pd.Series:
@@ -113,6 +110,7 @@ class Made(NamedTuple):
     table: pd.DataFrame
     terms: dict[str, list[str]] | None = None
     aic: float = np.nan  # where it can be ranked with the base's
+    changes: Sequence[str] = ()  # how it differs, each as a clause
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +130,7 @@ class Way:
     skipped: str = ""  # why it may not be made
     base: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     steps: Sequence[int] = ()  # the years in which the survey changed
+    refusals: list[str] = field(default_factory=list)  # for the author: why it could not be made
 
     @cached_property
     def made(self) -> Made | None:
@@ -140,8 +139,9 @@ class Way:
             return None
         try:
             made = self.make()
-        except InputError:
-            if self.kind in ("addendum", "series"):  # the author asked for it, and must learn why it failed
+        except InputError as error:
+            self.refusals.append(str(error))
+            if self.kind in ("addendum", "series", "request"):  # the author asked for it, and must learn why it failed
                 raise
             return None
         shared = self.base["year"][self.base["index"] > 0].isin(made.table["year"][made.table["index"] > 0])
@@ -169,7 +169,7 @@ class Way:
 def other_ways(result: FittedIndex) -> list[Way]:
     skipped = why_no_refits(result)
     fits: dict[str, Callable[[], Made]] = {}
-    ways = []
+    ways: list[Way] = []
     for kind, find in _KINDS.items():
         for way in find(result):
             if not (way.in_paper or result.parameters.appendix.diagnostics):
@@ -177,6 +177,8 @@ def other_ways(result: FittedIndex) -> list[Way]:
             make = way.make
             if isinstance(make, _Refit):  # two ways may come to the same model
                 make = fits.setdefault(make.key, cache(make))
+            if way.run in ["base", *(own.run for own in ways)]:  # the author may have chosen one of our names
+                way = replace(way, run=f"{way.run} ({kind})")
             way = replace(way, make=make, kind=kind, base=result.index, steps=result.step_years)
             ways.append(replace(way, skipped="" if way.is_cheap else skipped))
     return ways
@@ -267,7 +269,7 @@ def _margins(result: FittedIndex) -> Iterator[Way]:
     if model.margins == "average":  # with areas, the stratified mean tells what the anchored index would
         rival = "anchored" if result.survey.areas is None else None
     for margins in (margins for margins in get_args(Margins) if margins != model.margins):
-        way = Way(f"{margins} margins", _MARGINS[margins], _Refit(result, {"margins": margins}))
+        way = Way(f"{margins} margins", MARGINS[margins], _Refit(result, {"margins": margins}))
         if margins != rival:
             yield way
         elif model.anchored:
@@ -495,6 +497,54 @@ def _series(result: FittedIndex) -> Iterator[Way]:
         yield Way(f"series: {name}", name, partial(made, name), in_paper=True, is_cheap=True)
 
 
+def _requests(result: FittedIndex) -> Iterator[Way]:
+    def made(name: str) -> Made:
+        try:
+            other = fit_alternative(result, name)
+        except InputError as error:
+            raise InputError(*(f"alternatives.{name}: {problem}" for problem in error.args)) from None
+        changes = [*data_changes(result.survey, other.survey), *method_changes(result, other)]
+        return Made(other.index, other.terms, ranked_aic(other, result)[0], changes)
+
+    for name in result.parameters.alternatives:
+        yield Way(name, name, partial(made, name), in_paper=True, is_cheap=True)
+
+
+def _bridge(result: FittedIndex) -> Iterator[Way]:
+    """Last year's index, and its method on today's data: first up to its last year, and then on all."""
+    if not result.parameters.previous:
+        return
+    earlier = read_previous(result.parameters)
+    table = pd.DataFrame(earlier.index).apply(pd.to_numeric, errors="coerce").dropna(subset="year")
+    last_year = int(table["year"].max())
+
+    @cache
+    def made(last: int) -> Made:
+        years = {"data": {"years": {"not": {"above": last}}}}
+        other = fit_anew(result, with_keys(result.parameters, years, **_earlier_method(result.parameters, earlier)))
+        return Made(other.index, other.terms, changes=list(method_changes(other, result)))
+
+    today = int(result.index["year"].max())
+    makers: dict[str, tuple[str, Callable[[], Made]]] = {
+        "previous": ("the last paper's index", lambda: Made(table.astype({"year": int}))),
+        "revised": ("with the revised data", partial(made, min(last_year, today))),
+        "extended": ("with the added years", partial(made, today)),
+    }
+    for run, (words, make) in makers.items():
+        yield Way(run, words, make, in_paper=True, is_cheap=True)
+
+
+def _earlier_method(parameters: Parameters, earlier: Earlier) -> dict[str, Any]:
+    model = dict(earlier.method["model"] or {})
+    if str(model.get("family")) in FAMILIES:
+        model |= earlier.terms_for(model["family"])
+    if model.get("variance") == "bootstrap":
+        del model["variance"]
+    if isinstance(model.get("spatial"), dict) and "vertices" in model["spatial"]:  # its own files may be gone
+        model["spatial"] = model["spatial"] | earlier.mesh
+    return earlier.method | {"model": model}
+
+
 _KINDS: dict[str, Callable[[FittedIndex], Iterator[Way]]] = {
     "family": _families,
     "margins": _margins,
@@ -509,4 +559,6 @@ _KINDS: dict[str, Callable[[FittedIndex], Iterator[Way]]] = {
     "peel": _peels,
     "addendum": _addendum,
     "series": _series,
+    "bridge": _bridge,
+    "request": _requests,
 }

@@ -12,9 +12,9 @@ from cpuekit.index.terms import candidate_factors, fittable_terms, require_knots
 from cpuekit.models.design import Design
 from cpuekit.parameters.model import FAMILIES, Family
 from cpuekit.parameters.schema import Model, Parameters
-from cpuekit.parameters.validate import with_checked_model
+from cpuekit.parameters.validate import alternative, with_checked_model
 from cpuekit.survey.observations import Observations, make_observations
-from cpuekit.survey.read import Survey
+from cpuekit.survey.read import Survey, read_survey
 from cpuekit.survey.reading_again import read_again
 from cpuekit.words import quoted, suggestion, year_spans
 
@@ -62,6 +62,32 @@ def refit(
     terms = {part: _in_order_of(plain.terms.get(part, []), selection.terms[part]) for part in selection.terms}
     parts = fit_model(observations, terms, observations.survey.parameters.model, reported)
     return with_fields(result_of(observations, selection.table, parts, base.read_series), start)
+
+
+def fit_anew(base: FittedIndex, parameters: Parameters) -> FittedIndex:
+    """From the files, with nothing carried over."""
+    observations = make_observations(read_survey(parameters))
+    selection = select_terms(observations)
+    parts = fit_model(observations, selection.terms, parameters.model, False)
+    return with_fields(result_of(observations, selection.table, parts, base.read_series))
+
+
+def fit_alternative(base: FittedIndex, name: str) -> FittedIndex:
+    """With the base's terms, less any factor that it removes and with any that it adds."""
+    overrides = base.parameters.alternatives[name]
+    changes = {"variance": base.model.formula_variance} | (overrides.get("model") or {})
+    if overrides.keys() == {"model"}:
+        return refit(base, changes, reported=not _family_after(base, changes).modelled)
+    parameters = alternative(base.parameters, name)
+    terms = _carried_over(base, changes) if base.parts and parameters.model.record.modelled else {}
+    added = [own for own in parameters.factors if own not in [*base.parameters.factors, *parameters.model.random]]
+    for key in (key for key in parameters.model.record.term_keys.values() if terms.get(key) is not None):
+        kept = [term for term in terms[key] if set(parameters.factors_of(term)) <= parameters.factors.keys()]
+        if kept != terms[key] or added:
+            changes.setdefault(key, kept + added)
+    if parameters.model.random != base.model.random:
+        changes["random"] = parameters.model.random
+    return refit(base, changes, make_observations(read_survey(parameters)))
 
 
 def observations_like(base: FittedIndex, survey: Survey) -> Observations:

@@ -17,6 +17,7 @@ from cpuekit.findings import (
     run_checks,
     told_caveats,
 )
+from cpuekit.index.bridge import Bridge, bridge, bridge_steps, revision
 from cpuekit.index.changes import survey_changes
 from cpuekit.index.compare import Comparison
 from cpuekit.index.fitted import FittedIndex
@@ -123,6 +124,11 @@ class Result(FittedIndex):
         return beside(self, self.other_ways)
 
     @cached_property
+    def bridge(self) -> Bridge | None:
+        """From the index of the paper that `previous` names to this one; None without that key."""
+        return bridge(self, self.ways("bridge")) if self.parameters.previous else None
+
+    @cached_property
     def findings(self) -> list[Finding]:
         """One for each check that applies."""
         checks = [*OF_THE_YEARS, *OF_THE_MODEL, *(OF_THE_FIELDS if self.model.spatial else [])]
@@ -130,6 +136,7 @@ class Result(FittedIndex):
             data_checks(self.survey)
             + spatial_stops(self)
             + series_findings(self, self.other_ways)
+            + run_checks([revision, bridge_steps], self.bridge)
             + run_checks(checks, self)
         )
 

@@ -1,9 +1,10 @@
 """The sections of a paper. Each returns a Section, which a notebook shows and the exporter numbers."""
 
 from cpuekit.paper.abundance import addendum, index, relative_indices, years_without_index
+from cpuekit.paper.bridge import update
 from cpuekit.paper.changes import survey_changes
 from cpuekit.paper.common import references, supplement, supporting_material
-from cpuekit.paper.comparisons import design_based, other_indices, retrospective, sensitivity, skipped
+from cpuekit.paper.comparisons import alternatives, design_based, other_indices, retrospective, sensitivity, skipped
 from cpuekit.paper.data_audit import audit, provenance
 from cpuekit.paper.diel import adjustment, aggregations, catchability, diel_methods, diel_summary, hourly
 from cpuekit.paper.diel_gams import gams

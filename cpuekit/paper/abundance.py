@@ -20,7 +20,7 @@ from cpuekit.render.formats import fixed, number, percent, signed_percent, whole
 from cpuekit.render.section import NOTHING, Section, figure_ref, see_also, table_ref
 from cpuekit.survey.checks import total_unit
 from cpuekit.survey.labels import cpue_unit, set_noun, term_label, with_unit
-from cpuekit.survey.summary import left_out_lines, missed_years
+from cpuekit.survey.summary import missed_years, why_no_sets
 from cpuekit.words import listed, year_spans
 
 _THREE = fixed(3)
@@ -221,12 +221,13 @@ def years_without_index(result: Result) -> Section:
     table, noun = result.index, set_noun(result.parameters)
     blank = table[table["index"].isna()]
     absent = set(range(table["year"].min(), table["year"].max())) - set(table["year"])
-    left_out = absent & set(left_out_lines(result.audit)["year"].dropna())
+    dropped, unusable, unsampled = why_no_sets(result.audit, absent)
     reasons = {
         "Sampled, but nothing was caught": blank["year"][blank["n_pos"] == 0],
         "Some catch, but its probability could not be estimated": blank["year"][blank["n_pos"] > 0],
-        f"No {noun} could be used": left_out,
-        "Not sampled": absent - left_out,
+        "Left out": dropped,
+        f"No {noun} could be used": unusable,
+        "Not sampled": unsampled,
     }
     lines = [
         (reason, year_spans(years), len(years), table["n_sets"][table["year"].isin(years)].sum())

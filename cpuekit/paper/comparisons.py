@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.figures.indices import comparison
-from cpuekit.index.compare import shift_size
+from cpuekit.index.compare import LEAST_RECENT, shift_size
 from cpuekit.index.diagnostics import SENSITIVITY, Diagnostics
 from cpuekit.index.other_ways import Way, beside, peel_differences
 from cpuekit.index.result import Result
@@ -15,7 +15,7 @@ from cpuekit.paper.common import reporting, section_of, strata_total_unit
 from cpuekit.paper.doubts import shift_format
 from cpuekit.render.blocks import YEAR, Columns, counts, figure, measures, supporting, text, to_author, typeset
 from cpuekit.render.formats import fixed, percent, whole
-from cpuekit.render.section import CHECKS, NOTHING, Section, cite, code, figure_ref, see_also, table_ref
+from cpuekit.render.section import CHECKS, NOTHING, Section, bold, cite, code, figure_ref, join, see_also, table_ref
 from cpuekit.survey.labels import cpue_unit, set_noun
 from cpuekit.survey.summary import FEWEST_PAIRS
 from cpuekit.words import counted, higher_or_lower, listed, sentence_case, year_spans
@@ -23,6 +23,7 @@ from cpuekit.words import counted, higher_or_lower, listed, sentence_case, year_
 CLEAR_AIC = 10  # a smaller difference is no reason to prefer one family
 VISIBLE_PEEL = 0.05  # shorter series that differ by less lie on the full one, and their figure shows nothing
 _MOST_TOLD = 4
+_SHOWN_APART = ("addendum", "series", "bridge", "request")
 _ANALYSES = {"step": "step plot", "peel": "retrospective analysis", "family": "sensitivity runs"}
 _ONE_SCALE = "Each is scaled to the geometric mean of the index over the years that the two share."
 _SHIFTS: Columns = {
@@ -37,11 +38,11 @@ _SHIFTS_MEAN = (
 
 
 def _labels(ways: list[Way]) -> dict[str, str]:
-    """By run, as a legend or a table calls each. A series keeps the name that its author gave it."""
+    """By run, as a legend or a table calls each. A series or an alternative keeps the name that its author gave it."""
     labels = {"base": "This index"}
     for way in ways:
         short = sentence_case(way.words.removeprefix("a ").removeprefix("the "))
-        labels[way.run] = way.words if way.kind == "series" else short
+        labels[way.run] = way.words if way.kind in ("series", "request") else short
     return labels
 
 
@@ -67,7 +68,7 @@ def other_indices(result: Result) -> Section:
 
 
 def _made_another_way(result: Result) -> Section:
-    ways = [way for way in result.other_ways if way.in_paper and way.kind not in ("addendum", "series") and way.made]
+    ways = [way for way in result.other_ways if way.in_paper and way.kind not in _SHOWN_APART and way.made]
     if not ways:
         return NOTHING
     sentences = [
@@ -129,6 +130,44 @@ def _other_series(result: Result) -> Section:
     others = result.read_series()
     details = sources(others) + text(years_left_out(others)) + _ways_table("continuity", result, ways, lead, columns)
     return text(*sentences) + ways_figure("continuity", result, ways, caption) + supporting("Other indices", details)
+
+
+def alternatives(result: Result) -> Section:
+    """The index beside each of the author's `alternatives`, with what it changes; nothing without that key."""
+    if not (ways := result.ways("request")):
+        return section_of(result, "alternatives")
+    opening = text(
+        f"{figure_ref('alternatives')} and {table_ref('requests')} set the reported index beside",
+        f"{counted(len(ways), 'alternative')}. Each keeps the same terms, unless it says otherwise."
+        if result.parts
+        else "others.",
+    )
+    told = join(text(bold(f"{sentence_case(way.words)}."), _request_words(way)) for way in ways)
+    columns = {"median_cv": ("Median CV", fixed(3)), "delta_aic": ("ΔAIC", fixed(0, "+"))}
+    caption = "The alternatives. ΔAIC is given where the same catches were fitted."
+    return section_of(
+        result,
+        "alternatives",
+        opening,
+        told.changed(quotes_files=True),
+        ways_figure("alternatives", result, ways, "the alternatives."),
+        _ways_table("requests", result, ways, caption, columns),
+    )
+
+
+def _request_words(way: Way) -> str:
+    if not way.made:
+        return "It shares too few years with the index to be compared."
+    what = f"This {listed(way.made.changes)}." if way.made.changes else ""
+    if abs(np.log(way.shift["furthest"])) < 0.005:
+        return f"{what} In the years that both have, the shape of the index stays the same.".strip()
+    within = (
+        ""
+        if way.shift["differs"] or shift_size(*way.shift[["recent", "change"]]) < np.log(LEAST_RECENT)
+        else " That is within the error of the index."
+    )
+    most = f"It differs most in {way.shift['furthest_year']}, when it is {higher_or_lower(way.shift['furthest'])}."
+    return f"{what} It {shift_in_words(way.both, 'other')}.{within} {most}".strip()
 
 
 def agreement_with_series(result: Result) -> str:

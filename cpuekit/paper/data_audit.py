@@ -104,7 +104,7 @@ def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
     data, roles = parameters.data, parameters.data.columns
     yield (
         f"{noun}s selected",
-        _conditions(parameters, [*data.keep.items(), *([("year", [data.years])] if data.years else [])]),
+        _conditions(parameters, [*data.keep.items(), *([("year", data.years)] if data.years else [])]),
     )
     yield f"one {noun}", f"the rows with the same {listed(data.sets.key)}" if data.sets.key else ""
     yield f"summed within a {noun}", listed(data.sets.sum or [])

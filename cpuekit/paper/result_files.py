@@ -5,11 +5,12 @@ import pandas as pd
 from cpuekit.combined.result import Combined
 from cpuekit.exports.paper_files import combined_files, paper_files
 from cpuekit.figures.indices import thumbnail
+from cpuekit.findings import told_caveats
 from cpuekit.index.diagnostics import term_effects
 from cpuekit.index.other_ways import summary_of
 from cpuekit.index.places import drift_tables
 from cpuekit.index.result import Result, SpatialResult
-from cpuekit.index.trend import process_error, rates_of_change
+from cpuekit.index.trend import ends, process_error, rates_of_change
 from cpuekit.paper.abundance import run_values
 from cpuekit.paper.common import REPORTED
 from cpuekit.paper.doubts import cautions, unanswered
@@ -42,6 +43,7 @@ def _files_of(result: Result | Combined) -> Section:
         tables = _survey_tables(result.survey) | _index_tables(result)
         relative = result.index
         exported = paper_files(result)
+    tables["summary"] = _summary(result)
     return join(
         [
             *(csv_file(name, table) for name, table in tables.items() if table is not None and len(table.columns)),
@@ -53,6 +55,29 @@ def _files_of(result: Result | Combined) -> Section:
             run_values(result),
         ]
     )
+
+
+def _summary(result: Result | Combined) -> pd.DataFrame:
+    """The paper's row of the batch's summary.csv."""
+    table = result.index
+    known = table.dropna(subset="index")
+    change = ends(table)
+    row = {
+        "first_year": table["year"].min(),
+        "last_year": table["year"].max(),
+        "n_years": len(table),
+        "n_sets": table["n_sets"].sum() if "n_sets" in table else None,
+        "last_index": known["index"].iloc[-1],
+        "last_relative": known["index"].iloc[-1] / known["index"].mean(),
+        "change": change and change.ratio,
+        "median_cv": table["cv"].dropna().median(),
+        "caveats": " ".join(told_caveats(result.caveats)["caveat"]),
+    }
+    if isinstance(result, Result) and result.bridge:
+        whole = result.bridge.whole
+        year, factor = whole.both.table.loc["after", ["furthest_year", "furthest"]]
+        row |= {"revision": factor, "revision_year": None if whole.is_idle else year}
+    return pd.DataFrame([row])
 
 
 def _survey_tables(survey: Survey) -> dict[str, pd.DataFrame | None]:
@@ -71,6 +96,7 @@ def _survey_tables(survey: Survey) -> dict[str, pd.DataFrame | None]:
 def _index_tables(result: Result) -> dict[str, pd.DataFrame | None]:
     tables = {name: getattr(result, name) for name in ("index", "trend", "process_error", "regions", "survey_changes")}
     tables["design_index"] = result.design
+    tables["bridge"] = result.bridge.table if result.bridge else None
     tables["alternatives"] = result.alternatives.series
     tables["alternatives_summary"] = summary_of(result.alternatives, result.other_ways)
     if result.drifts:

@@ -26,7 +26,7 @@ from cpuekit.survey.compositions import (
 )
 from cpuekit.survey.labels import cpue_unit, level_labels, set_noun, size_class_words, term_label, without_unit
 from cpuekit.survey.read import Survey
-from cpuekit.survey.summary import catch_by, missed_years, set_tally, survey_interval
+from cpuekit.survey.summary import catch_by, missed_years, set_tally, survey_interval, why_no_sets
 from cpuekit.words import counted, listed, sentence_case, year_spans
 
 _FEW = 0.02  # of a year's fish; a sex with fewer gets no mean in the figure
@@ -257,18 +257,26 @@ def catch(survey: Survey) -> Section:
         f"There were {span(years['n_sets'])} {noun}s a year, and {percent((survey.catch > 0).mean())} of all {noun}s",
         f"caught {paper.species}. The total catch was "
         f"{total}{' after calibration' if len(survey.calibration) else ''}.",
-        *_gaps(survey.sets["year"]),
+        *_gaps(survey),
     )
     return survey_section(survey, "catch", words)
 
 
-def _gaps(years: pd.Series) -> Iterator[str]:
-    """The survey's interval, unless it is yearly, and the years that it missed."""
+def _gaps(survey: Survey) -> Iterator[str]:
+    """The survey's interval, unless it is yearly, and the years within it that have no sets."""
+    used = survey.sets["year"]
+    dropped, unusable, _ = why_no_sets(survey.audit, set(range(used.min(), used.max())) - set(used))
+    years = pd.Series([*used.unique(), *dropped, *unusable])
     interval, missed = survey_interval(years), missed_years(years)
     if interval > 1:
         steps = set(years.drop_duplicates().sort_values().diff().dropna())
         often = f"every {interval} years" if steps == {interval} else f"at intervals of up to {interval} years"
         yield f"The survey ran {often}{', but for longer gaps' if missed else ''}."
+    noun = set_noun(survey.parameters)
+    if dropped:
+        yield f"The {noun}s of {year_spans(dropped)} were left out."
+    if unusable:
+        yield f"No {noun} of {year_spans(unusable)} could be used."
     if missed:
         yield f"There are no data for {year_spans(missed)}."
 

@@ -351,7 +351,7 @@ class Data(Strict):
     columns: Columns
     effort_unit: EffortUnit = Field(default_factory=EffortUnit)
     time_zone: Text | None = None
-    years: Range | None = None
+    years: Selector | None = None
     keep: Selectors = {}
     missing: AnyNumberOf[Value] = []
     calibration: AnyNumberOf[Calibration] = []

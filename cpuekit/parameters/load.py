@@ -11,13 +11,11 @@ from typing import Any
 from cpuekit import limits
 from cpuekit.disk import EXAMPLES
 from cpuekit.errors import InputError, Problems
+from cpuekit.parameters.overrides import overridden
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.validate import Place, validate
 from cpuekit.parameters.yaml_file import Lines, parse_yaml, read_text
 from cpuekit.words import quoted, suggestion
-
-# A run replaces one factor, selector, group, series or mesh whole: half of one and half of another would mean neither.
-_REPLACED_WHOLE = ("factors", "keep", "groups", "series")
 
 
 def load_parameters(file: str | PathLike[str], run: str | None = None) -> Parameters:
@@ -116,24 +114,6 @@ def _validate_run(
 ) -> Parameters:
     name, overrides = runs[number]
     return validate(overridden(given, overrides), path.parent, partial(_where, path, lines, number, name))
-
-
-def overridden(base: dict[str, Any], overrides: dict[str, Any], parent: str = "") -> dict[str, Any]:
-    """Mappings merge, anything else replaces, and an empty value or mapping removes the key."""
-    merged = dict(base)
-    for key, value in overrides.items():
-        if parent == "keep":  # these are column names, which ignore case
-            key = next((have for have in merged if have.strip().casefold() == key.strip().casefold()), key)
-        old = merged.get(key)
-        if parent == "data" and key in ("sets", "catches", "lengths", "strata", "grid"):
-            old, value = ({"file": table} if isinstance(table, str | list) else table for table in (old, value))
-        if value in (None, {}) and key in merged:
-            del merged[key]
-        elif isinstance(value, dict) and isinstance(old, dict) and parent not in _REPLACED_WHOLE and key != "spatial":
-            merged[key] = overridden(old, value, key)
-        else:
-            merged[key] = value
-    return merged
 
 
 def _where(path: Path, lines: Lines, number: int | None, run: str, place: Place) -> str:

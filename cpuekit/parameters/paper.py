@@ -29,6 +29,8 @@ SECTIONS = {
     "lengths": "the length compositions",
     "residuals": "the residuals of the model",
     "other_indices": "the index beside others",
+    "update": "the changes since the last paper",
+    "alternatives": "the alternatives that were asked for",
     "addendum": "the shorter series",
     "report_card": "the report card",
     "dependence": "dependence among the residuals",
@@ -77,6 +79,7 @@ VALUES = {
 # For `paper.replies`.
 CAVEATS = [
     # Of an index
+    "revision",
     "family",
     "margins",
     "design",

@@ -188,6 +188,16 @@ class Addendum(Strict):
         return self
 
 
+class Previous(Strict):
+    folder: Text  # of the paper that this one updates
+    hold: bool = False  # keep its terms, mesh and grid
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_folder_alone(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | Previous) else {"folder": given}
+
+
 class Exports(Strict):
     fleet: Annotated[Whole, Field(ge=1, le=9999)] | None = None
     month: Annotated[Number, Field(ge=1, lt=13)] | None = None
@@ -238,6 +248,8 @@ class Parameters(Strict):
     appendix: Appendix = Field(default_factory=Appendix)
     exports: Exports = Field(default_factory=Exports)
     series: dict[Text, Series] = {}
+    previous: Previous | None = None
+    alternatives: dict[Text, dict[Text, Any]] = {}  # by name, keys that are laid over these
     diel: Diel | None = None
     seed: Annotated[Whole, Field(ge=0)] = 1
 
@@ -386,5 +398,5 @@ def place_of(table: str) -> tuple[Any, ...]:
 
 MESH_TABLES = ("vertices", "triangles")
 SERIES_TABLE = "series "  # and its name
-INDEX_KEYS = ("factors", "aggregate", "model", "addendum", "appendix", "exports", "series")
-SURVEY_KEYS = ("data", "factors", "aggregate", "model", "addendum", "appendix", "diel")
+INDEX_KEYS = ("factors", "aggregate", "model", "addendum", "appendix", "exports", "series", "previous", "alternatives")
+SURVEY_KEYS = ("data", "factors", "aggregate", "model", "addendum", "appendix", "previous", "alternatives", "diel")

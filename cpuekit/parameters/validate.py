@@ -11,12 +11,15 @@ from cpuekit.errors import InputError
 from cpuekit.parameters.base import NOT_TAG, RANGE_TAG, TABLE_TAG, VALUE_TAG
 from cpuekit.parameters.data import STOPS, SUN_PARTS, Factor
 from cpuekit.parameters.model import FAMILIES, field_rules
+from cpuekit.parameters.overrides import overridden
+from cpuekit.parameters.previous import read_previous, with_held_model
 from cpuekit.parameters.schema import INDEX_KEYS, SURVEY_KEYS, Diel, Model, Parameters
-from cpuekit.words import quoted, suggestion
+from cpuekit.words import listed, quoted, suggestion
 
 Place = tuple[str | int, ...]
 Broken = Iterator[tuple[Place, str]]
 PLACEHOLDER = "FILL_IN"  # what `cpuekit init` writes where it cannot tell
+_OF_AN_ALTERNATIVE = ("data", "factors", "aggregate", "model")
 _EXPECTED = {
     "model_type": "expected keys with values, as in {key: value}",
     "dict_type": "expected keys with values, as in {key: value}",
@@ -208,14 +211,64 @@ def validate(given: Mapping[str, Any], folder: Path, where: Callable[[Place], st
         raise InputError(*(_message(place, cure, where) for place in unanswered))
     try:
         parameters = Parameters.model_validate(migrate(given)).with_place_factor()
-        problems = list(broken_rules(parameters))
+        parameters._folder = folder
+        problems = list(broken_rules(parameters)) or list(_update_rules(parameters))
     except ValidationError as invalid:
         # A value that fits no side of a union is reported for each side; the first says enough.
         problems = list(dict(reversed([_explain(error) for error in invalid.errors(include_url=False)])).items())[::-1]
     if problems:
         raise InputError(*(_message(place, text, where) for place, text in problems))
-    parameters._folder = folder
-    return parameters
+    return with_held_model(parameters) if parameters.previous and parameters.previous.hold else parameters
+
+
+def _update_rules(parameters: Parameters) -> Broken:
+    if parameters.previous:
+        try:
+            read_previous(parameters)
+        except InputError as error:
+            yield ("previous",), str(error).removeprefix("previous: ")
+    for name, overrides in parameters.alternatives.items():
+        place = ("alternatives", name)
+        if not overrides or not overrides.keys() <= set(_OF_AN_ALTERNATIVE):
+            yield place, f"expected some of {listed(_OF_AN_ALTERNATIVE)}, as in {{data: {{years: {{not: 2020}}}}}}."
+            continue
+        try:
+            alternative(parameters, name)
+        except InputError as error:
+            yield from ((place, problem) for problem in error.args)
+
+
+def with_keys(parameters: Parameters, overrides: Mapping[str, Any], **whole: Any) -> Parameters:
+    """The same survey with keys laid over these, or put in place of them `whole`, and with nothing to compare."""
+    given = parameters.model_dump(
+        exclude_none=True, include={"template", "paper", *_OF_AN_ALTERNATIVE, "exports", "seed"}
+    )
+    if parameters.model.spatial:
+        given["model"]["spatial"] = given["model"]["spatial"] or True
+    given = overridden(given, dict(overrides)) | whole
+    model = given.get("model") or {}
+    if isinstance(model, dict) and model.get("spatial") in (None, False) and isinstance(given.get("data"), dict):
+        given["data"] = given["data"] | {"grid": None}
+    return validate(given, parameters.locate("."))
+
+
+def alternative(parameters: Parameters, name: str) -> Parameters:
+    """Those of one alternative. Its terms are named only if it names them itself."""
+    overrides = dict(parameters.alternatives[name])
+    own = overrides.pop("model", None) or {}
+    if not isinstance(own, dict):
+        raise InputError("model: expected keys with values, as in {family: tweedie}")
+    model = parameters.model.model_dump(exclude_unset=True, exclude={"presence", "positive", "terms"})
+    model["spatial"] = parameters.model.spatial
+    removed = (
+        [factor for factor, form in (overrides.get("factors") or {}).items() if not form]
+        if isinstance(overrides.get("factors"), dict)
+        else []
+    )
+    model["random"] = [term for term in parameters.model.random if not set(parameters.factors_of(term)) & set(removed)]
+    if "family" in own and own["family"] in list(FAMILIES) and not FAMILIES[own["family"]].modelled:
+        model, overrides = {}, overrides | {"aggregate": {}} if parameters.aggregate else overrides
+    return with_keys(parameters, overrides, model=model | own)
 
 
 def checked_keys(given: Mapping[str, Any], partly: bool = False) -> Parameters:

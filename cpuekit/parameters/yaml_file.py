@@ -18,6 +18,7 @@ from ruamel.yaml.util import load_yaml_guess_indent
 from cpuekit import limits
 from cpuekit.disk import TEMPLATES, decoded
 from cpuekit.errors import InputError
+from cpuekit.parameters.data import Source
 from cpuekit.parameters.files import data_files
 from cpuekit.parameters.schema import Parameters, place_of
 from cpuekit.words import quoted
@@ -117,9 +118,29 @@ def with_paths(parameters: Parameters, rewrite: Callable[[Path], str]) -> dict[s
     for table, source in parameters.sources.items():
         paths = [rewrite(path) for path in data_files(parameters, source).values()] or ["DataFrame"]
         reduce(getitem, place_of(table), filled)["file"] = paths if len(paths) > 1 else paths[0]
+    if parameters.previous:
+        filled["previous"]["folder"] = rewrite(parameters.locate(parameters.previous.folder))
+    if parameters.alternatives:
+        filled["alternatives"] = with_files(filled["alternatives"], lambda own: _rewritten(parameters, own, rewrite))
     if parameters.template not in TEMPLATES:
         filled["template"] = rewrite(parameters.notebook)
     return filled
+
+
+def _rewritten(parameters: Parameters, written: Any, rewrite: Callable[[Path], str]) -> Any:
+    paths = [rewrite(path) for path in data_files(parameters, Source(file=written)).values()]
+    return paths if len(paths) > 1 else paths[0]
+
+
+def with_files(given: Any, change: Callable[[Any], Any], key: str = "") -> Any:
+    """Some keys of a parameter file, with whatever names a table's file changed."""
+    if isinstance(given, dict):
+        is_of_columns = key in ("keep", "derive", "where", "columns", "factors", "unconfirmed", "paper")
+        return given if is_of_columns else {name: with_files(own, change, name) for name, own in given.items()}
+    if isinstance(given, list) and any(isinstance(own, dict) for own in given):
+        return [with_files(own, change, key) for own in given]
+    names_file = key in ("file", "sets", "catches", "lengths", "strata", "grid", "vertices", "triangles")
+    return change(given) if names_file and given else given
 
 
 def path_from(folder: Path, path: Path) -> str:

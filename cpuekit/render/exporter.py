@@ -10,8 +10,9 @@ from nbformat import NotebookNode
 from traitlets import default
 
 from cpuekit.errors import CpuekitError
-from cpuekit.render.assembly import Paper, as_markdown, assemble
+from cpuekit.render.assembly import Paper, assemble
 from cpuekit.render.markdown import markdown_cell
+from cpuekit.render.notes import as_markdown
 from cpuekit.render.section import (
     NOTHING,
     TEMPLATES,

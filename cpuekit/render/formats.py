@@ -3,13 +3,13 @@
 import csv
 import io
 import math
-import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cpuekit.disk import as_text
 from cpuekit.words import signed
 
 Format = Callable[[Any], str]
@@ -98,6 +98,4 @@ def _cell(value: Any) -> str:
         return ""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(float(value))
-    text = str(value)
-    risky = re.match(r"\s*[=+\-@]|[\t\r]", text) and not re.fullmatch(r"-[0-9]+(\.[0-9]+)?", text)
-    return f"'{text}" if risky else text
+    return as_text(str(value))

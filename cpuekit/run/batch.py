@@ -1,5 +1,6 @@
 """`cpuekit run`: plan, skip what is up to date, make the rest, and say how it went."""
 
+import io
 import sys
 from collections import Counter
 from collections.abc import Callable, Generator
@@ -10,11 +11,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cpuekit import __version__
-from cpuekit.disk import TEMPLATES, cannot_write, remove, require_writable, write_whole
+from cpuekit.disk import TEMPLATES, Rows, cannot_write, parse_rows, read_rows, remove, require_writable, write_whole
 from cpuekit.errors import CpuekitError, InputError
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.yaml_file import as_yaml, path_from, with_paths
 from cpuekit.render.author import check_author_text, with_images_beside
+from cpuekit.render.notes import with_topic
 from cpuekit.run import folders
 from cpuekit.run.jobs import (
     BATCH_PAGE,
@@ -26,10 +28,13 @@ from cpuekit.run.jobs import (
     as_written,
     bad_series,
     plan,
+    previous_folder,
     waves,
     with_parts,
 )
 from cpuekit.run.origins import Hashes, Stamp, fingerprint, input_stamps, is_of_another, origin, source_of
+from cpuekit.run.revisions import STALE, how_it_moved, stale_sentences
+from cpuekit.words import counted
 
 
 def run_batch(
@@ -75,6 +80,7 @@ def _make_all(planned: Plan, out: Path, force: bool, run: Callable[[list[Job], R
     outcomes: dict[str, Outcome] = {}
     started: dict[str, _Start] = {}
     hashes: Hashes = {}
+    bridged_from = [own for job in planned.values() if isinstance(job, Job) and (own := previous_folder(job))]
 
     def job_or_outcome(name: str) -> Job | Outcome:
         job = planned[name]
@@ -82,6 +88,14 @@ def _make_all(planned: Plan, out: Path, force: bool, run: Callable[[list[Job], R
             job = with_parts(job, planned, outcomes, out)
         if isinstance(job, Outcome):
             return job
+        if any((out / name).resolve() in (own, *own.parents) for own in bridged_from):
+            return Outcome(
+                "bad input",
+                job.about(
+                    f"{out / name} is named as `previous`, so it is left as it is. Choose another --out for this "
+                    "year's papers, or move last year's folder and name it there."
+                ),
+            )
         written = as_written(job, planned)
         started[name] = _Start(input_stamps(written.parameters), origin(written, out, hashes))
         current = "" if force or _reads_anything(job) else fingerprint(job, started[name].origin)
@@ -158,10 +172,10 @@ def _store(job: Job, outcome: Outcome, out: Path, start: _Start) -> Outcome:
     messages = [outcome.message]
     try:
         if "paper.html" in outcome.files:
-            kept = _publish(job, outcome, folder, start)
+            lines = _publish(job, outcome, folder, start)
             remove(partial_notebook)
             if outcome.ok:
-                return Outcome("made", for_author=kept + outcome.for_author)
+                return Outcome("made", for_author=lines)
             messages.append(f"The rest of the paper is whole: {folder / 'paper.html'}")
         elif outcome.files:
             write_whole(partial_notebook, outcome.files["paper.ipynb"])
@@ -174,13 +188,20 @@ def _store(job: Job, outcome: Outcome, out: Path, start: _Start) -> Outcome:
 
 
 def _publish(job: Job, outcome: Outcome, folder: Path, start: _Start) -> list[str]:
-    """Returns a line for each file of the user's that had to take another name."""
+    """Returns the lines for the console."""
     _require_own(job, folder)
     # A file that was changed and put back has its old content, but not its old stamp.
     if start != (input_stamps(job.parameters), origin(job, folder.parent, {})):
         raise CpuekitError("an input changed while the paper was being made, so it was not kept. Run it again.")
     as_run, images = with_images_beside(job.parameters)
     settings = as_yaml(with_paths(as_run, partial(path_from, folder))).encode()
+    before = read_rows(folder / "tables/index.csv")
+    now = parse_rows(io.StringIO(outcome.files.get("tables/index.csv", b"").decode("utf-8-sig")))
+    stale = _stale_text(job, folder, before, now)
+    files = outcome.files | {"notes.md": with_topic(outcome.files["notes.md"].decode(), STALE, stale.values()).encode()}
+    for_author = outcome.for_author + [
+        f"notes.md lists {counted(len(stale), 'sentence')} that may be out of date."
+    ] * bool(stale)
     about = {
         "cpuekit": __version__,
         # A paper that lacks its Word or PDF is made again.
@@ -188,10 +209,23 @@ def _publish(job: Job, outcome: Outcome, folder: Path, start: _Start) -> list[st
         "origin": start.origin,
         "size_class": "" if job.parameters.combines else _size_class(job.parameters),
         **job.parameters.paper.model_dump(include={"species", "survey", "data_note"}),
-        "for_author": outcome.for_author,
+        "for_author": for_author,
+        "stale": stale,
+        "previous": (previous := previous_folder(job)) and path_from(folder, previous),
     }
-    renamed = folders.publish(folder, outcome.files | images | {"parameters.yml": settings}, about)
-    return [f"Your own {old} is kept as {new}." for old, new in renamed.items()]
+    renamed = folders.publish(folder, files | images | {"parameters.yml": settings}, about)
+    kept = [f"Your own {old} is kept as {new}." for old, new in renamed.items()]
+    return [*how_it_moved(before, now), *kept, *for_author]
+
+
+def _stale_text(job: Job, folder: Path, before: Rows, now: Rows) -> dict[str, str]:
+    """A sentence stays on the list through later runs, until its author changes it."""
+    texts = job.parameters.paper.texts
+    written = " ".join(" ".join(texts.values()).split())
+    stale = {own: remark for own, remark in folders.read_manifest(folder).get("stale", {}).items() if own in written}
+    if previous := previous_folder(job):
+        stale |= stale_sentences(texts, read_rows(previous / "tables/index.csv"), now)
+    return stale | stale_sentences(texts, before, now)
 
 
 def _size_class(parameters: Parameters) -> str:

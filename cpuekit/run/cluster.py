@@ -11,6 +11,7 @@ from uuid import uuid4
 
 from cpuekit import __version__
 from cpuekit.errors import CpuekitError, optional_library
+from cpuekit.parameters.previous import stored_files
 from cpuekit.parameters.validate import validate
 from cpuekit.parameters.yaml_file import with_paths
 from cpuekit.render.author import with_images_beside
@@ -84,7 +85,9 @@ def _pack(job: Job, batch: str) -> "_Parcel":
     places: dict[Path, str] = {}
     parameters, images = with_images_beside(job.parameters)
     given = with_paths(parameters, lambda path: places.setdefault(path, f"{len(places)}/{path.name}"))
-    inputs = {place: path.read_bytes() for path, place in places.items()}
+    inputs = {place: path.read_bytes() for path, place in places.items() if not path.is_dir()}
+    for folder, place in places.items():
+        inputs |= {f"{place}/{own.relative_to(folder).as_posix()}": own.read_bytes() for own in stored_files(folder)}
     return _Parcel(__version__, batch, job, given, inputs | images)
 
 
@@ -109,7 +112,7 @@ def work(parcel: _Parcel) -> Outcome:
         )
     with scratch_folder() as scratch:
         for place, content in parcel.inputs.items():
-            (scratch / place).parent.mkdir(exist_ok=True)
+            (scratch / place).parent.mkdir(parents=True, exist_ok=True)
             (scratch / place).write_bytes(content)
         job = Job(parcel.name, Path(), validate(parcel.given, scratch), parcel.formats, parcel.timeout)
         return make_paper(job, parcel.batch, lambda status, share: None)

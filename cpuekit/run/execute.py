@@ -29,9 +29,9 @@ from nbformat.v4 import new_code_cell
 
 from cpuekit.errors import CpuekitError, InputError, message_of
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.assembly import as_markdown, in_brief
 from cpuekit.render.author import settings
 from cpuekit.render.documents import convert
+from cpuekit.render.notes import as_markdown, in_brief
 from cpuekit.render.section import cell_label
 from cpuekit.run.jobs import Job, Outcome, Report, State
 from cpuekit.scratch import scratch_folder

@@ -15,7 +15,10 @@ from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.yaml_file import path_from
 from cpuekit.words import listed, quoted
 
-BATCH_PAGE, BY_SPECIES, HANDOUT = "index.html", "by-species", "handout.zip"
+BATCH_PAGE = "index.html"
+BY_SPECIES = "by-species"
+HANDOUT = "handout.zip"
+SUMMARY = "summary.csv"
 State = Literal["made", "up to date", "bad input", "failed"]
 
 
@@ -47,6 +50,11 @@ class Outcome:
         return self.state in ("made", "up to date")
 
 
+def previous_folder(job: Job) -> Path | None:
+    previous = job.parameters.previous
+    return job.parameters.locate(previous.folder).resolve() if previous else None
+
+
 def paper_label(file: Path, name: str) -> str:
     """How a message names a paper: by its file, and by its own name too if it is one of several runs."""
     return str(file) if name == file.stem else f"{file} ({name})"
@@ -69,7 +77,13 @@ def plan(paths: list[Path], formats: tuple[str, ...], timeout: int) -> dict[str,
     """A job or a refusal for each paper, and for each that its series need. Two with one name stop the batch."""
     planned: dict[str, Job | Outcome] = {}
     claims = defaultdict(
-        list, {BATCH_PAGE: ["the batch page"], BY_SPECIES: ["the joint files"], HANDOUT: ["the handout"]}
+        list,
+        {
+            BATCH_PAGE: ["the batch page"],
+            BY_SPECIES: ["the joint files"],
+            HANDOUT: ["the handout"],
+            SUMMARY: ["the summary"],
+        },
     )
     library = Library()
     papers = [paper for file in parameter_files(paths) for paper in library.papers(file)]

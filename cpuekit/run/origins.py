@@ -11,11 +11,13 @@ from typing import Any
 from cpuekit import __version__
 from cpuekit.disk import remove, write_whole
 from cpuekit.errors import InputError
+from cpuekit.parameters.data import Source
 from cpuekit.parameters.files import data_files, file_hash
 from cpuekit.parameters.linked_files import Library
 from cpuekit.parameters.load import species_named
+from cpuekit.parameters.previous import stored_files
 from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.yaml_file import path_from
+from cpuekit.parameters.yaml_file import path_from, with_files
 from cpuekit.render.author import image_files
 from cpuekit.run.folders import read_manifest
 from cpuekit.run.jobs import Job, Outcome
@@ -39,6 +41,8 @@ def input_stamps(parameters: Parameters) -> list[Stamp]:
     """A linked series is not among them, since its own paper stands for it."""
     sources = [*parameters.survey_sources.values(), *(own for own in parameters.series.values() if not own.is_linked)]
     tables = [path for source in sources for path in data_files(parameters, source).values()]
+    with_files(parameters.alternatives, lambda own: tables.extend(data_files(parameters, Source(file=own)).values()))
+    tables += stored_files(parameters.locate(parameters.previous.folder)) if parameters.previous else []
     return list(map(_stamp, [parameters.notebook, *tables, *image_files(parameters).values()]))
 
 

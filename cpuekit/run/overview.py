@@ -18,7 +18,7 @@ from cpuekit.parameters.linked_files import Library
 from cpuekit.parameters.load import folder_name
 from cpuekit.run import folders
 from cpuekit.run.front_page import EARLIER, Entry, Joint, Species
-from cpuekit.run.handout import write_front_page, write_handout
+from cpuekit.run.handout import write_front_page, write_handout, write_summary
 from cpuekit.run.jobs import BATCH_PAGE, BY_SPECIES, Outcome
 from cpuekit.run.origins import Hashes, digest, failures, record_failures, why_stale
 from cpuekit.words import listed
@@ -41,6 +41,8 @@ def write_overview(out: Path, outcomes: dict[str, Outcome]) -> bool:
             write_front_page(out, lacking, species)
         with _gathering(errors, out):
             write_handout(out, lacking, species)
+        with _gathering(errors, out):
+            write_summary(out, entries)
     for message in errors:
         print(message, file=sys.stderr)
     return not errors
@@ -64,9 +66,14 @@ def _entries(out: Path, outcomes: dict[str, Outcome]) -> list[Entry]:
     }
     library = Library()
     hashes: Hashes = {}
-    for folder in out.glob("[!.]*"):
-        manifest = folders.read_manifest(folder)
-        if not manifest or "stands_in_for" in manifest:
+    manifests = {folder: folders.read_manifest(folder) for folder in out.glob("[!.]*")}
+    last_years = [(folder / own["previous"]).resolve() for folder, own in manifests.items() if own.get("previous")]
+    for folder, manifest in manifests.items():
+        if (
+            not manifest
+            or "stands_in_for" in manifest
+            or (folder.resolve() in last_years and folder.name not in outcomes)
+        ):
             continue
         texts = (manifest.get(key) or "" for key in ("species", "survey", "data_note", "size_class"))
         entry = Entry(folder.name, EARLIER, "", folder, *texts)

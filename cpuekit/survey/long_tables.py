@@ -10,7 +10,7 @@ from cpuekit.parameters.data import Data
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.labels import KINDS, SET_KINDS, likeness, named_like, set_noun
 from cpuekit.tables.columns import group_numbers, level_numbers, read_levels, varies_within
-from cpuekit.tables.selectors import in_range, selected
+from cpuekit.tables.selectors import picks_numbers, selected
 from cpuekit.tables.spelling import level_key
 from cpuekit.tables.table import Table
 from cpuekit.words import counted, listed, quoted
@@ -118,7 +118,7 @@ def _lost_by_selector(
     quiet = rows.quietly()
     years = rows.audit.years["sets"]
     others = [selected(quiet, other, selector) for other, selector in data.keep.items() if other != name]
-    others += [in_range(years, data.years)] if data.years else []
+    others += [picks_numbers(data.years, years)] if data.years else []
     dropped = np.all([~np.isin(rows.positions, kept.positions), *others], axis=0)
     is_species = holds_species(rows, name)
     if not certainty:

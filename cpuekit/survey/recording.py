@@ -18,7 +18,7 @@ from cpuekit.survey.required_columns import catch_columns, catch_table, declared
 from cpuekit.survey.sets import RowsOfSets
 from cpuekit.tables.columns import group_numbers, level_keys, level_numbers, read_levels, read_numbers
 from cpuekit.tables.datras import usual_name
-from cpuekit.tables.selectors import blank, excluded, has_values, in_range, named_values, selected
+from cpuekit.tables.selectors import blank, excluded, has_values, named_values, picks_numbers, selected
 from cpuekit.tables.spelling import level_key, level_text
 from cpuekit.tables.table import Code, Reason, Table
 from cpuekit.words import counted, listed, quoted, year_spans
@@ -177,7 +177,7 @@ def near_spelling(
         others = [
             selected(own, column, its) for (of, column), its in selectors.items() if of == table and column != name
         ]
-        wanted = np.all([in_range(years, data.years) if data.years else ~np.isnan(years), *others], axis=0)
+        wanted = np.all([picks_numbers(data.years, years) if data.years else ~np.isnan(years), *others], axis=0)
         for rows, finding in _near(own, name, selector):
             if (lost := rows & wanted).any():
                 yield replace(finding, share=_share_lost(own.take(lost), years[lost], by_year, parameters))

@@ -9,14 +9,13 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from cpuekit.errors import InputError
-from cpuekit.parameters.base import Range
 from cpuekit.parameters.data import Data, Keyed, LongTable
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.long_tables import holds_species
 from cpuekit.survey.required_columns import columns_of_catch_rows, lendable_columns, wanted_columns
 from cpuekit.tables.columns import group_numbers, level_keys, level_numbers, read_numbers, varies_within
 from cpuekit.tables.derived import formulas_for, possible_formulas, report_derived, with_derived
-from cpuekit.tables.selectors import apply_keep, blank, in_range, not_kept, selected
+from cpuekit.tables.selectors import apply_keep, blank, not_kept, picks_numbers, selected
 from cpuekit.tables.spelling import is_blank, level_key
 from cpuekit.tables.table import Code, Reason, Table
 from cpuekit.tables.times import read_stamp, read_times
@@ -199,12 +198,12 @@ def require_constant(rows: RowsOfSets, name: str, key: list[str], cure: str) -> 
         rows.table.take(shown).refuse([*key, name], np.ones(len(shown), bool), fault, cure)
 
 
-def _within_years(sets: Table, bounds: Range | None) -> Table:
-    if bounds is None:
+def _within_years(sets: Table, selector: list[Any] | None) -> Table:
+    if selector is None:
         return sets
     years = sets.audit.years["sets"][sets.positions]
-    outside = ~in_range(years, bounds) & ~np.isnan(years)  # a blank or bad year is dealt with later, by name
-    return sets.take(sets.account([not_kept("years", [bounds], outside)]))
+    outside = ~picks_numbers(selector, years) & ~np.isnan(years)  # a blank or bad year is dealt with later, by name
+    return sets.take(sets.account([not_kept("years", selector, outside)]))
 
 
 def match_to_sets(long: Table, source: LongTable, all_sets: Table, kept_sets: Table) -> RowsOfSets:

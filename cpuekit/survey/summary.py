@@ -1,6 +1,7 @@
 """Tables and measures that describe a survey before any model is fitted."""
 
 from collections import Counter
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -70,6 +71,14 @@ def missed_years(years: np.ndarray | pd.Series | pd.Index) -> list[int]:
     """Those that lie in a gap longer than the survey's usual one."""
     interval = survey_interval(years)
     return [year for a, b in pairwise(np.unique(years)) if b - a > interval for year in range(a + 1, b)]
+
+
+def why_no_sets(audit: pd.DataFrame, years: Iterable[int]) -> tuple[set[int], set[int], set[int]]:
+    """Of these years: those that the author left out, those whose sets were of no use, and those with no data."""
+    lines = left_out_lines(audit)
+    unusable = set(years) & set(lines["year"][~lines["code"].isin(NO_LOSS)].dropna())
+    dropped = set(years) & set(lines["year"].dropna()) - unusable
+    return dropped, unusable, set(years) - dropped - unusable
 
 
 def as_levels(values: pd.Series, bands: int = 8) -> pd.Series:

@@ -17,7 +17,7 @@ MISSING_CURE = "Correct the file or, if the value stands for unknown, list it un
 _FIRM_PROOF = 3  # distinct values; fewer could be a slip of the finger, or a label such as 3.1
 _CODE = re.compile(r" *(?=.*(?:[^\W\d]|\d[-/]\d))\w[\w ./-]*")
 MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
-_LOOKS_UNKNOWN = re.compile(r"n/?a|<na>|null|#(n/a|value!|ref!|div/0!|name\?|num!|null!)")
+_LOOKS_UNKNOWN = re.compile(r"n/?a|<na>|null|#n/a")
 MONTH_NUMBERS = {name.lower()[:length]: month for month, name in enumerate(MONTHS, 1) for length in (3, 4, 9)}
 
 

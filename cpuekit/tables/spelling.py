@@ -12,7 +12,7 @@ from typing import Any
 from cpuekit.errors import InputError
 from cpuekit.words import listed, quoted, suggestion
 
-_ALWAYS_BLANK = {"", ".", "NaN", "nan", "NULL", "null", "#N/A"}
+_ALWAYS_BLANK = {"", ".", "NaN", "nan", "NULL", "null", "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"}
 _BLANK_AMONG_NUMBERS = {"", ".", "nan", "null", "#n/a", "na", "n/a"}
 _PLAIN = re.compile(r"[+-]?(?:[0-9]{1,40}(?:\.[0-9]{0,40})?|\.[0-9]{1,40})")
 # As R and spreadsheets write 100000. The exponent has a sign, which the code 10E1 has not.

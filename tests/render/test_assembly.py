@@ -12,11 +12,11 @@ from helpers import assembled, assert_holds, titled, words_of
 from cpuekit.errors import InputError
 from cpuekit.figures.canvas import as_png, legend, single
 from cpuekit.paper.common import supplement, supporting_material
-from cpuekit.render.assembly import as_markdown, in_brief
 from cpuekit.render.blocks import csv_file, figure, stamped, supporting, table, text, to_author
 from cpuekit.render.exporter import PaperExporter, files_of, paper_of
 from cpuekit.render.formats import alike, figures, percent, span
 from cpuekit.render.markdown import markdown_cell
+from cpuekit.render.notes import as_markdown, in_brief
 from cpuekit.render.section import CHECKS, NOTHING, OWED, block, cite, code, join, see, see_also, table_ref
 
 

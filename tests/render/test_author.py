@@ -12,10 +12,10 @@ from PIL import Image
 from cpuekit.errors import InputError
 from cpuekit.parameters.paper import CAVEATS
 from cpuekit.parameters.validate import validate
-from cpuekit.render.assembly import in_brief
 from cpuekit.render.author import check_author_text, image_files, settings, with_images_beside
 from cpuekit.render.blocks import authored, named, reply, supporting, table, text, values
 from cpuekit.render.markdown import markdown_cell
+from cpuekit.render.notes import in_brief
 from cpuekit.render.section import NOTHING
 
 INDEX = table("index", pd.DataFrame({"n": [1]}), "The index.")
