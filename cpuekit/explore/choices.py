@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.errors import InputError
+from cpuekit.parameters.base import Excluded, Range
 from cpuekit.parameters.data import Factor
 from cpuekit.parameters.model import FAMILIES
 from cpuekit.parameters.schema import Margins, Model, Parameters, Variance
 from cpuekit.parameters.yaml_file import Edits
+from cpuekit.survey.reading_again import shared_by
 from cpuekit.tables.spelling import level_key, read_number
 from cpuekit.words import quoted
 
@@ -39,6 +41,7 @@ class Choices:
     variance: str
     margins: str
     spatial: bool
+    pooled: bool  # whether the file's `aggregate` holds
     size_class: tuple[str, str] | None  # the least length, and the one that it stays below; None without lengths
 
     def applies(self, key: str) -> bool:
@@ -60,9 +63,8 @@ def choices_of(parameters: Parameters, years: tuple[int, int]) -> Choices:
     named = {key: getattr(model, key) for key in ("presence", "positive", "terms")}
     terms = {key: None if own is None else tuple(name for name in own if name != "year") for key, own in named.items()}
     factors = {name: _factor_choice(factor) for name, factor in parameters.factors.items()}
-    return Choices(
-        years, factors, model.family, terms, model.variance, model.margins, bool(model.spatial), _size_class(parameters)
-    )
+    method = model.variance, model.margins, bool(model.spatial), bool(parameters.aggregate)
+    return Choices(years, factors, model.family, terms, *method, _size_class(parameters))
 
 
 def _size_class(parameters: Parameters) -> tuple[str, str] | None:
@@ -77,8 +79,17 @@ def _size_class(parameters: Parameters) -> tuple[str, str] | None:
     return written("min", "above"), written("below", "max")
 
 
-def year_edits(chosen: tuple[int, int], start: tuple[int, int]) -> dict[tuple[str, ...], Any]:
-    return {} if chosen == start else {("data", "years"): {"min": chosen[0], "max": chosen[1]}}
+def year_edits(chosen: tuple[int, int], start: tuple[int, int], parameters: Parameters) -> dict[tuple[str, ...], Any]:
+    """The years that the file leaves out stay out, and an end that was not moved stays open to next year's sets."""
+    ends = {end: year for end, year, was in zip(("min", "max"), chosen, start, strict=True) if year != was}
+    if not ends:
+        return {}
+    selector = parameters.data.years or []
+    within = [own for own in selector if isinstance(own, Range | Excluded) or chosen[0] <= int(own) <= chosen[1]]
+    narrowed = shared_by("year", within, [Range(**ends)]) if selector else [Range(**ends)]
+    written = parameters.model_copy(update={"data": parameters.data.model_copy(update={"years": narrowed})})
+    years = written.filled()["data"]["years"]
+    return {("data", "years"): years[0] if len(years) == 1 else years}
 
 
 def _factor_choice(factor: Factor) -> FactorChoice:
@@ -98,7 +109,7 @@ def quartile_bands(numbers: pd.Series) -> FactorChoice:
 
 def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
     """Only what differs from the file."""
-    edits = year_edits(chosen.years, start.years)
+    edits = year_edits(chosen.years, start.years, parameters)
     if chosen.size_class and chosen.size_class != start.size_class:
         ends = {
             end: read_number(text, ".") for end, text in zip(("min", "below"), chosen.size_class, strict=True) if text
@@ -131,19 +142,19 @@ def edits_for(chosen: Choices, start: Choices, parameters: Parameters) -> Edits:
     random = [term for term in parameters.model.random if usable.issuperset(parameters.factors_of(term))]
     if random != parameters.model.random:
         edits["model", "random"] = random or None
-    if parameters.aggregate and not usable.issuperset(parameters.aggregate.by):
-        edits["aggregate", "by"] = [name for name in parameters.aggregate.by if name in usable] or ["year"]
+    levelled = usable - {name for name, own in chosen.factors.items() if own.form in ("linear", "smooth")}
+    if not (chosen.pooled and FAMILIES[chosen.family].modelled):
+        edits["aggregate",] = None
+    elif parameters.aggregate and not levelled.issuperset(parameters.aggregate.by):
+        edits["aggregate", "by"] = [name for name in parameters.aggregate.by if name in levelled] or ["year"]
     if not FAMILIES[chosen.family].modelled:
         edits |= {("model", key): None for key in ("margins", "variance", "random", "min_gain", "alpha")}
-        edits.pop(("aggregate", "by"), None)
-        edits["aggregate",] = None
     return edits
 
 
 def factor_form(name: str, choice: FactorChoice, declared: Factor | None) -> str | dict[str, Any]:
-    source = (
-        declared.model_dump(include={"column", "part", "public"}, exclude_none=True) if declared else {"column": name}
-    )
+    forms = {"breaks", "groups", "linear", "smooth"}
+    source = declared.model_dump(exclude=forms, exclude_unset=True, exclude_none=True) if declared else {"column": name}
     if choice.form == "breaks":
         edges = [read_number(word, ".") for word in re.split(r"[,;\s]+", choice.breaks.strip(", ;"))]
         if None in edges:
@@ -186,6 +197,8 @@ class Controls:
         self.variance = widgets.Dropdown(options=get_args(Variance), value=start.variance, description="Variance")
         self.margins = widgets.Dropdown(options=get_args(Margins), value=start.margins, description="Margins")
         self.spatial = widgets.Checkbox(start.spatial, description="Spatial fields")
+        self.pooled = widgets.Checkbox(start.pooled, description="Pool sets into cells", disabled=start.spatial)
+        self.pooled.layout.display = None if start.pooled else "none"
         self.add = widgets.Dropdown(options=[_ADD, *columns], **_sized(200))
         self.factors: dict[str, widgets.HBox] = {}
         self.factor_box = widgets.VBox()
@@ -209,6 +222,7 @@ class Controls:
             self.variance,
             self.margins,
             self.spatial,
+            self.pooled,
             *self.size_class,
             *(c for box in self.terms.values() for c in box.children),
         ]:
@@ -222,6 +236,7 @@ class Controls:
                 self.variance,
                 self.margins,
                 self.spatial,
+                self.pooled,
                 widgets.HTML("<b>Factors</b>"),
                 self.factor_box,
                 self.add,
@@ -242,7 +257,7 @@ class Controls:
         terms = {
             key: None if box.children[0].value else tuple(box.children[1].value) for key, box in self.terms.items()
         }
-        model = self.variance.value, self.margins.value, self.spatial.value
+        model = self.variance.value, self.margins.value, self.spatial.value, self.pooled.value
         ends = [end.value.strip() for end in self.size_class]
         return Choices(
             tuple(self.years.value), factors, self.family.value, terms, *model, (ends[0], ends[1]) if ends else None
@@ -273,6 +288,8 @@ class Controls:
         for key in ("family", "margins"):
             if getattr(self, key).value == getattr(before, key):
                 getattr(self, key).value = getattr(after, key)
+        self.pooled.disabled = change["new"]  # fields need each set at its own position
+        self.pooled.value = self.pooled.layout.display is None and not change["new"]
         self.quiet = False
 
     def _on_change(self, _: dict[str, Any]) -> None:

@@ -4,69 +4,36 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
-from IPython.display import display
+from IPython.display import Javascript, display
 
-from cpuekit.disk import EXAMPLES, TEMPLATES, write_whole
-from cpuekit.errors import InputError, message_of
-from cpuekit.parameters.schema import Parameters, place_of
+from cpuekit.disk import EXAMPLES
+from cpuekit.errors import message_of
+from cpuekit.explore.saving import Saver, keys_in
+from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.validate import validate
-from cpuekit.parameters.yaml_file import Edits, edited, edited_text, parse_yaml, path_from, read_text
+from cpuekit.parameters.yaml_file import Edits, edited
 from cpuekit.render.section import plain
 from cpuekit.survey.read import Survey, read_survey
 from cpuekit.tables.store import holding
 
-
-def save(text: str, parameters: Parameters, edits: Edits, target: Path, overwrite: bool) -> None:
-    """`text` and `parameters` are those of the file that was opened."""
-    if target.suffix not in (".yml", ".yaml"):
-        raise InputError(f"{target}: a parameter file's name ends in .yml.")
-    if target.exists() and not overwrite:
-        raise InputError(f"{target} exists. Tick Overwrite, or choose another name.")
-    moved = target.parent.resolve() != parameters.locate(".").resolve()
-    paths = _paths_from(target.parent, parameters, parse_yaml(text, "")[0]) if moved else {}
-    removed = [place for place, value in edits.items() if value is None]  # as the grid and mesh are, with the fields
-    paths = {place: path for place, path in paths.items() if place[:2] not in removed}
-    write_whole(target, edited_text(text, {**edits, **paths}, target.name).encode())
-
-
-def _paths_from(folder: Path, parameters: Parameters, given: dict[str, Any]) -> Edits:
-    if given.get("runs"):
-        raise InputError("A file with runs must be saved in its own folder, where the paths in its runs still hold.")
-    edits: dict[tuple[str, ...], Any] = {}
-    joins = given["data"].get("join")
-    moved_joins = []
-    for table, source in parameters.sources.items():
-        paths = [path_from(folder, parameters.locate(path)) for path in source.paths]
-        file = paths if isinstance(source.file, list) else paths[0]
-        place = place_of(table)
-        if place[:2] == ("data", "join"):
-            if isinstance(joins, list):  # a list is written whole
-                moved_joins.append(joins[place[2]] | {"file": file})
-                edits["data", "join"] = moved_joins
-                continue
-            place = place[:2]
-        written = reduce(getitem, place, given)
-        if not isinstance(written, dict):
-            edits[place] = file
-        elif "file" in written:  # with no file of its own, it follows the sets
-            edits[*place, "file"] = file
-    if parameters.template not in TEMPLATES:
-        edits["template",] = path_from(folder, parameters.notebook)
-    return edits
+# The text keeps the theme's own colour.
+_ERROR_STYLE = "border-left: 4px solid #d55e00; padding-left: 0.7em; white-space: pre-wrap; line-height: 1.5"
+# JupyterLab takes what is typed in a menu for its shortcuts, of which "dd" deletes the cell.
+_KEEP_KEYSTROKES = """document.addEventListener("focusin", (event) => {
+    if (event.target.closest(".cpuekit-explorer")) event.target.setAttribute("data-lm-suppress-shortcuts", "true");
+});"""
 
 
 class Explorer(ABC):
     def __init__(self, file: Path, parameters: Parameters) -> None:
         self._file = file
-        self._text = read_text(file)
         self._parameters = parameters
-        self._given = {key: value for key, value in parse_yaml(self._text, str(file))[0].items() if key != "runs"}
+        self._given = keys_in(file)
+        self._saver = Saver(file, self._given)
         self._tables: dict[str, Any] = {}
         with holding(self._tables):
             self._last_read = read_survey(parameters)
@@ -79,6 +46,10 @@ class Explorer(ABC):
     @abstractmethod
     def _chosen(self) -> Edits:
         """What the controls say that the file does not."""
+
+    def _consequences(self, survey: Survey) -> tuple[Edits, str]:
+        """Of the choices for keys that have no control, and a sentence that tells them."""
+        return {}, ""
 
     @abstractmethod
     def _analyse(self, survey: Survey) -> str:
@@ -101,18 +72,20 @@ class Explorer(ABC):
         self._overwrite = widgets.Checkbox(description="Overwrite", indent=False, layout={"width": "100px"})
         self._button = widgets.Button(description="Save", button_style="primary")
         self._button.on_click(self._save)
+        self._target.observe(lambda _: setattr(self._overwrite, "value", False), "value")
 
         paper = self._parameters.paper
         heading = widgets.HTML(
             f"<b>{plain(paper.species)}, {plain(paper.survey)}</b> <i>{plain(paper.data_note or '')}</i>"
         )
         results = widgets.VBox([self._status, self._tabs], layout={"flex": "1", "min_width": "480px"})
-        saving = widgets.HBox([self._target, self._overwrite, self._button, self._saved])
-        self._box = widgets.VBox([heading, saving, widgets.HBox([controls, results])])
+        saving = widgets.HBox([self._target, self._overwrite, self._button])
+        self._box = widgets.VBox([heading, saving, self._saved, widgets.HBox([controls, results])])
+        self._box.add_class("cpuekit-explorer")
         self._update()
 
     def _ipython_display_(self) -> None:
-        display(self._box)
+        display(self._box, Javascript(_KEEP_KEYSTROKES))
 
     @contextmanager
     def _errors_in(self, place: widgets.HTML) -> Iterator[None]:
@@ -120,13 +93,11 @@ class Explorer(ABC):
         try:
             yield
         except Exception as error:
-            place.value = (
-                '<div role="alert" style="color: #a33500; white-space: pre-wrap; line-height: '
-                f'1.5">{plain(message_of(error))}</div>'
-            )
+            place.value = f'<div role="alert" style="{_ERROR_STYLE}">{plain(message_of(error))}</div>'
 
-    def _read(self, parameters: Parameters) -> Survey:
+    def _read(self) -> Survey:
         """A change of model keeps the same sets. Any other picks them anew, from tables that are parsed already."""
+        parameters = validate(edited(self._given, self._edits), self._parameters.locate("."))
         if _reading(parameters) != _reading(self._last_read.parameters):
             with holding(self._tables):
                 self._last_read = read_survey(parameters)
@@ -142,8 +113,10 @@ class Explorer(ABC):
             page.value = ""  # no result stays on show beside choices that it does not belong to
         with self._errors_in(self._status):
             self._edits = self._chosen()
-            self._survey = self._read(validate(edited(self._given, self._edits), self._parameters.locate(".")))
-            self._status.value = plain(self._analyse(self._survey))
+            following, told = self._consequences(self._read())
+            self._edits = {**self._edits, **following}
+            self._survey = self._read()
+            self._status.value = f'<div style="line-height: 1.5">{plain(self._analyse(self._survey) + told)}</div>'
         self._button.disabled = self.result is None
         self._show()
 
@@ -157,8 +130,9 @@ class Explorer(ABC):
 
     def _save(self, _: widgets.Button) -> None:
         with self._errors_in(self._saved):
-            save(self._text, self._parameters, self._edits, Path(self._target.value), self._overwrite.value)
-            self._saved.value = plain(f"Saved. To make its paper: cpuekit run {self._target.value}")
+            told = self._saver.save(edited(self._given, self._edits), self._target.value, self._overwrite.value)
+            self._saved.value = f'<div style="line-height: 1.5">{plain(told)}</div>'
+            self._overwrite.value = False  # leave to replace one file is no leave to replace the next
 
 
 def _reading(parameters: Parameters) -> list[Any]:

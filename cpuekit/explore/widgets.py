@@ -40,7 +40,7 @@ from cpuekit.figures.canvas import as_png
 from cpuekit.findings import told_caveats
 from cpuekit.index.result import Result
 from cpuekit.parameters.load import load_parameters
-from cpuekit.parameters.schema import Diel, Parameters
+from cpuekit.parameters.schema import Addendum, Diel, Parameters
 from cpuekit.parameters.validate import migrate, validate
 from cpuekit.parameters.yaml_file import Edits, edited
 from cpuekit.render.formats import p_value
@@ -174,7 +174,7 @@ class DielExplorer(Explorer):
         self._lay_out(column_of(controls), {"Catchability": [], "By hour": [], "Adjusted CPUE": [], "Caveats": []})
 
     def _chosen(self) -> Edits:
-        edits = year_edits(tuple(self._span.value), self._years)
+        edits = year_edits(tuple(self._span.value), self._years, self._parameters)
         if self._zenith.value != self._diel.day_zenith:
             edits["diel", "day_zenith"] = self._zenith.value
         dropped = [name for name, box in self._groups.items() if not box.value]
@@ -226,6 +226,13 @@ def explorer(file: str | PathLike[str] | None = None) -> Explorer:
     parameters = load_parameters(path)
     parameters.require_survey()
     return DielExplorer(path, parameters, parameters.diel) if parameters.diel else IndexExplorer(path, parameters)
+
+
+def has_room(survey: Survey, addendum: Addendum) -> bool:
+    """It needs two years with catch, and to be shorter than the series."""
+    years = survey.sets["year"]
+    inside = years.between(addendum.first_year or years.min(), addendum.last_year or years.max())
+    return years[inside & (survey.catch > 0)].nunique() > 1 and not inside.all()
 
 
 class IndexExplorer(Explorer):
@@ -281,6 +288,21 @@ class IndexExplorer(Explorer):
             if choice.form == "levels" and choice != self._start.factors.get(name):
                 self._require_few_levels(name)
         return edits_for(chosen, self._start, self._parameters)
+
+    def _consequences(self, survey: Survey) -> tuple[Edits, str]:
+        edits: dict[tuple[str, ...], Any] = {}
+        told = ""
+        if aggregate := survey.parameters.aggregate:
+            factors = survey.factors.select_dtypes("category").assign(year=survey.sets["year"])
+            levels = factors.groupby(list({"year", *aggregate.by}), observed=True).nunique().max()
+            by = [*aggregate.by, *levels.index[levels > 1]]  # a cell has one level of each factor
+            if by != aggregate.by:
+                edits["aggregate", "by"] = by
+            told = f" Sets are pooled by {listed(by)}."
+        if (shorter := survey.parameters.addendum) and not has_room(survey, shorter):
+            edits["addendum",] = None
+            told += " The addendum has no room in these years, and is left out."
+        return edits, told
 
     def _analyse(self, survey: Survey) -> str:
         result = index_of(survey)

@@ -1,4 +1,4 @@
-"""YAML 1.2 to plain data, with the line of every key; and back, to a new file or to one that keeps its comments."""
+"""YAML 1.2 to plain data, with the line of every key; and back."""
 
 import io
 import os
@@ -12,8 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, YAMLError
-from ruamel.yaml.comments import CommentedMap, CommentedSeq
-from ruamel.yaml.util import load_yaml_guess_indent
 
 from cpuekit import limits
 from cpuekit.disk import TEMPLATES, decoded
@@ -23,6 +21,7 @@ from cpuekit.parameters.files import data_files
 from cpuekit.parameters.schema import Parameters, place_of
 from cpuekit.words import quoted
 
+FRAME = "DataFrame"  # stands for a table that has no file
 Lines = dict[tuple[str | int, ...], int]
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 Edits = Mapping[tuple[str, ...], Any]  # a key's place and its new value; None removes the key
@@ -116,7 +115,7 @@ def with_paths(parameters: Parameters, rewrite: Callable[[Path], str]) -> dict[s
     """The filled-in parameters, with each path in them rewritten. A pattern becomes the files that it matches."""
     filled = parameters.filled()
     for table, source in parameters.sources.items():
-        paths = [rewrite(path) for path in data_files(parameters, source).values()] or ["DataFrame"]
+        paths = [rewrite(path) for path in data_files(parameters, source).values()] or [FRAME]
         reduce(getitem, place_of(table), filled)["file"] = paths if len(paths) > 1 else paths[0]
     if parameters.previous:
         filled["previous"]["folder"] = rewrite(parameters.locate(parameters.previous.folder))
@@ -150,6 +149,13 @@ def path_from(folder: Path, path: Path) -> str:
         return path.resolve().as_posix()
 
 
+def seen_from(folder: Path, parameters: Parameters, file: str | list[str]) -> Any:
+    """A path or paths of a parameter file, as they would be written in another folder."""
+    if isinstance(file, list):
+        return [seen_from(folder, parameters, path) for path in file]
+    return file if file == FRAME else path_from(folder, parameters.locate(file))
+
+
 def as_yaml(data: Any, inline: bool = False) -> str:
     if inline and not isinstance(data, dict | list):  # alone, a scalar would be followed by an end-of-document mark
         return as_yaml([data], inline=True)[1:-1]
@@ -179,7 +185,7 @@ def edited(given: Mapping[str, Any], edits: Edits) -> dict[str, Any]:
     result = dict(given)
     for (key, *rest), value in edits.items():
         if rest and (value is not None or result.get(key)):
-            result[key] = edited(result.get(key) or {}, {tuple(rest): value})
+            result[key] = edited(_as_mapping(key, result.get(key)), {tuple(rest): value})
         elif value is None and not rest:
             result.pop(key, None)
         elif value is not None:
@@ -187,63 +193,21 @@ def edited(given: Mapping[str, Any], edits: Edits) -> dict[str, Any]:
     return result
 
 
-def edited_text(text: str, edits: Edits, label: str) -> str:
-    yaml = YAML()
-    yaml.preserve_quotes, yaml.width = True, 10**6
-    try:
-        _, indent, dash = load_yaml_guess_indent(text)
-        yaml.indent(mapping=2, sequence=indent if dash else 2, offset=dash or 0)
-        document = yaml.load(text)
-        for place, value in edits.items():
-            _edit(document, place, value)
-        yaml.dump(document, written := io.StringIO())
-    except (YAMLError, ValueError) as error:
-        raise InputError(f"{label}: its layout cannot be kept ({error}). Make the change by hand.") from None
-    # An alias, say, would carry an edit to a second place.
-    if parse_yaml(written.getvalue(), label)[0] != edited(parse_yaml(text, label)[0], edits):
-        raise InputError(
-            f"{label}: saving would change more than was chosen. Write out its YAML aliases, and try again."
-        )
-    return written.getvalue()
+def _as_mapping(key: str, written: Any) -> Mapping[str, Any]:
+    """A section that was written in its short form."""
+    if not written or isinstance(written, Mapping):
+        return written or {}
+    if key == "factors":
+        return {column: column for column in ([written] if isinstance(written, str) else written)}
+    return {}
 
 
-def _edit(node: Any, place: tuple[str, ...], value: Any) -> None:
-    key = next((have for have in node if str(have) == place[0]), place[0])
-    if len(place) > 1:
-        if value is not None and node.get(key) is None:
-            node[key] = CommentedMap()
-        if node.get(key) is not None:
-            _edit(node[key], place[1:], value)
-    elif value is not None:
-        node[key] = _inline(value)
-    elif key in node:
-        _remove(node, key)
-
-
-def _remove(node: Any, key: Any) -> None:
-    """The comment lines after a key hang on that key, though they are about the next one."""
-    keys, token = list(node), (node.ca.items.pop(key, None) or [None] * 4)[2]
-    following = token.value.partition("\n")[2] if token else ""
-    del node[key]
-    if following.strip() and (position := keys.index(key)) + 1 < len(keys):
-        lines = "\n".join(line.strip().removeprefix("#").strip() for line in following.strip().splitlines())
-        node.yaml_set_comment_before_after_key(keys[position + 1], before=lines, indent=node.lc.col)
-    elif following.strip() and node:
-        token.value = "\n" + following
-        own = node.ca.items.setdefault(keys[-2], [None] * 4)
-        if own[2]:
-            own[2].value += following
-        else:
-            own[2] = token
-
-
-def _inline(value: Any) -> Any:
-    if not isinstance(value, dict | list):
-        return value
-    node = (
-        CommentedSeq(map(_inline, value))
-        if isinstance(value, list)
-        else CommentedMap({k: _inline(v) for k, v in value.items()})
-    )
-    node.fa.set_flow_style()
-    return node
+def edits_between(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[tuple[str, ...], Any]:
+    """The fewest that turn one into the other."""
+    edits: dict[tuple[str, ...], Any] = {}
+    for key in {**old, **new}:
+        if isinstance(old.get(key), dict) and isinstance(new.get(key), dict):
+            edits |= {(key, *place): value for place, value in edits_between(old[key], new[key]).items()}
+        elif old.get(key) != new.get(key):
+            edits[key,] = new.get(key)
+    return edits

@@ -37,7 +37,7 @@ def narrowed(survey: Survey, keep: Mapping[str, Any]) -> Survey:
     selectors = dict(parameters.data.keep)
     for name, selector in checked_selectors(keep).items():
         same = next((own for own in selectors if level_key(own) == level_key(name)), None)
-        selectors[same or name] = _both(name, selectors[same], selector) if same else selector
+        selectors[same or name] = shared_by(name, selectors[same], selector) if same else selector
     data = parameters.data.model_copy(update={"keep": selectors})
     # A selector may name a column that was never read, so the tables are read again.
     return read_again(survey, parameters.model_copy(update={"data": data}), "keep")
@@ -64,7 +64,7 @@ def checked_selectors(keep: Mapping[str, Any]) -> dict[str, list[Any]]:
     return validate(given, Path()).data.keep
 
 
-def _both(name: str, first: list[Any], second: list[Any]) -> list[Any]:
+def shared_by(name: str, first: list[Any], second: list[Any]) -> list[Any]:
     """One selector that picks what each of two does."""
     if outside := [value for value in named_values(second) if not _takes(first, value)]:
         raise InputError(

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import cpuekit
 from cpuekit.explore import frame
+from cpuekit.parameters.yaml_file import parse_yaml
 from cpuekit.tables import files
 from cpuekit.verbs import index_of
 
@@ -219,3 +220,110 @@ def test_a_diel_file_has_its_own_controls(tmp_path):
     pd.testing.assert_frame_equal(again, explorer.result.catchability)
     explorer._groups["day fish"].value = explorer._groups["night fish"].value = False
     assert_holds(explorer._status.value, "at least one group")
+
+
+COMMENTED = """\
+template: longline
+paper: {species: cod, survey: simulated}
+data:
+  sets: a.csv
+  columns: {year: year, catch: catch}
+  years:
+    min: 2001  # after the pilot
+# agreed at the workshop
+factors:
+  depth:
+    column: depth  # at the start
+    breaks: [50]  # the design's
+    label: depth (m)
+  area:
+    column: area
+    label: bay
+
+# fixed by the panel
+model:
+  presence:
+    - depth  # always in
+    - area
+  # the positive part
+  positive: [depth, area]
+# from the assessment
+exports: {fleet: 3}
+"""
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_only_what_was_changed_differs(tmp_path, newline):
+    write(tmp_path / "a.csv", simulated())
+    (tmp_path / "a.yml").write_text(COMMENTED, newline=newline)
+    explorer = cpuekit.explorer(tmp_path / "a.yml")
+    explorer._controls.years.value = (2001, 2004)
+    explorer._controls.factors["depth"].children[2].value = "30, 60"
+    explorer._controls.factors["area"].children[0].value = False
+    saved(explorer, tmp_path / "b.yml")
+    expected = COMMENTED
+    for old, new in [
+        ("pilot\n", "pilot\n    max: 2004\n"),
+        ("[50]", "[30, 60]"),
+        ("  area:\n    column: area\n    label: bay\n", ""),
+        ("    - area\n", ""),
+        ("[depth, area]", "[depth]"),
+    ]:
+        expected = expected.replace(old, new)
+    assert (tmp_path / "b.yml").read_bytes() == expected.replace("\n", newline).encode()
+
+
+@pytest.mark.parametrize("name", ["a.yml", "b.yml"])
+def test_edits_made_by_hand_meanwhile_are_kept_and_overwrite_holds_for_one_save(explorer, tmp_path, name):
+    def overwritten():
+        explorer._target.value = str(tmp_path / name)
+        explorer._overwrite.value = True
+        told = saved(explorer, tmp_path / name)
+        assert not explorer._overwrite.value
+        return told
+
+    explorer._controls.family.value = "delta-gamma"
+    overwritten()
+    file = tmp_path / name
+    file.write_text(file.read_text().replace("cod", "ling").replace("[50]", "[40]") + "# mine\n")
+    explorer._controls.family.value = "delta-lognormal"
+    assert_holds(overwritten(), "your own changes to factors", f"cpuekit run {file}")
+    assert file.read_text() == FILE.replace("cod", "ling").replace("[50]", "[40]") + "# mine\n"
+
+
+def test_a_tilde_is_the_home_folder(explorer, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    saved(explorer, "~/x.yml")
+    assert (tmp_path / "x.yml").read_text() == FILE
+
+
+def test_a_list_of_factors_and_years_that_are_left_out_stay_as_written(tmp_path):
+    write(tmp_path / "a.csv", simulated())
+    given = settings("a.csv", factors=["area", "noise"])
+    given["data"]["years"] = {"not": 2003}
+    explorer = cpuekit.explorer(write(tmp_path / "a.yml", given))
+    explorer._controls.factors["noise"].children[0].value = False
+    explorer._controls.years.value = (2002, 2005)
+    saved(explorer, tmp_path / "b.yml")
+    assert parse_yaml((tmp_path / "b.yml").read_text(), "")[0]["factors"] == ["area"]
+    assert list(explorer.result.index["year"]) == [2002, 2004, 2005]
+
+
+def test_the_cells_and_the_addendum_follow_the_choices(tmp_path):
+    explorer = cpuekit.explorer(EXAMPLES / "new_jersey.yml")
+    controls = explorer._controls
+    controls.years.value = (2012, 2013)
+    controls.factors["vessel"].children[0].value = False
+    assert_holds(explorer._status.value, "addendum has no room")
+    controls.years.value = (2005, 2013)
+    controls.factors["vessel"].children[0].value = True
+    controls.factors["month"].children[0].value = False
+    controls.add.value = "latitude"
+    assert_holds(explorer._status.value, "pooled by stratum", "latitude")
+    saved(explorer, tmp_path / "b.yml")
+    again = index_of(cpuekit.read_survey(cpuekit.load_parameters(tmp_path / "b.yml")))
+    pd.testing.assert_frame_equal(again.index, explorer.result.index)
+    controls.changed = lambda: None  # the fields are slow
+    controls.spatial.value = True
+    assert explorer._chosen()["aggregate",] is None
