@@ -15,7 +15,7 @@ dependencies:
   - lazy-loader>=0.4
   - markdown-it-py>=3.0
   - matplotlib>=3.9
-  - mdit-py-plugins>=0.4
+  - mdit-py-plugins>=0.6
   - nbclient>=0.10
   - nbconvert>=7.16
   - nbformat>=5.10

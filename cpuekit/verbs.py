@@ -37,6 +37,8 @@ def standardize(
     aggregate: Mapping[str, Any] | None = None,
     model: Mapping[str, Any] | None = None,
     seed: int = 1,
+    paper: Any = None,
+    exports: Any = None,
     **data: Any,
 ) -> Result:
     """Turn a table of sets into a standardized index, in one call.
@@ -57,6 +59,8 @@ def standardize(
         The family, any named terms, and the other choices, as in {"family": "delta-gamma", "random": ["trip"]}.
     seed : int, default 1
         For resampling and for quantile residuals.
+    paper, exports : optional
+        Needed only for a result that a paper reports. In a template, pass `parameters.paper` and `parameters.exports`.
     **data
         Any other key under `data`, such as `keep`, `catches` or `strata`. Any file may be a DataFrame.
 
@@ -73,7 +77,8 @@ def standardize(
     """
     given = {
         "template": "stratified_trawl",
-        "paper": {"species": "the species", "survey": "survey"},
+        "paper": paper or {"species": "the species", "survey": "survey"},
+        "exports": exports,
         "data": {"sets": sets, "columns": columns, **data},
         "factors": factors,
         "aggregate": aggregate,

@@ -15,7 +15,7 @@ from helpers import EXAMPLES, ROOT, fitted, make, public_names, settings, simula
 from cpuekit.parameters.overrides import overridden
 from cpuekit.parameters.paper import CAVEATS
 from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.validate import section_of, validate
+from cpuekit.parameters.validate import checked_keys, section_of, validate
 from cpuekit.parameters.yaml_file import parse_yaml
 
 DOCS = ROOT / "docs"
@@ -75,7 +75,8 @@ def test_yaml_examples_are_valid(page):
         given = overridden(
             settings("a.csv"), {key: value for key, value in parse_yaml(block, "")[0].items() if key != "runs"}
         )
-        assert validate(given, Path()).template == given["template"]
+        checked = checked_keys(given) if "previous" in given else validate(given, Path())  # that names a folder
+        assert checked.template == given["template"]
 
 
 @pages_with("python")

@@ -16,13 +16,13 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 from scipy.special import ndtri
 
+from cpuekit.figures.fonts import FONT, use_other_fonts
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.labels import axis_label, level_labels
 from cpuekit.survey.summary import missed_years
@@ -38,18 +38,16 @@ COLOURS = ["#0b4f8a", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#1
 MARKERS = "os^DvPX*<>"
 DASHES: list[Any] = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (2, 2)), (0, (7, 2))]
 BLUE, ORANGE = COLOURS[:2]
-_OTHER_SCRIPTS = ["Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Yu Gothic", "Arial Unicode MS"]
 
 MOST_POINTS = 6000
 
 
 @cache
 def _style() -> dict[Any, Any]:
-    installed = {font.name for font in fontManager.ttflist}
     return {
         **sns.axes_style("ticks"),
         **sns.plotting_context("paper", font_scale=0.86),
-        "font.family": ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in installed)],
+        "font.family": [FONT],
         "text.parse_math": False,  # a level such as $x$ stays text
         "text.usetex": False,
         "text.hinting": "no_hinting",  # quicker, and needless at this resolution
@@ -96,6 +94,7 @@ class PaperFigure(Figure):
 def as_png(figure: Figure) -> bytes:
     """Ours have a palette, which makes the file a third of the size and is quicker to write."""
     file = io.BytesIO()
+    use_other_fonts(figure)
     if not isinstance(figure, PaperFigure):  # the user's own, whose labels may reach past its edge
         figure.savefig(file, format="png", dpi=DPI, bbox_inches="tight", facecolor="white")
         return file.getvalue()

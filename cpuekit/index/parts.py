@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.genmod.generalized_linear_model import GLMResults
+from statsmodels.genmod.generalized_linear_model import GLMResults, GLMResultsWrapper
 
 from cpuekit.errors import FitError, InputError, Problems
-from cpuekit.models.design import Design, Sample
+from cpuekit.models.design import Design, Levels, Sample
 from cpuekit.models.distributions import DISTRIBUTIONS, Binomial, Distribution
 from cpuekit.models.fit import Fit, add_random, adds_rank, fit_record, statsmodels_record
 from cpuekit.models.margins import confounded, marginal_means
@@ -17,6 +18,7 @@ from cpuekit.models.selection import REFUSALS, FiniteFit, Separation, fit_finite
 from cpuekit.parameters.schema import LEAST_SQUARES, Model, Parameters
 from cpuekit.parameters.validate import fixed_term_rules
 from cpuekit.survey.observations import Observations
+from cpuekit.survey.reading_again import read_new_rows
 from cpuekit.words import counted, listed, quoted
 
 
@@ -219,7 +221,9 @@ def fit_model(
         family, finite = fit_with_shape(sample, _year_first(named), part_family(name, model))
         _refuse_stray_record(observations, name, finite.design)
         labels = _column_names(observations, finite.design) if reported else None
-        parts[name] = _finish(name, family, named, np.flatnonzero(covered), finite, model, labels)
+        part = _finish(name, family, named, np.flatnonzero(covered), finite, model, labels)
+        results = part.results and PartResults(part.results, observations, finite.design)
+        parts[name] = replace(part, fit=replace(part.fit, results=results))
         finite.design.sample.forget()
     return parts
 
@@ -311,3 +315,60 @@ def _column_names(observations: Observations, design: Design) -> list[str]:
         levels = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else None
         names += [term.name] * term.width if levels is None else [f"{term.name}[{level}]" for level in levels]
     return names
+
+
+def with_levels_of(observations: Observations, rows: pd.DataFrame) -> pd.DataFrame:
+    """With the year and each factor coded as the observations' are. A level that they lack becomes blank."""
+    coded = {}
+    for name, fitted in observations.factors.select_dtypes("category").items():
+        if name in rows:
+            codes = fitted.cat.categories.get_indexer(rows[name].astype(object))
+            coded[name] = pd.Categorical.from_codes(codes, dtype=fitted.dtype)
+    return rows.assign(**coded)
+
+
+def variable_of(observations: Observations, rows: pd.DataFrame, term: str) -> np.ndarray:
+    """A covariate's values, or a factor's or crossing's level codes: -1 for one that was never observed."""
+    if term in observations.factors:
+        values = rows[term]
+        return values.cat.codes.to_numpy(np.intp) if values.dtype == "category" else values.to_numpy(float)
+    names = observations.survey.parameters.factors_of(term)
+    first_of_each = np.unique(crossing_codes(observations, names), return_index=True)[1]
+    levels = pd.MultiIndex.from_frame(observations.factors[names].iloc[first_of_each])
+    return levels.get_indexer(pd.MultiIndex.from_frame(rows[names]))
+
+
+class PartResults(GLMResultsWrapper):
+    """statsmodels' results, which also predict from rows with the columns of the sets, as a formula's would."""
+
+    def __init__(self, results: GLMResultsWrapper, observations: Observations, design: Design) -> None:
+        super().__init__(results._results)
+        self._observations = observations
+        self._design = design
+
+    def predict(self, exog: Any = None, *args: Any, **options: Any) -> Any:
+        return self._results.predict(self._matrix(exog), *args, **options)
+
+    def get_prediction(self, exog: Any = None, *args: Any, **options: Any) -> Any:
+        return self._results.get_prediction(self._matrix(exog), *args, **options)
+
+    def _matrix(self, rows: Any) -> Any:
+        """A row with a blank, or with a level that this part did not fit, is blank."""
+        names = self._results.model.exog_names
+        if not isinstance(rows, pd.DataFrame) or list(rows.columns) == names:
+            return rows
+        survey, design = self._observations.survey, self._design
+        factors = {name for term in design.spans for name in survey.parameters.factors_of(term)} - {"year"}
+        new = with_levels_of(self._observations, read_new_rows(survey, rows, sorted(factors)))
+        blocks = [np.ones((len(rows), 1))]
+        for term in design.terms:
+            values = variable_of(self._observations, new, term.name)
+            if isinstance(term, Levels):
+                blocks.append(
+                    np.where(np.isin(values, term.codes)[:, None], values[:, None] == range(term.width), np.nan)
+                )
+            else:
+                blocks.append(term.basis(values))
+        matrix = np.hstack(blocks)
+        matrix[np.isnan(matrix).any(axis=1)] = np.nan
+        return pd.DataFrame(matrix[:, design.kept], rows.index, names)

@@ -1,6 +1,6 @@
 """The same index made again with something changed. Users, diagnostics and caveats all go through this."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from cpuekit.index.terms import candidate_factors, fittable_terms, require_knots
 from cpuekit.models.design import Design
 from cpuekit.parameters.model import FAMILIES, Family
 from cpuekit.parameters.schema import Model, Parameters
-from cpuekit.parameters.validate import alternative, with_checked_model
+from cpuekit.parameters.validate import alternative, checked_keys, with_checked_model
 from cpuekit.survey.observations import Observations, make_observations
 from cpuekit.survey.read import Survey, read_survey
 from cpuekit.survey.reading_again import read_again
@@ -73,21 +73,55 @@ def fit_anew(base: FittedIndex, parameters: Parameters) -> FittedIndex:
 
 
 def fit_alternative(base: FittedIndex, name: str) -> FittedIndex:
-    """With the base's terms, less any factor that it removes and with any that it adds."""
     overrides = base.parameters.alternatives[name]
     changes = {"variance": base.model.formula_variance} | (overrides.get("model") or {})
     if overrides.keys() == {"model"}:
         return refit(base, changes, reported=not _family_after(base, changes).modelled)
     parameters = alternative(base.parameters, name)
-    terms = _carried_over(base, changes) if base.parts and parameters.model.record.modelled else {}
+    return refit(base, _following_factors(base, parameters, changes), make_observations(read_survey(parameters)))
+
+
+def _following_factors(base: FittedIndex, parameters: Parameters, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The base's terms, less any factor that `parameters` lack and with any that they add, unless terms are given."""
+    changes = dict(changes)
+    family = _family_after(base, changes)
+    terms = _carried_over(base, changes) if base.parts and family.modelled else {}
     added = [own for own in parameters.factors if own not in [*base.parameters.factors, *parameters.model.random]]
-    for key in (key for key in parameters.model.record.term_keys.values() if terms.get(key) is not None):
-        kept = [term for term in terms[key] if set(parameters.factors_of(term)) <= parameters.factors.keys()]
+    for key in (key for key in family.term_keys.values() if terms.get(key) is not None):
+        kept = [term for term in terms[key] if set(parameters.factors_of(term)) <= {"year", *parameters.factors}]
         if kept != terms[key] or added:
             changes.setdefault(key, kept + added)
     if parameters.model.random != base.model.random:
         changes["random"] = parameters.model.random
-    return refit(base, changes, make_observations(read_survey(parameters)))
+    return changes
+
+
+def with_factors(
+    base: FittedIndex, survey: Survey, factors: Mapping[str, Any] | Sequence[str], changes: Mapping[str, Any]
+) -> tuple[Survey, dict[str, Any]]:
+    """The survey with factors added, redefined or removed, and the changes of the model that follow."""
+    before = survey.parameters
+    removed = [name for name in factors if isinstance(factors, Mapping) and factors[name] is None]
+    written = (
+        {name: factors[name] for name in factors if name not in removed} if isinstance(factors, Mapping) else factors
+    )
+    given = checked_keys({"template": "longline", "paper": before.paper, "factors": written}).factors
+    if not isinstance(factors, Mapping):  # a list may repeat the factors that are there, whatever their form
+        given = {name: factor for name, factor in given.items() if name not in before.factors}
+    after = {name: factor for name, factor in (before.factors | given).items() if name not in removed}
+    if after == before.factors:
+        raise InputError(
+            "refit: these factors are in the model already. To remove one, give it as in factors={'month': None}."
+        )
+    random = changes.get(
+        "random", [term for term in base.model.random if not set(before.factors_of(term)) & set(removed)]
+    )
+    parameters = before.model_copy(update={"factors": after}).with_model(
+        random=[random] if isinstance(random, str) else random or []
+    )
+    changes = _following_factors(base, parameters, changes)
+    with_checked_model(parameters, _carried_over(base, changes) | changes)  # before anything is read
+    return read_again(survey, parameters, "factors"), changes
 
 
 def observations_like(base: FittedIndex, survey: Survey) -> Observations:

@@ -10,7 +10,7 @@ from cpuekit.errors import InputError
 from cpuekit.index.coverage import observation_of_sets
 from cpuekit.index.estimators import FREE, level_verdicts
 from cpuekit.index.fitted import FittedIndex
-from cpuekit.index.parts import Part, amount_part, crossing_codes, term_values
+from cpuekit.index.parts import Part, amount_part, term_values, variable_of
 from cpuekit.index.spatial.fitted import SpatialIndex
 from cpuekit.models.margins import Prediction, present_levels
 from cpuekit.survey.observations import Observations
@@ -21,16 +21,6 @@ def expected_cpue(observations: Observations, parts: Mapping[str, Part], rows: p
     """`rows` has the model's factors, with the levels of `observations.factors`. A row with a blank gives a blank."""
     chance = _chance(observations, parts, rows)
     return np.where(chance == 0, 0.0, chance * expected_amount(observations, parts, rows))
-
-
-def with_levels_of(observations: Observations, rows: pd.DataFrame) -> pd.DataFrame:
-    """With the year and each factor coded as the observations' are. A level that they lack becomes blank."""
-    coded = {}
-    for name, fitted in observations.factors.select_dtypes("category").items():
-        if name in rows:
-            codes = fitted.cat.categories.get_indexer(rows[name].astype(object))
-            coded[name] = pd.Categorical.from_codes(codes, dtype=fitted.dtype)
-    return rows.assign(**coded)
 
 
 def expected_amount(observations: Observations, parts: Mapping[str, Part], rows: pd.DataFrame) -> np.ndarray:
@@ -50,27 +40,16 @@ def _chance(observations: Observations, parts: Mapping[str, Part], rows: pd.Data
         chance = presence.family.mean(_linear_predictor(observations, presence, rows))
     verdict = np.full(len(rows), FREE)
     for name, of_levels in level_verdicts(presence or amount_part(parts)).items():
-        verdict = np.minimum(verdict, np.r_[of_levels, FREE][_variable(observations, rows, name)])
+        verdict = np.minimum(verdict, np.r_[of_levels, FREE][variable_of(observations, rows, name)])
     return np.where(verdict == FREE, chance, verdict % 2)
 
 
 def _linear_predictor(observations: Observations, part: Part, rows: pd.DataFrame) -> np.ndarray:
     if not len(part.rows):
         return np.full(len(rows), np.nan)
-    variables = {term: _variable(observations, rows, term) for term in [*part.terms, *part.fit.variances]}
+    variables = {term: variable_of(observations, rows, term) for term in [*part.terms, *part.fit.variances]}
     eta = Prediction(part.design, part.fit, "year", {}).linear_predictor(variables)
     return np.where(np.isin(variables["year"], present_levels(part.design, "year")), eta, np.nan)
-
-
-def _variable(observations: Observations, rows: pd.DataFrame, term: str) -> np.ndarray:
-    """A covariate's values, or a factor's or crossing's level codes: -1 for one that was never observed."""
-    if term in observations.factors:
-        values = rows[term]
-        return values.cat.codes.to_numpy(np.intp) if values.dtype == "category" else values.to_numpy(float)
-    names = observations.survey.parameters.factors_of(term)
-    first_of_each = np.unique(crossing_codes(observations, names), return_index=True)[1]
-    levels = pd.MultiIndex.from_frame(observations.factors[names].iloc[first_of_each])
-    return levels.get_indexer(pd.MultiIndex.from_frame(rows[names]))
 
 
 def presence_probability(result: FittedIndex) -> np.ndarray:
@@ -111,7 +90,7 @@ def residuals_of_sets(result: FittedIndex, quantile: np.ndarray) -> pd.DataFrame
     )
     at = observation_of_sets(observations)
     labels = result.survey.source_index[at >= 0]
-    if not labels.is_unique:
+    if not result.survey.labels_are_unique:
         raise InputError(
             "The table of sets has repeated labels in its index, so residuals could not be joined to its rows. "
             "Call reset_index(drop=True) on it, and make the index again."

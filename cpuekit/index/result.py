@@ -1,6 +1,6 @@
 """What a user holds: a fitted index with its caveats, its checks, and the verbs that question it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -23,9 +23,9 @@ from cpuekit.index.compare import Comparison
 from cpuekit.index.fitted import FittedIndex
 from cpuekit.index.health import OF_THE_MODEL
 from cpuekit.index.other_ways import Way, beside, other_ways
-from cpuekit.index.parts import factors_in
-from cpuekit.index.refit import observations_like, refit, require_model_keys
-from cpuekit.index.residuals import expected_cpue, quantile_residuals, residuals_of_sets, with_levels_of
+from cpuekit.index.parts import factors_in, with_levels_of
+from cpuekit.index.refit import observations_like, refit, require_model_keys, with_factors
+from cpuekit.index.residuals import expected_cpue, quantile_residuals, residuals_of_sets
 from cpuekit.index.series_caveats import series_findings
 from cpuekit.index.spatial.fitted import OF_THE_FIELDS, SpatialIndex
 from cpuekit.index.year_caveats import OF_THE_YEARS, spatial_stops
@@ -38,7 +38,13 @@ from cpuekit.survey.reading_again import narrowed, read_new_rows
 class Result(FittedIndex):
     """A standardized index. Its tables are DataFrames, and those that need refits are made when first asked for."""
 
-    def refit(self, *, keep: Mapping[str, Any] | None = None, **model: Any) -> "Result":
+    def refit(
+        self,
+        *,
+        keep: Mapping[str, Any] | None = None,
+        factors: Mapping[str, Any] | Sequence[str] | None = None,
+        **model: Any,
+    ) -> "Result":
         """Make the index again with something changed. This result stays as it is.
 
         The terms and the margins stay the same unless they are given. Between a delta family and a one-part one,
@@ -48,6 +54,9 @@ class Result(FittedIndex):
         ----------
         keep : mapping, optional
             Selectors by column, as under `data.keep`. They narrow the sets that this result used.
+        factors : list or mapping, optional
+            Factors to add, as under `factors`. Each is a term of every part, unless terms are given. A mapping can
+            also give an old factor a new form, or remove it with None.
         **model
             Any keys of `model`, such as `family`, `margins`, `presence` or `positive`.
 
@@ -62,7 +71,10 @@ class Result(FittedIndex):
         1990
         """
         require_model_keys(model)
-        observations = observations_like(self, narrowed(self.survey, keep)) if keep else None
+        survey = narrowed(self.survey, keep) if keep else self.survey
+        if factors:
+            survey, model = with_factors(self, survey, factors, model)
+        observations = None if survey is self.survey else observations_like(self, survey)
         return as_reported(refit(self, model, observations, reported=True))
 
     def predict(self, rows: pd.DataFrame) -> pd.Series:

@@ -17,4 +17,4 @@ from cpuekit.paper.result_files import files
 from cpuekit.paper.sampling import catch, data_methods, effort, lengths, set_map, stations, strata
 from cpuekit.paper.spatial_results import spatial_distribution
 from cpuekit.paper.trends import trend, trend_by_area, why_it_moved
-from cpuekit.render.blocks import figure, table, text
+from cpuekit.render.own_sections import figure, table, text

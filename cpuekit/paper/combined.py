@@ -17,8 +17,11 @@ from cpuekit.paper.front_page import author_text, species_name
 from cpuekit.paper.result_files import files
 from cpuekit.paper.trends import extra_error_words, rate_words, shape_words
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.blocks import YEAR, authored, counts, equation, figure, supporting, table, text, typeset
+from cpuekit.render import blocks
+from cpuekit.render.author import authored
+from cpuekit.render.blocks import YEAR, counts, equation, supporting, typeset
 from cpuekit.render.formats import fixed, percent, signed_percent, whole
+from cpuekit.render.own_sections import figure, table, text
 from cpuekit.render.section import Section, cite, figure_ref, italic, see_also, table_ref
 from cpuekit.words import counted
 
@@ -68,7 +71,7 @@ def summary(result: Combined) -> Section:
     names = result.series["series"]
     last = yearly.to_dict("records")[-1]
     shape = shape_words(yearly)
-    computed = text(
+    computed = blocks.text(
         f"This paper combines {len(names)} indices of abundance for {species_name(parameters)} into one for "
         f"{first_to_last(yearly['year'])}{f': {series_listed(names)}' if len(names) <= _MOST_NAMED else ''}.",
         f"A hierarchical model takes each as a noisy measure of one trend ({cite('Conn 2010')}).",
@@ -78,7 +81,7 @@ def summary(result: Combined) -> Section:
         f"The median CV is {_TWO(yearly['cv'].median())}.",
     )
     caption = f"The combined index of {parameters.paper.species}, with its 95% credible limits."
-    drawn = figure("index", draw.combined_index(result), caption, f"Line chart of the index, which {shape}.")
+    drawn = blocks.figure("index", draw.combined_index(result), caption, f"Line chart of the index, which {shape}.")
     words = authored(parameters, "summary") if parameters.paper.summary else computed
     return of_result("summary", result, words, drawn, leading_caveats(result.caveats, parameters), run_values(result))
 
@@ -87,18 +90,18 @@ def methods(result: Combined) -> Section:
     """The model and its priors. How it was sampled goes to the supplement."""
     fit = result.posterior
     i, t = italic("i"), italic("t")
-    model = text(
+    model = blocks.text(
         f"The series were combined with the hierarchical model of {cite('Conn 2010', in_text=True)}, which takes each "
         "as a noisy measure of one trend in abundance. Each was divided by its own mean, to give",
         f"{italic('U')} for series {i} in year {t}, and modelled as",
     ) + equation(r"\ln\,U_{it}\ \sim\ \mathrm{N}\left(\nu_t + \chi_i,\ \ln(1 + \mathrm{CV}_{it}^2) + \sigma_i^2\right)")
-    terms = text(
+    terms = blocks.text(
         f"where {italic('ν')} is the log of the common index and {italic('χ')} sets the scale of a series. Sampling "
         f"error is known from the CV. The process error {italic('σ')} is estimated for each series, and holds whatever "
         "else parts it from the others, such as changes in catchability or in where the animals are. A series counts "
         "for less the larger either error is. Errors are taken as independent between series and years.",
     )
-    priors = text(
+    priors = blocks.text(
         f"The priors are the published ones: {italic('ν')} normal with mean 0 and variance {NU_VARIANCE:g}, "
         f"{italic('χ')} normal with mean 0 and variance {CHI_VARIANCE:g}, and {italic('σ')} uniform from 0 to "
         f"{SIGMA_LIMIT:g}. That on {italic('ν')} is not vague, so the fit was repeated with a variance of "
@@ -107,7 +110,7 @@ def methods(result: Combined) -> Section:
         "credible limits come from the draws, each scaled to a mean of 1.",
         f"The model was also refitted without each series in turn{see_also('figure without')}.",
     )
-    sampling = text(
+    sampling = blocks.text(
         f"The posterior was sampled by Gibbs and Metropolis steps in {CHAINS} chains from scattered starts, keeping "
         f"{whole(len(fit.sigma))} draws after a warm-up of {WARM_UP} in each chain.",
         f"The largest split R-hat was {fit.r_hat:.3f}, and the Monte Carlo error of the index at most "
@@ -121,7 +124,7 @@ def index(result: Combined) -> Section:
     yearly = result.index.assign(index_wider_prior=result.wider_prior.to_numpy())
     change = result.wider_prior / yearly.set_index("year")["index"] - 1
     year = np.log1p(change).abs().idxmax()
-    opening = text(
+    opening = blocks.text(
         f"{table_ref('index')} gives the combined index, beside that under the wider prior. The two differ by a median "
         f"of {percent(change.abs().median())}, and most in {year} ({signed_percent(change[year])}).",
     )
@@ -147,7 +150,7 @@ def _trend_and_scatter(result: Combined) -> Section:
         scatter = "The index scatters from year to year no more than its own errors imply."
     elif errors["extra_sd"] > 0:
         scatter = f"Its scatter from year to year beyond its own errors has an SD of {extra_error_words(result)}."
-    return text(rate_words(result) or "The index has too few years for a trend.", scatter)
+    return blocks.text(rate_words(result) or "The index has too few years for a trend.", scatter)
 
 
 def fit_to_series(result: Combined) -> Section:
@@ -157,7 +160,7 @@ def fit_to_series(result: Combined) -> Section:
     low, high = (series.loc[at] for at in (series["process_sd"].idxmin(), series["process_sd"].idxmax()))
     heaviest = series.loc[series["weight"].idxmax()]
     worst = residuals.loc[residuals["standardized"].abs().idxmax()]
-    opening = text(
+    opening = blocks.text(
         f"The process error ranges from {_TWO(low['process_sd'])} for {low['series']} to {_TWO(high['process_sd'])} "
         f"for {high['series']} ({table_ref('series')}).",
         "With two series the data tell only the sum of the two variances, and their split is uncertain."
@@ -180,7 +183,7 @@ def fit_to_series(result: Combined) -> Section:
         "posterior mean with 95% credible limits. The weight is its share of the precision of each year's "
         "observations, averaged over all years."
     )
-    drawn = figure(
+    drawn = blocks.figure(
         "residuals",
         draw.series_residuals(result),
         "Log residuals from the combined index, over their sampling and process SD together. A run of one sign is a "
@@ -198,7 +201,7 @@ def without_each(result: Combined) -> Section:
     most = effects.loc[np.log1p(effects["largest_change"]).abs().idxmax()]
     longest = effects.loc[effects["years_lost"].idxmax()]
     turned = effects["series"][effects["percent_per_year"] * effects["full_percent_per_year"] < 0]
-    opening = text(
+    opening = blocks.text(
         f"The model was refitted without each series in turn ({figure_ref('without')}, {table_ref('without')}).",
         "Each refit is then of the one series that remains, drawn towards its mean." if len(effects) == 2 else "",
         f"The largest change is without {most['series']}, in {most['year']} "
@@ -211,7 +214,7 @@ def without_each(result: Combined) -> Section:
         if longest["years_lost"]
         else "",
     )
-    drawn = figure(
+    drawn = blocks.figure(
         "without",
         draw.without_each(result),
         "The combined index without each series, scaled to the full index over the years that remain. The scale is "

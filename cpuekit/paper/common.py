@@ -7,7 +7,7 @@ from typing import Any
 from cpuekit.index.result import Result
 from cpuekit.parameters.schema import Parameters
 from cpuekit.render.blocks import named, stamp_of, stamped, to_author
-from cpuekit.render.markdown import author_html
+from cpuekit.render.markdown import reference_html
 from cpuekit.render.section import LETTERS, Section, anchor, block, join, plain
 from cpuekit.survey.labels import set_noun, term_label, total_unit
 from cpuekit.survey.read import Survey
@@ -165,5 +165,5 @@ def references(parameters: Parameters) -> Section:
     """The author's references, among those of the methods. The exporter keeps only those of ours that are cited."""
     entries = {entry: block("reference", anchor("cite", work), plain(entry)) for work, entry in WORKS.items()}
     own = (entry.strip() for written in parameters.paper.references for entry in re.split(r"\n\s*\n", written))
-    entries |= {entry: block("reference", content=author_html(entry)) for entry in own if entry}
+    entries |= {entry: block("reference", content=reference_html(entry)) for entry in own if entry}
     return join(entries[entry] for entry in sorted(entries, key=str.casefold))

@@ -9,14 +9,14 @@ from typing import Any
 import pandas as pd
 
 from cpuekit import __version__
-from cpuekit.paper.common import key_to_letters, survey_section
+from cpuekit.paper.common import REPORTED, key_to_letters, survey_section
 from cpuekit.parameters.files import input_digests
 from cpuekit.parameters.paper import TEXTS, TEXTS_BY_NAME
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.yaml_file import as_yaml
-from cpuekit.render.blocks import counts, csv_file, text, typeset
+from cpuekit.render.blocks import counts, csv_file, text, to_author, typeset
 from cpuekit.render.formats import whole
-from cpuekit.render.section import NOTHING, Section, code, markup, plain, table_ref
+from cpuekit.render.section import NOTHING, UNFITTED, UNUSED, Section, code, join, markup, plain, table_ref
 from cpuekit.survey.labels import axis_label, set_noun, term_label
 from cpuekit.survey.privacy import (
     condition,
@@ -154,7 +154,24 @@ def definitions(survey: Survey) -> tuple[str, Section]:
 
 
 def provenance(parameters: Parameters) -> Section:
-    """The hash of each input file, the versions of the software, and the parameters."""
+    """The hash of each input file, the versions of the software, and the parameters of the index that is reported."""
+    as_given = _provenance(parameters)
+    sections = [as_given.changed(only_with=UNFITTED)]
+    for stamp, result in REPORTED.items():  # only the paper as a whole knows which one it reports
+        own = result.parameters
+        titled = own.model_copy(update={"template": parameters.template, "paper": parameters.paper})
+        section = as_given if own is parameters else _provenance(titled)
+        if own.paper != parameters.paper:
+            section += to_author(
+                UNUSED,
+                "The reported index was made without the keys under paper, so its sections lack your species, survey",
+                f"and replies. Pass {code('paper=parameters.paper, exports=parameters.exports')} to standardize.",
+            )
+        sections.append(section.changed(only_with=stamp))
+    return join(sections)
+
+
+def _provenance(parameters: Parameters) -> Section:
     files = [
         (listed(tables), printed_name(parameters, path), code(digest))
         for tables, path, digest in input_digests(parameters)

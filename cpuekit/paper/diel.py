@@ -24,9 +24,9 @@ from cpuekit.paper.diel_gams import if_long, key_columns, paged, without_repeats
 from cpuekit.paper.doubts import leading_caveats, unanswered
 from cpuekit.paper.front_page import species_name, survey_name
 from cpuekit.parameters.schema import Parameters
+from cpuekit.render.author import authored
 from cpuekit.render.blocks import (
     Columns,
-    authored,
     counts,
     csv_file,
     equation,

@@ -8,8 +8,8 @@ from cpuekit.paper.doubts import leading_caveats
 from cpuekit.paper.spatial_methods import model_name
 from cpuekit.paper.trends import needs_extra_error, shape_of
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.author import settings
-from cpuekit.render.blocks import authored, text, to_author
+from cpuekit.render.author import authored, settings
+from cpuekit.render.blocks import text, to_author
 from cpuekit.render.formats import number
 from cpuekit.render.section import OWED, Section, block, code, figure_ref, html, italic, join, words_in
 from cpuekit.survey.labels import set_noun, size_class_words, term_label

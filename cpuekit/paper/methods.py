@@ -224,7 +224,7 @@ def _selection(result: Result) -> Iterator[str]:
     if not result.parameters.factors:
         return
     if not selected:
-        yield "The terms were set in advance, with no selection."
+        yield "The terms were named by the author; no rule selected them for this model."
         return
     where = ""
     if len(result.parts) > 1:
@@ -232,7 +232,7 @@ def _selection(result: Result) -> Iterator[str]:
     if not model.selects:
         yield f"Every factor was a term{where}{', wherever it could be estimated' * _any_refused(result)}."
         if named:
-            yield f"The terms of the {named[0]} part were set in advance."
+            yield f"The terms of the {named[0]} part were named by the author."
         return
     test = f" and its chi-square test gave {italic('P')} < {model.alpha:g}" if model.alpha else ""
     yield (
@@ -241,7 +241,7 @@ def _selection(result: Result) -> Iterator[str]:
         f"{test}. Year was always kept."
     )
     if named:
-        yield f"The terms of the {named[0]} part were set in advance."
+        yield f"The terms of the {named[0]} part were named by the author."
     if model.spatial:
         yield "Selection used the model without its fields, which were added afterwards."
 

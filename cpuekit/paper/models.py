@@ -46,7 +46,7 @@ def _test_basis(result: Result) -> str:
 
 
 def selection(result: Result) -> Section:
-    """The factors in order of entry, with any that selection passed over; nothing if every term was set in advance."""
+    """The factors in order of entry, with any that selection passed over; nothing if every term was named."""
     if result.selection.empty or not result.parameters.factors:
         return section_of(result, "selection")
     gains = result.selection[result.selection["chosen"]].groupby("part", sort=False)["pct_diff"].last().dropna()

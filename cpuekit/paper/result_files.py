@@ -1,5 +1,7 @@
 """The files of a paper. They come from its result in one step, whichever sections the author kept."""
 
+import json
+
 import pandas as pd
 
 from cpuekit.combined.result import Combined
@@ -15,8 +17,10 @@ from cpuekit.paper.abundance import run_values
 from cpuekit.paper.common import REPORTED
 from cpuekit.paper.doubts import cautions, unanswered
 from cpuekit.paper.spatial_results import density_by_period
+from cpuekit.parameters.schema import AS_FITTED, FITTED_KEYS
+from cpuekit.parameters.yaml_file import FRAME
 from cpuekit.render.blocks import csv_file, png_file, to_author
-from cpuekit.render.section import EXPORTS, Section, block, join
+from cpuekit.render.section import EXPORTS, NOTHING, Section, block, join
 from cpuekit.survey.compositions import composition, length_bins, weighted_lengths, yearly_lengths
 from cpuekit.survey.plane import as_written
 from cpuekit.survey.read import Survey
@@ -48,6 +52,7 @@ def _files_of(result: Result | Combined) -> Section:
         [
             *(csv_file(name, table) for name, table in tables.items() if table is not None and len(table.columns)),
             *(block("file", path, content) for path, content in exported.files.items()),
+            _as_fitted(result) if isinstance(result, Result) else NOTHING,
             png_file("thumbnail", thumbnail(relative)),
             cautions(result.health),
             unanswered(result.caveats, result.parameters),
@@ -55,6 +60,12 @@ def _files_of(result: Result | Combined) -> Section:
             run_values(result),
         ]
     )
+
+
+def _as_fitted(result: Result) -> Section:
+    """For parameters.yml, since a cell may have changed the model or the data."""
+    filled = result.parameters.filled()
+    return block("file", AS_FITTED, json.dumps({key: filled.get(key) for key in FITTED_KEYS}, default=lambda _: FRAME))
 
 
 def _summary(result: Result | Combined) -> pd.DataFrame:

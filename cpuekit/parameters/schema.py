@@ -399,4 +399,6 @@ def place_of(table: str) -> tuple[Any, ...]:
 MESH_TABLES = ("vertices", "triangles")
 SERIES_TABLE = "series "  # and its name
 INDEX_KEYS = ("factors", "aggregate", "model", "addendum", "appendix", "exports", "series", "previous", "alternatives")
+FITTED_KEYS = ("data", "factors", "aggregate", "model", "seed")  # those that decide the index
+AS_FITTED = "as_fitted.json"  # in which a notebook hands them back
 SURVEY_KEYS = ("data", "factors", "aggregate", "model", "addendum", "appendix", "previous", "alternatives", "diel")

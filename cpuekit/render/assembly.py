@@ -2,20 +2,23 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from html import unescape
 from string import ascii_uppercase
 
-from cpuekit.errors import Problems
+from cpuekit.errors import InputError, Problems
 from cpuekit.render.notes import Notes, gather
 from cpuekit.render.section import (
+    IN_A_CELL,
     OMITTED,
+    UNFITTED,
     UNUSED,
     Block,
     Section,
     anchor,
+    as_cited,
     code,
     html,
     join,
@@ -26,8 +29,7 @@ from cpuekit.words import listed, quoted, suggestion
 
 FEWEST_SECTIONS = 3  # a shorter supplement needs no contents
 _MOST_LINKS = 2
-_LINK = re.compile(r'<a data-(number|cited|cite|see|also|value)="([^"]*)">([^<]*)</a>')
-_PREFIXES = {"figure": "@fig-", "table": "@tbl-"}
+_LINK = re.compile(r'<a data-(number|cited|bare|cite|see|also|value)="([^"]*)">([^<]*)</a>')
 _PREVIEW = "To try something without printing it, tag its cell `remove-cell`."
 
 Blocks = list[Block]
@@ -45,10 +47,10 @@ def assemble(sections: Iterable[Section], attach: bool = False) -> Paper:
     """`attach` puts the supplement in the paper, whatever the parameters say."""
     given = join(sections)
     stamps = {block.content for block in given.of_kind("stamp")}
+    stamps |= set() if any(block.name == "index" for block in given.of_kind("stamp")) else {UNFITTED}
     private = {block.content for block in given.of_kind("private")}
     whole = Section(tuple(_without_names(own, private) for own in given.blocks if own.only_with in ("", *stamps)))
     _refuse_contradictions(whole)
-    _refuse_unknown_names(whole)
     attach = attach or bool(whole.of_kind("attach"))
 
     paper, supplement = _with_references(*_split(whole), attach)
@@ -59,7 +61,7 @@ def assemble(sections: Iterable[Section], attach: bool = False) -> Paper:
     pages = {"paper": paper + supplement} if attach or not supplement else {"paper": paper, "supplement": supplement}
 
     targets = {block.anchor: (page, block) for page, blocks in pages.items() for block in blocks if block.anchor}
-    values = {block.name: block.content for block in whole.of_kind("value")}
+    values = _values(whole)
 
     def linked(block: Block, page: str) -> Block:
         fill = partial(_LINK.sub, partial(_link, page=page, targets=targets, values=values))
@@ -69,7 +71,9 @@ def assemble(sections: Iterable[Section], attach: bool = False) -> Paper:
     return Paper(
         title=titles[0].name if titles else "Working paper",
         pages={page: Section(tuple(linked(block, page) for block in blocks)) for page, blocks in pages.items()},
-        notes=gather([*notes, *((UNUSED, html(line)) for line in _unused(whole))]),
+        notes=gather(
+            [*notes, *((UNUSED, html(line)) for line in [*_unused(whole), *_unknown(whole, targets, values)])]
+        ),
         files=whole.files,
     )
 
@@ -193,14 +197,17 @@ def _contents(blocks: Blocks) -> Blocks:
 
 def _link(found: re.Match[str], page: str, targets: dict[str, tuple[str, Block]], values: dict[str, str]) -> str:
     form, anchors, words = found.groups()
-    if form == "value":
+    if form == "value" and unescape(anchors) in values:
         return plain(values[unescape(anchors)])
+    if form == "value" or (form in ("cited", "bare") and anchors not in targets):
+        return f"<b>?{words}</b>"
     if form == "cite":  # each file has its own references
         return f'<a href="#{anchors}">{words}</a>' if anchors in targets else words
     links = []
     for name in [name for name in anchors.split() if name in targets][:_MOST_LINKS]:
         file, block = targets[name]
         label = f"{block.kind.capitalize()}&nbsp;{block.number}" if block.number else words_in(block.content)
+        label = (form == "bare" and block.number) or label
         links.append(f'<a href="{"" if file == page else f"{file}.html"}#{name}">{label.partition(": ")[0]}</a>')
     if not links:
         return words.partition("&nbsp;")[0] + "&nbsp;(not shown)" if form == "number" else ""
@@ -239,27 +246,27 @@ def _refuse_contradictions(whole: Section) -> None:
     ).stop_if_any()
 
 
-def _refuse_unknown_names(whole: Section) -> None:
-    """In the author's text. Only now is it known which tables, figures and values this paper has."""
-    numbered = {block.anchor: _PREFIXES[block.kind] + block.name for block in whole.blocks if block.caption}
-    values: dict[str, set[str]] = defaultdict(set)
+def _values(whole: Section) -> dict[str, str]:
+    values: dict[str, str] = {}
     for block in whole.of_kind("value"):
-        values[block.name].add(block.content)
-    problems = Problems()
-    for block in (block for block in whole.blocks if block.author_key):
-        place = f"paper.{block.author_key}"
-        for form, name, written in _links_in([block]):
-            if form == "cited" and name not in numbered:
-                alike = [own for own in numbered.values() if own[:5] == written[:5] and " " not in own]
+        if values.setdefault(block.name, block.content) != block.content:
+            raise InputError(f"The paper's sections differ on the value {quoted(block.name)}. {_PREVIEW}")
+    return values
+
+
+def _unknown(whole: Section, targets: Mapping[str, tuple[str, Block]], values: dict[str, str]) -> Iterator[str]:
+    """In the author's text. Only now is it known which tables, figures and values this paper has."""
+    names = [as_cited(own) for own in targets if not re.match(r"cite-|\w+-author-", own)]
+    for block in whole.blocks:
+        place = code(f"paper.{block.author_key}" if block.author_key not in ("", IN_A_CELL) else block.source)
+        for form, name, _ in _links_in([block]):
+            if form in ("cited", "bare") and name not in targets:
+                alike = [own for own in names if own[:5] == as_cited(name)[:5]]
                 choice = f"It has {listed(alike, most=60)}." if alike else "It has none of that kind."
-                problems.append(f"{place}: this paper has no {written}. {choice}")
+                yield f"{place}: this paper has no {as_cited(name)}, and marks the place with a ?. {choice}"
             elif form == "value" and (name := unescape(name)) not in values:
-                problems.append(
-                    f"{place}: this paper has no value {quoted(name)}. {suggestion(name, values, 'values')}"
-                )
-            elif form == "value" and len(values[name]) > 1:
-                problems.append(f"{place}: the paper's sections differ on the value {quoted(name)}. {_PREVIEW}")
-    problems.stop_if_any()
+                choice = suggestion(name, values, "values")
+                yield f"{place}: this paper has no value {quoted(name)}, and marks the place with a ?. {choice}"
 
 
 def _unused(whole: Section) -> Iterator[str]:
@@ -275,7 +282,5 @@ def _unused(whole: Section) -> Iterator[str]:
             yield f"{key}: the paper does not raise this caveat, so your reply is left out. You can remove it."
         else:
             yield f"{key}: this paper has no such section, so your text is left out. Move it to another key."
-    if any(block.name == "index" for block in whole.of_kind("stamp")) and not any(
-        own.only_with for own in whole.blocks
-    ):
+    if any(block.name == "index" for block in whole.of_kind("stamp")) and "tables/summary.csv" not in whole.files:
         yield f"No tables or exports were written. End the notebook with a cell that holds {code('write.files()')}."

@@ -19,6 +19,7 @@ from cpuekit.errors import CpuekitError
 from cpuekit.words import quoted
 
 TEMPLATES = Path(__file__).parent / "templates"
+PAGE_PIXELS = 624  # the width of the text, 6.5 inches, as CSS counts it
 
 # The headings of notes.md, in their order.
 CHECKS = "Health checks"
@@ -28,6 +29,8 @@ UNUSED = "Text that was not used as written"
 EXPORTS = "Files for assessment models"
 LETTERS = "Names behind the letters"
 
+IN_A_CELL = "(cell)"
+UNFITTED = "(no index)"  # the stamp of a paper that reports none
 OMITTED = "(omitted)"  # a destination: the supplement, under the heading that the block had in the paper
 
 Shown = Literal["title", "h2", "h3", "text", "figure", "table", "reference"]
@@ -48,7 +51,7 @@ Unseen = Literal[
 _NOTES_BOX = '<div style="border-left: 3px solid #d55e00; padding-left: 1em; font-size: 0.9em">'
 # Unicode noncharacters, which no text has a use for. A run made from them can hold nothing but a name or plain text.
 _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
-_RUN = re.compile(f"{_OPEN}(table|figure|cite|i|b|code|see|also):([^{_OPEN}{_CLOSE}]*){_CLOSE}")
+_RUN = re.compile(f"{_OPEN}(table|figure|cite|i|b|code|see|also|cited|bare|value):([^{_OPEN}{_CLOSE}]*){_CLOSE}")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufdd0-\ufdef\ufffe\uffff\ud800-\udfff]")
 
 
@@ -61,7 +64,7 @@ class Block:
     alt: str = ""
     width: int = 0  # of a figure, in CSS pixels
     to: str = ""  # the heading in the supplement that it goes under; by default it stays where it is
-    author_key: str = ""  # under `paper`, if the author wrote it
+    author_key: str = ""  # under `paper`, if the author wrote it there; or IN_A_CELL
     only_with: str = ""  # a stamp: it counts only in a paper that has a section with that one
     quotes_files: bool = False  # whether it prints what the data or the parameters hold
     # Filled in when the paper is put together:
@@ -98,7 +101,8 @@ class Section:
 
     @property
     def html(self) -> str:
-        return _layout().render(blocks=self.blocks)
+        last = self.blocks[-1].only_with if self.blocks else ""  # of several results, the one that was last reported
+        return _layout().render(blocks=[block for block in self.blocks if block.only_with in ("", last)])
 
     @property
     def files(self) -> dict[str, str]:
@@ -148,7 +152,8 @@ def from_output(metadata: Mapping[str, Any]) -> Section:
 def cell_label(notebook: Any, cell: Any) -> str:
     """How a message names a cell: by its place in the notebook as it ran, and by its first line of code."""
     number = next(number for number, own in enumerate(notebook.cells, 1) if own is cell)
-    code = [line for line in cell.source.splitlines() if line.strip() and not line.startswith("#")] or [""]
+    lines = [line for line in cell.source.splitlines() if line.strip()]
+    code = [line for line in lines if not line.startswith("#")] or lines or [""]
     return f"cell {number} ({quoted(code[0])})"
 
 
@@ -158,26 +163,26 @@ def image_digest(image: bytes | str) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def _run(kind: str, content: str) -> str:
+def marked(kind: str, content: str) -> str:
     return f"{_OPEN}{kind}:{content}{_CLOSE}"
 
 
 def table_ref(name: str) -> str:
-    return _run("table", name)
+    return marked("table", name)
 
 
 def figure_ref(name: str) -> str:
-    return _run("figure", name)
+    return marked("figure", name)
 
 
 def see(*places: str) -> str:
     """Links to the first two of these that the paper holds, if any. A place is 'table x', 'figure x' or 'section x'."""
-    return _run("see", _anchors(places))
+    return marked("see", _anchors(places))
 
 
 def see_also(*places: str) -> str:
     """The same in parentheses, to end a clause."""
-    return _run("also", _anchors(places))
+    return marked("also", _anchors(places))
 
 
 def _anchors(places: tuple[str, ...]) -> str:
@@ -186,23 +191,29 @@ def _anchors(places: tuple[str, ...]) -> str:
 
 def cite(work: str, in_text: bool = False) -> str:
     """'Lo et al. 1992' for use in parentheses, or 'Lo et al. (1992)' in the run of a sentence."""
-    return _run("cite", f"{work[:-4]}({work[-4:]})" if in_text else work)
+    return marked("cite", f"{work[:-4]}({work[-4:]})" if in_text else work)
 
 
 def italic(text: str) -> str:
-    return _run("i", text)
+    return marked("i", text)
 
 
 def bold(text: str) -> str:
-    return _run("b", text)
+    return marked("b", text)
 
 
 def code(text: str) -> str:
-    return _run("code", text)
+    return marked("code", text)
 
 
 def anchor(kind: str, name: str) -> str:
     return f"{kind}-{re.sub('[^A-Za-z0-9]+', '-', name).strip('-').lower()}"
+
+
+def as_cited(place: str) -> str:
+    """An anchor as the author writes it."""
+    kind, _, name = place.partition("-")
+    return f"@{ {'figure': 'fig', 'table': 'tbl', 'section': 'sec'}[kind] }-{name}"
 
 
 def plain(text: object) -> str:
@@ -231,6 +242,8 @@ def _run_html(kind: str, content: str) -> str:
     if kind in ("see", "also"):
         first = plain(content.partition(" ")[0].replace("-", " "))
         return link(kind, content, first if kind == "see" else f" ({first})")
+    if kind in ("cited", "bare", "value"):  # the author's own
+        return link(kind, content, plain(as_cited(content) if kind != "value" else content))
     if kind == "cite":
         return link("cite", anchor(kind, content), plain(content))
     return link("number", anchor(kind, content), f"{kind.capitalize()}&nbsp;{plain(content)}")

@@ -27,13 +27,15 @@ from nbclient.exceptions import CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
+from cpuekit.disk import TEMPLATES
 from cpuekit.errors import CpuekitError, InputError, message_of
-from cpuekit.parameters.schema import Parameters
+from cpuekit.parameters.schema import AS_FITTED, Parameters
+from cpuekit.parameters.yaml_file import Edits, edits_between
 from cpuekit.render.author import settings
 from cpuekit.render.documents import convert
 from cpuekit.render.notes import as_markdown, in_brief
 from cpuekit.render.section import cell_label
-from cpuekit.run.jobs import Job, Outcome, Report, State
+from cpuekit.run.jobs import BATCH_PAGE, Job, Outcome, Report, State
 from cpuekit.scratch import scratch_folder
 from cpuekit.survey.sources import parse_shared
 from cpuekit.words import listed, quoted
@@ -285,12 +287,12 @@ def _render(notebook: nbformat.NotebookNode, job: Job) -> Outcome:
     from cpuekit.render.exporter import PaperExporter, files_of, paper_of
 
     notebook.metadata.papermill.input_path = None  # papermill records the whole template there
-    paper = paper_of(notebook, given=settings(job.parameters))
+    paper = paper_of(notebook, job.parameters.notebook.parent, given=settings(job.parameters))
     files = files_of(paper)
     files["paper.ipynb"] = nbformat.writes(notebook).encode()
     files["notes.md"] = as_markdown(paper.notes, paper.title).encode()
     exporter = PaperExporter()
-    files |= {f"{name}.html": exporter.page(paper, name).encode() for name in paper.pages}
+    files |= {f"{name}.html": exporter.page(paper, name, f"../{BATCH_PAGE}").encode() for name in paper.pages}
     failures = []
     for kind in (kind for kind in job.formats if kind != "html"):
         try:
@@ -298,7 +300,15 @@ def _render(notebook: nbformat.NotebookNode, job: Job) -> Outcome:
         except Exception as error:
             failures.append(f"paper.{kind} could not be made: {message_of(error)}")
     state: State = "failed" if failures else "made"
-    return Outcome(state, "\n".join(failures), files, in_brief(paper.notes))
+    return Outcome(state, "\n".join(failures), files, in_brief(paper.notes), in_cells=_changes(paper.files, job))
+
+
+def _changes(files: Mapping[str, str], job: Job) -> Edits:
+    """What a template of the user's own did otherwise than its parameter file says."""
+    if job.parameters.template in TEMPLATES or AS_FITTED not in files:
+        return {}
+    fitted = json.loads(files[AS_FITTED])
+    return edits_between({key: value for key, value in job.parameters.filled().items() if key in fitted}, fitted)
 
 
 class _Watcher(io.StringIO):

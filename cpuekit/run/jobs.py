@@ -12,7 +12,7 @@ from typing import Any, Literal, Self, cast
 from cpuekit.errors import InputError, Problems
 from cpuekit.parameters.linked_files import Library, as_made, as_member
 from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.yaml_file import path_from
+from cpuekit.parameters.yaml_file import Edits, path_from
 from cpuekit.words import listed, quoted
 
 BATCH_PAGE = "index.html"
@@ -44,6 +44,7 @@ class Outcome:
     files: dict[str, bytes] = field(default_factory=dict)  # after a failure, the partial notebook if there is one
     for_author: list[str] = field(default_factory=list)  # lines for the console
     file: Path = Path()  # the parameter file
+    in_cells: Edits = field(default_factory=dict)  # where the reported index departs from that file
 
     @property
     def ok(self) -> bool:

@@ -88,9 +88,8 @@ class Survey:
     counted: bool  # whether they are numbers of animals, however fractional raising or calibration has left them
     units: str | None  # "numbers" or "biomass"; None where `counted` rests only on whether the catches are whole
     row_names: RowNames
-    source_index: (
-        pd.Index
-    )  # for each set, the label of its (first) row in the user's DataFrame, or in pandas.read_csv's
+    source_index: pd.Index  # the label of each set's (first) row in the user's DataFrame, or in pandas.read_csv's
+    labels_are_unique: bool  # over the whole of that table, with the rows that were left out
     findings: list[Finding]  # of the checks that need rows that are not kept
     lengths_raised: bool  # whether a catch in numbers was there to raise the lengths to
     letters: dict[str, Letters]  # for each factor or column whose levels are private, the letter of each name
@@ -359,6 +358,7 @@ def _survey_of(
         counted=catch.counted,
         units=catch.units,
         source_index=used_sets.labels,
+        labels_are_unique=all(file.labels.is_unique for file in used_sets.files.values()),
         row_names=used_sets.row_names,
         findings=[],
         letters={},

@@ -8,7 +8,7 @@ from helpers import ROOT, assembled, words_of
 from IPython.core.interactiveshell import InteractiveShell
 
 from cpuekit.paper.common import REPORTED
-from cpuekit.render.markdown import markdown_cell
+from cpuekit.render.author import markdown_cell
 
 # Orders to the author, keys, names of columns and files, and the tool's own words.
 NOT_FOR_A_READER = re.compile(

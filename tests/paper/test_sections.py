@@ -85,7 +85,7 @@ def test_the_cells_for_exploring_run_under_every_family(paper, family):
         ),
         (
             {"variance": "bootstrap", "resamples": 20, "presence": [], "margins": "equal"},
-            ["20 bootstrap", "presence part were set in advance"],
+            ["20 bootstrap", "presence part were named by the author"],
             ["equal weight"],
         ),
         (

@@ -12,11 +12,13 @@ from helpers import assembled, assert_holds, titled, words_of
 from cpuekit.errors import InputError
 from cpuekit.figures.canvas import as_png, legend, single
 from cpuekit.paper.common import supplement, supporting_material
-from cpuekit.render.blocks import csv_file, figure, stamped, supporting, table, text, to_author
+from cpuekit.render import own_sections
+from cpuekit.render.author import markdown_cell
+from cpuekit.render.blocks import csv_file, stamped, supporting, text, to_author
 from cpuekit.render.exporter import PaperExporter, files_of, paper_of
 from cpuekit.render.formats import alike, figures, percent, span
-from cpuekit.render.markdown import markdown_cell
 from cpuekit.render.notes import as_markdown, in_brief
+from cpuekit.render.own_sections import table
 from cpuekit.render.section import CHECKS, NOTHING, OWED, block, cite, code, join, see, see_also, table_ref
 
 
@@ -182,7 +184,7 @@ def test_a_table_keeps_an_index_that_means_something(data, rows):
 
 def test_a_pyplot_figure_is_taken_from_pyplot():
     drawing, ax = plt.subplots()
-    assert 'id="figure-mine"' in figure("mine", ax, "Mine.", "A line.").html
+    assert 'id="figure-mine"' in own_sections.figure("mine", ax, "Mine.", "A line.").html
     assert not plt.fignum_exists(drawing.number)
 
 

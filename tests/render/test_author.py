@@ -3,19 +3,22 @@
 import base64
 import io
 import re
+import warnings
 
 import pandas as pd
 import pytest
-from helpers import assembled, simulated, standardize, words_of
+from helpers import assembled, assert_holds, simulated, standardize, words_of
 from PIL import Image
 
 from cpuekit.errors import InputError
+from cpuekit.figures.canvas import single
 from cpuekit.parameters.paper import CAVEATS
 from cpuekit.parameters.validate import validate
-from cpuekit.render.author import check_author_text, image_files, settings, with_images_beside
-from cpuekit.render.blocks import authored, named, reply, supporting, table, text, values
-from cpuekit.render.markdown import markdown_cell
+from cpuekit.render import own_sections
+from cpuekit.render.author import authored, check_author_text, image_files, markdown_cell, settings, with_images_beside
+from cpuekit.render.blocks import figure, named, reply, supporting, text, values
 from cpuekit.render.notes import in_brief
+from cpuekit.render.own_sections import table
 from cpuekit.render.section import NOTHING
 
 INDEX = table("index", pd.DataFrame({"n": [1]}), "The index.")
@@ -49,7 +52,7 @@ def page(parameters):
         ("Use 1970-{{< value last_year >}}.", "Use 1970-2023."),
         ("a@tbl-x.org `@fig-x` \\@fig-x `{{< value x >}}`", "a@tbl-x.org @fig-x @fig-x {{< value x >}}"),
         ("{{ 7*7 }} {last_year} $5 and $6 {{< include a.md >}}", None),
-        ('<script>x</script> <!--omitted--> <aside title="A"> </aside> <img src="../secret.png">', None),
+        ('<script>x</script> <aside title="A"> </aside> <img src="../secret.png">', None),
     ],
 )
 def test_the_text_is_printed_and_nothing_is_evaluated(given, written, printed):
@@ -89,36 +92,124 @@ def test_a_photograph_is_set_upright_and_loses_its_records(given):
         ({"omit": "residual"}, "paper.omit: there is no section 'residual'. Did you mean 'residuals'?"),
         ({"notes": {"indx": "A."}}, "paper.notes: there is no section 'indx'. Did you mean 'index'?"),
         ({"replies": {"desing": "A."}}, "paper.replies: there is no caveat 'desing'. Did you mean 'design'?"),
-        ({"summary": "{{< value last_yr >}}"}, "paper.summary: there is no value 'last_yr'. Did you mean 'last_year'?"),
-        ({"notes": {"index": "![A](a.png)"}}, "paper.notes.index: there is no image 'a.png'"),
-        ({"discussion": "![A](maps)"}, "there is no image 'maps'"),
-        ({"discussion": "![A](../secret.png)"}, "must be in the parameter file's folder or below it"),
-        ({"discussion": "![A](maps/%2E%2E/../secret.png)"}, "must be in the parameter file's folder or below it"),
-        ({"discussion": "![A](C:/maps/a.png)"}, "must be in the parameter file's folder or below it"),
-        ({"discussion": "![A](link.png)"}, "must be in the parameter file's folder or below it"),
-        ({"discussion": "![A](text.png)"}, "'text.png' cannot be read as an image"),
     ],
 )
 def test_a_slip_is_found_before_any_fit(given, keys, message):
-    parameters = given(**keys)
-    parameters.locate("text.png").write_text("a password")
-    if "link" in str(keys):
-        parameters.locate("link.png").symlink_to(parameters.locate("../secret.png"))
     with pytest.raises(InputError, match=re.escape(message)):
-        check_author_text(parameters)
+        check_author_text(given(**keys))
+
+
+def notes_on(parameters):
+    return " ".join(in_brief(assembled([INDEX, authored(parameters, "discussion"), values(last_year=2023)]).notes))
 
 
 @pytest.mark.parametrize(
-    ("written", "message"),
+    ("path", "note"),
     [
-        ("@tbl-indx", "paper.discussion: this paper has no @tbl-indx. It has @tbl-index."),
-        ("{{< value first_year >}}", "paper.discussion: this paper has no value 'first_year'"),
-        ("|a|\n|-|\n|1|\n\n: Mine. {#tbl-index}", "Two tables are named 'index'"),
+        ("a.png", "There is no image 'a.png'"),
+        ("maps", "There is no image 'maps'"),
+        ("../secret.png", "must be in the folder"),
+        ("maps/%2E%2E/../secret.png", "must be in the folder"),
+        ("C:/maps/a.png", "must be in the folder"),
+        ("link.png", "must be in the folder"),
+        ("text.png", "'text.png' cannot be read as an image"),
     ],
 )
-def test_what_only_the_finished_paper_can_show_is_refused_then(given, written, message):
-    with pytest.raises(InputError, match=re.escape(message)):
-        page(given(discussion=written))
+def test_a_picture_that_cannot_be_shown_keeps_its_place_and_is_noted(given, path, note):
+    parameters = given(discussion=f"@fig-a ![Gear.]({path}){{#fig-a}}")
+    parameters.locate("text.png").write_text("a password")
+    if "link" in path:
+        parameters.locate("link.png").symlink_to(parameters.locate("../secret.png"))
+    body = page(parameters)
+    assert_holds(body, 'alt="This picture could not be shown."', "Figure&nbsp;1</a>")
+    assert Image.open(io.BytesIO(base64.b64decode(re.search('base64,([^"]+)', body)[1]))).size != (40, 20)
+    assert_holds(notes_on(parameters), "paper.discussion:", note)
+
+
+@pytest.mark.parametrize(
+    ("written", "printed", "note"),
+    [
+        ("@tbl-indx", "?@tbl-indx", "It has @tbl-index."),
+        ("{{< value last_yr >}}", "?last_yr", "Did you mean 'last_year'?"),
+        ("As found [@lo1992].", "As found [@lo1992].", "is printed as it stands"),
+        ("Alone.[^1]", "Alone.[^1]", "Give its footnote"),
+        ("Text.\n\n[^a]: Uncited.", "Text.", "[^a] is left out"),
+        ("|a|\n|-|\n|1|999|", "a 1", "more cells"),
+        ("[The data](data/a.csv)", "The data", "will lead nowhere"),
+        ("<span>a</span>", "<span>a</span>", "Of HTML, only"),
+    ],
+)
+def test_what_does_not_come_out_as_written_is_noted(given, written, printed, note):
+    parameters = given(discussion=written)
+    assert words_of(page(parameters).partition("</table></div>")[2]) == printed
+    assert_holds(notes_on(parameters), note)
+
+
+@pytest.mark.parametrize(
+    ("written", "html"),
+    [
+        ("@Tbl-index", ">Table&nbsp;1</a>"),
+        ("Tables [-@tbl-index]", 'Tables <a href="#table-index">1</a>'),
+        ("[@tbl-index; @tbl-index]", "1</a>, <a"),
+        ("见@tbl-index所示的指数", "Table&nbsp;1</a>所示的指数"),
+        ("A.[^1] B^[Short.]\n\n[^1]: Long.", "A.<sup>1</sup> B<sup>2</sup>"),
+        ("A.[^1]\n\n[^1]: Long.", "<li><p>Long.</p>"),
+        ("km^-2^ CO~2~ m<sup>3</sup> a<br>b", "km<sup>-2</sup> CO<sub>2</sub> m<sup>3</sup> a<br>b"),
+        ("$B_{MSY}$", "<msub><mi>B</mi>"),
+        ("a <!-- private\n\nlines --> b", "<p>a  b</p>"),
+        ("2005. Vessel.\n2009. Net.", '<ol start="2009"><li>Net.'),
+        ("1. One.\n1. Two.\n3. Three.", '<li>Two.</li>\n</ol><ol start="3">'),
+        (': Gear {#tbl-g tbl-colwidths="[6,4]"}\n\n|a|\n|-|\n|1|', "<b>Table&nbsp;2.</b> Gear</caption>"),
+        ("![A](<maps/my map.png>){ .lightbox #fig-m fig-alt='A net' width=3in }", 'alt="A net" width="288"'),
+    ],
+)
+def test_quartos_markdown_is_read(given, written, html):
+    parameters = given(discussion=written)
+    assert html in page(parameters)
+    assert notes_on(parameters) == ""
+
+
+def test_an_equation_can_hold_no_markup(given):
+    body = page(given(discussion=r"$\text{<script>a</script>} \href{javascript:a}{b}$"))
+    assert not re.search("<script|javascript", body)
+
+
+def test_references_and_values_work_wherever_the_author_writes(given):
+    written = "See @tbl-index for {{< value last_year >}}."
+    own = [markdown_cell(written), own_sections.text(written), table("b", pd.DataFrame({"n": [1]}), written)]
+    made = assembled([INDEX, values(last_year=2023), *own, text(written)])
+    assert words_of(made.paper).count("See Table 1 for 2023.") == 3
+    assert words_of(made.paper).endswith(written)  # our own prose may quote the data, which stays text
+
+
+def test_a_picture_that_was_pasted_into_a_cell_is_shown(given):
+    pasted = {"a.png": {"image/png": base64.b64encode(given().locate("maps/my map.png").read_bytes())}}
+    assert 'width="40"' in markdown_cell("![Map.](attachment:a.png)", pasted=pasted).html
+
+
+def test_two_tables_of_one_name_are_refused(given):
+    with pytest.raises(InputError, match="Two tables are named 'index'"):
+        page(given(discussion="|a|\n|-|\n|1|\n\n: Mine. {#tbl-index}"))
+
+
+def test_row_numbers_near_2000_are_not_taken_for_years():
+    tows = pd.DataFrame({"catch": range(2000)})
+
+    def heading(rows):
+        return table("t", rows, "c").files["tables/t.csv"].splitlines()[0]
+
+    assert heading(tows.nlargest(2, "catch")) == "catch"
+    assert heading(tows.assign(year=2001).tail(2)) == "catch,year"
+    assert heading(pd.DataFrame({"catch": [1, 2, 3]}, [2001, 2002, 2005])) == ",catch"
+    with pytest.raises(InputError, match="years or row numbers"):
+        heading(tows.tail(2))
+
+
+def test_characters_that_no_font_has_are_noted():
+    drawing, ax = single()
+    ax.set_title("Süd \U000e0fff")
+    with warnings.catch_warnings(action="ignore"):
+        assert_holds(figure("a", drawing, "A.", "A.").of_kind("note")[0].content, "No installed font")
 
 
 def test_an_image_on_the_web_is_a_link(given):

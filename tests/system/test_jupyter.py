@@ -1,13 +1,17 @@
 """The stock notebook tools, and a real JupyterLab driven by Chromium on localhost."""
 
+import re
 import shutil
 import subprocess
 import sys
+import zipfile
 from urllib.request import urlopen
 
+import nbformat
 import pandas as pd
 import pytest
-from helpers import EXAMPLES, ROOT, assert_holds, settings, simulated, standardize, write
+from helpers import EXAMPLES, ROOT, assert_holds, settings, simulated, standardize, words_of, write
+from nbformat.v4 import new_code_cell, new_markdown_cell
 from numpy.testing import assert_allclose
 from run.test_batch import wait_until
 
@@ -41,10 +45,19 @@ def test_stock_papermill_and_nbconvert_make_a_paper(tmp_path):
 
 
 @pytest.fixture
-def lab(tmp_path, monkeypatch, port):
-    """Opens a notebook in the JupyterLab that the test has started, and runs all its cells."""
+def browser():
     from playwright.sync_api import sync_playwright
 
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def lab(tmp_path, monkeypatch, port, browser):
+    """Opens a notebook in the JupyterLab that the test has started, and runs all its cells."""
     monkeypatch.setenv("JUPYTER_TOKEN", TOKEN)
     offline = (
         '{"LabApp": {"news_url": null, "extension_manager": "readonly", "check_for_updates_class": '
@@ -58,29 +71,86 @@ def lab(tmp_path, monkeypatch, port):
         except OSError:
             return False
 
-    def run_all(notebook):
+    def opened(notebook, run=True):
         wait_until(answers)
         page = browser.new_page(viewport={"width": 1500, "height": 1100})
         page.set_default_timeout(120_000)
         page.goto(f"http://127.0.0.1:{port}/lab/tree/{notebook}?token={TOKEN}")
         page.get_by_text("| Idle").wait_for()
-        page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.get_by_text("Run All Cells", exact=True).click()
+        if run:
+            run_all(page)
         return page
 
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-        yield run_all
-        browser.close()
+    return opened
 
 
-def test_a_template_runs_in_jupyterlab_as_it_is(tmp_path, start, port, lab):
-    shutil.copy(ROOT / "notebooks/fixed_station.ipynb", tmp_path)
+def run_all(page):
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.get_by_text("Run All Cells", exact=True).click()
+
+
+def export(page):
+    page.get_by_role("menuitem", name="File", exact=True).click()
+    page.get_by_text("Save and Export Notebook As").click()
+    page.locator(".lm-Menu-itemLabel", has_text="cpuekit").click()
+
+
+def test_a_template_with_a_new_model_and_figure_is_exported_from_the_menu(tmp_path, start, port, lab):
+    notebook = nbformat.read(ROOT / "notebooks/fixed_station.ipynb", 4)
+    cells = notebook.cells
+    next(
+        own for own in cells if own.source.startswith("result = ")
+    ).source += "\nresult = result.refit(family='delta-gamma')"
+    at = next(at for at, own in enumerate(cells) if own.source == "write.index(result)")
+    figure = "write.figure('mine', survey.catch.plot(), 'Catches up to {{< value last_year >}}.', 'Catches.')"
+    cells[at:at] = [new_markdown_cell("My own words cite @fig-mine."), new_code_cell(figure)]
+    cells.append(new_code_cell("1 / 0", metadata={"tags": ["remove-cell"]}))
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
     start(sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", f"--port={port}", cwd=tmp_path)
-    page = lab("fixed_station.ipynb")
-    page.get_by_text("This paper was made by cpuekit").wait_for()
-    assert page.get_by_text("uri_rebuilt_tows.csv").count() > 0
+    page = lab("mine.ipynb", run=False)
+    with page.expect_popup() as refusal:
+        export(page)
+    assert_holds(refusal.value.locator("body").inner_text(), "cell 2", "has not been run")
+
+    run_all(page)
+    page.get_by_text("division by zero").first.wait_for()
+    with page.expect_download() as download:
+        export(page)
+    with zipfile.ZipFile(download.value.path()) as handout:
+        names = handout.namelist()
+        words = words_of(handout.read("mine.html").decode())
+    assert "ss3_index.txt" in names
+    assert not [name for name in names if name.endswith((".md", ".png")) or name == "audit.csv"]
+    number = re.search(r"My own words cite Figure (\d+)\.", words)[1]
+    assert_holds(words, f"Figure {number}. Catches up to 2013.", "family: delta-gamma", "uri_rebuilt_tows.csv")
+
+
+def test_the_pages_can_be_read_on_a_phone(tmp_path, browser):
+    subprocess.run(["cpuekit", "run", EXAMPLES / "uri.yml", EXAMPLES / "delaware_bay.yml"], cwd=tmp_path, check=True)
+    page = browser.new_page(viewport={"width": 390, "height": 800})
+
+    def in_view(locator):
+        box = locator.bounding_box()
+        return box["x"] >= 0 and box["x"] + box["width"] <= 390
+
+    def is_readable():
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        return all(map(in_view, page.locator("caption:visible, figcaption:visible").all()))
+
+    page.goto((tmp_path / "papers/index.html").as_uri())
+    assert is_readable()
+    assert in_view(page.locator(".matrix td", has_text=re.compile(r"\d")).first)
+    page.locator('a[href="./uri/paper.html"]').first.click()
+    assert is_readable()
+    table = page.locator("#table-index")
+    column = table.locator("thead tr").last.locator("th").all_inner_texts().index("CV")
+    cells = table.locator("tbody tr").first.locator("td")
+    cells.nth(column).scroll_into_view_if_needed()
+    assert all(map(in_view, [cells.first, cells.nth(column), table.locator("caption")]))
+    page.locator("nav").get_by_text("Supplement").click()
+    assert is_readable()
+    page.locator("nav").get_by_text("All papers").click()
+    assert page.url.endswith("papers/index.html")
 
 
 def test_a_choice_made_in_the_explorer_is_saved_and_gives_the_same_index_in_a_batch(tmp_path, start, port, lab):
@@ -92,17 +162,22 @@ def test_a_choice_made_in_the_explorer_is_saved_and_gives_the_same_index_in_a_ba
     assert float(first_year.inner_text()) == pytest.approx(5.3151, abs=1e-4)
     before = figure.get_attribute("src")
 
-    page.get_by_label("Family").select_option(label="delta-gamma")
-    page.get_by_text("delta-gamma; presence:").wait_for()
+    cells = page.locator(".jp-Cell").count()
+    page.get_by_label("Margins").focus()
+    page.keyboard.type("ddxm")  # JupyterLab's keys to delete, cut and convert a cell
+    assert page.locator(".jp-Cell").count() == cells
+    page.get_by_label("Family").select_option(label="tweedie")  # the example's text cites a figure that this lacks
+    page.get_by_text("tweedie; catch:").wait_for()
     wait_until(lambda: figure.get_attribute("src") != before)
     shown = float(first_year.inner_text())
     assert abs(shown - 5.3151) > 0.1
     page.locator("button.jupyter-button", has_text="Save").click()
-    page.get_by_text("Saved.").wait_for()
+    command = page.get_by_text("Saved.").inner_text().partition("paper: ")[2]
 
-    subprocess.run(["cpuekit", "run", "uri-explored.yml"], cwd=tmp_path, check=True)
-    assert pd.read_csv(tmp_path / "papers/uri-explored/tables/index.csv")["index"][0] == pytest.approx(shown, rel=1e-4)
-    assert "widget" not in (tmp_path / "papers/uri-explored/paper.html").read_text(encoding="utf-8")
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    subprocess.run(command, shell=True, cwd=elsewhere, check=True)
+    assert pd.read_csv(elsewhere / "papers/uri-explored/tables/index.csv")["index"][0] == pytest.approx(shown, rel=1e-4)
+    assert "widget" not in (elsewhere / "papers/uri-explored/paper.html").read_text(encoding="utf-8")
 
 
 def test_the_explorer_opens_a_diel_file_and_saves_its_day_threshold(tmp_path, start, port, lab):
