@@ -20,7 +20,13 @@ from cpuekit.parameters.yaml_file import parse_yaml
 
 DOCS = ROOT / "docs"
 PAGES = sorted(DOCS.glob("*.md"))
-HEADINGS = {"Parameters": "Top level", "Range": "Ranges", "Source": "Files", "LongTable": "Long tables"}
+HEADINGS = {
+    "Parameters": "Top level",
+    "Range": "Ranges",
+    "Source": "Files",
+    "FishTable": "Tables of fish",
+    "LongTable": "Long tables",
+}
 
 
 def text_of(page):

@@ -1,6 +1,7 @@
 """What each line of the sheet offers in place of the guess, and what a typed answer settles."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -30,6 +31,7 @@ from cpuekit.drafting.draft import Draft, effort_columns
 from cpuekit.drafting.files import Stack
 from cpuekit.drafting.keys import set_markers
 from cpuekit.drafting.layout import link_between
+from cpuekit.drafting.lengths import age_columns, possible_ages
 from cpuekit.drafting.settled import Settled, as_names, keys, parse_setting
 from cpuekit.drafting.sheet import extent, source_label
 from cpuekit.errors import InputError
@@ -99,11 +101,16 @@ def remarks(draft: Draft) -> dict[str, str]:
         said["Keep"] = f"{listed(splitting, 4)} split{'s' * (len(splitting) == 1)} them"
     if "lengths" not in draft.data and any(own.stack is not layout.catches for own in draft.measured):
         said["Lengths"] = "none"
+    named = [str(column.name) for _, column, _ in _possible_ages(draft) if age_columns(column.to_frame())]
+    if named and "ages" not in draft.data:
+        said["Ages"] = f"none. Or {listed(dict.fromkeys(named), 3)}"
     return said
 
 
 def _why_unused(draft: Draft, stack: Stack) -> str:
     layout = draft.layout
+    if any(own is stack and age_columns(column.to_frame()) for own, column, _ in _possible_ages(draft)):
+        return "its ages are not chosen"
     if any(own.stack is stack for own in draft.measured):
         return "no lengths were found in it"
     if layout.pick.keys() <= set(stack.frame.columns) and not selects(stack.frame, layout.pick, "").any():
@@ -144,7 +151,7 @@ def _tables(draft: Draft) -> Iterator[Choice]:
         elif stack not in (layout.sets, layout.catches) and (link := link_between(layout.sets, stack)):
             join = stack.source | link.turned.keys
             yield Choice(f"{_label(stack)} has further columns", sample, _with(draft, {"data.join": [*joins, join]}))
-    for table in ("lengths", "strata"):
+    for table in ("ages" if "ages" in draft.data else "lengths", "strata"):
         if table in draft.data:
             yield Choice(f"No {table} are used", "", _with(draft, {f"data.{table}": None}))
 
@@ -179,6 +186,7 @@ def _species(draft: Draft, text: str) -> Settled:
     stale = (
         ("data", "catches", "keep"),
         ("data", "lengths"),
+        ("data", "ages"),
         *([("data", "columns", "catch")] if not draft.layout.is_long else []),
     )
     edits = {
@@ -384,7 +392,7 @@ def _typed_factors(draft: Draft, text: str) -> Settled:
 def _lengths(draft: Draft) -> Iterator[Choice]:
     lengths = draft.data.get("lengths") or {}
     if lengths:
-        yield Choice("no lengths are used", "", _with(draft, {"data.lengths": None}))
+        yield Choice("no lengths are used", "", _with(draft, {"data.lengths": None, "data.ages": None}))
     for stack, source, rows, _ in draft.measured:
         numeric = [name for name in rows.columns if within(rows[name], 0)]
         is_used = bool(lengths) and source.items() <= lengths.items()
@@ -398,6 +406,25 @@ def _lengths(draft: Draft) -> Iterator[Choice]:
             yield Choice(
                 f"the length is {name} of {_label(stack)}", _sample(rows[name]), _with(draft, {"data.lengths": chosen})
             )
+
+
+def _possible_ages(draft: Draft) -> Iterable[tuple[Stack, pd.Series, dict[str, Any]]]:
+    lengths = draft.data.get("lengths")
+    return possible_ages(draft.measured, draft.stacks, lengths, draft.layout.pick) if lengths else ()
+
+
+def _ages(draft: Draft) -> Iterator[Choice]:
+    if "ages" in draft.data:
+        yield Choice("no ages are used", "", _with(draft, {"data.ages": None}))
+    for stack, column, ages in _possible_ages(draft):
+        sample = _sample(column) + (f"; its length is {ages['length']}" if "length" in ages else "")
+        yield Choice(f"the age is {column.name} of {_label(stack)}", sample, _with(draft, {"data.ages": ages}))
+
+
+def _typed_plus_group(draft: Draft, text: str) -> Settled:
+    if "ages" not in draft.data or not re.fullmatch(r"[0-9]+ ?\+", text):
+        raise InputError("Choose the column of ages first. Then type the plus group, as in 10+.")
+    return _with(draft, {"data.ages.plus": int(text[:-1])})
 
 
 def _only_numbers(draft: Draft, text: str) -> Settled:
@@ -428,4 +455,5 @@ MENUS = {
     "Keep": Menu(_selections, _typed_selection, "COLUMN: [values], or COLUMN: {min: 1990}"),
     "Factors": Menu(_factors, _typed_factors, "all their columns with commas between, or none", False),
     "Lengths": Menu(_lengths, _only_numbers, "", False),
+    "Ages": Menu(_ages, _typed_plus_group, "the plus group, as in 10+", False),
 }

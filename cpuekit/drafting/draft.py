@@ -298,7 +298,12 @@ def _guess_lengths(draft: Draft, catch: pd.Series) -> None:
 
 def _guess_missing(draft: Draft) -> None:
     """The codes for unknown in the columns that are used."""
-    named = [draft.roles, draft.given.get("factors"), draft.given.get("diel"), draft.data.get("lengths")]
+    named = [
+        draft.roles,
+        draft.given.get("factors"),
+        draft.given.get("diel"),
+        *map(draft.data.get, ("lengths", "ages")),
+    ]
     inputs = [formula_columns(parse_formula(str(own))) for own in (draft.data.get("derive") or {}).values()]
     used = set(map(level_key, _texts_in([named, inputs])))
     found = (own for stack in draft.stacks for name, own in stack.unknown.items() if level_key(name) in used)

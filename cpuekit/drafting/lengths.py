@@ -1,5 +1,7 @@
-"""The table of lengths, and its columns."""
+"""The tables of lengths and of ages, and their columns."""
 
+import re
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -61,7 +63,10 @@ def guess_lengths(
     tables: list[Measured], catches: Stack, sets: Sets, catch: np.ndarray
 ) -> tuple[dict[str, Any] | None, list[Any]]:
     """`data.lengths`, and the rivals of its count."""
-    for stack, keys, rows, owners in tables:
+    # Beside a table of lengths, one in which most fish are aged holds only a sample of them.
+    for stack, keys, rows, owners in sorted(
+        tables, key=lambda own: any(filled(own.rows[name]) > 0.5 for name in age_columns(own.rows))
+    ):
         if stack.record_type == "HL":
             return keys | {"length": "length_cm", "count": "number", "label": "length (cm)"}, []
         found = [name for name in length_columns(rows) if not is_fixed_by(rows[name], owners)] or length_columns(rows)
@@ -99,3 +104,41 @@ def _category(rows: pd.DataFrame, owners: np.ndarray, sets: Sets) -> str | None:
             if parts.is_unique and pd.MultiIndex.from_arrays([owners, rows[name].astype(str)]).isin(parts).all():
                 return name
     return None
+
+
+def age_columns(rows: pd.DataFrame) -> list[str]:
+    return [
+        name
+        for name in rows.columns
+        if re.search("(?<![a-z])[aA]ge(?!n)|Age(?!n)|AGE(?![A-Z])", name) and could_be_ages(rows[name])
+    ]
+
+
+def could_be_ages(column: pd.Series) -> bool:
+    return within(column, 0, 200) and is_whole(column) and column.max() > 0
+
+
+def possible_ages(
+    tables: list[Measured], stacks: list[Stack], lengths: dict[str, Any], pick: Pick
+) -> Iterator[tuple[Stack, pd.Series, dict[str, Any]]]:
+    """Each column that could hold the ages, with `data.ages` for it. Those whose name says so come first in a table."""
+    for stack in (own for own in stacks if own.record_type == "CA" and lengths.get("length") == "length_cm"):
+        has_columns = {"AgeRings", "CANoAtLngt", *pick} <= set(stack.frame.columns)
+        if has_columns and len(ages := stack.frame["AgeRings"][selects(stack.frame, pick, "")].dropna()):
+            yield stack, ages, stack.source | {"age": "AgeRings", "count": "CANoAtLngt", "plus": _plus_group(ages)}
+    for stack, keys, rows, _ in tables:
+        is_same = keys.items() <= lengths.items() and lengths.get("length") in rows
+        whole = [own for own in rows.columns if could_be_ages(rows[own])]
+        for name in [] if stack.record_type else dict.fromkeys([*age_columns(rows), *whole]):
+            numbers = [own for own in rows.columns if own != name and within(rows[own], 0)]
+            sources: list[dict[str, Any]] = [
+                {"keep": {}} | keys | {"length": own} for own in length_columns(rows)[:1] or numbers
+            ]
+            for source in [{}] if is_same else sources:
+                if name not in (lengths.get("count"), source.get("length", lengths.get("length"))):
+                    yield stack, rows[name], source | {"age": name, "plus": _plus_group(rows[name])}
+
+
+def _plus_group(ages: pd.Series) -> int:
+    """To start from. It is the assessment's to choose."""
+    return max(int(ages.quantile(0.98)), 1)

@@ -7,7 +7,7 @@ from cpuekit.errors import InputError
 from cpuekit.parameters.yaml_file import Edits, edited, parse_yaml
 from cpuekit.words import quoted
 
-TABLES = ("sets", "catches", "lengths", "strata", "grid")
+TABLES = ("sets", "catches", "lengths", "ages", "strata", "grid")
 _OF_COLUMNS = ("keep", "derive", "where")  # what follows is the name of a column, which may hold dots
 
 

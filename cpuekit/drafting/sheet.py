@@ -18,7 +18,7 @@ from cpuekit.tables.selectors import describe
 from cpuekit.tables.table import NO_LOSS
 from cpuekit.words import counted, listed, share_in_words
 
-LINES = ("Tables", "A set is", "Species", "Catch", "Effort", "When", "Where", "Keep", "Factors", "Lengths")
+LINES = ("Tables", "A set is", "Species", "Catch", "Effort", "When", "Where", "Keep", "Factors", "Lengths", "Ages")
 BARS = "▁▂▃▄▅▆▇█"
 _MOST_BARS = 16
 _NOT_FOUND = "not found: please choose"
@@ -84,6 +84,7 @@ def sheet_lines(parameters: Parameters, survey: Survey | None, remarks: Mapping[
         _keep(data, survey),
         listed(_factors(parameters), most=50) or "none but year",
         _lengths(data),
+        f"{data.ages.age}, with a plus group of {data.ages.plus}" if data.ages else "",
     ]
     lines = {name: ". ".join(filter(None, [text, remarks.get(name)])) for name, text in zip(LINES, said, strict=True)}
     return {name: text.replace(PLACEHOLDER, _NOT_FOUND) for name, text in lines.items() if text}

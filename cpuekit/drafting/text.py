@@ -9,7 +9,7 @@ from cpuekit.parameters.validate import PLACEHOLDER
 from cpuekit.parameters.yaml_file import as_yaml, edited, path_from, with_files
 from cpuekit.words import listed, printable
 
-_ORDER = ("template", "paper", "data", "sets", "join", "catches", "lengths", "strata", "derive", "columns")
+_ORDER = ("template", "paper", "data", "sets", "join", "catches", "lengths", "ages", "strata", "derive", "columns")
 _DEEPEST = {"data": 3, "paper": 2, "factors": 2, "diel": 2}  # levels that are written a key to a line
 _REMARKS = {
     "paper": "also: title, authors, number, date, catch_unit, and your own Markdown",

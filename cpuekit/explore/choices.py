@@ -68,7 +68,7 @@ def choices_of(parameters: Parameters, years: tuple[int, int]) -> Choices:
 
 
 def _size_class(parameters: Parameters) -> tuple[str, str] | None:
-    if (lengths := parameters.data.lengths) is None:
+    if (lengths := parameters.data.lengths) is None or parameters.data.ages:
         return None
     if (own := lengths.size_class) is None:
         return "", ""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.combined.result import Combined
+from cpuekit.exports.ages import age_files
 from cpuekit.exports.programs import (
     NO_OBSERVATION,
     SetUp,
@@ -50,6 +51,10 @@ def paper_files(result: Result) -> Exported:
     if lengths := survey_lengths(survey, set_up):
         files["exports/ss3_lengths.txt"] = lengths
     sentences = [exported.note]
+    if result.ages:
+        of_ages, note = age_files(result, set_up)
+        files |= of_ages
+        sentences.append(note)
     # Beside a model's index, the regions' stratified means are of another method, and no parts of it.
     if result.regions is not None and (result.model.spatial or not result.parts):
         regions = _region_files(result.regions, result.parameters, set_up)
@@ -136,7 +141,7 @@ def _index_files(index: pd.DataFrame, parameters: Parameters, set_up: SetUp, mon
     files |= {f"exports/{file}": text for file, text in assessment_files({parameters.paper.survey: table}).items()}
     phrases = ("as fleet {}", "in month {:g}", "in {}")
     known = [phrase.format(value) for phrase, value in zip(phrases, set_up, strict=True) if value is not None]
-    waiting = waiting_words(set_up, with_lengths=bool(not parameters.combines and parameters.data.lengths))
+    waiting = waiting_words(set_up, parameters.data)
     sentences = [
         f"Not yet written: {waiting}." if waiting else "",
         f"The files for assessment models give this index {listed(known)}." if known else "",

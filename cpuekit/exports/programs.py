@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpuekit.errors import InputError
 from cpuekit.index.trend import is_unusable
+from cpuekit.parameters.data import Data
 from cpuekit.render.formats import as_csv
 from cpuekit.survey.compositions import composition, in_size_class, length_bins, weighted_lengths
 from cpuekit.survey.labels import size_class_words
@@ -20,6 +21,8 @@ Tables = Mapping[str, pd.DataFrame]  # export tables, by the name of each series
 NEEDS = {  # the files that hold more than the index, and what each must know
     "ss3_index.txt": ("fleet", "month", "units"),
     "ss3_lengths.txt": ("fleet", "month"),
+    "ss3_ages.txt": ("fleet", "month"),
+    "sam_survey.dat": ("month", "units"),
     "wham_setup.csv": ("month", "units"),
     "spict.csv": ("month",),
 }
@@ -107,9 +110,12 @@ def assessment_files(series: Tables, years: range | None = None) -> dict[str, st
     return files
 
 
-def waiting_words(set_up: SetUp, with_lengths: bool = False) -> str:
+def waiting_words(set_up: SetUp, data: Data | None = None) -> str:
     """'ss3_index.txt waits for exports.fleet'; empty if no file waits."""
-    files = [file for file in NEEDS if set_up.lacks(file) and (with_lengths or file != "ss3_lengths.txt")]
+    has_ages = bool(data and data.ages)
+    applies = {"ss3_lengths.txt": bool(data and data.lengths), "ss3_ages.txt": has_ages}
+    applies["sam_survey.dat"] = has_ages and set_up.units != "biomass"
+    files = [file for file in NEEDS if set_up.lacks(file) and applies.get(file, True)]
     keys = dict.fromkeys(key for file in files for key in set_up.lacks(file))
     return f"{listed(files)} wait{'s' * (len(files) == 1)} for {listed(keys)}" if files else ""
 

@@ -24,12 +24,14 @@ from cpuekit.figures.canvas import (
     few_ticks,
     frame,
     grid,
+    inches_across,
     legend,
     level_axis,
     shades,
     share_bar,
     shortened,
     side_label,
+    single,
     styled,
     year_axis,
     year_limits,
@@ -267,4 +269,30 @@ def period_maps(sets: pd.DataFrame, periods: Mapping[str, np.ndarray], unit: str
             [], [], linestyle="none", marker="o", color=BLUE, alpha=0.65, markersize=size, markeredgewidth=0
         )
     legend(figure, entries, in_one_row=True)
+    return figure
+
+
+@styled
+def age_bubbles(composition: pd.DataFrame, doubtful: pd.Index) -> Figure:
+    """The share of each age in each year, over the lines that cohorts follow."""
+    years, ages, shares = (composition[name].to_numpy() for name in ("year", "age", "proportion"))
+    youngest, plus = ages[shares > 0].min(), ages.max()
+    height = float(np.clip(1.2 + 0.24 * (plus - youngest), 2.2, 4.6))
+    figure, ax = single(height)
+    for born in range(years.min() - plus, years.max() + 1):
+        ax.plot([born, born + plus], [0, plus], color="#dddddd", linewidth=0.5, zorder=0)
+    # The largest bubble about fills its cell. Sizes are in square points.
+    cell = 72 * min(inches_across(ax) / (np.ptp(years) + 2), (height - 0.8) / (plus - youngest + 1.4))
+    area = (1.2 * cell) ** 2 / shares.max()
+    faces = np.where(np.isin(years, doubtful), "white", "#93b4d3")
+    ax.scatter(years, ages, area * shares, faces, edgecolors=BLUE, linewidths=0.5 * (shares > 1e-4))
+    year_axis(ax, [years.min() - 0.3, years.max() + 0.3])
+    ticks = range(plus, youngest - 1, -(1 + (plus - youngest) // 16))
+    ax.set_yticks(ticks, [f"{age}{'+' * int(age == plus)}" for age in ticks])
+    ax.set(ylim=(youngest - 0.7, plus + 0.7), ylabel="Age")
+    keyed = [share for share in (0.01, 0.1, 0.25, 0.5) if share <= shares.max()]
+    legend(
+        figure,
+        {f"{own:.0%}": ax.scatter([], [], area * own, "#93b4d3", edgecolors=BLUE, linewidths=0.5) for own in keyed},
+    )
     return figure

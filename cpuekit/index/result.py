@@ -17,6 +17,7 @@ from cpuekit.findings import (
     run_checks,
     told_caveats,
 )
+from cpuekit.index.ages import AgeTables, age_tables, ages_outside
 from cpuekit.index.bridge import Bridge, bridge, bridge_steps, revision
 from cpuekit.index.changes import survey_changes
 from cpuekit.index.compare import Comparison
@@ -141,6 +142,11 @@ class Result(FittedIndex):
         return bridge(self, self.ways("bridge")) if self.parameters.previous else None
 
     @cached_property
+    def ages(self) -> AgeTables | None:
+        """The tables `composition`, `samples`, `at_length` and `cohorts`; None without `data.ages`."""
+        return None if self.survey.ages is None else age_tables(self.survey, self.index)
+
+    @cached_property
     def findings(self) -> list[Finding]:
         """One for each check that applies."""
         checks = [*OF_THE_YEARS, *OF_THE_MODEL, *(OF_THE_FIELDS if self.model.spatial else [])]
@@ -150,6 +156,7 @@ class Result(FittedIndex):
             + series_findings(self, self.other_ways)
             + run_checks([revision, bridge_steps], self.bridge)
             + run_checks(checks, self)
+            + ages_outside(self.ages)
         )
 
     @cached_property

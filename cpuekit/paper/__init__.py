@@ -1,6 +1,7 @@
 """The sections of a paper. Each returns a Section, which a notebook shows and the exporter numbers."""
 
 from cpuekit.paper.abundance import addendum, index, relative_indices, years_without_index
+from cpuekit.paper.ages import ages
 from cpuekit.paper.bridge import update
 from cpuekit.paper.changes import survey_changes
 from cpuekit.paper.common import references, supplement, supporting_material

@@ -25,6 +25,8 @@ WORKS = {
     "Bentley et al. 2012": "Bentley, N., T. H. Kendrick, P. J. Starr, and P. A. Breen. 2012. Influence plots and "
     "metrics: tools for better understanding fisheries catch-per-unit-effort standardizations. ICES Journal of "
     "Marine Science 69:84–88.",
+    "Berg and Kristensen 2012": "Berg, C. W., and K. Kristensen. 2012. Spatial age-length key modelling using "
+    "continuation ratio logits. Fisheries Research 129–130:119–126.",
     "Bergsma 2013": "Bergsma, W. 2013. A bias-correction for Cramér's V and Tschuprow's T. Journal of the Korean "
     "Statistical Society 42:323–328.",
     "Casey and Myers 1998": "Casey, J. M., and R. A. Myers. 1998. Diel variation in trawl catchability: is it as clear "

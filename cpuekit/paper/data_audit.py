@@ -138,6 +138,12 @@ def _definitions(survey: Survey) -> Iterator[tuple[str, str]]:
         yield "lengths", f"{fish.length}{f', counted by {fish.count}' if fish.count else ''}{where}"
         for sex in fish.sex.given("female", "male") if fish.sex else []:
             yield sex, _conditions(parameters, [(fish.sex.column, getattr(fish.sex, sex))])  # type: ignore[union-attr]
+    if aged := data.ages:
+        where = f", in the rows where {_conditions(parameters, aged.keep.items())}" if aged.keep else ""
+        yield (
+            "ages",
+            f"{aged.age}, with the length {aged.length}{f', counted by {aged.count}' if aged.count else ''}{where}",
+        )
 
 
 def definitions(survey: Survey) -> tuple[str, Section]:

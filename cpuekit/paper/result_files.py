@@ -110,6 +110,8 @@ def _index_tables(result: Result) -> dict[str, pd.DataFrame | None]:
     tables["bridge"] = result.bridge.table if result.bridge else None
     tables["alternatives"] = result.alternatives.series
     tables["alternatives_summary"] = summary_of(result.alternatives, result.other_ways)
+    if result.ages:
+        tables |= dict(zip(("age_composition", "age_samples", "age_at_length", "cohorts"), result.ages, strict=True))
     if result.drifts:
         tables["conditions"], tables["drift"] = drift_tables(result.drifts)
     for way in result.ways("addendum"):

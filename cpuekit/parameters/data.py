@@ -196,13 +196,22 @@ class SizeClass(Range):
     label: Text | None = None
 
 
-class Lengths(LongTable):
+class FishTable(LongTable):
     length: Text
     count: Text | None = None
-    category: Text | None = None  # a column of the catches too: each category is raised to its own catch
-    label: Text = "length"
     convert: Conversion | None = None
     sex: Sex | None = None
+
+
+class Ages(FishTable):
+    age: Text
+    plus: Annotated[Whole, Field(ge=1, le=200)]  # this age takes all older fish
+    width: Positive = 1.0  # of the length classes of a key
+
+
+class Lengths(FishTable):
+    category: Text | None = None  # a column of the catches too: each category is raised to its own catch
+    label: Text = "length"
     bins: Bins | None = None
     size_class: SizeClass | None = None
 
@@ -317,6 +326,16 @@ def _as_mapping(source: Any) -> dict[str, Any]:
     return {key: value for key, value in given.items() if value is not None}
 
 
+def _following_lengths(ages: dict[str, Any], lengths: dict[str, Any]) -> dict[str, Any]:
+    """Only in the lengths' own table does their count hold for the aged fish."""
+    inherited = ["keep", "length", "sex", "convert", *(() if "key" in ages else ("key", "set_key"))]
+    file = ages.get("file", lengths.get("file"))
+    if file is lengths.get("file") or (isinstance(file, str | list) and str(file) == str(lengths.get("file"))):
+        inherited += Source.model_fields
+        inherited += ["count"] * all(ages.get(own, lengths.get(own)) == lengths.get(own) for own in ("sheet", "object"))
+    return {key: lengths[key] for key in inherited if key in lengths} | ages
+
+
 def _parses(formula: str) -> str:
     parse_formula(formula)
     return formula
@@ -337,6 +356,7 @@ STOPS = (
     *("no_zeros", "blank_catches", "missing_code", "rate_twice", "effort_range", "blank_factor"),
     *("repeated_sets", "short_key", "files_overlap", "repeated_total", "species_summed", "catches_missing"),
     *("near_spelling", "recording", "not_recorded", "weight_units", "length_units", "grid_agrees", "missed_ground"),
+    "aged_fish",
 )
 
 JOIN_TABLE = "join "  # and its place in the list, from 1
@@ -357,6 +377,7 @@ class Data(Strict):
     calibration: AnyNumberOf[Calibration] = []
     strata: Strata | None = None
     lengths: Lengths | None = None
+    ages: Ages | None = None
     grid: Grid | None = None
     inland: bool = False
     accept: dict[Text, Text] = {}  # by the code of a check that would stop the run, why the data are right
@@ -375,6 +396,10 @@ class Data(Strict):
                 own = _as_mapping(given[name])
                 inherited = ["key"] if "file" in own else [key for key in sets if key != "sum"]
                 completed[name] = {key: sets[key] for key in inherited if key in sets} | own
+        if given.get("ages") is not None:
+            if given.get("lengths") is None:
+                raise ValueError("ages are spread over the fish that were measured. Add data.lengths")
+            completed["ages"] = _following_lengths(_as_mapping(given["ages"]), completed["lengths"])
         return completed
 
     @field_validator("derive")
@@ -425,7 +450,7 @@ class Data(Strict):
     @property
     def sources(self) -> dict[str, Source]:
         """Every table, by the name that the audit gives it."""
-        others = {table: getattr(self, table) for table in self.given("catches", "lengths", "strata", "grid")}
+        others = {table: getattr(self, table) for table in self.given("catches", "lengths", "ages", "strata", "grid")}
         return {"sets": self.sets, **self.joins, **others, **self.factors_by_length}
 
     @property

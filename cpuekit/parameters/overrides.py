@@ -4,7 +4,7 @@ from typing import Any
 
 # One factor, selector, group, series or mesh is replaced whole: half of one and half of another would mean neither.
 _REPLACED_WHOLE = ("factors", "keep", "groups", "series", "alternatives")
-_TABLES = ("sets", "catches", "lengths", "strata", "grid")
+_TABLES = ("sets", "catches", "lengths", "ages", "strata", "grid")
 
 
 def overridden(base: dict[str, Any], overrides: dict[str, Any], parent: str = "") -> dict[str, Any]:

@@ -27,6 +27,7 @@ SECTIONS = {
     "years_without_index": "the years with no index",
     "relative_indices": "the indices over their means",
     "lengths": "the length compositions",
+    "ages": "the age compositions",
     "residuals": "the residuals of the model",
     "other_indices": "the index beside others",
     "update": "the changes since the last paper",

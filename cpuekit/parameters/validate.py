@@ -71,6 +71,8 @@ def _survey_rules(parameters: Parameters) -> Broken:
         yield from _index_rules(parameters)
         if data.factors_by_length and not data.lengths:
             yield ("data", "calibration"), "a calibration by length needs the lengths. Add data.lengths."
+        if data.ages and data.lengths and data.lengths.size_class:
+            yield ("data", "ages"), "an index at age is of all sizes. Remove this key, or data.lengths.size_class."
         if not parameters.model.record.modelled:
             yield from _mean_rules(parameters)
         if parameters.model.spatial:
@@ -183,7 +185,7 @@ def _diel_rules(parameters: Parameters, diel: Diel) -> Broken:
     data = parameters.data
     yield from _sun_rules(parameters, ("diel",))
     unused: list[Place] = [(key,) for key in INDEX_KEYS if _is_given(parameters, key)]
-    for place in unused + [("data", key) for key in data.given("lengths", "strata")]:
+    for place in unused + [("data", key) for key in data.given("lengths", "ages", "strata")]:
         yield place, "a diel paper does not use this key. Remove it."
     of_groups = (own for group in diel.groups.values() for own in group.calibration or [])
     if any(own.by_length or own.cv for own in [*data.calibration, *of_groups]):
@@ -245,6 +247,7 @@ def with_keys(parameters: Parameters, overrides: Mapping[str, Any], **whole: Any
     )
     if parameters.model.spatial:
         given["model"]["spatial"] = given["model"]["spatial"] or True
+    given["data"].pop("ages", None)  # they do not bear on the index
     given = overridden(given, dict(overrides)) | whole
     model = given.get("model") or {}
     if isinstance(model, dict) and model.get("spatial") in (None, False) and isinstance(given.get("data"), dict):

@@ -138,7 +138,7 @@ def with_files(given: Any, change: Callable[[Any], Any], key: str = "") -> Any:
         return given if is_of_columns else {name: with_files(own, change, name) for name, own in given.items()}
     if isinstance(given, list) and any(isinstance(own, dict) for own in given):
         return [with_files(own, change, key) for own in given]
-    names_file = key in ("file", "sets", "catches", "lengths", "strata", "grid", "vertices", "triangles")
+    names_file = key in ("file", "sets", "catches", "lengths", "ages", "strata", "grid", "vertices", "triangles")
     return change(given) if names_file and given else given
 
 

@@ -26,6 +26,9 @@ _FORMS = {
     "paper.docx": "Word",
     "paper.pdf": "PDF",
     "exports/ss3_lengths.txt": "SS3 lengths",
+    "exports/ss3_ages.txt": "SS3 ages",
+    "exports/wham_paa.csv": "WHAM ages",
+    "exports/sam_survey.dat": "SAM",
 }
 _EXPORTS = {
     "Stock Synthesis": {"ss3_index.txt": "index", "ss3_lengths.txt": "lengths"},

@@ -68,9 +68,14 @@ def _board(fish: pd.DataFrame) -> float:
     return float(steps.min()) if np.allclose(steps / steps.min(), np.round(steps / steps.min())) else 0
 
 
+def binned(lengths: pd.Series, edges: np.ndarray) -> np.ndarray:
+    """The lower edge of each one's bin."""
+    return edges[np.maximum(np.searchsorted(edges, round_significant(lengths.to_numpy()), "right") - 1, 0)]
+
+
 def composition(fish: pd.DataFrame, edges: np.ndarray) -> pd.DataFrame:
     """By year, sex and bin, with no row for an empty one. Each year adds to 1, and the end bins take the tails."""
-    bins = edges[np.maximum(np.searchsorted(edges, round_significant(fish["length"].to_numpy()), "right") - 1, 0)]
+    bins = binned(fish["length"], edges)
     totals = fish.assign(length=bins).groupby(["year", "sex", "length"], observed=True)["weight"].sum()
     table = (totals / totals.groupby("year").transform("sum")).reset_index(name="proportion")
     return table.assign(n_sets=table["year"].map(fish.groupby("year")["row"].nunique()))

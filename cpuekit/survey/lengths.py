@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.findings import STOP, Finding, Findings, check, largest_share
-from cpuekit.parameters.data import Catches, Data, Lengths, Sex, SizeClass
+from cpuekit.parameters.data import Catches, Data, FishTable, Lengths, Sex, SizeClass
 from cpuekit.survey.sets import RowsOfSets, kept_rows, key_numbers, match_to_sets
 from cpuekit.tables.columns import group_numbers, read_levels, read_numbers
 from cpuekit.tables.derived import report_derived
@@ -20,8 +20,8 @@ SEXES = ["female", "male", "unsexed"]
 _SET_LEFT_OUT = "its set was left out"
 _CODES = (99, 99.9, 999, 999.9, 9999, 99999)
 _QUANTILES = [0.05, 0.5, 0.95]
-_INCHES = 2.2  # times; a little under 2.54
-_MILLIMETRES = 6  # well under 10
+INCHES = 2.2  # times; a little under 2.54
+MILLIMETRES = 6  # well under 10
 _FEWEST_SETS = 5  # fewer could all have met one school, of one size
 MOST_UNMEASURED = 0.5  # of a year's catch
 _FEWEST_UNMEASURED = 5  # times the usual catch of a set; a poor year's few fish say little either way
@@ -79,13 +79,22 @@ def read_fish(long: Table, all_sets: Table, kept: Table, wanted: np.ndarray, cou
     """Those of the `wanted` among the kept sets."""
     source = data.lengths
     assert source
+    rows, length, count = measured_rows(long, source, all_sets, kept, wanted, data)
+    portion, portions = _portions(rows, counts, kept, source.category)
+    return Fish(rows.table, length, count, read_sex(rows.table, source.sex), portion, portions)
+
+
+def measured_rows(
+    long: Table, source: FishTable, all_sets: Table, kept: Table, wanted: np.ndarray, data: Data
+) -> tuple[RowsOfSets, np.ndarray, np.ndarray]:
+    """The rows of this species that have a wanted set, with their lengths as reported, and their counts."""
     rows = kept_rows(
         match_to_sets(long, source, all_sets, kept.take(wanted)), source, kept.take(wanted), [source.length]
     )
     rows = _of_the_species(rows, source, data.catches)
     strays = rows.owners < 0
     if not (data.catches and data.catches.unmatched == "ignore"):
-        rows.table.record("flag", "lengths whose set is in no row of the sets file; check the key", strays)
+        rows.table.record("flag", f"{long.name} whose set is in no row of the sets file; check the key", strays)
     unwanted = ~np.isin(rows.owners, kept.positions[wanted])
     rows = rows.take(rows.table.account([("its set is not in the sets file", strays), (_SET_LEFT_OUT, unwanted)]))
 
@@ -101,12 +110,10 @@ def read_fish(long: Table, all_sets: Table, kept: Table, wanted: np.ndarray, cou
             ("length or count is not above 0", (length <= 0) | (count == 0)),
         ]
     )
-    rows = rows.take(valid)
-    portion, portions = _portions(rows, counts, kept, source.category)
-    return Fish(rows.table, length[valid], count[valid], _read_sex(rows.table, source.sex), portion, portions)
+    return rows.take(valid), length[valid], count[valid]
 
 
-def _of_the_species(rows: RowsOfSets, source: Lengths, catches: Catches | None) -> RowsOfSets:
+def _of_the_species(rows: RowsOfSets, source: FishTable, catches: Catches | None) -> RowsOfSets:
     """What picks the catches picks the lengths too, in each column that they have and do not select on themselves."""
     own = set(map(level_key, source.keep))
     for name, selector in catches.keep.items() if catches else ():
@@ -122,11 +129,11 @@ def _of_the_species(rows: RowsOfSets, source: Lengths, catches: Catches | None) 
         fault = f"no row is {describe(selector, quotes=True)}, as the catches are, but {listed(map(quoted, levels), 5)}"
         if len(levels) > 1 and not source.keep:
             table.audit.problems.append(
-                f"{table.label}, column {quoted(name)}: {fault}. Pick this species' lengths with data.lengths.keep, or "
-                "remove data.lengths if it has none."
+                f"{table.label}, column {quoted(name)}: {fault}. Pick this species' {table.name} with "
+                f"data.{table.name}.keep, or remove data.{table.name} if it has none."
             )
         elif len(levels) and not source.keep:
-            table.record("flag", f"{name}: {fault}; if that is the same species, name it in data.lengths.keep")
+            table.record("flag", f"{name}: {fault}; if that is the same species, name it in data.{table.name}.keep")
     return rows
 
 
@@ -151,16 +158,16 @@ def _portions(fish: RowsOfSets, counts: Counts, kept: Table, name: str | None) -
     return of_fish, Portions(at[first], category[first], share)
 
 
-def _read_sex(rows: Table, sex: Sex | None) -> pd.Categorical:
+def read_sex(rows: Table, sex: Sex | None) -> pd.Categorical:
     codes = np.full(len(rows), SEXES.index("unsexed"))
     if sex:
         found = {}
         for name in sex.given("female", "male"):
-            check_occurrence(rows.whole(), {sex.column: getattr(sex, name)}, f"data.lengths.sex.{name}")
+            check_occurrence(rows.whole(), {sex.column: getattr(sex, name)}, f"data.{rows.name}.sex.{name}")
             found[name] = selected(rows, sex.column, getattr(sex, name))
             codes[found[name]] = SEXES.index(name)
         twice = np.sum(list(found.values()), axis=0) > 1
-        rows.refuse(sex.column, twice, "both female and male", "Make the two lists of data.lengths.sex distinct.")
+        rows.refuse(sex.column, twice, "both female and male", f"Make the two lists of data.{rows.name}.sex distinct.")
         rest = ~np.any(list(found.values()), axis=0)
         values = listed(map(quoted, read_levels(rows.take(rest).quietly(), sex.column).categories))
         rows.record("note", f"{sex.column}: {values or 'blank'} counted as unsexed", rest)
@@ -223,7 +230,7 @@ def used_lengths(
 def length_units(fish: Fish, source: Lengths, years: np.ndarray) -> Findings:
     """`years` are those of the kept sets."""
     written = read_numbers(fish.rows.quietly(), source.length)
-    coded = _are_codes(written)
+    coded = are_codes(written)
     for code in np.unique(written[coded]):
         rows = written == code
         fact = (
@@ -254,7 +261,7 @@ def length_units(fish: Fish, source: Lengths, years: np.ndarray) -> Findings:
             )
 
 
-def _are_codes(lengths: np.ndarray) -> np.ndarray:
+def are_codes(lengths: np.ndarray) -> np.ndarray:
     """Nines that stand well clear of every true length. The more often they come, the less clear they need be."""
     nines = np.isin(lengths, _CODES)
     longest = lengths[~nines].max(initial=0)
@@ -276,8 +283,8 @@ def _ratios_off_scale(fish: pd.DataFrame, by: str) -> pd.Series:
     least = factors.min(axis=1)
     most = factors.max(axis=1)
     # A strong year class moves the middle, but leaves the smallest or the largest fish where they were.
-    as_millimetres = (factors[0.5] > _MILLIMETRES) & (least > _MILLIMETRES / 2)
-    as_inches = (least > _INCHES) & (most < 1.5 * least) & (groups["set"].nunique() >= _FEWEST_SETS)
+    as_millimetres = (factors[0.5] > MILLIMETRES) & (least > MILLIMETRES / 2)
+    as_inches = (least > INCHES) & (most < 1.5 * least) & (groups["set"].nunique() >= _FEWEST_SETS)
     return ratios[0.5][as_millimetres | as_inches]
 
 

@@ -10,6 +10,7 @@ from cpuekit.errors import InputError
 from cpuekit.findings import Finding, run_checks
 from cpuekit.parameters.data import Data, Lengths
 from cpuekit.parameters.schema import Parameters
+from cpuekit.survey.ages import aged_fish, read_ages
 from cpuekit.survey.calibration import Applied, account_for_calibration, calibrate, calibrated_alike, length_corrections
 from cpuekit.survey.catches import Caught, fill_from_other_catch, numbers_beside_weights, pick_catches, sum_catches
 from cpuekit.survey.factors import read_conditions, read_factor
@@ -79,6 +80,7 @@ class Survey:
     areas: pd.Series | None  # by stratum
     regions: pd.Series | None  # by stratum
     lengths: pd.DataFrame | None
+    ages: pd.DataFrame | None
     calibration: pd.DataFrame  # a row for each
     calibrated: pd.DataFrame  # a column for each of those rows: whether it applies to the set
     audit: pd.DataFrame
@@ -330,6 +332,7 @@ def _survey_of(
     if data.catches:
         catch.caught.close_account(catch.rows, used_sets, catch_columns(parameters)[0])
     lengths = used_lengths(sizes.fish, sets, used, sizes.numbers, sizes.corrections) if sizes else None
+    ages = read_ages(rows.tables["ages"], rows.every_set, rows.kept, used, sets, data) if data.ages else None
     stratified = areas = regions = None
     if data.strata:
         stratified = _stratified(rows.kept, sets, catch.amounts.iloc[:, 0], measurable, used)
@@ -349,6 +352,7 @@ def _survey_of(
         areas=areas,
         regions=regions,
         lengths=lengths,
+        ages=ages,
         calibration=calibration,
         calibrated=pd.DataFrame(dict(enumerate(own.touched for own in catch.calibrations)), sets.index)[used],
         audit=used_sets.audit.frame(),
@@ -404,6 +408,8 @@ def _findings(
     if sizes:
         found += length_units(sizes.fish, sizes.source, years)
         found += unmeasured(sizes.fish, sizes.catch if sizes.numbers is None else sizes.numbers, years, used)
+    if parameters.data.ages:
+        found += aged_fish(survey.ages, survey.lengths, parameters.data.ages.age)
     return found
 
 

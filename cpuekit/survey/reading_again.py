@@ -27,7 +27,7 @@ from cpuekit.tables.store import holding
 from cpuekit.tables.table import Table, named_as_wanted, stack
 from cpuekit.words import listed, quoted, year_spans
 
-_FRAMES = ("sets", "catches", "factors", "stratified", "areas", "lengths", "source_index")
+_FRAMES = ("sets", "catches", "factors", "stratified", "areas", "lengths", "ages", "source_index")
 _LABEL = "the new rows"
 
 

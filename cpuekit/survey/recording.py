@@ -185,6 +185,8 @@ def near_spelling(
 
 def _share_lost(rows: Table, years: np.ndarray, used: pd.DataFrame, parameters: Parameters) -> float:
     """Of any year's sets or catch. Lengths matter to the index only where it is of a size class."""
+    if rows.name == "ages":
+        return 0
     if rows.name == "lengths":
         return float(bool(parameters.data.lengths and parameters.data.lengths.size_class))
     column = catch_columns(parameters)[0]

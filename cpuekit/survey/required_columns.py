@@ -49,6 +49,7 @@ def numeric_columns(parameters: Parameters) -> list[str]:
     return [
         *filter(None, [roles.year, roles.latitude, roles.longitude, roles.x, roles.y, *roles.effort, *factors]),
         *filter(None, [data.lengths.length, data.lengths.count] if data.lengths else []),
+        *filter(None, [data.ages.length, data.ages.count, data.ages.age] if data.ages else []),
         *catch_columns(parameters),
         *(data.sets.sum or []),
         *(parameters.diel.covariates.values() if parameters.diel else []),
@@ -95,6 +96,10 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
         for table in ("lengths", catch_table(parameters)):
             want(table, "data.lengths.category", [data.lengths.category])
         want("lengths", "data.lengths.sex", [data.lengths.sex.column] if data.lengths.sex else [])
+    if data.ages:
+        want("ages", "data.ages", [data.ages.age, data.ages.length, data.ages.count])
+        if data.ages.sex and data.lengths and data.ages.sex != data.lengths.sex:  # that of the lengths may be lacking
+            want("ages", "data.ages.sex", [data.ages.sex.column])
     if data.strata:
         want("strata", "data.strata", [data.strata.stratum, data.strata.area, data.strata.region])
         want("strata", "data.strata.keep", data.strata.keep)
@@ -160,8 +165,10 @@ def spare_columns(parameters: Parameters, table: str, header: list[str]) -> list
             spare += ["number", "length_cm", "Country"]  # to fill a weight, and to check its unit
     if table == catch_table(parameters):
         spare += named_like("species", header)
-    if table == "lengths" and data.catches:
+    if table in ("lengths", "ages") and data.catches:
         spare += data.catches.keep
+    if table == "ages" and data.ages:
+        spare += ["PlusGr"] * is_datras(header) + ([data.ages.sex.column] if data.ages.sex else [])
     if table == "sets":
         spare += [*telling_columns(header, data), *gear_columns(header)]
         spare += data.catches.keep if data.catches and data.sets.sum else []

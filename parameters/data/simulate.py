@@ -1,6 +1,6 @@
 """Writes the simulated example surveys: python parameters/data/simulate.py
 
-Each copies the design of a real survey. Every catch, length and position is invented.
+Most copy the design of a real survey. Every catch, length, age and position is invented.
 """
 
 from itertools import product
@@ -222,8 +222,36 @@ def shelf() -> dict[str, pd.DataFrame]:
     }
 
 
+def cohorts() -> dict[str, pd.DataFrame]:
+    """An invented fish, 2008-2023, with strong year classes in 2010 and 2017. A few of each length are aged."""
+    rng = np.random.default_rng(2008)
+    ages = np.arange(13)
+    recruits = pd.Series(rng.lognormal(0, 0.4, 28), range(1996, 2024))
+    recruits[[2010, 2017]] = 6, 4
+    tows = pd.DataFrame(list(product(range(2008, 2024), [1, 2, 3], range(8))), columns=["year", "stratum", "tow"])
+    tows["tow"] = range(1, len(tows) + 1)
+    at_age = np.array([recruits[year - ages] for year in tows["year"]]) * np.exp(-0.4 * ages) * expit(2 * (ages - 1))
+    at_age *= np.exp(0.15 * np.outer(tows["stratum"] - 2, ages - 3))  # older fish lie deeper
+    caught = rng.poisson(5 * at_age * rng.gamma(1, 1, (len(tows), 1)))
+    tows["catch"] = caught.sum(axis=1)
+    fish = tows.loc[tows.index.repeat(tows["catch"]), ["year", "tow"]].assign(
+        age=np.tile(ages, len(tows)).repeat(caught.ravel())
+    )
+    fish["length"] = np.round(
+        70 * (1 - np.exp(-0.25 * (fish["age"] + 0.8))) * rng.lognormal(0, 0.07, len(fish))
+    ).astype(int)
+    aged = (
+        fish.sample(frac=1, random_state=rng).groupby(["year", "length"]).head(3).sort_values(["tow", "length", "age"])
+    )
+    return {
+        "cohorts_simulated_tows": tows[["tow", "year", "stratum", "catch"]],
+        "cohorts_simulated_lengths": fish.groupby(["tow", "length"]).size().reset_index(name="count"),
+        "cohorts_simulated_ages": aged[["tow", "length", "age"]],
+    }
+
+
 def surveys() -> dict[str, pd.DataFrame]:
-    return new_jersey() | delaware_bay() | sandy_hook() | diel() | shelf()
+    return new_jersey() | delaware_bay() | sandy_hook() | diel() | shelf() | cohorts()
 
 
 if __name__ == "__main__":

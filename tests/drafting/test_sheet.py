@@ -5,10 +5,10 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_holds, hauls, long_table, refusal, write
+from helpers import EXAMPLES, assert_holds, hauls, long_table, refusal, write
 
 import cpuekit
-from cpuekit.drafting.choices import MENUS
+from cpuekit.drafting.choices import MENUS, remarks
 from cpuekit.drafting.draft import make_draft
 from cpuekit.drafting.files import read_stacks
 from cpuekit.drafting.settled import Settled
@@ -108,3 +108,14 @@ def test_each_choice_makes_a_draft(tmp_path, line):
         assert list(draft.survey.catch) == list(SETS["catch"])
         drafts = [make_draft(draft.stacks, own.settled) for own in islice(MENUS[line].choices(draft), 4)]
     assert any(own.given != draft.given for own in drafts)
+
+
+def test_a_table_of_aged_fish_is_offered_and_not_taken_for_the_lengths(tmp_path):
+    names = {"otoliths": "ages", "tows": "tows", "lengths": "lengths"}
+    tables = {name: pd.read_csv(EXAMPLES / f"data/cohorts_simulated_{own}.csv") for name, own in names.items()}
+    draft = draft_of(tmp_path, **tables)
+    assert remarks(draft)["Ages"] == "none. Or age"
+    draft = chosen(draft, "Ages", "the age is age of otoliths.csv")
+    draft = make_draft(draft.stacks, MENUS["Ages"].typed(draft, "8+"))
+    example = cpuekit.read_survey(cpuekit.load_parameters(EXAMPLES / "ages.yml"))
+    pd.testing.assert_frame_equal(index_of(draft.survey).ages.samples, index_of(example).ages.samples)

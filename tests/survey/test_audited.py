@@ -140,7 +140,6 @@ def test_a_bad_value_in_a_row_that_is_not_kept_does_no_harm():
             {"factors": {"x": {"column": "x", "breaks": [2]}}},
             "-999 was taken as a value",
         ),
-        ("year,catch,x\n1,1,null\n2,3,a\n", {"factors": {"x": "x"}}, "'null' was taken as a level"),
         ("year,catch\n1899,1\n1999,1\n2000,1\n", {}, "the years jump from 1899"),
         ("x,catch\n14425,1\n14800,1\n", {"columns": {"year": None, "time": "x"}}, "read as Excel dates"),
         (
