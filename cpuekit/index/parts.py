@@ -12,8 +12,9 @@ from statsmodels.genmod.generalized_linear_model import GLMResults, GLMResultsWr
 from cpuekit.errors import FitError, InputError, Problems
 from cpuekit.models.design import Design, Levels, Sample
 from cpuekit.models.distributions import DISTRIBUTIONS, Binomial, Distribution
-from cpuekit.models.fit import Fit, add_random, adds_rank, fit_record, statsmodels_record
+from cpuekit.models.fit import Fit, fit_record, statsmodels_record
 from cpuekit.models.margins import confounded, marginal_means
+from cpuekit.models.random_terms import add_random, adds_rank
 from cpuekit.models.selection import REFUSALS, FiniteFit, Separation, fit_finite, fit_with_shape, why_not_estimable
 from cpuekit.parameters.schema import LEAST_SQUARES, Model, Parameters
 from cpuekit.parameters.validate import fixed_term_rules

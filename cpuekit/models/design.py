@@ -12,6 +12,7 @@ from scipy.linalg import lapack, null_space, solve_triangular
 
 from cpuekit import limits
 from cpuekit.errors import InputError
+from cpuekit.models.bordered import Bordered
 from cpuekit.words import quoted
 
 _TOLERANCE = 1e-9  # the share of a column's sum of squares that earlier columns must leave unexplained
@@ -201,6 +202,13 @@ class Design:
         if self._as_matrix is not None:
             return self._as_matrix.T @ (self._as_matrix * weights[:, None])
         return self._assemble(partial(self._block, weights), weights)
+
+    def bordered(self, weights: np.ndarray) -> Bordered:
+        """X'WX, where the last term is a factor."""
+        *others, last = self.terms
+        totals = _sums(last, weights)
+        border = np.vstack([totals, *(self._block(weights, term, last) for term in others)])
+        return Bordered(self.without(last.name).gram(weights), border, totals)
 
     @cached_property
     def counts(self) -> np.ndarray:

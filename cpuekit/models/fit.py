@@ -1,22 +1,19 @@
-"""The record of a final fit, from statsmodels or from our solver, with any random terms and sandwich variances."""
+"""The record of a final fit, from statsmodels or from our solver, and its sandwich variances."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
-from scipy.optimize import minimize
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 
+from cpuekit.models.bordered import JointCovariance
 from cpuekit.models.design import Design, Sample
 from cpuekit.models.distributions import Distribution
-from cpuekit.models.solver import LOOSE, Solution, effective_df, inverse, newton
+from cpuekit.models.solver import Solution, effective_df, inverse
 
 DENSE_CELLS = 12_000_000  # statsmodels holds several copies of the design matrix
-MOST_ROUNDS = 100
-_LARGEST_RATIO = 1e6
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class Effects:
 
     design: Design
     coefficients: np.ndarray
-    covariance: np.ndarray  # joint; zero for a level that was not fitted
+    covariance: np.ndarray | JointCovariance  # zero for a level that was not fitted
 
     def variances(self, contrasts: np.ndarray) -> np.ndarray:
         return ((contrasts @ self.covariance) * contrasts).sum(axis=1)
@@ -132,109 +129,6 @@ def neg2_res_loglik(df: float, dispersion: float, log_det: float, weights: np.nd
     return float(df * (1 + np.log(2 * np.pi * dispersion)) + log_det - np.log(weights).sum())
 
 
-@dataclass(frozen=True)
-class _Working:
-    """The normal equations of the working response: fixed columns first, then each random term's."""
-
-    gram: np.ndarray
-    cross: np.ndarray
-    total: float
-    owner: np.ndarray  # the random term of each column, -1 for the fixed ones
-    df: float
-
-    def solve(self, ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-        """Random columns are scaled by their standard deviation, so that a variance of zero is an ordinary value."""
-        scale = np.r_[np.sqrt(ratios), 1][self.owner]
-        root = cholesky(self.gram * scale * scale[:, None] + np.diag(self.owner >= 0), lower=True, check_finite=False)
-        effects = scale * cho_solve((root, True), scale * self.cross, check_finite=False)
-        return root, scale, effects, max(self.total - effects @ self.cross, 1e-300)
-
-    def criterion(self, ratios: np.ndarray) -> tuple[float, np.ndarray]:
-        """-2 REML log-likelihood with the residual variance profiled out, and its slope in each variance ratio."""
-        root, scale, effects, squares = self.solve(ratios)
-        random = self.owner >= 0
-        explained = solve_triangular(root, scale[:, None] * self.gram[:, random], lower=True, check_finite=False)
-        left = (self.cross - self.gram @ effects)[random]
-        slopes = self.gram.diagonal()[random] - (explained**2).sum(axis=0) - self.df * left**2 / squares
-        return 2 * np.log(root.diagonal()).sum() + self.df * np.log(squares), np.bincount(self.owner[random], slopes)
-
-
-def adds_rank(design: Design, name: str) -> bool:
-    """The likelihood is flat in the variance of a random term whose levels the fixed terms already tell apart."""
-    if np.count_nonzero(np.bincount(design.sample.variables[name])) > len(design.kept):
-        return True
-    return len(Design(design.sample, [*design.spans, name]).kept) > len(design.kept)
-
-
-def add_random(design: Design, family: Distribution, solution: Solution, fixed: Fit, random: Sequence[str]) -> Fit:
-    """REML on the working response, again and again until the linear predictor settles."""
-    sample, size = design.sample, len(design.kept)
-    both = Design(sample, [*design.spans, *random])
-    present = [both.spans[name].start + np.unique(sample.variables[name]) for name in random]
-    columns = np.concatenate([design.kept, *present])
-    owner = np.repeat(np.arange(-1, len(random)), [size, *map(len, present)])
-    penalty, offset = both.penalty(solution.smoothing), 0 if sample.offset is None else sample.offset
-    eta, coefficients = solution.eta, np.r_[solution.coefficients, np.zeros(both.width - design.width)]
-    unit = fixed.weights.mean()  # ratios are searched in units that do not depend on the scale of the weights
-    relative = np.full(len(random), 0.1)
-
-    for _ in range(MOST_ROUNDS):
-        weights = family.weights(eta)
-        with np.errstate(all="ignore"):
-            response = eta - offset + family.derivatives(sample.y, eta)[0] / weights
-        if not np.isfinite(response).all():
-            break
-        gram = both.gram(weights) if penalty is None else both.gram(weights) + penalty
-        cross = both.cross(weights * response)[columns]
-        working = _Working(gram[np.ix_(columns, columns)], cross, weights @ response**2, owner, fixed.df_residual)
-        try:
-            relative = _best_ratios(working, relative, unit)
-            root, scale, _, squares = working.solve(relative / unit)
-        except (np.linalg.LinAlgError, ValueError):
-            break
-        # One scoring step can overshoot or circle. Solving to the end at these variances has the same fixed point.
-        free, ridge = scale > 1e-8, np.zeros(both.width)
-        ridge[columns[free]] = (owner[free] >= 0) / scale[free] ** 2
-        coefficients[columns[~free]] = 0
-        before, penalties = eta, np.diag(ridge) if penalty is None else np.diag(ridge) + penalty
-        coefficients, eta, settled = newton(both, family, columns[free], penalties, coefficients, LOOSE)
-        if not settled or relative.max() >= _LARGEST_RATIO or (family.binary and np.abs(eta).max() > 30):
-            break
-        if family.linear or np.abs(eta - before).max() < 1e-6:
-            dispersion = squares / working.df
-            covariance = np.zeros((both.width, both.width))
-            covariance[np.ix_(columns, columns)] = dispersion * scale[:, None] * cho_solve((root, True), np.diag(scale))
-            return replace(
-                fixed,
-                coefficients=coefficients[: design.width],
-                covariance=covariance[: design.width, : design.width],
-                eta=eta,
-                weights=weights,
-                dispersion=dispersion,
-                neg2_res_loglik=neg2_res_loglik(working.df, dispersion, 2 * np.log(root.diagonal()).sum(), weights),
-                variances=dict(zip(random, dispersion * relative / unit, strict=True)),
-                joint=Effects(both, coefficients, covariance),
-            )
-    return replace(fixed, converged=False)
-
-
-def _best_ratios(working: _Working, start: np.ndarray, unit: float) -> np.ndarray:
-    """Searched as ln(1 + k ratio), k being the weight in a level: zero stays in reach and the curvature is even."""
-    random = working.owner >= 0
-    per_level = np.bincount(working.owner[random], working.gram.diagonal()[random]) / np.bincount(working.owner[random])
-
-    def criterion(point: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slopes = working.criterion(np.expm1(point) / per_level)
-        return value, slopes * np.exp(point) / per_level
-
-    bounds = [(0, top) for top in np.log1p(2 * _LARGEST_RATIO * per_level / unit)]
-    options = {"ftol": 1e-15, "gtol": 1e-5, "maxls": 10}
-    best = minimize(
-        criterion, np.log1p(start * per_level / unit), jac=True, method="L-BFGS-B", bounds=bounds, options=options
-    )
-    return np.expm1(best.x) / per_level * unit
-
-
 def sandwich_variances(
     design: Design, family: Distribution, fit: Fit, contrasts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -246,6 +140,7 @@ def sandwich_variances(
     contrasts = np.pad(contrasts, [(0, 0), (0, effects.design.width - contrasts.shape[1])])
     pull, model = contrasts @ effects.covariance / fit.dispersion, effects.variances(contrasts)
     squares = pearson_squares(design.sample, family, fit.eta) * len(fit.eta) / fit.df_residual
-    excess = effects.design.gram(fit.weights * (squares - fit.dispersion))
+    gram = effects.design.bordered if fit.joint else effects.design.gram
+    excess = gram(fit.weights * (squares - fit.dispersion))
     design.sample.forget()
     return model, model + ((pull @ excess) * pull).sum(axis=1)

@@ -1,7 +1,8 @@
 """The penalized solver: Newton's method on the deviance plus a quadratic penalty, with smoothing chosen by GCV."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -50,12 +51,15 @@ def solve(
 def newton(
     design: Design,
     family: Distribution,
-    columns: np.ndarray,
-    penalty: np.ndarray | None,
+    columns: np.ndarray | Callable[[np.ndarray, np.ndarray], np.ndarray],
+    penalty: Any,
     beta: np.ndarray,
     tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Improve the coefficients of these columns. Returns them all, the linear predictor, and whether it settled."""
+    """Improve the coefficients of these columns. Returns them all, the linear predictor, and whether it settled.
+
+    In place of the columns, a caller may give its own way from the rows' information and the gradient to a step.
+    """
     sample = design.sample
     eta = design.times(beta) if sample.offset is None else design.times(beta) + sample.offset
 
@@ -67,11 +71,14 @@ def newton(
             score, information = family.derivatives(sample.y, eta)
             if family.separates:  # the information of a separated row rounds to 0
                 np.maximum(information, 1e-13, out=information)
-            gradient, hessian = design.cross(sample.weighted(score)), design.gram(sample.weighted(information))
-            if penalty is not None:
-                gradient, hessian = gradient - penalty @ beta, hessian + penalty
-            step = np.zeros(design.width)
-            step[columns] = solve_symmetric(hessian[columns][:, columns], gradient[columns])
+            gradient = design.cross(sample.weighted(score)) - (0 if penalty is None else penalty @ beta)
+            if callable(columns):
+                step = columns(sample.weighted(information), gradient)
+            else:
+                hessian = design.gram(sample.weighted(information))
+                hessian = hessian if penalty is None else hessian + penalty
+                step = np.zeros(design.width)
+                step[columns] = solve_symmetric(hessian[columns][:, columns], gradient[columns])
             change = design.times(step)
             size = max(change.max(), -change.min())
             if not np.isfinite(size):
