@@ -51,3 +51,10 @@ def optional_library(module: str, packages: str, purpose: str) -> ModuleType:
         return import_module(module)
     except ImportError:
         raise InputError(f"{purpose} needs a library that is not installed. Run: pip install {packages}") from None
+
+
+LESS_MEMORY = (
+    "Use fewer --jobs; export only the years, species and columns that are needed; group the levels of a factor that "
+    "has thousands; or, in a spatial model, raise the cutoff."
+)
+OUT_OF_MEMORY = f"This machine ran out of memory. {LESS_MEMORY}"

@@ -83,6 +83,7 @@ class PaperFigure(Figure):
     @styled  # ticks are made as late as drawing, so the style has to hold then too
     def draw(self, renderer: Any) -> None:
         self.was_drawn = True
+        use_other_fonts(self)
         for line in (line for ax in self.axes for line in ax.lines):
             line.set_in_layout(False)  # an empty one that is not clipped would count as lying at the corner
         super().draw(renderer)
@@ -94,8 +95,8 @@ class PaperFigure(Figure):
 def as_png(figure: Figure) -> bytes:
     """Ours have a palette, which makes the file a third of the size and is quicker to write."""
     file = io.BytesIO()
-    use_other_fonts(figure)
     if not isinstance(figure, PaperFigure):  # the user's own, whose labels may reach past its edge
+        use_other_fonts(figure)
         figure.savefig(file, format="png", dpi=DPI, bbox_inches="tight", facecolor="white")
         return file.getvalue()
     canvas = FigureCanvasAgg(figure)

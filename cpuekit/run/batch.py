@@ -34,6 +34,7 @@ from cpuekit.run.jobs import (
 )
 from cpuekit.run.origins import Hashes, Stamp, fingerprint, input_stamps, is_of_another, origin, source_of
 from cpuekit.run.revisions import STALE, how_it_moved, stale_sentences
+from cpuekit.run.warm import warm_up
 from cpuekit.words import counted
 
 
@@ -146,6 +147,7 @@ def _settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
                 f"template: there is no file {job.parameters.template}. Paths are relative to the parameter file."
             )
         require_writable(folder.parent)
+        warm_up()
         from cpuekit.survey.sources import check_columns
 
         check_columns(job.parameters)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cpuekit import __version__
 from cpuekit.disk import SURVEY_TEMPLATES, cannot_write
-from cpuekit.errors import CpuekitError, InputError
+from cpuekit.errors import OUT_OF_MEMORY, CpuekitError, InputError
 
 FORMATS = ("html", "docx", "pdf")
 _STOPPED = {
@@ -148,6 +148,9 @@ def main(argv: list[str] | None = None) -> int:
     except CpuekitError as error:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        print(OUT_OF_MEMORY, file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         with suppress(OSError):  # the terminal may be gone
             print(_STOPPED.get(args.command, "\nStopped."), file=sys.stderr)

@@ -1,6 +1,5 @@
 """Jobs to their files: load the template, run it with papermill, render it. Nothing is written here."""
 
-import ast
 import io
 import json
 import logging
@@ -8,7 +7,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from functools import partial
@@ -23,12 +22,11 @@ import papermill
 import zmq
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_client.provisioning import LocalProvisioner
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
-from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell
 
 from cpuekit.disk import TEMPLATES
-from cpuekit.errors import CpuekitError, InputError, message_of
+from cpuekit.errors import LESS_MEMORY, OUT_OF_MEMORY, CpuekitError, InputError, message_of
 from cpuekit.parameters.schema import AS_FITTED, Parameters
 from cpuekit.parameters.yaml_file import Edits, edits_between
 from cpuekit.render.author import settings
@@ -36,9 +34,11 @@ from cpuekit.render.documents import convert
 from cpuekit.render.notes import as_markdown, in_brief
 from cpuekit.render.section import cell_label
 from cpuekit.run.jobs import BATCH_PAGE, Job, Outcome, Report, State
+from cpuekit.run.template_rules import closing_cell, refuse_overwriting
+from cpuekit.run.warm import Forked, fork_kernel, kernel_settings
 from cpuekit.scratch import scratch_folder
 from cpuekit.survey.sources import parse_shared
-from cpuekit.words import listed, quoted
+from cpuekit.words import quoted
 
 _IPYKERNEL = tuple(map(int, version("ipykernel").split(".")[:2]))
 # At its default pace the garbage collector takes a tenth of a paper's time, mostly while libraries are imported.
@@ -52,7 +52,6 @@ KERNEL_SPEC: dict[str, Any] = {
     "display_name": "Python 3",
     "metadata": {"supported_encryption": ["curve"]} if CAN_ENCRYPT else {},
 }
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _running: dict[AsyncKernelManager, str] = {}
 _stopped: set[str] = set()
 
@@ -63,11 +62,22 @@ _SKIPPED = "skip-execution"  # nbclient's tag
 logging.getLogger("papermill").setLevel(logging.CRITICAL)  # its failures reach us as exceptions
 
 
+class _Forking(LocalProvisioner):
+    async def launch_kernel(self, cmd: list[str], **options: Any) -> Any:
+        cmd = [
+            *cmd,
+            "--HistoryManager.enabled=False",
+        ]  # the parameters are a cell, and do not belong in the user's history
+        if pid := fork_kernel(cmd[cmd.index("-f") :], str(options["cwd"]), options["env"]):
+            self.process = Forked(pid)  # type: ignore[assignment]
+            self.pid = self.pgid = pid
+            return self.connection_info
+        return await super().launch_kernel(cmd, **options)
+
+
 def manager_class(scratch: Path, batch: str) -> type[AsyncKernelManager]:
     """Whatever kernelspec is called python3 on this machine may belong to another environment, so none is looked up."""
-    # Papers are the unit of parallel work, and one thread gives the same digits on every machine of a kind.
-    threads = {name: "1" for name in _THREAD_SETTINGS if not os.environ.keys() & set(_THREAD_SETTINGS)}
-    spec = KernelSpec(**KERNEL_SPEC, env=threads | {"MPLBACKEND": "inline"})
+    spec = KernelSpec(**KERNEL_SPEC, env=kernel_settings())
 
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
@@ -78,6 +88,7 @@ def manager_class(scratch: Path, batch: str) -> type[AsyncKernelManager]:
                 self.ip = str(scratch / "kernel")
             elif CAN_ENCRYPT:
                 self.transport_encryption = "auto"
+            self.provisioner = _Forking(kernel_spec=spec, parent=self)
             _running[self] = batch
 
         @property
@@ -112,91 +123,6 @@ def _kill(manager: AsyncKernelManager) -> None:
                 os.killpg(process.pid, signal.SIGKILL)
             else:
                 process.kill()
-
-
-def refuse_overwriting(notebook: NotebookNode, parameters: Parameters) -> None:
-    """Before a kernel starts: a cell that sets a key of the file anew, before anything has read it.
-
-    papermill puts the file's values after the first cell tagged `parameters` or, if there is none, at the top.
-    """
-    tagged = [at for at, cell in enumerate(notebook.cells) if "parameters" in cell.metadata.get("tags", [])]
-    start = tagged[0] + 1 if tagged else 0
-    unread = parameters.model_fields_set - {"template"}
-    for number, cell in enumerate(notebook.cells[start:], start + 1):
-        overwritten = []
-        for statement in _statements(cell):
-            overwritten += [name for name in _set_to_a_constant(statement) if name in unread]
-            names = {node.id for node in ast.walk(statement) if isinstance(node, ast.Name)}
-            unread = set() if names & {"globals", "locals", "vars"} else unread - names
-        if overwritten:
-            cure = (
-                "Move those lines into the cell tagged `parameters`, or remove them."
-                if tagged
-                else "Its `parameters` tag is missing: in JupyterLab, select that cell, open the property inspector "
-                "(the gears on the right), add the tag `parameters`, and save."
-            )
-            raise InputError(
-                f"template: cell {number} of {quoted(parameters.template)} sets {listed(overwritten)} anew, so the "
-                f"values in the parameter file would not be used. {cure}"
-            )
-
-
-def _statements(cell: NotebookNode) -> list[ast.stmt]:
-    lines = (line for line in cell.source.splitlines() if not line.lstrip().startswith(("%", "!")))
-    with suppress(SyntaxError, ValueError, RecursionError):
-        return ast.parse("\n".join(lines)).body if cell.cell_type == "code" else []
-    return []
-
-
-def _set_to_a_constant(statement: ast.stmt) -> list[str]:
-    if not isinstance(statement, ast.Assign | ast.AnnAssign) or statement.value is None:
-        return []
-    if any(isinstance(node, ast.Name) and node.id != "dict" for node in ast.walk(statement.value)):
-        return []
-    targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
-    parts = (part for target in targets for part in (target.elts if isinstance(target, ast.Tuple) else [target]))
-    return [part.id for part in parts if isinstance(part, ast.Name)]
-
-
-def closing_cell(parameters: Parameters) -> NotebookNode:
-    """To be run last, and then taken out again."""
-    written = json.dumps(parameters.model_dump(exclude_unset=True, exclude_none=True, exclude={"template"}))
-    return new_code_cell(f"__import__('importlib').import_module({__name__!r}).confirm_used(globals(), {written!r})")
-
-
-def confirm_used(variables: Mapping[str, Any], written: str) -> None:
-    """In the kernel: of the parameters that the notebook holds, some must say all that the file says.
-
-    They may say more, since a template may fill in what the file leaves open.
-    """
-    held = list(_parameters_in(variables))
-    differences = [
-        _differences(json.loads(written), json.loads(json.dumps(own.model_dump(), default=str))) for own in held
-    ]
-    if held and all(differences):
-        fewest: list[str] = min(differences, key=len)
-        raise InputError(
-            f"template: the notebook did not use this parameter file, but other values of {listed(fewest, 4)}. Start "
-            "it with `parameters = cpuekit.notebook_parameters(globals())`, after the cell tagged `parameters`, and "
-            "remove any line that loads another file or changes those keys."
-        )
-
-
-def _parameters_in(variables: Mapping[str, Any]) -> Iterator[Parameters]:
-    for value in list(variables.values()):
-        is_ours = type(value).__module__.startswith("cpuekit.")
-        own = getattr(value, "parameters", value) if is_ours else None  # a survey and a result hold theirs
-        # `standardize` makes up its own, from whatever part of the file the notebook hands it.
-        if isinstance(own, Parameters) and own.paper.species != "the species":
-            yield own
-
-
-def _differences(written: Any, used: Any, place: str = "") -> list[str]:
-    if isinstance(written, dict) and isinstance(used, dict):
-        return [own for key in written for own in _differences(written[key], used.get(key), f"{place}.{key}")]
-    if isinstance(written, list) and isinstance(used, list) and len(written) == len(used):
-        return [place[1:]] if any(map(_differences, written, used)) else []
-    return [] if written == used else [place[1:] or "a value"]
 
 
 def run_locally(jobs: list[Job], at_once: int, report: Report) -> Generator[tuple[Job, Outcome], None, None]:
@@ -235,7 +161,7 @@ def _execute(job: Job, batch: str, watcher: "_Watcher") -> nbformat.NotebookNode
             cell.metadata.tags.append(_SKIPPED)
     if template.cells[-1].source != "write.files()":  # whichever cells the author kept, the result's files are written
         template.cells.append(nbformat.v4.new_code_cell(_WRITE_FILES))
-    template.cells.append(closing_cell(job.parameters))
+    template.cells.append(nbformat.v4.new_code_cell(closing_cell(job.parameters)))
     with scratch_folder() as scratch:
         manager = manager_class(scratch, batch)
         try:
@@ -341,9 +267,11 @@ def _explain(error: Exception, watcher: _Watcher, job: Job) -> tuple[bool, str]:
     if isinstance(error, papermill.PapermillExecutionError):
         if error.ename in ("InputError", "FitError"):
             return True, error.evalue
+        if error.ename.endswith("MemoryError"):
+            return False, f"{watcher.cell}: {OUT_OF_MEMORY}"
         return False, f"{watcher.cell} failed with {error.ename}: {error.evalue}"
     if isinstance(error, CellTimeoutError):
         return False, f"{watcher.cell} was still running after {job.timeout:,} seconds. Allow more with --timeout."
     if isinstance(error, DeadKernelError):
-        return False, f"the kernel died in {watcher.cell}. It may have run out of memory; try fewer --jobs."
+        return False, f"the kernel died in {watcher.cell}. If it ran out of memory: {LESS_MEMORY}"
     return isinstance(error, InputError), message_of(error)
