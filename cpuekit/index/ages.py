@@ -161,9 +161,9 @@ def years_outside(tables: AgeTables) -> pd.Series:
 def ages_outside(tables: AgeTables | None) -> Findings:
     if tables and len(outside := years_outside(tables)):
         yield Finding(
-            "Many fish are smaller or larger than any that was aged: "
+            "Many fish are smaller or larger than any in their key: "
             f"{listed((f'{share:.0%} in {year}' for year, share in outside.items()), 12)}. No key can find ages that "
             "nobody sampled.",
-            "Age fish of those sizes, or leave these years' ages out with data.ages.keep.",
+            "Age fish of those sizes, or blank these years' ages in the file, which leaves them with no composition.",
             years=tuple(outside.index),
         )

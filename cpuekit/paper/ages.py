@@ -37,16 +37,16 @@ def ages(result: Result) -> Section:
 def _sentences(tables: AgeTables, noun: str) -> Iterator[str]:
     aged = tables.samples[tables.samples["n_fish"] > 0]
     yield (
-        f"Ages were read for {counted(aged['n_fish'].sum(), 'fish', 'fish')}, from {span(aged['n_sets'])} {noun}s a "
-        f"year{see_also('table age_samples')}. Each year's lengths were turned into ages with a key from that year's "
-        f"fish alone ({figure_ref('ages')})."
+        f"Ages were read for {counted(aged['n_fish'].sum(), 'fish', 'fish')}, from {span(aged['n_sets'])} "
+        f"{noun}{'s' * int(aged['n_sets'].max() > 1)} a year{see_also('table age_samples')}. "
+        f"Each year's lengths were turned into ages with a key from that year's fish alone ({figure_ref('ages')})."
     )
     if len(blank := tables.samples["year"][tables.samples["outside"].isna()]):
         yield f"There is no composition for {year_spans(blank)}."
     if len(outside := years_outside(tables)):
         yield (
             f"In {year_spans(outside.index)}, {'up to ' * (len(outside) > 1)}{percent(outside.max())} of the fish were "
-            "smaller or larger than any that was aged, so their ages are extrapolated."
+            "smaller or larger than any in their key, so their ages are extrapolated."
         )
     if len(r := tables.cohorts["r"].dropna()):
         ends = " to ".join(dict.fromkeys(map(fixed(2), [r.min(), r.max()])))
@@ -64,8 +64,9 @@ def _samples(tables: AgeTables, noun: str) -> Section:
         "n_effective": ("Effective sample size", whole),
     }
     caption = (
-        "Samples of ages. Fish are outside the key if smaller or larger than any that was aged. The effective sample "
-        "size is the number of fish, drawn at random, that would give as precise a composition."
+        "Samples of ages. Fish are outside the key if smaller or larger than any that went into it, which may be of "
+        "their own sex alone. The effective sample size is "
+        "the number of fish, drawn at random, that would give as precise a composition."
     )
     return text(f"{table_ref('age_samples')} gives the samples of ages.") + typeset(
         "age_samples", tables.samples, caption, columns

@@ -333,6 +333,12 @@ def _following_lengths(ages: dict[str, Any], lengths: dict[str, Any]) -> dict[st
     if file is lengths.get("file") or (isinstance(file, str | list) and str(file) == str(lengths.get("file"))):
         inherited += Source.model_fields
         inherited += ["count"] * all(ages.get(own, lengths.get(own)) == lengths.get(own) for own in ("sheet", "object"))
+    if isinstance(ages.get("keep"), dict) and ages["keep"] and isinstance(lengths.get("keep"), dict):
+        own = {str(name).casefold() for name in ages["keep"]}  # one more selector must not let other species back in
+        ages = ages | {
+            "keep": {name: kept for name, kept in lengths["keep"].items() if str(name).casefold() not in own}
+            | ages["keep"]
+        }
     return {key: lengths[key] for key in inherited if key in lengths} | ages
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 from cpuekit.findings import STOP, Finding, Findings, check
 from cpuekit.parameters.data import Data
 from cpuekit.survey.lengths import INCHES, MILLIMETRES, are_codes, measured_rows, read_sex
+from cpuekit.survey.required_columns import lent_selectors
 from cpuekit.tables.columns import read_numbers
 from cpuekit.tables.derived import report_derived
 from cpuekit.tables.selectors import selected
@@ -21,6 +22,8 @@ def read_ages(
     """Those of the `used` among the kept sets, whatever their catch. `row` names the set."""
     source = data.ages
     assert source
+    lacking = [name for name in lent_selectors(data) if name not in long.columns]
+    source = source.model_copy(update={"keep": {name: own for name, own in source.keep.items() if name not in lacking}})
     rows, length, count = measured_rows(long, source, all_sets, kept, used, data)
     report_derived(rows.table, [source.age])
     age = read_numbers(rows.table, source.age, negative=False)

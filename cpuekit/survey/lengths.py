@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpuekit.findings import STOP, Finding, Findings, check, largest_share
 from cpuekit.parameters.data import Catches, Data, FishTable, Lengths, Sex, SizeClass
+from cpuekit.survey.labels import named_like
 from cpuekit.survey.sets import RowsOfSets, kept_rows, key_numbers, match_to_sets
 from cpuekit.tables.columns import group_numbers, read_levels, read_numbers
 from cpuekit.tables.derived import report_derived
@@ -97,6 +98,7 @@ def measured_rows(
         rows.table.record("flag", f"{long.name} whose set is in no row of the sets file; check the key", strays)
     unwanted = ~np.isin(rows.owners, kept.positions[wanted])
     rows = rows.take(rows.table.account([("its set is not in the sets file", strays), (_SET_LEFT_OUT, unwanted)]))
+    _require_one_species(rows.table, source, data)
 
     report_derived(rows.table, [source.length, *filter(None, [source.count])])
     length = read_numbers(rows.table, source.length, negative=False)
@@ -135,6 +137,21 @@ def _of_the_species(rows: RowsOfSets, source: FishTable, catches: Catches | None
         elif len(levels) and not source.keep:
             table.record("flag", f"{name}: {fault}; if that is the same species, name it in data.{table.name}.keep")
     return rows
+
+
+def _require_one_species(rows: Table, source: FishTable, data: Data) -> None:
+    """Where no selector picks the species, the table must hold no other."""
+    columns = named_like("species", rows.columns)
+    picked = [*source.keep, *data.keep, *(data.catches.keep if data.catches else [])]
+    others = [name for name in picked if name in rows.columns and name not in source.keep]
+    if others or set(map(level_key, picked)) & set(map(level_key, columns)) or "species_summed" in data.accept:
+        return
+    levels = [read_levels(rows.quietly(), name).remove_unused_categories().categories for name in columns]
+    if levels and min(map(len, levels)) > 1:
+        rows.audit.problems.append(
+            f"{rows.label}, column {quoted(columns[0])}: the {rows.name} are of {listed(map(quoted, levels[0]), 5)}. "
+            f"Name those that belong to this index in data.{rows.name}.keep."
+        )
 
 
 def _portions(fish: RowsOfSets, counts: Counts, kept: Table, name: str | None) -> tuple[np.ndarray, Portions]:

@@ -168,7 +168,8 @@ def near_spelling(
     selectors: dict[tuple[str, str], list[Any]] = defaultdict(list)
     for table, keep in keeps:
         for name, selector in keep.items():
-            selectors[table, name] += selector
+            if table != "ages" or name in tables[table].columns:  # a selector of the lengths, which it may lack
+                selectors[table, name] += selector
     by_year = catch.groupby(survey_sets["year"]).agg(["size", "sum"])
     for (table, name), selector in selectors.items():
         own = tables[table].quietly()

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from cpuekit.parameters.data import Factor, Keyed, LongTable
+from cpuekit.parameters.data import Data, Factor, Keyed, LongTable
 from cpuekit.parameters.formula import Tree
 from cpuekit.parameters.schema import MESH_TABLES, Group, Parameters
 from cpuekit.survey.labels import named_like
@@ -89,7 +89,11 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
             want("sets", f"{place}.{'set_key' if source.set_key else 'key'}", source.key_in_sets)
             want(table, f"{place}.key", source.key)
         if isinstance(source, LongTable):
-            want(table, f"{place}.keep", source.keep)
+            want(
+                table,
+                f"{place}.keep",
+                (name for name in source.keep if table != "ages" or name not in lent_selectors(data)),
+            )
     want("catches", "data.catches.once", data.catches.once_by if data.catches else [])
     if data.lengths:
         want("lengths", "data.lengths", [data.lengths.length, data.lengths.count])
@@ -112,6 +116,15 @@ def wanted_columns(parameters: Parameters) -> dict[str, dict[str, str]]:
         want("grid", "data.grid.year", [data.grid.year])
         want("grid", "data.grid.region", [data.grid.region])
     return wanted
+
+
+def lent_selectors(data: Data) -> list[str]:
+    """The columns that the aged fish are picked by because the lengths are. Their own table may lack them."""
+    return (
+        [name for name, own in data.ages.keep.items() if data.lengths.keep.get(name) == own]
+        if data.ages and data.lengths
+        else []
+    )
 
 
 def lendable_columns(parameters: Parameters) -> dict[str, list[str]]:
@@ -165,9 +178,10 @@ def spare_columns(parameters: Parameters, table: str, header: list[str]) -> list
             spare += ["number", "length_cm", "Country"]  # to fill a weight, and to check its unit
     if table == catch_table(parameters):
         spare += named_like("species", header)
-    if table in ("lengths", "ages") and data.catches:
-        spare += data.catches.keep
+    if table in ("lengths", "ages"):
+        spare += [*named_like("species", header), *(data.catches.keep if data.catches else [])]
     if table == "ages" and data.ages:
+        spare += lent_selectors(data)
         spare += ["PlusGr"] * is_datras(header) + ([data.ages.sex.column] if data.ages.sex else [])
     if table == "sets":
         spare += [*telling_columns(header, data), *gear_columns(header)]

@@ -161,3 +161,15 @@ def test_the_examples_strong_year_class_moves_through_its_ages():
     assert list(shares.loc[2011:2015].idxmax(axis=1)) == [1, 2, 3, 4, 5]
     logs = np.log(ages.composition.pivot(index="year", columns="age", values="index").to_numpy()[:, 2:4])
     assert_allclose(ages.cohorts.loc[2], [2, 15, np.corrcoef(logs[:-1, 0], logs[1:, 1])[0, 1]])
+
+
+def test_other_species_never_enter_the_key():
+    tows, fish = tables()
+    both = pd.concat([fish.assign(species="cod"), fish.assign(species="ling", age=fish["age"] + 2)], ignore_index=True)
+    with pytest.raises(InputError, match="the ages are of 'cod' and 'ling'"):
+        fitted(tows, fish, {"file": both})
+    with pytest.raises(InputError, match="the lengths are of 'cod' and 'ling'"):
+        fitted(tows, both)
+    cod = {"keep": {"species": "cod"}}
+    for ages in ({"keep": {"cm": {"min": 1}}}, {"file": fish}):
+        assert_allclose(fitted(tows, both, ages, cod).ages.composition, fitted(tows, fish).ages.composition)
