@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpuekit import limits
 from cpuekit.errors import InputError, Problems
-from cpuekit.index.trend import rates_of_change
+from cpuekit.index.trend import slope_of
 from cpuekit.parameters.linked_files import sources_of
 from cpuekit.parameters.schema import SERIES_TABLE, Parameters, Series
 from cpuekit.survey.sources import open_plain_table
@@ -133,7 +133,8 @@ def correlations(indices: pd.DataFrame) -> pd.DataFrame:
 
 def overall_trend(index: pd.Series) -> dict[str, float]:
     """The percent change a year and its limits, which need no CV."""
-    line = rates_of_change(pd.DataFrame({"year": index.index, "index": index.to_numpy(float), "se_log": 0.0})).iloc[0]
+    index = index[(index > 0) & np.isfinite(index)].sort_index()
+    line = slope_of(pd.DataFrame({"year": index.index, "index": index.to_numpy(float)}))
     return {name: line[name] for name in ("percent_per_year", "lcl", "ucl")}
 
 

@@ -4,7 +4,7 @@ Each function takes a table of `year`, `index` and `se_log`, and uses the years 
 short series cannot give is blank, and `note` says why.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,7 +38,7 @@ def rates_of_change(table: pd.DataFrame) -> pd.DataFrame:
     periods = {"all": table, "recent": table[table["year"] > table["year"].max() - RECENT_YEARS]}
     lines = []
     for period, sampled in periods.items():
-        line = _slope(usable_years(sampled))
+        line = slope_of(usable_years(sampled))
         empty = (sampled["n_pos"] == 0).sum() if "n_pos" in sampled else 0
         if empty > MOST_EMPTY * len(sampled) or is_unusable(table):
             note = f"nothing was caught in {empty} of its {len(sampled)} sampled years"
@@ -49,7 +49,7 @@ def rates_of_change(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(lines).astype({"first_year": "Int64", "last_year": "Int64"})
 
 
-def _slope(rows: pd.DataFrame) -> dict[str, object]:
+def slope_of(rows: pd.DataFrame) -> dict[str, Any]:
     n = len(rows)
     slope = half_width = correlation = np.nan
     if n >= 2:
