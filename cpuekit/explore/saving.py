@@ -50,11 +50,16 @@ class Saver:
         source = target if target in self._choices and target.exists() else self._opened
         text = read_text(source)
         now = parse_yaml(text, str(source))[0]
-        wanted = edited(now, edits_between(self._choices[source], chosen))
+        shown = validate(chosen, self._opened.parent)
+        edits = edits_between(self._choices[source], chosen)
+        if source.parent != self._opened.parent:  # a grid or a mesh may have come back
+            moved = partial(seen_from, source.parent, shown)
+            edits = {place: with_files(value, moved, place[-1]) for place, value in edits.items()}
+        wanted = edited(now, edits)
         if isinstance(now.get("factors"), list) and isinstance(factors := wanted.get("factors"), dict):
             wanted["factors"] = list(factors) if list(factors) == list(factors.values()) else factors
         parameters = _checked(wanted, source.parent)
-        by_hand = _changed_by_hand(validate(chosen, self._opened.parent), parameters)
+        by_hand = _changed_by_hand(shown, parameters)
         if target.parent != source.parent:
             wanted = edited(wanted, _paths_from(target.parent, parameters, wanted))
         newline = "\r\n" if b"\r\n" in source.read_bytes() else "\n"

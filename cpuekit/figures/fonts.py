@@ -37,5 +37,8 @@ def use_other_fonts(figure: Figure) -> None:
 
 
 def undrawable(figure: Figure) -> str:
-    characters = (own for text in figure.findobj(Text) for own in _unusual(text) if not _family_with(own))
-    return "".join(dict.fromkeys(characters))
+    return without_font("".join(own for text in figure.findobj(Text) for own in _unusual(text)))
+
+
+def without_font(characters: str) -> str:
+    return "".join(own for own in dict.fromkeys(characters) if not _family_with(own))

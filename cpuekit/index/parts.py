@@ -356,6 +356,7 @@ class PartResults(GLMResultsWrapper):
     def _matrix(self, rows: Any) -> Any:
         """A row with a blank, or with a level that this part did not fit, is blank."""
         names = self._results.model.exog_names
+        rows = pd.DataFrame(rows) if isinstance(rows, dict) else rows
         if not isinstance(rows, pd.DataFrame) or list(rows.columns) == names:
             return rows
         survey, design = self._observations.survey, self._design

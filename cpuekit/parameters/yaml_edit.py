@@ -1,25 +1,26 @@
 """Changes to a parameter file's text that leave every other character, and so every comment, as it is."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from ruamel.yaml import YAML, MappingNode, Node, ScalarNode
 
 from cpuekit.errors import InputError
-from cpuekit.parameters.yaml_file import as_yaml, parse_yaml
+from cpuekit.parameters.yaml_file import as_yaml, edited, edits_between, parse_yaml
 
 Splice = tuple[int, int, str]  # the text between two places, and what replaces it
 
 
 def edited_text(text: str, wanted: dict[str, Any], label: str) -> str:
     """The text, changed as little as will make it say `wanted`."""
+    changes = edits_between(parse_yaml(text, label)[0], wanted)
     text = text.removesuffix("\n") + "\n"
+    old = parse_yaml(text, label)[0]
+    wanted = edited(old, changes)
     root = next(own for own in YAML(typ="base", pure=True).compose_all(text) if isinstance(own, MappingNode))
-    splices = list(_splices(text, root, root.start_mark.index, parse_yaml(text, label)[0], wanted))
     # From the end, so that the earlier places hold. Lines that are added at one place keep their order.
-    for start, end, new in sorted(splices, key=lambda splice: splice[:2])[::-1]:
-        if "#" in text[start:end] and "\n" in text[start:end] and text[start:end].rstrip().endswith(("}", "]")) and new:
-            raise InputError(f"{label}: a comment inside brackets would be lost. Move it outside them, and try again.")
+    for start, end, new in sorted(_splices(text, root, 0, old, wanted), key=lambda splice: splice[:2])[::-1]:
         text = text[:start] + new + text[end:]
     try:
         is_right = parse_yaml(text, label)[0] == wanted
@@ -45,10 +46,25 @@ def _splices(text: str, node: Node, start: int, old: Any, new: Any) -> Iterator[
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for own, was, item in zip(node.value, old, new, strict=True):
             yield from _splices(text, own, own.start_mark.index, was, item)
-    elif is_block or old is None:
-        yield start, max(start, _end(node)), " " * (text[start - 1] == ":") + as_yaml(new, inline=True)
     else:
-        yield node.start_mark.index, _end(node), as_yaml(new, inline=True)
+        yield from _replaced(text, node, start, new, is_block)
+
+
+def _replaced(text: str, node: Node, start: int, new: Any, is_block: bool) -> Iterator[Splice]:
+    """The new value stands on one line. The comments that were inside the old one follow it."""
+    written = as_yaml(new, inline=True)
+    if isinstance(node, ScalarNode) and not node.value and not node.style:  # a key with nothing after it
+        yield start, start, f" {written}"
+        return
+    first, end = node.start_mark.index, _end(node)
+    if is_block and text[start - 1] == ":":
+        yield start, start, f" {written}"
+        first, end = text.index("\n", start), text.index("\n", end - 1)
+        written = ""
+    comments = [] if isinstance(node, ScalarNode) else re.findall(r"(?<=\s)#.*", text[first:end])
+    yield first, end, written
+    line_end = text.index("\n", end - 1)
+    yield line_end, line_end, "".join(f"\n  {comment}" for comment in comments)
 
 
 def _of_mapping(text: str, node: Node, old: dict[str, Any], new: dict[str, Any]) -> Iterator[Splice]:

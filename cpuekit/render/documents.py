@@ -7,13 +7,16 @@ import re
 import subprocess
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 from typing import Any
+from unicodedata import category
 
 from cpuekit.errors import CpuekitError, InputError, message_of, optional_library
-from cpuekit.render.section import TEMPLATES
+from cpuekit.render.assembly import Paper
+from cpuekit.render.section import TEMPLATES, UNUSED
 from cpuekit.scratch import scratch_folder
 
 STYLES = TEMPLATES / "documents"
@@ -155,3 +158,20 @@ def require_libraries(formats: tuple[str, ...]) -> None:
                 f"--format {name}: its converter cannot run here ({message_of(error)}). Run `pip install "
                 f"--force-reinstall {EXTRA[0]}`, and allow pandoc in any virus scanner; or leave --format out."
             ) from None
+
+
+def with_font_note(paper: Paper) -> Paper:
+    """A browser or Word finds fonts on the reader's machine, but a PDF takes them from this one."""
+    words = "".join(
+        block.caption + block.content * (block.kind != "figure")
+        for page in paper.pages.values()
+        for block in page.blocks
+    )
+    if not (letters := "".join(own for own in dict.fromkeys(words) if category(own) == "Lo")):
+        return paper
+    from cpuekit.figures.fonts import without_font
+
+    if not (lacking := without_font(letters)):
+        return paper
+    line = f"No installed font has {lacking[:20]}, so the PDF shows boxes. Install one that does, and run with --force."
+    return replace(paper, notes=paper.notes | {UNUSED: [*paper.notes.get(UNUSED, []), line]})

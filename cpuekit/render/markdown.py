@@ -106,6 +106,7 @@ def read_author_text(text: str, has_headings: bool = False) -> AuthorText:
 def _plain_parser() -> MarkdownIt:
     parser = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
     parser.inline.ruler.before("html_inline", "tags", _harmless_tag)
+    parser.inline.ruler.before("emphasis", "times", _times_sign)
     return parser
 
 
@@ -171,6 +172,15 @@ def _harmless_tag(state: StateInline, silent: bool) -> bool:
     return True
 
 
+def _times_sign(state: StateInline, silent: bool) -> bool:
+    """Taken for italics, the stars of 2*3*4 would leave 234."""
+    if not re.fullmatch(r"[0-9]\*[0-9]", state.src[max(state.pos - 1, 0) : state.pos + 2]):
+        return False
+    state.pending += "" if silent else "*"
+    state.pos += 1
+    return True
+
+
 def _with_own_numbers(tokens: list[Token]) -> list[Token]:
     """Markdown counts a list on from its first number, which would turn the year 2009 into 2006."""
     numbered = []
@@ -214,7 +224,10 @@ def _html(tokens: list[Token], found: AuthorText) -> str:
                 found.remarks.extend(_as_written(child.content, token.content))
                 child.content = re.sub(r"(?<=[0-9])--(?=[0-9])", "–", child.content)
             elif child.type == "link_open" and not _REMOTE.match(place := str(child.attrs["href"])):
-                found.remarks.append(f"The link to {place} will lead nowhere. Cite a section as @sec-NAME.")
+                found.remarks.append(
+                    f"The link to {place} would lead nowhere, so it is plain text. Cite a section as @sec-NAME."
+                )
+                child.attrs = {}
     return _parser().renderer.render(tokens, _parser().options, {})
 
 

@@ -30,7 +30,7 @@ from cpuekit.errors import LESS_MEMORY, OUT_OF_MEMORY, CpuekitError, InputError,
 from cpuekit.parameters.schema import AS_FITTED, Parameters
 from cpuekit.parameters.yaml_file import Edits, edits_between
 from cpuekit.render.author import settings
-from cpuekit.render.documents import convert
+from cpuekit.render.documents import convert, with_font_note
 from cpuekit.render.notes import as_markdown, in_brief
 from cpuekit.render.section import cell_label
 from cpuekit.run.jobs import BATCH_PAGE, Job, Outcome, Report, State
@@ -214,6 +214,8 @@ def _render(notebook: nbformat.NotebookNode, job: Job) -> Outcome:
 
     notebook.metadata.papermill.input_path = None  # papermill records the whole template there
     paper = paper_of(notebook, job.parameters.notebook.parent, given=settings(job.parameters))
+    if "pdf" in job.formats:
+        paper = with_font_note(paper)
     files = files_of(paper)
     files["paper.ipynb"] = nbformat.writes(notebook).encode()
     files["notes.md"] = as_markdown(paper.notes, paper.title).encode()

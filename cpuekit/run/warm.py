@@ -37,7 +37,7 @@ def warm_up() -> IO[str] | None:
     if CAN_FORK and settings not in _warm:
         ours, theirs = socket.socketpair()
         with ours, theirs:
-            command = [sys.executable, "-P", "-m", __name__]
+            command = [sys.executable, "-m", __name__]
             process = subprocess.Popen(command, stdin=theirs.fileno(), cwd="/", env=environment, start_new_session=True)
             _warm[settings] = ours.makefile("rw")
         atexit.register(process.kill)
@@ -73,6 +73,7 @@ class Forked:
 
 def _serve() -> None:
     """Until the command ends. Its kernels then find their parent gone, and end too."""
+    del sys.path[0]  # the working folder, for which a kernel puts its own
     gc.disable()
     sys.modules["debugpy"] = None  # type: ignore[assignment]  # nobody can debug these kernels, and it is slow to load
     for name in _MODULES:

@@ -103,7 +103,9 @@ def test_each_choice_makes_a_draft(tmp_path, line):
             sets=SETS.drop(columns="catch").assign(trip=SETS.index // 10),
             catches=rows,
             trips=trips,
-            lengths=pd.concat([rows.drop(columns="catch").assign(length=size, n=1 + size % 3) for size in (20, 31)]),
+            lengths=pd.concat(
+                [rows.drop(columns="catch").assign(length=size, n=1 + size % 3, age=size // 10) for size in (20, 31)]
+            ),
         )
         assert list(draft.survey.catch) == list(SETS["catch"])
         drafts = [make_draft(draft.stacks, own.settled) for own in islice(MENUS[line].choices(draft), 4)]

@@ -130,7 +130,7 @@ def test_each_region_gets_a_safe_folder_and_a_fleet_and_a_smoothed_index_says_th
         result.index.assign(region=name, index=level) for name, level in zip(names, [2, 3, 4, np.nan], strict=True)
     )
     smoothed = SimpleNamespace(spatial=SimpleNamespace(year_effects=False))
-    parts = {name: getattr(result, name) for name in ("survey", "parameters", "index")}
+    parts = {name: getattr(result, name) for name in ("survey", "parameters", "index", "ages")}
     files = paper_files(SimpleNamespace(**parts, regions=regions, model=smoothed))
     assert {path.split("/")[2] for path in files.files if "/regions/" in path} == {"north", "north.2", "con_"}
     for fleet, folder in enumerate(["north", "north.2", "con_"], 2):

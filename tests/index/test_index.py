@@ -9,7 +9,7 @@ from scipy.special import hyp0f1
 
 import cpuekit
 from cpuekit.index.yearly import index_table
-from cpuekit.models import fit, solver
+from cpuekit.models import random_terms, solver
 
 FAMILIES = ["delta-lognormal", "delta-poisson", "delta-gamma", "negative-binomial", "tweedie"]
 SETS = simulated()
@@ -265,7 +265,7 @@ def test_terms_given_in_python_are_checked_and_may_be_interactions():
 
 @pytest.mark.parametrize(
     ("module", "limit", "model"),
-    [(solver, "MOST_ITERATIONS", named("area")), (fit, "MOST_ROUNDS", {"random": ["area"]})],
+    [(solver, "MOST_ITERATIONS", named("area")), (random_terms, "MOST_ROUNDS", {"random": ["area"]})],
 )
 def test_a_base_model_that_does_not_converge_stops(monkeypatch, module, limit, model):
     monkeypatch.setattr(module, limit, 1)

@@ -33,7 +33,7 @@ def test_both_files_open_offline_with_no_code_no_order_and_no_key(out, name):
     paper, supplement = page_of(out, name), page_of(out, name, "supplement")
     for page in (paper, supplement):
         assert not re.search(
-            r"<script|<link|@import|url\(|(?:src|href)=\"(?!data:|(paper.html|supplement.html)?#)", page
+            r'<script|<link|@import|url\(|(?:src|href)="(?!data:|#|(paper|supplement|../index).html[#"])', page
         )
         assert re.search("rebuilt|simulated", re.search("<h1>(.*?)</h1>", page)[1])
         assert str(EXAMPLES) not in page

@@ -135,7 +135,7 @@ def test_a_picture_that_cannot_be_shown_keeps_its_place_and_is_noted(given, path
         ("Alone.[^1]", "Alone.[^1]", "Give its footnote"),
         ("Text.\n\n[^a]: Uncited.", "Text.", "[^a] is left out"),
         ("|a|\n|-|\n|1|999|", "a 1", "more cells"),
-        ("[The data](data/a.csv)", "The data", "will lead nowhere"),
+        ("[The data](data/a.csv)", "The data", "would lead nowhere"),
         ("<span>a</span>", "<span>a</span>", "Of HTML, only"),
     ],
 )
@@ -155,6 +155,7 @@ def test_what_does_not_come_out_as_written_is_noted(given, written, printed, not
         ("A.[^1] B^[Short.]\n\n[^1]: Long.", "A.<sup>1</sup> B<sup>2</sup>"),
         ("A.[^1]\n\n[^1]: Long.", "<li><p>Long.</p>"),
         ("km^-2^ CO~2~ m<sup>3</sup> a<br>b", "km<sup>-2</sup> CO<sub>2</sub> m<sup>3</sup> a<br>b"),
+        ("2*3*4 and *x*", "2*3*4 and <em>x</em>"),
         ("$B_{MSY}$", "<msub><mi>B</mi>"),
         ("a <!-- private\n\nlines --> b", "<p>a  b</p>"),
         ("2005. Vessel.\n2009. Net.", '<ol start="2009"><li>Net.'),

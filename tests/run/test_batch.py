@@ -16,7 +16,7 @@ from helpers import PAPER, assert_holds, own_template, settings, simulated, writ
 from PIL import Image
 
 from cpuekit import load_parameters
-from cpuekit.render.author import check_author_text
+from cpuekit.render.author import image_files
 from cpuekit.run import cluster, execute, folders, jobs, origins
 from cpuekit.scratch import scratch_folder
 
@@ -190,8 +190,7 @@ WRITE += "parameters = cpuekit.notebook_parameters(globals())"
 def test_the_authors_image_counts_as_an_input_and_their_own_notes_are_kept(command, job, tmp_path):
     paper = PAPER | {"discussion": "![The bay.](figures/map.png)", "replies": {"drift": "It was the vessel."}}
     job("a", WRITE, "write.author_text(parameters, 'discussion')", paper=paper)
-    assert_holds((done := command("run", "a.yml")).err, "a.yml: paper.discussion: there is no image 'figures/map.png'")
-    assert done.status == 2
+    assert_holds(command("run", "a.yml", "--out", "draft").err, "a: made", "There is no image 'figures/map.png'")
 
     (tmp_path / "figures").mkdir()
     Image.new("RGB", (8, 8), "red").save(tmp_path / "figures/map.png")
@@ -203,7 +202,7 @@ def test_the_authors_image_counts_as_an_input_and_their_own_notes_are_kept(comma
     assert (folder / "notes.edited-1.md").read_text() == "mine"
     assert "`paper.replies.drift`" in (folder / "notes.md").read_text(encoding="utf-8")
     assert_holds(command("run", "a.yml").err, "a: up to date", stale)
-    check_author_text(load_parameters(folder / "parameters.yml"))  # it runs from where it is
+    assert image_files(load_parameters(folder / "parameters.yml"))  # it runs from where it is
 
     planned = jobs.plan([tmp_path / "a.yml"], ("html",), 60)["a"]
     before = origins.recipe(planned.parameters, {})
@@ -211,6 +210,18 @@ def test_the_authors_image_counts_as_an_input_and_their_own_notes_are_kept(comma
     Image.new("RGB", (8, 8), "blue").save(tmp_path / "figures/map.png")
     assert origins.recipe(planned.parameters, {}) != before
     assert cluster.work(parcel).files["paper.html"] == (folder / "paper.html").read_bytes()
+
+
+def test_papers_of_a_batch_see_nothing_of_each_other(command, job):
+    cell = "import pandas\nassert not hasattr(pandas, 'seen')\npandas.seen = True"
+    job("a", cell)
+    job("b", cell)
+    assert command("run", "a.yml", "b.yml").status == 0
+
+
+def test_running_out_of_memory_says_what_to_reduce(command, job):
+    job("a", "import numpy\nnumpy.ones(10**18, 'int8')")
+    assert_holds(command("run", "a.yml").err, "ran out of memory", "fewer --jobs")
 
 
 def test_a_figure_appears_once_and_a_cell_for_exploring_is_not_run(command, job, tmp_path):

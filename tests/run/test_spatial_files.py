@@ -10,6 +10,7 @@ from spatial_helpers import XY, cells, patchy, read_spatial
 
 import cpuekit
 from cpuekit import paper
+from cpuekit.paper.common import REPORTED
 from cpuekit.parameters.files import file_hash
 from cpuekit.run import cluster
 from cpuekit.run.jobs import plan
@@ -36,6 +37,7 @@ def index_from(file):
 @pytest.mark.parametrize("name", FILES)
 def test_each_file_is_in_the_provenance_and_the_fingerprint(file, name):
     job, path = plan([file], ("html",), 60)["a"], file.parent / name
+    REPORTED.clear()  # as in a paper that has no index
     assert_holds(paper.provenance(job.parameters).html, path.name, file_hash(path))
     before = recipe(job.parameters, {})
     path.write_text(path.read_text() + "\n")
@@ -69,8 +71,9 @@ def test_a_run_replaces_the_mesh_whole(file):
 
 def test_the_explorer_switches_the_fields_and_saves_a_file_that_means_the_same(file):
     explorer, target = cpuekit.explorer(file), file.parent / "in" / "b.yml"
-    explorer._target.value, explorer._overwrite.value = str(target), True
-    for spatial in (True, False):
+    explorer._target.value = str(target)
+    for spatial in (True, False, True, False):
+        explorer._overwrite.value = True
         explorer._controls.spatial.value = spatial
         explorer._button.click()
         assert ("spatial fields on a mesh" in explorer._status.value) == spatial

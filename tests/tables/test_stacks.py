@@ -9,6 +9,7 @@ from helpers import assert_holds, audited, hauls, long_table, own_template, read
 from numpy.testing import assert_allclose
 
 from cpuekit import limits, paper
+from cpuekit.paper.common import REPORTED
 from cpuekit.parameters.load import load_parameters
 from cpuekit.run import cluster
 from cpuekit.run.jobs import Job
@@ -121,6 +122,7 @@ def test_every_stacked_file_counts_in_the_fingerprint_and_the_provenance(tmp_pat
         write(tmp_path / "b.csv", content)
         prints.add(printed())
     assert len(prints) == 3
+    REPORTED.clear()  # as in a paper that has no index
     assert_holds(paper.provenance(load_parameters(file)).html, ">a.csv<", ">b.csv<")
 
 
