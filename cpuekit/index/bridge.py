@@ -86,7 +86,7 @@ def _step(name: str, causes: list[str], before: pd.DataFrame, after: pd.DataFram
 
 def _revised_years(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     before, now = (own.set_index("year").reindex(columns=["n_sets", "catch"]) for own in (old, new))
-    both = before.join(now.loc[: before.index.max()], how="outer", lsuffix="_before").fillna(0)
+    both = before.add_suffix("_before").join(now.loc[: before.index.max()], how="outer").fillna(0)
     same = np.isclose(both[["n_sets_before", "catch_before"]], both[["n_sets", "catch"]], rtol=1e-6)
     return both[~same.all(axis=1) & before.notna().any(axis=None)].reset_index()
 
