@@ -129,7 +129,9 @@ def test_each_failure_costs_only_its_own_paper(command, job, tmp_path):
     )
     partial = nbformat.read(tmp_path / "papers/raises.failed.ipynb", 4)
     assert "seed 1" in str(partial.cells)
-    assert all("ipykernel" not in " ".join(p.cmdline()) for p in psutil.Process().children())
+    for child in psutil.Process().children():  # a kernel is started from here, or forked from the warm process
+        assert "ipykernel" not in " ".join(child.cmdline())
+        wait_until(lambda child=child: not child.children())
 
 
 def test_bad_data_exits_with_2_and_leaves_the_previous_paper_whole(command, job, tmp_path):

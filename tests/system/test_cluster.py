@@ -7,6 +7,8 @@ import pytest
 from helpers import EXAMPLES, PAPER, ROOT, assert_holds, tables_of, write
 from run.test_batch import wait_until
 
+from cpuekit.run.warm import CAN_FORK
+
 pytestmark = pytest.mark.system
 FILES = ["uri.yml", "delaware_bay.yml", "diel.yml", "both.yml"]
 BOTH = {"template": "combined", "paper": PAPER, "series": {"URI": "uri.yml", "Delaware Bay": "delaware_bay.yml"}}
@@ -44,7 +46,7 @@ def test_a_cluster_gives_the_tables_of_a_local_run_even_when_a_worker_is_killed(
         return start("cpuekit", "run", *FILES, "--out", tmp_path / out, "--scheduler", address, cwd=client)
 
     def kernels_of(worker):
-        return [child for child in worker.children() if "ipykernel_launcher" in child.cmdline()]
+        return [kernel for warm in worker.children() for kernel in warm.children()] if CAN_FORK else worker.children()
 
     assert run("whole").wait(600) == 0
     batch = run("interrupted")
