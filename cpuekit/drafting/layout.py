@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +47,7 @@ class Layout:
     strata: tuple[Stack, Link] | None = None
     others: list[Stack] = field(default_factory=list)  # one of them may hold lengths
 
-    @property
+    @cached_property
     def picked(self) -> np.ndarray:
         return selects(self.catches.frame, self.pick, "data.catches.keep")
 

@@ -114,7 +114,7 @@ def sets_of(layout: Layout, key: list[str], settled: Settled) -> Sets:
     rows = layout.link.owners if layout.link else np.arange(len(catches)) % len(table)
     owners = np.where(rows < 0, -1, numbers[rows])
     lent = _lent(catches[owners >= 0], owners[owners >= 0], layout, frame)
-    picked &= owners >= 0
+    picked = picked & (owners >= 0)
     return Sets(key, frame, catches[picked], owners[picked], sums, lent)
 
 

@@ -113,9 +113,10 @@ class Explorer(ABC):
             page.value = ""  # no result stays on show beside choices that it does not belong to
         with self._errors_in(self._status):
             self._edits = self._chosen()
-            following, told = self._consequences(self._read())
+            survey = self._read()
+            following, told = self._consequences(survey)
             self._edits = {**self._edits, **following}
-            self._survey = self._read()
+            self._survey = self._read() if following else survey
             self._status.value = f'<div style="line-height: 1.5">{plain(self._analyse(self._survey) + told)}</div>'
         self._button.disabled = self.result is None
         self._show()

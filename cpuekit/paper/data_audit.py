@@ -2,15 +2,17 @@
 
 import platform
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from cpuekit import __version__
 from cpuekit.paper.common import REPORTED, key_to_letters, survey_section
-from cpuekit.parameters.files import input_digests
+from cpuekit.parameters.files import file_hash, tables_by_file
 from cpuekit.parameters.paper import TEXTS, TEXTS_BY_NAME
 from cpuekit.parameters.schema import Parameters
 from cpuekit.parameters.yaml_file import as_yaml
@@ -161,12 +163,13 @@ def definitions(survey: Survey) -> tuple[str, Section]:
 
 def provenance(parameters: Parameters) -> Section:
     """The hash of each input file, the versions of the software, and the parameters of the index that is reported."""
-    as_given = _provenance(parameters)
+    digest = cache(file_hash)  # the results mostly share their files, which may be large
+    as_given = _provenance(parameters, digest)
     sections = [as_given.changed(only_with=UNFITTED)]
     for stamp, result in REPORTED.items():  # only the paper as a whole knows which one it reports
         own = result.parameters
         titled = own.model_copy(update={"template": parameters.template, "paper": parameters.paper})
-        section = as_given if own is parameters else _provenance(titled)
+        section = as_given if own is parameters else _provenance(titled, digest)
         if own.paper != parameters.paper:
             section += to_author(
                 UNUSED,
@@ -177,10 +180,10 @@ def provenance(parameters: Parameters) -> Section:
     return join(sections)
 
 
-def _provenance(parameters: Parameters) -> Section:
+def _provenance(parameters: Parameters, digest: Callable[[Path], str]) -> Section:
     files = [
-        (listed(tables), printed_name(parameters, path), code(digest))
-        for tables, path, digest in input_digests(parameters)
+        (listed(tables), printed_name(parameters, path), code(digest(path)))
+        for path, tables in tables_by_file(parameters).items()
     ]
     settings = printed_settings(parameters)
     settings["paper"] = {key: value for key, value in settings["paper"].items() if key not in _PROSE}

@@ -40,10 +40,9 @@ def file_hash(path: Path) -> str:
     return ""
 
 
-def input_digests(parameters: Parameters) -> list[tuple[list[str], Path, str]]:
-    """For each data file: the tables that come from it, its path and its hash."""
+def tables_by_file(parameters: Parameters) -> dict[Path, list[str]]:
     tables_in = defaultdict(list)
     for table, source in parameters.sources.items():
         for path in data_files(parameters, source).values():
             tables_in[path].append(table)
-    return [(tables, path, file_hash(path)) for path, tables in tables_in.items()]
+    return tables_in

@@ -55,7 +55,7 @@ def run_batch(
 
         require_libraries(formats)
 
-    outcomes = _make_all(planned, out, force, partial(_run, at_once=at_once, scheduler=scheduler))
+    outcomes = _make_all(planned, out, force, partial(_run, at_once=at_once, scheduler=scheduler), not scheduler)
     whole = True
     if len(outcomes) > 1 or out.is_dir():
         from cpuekit.run.overview import write_overview
@@ -77,7 +77,9 @@ def _reads_anything(job: Job) -> bool:
     return job.parameters.template not in TEMPLATES
 
 
-def _make_all(planned: Plan, out: Path, force: bool, run: Callable[[list[Job], Report], Any]) -> dict[str, Outcome]:
+def _make_all(
+    planned: Plan, out: Path, force: bool, run: Callable[[list[Job], Report], Any], is_local: bool
+) -> dict[str, Outcome]:
     outcomes: dict[str, Outcome] = {}
     started: dict[str, _Start] = {}
     hashes: Hashes = {}
@@ -100,7 +102,7 @@ def _make_all(planned: Plan, out: Path, force: bool, run: Callable[[list[Job], R
         written = as_written(job, planned)
         started[name] = _Start(input_stamps(written.parameters), origin(written, out, hashes))
         current = "" if force or _reads_anything(job) else fingerprint(job, started[name].origin)
-        return _settled_already(job, out / name, current) or bad_series(job) or job
+        return _settled_already(job, out / name, current, is_local) or bad_series(job) or job
 
     with Report(len(planned)) as report:
         for wave in waves(planned):
@@ -132,7 +134,7 @@ def _run(
         yield from run_locally(jobs, at_once, report)
 
 
-def _settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
+def _settled_already(job: Job, folder: Path, current: str, is_local: bool) -> Outcome | None:
     """Up to date, or wrong in a way that needs no kernel to find."""
     try:
         folders.prepare(folder)
@@ -147,7 +149,8 @@ def _settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
                 f"template: there is no file {job.parameters.template}. Paths are relative to the parameter file."
             )
         require_writable(folder.parent)
-        warm_up()
+        if is_local:
+            warm_up()
         from cpuekit.survey.sources import check_columns
 
         check_columns(job.parameters)
