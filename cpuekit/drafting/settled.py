@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from cpuekit.errors import InputError
+from cpuekit.parameters.data import DATA_TABLES
 from cpuekit.parameters.yaml_file import Edits, edited, parse_yaml
 from cpuekit.words import quoted
 
-TABLES = ("sets", "catches", "lengths", "ages", "strata", "grid")
 _OF_COLUMNS = ("keep", "derive", "where")  # what follows is the name of a column, which may hold dots
 
 
@@ -66,6 +66,6 @@ def parse_setting(text: str) -> Edits:
         raise InputError(f"{quoted(text)}: expected KEY=VALUE, as in data.columns.catch=NUMBER.")
     value = parse_yaml(f"value: {written}", key.strip())[0]["value"]
     place = _place(key.strip())
-    if place[0] == "data" and len(place) == 2 and place[1] in TABLES and isinstance(value, str | list):
+    if place[0] == "data" and len(place) == 2 and place[1] in DATA_TABLES and isinstance(value, str | list):
         place += ("file",)
     return {place: value}

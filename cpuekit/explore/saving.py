@@ -18,6 +18,7 @@ from cpuekit.parameters.yaml_file import (
     Edits,
     edited,
     edits_between,
+    edits_seen_from,
     parse_yaml,
     read_text,
     seen_from,
@@ -51,10 +52,9 @@ class Saver:
         text = read_text(source)
         now = parse_yaml(text, str(source))[0]
         shown = validate(chosen, self._opened.parent)
-        edits = edits_between(self._choices[source], chosen)
+        edits: Edits = edits_between(self._choices[source], chosen)
         if source.parent != self._opened.parent:  # a grid or a mesh may have come back
-            moved = partial(seen_from, source.parent, shown)
-            edits = {place: with_files(value, moved, place[-1]) for place, value in edits.items()}
+            edits = edits_seen_from(source.parent, shown, edits)
         wanted = edited(now, edits)
         if isinstance(now.get("factors"), list) and isinstance(factors := wanted.get("factors"), dict):
             wanted["factors"] = list(factors) if list(factors) == list(factors.values()) else factors

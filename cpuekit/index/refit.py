@@ -113,9 +113,7 @@ def with_factors(
         raise InputError(
             "refit: these factors are in the model already. To remove one, give it as in factors={'month': None}."
         )
-    random = changes.get(
-        "random", [term for term in base.model.random if not set(before.factors_of(term)) & set(removed)]
-    )
+    random = changes.get("random", before.random_without(removed))
     parameters = before.model_copy(update={"factors": after}).with_model(
         random=[random] if isinstance(random, str) else random or []
     )

@@ -365,6 +365,7 @@ STOPS = (
     "aged_fish",
 )
 
+DATA_TABLES = ("sets", "catches", "lengths", "ages", "strata", "grid")  # the keys of `data` that each name one table
 JOIN_TABLE = "join "  # and its place in the list, from 1
 CALIBRATION_TABLE = "calibration "
 
@@ -456,7 +457,7 @@ class Data(Strict):
     @property
     def sources(self) -> dict[str, Source]:
         """Every table, by the name that the audit gives it."""
-        others = {table: getattr(self, table) for table in self.given("catches", "lengths", "ages", "strata", "grid")}
+        others = {table: getattr(self, table) for table in self.given(*DATA_TABLES) if table != "sets"}
         return {"sets": self.sets, **self.joins, **others, **self.factors_by_length}
 
     @property

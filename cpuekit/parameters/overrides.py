@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from cpuekit.parameters.data import DATA_TABLES
+
 # One factor, selector, group, series or mesh is replaced whole: half of one and half of another would mean neither.
 _REPLACED_WHOLE = ("factors", "keep", "groups", "series", "alternatives")
-_TABLES = ("sets", "catches", "lengths", "ages", "strata", "grid")
 
 
 def overridden(base: dict[str, Any], overrides: dict[str, Any], parent: str = "") -> dict[str, Any]:
@@ -14,7 +15,7 @@ def overridden(base: dict[str, Any], overrides: dict[str, Any], parent: str = ""
         if parent == "keep":  # these are column names, which ignore case
             key = next((have for have in merged if have.strip().casefold() == key.strip().casefold()), key)
         old = merged.get(key)
-        if parent == "data" and key in _TABLES:
+        if parent == "data" and key in DATA_TABLES:
             old, value = ({"file": table} if isinstance(table, str | list) else table for table in (old, value))
         is_whole = parent in _REPLACED_WHOLE or key == "spatial"
         is_selector = parent == "keep" or (parent, key) == ("data", "years")

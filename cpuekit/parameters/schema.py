@@ -1,5 +1,6 @@
 """The schema of a parameter file. docs/parameters.md describes every key."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -322,6 +323,10 @@ class Parameters(Strict):
     def factors_of(self, term: str) -> list[str]:
         """The factor that a term names, or those that it crosses."""
         return [term] if term in self.factors else [name.strip() for name in term.split(":")]
+
+    def random_without(self, factors: Collection[str]) -> list[str]:
+        """The random terms that hold none of these."""
+        return [term for term in self.model.random if set(factors).isdisjoint(self.factors_of(term))]
 
     @property
     def place_role(self) -> str | None:

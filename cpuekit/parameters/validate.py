@@ -268,7 +268,7 @@ def alternative(parameters: Parameters, name: str) -> Parameters:
         if isinstance(overrides.get("factors"), dict)
         else []
     )
-    model["random"] = [term for term in parameters.model.random if not set(parameters.factors_of(term)) & set(removed)]
+    model["random"] = parameters.random_without(removed)
     if "family" in own and own["family"] in list(FAMILIES) and not FAMILIES[own["family"]].modelled:
         model, overrides = {}, overrides | {"aggregate": {}} if parameters.aggregate else overrides
     return with_keys(parameters, overrides, model=model | own)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import getitem
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,9 @@ from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, YAMLError
 from cpuekit import limits
 from cpuekit.disk import TEMPLATES, decoded
 from cpuekit.errors import InputError
-from cpuekit.parameters.data import Source
+from cpuekit.parameters.data import DATA_TABLES, Source
 from cpuekit.parameters.files import data_files
-from cpuekit.parameters.schema import Parameters, place_of
+from cpuekit.parameters.schema import MESH_TABLES, Parameters, place_of
 from cpuekit.words import quoted
 
 FRAME = "DataFrame"  # stands for a table that has no file
@@ -113,22 +113,21 @@ def _scalar(text: str) -> Any:
 
 def with_paths(parameters: Parameters, rewrite: Callable[[Path], str]) -> dict[str, Any]:
     """The filled-in parameters, with each path in them rewritten. A pattern becomes the files that it matches."""
+
+    def rewritten(source: Source) -> str | list[str]:
+        paths = [rewrite(path) for path in data_files(parameters, source).values()] or [FRAME]
+        return paths if len(paths) > 1 else paths[0]
+
     filled = parameters.filled()
     for table, source in parameters.sources.items():
-        paths = [rewrite(path) for path in data_files(parameters, source).values()] or [FRAME]
-        reduce(getitem, place_of(table), filled)["file"] = paths if len(paths) > 1 else paths[0]
+        reduce(getitem, place_of(table), filled)["file"] = rewritten(source)
     if parameters.previous:
         filled["previous"]["folder"] = rewrite(parameters.locate(parameters.previous.folder))
     if parameters.alternatives:
-        filled["alternatives"] = with_files(filled["alternatives"], lambda own: _rewritten(parameters, own, rewrite))
+        filled["alternatives"] = with_files(filled["alternatives"], lambda own: rewritten(Source(file=own)))
     if parameters.template not in TEMPLATES:
         filled["template"] = rewrite(parameters.notebook)
     return filled
-
-
-def _rewritten(parameters: Parameters, written: Any, rewrite: Callable[[Path], str]) -> Any:
-    paths = [rewrite(path) for path in data_files(parameters, Source(file=written)).values()]
-    return paths if len(paths) > 1 else paths[0]
 
 
 def with_files(given: Any, change: Callable[[Any], Any], key: str = "") -> Any:
@@ -138,7 +137,7 @@ def with_files(given: Any, change: Callable[[Any], Any], key: str = "") -> Any:
         return given if is_of_columns else {name: with_files(own, change, name) for name, own in given.items()}
     if isinstance(given, list) and any(isinstance(own, dict) for own in given):
         return [with_files(own, change, key) for own in given]
-    names_file = key in ("file", "sets", "catches", "lengths", "ages", "strata", "grid", "vertices", "triangles")
+    names_file = key in ("file", *DATA_TABLES, *MESH_TABLES)
     return change(given) if names_file and given else given
 
 
@@ -154,6 +153,11 @@ def seen_from(folder: Path, parameters: Parameters, file: str | list[str]) -> An
     if isinstance(file, list):
         return [seen_from(folder, parameters, path) for path in file]
     return file if file == FRAME else path_from(folder, parameters.locate(file))
+
+
+def edits_seen_from(folder: Path, parameters: Parameters, edits: Edits) -> Edits:
+    moved = partial(seen_from, folder, parameters)
+    return {place: with_files(value, moved, place[-1]) for place, value in edits.items()}
 
 
 def as_yaml(data: Any, inline: bool = False) -> str:

@@ -17,8 +17,7 @@ from cpuekit.figures.canvas import as_png, inches_wide
 from cpuekit.figures.fonts import undrawable
 from cpuekit.parameters.paper import SECTIONS, VALUES
 from cpuekit.parameters.schema import Parameters
-from cpuekit.render.author import authored as authored
-from cpuekit.render.author import settings
+from cpuekit.render.author import authored, settings
 from cpuekit.render.formats import Format, alike, as_csv, is_missing, whole
 from cpuekit.render.section import CHECKS as CHECKS
 from cpuekit.render.section import NOTHING as NOTHING

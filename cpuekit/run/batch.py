@@ -14,7 +14,13 @@ from cpuekit import __version__
 from cpuekit.disk import TEMPLATES, Rows, cannot_write, parse_rows, read_rows, remove, require_writable, write_whole
 from cpuekit.errors import CpuekitError, InputError
 from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.yaml_file import Edits, as_yaml, edited, path_from, seen_from, with_files, with_paths
+from cpuekit.parameters.yaml_file import (
+    as_yaml,
+    edited,
+    edits_seen_from,
+    path_from,
+    with_paths,
+)
 from cpuekit.render.author import check_author_text, with_images_beside
 from cpuekit.render.notes import with_topic
 from cpuekit.run import folders
@@ -199,7 +205,8 @@ def _publish(job: Job, outcome: Outcome, folder: Path, start: _Start) -> list[st
     if start != (input_stamps(job.parameters), origin(job, folder.parent, {})):
         raise CpuekitError("an input changed while the paper was being made, so it was not kept. Run it again.")
     as_run, images = with_images_beside(job.parameters)
-    settings = as_yaml(_as_fitted(as_run, outcome.in_cells, folder)).encode()
+    in_cells = edits_seen_from(folder, as_run, outcome.in_cells)
+    settings = as_yaml(edited(with_paths(as_run, partial(path_from, folder)), in_cells)).encode()
     before = read_rows(folder / "tables/index.csv")
     now = parse_rows(io.StringIO(outcome.files.get("tables/index.csv", b"").decode("utf-8-sig")))
     stale = _stale_text(job, folder, before, now)
@@ -221,12 +228,6 @@ def _publish(job: Job, outcome: Outcome, folder: Path, start: _Start) -> list[st
     renamed = folders.publish(folder, files | images | {"parameters.yml": settings}, about)
     kept = [f"Your own {old} is kept as {new}." for old, new in renamed.items()]
     return [*how_it_moved(before, now), *kept, *for_author]
-
-
-def _as_fitted(parameters: Parameters, in_cells: Edits, folder: Path) -> dict[str, Any]:
-    moved = partial(seen_from, folder, parameters)
-    changes = {place: with_files(value, moved, place[-1]) for place, value in in_cells.items()}
-    return edited(with_paths(parameters, partial(path_from, folder)), changes)
 
 
 def _stale_text(job: Job, folder: Path, before: Rows, now: Rows) -> dict[str, str]:

@@ -64,10 +64,8 @@ logging.getLogger("papermill").setLevel(logging.CRITICAL)  # its failures reach 
 
 class _Forking(LocalProvisioner):
     async def launch_kernel(self, cmd: list[str], **options: Any) -> Any:
-        cmd = [
-            *cmd,
-            "--HistoryManager.enabled=False",
-        ]  # the parameters are a cell, and do not belong in the user's history
+        # The parameters are a cell, and do not belong in the user's history.
+        cmd = [*cmd, "--HistoryManager.enabled=False"]
         if pid := fork_kernel(cmd[cmd.index("-f") :], str(options["cwd"]), options["env"]):
             self.process = Forked(pid)  # type: ignore[assignment]
             self.pid = self.pgid = pid

@@ -11,11 +11,12 @@ from pathlib import Path
 from cpuekit.drafting.choices import MENUS, Choice, remarks
 from cpuekit.drafting.draft import Draft, make_draft
 from cpuekit.drafting.files import read_stacks
-from cpuekit.drafting.settled import TABLES, Settled, keys, parse_setting
+from cpuekit.drafting.settled import Settled, keys, parse_setting
 from cpuekit.drafting.sheet import BARS, LINES, headline, in_brief, series, sheet_lines
 from cpuekit.drafting.text import draft_text, unconfirmed
 from cpuekit.errors import InputError
 from cpuekit.index.refit import require_fittable
+from cpuekit.parameters.data import DATA_TABLES
 from cpuekit.parameters.files import matching_files
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.checks import require_sound
@@ -68,7 +69,7 @@ def _draft(files: list[Path], settled: Settled, earlier: Draft | None) -> Draft:
     """The tables of an earlier draft serve again, unless they are now to be read in another way."""
 
     def reading(own: Settled) -> tuple[list[Path], dict[str, str]]:
-        named = _matching([name for table in TABLES for name in own.names(f"data.{table}.file")])
+        named = _matching([name for table in DATA_TABLES for name in own.names(f"data.{table}.file")])
         options = {key: value for key in _HOW_WRITTEN if (value := own.get(f"data.sets.{key}"))}
         return list(dict.fromkeys([*files, *named])), options
 
