@@ -12,8 +12,8 @@ from scipy.special import bdtrc
 from cpuekit.findings import STOP, Check, Finding, Findings, check, largest_share
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.catches import Counted, repeated_totals
-from cpuekit.survey.labels import is_about_species, likeness, named_like
-from cpuekit.survey.long_tables import holds_species, of_one_set, visit_columns
+from cpuekit.survey.labels import likeness, named_like
+from cpuekit.survey.long_tables import holds_species, of_one_set, species_columns, visit_columns
 from cpuekit.survey.required_columns import declared_groups
 from cpuekit.survey.sets import RowsOfSets
 from cpuekit.tables.columns import group_numbers, level_numbers, read_levels, read_numbers, varies_within
@@ -292,7 +292,7 @@ def short_key(reading: Reading) -> Findings:
     table = rows.table.quietly()
     differing = {name: _differ_within_sets(table, rows.owners, name) for name in of_one_set(table.columns)}
     if len(table.files) > 1:  # a file for each species may rightly share its sets with the others
-        species = [level_numbers(table, name) for name in named_like("species", table.columns)[:1]]
+        species = [level_numbers(table, name) for name in species_columns(table)[:1]]
         differing["the file"] = varies_within(group_numbers([rows.owners, *species], len(table)), table.file_numbers)
     if names := [name for name, own in differing.items() if own.any()]:
         mixed = np.flatnonzero(np.any(list(differing.values()), axis=0))
@@ -402,7 +402,7 @@ def species_summed(reading: Reading) -> Findings:
     parameters = reading.parameters
     picked = parameters.data.catches.keep if parameters.data.catches else {}
     for (rows, _, amounts), group in zip(reading.counted, declared_groups(parameters).values(), strict=True):
-        species = [name for name in named_like("species", rows.table.columns) if not is_about_species(name)]
+        species = species_columns(rows.table)
         if any(holds_species(rows.table, name) for name in picked | group.keep) or not species or _has_no_key(reading):
             continue
         caught = rows.take(amounts > 0)

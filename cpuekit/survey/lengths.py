@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpuekit.findings import STOP, Finding, Findings, check, largest_share
 from cpuekit.parameters.data import Catches, Data, FishTable, Lengths, Sex, SizeClass
-from cpuekit.survey.labels import named_like
+from cpuekit.survey.long_tables import species_columns
 from cpuekit.survey.sets import RowsOfSets, kept_rows, key_numbers, match_to_sets
 from cpuekit.tables.columns import group_numbers, read_levels, read_numbers
 from cpuekit.tables.derived import report_derived
@@ -141,7 +141,7 @@ def _of_the_species(rows: RowsOfSets, source: FishTable, catches: Catches | None
 
 def _require_one_species(rows: Table, source: FishTable, data: Data) -> None:
     """Where no selector picks the species, the table must hold no other."""
-    columns = named_like("species", rows.columns)
+    columns = species_columns(rows)
     picked = [*source.keep, *data.keep, *(data.catches.keep if data.catches else [])]
     others = [name for name in picked if name in rows.columns and name not in source.keep]
     if others or set(map(level_key, picked)) & set(map(level_key, columns)) or "species_summed" in data.accept:

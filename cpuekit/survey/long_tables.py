@@ -8,10 +8,10 @@ import numpy as np
 from cpuekit.findings import STOP, Finding, Findings, check
 from cpuekit.parameters.data import Data
 from cpuekit.parameters.schema import Parameters
-from cpuekit.survey.labels import KINDS, SET_KINDS, likeness, named_like, set_noun
+from cpuekit.survey.labels import KINDS, SET_KINDS, is_about_species, likeness, named_like, set_noun
 from cpuekit.tables.columns import group_numbers, level_numbers, read_levels, varies_within
 from cpuekit.tables.selectors import picks_numbers, selected
-from cpuekit.tables.spelling import level_key
+from cpuekit.tables.spelling import is_number, level_key
 from cpuekit.tables.table import Table
 from cpuekit.words import counted, listed, quoted
 
@@ -19,11 +19,27 @@ _BINOMIAL = re.compile(r"[A-Z][a-z]{2,} [a-z]{2,}(us|a|um|is|es|ae|i|x|r|s|o|sp\
 
 _OF_ONE_SET = ("year", "date", "latitude", "longitude", "cruise", "vessel", "station", "stratum")
 _FEW_COLUMNS = 12
+_SPECIES_OR_COUNT = re.compile(r"(?i)(fish|animal|organism)(es|s|[ _.]?name)?")  # only its values can tell
 
 
 def holds_species(table: Table, name: str) -> bool:
     """By its name, or by its values."""
-    return bool(named_like("species", [name])) or are_scientific_names(table.column(name).values)
+    if named_like("species", [name]):
+        return True
+    values = table.column(name).values
+    if _SPECIES_OR_COUNT.fullmatch(name):
+        return not any(map(is_number, values))
+    return are_scientific_names(values)
+
+
+def species_names(header: Collection[str]) -> list[str]:
+    """The columns whose name may mean the species, the likeliest first."""
+    return [*named_like("species", header), *filter(_SPECIES_OR_COUNT.fullmatch, header)]
+
+
+def species_columns(table: Table) -> list[str]:
+    """Those of them that do hold it, and not the fish's sex or the kind of its code."""
+    return [name for name in species_names(table.columns) if holds_species(table, name) and not is_about_species(name)]
 
 
 def are_scientific_names(values: Iterable[object]) -> bool:
@@ -34,10 +50,10 @@ def are_scientific_names(values: Iterable[object]) -> bool:
 def telling_columns(header: list[str], data: Data) -> list[str]:
     """The columns of a sets file from which to tell whether its rows, or its key, are really its sets."""
     if data.sets.key:
-        return [*of_one_set(header), *named_like("species", header)]
+        return [*of_one_set(header), *species_names(header)]
     if data.catches:
         return []
-    if not (data.keep or named_like("species", header)):
+    if not (data.keep or species_names(header)):
         return [*named_like("station", header), *visit_columns(header)]
     named = [name for kind in SET_KINDS for name in named_like(kind, header)]
     return header if len(header) <= _FEW_COLUMNS else named

@@ -7,8 +7,7 @@ from typing import Any
 from cpuekit.parameters.data import Data, Factor, Keyed, LongTable
 from cpuekit.parameters.formula import Tree
 from cpuekit.parameters.schema import MESH_TABLES, Group, Parameters
-from cpuekit.survey.labels import named_like
-from cpuekit.survey.long_tables import gear_columns, telling_columns
+from cpuekit.survey.long_tables import gear_columns, species_names, telling_columns
 from cpuekit.tables.derived import formula_inputs, formulas_for, possible_formulas
 from cpuekit.tables.spelling import is_datras, level_key
 from cpuekit.tables.table import Table
@@ -177,9 +176,9 @@ def spare_columns(parameters: Parameters, table: str, header: list[str]) -> list
         if level_key(data.columns.catch) == "weight" and table == catch_table(parameters):
             spare += ["number", "length_cm", "Country"]  # to fill a weight, and to check its unit
     if table == catch_table(parameters):
-        spare += named_like("species", header)
+        spare += species_names(header)
     if table in ("lengths", "ages"):
-        spare += [*named_like("species", header), *(data.catches.keep if data.catches else [])]
+        spare += [*species_names(header), *(data.catches.keep if data.catches else [])]
     if table == "ages" and data.ages:
         spare += lent_selectors(data)
         spare += ["PlusGr"] * is_datras(header) + ([data.ages.sex.column] if data.ages.sex else [])

@@ -349,9 +349,9 @@ def test_selecting_both_codes_of_a_species_cures_the_step():
 
 
 def test_a_near_spelling_that_is_left_out_on_purpose_is_no_slip():
-    sets = SETS.assign(fish=np.where(ROW % 2, "pinfish", "pinkfish"))
-    assert "{not: 'pinkfish'}" in findings(sets, data={"keep": {"fish": "pinfish"}})["near_spelling"]
-    assert findings(sets, data={"keep": {"fish": ["pinfish", {"not": "pinkfish"}]}}) == {}
+    sets = SETS.assign(bait=np.where(ROW % 2, "pinfish", "pinkfish"))
+    assert "{not: 'pinkfish'}" in findings(sets, data={"keep": {"bait": "pinfish"}})["near_spelling"]
+    assert findings(sets, data={"keep": {"bait": ["pinfish", {"not": "pinkfish"}]}}) == {}
 
 
 def test_many_sets_on_land_are_named_unless_the_survey_is_inland():

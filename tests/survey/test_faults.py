@@ -226,3 +226,20 @@ def test_a_file_for_each_sex_is_no_overlap(tmp_path):
     counts = np.random.default_rng(0).integers(1, 6, (2, len(SETS)))
     files = [str(write(tmp_path / f"{sex}.csv", SETS[["haul"]].assign(catch=counts[sex]))) for sex in (0, 1)]
     assert stops(with_catches(files)) == {}
+
+
+def test_a_column_called_fish_is_the_species_if_it_holds_names():
+    rows = LONG.rename(columns={"species": "fish"}).replace({"Raja alba": "ray", "Gadus morhua": "cod"})
+    assert "species_summed" in stops(read(keyed(rows)))
+    assert "no_zeros" in stops(read(rows))
+    assert stops(read(keyed(rows), data={"catches": {"keep": {"fish": "ray"}}})) == {}
+    assert stops(read(keyed(SETS.rename(columns={"catch": "fish"})), {"catch": "fish"})) == {}
+
+
+def test_lengths_are_of_one_species_whatever_else_is_said_of_it():
+    fish = SETS.loc[SETS["catch"] > 0, ["haul"]].assign(cm=30, SpecCodeType="W", species="ray")
+    lengths = {"key": "haul", "length": "cm"}
+    sexed = fish.drop(columns=["species", "SpecCodeType"]).assign(SpeciesSex=np.resize(["F", "M"], len(fish)))
+    assert len(read(SETS, data={"lengths": lengths | {"file": sexed}}).lengths) == len(fish)
+    mixed = fish.assign(species=np.resize(["ray", "cod"], len(fish))).rename(columns={"SpecCodeType": "species_type"})
+    assert "are of 'cod' and 'ray'" in refusal(read, SETS, data={"lengths": lengths | {"file": mixed}})
