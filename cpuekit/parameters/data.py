@@ -362,7 +362,7 @@ STOPS = (
     *("no_zeros", "blank_catches", "missing_code", "rate_twice", "effort_range", "blank_factor"),
     *("repeated_sets", "short_key", "files_overlap", "repeated_total", "species_summed", "catches_missing"),
     *("near_spelling", "recording", "not_recorded", "weight_units", "length_units", "grid_agrees", "missed_ground"),
-    "aged_fish",
+    *("aged_fish", "miscounted"),
 )
 
 DATA_TABLES = ("sets", "catches", "lengths", "ages", "strata", "grid")  # the keys of `data` that each name one table

@@ -14,7 +14,7 @@ from cpuekit.survey.sets import RowsOfSets, kept_rows
 from cpuekit.tables.columns import group_numbers, level_numbers, read_numbers
 from cpuekit.tables.derived import report_derived
 from cpuekit.tables.selectors import check_occurrence, matching
-from cpuekit.tables.table import Table
+from cpuekit.tables.table import Code, Table
 from cpuekit.words import quoted
 
 
@@ -82,6 +82,9 @@ def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught
         amounts = _amounts(counted.table, column)
         if data.catches and data.catches.once:
             amounts = _once(counted, column, amounts, data.catches)
+        elif counted.table.is_merged(column):
+            detail = f"{column}: the catch in a merged cell was counted once for each of its rows; unmerge it"
+            counted.table.record("flag", detail, code=Code.MISCOUNTED)
         lines = by_set(counted)
         totals[name] = by_set(counted, amounts)
         if roles.other_catch and column == roles.catch:
@@ -105,10 +108,7 @@ def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught
 
 def _amounts(rows: Table, column: str) -> np.ndarray:
     report_derived(rows, [column])
-    amounts = read_numbers(rows, column, negative=False)
-    if rows.is_merged(column):
-        rows.record("flag", f"{column}: the catch in a merged cell was counted once for each of its rows; unmerge it")
-    return amounts
+    return read_numbers(rows, column, negative=False)
 
 
 def _lots(rows: RowsOfSets, source: Catches) -> np.ndarray:
@@ -151,7 +151,7 @@ def _flag_totals(rows: Table) -> None:
         detail = (
             f"rows marked as a total were counted with the others ({rows.name_rows(marked)}); leave them out with keep"
         )
-        rows.record("flag", detail, marked)
+        rows.record("flag", detail, marked, Code.MISCOUNTED)
 
 
 def repeated_totals(owners: np.ndarray, amounts: np.ndarray) -> np.ndarray:

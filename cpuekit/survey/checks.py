@@ -171,7 +171,7 @@ def data_checks(survey: Survey) -> list[Finding]:
 
 
 def _stops(survey: Survey) -> list[Finding]:
-    found = survey.findings + grid_agrees(survey) + day_at_midnight(survey)
+    found = survey.findings + miscounted(survey) + grid_agrees(survey) + day_at_midnight(survey)
     return with_accepted(found, survey.parameters.data.accept)
 
 
@@ -305,9 +305,19 @@ def _cure_for_losses(survey: Survey, codes: set[str]) -> str:
     return " ".join(cures)
 
 
+@check("Catches or efforts that may be added up wrongly", STOP)
+def miscounted(survey: Survey) -> Findings:
+    return _flags(survey.audit[survey.audit["code"] == Code.MISCOUNTED])
+
+
 @check("Data flags", among=_CHECKS)
 def data_flags(survey: Survey) -> Findings:
-    for flag in audit_summary(survey.audit[survey.audit["action"] == "flag"]).itertuples():
+    return _flags(survey.audit[survey.audit["code"] != Code.MISCOUNTED])
+
+
+def _flags(audit: pd.DataFrame) -> Findings:
+    flags = audit[audit["action"] == "flag"]
+    for flag in audit_summary(flags).itertuples() if len(flags) else []:
         rows = "" if pd.isna(flag.rows) else f" (rows affected: {flag.rows:,})"
         yield Finding(
             f"In the {flag.table} table, {flag.detail}{rows}.",

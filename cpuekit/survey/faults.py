@@ -26,6 +26,7 @@ from cpuekit.tables.times import read_times
 from cpuekit.words import counted, higher_or_lower, listed, quoted, year_spans
 
 EFFORT_SPREAD = 20  # times the median, up or down
+YEARLY_SPREAD = 5  # the same for a whole year, whose catches did not follow
 MOST_SHIFT = 1.25  # of a year's nominal CPUE by the blanks in a factor, and
 MOST_ERRORS = 1.5  # the same in standard errors of its mean
 _CODES: tuple[float, ...] = (999, 999.9, 9999, 9999.9, 99999, 999999)
@@ -34,6 +35,7 @@ _OTHER_UNIT = 8  # times; the condition of one species varies by far less, and a
 _USUAL_CONDITION = (0.002, 0.03)  # g per cm³, of all but the thinnest fish
 _FAR_APART = {"date": 1, "latitude": 0.5, "longitude": 0.5}  # days and degrees; a longline may run past midnight
 
+_CUT_SHORT = "The file may be cut short. Add those catches, or leave out those sets with data.keep or data.years."
 FAULTS: list[Check] = []
 
 
@@ -125,7 +127,7 @@ def missing_code(reading: Reading) -> Findings:
             real = values[(values > 0) & ~np.isin(values, codes)]
             for code in codes:
                 coded = values == code
-                stands_apart = max((real > code / 2).sum(), 1) < coded.sum() < len(real)
+                stands_apart = (real > code / 2).sum() < coded.sum() < len(real)
                 if stands_apart and (among := reading.sets_of(rows.owners[coded])).any():
                     yield reading.finding(
                         among,
@@ -174,14 +176,36 @@ def effort_range(reading: Reading) -> Findings:
         f"over {EFFORT_SPREAD} times": (effort > EFFORT_SPREAD * median, effort.max()),
         f"under 1/{EFFORT_SPREAD} of": (effort < median / EFFORT_SPREAD, effort.min()),
     }
+    cure = "Look for a change of unit, or a code for unknown. Correct the rows, or leave them out with data.keep."
     for side, (far, extreme) in sides.items():
         if far.any():
             yield reading.finding(
                 far.to_numpy(),
                 f"The effort of {{sets}} is {side} the median of {median:,.4g}, reaching {extreme:,.4g} "
                 f"({reading.kept.name_rows(far.to_numpy())}).",
-                "Look for a change of unit, or a code for unknown. Correct the rows, or leave them out with data.keep.",
+                cure,
             )
+    within = effort.between(median / EFFORT_SPREAD, median * EFFORT_SPREAD)
+    ratios = _years_in_another_unit(effort[within], reading.catch[within], reading.years[within])
+    for _, years in ratios.groupby(ratios > 1):
+        among = reading.used & np.isin(reading.years, years.index)
+        yield reading.finding(
+            among,
+            f"The effort of {{sets}} is about {years.median():.2g} times that of a usual year, and their catch did "
+            f"not follow it ({reading.kept.name_rows(among)}).",
+            cure,
+        )
+
+
+def _years_in_another_unit(effort: pd.Series, catch: np.ndarray, years: np.ndarray) -> pd.Series:
+    """The effort of such years over the usual. More hooks bring more fish, but a slip of the unit brings none."""
+    yearly = pd.DataFrame({"effort": effort, "catch": catch}).groupby(years).agg({"effort": "median", "catch": "mean"})
+    usual = yearly["effort"].quantile(0.5, interpolation="lower")
+    ratio = yearly["effort"] / usual
+    far = ~ratio.between(1 / YEARLY_SPREAD, YEARLY_SPREAD)
+    caught = yearly["catch"] / yearly["catch"][~far].mean()
+    unmoved = ((caught - np.sqrt(ratio)) * (ratio - 1) < 0) & (caught > 0)  # it went under half of the way
+    return ratio[far & unmoved]
 
 
 @check("Blanks in a factor that move the index", STOP, lambda reading: reading.parameters.factors, FAULTS)
@@ -423,10 +447,15 @@ def _has_every_set(reading: Reading) -> bool:
     return bool(reading.parameters.data.catches and (others or (amounts == 0).any()))
 
 
-@check("Sets whose catches may be missing from the file", STOP, _has_every_set, FAULTS)
+@check("Sets whose catches may be missing from the file", STOP, lambda reading: reading.parameters.data.catches, FAULTS)
 def catches_missing(reading: Reading) -> Findings:
-    """Where nearly every set has a row of some species, many with none are missing from the table, and not empty."""
     lacking = ~np.isin(reading.kept.positions, reading.of_every_species.owners) & reading.used
+    by_year = list(_years_with_few_rows(reading, lacking)) if _has_every_set(reading) else []
+    yield from by_year or _past_the_last_row(reading, lacking)
+
+
+def _years_with_few_rows(reading: Reading, lacking: np.ndarray) -> Findings:
+    """Where nearly every set has a row of some species, many with none are missing from the table, and not empty."""
     by_year = pd.Series(lacking[reading.used]).groupby(reading.years[reading.used]).agg(["mean", "sum", "size"])
     usual = by_year["mean"].quantile(0.5, interpolation="lower")
     unlikely = bdtrc(by_year["sum"] - 1, by_year["size"], max(usual, 0.01)) < 1e-4
@@ -442,7 +471,28 @@ def catches_missing(reading: Reading) -> Findings:
             f"{{sets}} have no row of any species in {reading.of_every_species.table.label} "
             f"({reading.kept.name_rows(among)} of the sets), and would count as zeros. That is {shares}, where "
             f"{min(usual, by_year['mean'].drop(years.index).median()):.0%} is usual.",
-            "The file may be cut short. Add those catches, or leave out those sets with data.keep or data.years.",
+            _CUT_SHORT,
+        )
+
+
+def _past_the_last_row(reading: Reading, lacking: np.ndarray) -> Findings:
+    """A table in the order of its sets that ends early leaves a run of them far longer than any real run of zeros."""
+    rows = reading.of_every_species
+    owners = rows.owners[rows.owners >= 0]
+    if len(owners) < 2 or (np.diff(owners) >= 0).mean() < 0.95:
+        return
+    past = reading.used & (reading.kept.positions > owners.max())
+    earlier = lacking[reading.used & ~past]
+    if not (past.any() and len(earlier)):
+        return
+    longest = np.diff(np.flatnonzero(np.r_[True, ~earlier, True])).max() - 1
+    lately = max(earlier[-3 * max(past.sum(), 10) :].mean(), 0.05)  # the share of empty sets, just before
+    if past.sum() > 2 * longest and lately ** past.sum() < 1e-6:
+        yield reading.finding(
+            past,
+            f"{rows.table.label} has no row for the last {{sets}} ({reading.kept.name_rows(past)} of the sets), which "
+            f"would count as zeros. Elsewhere at most {longest:,} in a row have none.",
+            _CUT_SHORT,
         )
 
 

@@ -143,7 +143,8 @@ def flag_datras(sets: Table, catch_rows: Table, parameters: Parameters) -> None:
     for column in catch_columns(parameters):
         if fault := _NOT_THE_CATCH.get(usual_name(column)):
             better = "weight" if usual_name(column) == "CatCatchWgt" else "number"
-            catch_rows.record("flag", f"{column} {fault}; use `{better}` as the catch", np.ones(len(catch_rows), bool))
+            detail = f"{column} {fault}; use `{better}` as the catch"
+            catch_rows.record("flag", detail, np.ones(len(catch_rows), bool), Code.MISCOUNTED)
     keep = parameters.data.catches.keep if parameters.data.catches else {}
     if "SpecCode" in map(usual_name, keep) and "SpecCodeType" in catch_rows.columns:
         used, held = (

@@ -21,6 +21,8 @@ from cpuekit.tables.table import Code, Reason, Table
 from cpuekit.tables.times import read_stamp, read_times
 from cpuekit.words import listed, quoted
 
+_MOST_UNNAMED = 0.2  # of the rows; fewer may be fish that nobody identified
+
 
 def key_numbers(tables: Sequence[Table], keys: Sequence[list[str]]) -> list[np.ndarray]:
     """For each table, one whole number for each distinct key; -1 where a part of it is blank."""
@@ -147,7 +149,8 @@ def _report_sums(rows: RowsOfSets, kept: Table, data: Data) -> None:
         read_numbers(table, name, negative=False)
         kept.record("note", f"{name}: summed over the rows of a set", several)
         if table.is_merged(name):
-            table.record("flag", f"{name}: a merged cell was counted once for each of its rows; unmerge it")
+            detail = f"{name}: a merged cell was counted once for each of its rows; unmerge it"
+            table.record("flag", detail, code=Code.MISCOUNTED)
         _flag_sum_over_species(rows, name, data)
     if data.columns.effort and not summed and not data.catches:
         detail = f"{listed(data.columns.effort)}: the same on each row of a set, and counted once, not summed"
@@ -167,7 +170,7 @@ def _flag_sum_over_species(rows: RowsOfSets, name: str, data: Data) -> None:
                 f"{name}: it is repeated for each {species}, and was summed over them all; remove it from "
                 "data.sets.sum, and add to data.sets.key the column that numbers each unit of gear"
             )
-            table.record("flag", detail, repeated)
+            table.record("flag", detail, repeated, Code.MISCOUNTED)
             return
 
 
@@ -237,7 +240,8 @@ def kept_rows(rows: RowsOfSets, source: LongTable, kept_sets: Table, amounts: li
         unnamed = long.take(blank(long.quietly(), name) & dropped)
         holds_fish = np.any([read_numbers(unnamed.quietly(), column) > 0 for column in amounts], axis=0)
         detail = f"{name} is blank, so these rows were not counted; if a blank means 'as above', fill it in"
-        unnamed.record("flag", detail, holds_fish)
+        as_above = holds_fish.sum() > _MOST_UNNAMED * len(long) and holds_species(long, name)
+        unnamed.record("flag", detail, holds_fish, Code.MISCOUNTED if as_above else Code.NONE)
     return RowsOfSets(kept, owners[kept.positions])
 
 

@@ -32,7 +32,7 @@ from cpuekit.tables.files import TEXT, foreign_options, form_of, read_file, read
 from cpuekit.tables.frames import read_frame
 from cpuekit.tables.spelling import Wanted, level_key, locate_columns
 from cpuekit.tables.store import Store
-from cpuekit.tables.table import Audit, File, Table, named_as_wanted, stack
+from cpuekit.tables.table import Audit, Code, File, Table, named_as_wanted, stack
 from cpuekit.words import counted, listed, quoted
 
 _GARBLED = re.compile("[ÂÃÅ][\xa0-\xbf\u2013-\u2122]|â€")
@@ -264,11 +264,8 @@ def _audit_absent(table: Table, column: str, labels: list[str]) -> None:
             rows = np.ones(len(file), bool)
             file.record("note", f"{column}: not a column of {file.label}, so taken as {file.source.absent:g}", rows)
             if near := get_close_matches(column.casefold(), map(str.casefold, file.header), 1, 0.9):
-                file.record(
-                    "flag",
-                    f"{column}: {file.label} lacks it, but has {quoted(near[0])}; rename that if it is the same",
-                    rows,
-                )
+                detail = f"{column}: {file.label} lacks it, but has {quoted(near[0])}; rename that if it is the same"
+                file.record("flag", detail, rows, Code.MISCOUNTED)
 
 
 def _open_account(table: Table, used: Collection[str]) -> None:

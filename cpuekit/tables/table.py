@@ -35,6 +35,7 @@ class Code(StrEnum):
     NO_LENGTHS = "no_lengths"
     NO_INDEX = "no_index"  # of another series
     NO_CV = "no_cv"
+    MISCOUNTED = "miscounted"  # a flag on catches or efforts that were added up wrongly, which stops the run
     HELD_SPECIES = "held_species"  # a set that was left out, though it is known to hold the species
 
 

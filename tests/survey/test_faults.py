@@ -243,3 +243,31 @@ def test_lengths_are_of_one_species_whatever_else_is_said_of_it():
     assert len(read(SETS, data={"lengths": lengths | {"file": sexed}}).lengths) == len(fish)
     mixed = fish.assign(species=np.resize(["ray", "cod"], len(fish))).rename(columns={"SpecCodeType": "species_type"})
     assert "are of 'cod' and 'ray'" in refusal(read, SETS, data={"lengths": lengths | {"file": mixed}})
+
+
+def test_a_single_code_for_an_unknown_catch():
+    assert "missing_code" in stops(read(SETS.assign(catch=SETS["catch"].mask(SETS.index == 7, 9999))))
+    among_its_like = SETS.assign(catch=SETS["catch"].mask(SETS.index == 7, 999).mask(SETS.index == 90, 812))
+    assert stops(read(among_its_like)) == {}
+
+
+@pytest.mark.parametrize("factor", [10, 0.1])
+def test_a_year_whose_effort_changed_and_whose_catch_did_not(factor):
+    scale = np.where(SETS["year"] == 2003, factor, 1)
+    slipped = SETS.assign(effort=30 * scale)
+    assert f"in 2003 is about {factor:.2g} times" in stops(read(slipped, {"effort": "effort"}))["effort_range"]
+    assert stops(read(slipped.assign(catch=np.ceil(SETS["catch"] * scale)), {"effort": "effort"})) == {}
+
+
+@pytest.mark.parametrize(("rows", "options", "last"), [(LONG, RAYS, 235), (LONG[LONG["species"] == "Raja alba"], {}, 215)])
+def test_a_catch_file_that_ends_within_the_last_year(rows, options, last):
+    rows = rows[["haul", "species", "catch"]]
+    assert stops(with_catches(rows, **options)) == {}
+    assert "catches_missing" in stops(with_catches(rows[rows["haul"] <= last], **options))
+
+
+def test_a_species_left_blank_for_as_above():
+    rows = LONG[["haul", "species", "catch"]].sort_values("species", kind="stable")
+    unnamed = rows.assign(species=rows["species"].mask(rows.index % 2 == 1))
+    assert "as above" in stops(with_catches(unnamed, **RAYS))["miscounted"]
+    assert stops(with_catches(rows.assign(species=rows["species"].mask(rows.index == 5)), **RAYS)) == {}
