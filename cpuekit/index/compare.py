@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,13 @@ class Comparison:
     def _repr_html_(self) -> str:
         with pd.option_context("display.max_colwidth", None):
             return self.table.to_html(na_rep="", float_format="{:,.2f}".format)
+
+
+class _Yearly(NamedTuple):
+    year: np.ndarray
+    level: np.ndarray  # the index
+    cv: np.ndarray
+    se_log: np.ndarray
 
 
 def compare(indices: Mapping[str, Any]) -> Comparison:
@@ -84,62 +91,61 @@ def measured(indices: Mapping[str, Any], steps: Collection[int] = ()) -> Compari
     first_model = next((given for given in indices.values() if _has_model(given)), None)
     lines, series = {}, []
     for name, table in tables.items():
-        shared = base.index.intersection(table.index)
+        shared, ours, theirs = np.intersect1d(base.year, table.year, return_indices=True)
         aic, note = ranked_aic(indices[name], first_model)
-        log_ratio = np.log(table["index"][shared] / base["index"][shared])
+        log_ratio = np.log(table.level[theirs] / base.level[ours])
         lines[name] = {
             "aic": aic,
-            **_shift(log_ratio, base["se_log"][shared], steps),
-            **_extremes(log_ratio - log_ratio.mean()),
-            "correlation": correlation(base["index"], table["index"]),
-            "median_cv": table["cv"].dropna().median(),
+            **_shift(shared, log_ratio, base.se_log[ours], steps),
+            **_extremes(shared, log_ratio),
+            "correlation": correlation(base.level[ours], table.level[theirs]),
+            "median_cv": pd.Series(table.cv).dropna().median(),
             "n_years": len(shared),
             "note": note,
         }
-        scale = np.exp(log_ratio.mean()) * base["index"].mean() if len(shared) else table["index"].mean()
-        series.append(table.reset_index().assign(run=name, relative=table["index"].to_numpy() / scale))
+        scale = np.exp(log_ratio.mean()) * base.level.mean() if len(shared) else pd.Series(table.level).mean()
+        series.append((np.full(len(table.year), name, object), *table, table.level / scale))
     summary = pd.DataFrame(list(lines.values()), pd.Index(list(lines), name="run")).astype(
         {"furthest_year": "Int64", "step_year": "Int64"}
     )
     summary.insert(1, "delta_aic", summary["aic"] - summary["aic"].min())
     columns = ["run", "year", "index", "cv", "se_log", "relative"]
-    return Comparison(summary, pd.concat(series, ignore_index=True)[columns])
+    return Comparison(
+        summary, pd.DataFrame(dict(zip(columns, map(np.concatenate, zip(*series, strict=True)), strict=True)))
+    )
 
 
-def _extremes(apart: pd.Series) -> dict[str, Any]:
+def _extremes(years: np.ndarray, log_ratio: np.ndarray) -> dict[str, Any]:
     """With both on one scale: the run over the base in the last year, and in the year when they differ most."""
-    if len(apart) < 2:
+    if len(years) < 2:
         return {"last": np.nan, "furthest_year": None, "furthest": np.nan}
-    year = apart.abs().idxmax()
-    return {"last": np.exp(apart.iloc[-1]), "furthest_year": year, "furthest": np.exp(apart[year])}
+    apart = log_ratio - log_ratio.mean()
+    most = np.abs(apart).argmax()
+    return {"last": np.exp(apart[-1]), "furthest_year": years[most], "furthest": np.exp(apart[most])}
 
 
-def _shift(log_ratio: pd.Series, se_log: pd.Series, steps: Collection[int]) -> dict[str, Any]:
+def _shift(years: np.ndarray, log_ratio: np.ndarray, se_log: np.ndarray, steps: Collection[int]) -> dict[str, Any]:
     """Each measure is a weighted sum of the log ratios, so its error is that of the same sum of the base's logs."""
     n = len(log_ratio)
-    variance = se_log.fillna(se_log.max()).fillna(0).to_numpy() ** 2
-    measures = {"change": (slope_weights(log_ratio.index), LEAST_CHANGE)} if n > 1 else {}
+    variance = np.nan_to_num(se_log, nan=np.nanmax(se_log, initial=0)) ** 2
+    measures = {"change": (slope_weights(years), LEAST_CHANGE)} if n > 1 else {}
     if last := recent_count(n):
         measures["recent"] = ((np.arange(n) >= n - last) / last - 1 / n, LEAST_RECENT)
     line: dict[str, Any] = {"recent": np.nan, "change": np.nan, "step": np.nan, "step_year": None, "differs": False}
     # The other two miss a gap that opens and closes again.
-    across = {
-        year: _step_weights(log_ratio.index, year)
-        for year in steps
-        if n and log_ratio.index[0] < year <= log_ratio.index[-1]
-    }
+    across = {year: _step_weights(years, year) for year in steps if n and years[0] < year <= years[-1]}
     if across:
-        line["step_year"] = max(across, key=lambda year: abs(across[year] @ log_ratio.to_numpy()))
+        line["step_year"] = max(across, key=lambda year: abs(across[year] @ log_ratio))
         measures["step"] = (across[line["step_year"]], LEAST_RECENT)
     for name, (weights, least) in measures.items():
-        size = weights @ log_ratio.to_numpy()
+        size = weights @ log_ratio
         error = np.sqrt(weights**2 @ variance)
         line[name] = np.exp(size)
         line["differs"] |= bool(abs(size) > max(np.log(least), LEAST_ERRORS * error))
     return line
 
 
-def _step_weights(years: pd.Index, year: int) -> np.ndarray:
+def _step_weights(years: np.ndarray, year: int) -> np.ndarray:
     """The mean of up to five years from this one, less that of up to five before it."""
     place = np.arange(len(years)) - years.searchsorted(year)
     after = (place >= 0) & (place < LAST_YEARS)
@@ -147,8 +153,8 @@ def _step_weights(years: pd.Index, year: int) -> np.ndarray:
     return after / after.sum() - before / before.sum()
 
 
-def _yearly(name: str, given: Any) -> pd.DataFrame:
-    """The index, cv and se_log of the years that have an index above zero, in order."""
+def _yearly(name: str, given: Any) -> _Yearly:
+    """The years that have an index above zero, in order."""
     table = given if isinstance(given, pd.DataFrame) else getattr(given, "index", None)
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"compare: {quoted(name)} is neither a result nor a table with the columns year and index.")
@@ -167,12 +173,9 @@ def _yearly(name: str, given: Any) -> pd.DataFrame:
     rows = rows[np.argsort(year[rows])]
     if not (year[rows] == np.round(year[rows])).all() or not np.diff(year[rows]).all():
         raise InputError(f"compare: the table {quoted(name)} needs one row for each year, and a whole year in each.")
-    columns = {
-        "index": index[rows],
-        "cv": np.where(np.isnan(cv), np.sqrt(np.expm1(np.minimum(se_log, 20) ** 2)), cv)[rows],
-        "se_log": np.where(np.isnan(se_log), log_scale_se(cv), se_log)[rows],
-    }
-    return pd.DataFrame(columns, pd.Index(year[rows].astype(int), name="year"))
+    cv = np.where(np.isnan(cv), np.sqrt(np.expm1(np.minimum(se_log, 20) ** 2)), cv)
+    se_log = np.where(np.isnan(se_log), log_scale_se(cv), se_log)
+    return _Yearly(year[rows].astype(int), index[rows], cv[rows], se_log[rows])
 
 
 def _has_model(given: Any) -> bool:

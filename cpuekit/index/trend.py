@@ -177,7 +177,7 @@ def recent_count(n_years: int) -> int:
     return min(LAST_YEARS, n_years // 3)
 
 
-def slope_weights(years: pd.Index) -> np.ndarray:
+def slope_weights(years: pd.Index | np.ndarray) -> np.ndarray:
     """Those that turn yearly values into the rise of their straight line, from the first year to the last."""
-    centred = years.to_numpy(float) - np.mean(years)
+    centred = np.asarray(years, float) - np.mean(years)
     return centred * np.ptp(centred) / (centred @ centred)

@@ -97,7 +97,10 @@ def correlation(a: pd.Series | np.ndarray, b: pd.Series | np.ndarray, fewest: in
 
     It is blank if they are too few, or if either series is level but for rounding error.
     """
-    both = pd.concat([pd.Series(a), pd.Series(b)], axis=1).dropna().to_numpy(float)
+    if isinstance(a, pd.Series) and isinstance(b, pd.Series):
+        a, b = a.align(b, join="inner")
+    both = np.column_stack([a, b]).astype(float)
+    both = both[~np.isnan(both).any(axis=1)]
     if len(both) < fewest:
         return np.nan
     size = np.abs(both).max(axis=0)

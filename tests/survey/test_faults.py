@@ -259,7 +259,9 @@ def test_a_year_whose_effort_changed_and_whose_catch_did_not(factor):
     assert stops(read(slipped.assign(catch=np.ceil(SETS["catch"] * scale)), {"effort": "effort"})) == {}
 
 
-@pytest.mark.parametrize(("rows", "options", "last"), [(LONG, RAYS, 235), (LONG[LONG["species"] == "Raja alba"], {}, 215)])
+@pytest.mark.parametrize(
+    ("rows", "options", "last"), [(LONG, RAYS, 235), (LONG[LONG["species"] == "Raja alba"], {}, 215)]
+)
 def test_a_catch_file_that_ends_within_the_last_year(rows, options, last):
     rows = rows[["haul", "species", "catch"]]
     assert stops(with_catches(rows, **options)) == {}
