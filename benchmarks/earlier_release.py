@@ -16,7 +16,7 @@ from timing import in_turns
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "3c4947e"
-PAPERS, TURNS = 4, 2
+PAPERS, TURNS = 5, 3
 
 
 def run(source: Path, papers: list[Path]) -> None:

@@ -40,7 +40,6 @@ from cpuekit.run.jobs import (
 )
 from cpuekit.run.origins import Hashes, Stamp, fingerprint, input_stamps, is_of_another, origin, source_of
 from cpuekit.run.revisions import STALE, how_it_moved, stale_sentences
-from cpuekit.run.warm import warm_up
 from cpuekit.words import counted
 
 
@@ -61,7 +60,7 @@ def run_batch(
 
         require_libraries(formats)
 
-    outcomes = _make_all(planned, out, force, partial(_run, at_once=at_once, scheduler=scheduler), not scheduler)
+    outcomes = _make_all(planned, out, force, partial(_run, at_once=at_once, scheduler=scheduler))
     whole = True
     if len(outcomes) > 1 or out.is_dir():
         from cpuekit.run.overview import write_overview
@@ -83,9 +82,7 @@ def _reads_anything(job: Job) -> bool:
     return job.parameters.template not in TEMPLATES
 
 
-def _make_all(
-    planned: Plan, out: Path, force: bool, run: Callable[[list[Job], Report], Any], is_local: bool
-) -> dict[str, Outcome]:
+def _make_all(planned: Plan, out: Path, force: bool, run: Callable[[list[Job], Report], Any]) -> dict[str, Outcome]:
     outcomes: dict[str, Outcome] = {}
     started: dict[str, _Start] = {}
     hashes: Hashes = {}
@@ -108,7 +105,7 @@ def _make_all(
         written = as_written(job, planned)
         started[name] = _Start(input_stamps(written.parameters), origin(written, out, hashes))
         current = "" if force or _reads_anything(job) else fingerprint(job, started[name].origin)
-        return _settled_already(job, out / name, current, is_local) or bad_series(job) or job
+        return _settled_already(job, out / name, current) or bad_series(job) or job
 
     with Report(len(planned)) as report:
         for wave in waves(planned):
@@ -140,7 +137,7 @@ def _run(
         yield from run_locally(jobs, at_once, report)
 
 
-def _settled_already(job: Job, folder: Path, current: str, is_local: bool) -> Outcome | None:
+def _settled_already(job: Job, folder: Path, current: str) -> Outcome | None:
     """Up to date, or wrong in a way that needs no kernel to find."""
     try:
         folders.prepare(folder)
@@ -155,8 +152,6 @@ def _settled_already(job: Job, folder: Path, current: str, is_local: bool) -> Ou
                 f"template: there is no file {job.parameters.template}. Paths are relative to the parameter file."
             )
         require_writable(folder.parent)
-        if is_local:
-            warm_up()
         from cpuekit.survey.sources import check_columns
 
         check_columns(job.parameters)

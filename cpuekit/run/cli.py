@@ -4,6 +4,7 @@ import argparse
 import atexit
 import gc
 import io
+import os
 import signal
 import sys
 from contextlib import suppress
@@ -12,8 +13,10 @@ from pathlib import Path
 from cpuekit import __version__
 from cpuekit.disk import SURVEY_TEMPLATES, cannot_write
 from cpuekit.errors import OUT_OF_MEMORY, CpuekitError, InputError
+from cpuekit.run.warm import warm_up
 
 FORMATS = ("html", "docx", "pdf")
+_MOST_JOBS = 4  # by default; a paper on a million sets takes over 1 GB
 _STOPPED = {
     "run": "Stopped. Finished papers are whole; run the command again for the rest.",
     "init": "\nStopped. Nothing was written.",
@@ -47,7 +50,13 @@ def _parser() -> argparse.ArgumentParser:
         "files", nargs="+", type=Path, metavar="FILE_OR_FOLDER", help="parameter files, or folders of them"
     )
     run.add_argument("--out", type=Path, default=Path("papers"), help="where the papers go (default: papers)")
-    run.add_argument("--jobs", type=_at_least_one, default=1, metavar="N", help="papers made at once (default: 1)")
+    run.add_argument(
+        "--jobs",
+        type=_at_least_one,
+        default=min(os.cpu_count() or 1, _MOST_JOBS),
+        metavar="N",
+        help=f"papers made at once (default: one for each core, up to {_MOST_JOBS})",
+    )
     run.add_argument("--format", type=_formats, default=("html",), metavar="html,docx,pdf", help="HTML is always made")
     run.add_argument("--scheduler", metavar="ADDRESS", help="send the papers to a dask.distributed scheduler")
     run.add_argument("--force", action="store_true", help="remake papers that are up to date")
@@ -110,6 +119,8 @@ def _hang_up(*_: object) -> None:
 def _dispatch(args: argparse.Namespace) -> int:
     match args.command:
         case "run":
+            if not args.scheduler:
+                warm_up()  # first of all, since its imports are the longest wait
             from cpuekit.run.batch import run_batch
             from cpuekit.tables.store import shared_with_kernels
 
