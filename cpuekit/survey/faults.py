@@ -483,7 +483,7 @@ def _past_the_last_row(reading: Reading, lacking: np.ndarray) -> Findings:
         return
     past = reading.used & (reading.kept.positions > owners.max())
     earlier = lacking[reading.used & ~past]
-    if not (past.any() and len(earlier)):
+    if not 0 < past.sum() < len(earlier):
         return
     longest = np.diff(np.flatnonzero(np.r_[True, ~earlier, True])).max() - 1
     lately = max(earlier[-3 * max(past.sum(), 10) :].mean(), 0.05)  # the share of empty sets, just before
