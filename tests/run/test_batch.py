@@ -267,7 +267,7 @@ def test_after_a_stop_finished_papers_are_whole_no_kernel_is_left_and_a_rerun_do
         "pathlib.Path('pid').write_text(str(os.getpid()))\nwhile not os.path.exists('go'): time.sleep(0.1)",
     )
     process = subprocess.Popen(
-        [sys.executable, "-m", "cpuekit", "run", "."],
+        [sys.executable, "-m", "cpuekit", "run", ".", "--jobs", "1"],
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         text=True,
