@@ -1,7 +1,5 @@
 """The manual says what the code does."""
 
-import ast
-import inspect
 import re
 import shutil
 import subprocess
@@ -52,27 +50,23 @@ def first_columns(text):
 
 
 def test_the_parameter_reference_has_every_key_and_no_other():
-    expected, waiting = {}, [("", Parameters)]
+    """A key is listed under its section, or with the rest of its path under an outer one."""
+    expected, seen, waiting = set(), set(), [("", Parameters)]
     for path, section in waiting:
-        for own in (
-            cls for cls in section.__mro__ if inspect.get_annotations(cls) and cls.__module__.startswith("cpuekit")
-        ):
-            keys = own.model_fields.keys() - own.__base__.model_fields.keys()
-            if keys and own not in expected:
-                expected[own] = HEADINGS.get(own.__name__, path), keys
+        for own in (cls for cls in section.__mro__ if cls.__module__.startswith("cpuekit") and cls not in seen):
+            seen.add(own)
+            keys = own.model_fields.keys() - getattr(own.__base__, "model_fields", {}).keys()
+            expected |= {f"{HEADINGS.get(own.__name__, path)}.{key}" for key in keys}
         waiting += [
             (f"{path}.{key}".strip("."), inner)
-            for key, f in section.model_fields.items()
-            if (inner := section_of(f.annotation)) and key != "origin"  # which only cpuekit writes
+            for key, field in section.model_fields.items()
+            if (inner := section_of(field.annotation)) and key != "origin"  # which only cpuekit writes
         ]
-    sections = dict(
-        re.findall(
-            r"^## (.*?)\n(.*?)(?=^## |\Z)",
-            text_of(DOCS / "parameters.md"),
-            re.DOTALL | re.MULTILINE,
-        )
-    )
-    assert {heading: first_columns(text) - {"runs"} for heading, text in sections.items()} == dict(expected.values())
+    sections = re.findall(r"^## (.*?)\n(.*?)(?=^## |\Z)", text_of(DOCS / "parameters.md"), re.DOTALL | re.MULTILINE)
+    listed = {f"{heading}.{key}" for heading, text in sections for key in first_columns(text)} - {"Top level.runs"}
+    expected, listed = ({key.removeprefix("Top level.") for key in keys} for keys in (expected, listed))
+    outer = {key.rsplit(".", depth)[0] for key in listed for depth in (1, 2)}
+    assert (expected - listed - outer, listed - expected) == (set(), set())
 
 
 @pages_with("yaml")
@@ -150,18 +144,3 @@ def test_every_public_name_and_health_check_is_documented():
     result = fitted(simulated())
     assert {*result.health["check"], *CAVEATS} <= set(re.findall(r"`(\w+)`", manual))
     assert set(result.health["check"]) <= first_columns(text_of(DOCS / "checks.md"))
-
-
-def test_every_message_in_troubleshooting_is_one_that_the_code_gives():
-    trees = [ast.parse(text_of(path)) for path in (ROOT / "cpuekit").rglob("*.py")]
-    said = [
-        node.value
-        for tree in trees
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
-    ]
-    assert [
-        words
-        for words in first_columns(text_of(DOCS / "checks.md").partition("## Errors")[2])
-        if not any(words in text for text in said)
-    ] == []

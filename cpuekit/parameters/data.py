@@ -357,7 +357,7 @@ def _as_candidates(given: Any) -> list[Any]:
 
 # What `cpuekit init` may have had to guess. Each other candidate is a column, a list of columns, or a selector.
 Question = Literal["species", "catch", "effort", "key", "keep", "count", "time", "latitude"]
-# The checks that stop a run unless the author accepts them. docs/checks.md gives each rule.
+# The checks that stop a run unless the author accepts them. docs/checks.md lists them.
 STOPS = (
     *("no_zeros", "blank_catches", "missing_code", "rate_twice", "effort_range", "blank_factor"),
     *("repeated_sets", "short_key", "files_overlap", "repeated_total", "species_summed", "catches_missing"),

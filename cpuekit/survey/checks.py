@@ -1,4 +1,4 @@
-"""The health checks that concern the data alone. docs/checks.md gives each rule.
+"""The health checks that concern the data alone. docs/checks.md lists them.
 
 Those that need rows which a survey does not keep are made while it is read.
 """

@@ -1,4 +1,4 @@
-"""Signs that a file was misread in a way that makes the index wrong. Each stops the run; docs/checks.md has the rules.
+"""Signs that a file was misread in a way that makes the index wrong. Each stops the run; docs/checks.md lists them.
 
 A false alarm would teach people to accept everything, so each rule must pass on every sound real survey.
 """

@@ -59,7 +59,7 @@ def test_a_cluster_gives_the_tables_of_a_local_run_even_when_a_worker_is_killed(
 
 
 def test_the_manuals_commands_listen_on_this_machine_alone(tmp_path, start, port):
-    manual = (ROOT / "docs/outputs.md").read_text(encoding="utf-8").replace("8786", str(port))
+    manual = (ROOT / "docs/paper.md").read_text(encoding="utf-8").replace("8786", str(port))
     servers = [start(*line.split(), cwd=tmp_path) for line in manual.splitlines() if line.startswith("dask ")]
     from distributed import Client  # which the README's tests do not install
 

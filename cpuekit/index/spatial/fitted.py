@@ -1,4 +1,4 @@
-"""A spatial index with its tables and its checks. docs/spatial.md gives each rule."""
+"""A spatial index with its tables and its checks. docs/checks.md lists them."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
