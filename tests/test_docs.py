@@ -133,7 +133,8 @@ def test_every_page_is_in_the_readme_and_every_link_leads_somewhere():
         for file, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", re.sub(r"`![^`]*`", "", text_of(page))):
             assert (target := page.parent / (file or page.name)).is_file()
             assert not heading or heading in [
-                h.lower().replace(" ", "-") for h in re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
+                re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-")
+                for h in re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
             ]
 
 
