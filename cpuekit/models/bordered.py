@@ -5,7 +5,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Bordered:
     """The symmetric matrix [[corner, border], [border', diag(diagonal)]]."""
 
     corner: np.ndarray
-    border: np.ndarray
+    border: csr_array  # a trip meets few levels of any other term
     diagonal: np.ndarray
 
     __array_ufunc__ = None  # so that numpy leaves `rows @ self` to this class
@@ -41,26 +42,45 @@ class JointCovariance:
     __array_ufunc__ = None
 
     @cached_property
-    def factors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of the scaled matrix: its last diagonal, its border over that, and the root of what is left of its corner."""
-        first, last = np.split(self.scale, [len(self.gram.corner)])
-        pivots = 1 + last**2 * self.gram.diagonal
-        border = first[:, None] * self.gram.border * last
-        corner = self.gram.corner * first * first[:, None] + np.diag(~self.is_fixed[: len(first)])
-        eliminated = border / pivots
-        return pivots, eliminated, cholesky(corner - eliminated @ border.T, lower=True, check_finite=False)
+    def pivots(self) -> np.ndarray:
+        """The last diagonal of S G S + I."""
+        return 1 + self.scale[len(self.gram.corner) :] ** 2 * self.gram.diagonal
+
+    @cached_property
+    def _shrinkage(self) -> np.ndarray:
+        return self.scale[len(self.gram.corner) :] ** 2 / self.pivots
+
+    @cached_property
+    def _reduced(self) -> np.ndarray:
+        """What is left of G's corner once the last term is eliminated."""
+        return self.gram.corner - ((self.gram.border * self._shrinkage) @ self.gram.border.T).toarray()
+
+    @cached_property
+    def _root(self) -> np.ndarray:
+        first = self.scale[: len(self._reduced)]
+        scaled = self._reduced * first * first[:, None] + np.diag(~self.is_fixed[: len(first)])
+        return cholesky(scaled, lower=True, check_finite=False)
 
     @property
     def log_determinant(self) -> float:
         """Of S G S + I."""
-        pivots, _, root = self.factors
-        return np.log(pivots).sum() + 2 * np.log(root.diagonal()).sum()
+        return np.log(self.pivots).sum() + 2 * np.log(self._root.diagonal()).sum()
+
+    @property
+    def unexplained(self) -> np.ndarray:
+        """The diagonal of G - G V G, where V is this matrix at a dispersion of 1."""
+        first = self.scale[: len(self._root)]
+        half = solve_triangular(self._root, np.diag(first), lower=True, check_finite=False)
+        of_corner = self._reduced.diagonal() - ((half @ self._reduced) ** 2).sum(axis=0)
+        through_corner = ((self.gram.border.T @ half.T) ** 2).sum(axis=1)
+        return np.r_[of_corner, self.gram.diagonal / self.pivots - through_corner / self.pivots**2]
 
     def __rmatmul__(self, rows: np.ndarray) -> np.ndarray:
-        pivots, eliminated, root = self.factors
-        first, last = np.split(rows * self.scale, [len(root)], axis=-1)
-        first = cho_solve((root, True), (first - last @ eliminated.T).T, check_finite=False).T
-        return self.dispersion * self.scale * np.concatenate([first, last / pivots - first @ eliminated], -1)
+        scale = self.scale[: len(self._root)]
+        first, last = np.split(rows, [len(scale)], axis=-1)
+        first = scale * (first - (last * self._shrinkage) @ self.gram.border.T)
+        first = scale * cho_solve((self._root, True), first.T, check_finite=False).T
+        return self.dispersion * np.concatenate([first, (last - first @ self.gram.border) * self._shrinkage], -1)
 
     def __truediv__(self, number: float) -> Self:
         return replace(self, dispersion=self.dispersion / number)

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import lapack, null_space, solve_triangular
+from scipy.sparse import csr_array
 
 from cpuekit import limits
 from cpuekit.errors import InputError
@@ -208,7 +209,7 @@ class Design:
         *others, last = self.terms
         totals = _sums(last, weights)
         border = np.vstack([totals, *(self._block(weights, term, last) for term in others)])
-        return Bordered(self.without(last.name).gram(weights), border, totals)
+        return Bordered(self.without(last.name).gram(weights), csr_array(border), totals)
 
     @cached_property
     def counts(self) -> np.ndarray:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 from scipy.sparse import block_diag, diags_array
 
@@ -45,18 +44,8 @@ class _Working:
     def criterion(self, ratios: np.ndarray) -> tuple[float, np.ndarray]:
         """-2 REML log-likelihood with the residual variance profiled out, and its slope in each variance ratio."""
         inverse, effects, squares = self.solve(ratios)
-        gram = self.gram
-        pivots, _, root = inverse.factors
-        first, last = np.split(inverse.scale, [len(root)])
-        # How much of each random column the whole model explains: the diagonal of G V G.
-        explained = np.zeros(len(self.owner))
-        smaller = np.flatnonzero(self.owner[: len(root)] >= 0)
-        rows = np.hstack([gram.corner[smaller], gram.border[smaller]])
-        explained[smaller] = ((rows @ inverse) * rows).sum(axis=1)
-        by_corner = solve_triangular(root, first[:, None] * gram.border / pivots, lower=True, check_finite=False)
-        explained[len(root) :] = (by_corner**2).sum(axis=0) + (last * gram.diagonal) ** 2 / pivots
-        left = self.cross - effects @ gram
-        slopes = self.diagonal - explained - self.df * left**2 / squares
+        left = self.cross - effects @ self.gram
+        slopes = inverse.unexplained - self.df * left**2 / squares
         return inverse.log_determinant + self.df * np.log(squares), self.by_term(slopes)
 
 

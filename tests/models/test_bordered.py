@@ -21,3 +21,4 @@ def test_it_is_the_inverse_of_the_whole_matrix():
     covariance = JointCovariance(design.bordered(weights), scale, is_fixed, 3)
     assert_allclose(rows @ (covariance / 3), rows @ (scale * np.linalg.inv(scaled) * scale[:, None]), atol=1e-12)
     assert_allclose(covariance.log_determinant, np.linalg.slogdet(scaled)[1])
+    assert_allclose(covariance.unexplained, (gram - gram @ (covariance / 3) @ gram).diagonal(), atol=1e-10)
