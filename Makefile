@@ -13,10 +13,10 @@ lint:
 
 # Needs chromium on PATH, and tests the last commit.
 system:
-	$(BIN)/pytest -m system
+	$(BIN)/pytest -m "slow or system"
 
 # The tests on the lowest version that pyproject.toml allows of each dependency.
 oldest:
 	$(BIN)/pip install uv && $(BIN)/uv venv --clear --python $(BIN)/python .venv/oldest
 	$(BIN)/uv pip install --python .venv/oldest --compile-bytecode --resolution lowest-direct -r pyproject.toml --extra test --extra cluster -e .
-	.venv/oldest/bin/pytest
+	.venv/oldest/bin/pytest -m "not system"

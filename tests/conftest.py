@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from dataclasses import dataclass
@@ -5,6 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in several processes already
+gc.set_threshold(50_000)  # as the command does; at its default pace the collector takes a tenth of the time
 
 
 @dataclass

@@ -106,6 +106,7 @@ def test_the_example_finds_the_groups_that_were_given_a_day_effect(groups):
     pd.testing.assert_frame_equal(cpuekit.day_catchability(groups[2:]), table[6:].reset_index(drop=True))
 
 
+@pytest.mark.slow
 def test_the_randomization_test_is_near_its_level():
     rng = np.random.default_rng(1)
     cell, p_values = np.repeat(np.arange(30), 4), []

@@ -93,6 +93,7 @@ def test_a_factor_is_added_and_removed(tmp_path):
 
 
 @pytest.mark.parametrize("line", MENUS)
+@pytest.mark.slow
 def test_each_choice_makes_a_draft(tmp_path, line):
     rows = long_table()[["haul", "species", "catch"]]
     trips = pd.DataFrame({"trip": range(24), "vessel": ["a", "b"] * 12})

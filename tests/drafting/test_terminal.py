@@ -13,6 +13,7 @@ from helpers import assert_holds, hauls, long_table, write
 
 import cpuekit
 
+pytestmark = pytest.mark.slow
 pty = pytest.importorskip("pty")
 SETS = hauls()
 LATE = SETS["year"] >= 2003

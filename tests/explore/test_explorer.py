@@ -14,6 +14,7 @@ from cpuekit.parameters.yaml_file import parse_yaml
 from cpuekit.tables import files
 from cpuekit.verbs import index_of
 
+pytestmark = pytest.mark.slow
 FILE = """\
 # My survey
 template: longline

@@ -120,6 +120,7 @@ def test_draws_of_the_fields_have_their_covariance(yearly):
 
 
 @pytest.mark.parametrize("family", DENSITIES)
+@pytest.mark.slow
 def test_a_simulated_truth_is_recovered(family):
     """The area spans five ranges. In a smaller one, maximum likelihood makes the range and the SDs too low."""
     problems = [simulated(family, counts=[400] * 6, cutoff=9, reach=20, seed=seed) for seed in range(3)]

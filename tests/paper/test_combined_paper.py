@@ -26,6 +26,7 @@ def assert_whole(paper, supplement):
     assert not re.search(r"\b(exports|diel|paper|data)\.[a-z]|\.csv|\. (Set|Check|Give|Remove|Add) ", for_readers)
 
 
+@pytest.mark.slow
 def test_the_example_gives_the_index_of_jags_and_a_whole_paper(tmp_path):
     make(EXAMPLES / "combined.yml", "--out", tmp_path)
     folder = tmp_path / "combined"
@@ -65,6 +66,7 @@ def table(first, *values):
     ],
     ids=["apart", "level", "many"],
 )
+@pytest.mark.slow
 def test_awkward_series_still_give_a_whole_paper(series, words):
     parameters = validate({"template": "combined", "paper": PAPER, "series": series}, Path())
     result = cpuekit.combine_series(cpuekit.read_series(parameters))

@@ -13,7 +13,7 @@ from cpuekit.parameters.load import folder_name
 from cpuekit.parameters.yaml_file import parse_yaml
 from paper.templates import readable, tool_words
 
-pytestmark = pytest.mark.xdist_group("papers")  # one worker makes them, once
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("papers")]  # one worker makes them, once
 NAMES = ["uri", "new_jersey", "delaware_bay", "sandy_hook", "diel", "spatial"]
 TRAPS = ["<script>alert(1)</script>", "$x$ *a* _b_", "{{ 7*7 }} #box[c]", "=1+1", r"$\frac{$"]
 

@@ -37,6 +37,7 @@ def paper(tmp_path):
 
 
 @pytest.mark.parametrize("template", TEMPLATES)
+@pytest.mark.slow
 def test_every_index_template_runs_with_only_a_year_and_a_catch(paper, template):
     made = paper(template, SETS, appendix=False, explore=True)
     assert_holds(
@@ -58,6 +59,7 @@ def test_a_template_has_a_cell_for_each_section_and_something_to_imitate(templat
 
 
 @pytest.mark.parametrize("family", [*FAMILIES][1:])
+@pytest.mark.slow
 def test_the_cells_for_exploring_run_under_every_family(paper, family):
     factors = AREA | {"depth": {"column": "depth", "smooth": 3}}
     made = paper("longline", SETS, factors=factors, model={"family": family}, appendix=False, explore=True)

@@ -11,6 +11,7 @@ import cpuekit
 from cpuekit import paper
 from cpuekit.paper.spatial_methods import fitted_formulas
 
+pytestmark = pytest.mark.slow
 SETS, GRID = patchy(), cells()
 FACTORS = {"depth": {"column": "logged", "linear": True}, "vessel": "vessel"}
 OPTIONS = {"model": named("depth", "vessel"), "factors": FACTORS, "data": {"derive": {"logged": "log(depth)"}}}

@@ -67,6 +67,7 @@ def test_a_parameter_file_gives_the_values_that_it_gave(file, tmp_path):
     assert_same_values(table, next(release.glob(f"expected/{file.stem}.*.csv")))
 
 
+@pytest.mark.slow
 def test_a_copy_of_the_last_releases_template_makes_a_whole_paper(tmp_path):
     release = RELEASES[-1]
     file = with_data(release, tmp_path) / "delaware_bay.yml"
@@ -80,6 +81,7 @@ def test_a_copy_of_the_last_releases_template_makes_a_whole_paper(tmp_path):
 
 
 @every_release
+@pytest.mark.slow
 def test_a_stored_folder_opens_and_a_rerun_into_it_keeps_the_users_files(release, tmp_path):
     project = shutil.copytree(release / "project", tmp_path / "project")
     folder = project / "papers" / "survey"

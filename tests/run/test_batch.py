@@ -39,6 +39,7 @@ def snapshot(folder):
 
 
 @pytest.mark.usefixtures("as_shipped")
+@pytest.mark.slow
 def test_a_paper_is_skipped_until_its_content_changes(command, job, tmp_path):
     def state(*options):
         return command("run", "a.yml", *options).err.strip().partition("a: ")[2]
@@ -89,6 +90,7 @@ def test_a_paper_whose_data_were_changed_and_put_back_during_the_run_is_not_kept
     assert "an input changed while the paper was being made" in done.err
 
 
+@pytest.mark.slow
 def test_the_paper_of_another_parameter_file_is_replaced_only_once_that_file_is_gone(command, job, tmp_path):
     job("a")
     south = write(tmp_path / "south/a.yml", settings("../a.csv", seed=7) | {"template": "../a.ipynb"})
@@ -103,6 +105,7 @@ def test_the_paper_of_another_parameter_file_is_replaced_only_once_that_file_is_
     assert "seed 7" in (tmp_path / "papers/a/paper.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_each_failure_costs_only_its_own_paper(command, job, tmp_path):
     job("good", runs=[{"name": "one"}, {"name": "two", "seed": 2}])
     job("raises", SHOW, "1 / 0")
@@ -257,6 +260,7 @@ def wait_until(condition, seconds=90):
 @pytest.mark.skipif(os.name != "posix", reason="POSIX signals")
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 @pytest.mark.usefixtures("as_shipped")
+@pytest.mark.slow
 def test_after_a_stop_finished_papers_are_whole_no_kernel_is_left_and_a_rerun_does_the_rest(
     command, job, tmp_path, stop
 ):
@@ -285,6 +289,7 @@ def test_after_a_stop_finished_papers_are_whole_no_kernel_is_left_and_a_rerun_do
 
 @pytest.mark.skipif(os.name != "posix", reason="POSIX terminals")
 @pytest.mark.parametrize("stop", ["SIGHUP", "SIGKILL"])
+@pytest.mark.slow
 def test_a_closed_terminal_or_a_kill_leaves_nothing_in_the_temporary_folder(job, tmp_path, stop):
     runs = [{"name": "b"}, {"name": "c"}]  # a file that serves twice is parsed once, into that folder
     job("a", "import pathlib, time\npathlib.Path('started').touch()\ntime.sleep(100)", runs=runs)

@@ -113,6 +113,7 @@ def test_a_failed_pdf_costs_neither_the_html_nor_the_word_file(command, job, tmp
 
 
 @pytest.mark.skipif(not execute.CAN_ENCRYPT, reason="these libraries cannot encrypt, and do not warn")
+@pytest.mark.slow
 def test_a_kernel_over_tcp_is_encrypted_and_prints_no_warning(job, tmp_path):
     (deep := tmp_path / ("t" * 90)).mkdir()  # too long for a Unix socket, so the kernel uses TCP, as on Windows
     own_template(

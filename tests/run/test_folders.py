@@ -80,6 +80,7 @@ def at_operation(steps, action):
 
 @pytest.mark.parametrize("code", [errno.EACCES, errno.ENOSPC])
 @pytest.mark.parametrize("lasting", [1, 3, 10_000])
+@pytest.mark.slow
 def test_each_file_operation_fails_in_turn(tmp_path, code, lasting):
     def fail():
         raise OSError(code, os.strerror(code))
@@ -96,6 +97,7 @@ def test_each_file_operation_fails_in_turn(tmp_path, code, lasting):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.slow
 def test_a_run_is_killed_at_each_step_and_leaves_no_lock(tmp_path, monkeypatch):
     monkeypatch.setattr(folders, "LOCK_SECONDS", 5)
     for step in count():

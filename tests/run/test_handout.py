@@ -36,6 +36,7 @@ def text_of(name, content):
     return re.sub(r'base64,[^"]+', "", content.decode())
 
 
+@pytest.mark.slow
 def test_the_handout_of_a_logbook_holds_no_name_position_path_or_row(tmp_path):
     folder = tmp_path / "confidential"
     for boat, rows in LOGBOOK.groupby(LOGBOOK["vessel"].str.title()):

@@ -13,6 +13,8 @@ from cpuekit.parameters.yaml_file import parse_yaml
 from cpuekit.render.exporter import PaperExporter
 from cpuekit.run.cli import main
 
+pytestmark = pytest.mark.slow
+
 
 def template_with(folder, line_start, added):
     notebook = nbformat.read(ROOT / "notebooks/longline.ipynb", 4)

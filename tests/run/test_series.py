@@ -32,6 +32,7 @@ def states(done):
 
 
 @pytest.mark.usefixtures("as_shipped")
+@pytest.mark.slow
 def test_parts_are_made_first_and_linked_and_a_change_or_failure_reaches_only_what_needs_them(command, project):
     assert states(command("run", "all.yml", "--jobs", 2)) == {"a": "made", "b": "made", "all": "made"}
     assert_holds((project / "papers/all/paper.html").read_text(encoding="utf-8"), 'href="../a/paper.html"')

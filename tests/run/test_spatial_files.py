@@ -44,6 +44,7 @@ def test_each_file_is_in_the_provenance_and_the_fingerprint(file, name):
     assert recipe(job.parameters, {}) != before
 
 
+@pytest.mark.slow
 def test_a_worker_with_no_shared_disk_makes_the_same_index(file):
     parcel, expected = cluster._pack(plan([file], ("html",), 120)["a"], "batch"), index_from(file)
     for name in FILES:
@@ -69,6 +70,7 @@ def test_a_run_replaces_the_mesh_whole(file):
     assert cpuekit.load_parameters(file, "usual").filled()["model"]["spatial"] is True
 
 
+@pytest.mark.slow
 def test_the_explorer_switches_the_fields_and_saves_a_file_that_means_the_same(file):
     explorer, target = cpuekit.explorer(file), file.parent / "in" / "b.yml"
     explorer._target.value = str(target)

@@ -161,6 +161,7 @@ def test_a_bridge_from_a_folder_of_each_release(release, tmp_path):
     assert_allclose(series(bridge, "revised"), pd.read_csv(folder / "tables/index.csv")["index"])
 
 
+@pytest.mark.slow
 def test_a_rerun_says_what_moved_and_never_replaces_the_previous_folder(command, tmp_path):
     paper = {"species": "=fish", "survey": "simulated survey", "discussion": "It ends in 2007. That is fine."}
     given = settings("tows.csv", appendix=False) | {"paper": paper}

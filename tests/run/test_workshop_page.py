@@ -16,6 +16,7 @@ from cpuekit.run.jobs import Outcome, plan
 from cpuekit.run.origins import origin
 from cpuekit.run.overview import write_overview
 
+pytestmark = pytest.mark.slow
 RAISED = (
     Finding("<Much> higher.", "", True, code="design", title="Stratified mean", level=READER),
     Finding("Told above.", "", True, code="family", title="Family", level=READER, told_with="design"),

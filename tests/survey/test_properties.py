@@ -156,6 +156,7 @@ def test_fuzzed_values_give_a_result_or_nothing():
     assert understood > 500
 
 
+@pytest.mark.slow
 def test_fuzzed_files_give_a_survey_or_our_own_error(tmp_path):
     rng, outcomes = random.Random(1), []
     text = "year,date,clock,catch,area\n1999,6/30/99,930,1.5,a\n1999,1999-07-01,14:10,0,b\n"
