@@ -35,7 +35,7 @@ dependencies:
   - pip:
       - basemap-data>=2.0
       - latex2mathml>=3.77
-      - python-calamine>=0.5
+      - python-calamine>=0.12
       - rdata>=1.1,<2
       - tzdata>=2024.1
       - .

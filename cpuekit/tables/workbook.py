@@ -126,7 +126,7 @@ def read_workbook(path: Path, sheet: str | None, wanted: Wanted, label: str) -> 
 
     def rows_of(name: str, most: int | None) -> tuple[list[list[Any]], list[Merged]]:
         scans.get(name, SheetScan()).check_size(f"{label}, sheet {quoted(name)}")
-        found = book.get_sheet_by_name(name)
+        found = book.get_sheet_by_name(name, load_merged_cells=True)
         rows = found.to_python(skip_empty_area=False, nrows=most)
         merged = found.merged_cell_ranges or []
         _fill(rows, [(first, (last[0], first[1])) for first, last in merged])
