@@ -12,6 +12,7 @@ import socket
 import subprocess
 import sys
 import threading
+import warnings
 from contextlib import suppress
 from importlib import import_module
 from typing import IO, Any, NoReturn
@@ -81,6 +82,8 @@ def _serve() -> None:
     _load_the_rest()
     gc.freeze()
     gc.enable()
+    # The only other threads are those of numerical libraries, which prepare for a fork themselves.
+    warnings.filterwarnings("ignore", "This process .* is multi-threaded", DeprecationWarning)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # nobody waits for a kernel that has ended
     with suppress(OSError):
         for request in sys.stdin:
