@@ -6,7 +6,7 @@ import json
 import re
 import subprocess
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import count
@@ -68,7 +68,8 @@ def as_docx(body: str) -> bytes:
     substitute("word/document.xml", "<w:tbl>.*?</w:tbl>", _kept_together)
     substitute("word/document.xml", "<w:tbl>.*?</w:tbl>", _in_smaller_type)
     # Word wants the place in another file beside the link, and not in the file's name.
-    for link, place in _LINK_TO_A_PLACE.findall(parts["word/_rels/document.xml.rels"].decode()):
+    places = dict(_LINK_TO_A_PLACE.findall(parts["word/_rels/document.xml.rels"].decode()))
+    for link, place in zip(places, _bookmarks(places.values()), strict=True):
         substitute("word/document.xml", f'<w:hyperlink r:id="{link}"', rf'\g<0> w:anchor="{place}"')
     substitute("word/_rels/document.xml.rels", r'(Target="(?:paper|supplement)\.docx)#[^"]*', r"\1")
     # With no such setting Word opens a file in compatibility mode. The schema fixes its place among the others.
@@ -82,6 +83,15 @@ def as_docx(body: str) -> bytes:
         for name, content in parts.items():
             styled.writestr(name, content)
     return file.getvalue()
+
+
+def _bookmarks(places: Collection[str]) -> list[str]:
+    """What pandoc calls these places in a Word file. Its rule differs between versions, so it is asked."""
+    if not places:
+        return []
+    body = "".join(f'<p><span id="{place}">.</span></p>' for place in places)
+    with zipfile.ZipFile(io.BytesIO(pandoc(body, "word.lua", "--to=docx"))) as file:
+        return re.findall('<w:bookmarkStart [^>]*w:name="([^"]+)"', file.read("word/document.xml").decode())
 
 
 def _kept_together(table: re.Match[str]) -> str:
