@@ -344,15 +344,18 @@ def _drift(result: FittedIndex) -> Iterator[Way]:
                 partial(_with_condition, result, drift) if _has_plain_model(result) else None,
                 in_paper=True,
                 caveat="drift",
-                cure=_drift_cure(result.parameters, drift),
+                cure=_drift_cure(result, drift),
                 context=f"{sentence_case(drift.dated)}.",
             )
 
 
-def _drift_cure(parameters: Parameters, drift: Drift) -> str:
+def _drift_cure(result: FittedIndex, drift: Drift) -> str:
+    parameters = result.parameters
     names = [name for name in parameters.factors if is_of_date(parameters, name)] if drift.is_date else [drift.name]
-    if names:
+    if names and not factors_in(parameters, result.parts) & set(names):
         return f"Name {names[0]} among the terms."
+    if not drift.is_date:
+        return f"Give {drift.name} smooth: 4 in place of its bands."
     return "Add a factor with part: day_of_year and smooth: 4, and name it among any named terms."
 
 

@@ -18,6 +18,7 @@ from cpuekit.words import counted
 _KINDS = ("region", "latitude", "longitude", "stratum", "station")  # a few large areas show more than many small ones
 _FIXED_FROM = 1 / 3  # of the years: stations that are visited less often than this are drawn at random
 _SETS_IN_A_BLOCK = 8  # a year; with fewer, chance alone would leave a block empty now and then
+MOST_WITHIN_LEVELS = 0.5  # of the movement of a condition, for a factor with levels to allow for it
 LEAST_CORRELATION = 0.5
 
 
@@ -221,7 +222,7 @@ def drifts(survey: Survey, parts: Mapping[str, Part]) -> list[Drift]:
             correlation=np.nan_to_num(correlation(year, mean, fewest=2)) if varies else 0.0,
             change=np.polyfit(year - year[0], mean, 1)[0] * np.ptp(year) if varies else 0.0,
             within_sd=np.sqrt((df * yearly["variance"]).sum() / max(df.sum(), 1)),
-            modelled=_in_fields(parameters, name) or any(_holds(parameters, factor, name) for factor in fitted),
+            modelled=_in_fields(parameters, name) or _is_held(survey, fitted, name),
         )
         found.append(replace(drift, step=_step(drift)) if varies else drift)
     return found
@@ -248,6 +249,16 @@ def _in_fields(parameters: Parameters, condition: str) -> bool:
     roles, factor = parameters.data.columns, parameters.factors.get(condition)
     position = {str(getattr(roles, role)).casefold() for role in roles.given("latitude", "longitude", "x", "y")}
     return bool(parameters.model.spatial and factor and str(factor.column).casefold() in position)
+
+
+def _is_held(survey: Survey, fitted: set[str], condition: str) -> bool:
+    """Levels hold only what moves between them: a month term cannot allow for a survey that creeps through March."""
+    terms = survey.factors[[name for name in sorted(fitted) if _holds(survey.parameters, name, condition)]]
+    if terms.columns.empty or not terms.select_dtypes("number").columns.empty:
+        return not terms.columns.empty
+    values, years = survey.conditions[condition], survey.sets["year"]
+    within = values - values.groupby([levels for _, levels in terms.items()], observed=True).transform("mean")
+    return bool(within.groupby(years).mean().std() <= MOST_WITHIN_LEVELS * values.groupby(years).mean().std())
 
 
 def _holds(parameters: Parameters, factor: str, condition: str) -> bool:

@@ -256,3 +256,12 @@ def test_every_station_that_was_missed_is_counted():
     sets["catch"] = (sets["station"] % 2) * (1 + sets.index % 7)
     result = fitted(sets[(sets["year"] != 2003) | (sets["station"] >= 20)], {"station": "station"})
     assert "In 2003 the survey missed 20 stations" in caveats(result).loc["coverage", "finding"]
+
+
+def test_bands_do_not_allow_for_a_drift_within_them():
+    depth = np.random.default_rng(0).uniform(0, 20, len(SETS)) + 30 * LATE + 100 * (SETS.index % 50 == 0)
+    sets = SETS.assign(depth=depth, catch=SETS["catch"] * np.exp(depth % 100 / 30))
+    wide, narrow = (standardize(sets, {"depth": {"column": "depth", "breaks": at}}) for at in ([90], [10, 40, 90]))
+    assert "does not allow" in wide.survey_changes["change"].item()
+    assert "smooth: 4 in place of its bands" in caveats(wide)["next_step"]["drift"]
+    assert "allows for this" in narrow.survey_changes["change"].item()
