@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpuekit.figures import maps, sampling
-from cpuekit.index.changes import gear_factors
+from cpuekit.index.changes import gear_factors, gear_kind
 from cpuekit.index.places import Drift, measure_label
 from cpuekit.index.result import Result
 from cpuekit.paper.common import SAMPLING, section_of
@@ -40,9 +40,11 @@ def survey_changes(result: Result) -> Section:
 def _examined(result: Result) -> dict[str, bool]:
     """What could have changed, and whether the data can show it."""
     survey = result.survey
+    declared = {name: own for name, own in survey.parameters.factors.items() if names_gear(survey.parameters, name)}
+    columns = [*survey.gear.columns, *(f"{name} {own.column}" for name, own in declared.items())]
+    kinds = sorted(set(map(gear_kind, columns)), reverse=True)
     return {
-        "vessel or gear": len(survey.gear.columns) > 0
-        or any(names_gear(survey.parameters, name) for name in survey.factors),
+        " or ".join(kinds) or "vessel or gear": bool(kinds),
         f"effort per {set_noun(survey.parameters)}": bool(survey.parameters.data.columns.effort),
         "places sampled": getattr(result.places, "name", None) is not None,
         "date": bool({DATE, MONTH} & set(survey.conditions)),

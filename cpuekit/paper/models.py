@@ -356,7 +356,8 @@ def _presence(result: Result, table: pd.DataFrame) -> str:
     gap = (table["observed"] - table["predicted"]).abs().max()
     verdict = "more than chance explains" if diagnostics.is_miscalibrated(table) else "which chance could explain"
     noun = observation_noun(result)
-    return f"The proportion of {noun}s with catch differs from the prediction by up to {gap:.2f}, {verdict}."
+    size = f"up to {gap:.2f}" if gap >= 0.005 else "under 0.01"
+    return f"The proportion of {noun}s with catch differs from the prediction by {size}, {verdict}."
 
 
 def _proportions(result: Result) -> Section:
