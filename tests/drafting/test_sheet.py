@@ -122,3 +122,9 @@ def test_a_table_of_aged_fish_is_offered_and_not_taken_for_the_lengths(tmp_path)
     draft = make_draft(draft.stacks, MENUS["Ages"].typed(draft, "8+"))
     example = cpuekit.read_survey(cpuekit.load_parameters(EXAMPLES / "ages.yml"))
     pd.testing.assert_frame_equal(index_of(draft.survey).ages.samples, index_of(example).ages.samples)
+
+
+def test_a_value_that_one_column_holds_is_kept_by_its_name(tmp_path):
+    draft = draft_of(tmp_path, tows=SETS)
+    assert MENUS["Keep"].typed(draft, "North").get("data.keep.area") == ["north"]
+    assert "Expected a column" in refusal(MENUS["Keep"].typed, draft, "west")
