@@ -184,7 +184,7 @@ def batch(bench: Bench) -> Iterator[Row]:
         shutil.rmtree(out := folder / f"out-{jobs}", ignore_errors=True)
         call(CPUEKIT, "run", folder, "--out", out, "--jobs", jobs)
 
-    seconds = dict(zip((1, 2), in_turns(5, partial(afresh, 1), partial(afresh, 2)), strict=True))
+    seconds = dict(zip((1, 2), in_turns(2, partial(afresh, 1), partial(afresh, 2)), strict=True))
     for table in (folder / "out-1").glob("*/tables/*.csv"):
         assert table.read_bytes() == (folder / "out-2" / table.relative_to(folder / "out-1")).read_bytes()
     gain = seconds[1] / seconds[2]

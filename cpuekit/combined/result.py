@@ -27,7 +27,7 @@ from cpuekit.index.compare import Comparison, compare, shift_size
 from cpuekit.index.estimators import log_scale_se
 from cpuekit.index.series import Indices, linked_groups, overall_trend, require_combinable, series_listed
 from cpuekit.index.series_caveats import shift_in_words
-from cpuekit.index.trend import MOST_CV
+from cpuekit.index.trend import MOST_CV, slope_weights
 from cpuekit.models.conn_sampler import MOST_R_HAT, NU_VARIANCE, Posterior, posterior, variant_levels
 from cpuekit.parameters.schema import Parameters
 from cpuekit.survey.summary import correlation
@@ -403,8 +403,9 @@ def conflicts(result: FittedCombination) -> list[Conflict]:
     found = []
     for a, b, n, r in pairs[pairs["n_years"] >= ENOUGH_SHARED].itertuples(index=False):
         both = values[[a, b]].dropna()
-        trends = [overall_trend(both[name]) for name in (a, b)]
-        of_trends = max(own["lcl"] for own in trends) > 0 > min(own["ucl"] for own in trends)
+        diverge = np.prod(slope_weights(both.index) @ np.log(both.to_numpy())) < 0  # the limits take far longer to find
+        trends = [overall_trend(both[name]) for name in (a, b) if diverge]
+        of_trends = diverge and max(own["lcl"] for own in trends) > 0 > min(own["ucl"] for own in trends)
         if of_trends:
             rates = " and ".join(f"{signed(own['percent_per_year'], 1, '+')}%" for own in trends)
             sentence = f"{a} and {b} trend opposite ways in their {n} shared years ({rates} a year)."

@@ -125,8 +125,10 @@ def series_listed(names: Iterable[str]) -> str:
 
 
 def correlations(indices: pd.DataFrame) -> pd.DataFrame:
+    values = {name: own.to_numpy(float) for name, own in indices.items()}
     pairs = [
-        (a, b, len(indices[[a, b]].dropna()), correlation(indices[a], indices[b])) for a, b in combinations(indices, 2)
+        (a, b, np.isfinite(values[a] + values[b]).sum(), correlation(values[a], values[b]))
+        for a, b in combinations(values, 2)
     ]
     return pd.DataFrame(pairs, columns=["a", "b", "n_years", "correlation"])
 
