@@ -37,5 +37,5 @@ def combining(count: int) -> pd.DataFrame:
 if __name__ == "__main__":
     for what, work, size in [("random levels", with_random_trips, 400), ("series", combining, 3)]:
         work(size)  # the imports
-        one, ten = in_turns(2, partial(work, size), partial(work, 10 * size))
+        one, ten = in_turns(3, partial(work, size), partial(work, 10 * size))
         print(f"{size} {what}: {one:.2f} s. Ten times as many: {ten:.2f} s, or {ten / one:.1f} times the time")

@@ -16,6 +16,7 @@ import numpy as np
 NU_VARIANCE, CHI_VARIANCE, SIGMA_LIMIT = 1.0, 0.5, 5.0
 CHAINS, WARM_UP, BLOCK, MOST_BLOCKS = 32, 200, 750, 6
 VARIANT_CHAINS, VARIANT_BLOCK = 8, 150
+MANY_SERIES = 15  # these fix the level so well that half of the chains will do for each variant
 MOST_R_HAT, MOST_ERROR = 1.05, 0.01
 
 
@@ -75,8 +76,9 @@ def variant_levels(
     """
     seen = used.T[:, :, None] & ~np.isnan(y)[:, None]
     covered = seen.any(axis=0)
-    chains = _sweeps(y, known, np.repeat(seen, VARIANT_CHAINS, axis=1), np.repeat(nu_variance, VARIANT_CHAINS), rng)
-    totals = np.zeros((len(used), VARIANT_CHAINS, y.shape[1]))
+    each = VARIANT_CHAINS // 2 if len(y) >= MANY_SERIES else VARIANT_CHAINS
+    chains = _sweeps(y, known, np.repeat(seen, each, axis=1), np.repeat(nu_variance, each), rng)
+    totals = np.zeros((len(used), each, y.shape[1]))
     for _ in range(MOST_BLOCKS):
         for state in islice(chains, VARIANT_BLOCK):
             totals += state.level.reshape(totals.shape)
