@@ -46,8 +46,9 @@ def simulate(stock: np.ndarray, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
 def score(sets: pd.DataFrame, truth: np.ndarray, spatial: object) -> dict[str, float]:
     grid = {"file": pd.DataFrame(CELLS, columns=["x", "y"]), "area": CELL**2}
     model = {"family": "delta-gamma", "spatial": spatial}
+    accept = {"missed_ground": "This study measures the harm."}
     try:
-        index = cpuekit.standardize(sets, {name: name for name in sets}, model=model, grid=grid).index
+        index = cpuekit.standardize(sets, {name: name for name in sets}, model=model, grid=grid, accept=accept).index
     except cpuekit.InputError:
         return {"failed": 1}
     error = np.log(index["index"].to_numpy() / truth)
