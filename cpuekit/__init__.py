@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 
 # Each name is loaded on first use, so that the command starts without pandas.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

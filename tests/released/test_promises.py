@@ -17,6 +17,7 @@ from cpuekit.verbs import index_of
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/every_key.yml"))
 EXAMPLE_FILES = [file for release in RELEASES for file in sorted(release.glob("parameters/*.yml"))]
+BEFORE_ANCHORING = ("0.1.0", "0.2.0", "0.3.0")
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -25,14 +26,14 @@ def with_data(release, folder):
     shutil.copytree(EXAMPLES / "data", folder / "data")
     shutil.copytree(release / "parameters", folder, dirs_exist_ok=True)
     for file in folder.glob("*.yml"):
-        upgrade(file)
+        upgrade(release, file)
     return folder
 
 
-def upgrade(file):
+def upgrade(release, file):
     """The changelog's step for a file that names no method. A stored parameters.yml needs none."""
     given = parse_yaml(file.read_text(encoding="utf-8"), "")[0]
-    if given["template"] not in ("diel", "combined"):
+    if release.name in BEFORE_ANCHORING and given["template"] not in ("diel", "combined"):
         model = given.get("model", {})
         write(file, given | {"model": model | ({"min_gain": 1} if model.get("spatial") else {"margins": "observed"})})
 
@@ -68,8 +69,8 @@ def test_a_parameter_file_gives_the_values_that_it_gave(file, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_copy_of_the_last_releases_template_makes_a_whole_paper(tmp_path):
-    release = RELEASES[-1]
+@pytest.mark.parametrize("release", RELEASES[-2:], ids=lambda path: path.name)
+def test_a_copy_of_a_recent_releases_template_makes_a_whole_paper(release, tmp_path):
     file = with_data(release, tmp_path) / "delaware_bay.yml"
     template = str(release / "copied_template.ipynb")
     write(file, parse_yaml(file.read_text(encoding="utf-8"), "")[0] | {"template": template})
@@ -87,7 +88,7 @@ def test_a_stored_folder_opens_and_a_rerun_into_it_keeps_the_users_files(release
     folder = project / "papers" / "survey"
     assert is_current(folder, read_manifest(folder)["fingerprint"])
     write(folder / "notes.txt", "mine")
-    upgrade(project / "survey.yml")
+    upgrade(release, project / "survey.yml")
     make(project / "survey.yml", "--out", project / "papers", "--force")
     assert (folder / "notes.txt").read_text() == "mine"
     assert not list(folder.rglob("*.edited-*"))
