@@ -7,7 +7,7 @@ import pytest
 from helpers import assert_holds, files_of_result, fitted, make, refusal, settings, simulated, words_of, write
 from numpy.testing import assert_allclose
 from paper.templates import paper_of
-from released.test_promises import every_release
+from released.test_promises import BEFORE_ANCHORING, every_release
 
 import cpuekit
 from cpuekit.parameters.overrides import overridden
@@ -157,7 +157,7 @@ def test_a_bridge_from_a_folder_of_each_release(release, tmp_path):
     folder = shutil.copytree(release / "project/papers/survey", tmp_path / "old")
     given = settings(str(release / "project/simulated_sets.csv"), previous=str(folder), appendix=False)
     bridge = index_of(cpuekit.read_survey(cpuekit.load_parameters(write(tmp_path / "a.yml", given)))).bridge
-    assert [step.is_idle for step in bridge.steps] == [True, True, False]
+    assert [step.is_idle for step in bridge.steps] == [True, True, release.name not in BEFORE_ANCHORING]
     assert_allclose(series(bridge, "revised"), pd.read_csv(folder / "tables/index.csv")["index"])
 
 
