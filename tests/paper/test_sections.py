@@ -97,6 +97,7 @@ def test_the_cells_for_exploring_run_under_every_family(paper, family):
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_methods_describe_what_the_run_did(paper, model, in_paper, in_supplement):
     made = paper("longline", SETS, factors=AREA, model=model, appendix=False)
     assert_holds(made.paper, *in_paper)

@@ -62,6 +62,7 @@ def test_every_key_is_still_taken(release):
 
 
 @pytest.mark.parametrize("file", EXAMPLE_FILES, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
+@pytest.mark.slow
 def test_a_parameter_file_gives_the_values_that_it_gave(file, tmp_path):
     release = file.parents[1]
     table = main_table(cpuekit.load_parameters(with_data(release, tmp_path) / file.name))
