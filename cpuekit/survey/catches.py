@@ -82,15 +82,16 @@ def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught
         amounts = _amounts(counted.table, column)
         if data.catches and data.catches.once:
             amounts = _once(counted, column, amounts, data.catches)
-        elif counted.table.is_merged(column):
-            detail = f"{column}: the catch in a merged cell was counted once for each of its rows; unmerge it"
-            counted.table.record("flag", detail, code=Code.MISCOUNTED)
+        else:
+            _flag_merged(counted.table, column, Code.MISCOUNTED)
         lines = by_set(counted)
         totals[name] = by_set(counted, amounts)
         if roles.other_catch and column == roles.catch:
             other = _amounts(counted.table, roles.other_catch)
             if data.catches and data.catches.once and not _differing(_lots(counted, data.catches), other).any():
                 other = _once(counted, roles.other_catch, other, data.catches)
+            else:
+                _flag_merged(counted.table, roles.other_catch, Code.NONE)  # it may never be used
             others[name] = by_set(counted, other)
         totals[name][of_unknown_type(sets, rows.table)] = np.nan
         # A long table has a row only for what was caught, unless it writes its zeros out.
@@ -109,6 +110,12 @@ def sum_catches(rows: RowsOfSets, sets: Table, parameters: Parameters) -> Caught
 def _amounts(rows: Table, column: str) -> np.ndarray:
     report_derived(rows, [column])
     return read_numbers(rows, column, negative=False)
+
+
+def _flag_merged(rows: Table, column: str, code: Code) -> None:
+    if rows.is_merged(column):
+        detail = f"{column}: the catch in a merged cell was counted once for each of its rows; unmerge it"
+        rows.record("flag", detail, code=code)
 
 
 def _lots(rows: RowsOfSets, source: Catches) -> np.ndarray:

@@ -54,6 +54,11 @@ def test_a_merged_catch_is_flagged(tmp_path):
     assert audited(read(saved(tmp_path / "a.xlsx", ROWS, ["A2:A4", "A5:A6", "B2:B3"])), "flag", "merged cell")
 
 
+def test_a_merged_other_catch_is_flagged(tmp_path):
+    rows = [["year", "catch", "n"], [2001, 1, 4], [2001, 2, None], [2002, 3, 5]]
+    assert audited(read(saved(tmp_path / "a.xlsx", rows, ["C2:C3"]), {"other_catch": "n"}), "flag", "n: the catch in")
+
+
 def test_formulas_with_no_stored_value_stop_the_run_if_their_column_is_used(tmp_path):
     rows = [["year", "catch", "note"], [2001, 1, "=1+1"], [2002, "=2*2"]]
     empty = saved(tmp_path / "a.xlsx", rows)
