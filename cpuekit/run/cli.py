@@ -13,7 +13,6 @@ from pathlib import Path
 from cpuekit import __version__
 from cpuekit.disk import SURVEY_TEMPLATES, cannot_write
 from cpuekit.errors import OUT_OF_MEMORY, CpuekitError, InputError
-from cpuekit.run.warm import warm_up
 
 FORMATS = ("html", "docx", "pdf")
 _MOST_JOBS = 4  # by default; a paper on a million sets takes over 1 GB
@@ -119,6 +118,8 @@ def _hang_up(*_: object) -> None:
 def _dispatch(args: argparse.Namespace) -> int:
     match args.command:
         case "run":
+            from cpuekit.run.warm import warm_up
+
             if not args.scheduler:
                 warm_up()  # first of all, since its imports are the longest wait
             from cpuekit.run.batch import run_batch
