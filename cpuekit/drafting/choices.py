@@ -354,7 +354,7 @@ def _selections(draft: Draft) -> Iterator[Choice]:
 def _typed_selection(draft: Draft, text: str) -> Settled:
     name, colon, selector = text.partition(":")
     if not colon:
-        fitting = [own for own in _selections(draft) if own[0].casefold().endswith(f" is {text.casefold()}")]
+        fitting = [own for own in _selections(draft) if own.label.casefold().endswith(f" is {text.casefold()}")]
         if len(fitting) == 1:
             return fitting[0].settled
         raise InputError("Expected a column, a colon and what to keep, as in Season: [spring] or Year: {min: 1990}.")

@@ -104,15 +104,13 @@ def measured(indices: Mapping[str, Any], steps: Collection[int] = ()) -> Compari
             "note": note,
         }
         scale = np.exp(log_ratio.mean()) * base.level.mean() if len(shared) else pd.Series(table.level).mean()
-        series.append((np.full(len(table.year), name, object), *table, table.level / scale))
+        columns = {"run": name, "year": table.year, "index": table.level, "cv": table.cv, "se_log": table.se_log}
+        series.append(pd.DataFrame(columns | {"relative": table.level / scale}))
     summary = pd.DataFrame(list(lines.values()), pd.Index(list(lines), name="run")).astype(
         {"furthest_year": "Int64", "step_year": "Int64"}
     )
     summary.insert(1, "delta_aic", summary["aic"] - summary["aic"].min())
-    columns = ["run", "year", "index", "cv", "se_log", "relative"]
-    return Comparison(
-        summary, pd.DataFrame(dict(zip(columns, map(np.concatenate, zip(*series, strict=True)), strict=True)))
-    )
+    return Comparison(summary, pd.concat(series, ignore_index=True))
 
 
 def _extremes(years: np.ndarray, log_ratio: np.ndarray) -> dict[str, Any]:

@@ -254,8 +254,10 @@ def _in_fields(parameters: Parameters, condition: str) -> bool:
 def _is_held(survey: Survey, fitted: set[str], condition: str) -> bool:
     """Levels hold only what moves between them: a month term cannot allow for a survey that creeps through March."""
     terms = survey.factors[[name for name in sorted(fitted) if _holds(survey.parameters, name, condition)]]
-    if terms.columns.empty or not terms.select_dtypes("number").columns.empty:
-        return not terms.columns.empty
+    if terms.columns.empty:
+        return False
+    if any(survey.parameters.factors[name].numeric for name in terms):
+        return True
     values, years = survey.conditions[condition], survey.sets["year"]
     within = values - values.groupby([levels for _, levels in terms.items()], observed=True).transform("mean")
     return bool(within.groupby(years).mean().std() <= MOST_WITHIN_LEVELS * values.groupby(years).mean().std())

@@ -42,13 +42,13 @@ class JointCovariance:
     __array_ufunc__ = None
 
     @cached_property
-    def pivots(self) -> np.ndarray:
+    def _pivots(self) -> np.ndarray:
         """The last diagonal of S G S + I."""
         return 1 + self.scale[len(self.gram.corner) :] ** 2 * self.gram.diagonal
 
     @cached_property
     def _shrinkage(self) -> np.ndarray:
-        return self.scale[len(self.gram.corner) :] ** 2 / self.pivots
+        return self.scale[len(self.gram.corner) :] ** 2 / self._pivots
 
     @cached_property
     def _reduced(self) -> np.ndarray:
@@ -64,7 +64,7 @@ class JointCovariance:
     @property
     def log_determinant(self) -> float:
         """Of S G S + I."""
-        return np.log(self.pivots).sum() + 2 * np.log(self._root.diagonal()).sum()
+        return np.log(self._pivots).sum() + 2 * np.log(self._root.diagonal()).sum()
 
     @property
     def unexplained(self) -> np.ndarray:
@@ -73,7 +73,7 @@ class JointCovariance:
         half = solve_triangular(self._root, np.diag(first), lower=True, check_finite=False)
         of_corner = self._reduced.diagonal() - ((half @ self._reduced) ** 2).sum(axis=0)
         through_corner = ((self.gram.border.T @ half.T) ** 2).sum(axis=1)
-        return np.r_[of_corner, self.gram.diagonal / self.pivots - through_corner / self.pivots**2]
+        return np.r_[of_corner, self.gram.diagonal / self._pivots - through_corner / self._pivots**2]
 
     def __rmatmul__(self, rows: np.ndarray) -> np.ndarray:
         scale = self.scale[: len(self._root)]

@@ -14,13 +14,7 @@ from cpuekit import __version__
 from cpuekit.disk import TEMPLATES, Rows, cannot_write, parse_rows, read_rows, remove, require_writable, write_whole
 from cpuekit.errors import CpuekitError, InputError
 from cpuekit.parameters.schema import Parameters
-from cpuekit.parameters.yaml_file import (
-    as_yaml,
-    edited,
-    edits_seen_from,
-    path_from,
-    with_paths,
-)
+from cpuekit.parameters.yaml_file import as_yaml, edited, edits_seen_from, path_from, with_paths
 from cpuekit.render.author import check_author_text, with_images_beside
 from cpuekit.render.notes import with_topic
 from cpuekit.run import folders

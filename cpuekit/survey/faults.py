@@ -444,7 +444,7 @@ def _has_every_set(reading: Reading) -> bool:
     """Whether the catch table holds more than the catches of this species, and so says which sets it covers."""
     rows, _, amounts = reading.counted[0]
     others = reading.in_use(reading.of_every_species).sum() > reading.in_use(rows).sum()
-    return bool(reading.parameters.data.catches and (others or (amounts == 0).any()))
+    return bool(others or (amounts == 0).any())
 
 
 @check("Sets whose catches may be missing from the file", STOP, lambda reading: reading.parameters.data.catches, FAULTS)
